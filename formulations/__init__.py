@@ -1,0 +1,1 @@
+"""The Pyomo models: one file per problem, the followers, and their rewrites."""

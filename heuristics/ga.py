@@ -1,0 +1,114 @@
+"""One genetic algorithm for every model. It sees only plans and their scores."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..models.arrays import Floats
+from ..solvers.evaluator import SEARCH_GAP, VALUE, VIOLATION
+from ..solvers.interrupts import Stopped
+from ..solvers.run import Found, Run
+from ..solvers.scoring import Leaders, Scorer, ranked
+from .local_search import improve_genes, is_better
+from .operators import Operators
+from .polish import polish
+from .settings import GASettings
+
+# Where one evaluation is dearer than this, in microseconds of `Evaluator.work`, the search
+# screens at a loose gap. What it reports is evaluated at a tight one.
+_DEAR = 20_000
+_SCREENING_GAP = 1e-6
+# Restarts end once the search has cost this much.
+_WORK_FOR_RESTARTS = 10e6
+# Until it has cost this much, twice the confirmations are asked for: they are then cheap.
+_LITTLE_WORK = 1e6
+# Two populations that end this close, in relative terms, have found the same optimum.
+_SAME = 1e-6
+
+
+def genetic_algorithm(run: Run, settings: GASettings) -> Found:
+    if run.space.is_empty:
+        return Found("ga", bound=np.inf)
+    return Found("ga", list(evolve(run, settings).designs))
+
+
+def evolve(run: Run, settings: GASettings) -> Leaders:
+    search = _Search(run, settings)
+    with suppress(Stopped):
+        if not run.space.is_empty:
+            search.restart_until_confirmed()
+    return search.scorer.leaders
+
+
+class _Search:
+    def __init__(self, run: Run, settings: GASettings) -> None:
+        self.run, self.settings = run, settings
+        self.operators = Operators(run.space, settings, run.seed)
+        is_dear = run.evaluator.work > _DEAR and not len(run.space.reals)
+        self.scorer = Scorer(run, _SCREENING_GAP if is_dear else SEARCH_GAP)
+        self.improved: set[bytes] = set()
+
+    def restart_until_confirmed(self) -> None:
+        ends = []
+        for restart in range(1 + self.settings.restarts):
+            ends.append(self._run_population(is_first=restart == 0))
+            best = ends[ranked(np.array(ends))[0]]
+            confirmed = np.isclose(np.array(ends)[:, :2], best[:2], rtol=_SAME, atol=0).all(axis=1)
+            work = self.run.evaluations * self.run.evaluator.work
+            needed = self.settings.confirmations * (2 if work < _LITTLE_WORK else 1)
+            if confirmed.sum() >= needed or work > _WORK_FOR_RESTARTS:
+                return
+
+    def _run_population(self, is_first: bool) -> Floats:
+        """Evolve a fresh population, and return its best score."""
+        settings, run = self.settings, self.run
+        plans = self.operators.sample(settings.population)
+        today = run.space.encode(run.bilevel.design.do_nothing)
+        if is_first and settings.elitism:
+            plans[0] = self.operators.repaired(today[None])[0]
+        plans, scores = self._sorted(plans, self.scorer(plans, today))
+
+        best, idle = scores[0], 0
+        for generation in range(1, settings.generations):
+            run.say(f"GA: generation {generation}, {run.evaluations:,} evaluations")
+            children = self.operators.breed(plans, settings.population)
+            plans, scores = self._next(plans, scores, children)
+            if settings.local_search and (improved := self._improve(plans[0])) is not None:
+                plans, scores = self._next(plans, scores, improved[None], keep=True)
+            idle = 0 if self._is_gain(scores[0], best) else idle + 1
+            best = min(best, scores[0], key=lambda score: (score[VIOLATION], score[VALUE]))
+            if idle == settings.patience or run.is_over():
+                break
+        return best
+
+    def _is_gain(self, score: Floats, best: Floats) -> bool:
+        is_same = np.allclose(score[:2], best[:2], rtol=_SAME, atol=0)
+        return is_better(score, best) and not is_same
+
+    def _next(
+        self, plans: Floats, scores: Floats, children: Floats, keep: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The children take over. With elitism, the best distinct plans of both ages survive."""
+        theirs = self.scorer(children, plans[0])
+        if not (keep or self.settings.elitism):
+            return self._sorted(children, theirs)
+        plans, scores = np.vstack([plans, children]), np.vstack([scores, theirs])
+        distinct = list({plan.tobytes(): row for row, plan in enumerate(plans)}.values())
+        return self._sorted(plans[distinct], scores[distinct])
+
+    def _sorted(self, plans: Floats, scores: Floats) -> tuple[Floats, Floats]:
+        order = ranked(scores)[: self.settings.population]
+        return plans[order], scores[order]
+
+    def _improve(self, plan: Floats) -> Floats | None:
+        """Local search from a plan, unless it has had one."""
+        space = self.run.space
+        if plan.tobytes() in self.improved:
+            return None
+        self.improved.add(plan.tobytes())
+        if space.genes:
+            plan = improve_genes(self.scorer, plan)
+        if len(space.reals):
+            plan = space.encode(polish(self.run, space.decode(plan[None])[0], self.scorer.gap))
+        self.improved.add(plan.tobytes())
+        return plan

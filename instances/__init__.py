@@ -1,0 +1,1 @@
+"""Readers for cases and their tables, and the bundled cases."""

@@ -1,0 +1,158 @@
+"""Read trips from TNTP, OMX, a list or a matrix, and check them against the network."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..models import limits
+from ..models.arrays import Floats
+from ..models.case import NetworkParameters
+from ..models.demand import OTHER, Demand, Pair
+from ..models.errors import InputError, examples
+from ..models.network import Network, without_route
+from .omx import read_omx
+from .rows import Row
+from .sources import Sources, split_part
+from .table import Columns, parse_list_or_matrix
+from .tntp import TntpFile, is_tntp
+
+_COLUMNS = Columns(
+    ("origin", "destination", "trips"),
+    ("protected_share",),
+    {
+        **dict.fromkeys(("o_zone_id", "orig_taz", "from"), "origin"),
+        **dict.fromkeys(("d_zone_id", "dest_taz", "to"), "destination"),
+        **dict.fromkeys(("volume", "total", "demand"), "trips"),
+    },
+)
+_SHARE = "_share"
+_ROUNDING = 1e-9
+
+
+@dataclass
+class _Tally:
+    """The rows of one file, summed by pair."""
+
+    groups: list[str]
+    trips: dict[Pair, float] = field(default_factory=dict)
+    group_trips: dict[Pair, Floats] = field(default_factory=dict)
+    lines: dict[Pair, int] = field(default_factory=dict)
+    repeated_lines: list[int] = field(default_factory=list)
+    within_zones: float = 0.0
+
+    def add(self, row: Row, pair: Pair, trips: float) -> None:
+        if pair[0] == pair[1]:
+            self.within_zones += trips
+            return
+        if pair in self.trips:
+            self.repeated_lines.append(row.line)
+        self.lines.setdefault(pair, row.line)
+        self.trips[pair] = self.trips.get(pair, 0.0) + trips
+        if self.groups:
+            shares = np.array([row.number(group + _SHARE, most=1) for group in self.groups])
+            if shares.sum() > 1 + _ROUNDING:
+                row.report(f"the groups' shares sum to {shares.sum():g}, which is above 1.")
+            if OTHER in self.groups and shares.sum() < 1 - _ROUNDING:
+                row.report(f"with '{OTHER}{_SHARE}' given, the shares must sum to 1.")
+            self.group_trips[pair] = self.group_trips.get(pair, 0.0) + trips * shares
+
+
+def read_demand(
+    path: Path,
+    sources: Sources,
+    network: Network,
+    options: NetworkParameters,
+    zones: Mapping[str, str],
+) -> Demand:
+    """Every trip must have a route on `network`. `zones` gives the node of each zone id."""
+    tally = _read_tally(path, sources, network, zones, options.no_route == "drop")
+    if tally.within_zones:
+        sources.warnings.append(
+            f"{path}: {tally.within_zones:,.10g} trips start and end in one zone. "
+            "They use no link, and no figure counts them."
+        )
+    if tally.repeated_lines:
+        sources.warnings.append(
+            f"{path}: {len(tally.repeated_lines):,} row(s) repeat an earlier pair (lines "
+            f"{examples(tally.repeated_lines)}). Their trips were added together."
+        )
+    limits.ZONES.check(len({node for pair in tally.trips for node in pair}), path)
+    if stranded := without_route(network, tally.trips):
+        summary = (
+            f"{len(stranded):,} pair(s) with {sum(tally.trips[pair] for pair in stranded):,.10g} "
+            f"trips have no route on the existing network ({examples(map(' to '.join, stranded))})"
+        )
+        if options.no_route == "drop":
+            sources.warnings.append(f"{path}: {summary}. They were left out.")
+        else:
+            sources.report(
+                f"{path}, line {tally.lines[stranded[0]]}",
+                f"no route leads from {stranded[0][0]} to {stranded[0][1]}. {summary}. Add the "
+                "missing links, or leave these trips out with --set no_route=drop.",
+            )
+        for pair in stranded:
+            del tally.trips[pair]
+            tally.group_trips.pop(pair, None)
+    if not tally.trips:
+        sources.stop_if_problems()
+        raise InputError(f"{path}: has no trips between different nodes.")
+    trips = np.array(list(tally.trips.values()))
+    return Demand(tuple(tally.trips), trips, _shares(tally, trips)).scaled(options.demand_scale)
+
+
+def _read_tally(
+    path: Path, sources: Sources, network: Network, zones: Mapping[str, str], keep_unknown: bool
+) -> _Tally:
+    def tallied(rows: Iterable[Row], groups: list[str]) -> _Tally:
+        tally = _Tally(groups)
+        for row in rows:
+            if trips := row.number("trips"):
+                pair = node(row, "origin"), node(row, "destination")
+                if keep_unknown or all(end in network.nodes for end in pair):
+                    tally.add(row, pair, trips)
+        return tally
+
+    def node(row: Row, column: str) -> str:
+        name = row.text(column)
+        found = zones.get(name, f"zone {name}") if zones else name
+        if found not in network.nodes and not keep_unknown:
+            kind = "zone" if zones else "node"
+            row.report(
+                f"unknown {kind} '{name}': no existing link touches it. Correct it, or leave "
+                "such trips out with --set no_route=drop.",
+                column,
+            )
+        return found
+
+    if split_part(path)[0].suffix.lower() == ".omx":
+        return tallied(read_omx(path, sources), [])
+    text = sources.text(path)
+    if not is_tntp(path, text):
+        rows = parse_list_or_matrix(path, text, sources, _COLUMNS)
+        columns = rows[0].cells if rows else ()
+        return tallied(
+            rows, [name.removesuffix(_SHARE) for name in columns if name.endswith(_SHARE)]
+        )
+    file = TntpFile.parse(path, text, sources)
+    tally = tallied(file.trips(), [])
+    total = sum(tally.trips.values()) + tally.within_zones
+    stated = file.number("TOTAL OD FLOW", total)
+    if not math.isclose(stated, total, rel_tol=1e-5, abs_tol=0.5):
+        sources.warnings.append(
+            f"{path}: the header counts {stated:,.1f} trips, but the file has {total:,.1f}."
+        )
+    return tally
+
+
+def _shares(tally: _Tally, trips: Floats) -> dict[str, Floats]:
+    """The shares of the groups that make any trips, with the remainder as one more group."""
+    if not tally.groups:
+        return {}
+    named = np.array(list(tally.group_trips.values())).T / trips
+    remainder = 1 - named.sum(axis=0)
+    shares = dict(zip(tally.groups, named, strict=True))
+    shares.setdefault(OTHER, np.where(remainder > _ROUNDING, remainder, 0.0))
+    return {group: share for group, share in shares.items() if share.any()}

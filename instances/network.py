@@ -1,0 +1,158 @@
+"""Read a road network from TNTP, GMNS or a table."""
+
+import math
+import re
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..models import limits
+from ..models.case import NetworkParameters
+from ..models.errors import InputError, examples
+from ..models.network import Link, Network, free_link_name
+from .gmns import read_gmns
+from .rows import Row, by_id
+from .sources import Sources
+from .table import Columns, parse_table
+from .tntp import TntpFile, is_tntp
+
+LINK_COLUMNS = Columns(
+    ("from", "to", "capacity", "free_flow_time"),
+    ("link", "length", "b", "power", "toll", "cost"),
+    {"link_id": "link", "init_node": "from", "term_node": "to", "alpha": "b", "beta": "power"},
+)
+_NODE_COLUMNS = Columns(
+    ("node", "x", "y"),
+    aliases={"node_id": "node", "x_coord": "x", "y_coord": "y", "lon": "x", "lat": "y"},
+)
+
+
+@dataclass(frozen=True)
+class NetworkFile:
+    network: Network
+    # The positive entries of a Cost column, by link.
+    costs: dict[str, float]
+    # Each zone's node, where trips go by zone ids that are not node ids.
+    zones: dict[str, str] = field(default_factory=dict)
+
+
+def read_network(
+    path: Path, sources: Sources, options: NetworkParameters, nodes: Path | None = None
+) -> NetworkFile:
+    if path.is_dir():
+        gmns = read_gmns(path, sources, options.length_unit)
+        rows, zones = gmns.links, gmns.zones
+        network = Network((), gmns.centroids, coordinates=gmns.coordinates)
+    elif is_tntp(path, text := sources.text(path)):
+        file = TntpFile.parse(path, text, sources)
+        rows, zones = file.links(), {}
+        network = _tntp_settings(file, rows)
+    else:
+        rows, zones = parse_table(path, text, sources, LINK_COLUMNS), {}
+        network = Network(())
+    limits.LINKS.check(len(rows), path)
+
+    links: dict[str, Link] = {}
+    costs: dict[str, float] = {}
+    for row in _passable(rows, sources, options):
+        link = read_link(row, links)
+        links[link.name] = link
+        if cost := row.number("cost", 0.0):
+            costs[link.name] = cost
+    if not links:
+        raise InputError(f"{path}: has no usable links.")
+    network = replace(network, links=tuple(links.values())).scaled(options.capacity_scale)
+    if options.toll_factor is not None:
+        network = replace(network, toll_factor=options.toll_factor)
+    if options.distance_factor is not None:
+        network = replace(network, distance_factor=options.distance_factor)
+    if nodes is not None:
+        network = replace(network, coordinates=_read_coordinates(nodes, sources))
+    return NetworkFile(network, costs, zones)
+
+
+def read_link(row: Row, taken: Container[str]) -> Link:
+    """One link. Without a length column, its length is its free-flow time."""
+    tail, head = row.text("from"), row.text("to")
+    name = row.text("link") if row.has("link") else free_link_name(tail, head, taken)
+    if name in taken:
+        row.report(f"the link id '{name}' is already in use.", "link")
+    time, b, power = row.number("free_flow_time"), row.number("b", 0.15), row.number("power", 4.0)
+    return Link(
+        name,
+        tail,
+        head,
+        # Zero is let through only where B is zero, so that the capacity has no effect.
+        capacity=row.number("capacity", positive=b > 0) or 1.0,
+        free_flow_time=time,
+        length=row.number("length", None if "length" in row.cells else time),
+        b=b,
+        power=power,
+        toll=row.number("toll", 0.0),
+    )
+
+
+def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> list[Row]:
+    """Deal with infinite times and zero capacities as the options say."""
+
+    def act_on(found: list[Row], fault: str, parameter: str, remedy: str) -> list[Row]:
+        if not found:
+            return rows
+        action = getattr(options, parameter)
+        lines = examples(dict.fromkeys(row.line for row in found))
+        summary = f"{len(found):,} link(s) have {fault} (lines {lines})"
+        if action == "refuse":
+            found[0].report(f"{summary}. Correct them, or {remedy}.", _COLUMN_OF[parameter])
+        else:
+            done = "They were left out." if action == "drop" else "They never congest."
+            sources.warnings.append(f"{found[0].path}: {summary}. {done}")
+        if action == "drop":
+            dropped = set(map(id, found))
+            return [row for row in rows if id(row) not in dropped]
+        for row in found:
+            row.cells |= {"b": "0"} if parameter == "zero_capacity" else {"free_flow_time": "1"}
+        return rows
+
+    rows = act_on(
+        [row for row in rows if math.isinf(row.number("free_flow_time", finite=False))],
+        "an infinite free-flow time",
+        "infinite_time",
+        "leave them out with --set infinite_time=drop",
+    )
+    return act_on(
+        [row for row in rows if row.number("capacity") == 0 and row.number("b", 0.15) > 0],
+        "zero capacity",
+        "zero_capacity",
+        "choose --set zero_capacity=drop (they are closed) or --set zero_capacity=unlimited "
+        "(they never congest, as connectors don't)",
+    )
+
+
+_COLUMN_OF = {"infinite_time": "free_flow_time", "zero_capacity": "capacity"}
+
+
+def _tntp_settings(file: TntpFile, rows: list[Row]) -> Network:
+    """What the metadata says, as a network with no links yet."""
+    stated = file.number("NUMBER OF LINKS", len(rows))
+    if len(rows) not in (stated, stated + file.number("NUMBER OF NEW LINKS", 0)):
+        file.sources.warnings.append(
+            f"{file.path}: the header counts {stated:,.0f} links, but the file has {len(rows):,}."
+        )
+    first_through = file.number("FIRST THRU NODE", 1)
+    centroids = frozenset(
+        row.text(end)
+        for row in rows
+        for end in ("from", "to")
+        if first_through > 1 and row.number(end) < first_through
+    )
+    return Network((), centroids, file.number("TOLL FACTOR", 0), file.number("DISTANCE FACTOR", 0))
+
+
+def _read_coordinates(path: Path, sources: Sources) -> dict[str, tuple[float, float]]:
+    text = sources.text(path)
+    if path.suffix.lower() == ".tntp":
+        text = re.sub(r"[ \t;]+", ",", re.sub(r"(?m)^[ \t~]+", "", text))
+    return {
+        node: (row.number("x", least=-math.inf), row.number("y", least=-math.inf))
+        for node, row in by_id(parse_table(path, text, sources, _NODE_COLUMNS), "node").items()
+    }

@@ -1,0 +1,1 @@
+"""Plain data: networks, demand, delay curves and each problem's inputs."""

@@ -1,0 +1,68 @@
+"""A case: one problem's data and parameters, as read and checked."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+
+from .frozen import Frozen
+
+
+def _as_names(given: Any) -> Any:
+    """Names may come as a list or as one text with commas, and may look like numbers."""
+    if isinstance(given, str):
+        return [name.strip() for name in given.split(",") if name.strip()]
+    return [str(name) for name in given] if isinstance(given, list | tuple) else [str(given)]
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+
+
+class Parameters(BaseModel):
+    """The `[parameters]` of a case."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+    # Ways to state one thing. Setting one of them on a loaded case unsets the others.
+    alternatives: ClassVar[tuple[str, ...]] = ()
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_none(cls, given: Any, info: ValidationInfo) -> Any:
+        """TOML has no null, so the word stands for it."""
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(given, bool) and annotation is not bool:
+            raise ValueError("cannot be true or false")
+        is_optional = type(None) in get_args(annotation)
+        return None if is_optional and isinstance(given, str) and given == "none" else given
+
+
+class NetworkParameters(Parameters):
+    """How to read a road network and its trips."""
+
+    toll_factor: NonNegative | None = None
+    distance_factor: NonNegative | None = None
+    capacity_scale: Positive = 1.0
+    demand_scale: Positive = 1.0
+    zero_capacity: Literal["refuse", "drop", "unlimited"] = "refuse"
+    infinite_time: Literal["refuse", "drop"] = "refuse"
+    no_route: Literal["refuse", "drop"] = "refuse"
+    length_unit: Literal["mile", "kilometer", "foot", "meter"] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Frozen):
+    name: str
+    problem: str
+    data: Any
+    parameters: Any
+    # The SHA-256 hash of each input file.
+    hashes: dict[str, str]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"Case({self.name!r}, problem={self.problem!r})"

@@ -1,0 +1,26 @@
+"""Sizes past which Equilane refuses at once, instead of running out of time or memory."""
+
+from typing import NamedTuple
+
+from .errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    unit: str
+
+    def check(self, size: float, place: object, remedy: str = "") -> None:
+        if size > self.most:
+            shown = f"{size:,.0f}" if size < 1e15 else f"{size:.3g}"
+            raise InputError(
+                f"{place}: {shown} {self.unit} is past the limit of {self.most:,}. {remedy}".strip()
+            )
+
+
+FILE_BYTES = Limit(2**30, "bytes")
+UNPACKED_BYTES = Limit(2**32, "bytes when unpacked")
+SHEET_CELLS = Limit(50_000_000, "cells")
+LINKS = Limit(1_000_000, "links")
+ZONES = Limit(10_000, "zones")
+PLANS = Limit(1_000_000_000, "plans")
+SINGLE_LEVEL_FLOWS = Limit(2_000_000, "origin-link flow variables")

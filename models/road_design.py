@@ -1,0 +1,50 @@
+"""The inputs of `road-design`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .case import Names, NetworkParameters, NonNegative, Positive, Share
+from .demand import Demand
+from .network import Network
+
+
+class RoadDesignParameters(NetworkParameters):
+    alternatives = ("budget", "budget_share")
+
+    objective: Literal["z1", "z2", "z3", "z4", "z5", "z6", "z7", "z8", "z9", "total_time"] = (
+        "total_time"
+    )
+    count: Annotated[int, Field(ge=0)] | None = None
+    budget: NonNegative | None = None
+    budget_share: Share | None = None
+    added_capacity: Positive | None = None
+    protected: Names | None = None
+    min_gain: Share | None = None
+    weights: Annotated[tuple[NonNegative, ...], Field(min_length=8, max_length=8)] = (0.125,) * 8
+    exponents: Annotated[tuple[Positive, ...], Field(min_length=8, max_length=8)] = (
+        1.0, 1.0, 1.0, 0.5, 1.0, 1.0, 1.0, 0.25,
+    )  # fmt: skip
+
+    @model_validator(mode="after")
+    def _has_one_budget(self) -> Self:
+        if self.budget is not None and self.budget_share is not None:
+            raise ValueError("give `budget` or `budget_share`, not both")
+        return self
+
+
+@dataclass(frozen=True)
+class Project:
+    cost: float
+    added_capacity: dict[str, float]
+    new_links: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class RoadDesign:
+    # Holds the candidate new links too.
+    network: Network
+    demand: Demand
+    projects: dict[str, Project]
+    protected: tuple[str, ...]

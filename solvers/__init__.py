@@ -1,0 +1,1 @@
+"""The evaluator, the equilibrium kernel, exact searches and the bridges to solvers."""

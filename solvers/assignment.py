@@ -1,0 +1,157 @@
+"""Traffic assignment on a fixed network, three ways."""
+
+import time
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..formulations.beckmann import add_beckmann
+from ..formulations.followers import add_equilibrium
+from ..formulations.terms import set_scale
+from ..models.arrays import Floats
+from ..models.delay import BPR
+from ..models.demand import Demand
+from ..models.errors import InputError, unknown
+from ..models.network import Network
+from .ipopt import NonlinearProgram
+from .kernel.curves import compile_curve
+from .kernel.links import priced_links
+from .kernel.router import MOST_ITERATIONS, Router
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_GAPS = {"fast": 1e-10, "ipopt": 1e-8, "frank-wolfe": 1e-4}
+_MOST_FRANK_WOLFE_ITERATIONS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """`beckmann` counts tolls and distance at their factors. `total_time` is time alone."""
+
+    method: str
+    beckmann: float
+    total_time: float
+    relative_gap: float
+    iterations: int
+    seconds: float
+    converged: bool
+    warnings: list[str]
+    network: Network = field(repr=False)
+    flow: Floats = field(repr=False)
+    link_time: Floats = field(repr=False)
+
+    @property
+    def links(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        ends = [(link.name, link.tail, link.head) for link in self.network.links]
+        table = pd.DataFrame(ends, columns=["link", "from", "to"])
+        return table.assign(
+            capacity=self.network.column("capacity"), flow=self.flow, time=self.link_time
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        bulky = ("network", "flow", "link_time")
+        return {"format": 1} | {name: it for name, it in vars(self).items() if name not in bulky}
+
+
+def assign(
+    network: Network,
+    demand: Demand,
+    method: str = "fast",
+    gap: float | None = None,
+    system_optimum: bool = False,
+    most_iterations: int | None = None,
+    threads: int = 1,
+) -> Assignment:
+    if method not in DEFAULT_GAPS:
+        raise InputError(unknown("method", method, DEFAULT_GAPS))
+    gap = DEFAULT_GAPS[method] if gap is None else gap
+    if not 0 < gap < np.inf:
+        raise InputError(f"`gap` must be above 0, not {gap}.")
+    roads = _Roads(network, demand, system_optimum, threads)
+    solve = {"fast": roads.by_paths, "ipopt": roads.by_ipopt, "frank-wolfe": roads.by_frank_wolfe}
+    began = time.perf_counter()
+    flow, reached, iterations = solve[method](gap, most_iterations)
+    seconds = time.perf_counter() - began
+
+    link_time, area = roads.curve.time_and_area(flow, roads.inputs)
+    if not np.isfinite(reached + area.sum()):
+        raise InputError("the link times overflow. Check the capacities, powers and trips.")
+    warnings = [] if reached <= gap else [f"The gap stopped at {reached:.3g}, above {gap:.3g}."]
+    beckmann = float(area.sum() + flow @ roads.surcharge)
+    figures = beckmann, float(flow @ link_time), float(reached), iterations, seconds
+    return Assignment(method, *figures, not warnings, warnings, network, flow, link_time)
+
+
+class _Roads:
+    """Each method returns the link flows, the gap that it reached, and its iterations."""
+
+    def __init__(
+        self, network: Network, demand: Demand, system_optimum: bool, threads: int
+    ) -> None:
+        self.network, self.demand, self.system_optimum = network, demand, system_optimum
+        self.router = Router(network, demand.pairs, threads)
+        self.curve = compile_curve(BPR, system_optimum)
+        self.inputs = np.column_stack([network.column(name) for name in BPR.inputs])
+        self.surcharge = np.array([network.surcharge(link) for link in network.links])
+        self.router.load_kernels(self.curve, self.inputs)
+
+    def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
+        flows = self.router.equilibrium(
+            self.demand.trips,
+            self.curve,
+            self.inputs,
+            self.surcharge,
+            gap,
+            None,
+            most or MOST_ITERATIONS,
+        )
+        return flows.flow, flows.gap, flows.iterations
+
+    def by_frank_wolfe(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
+        """Step toward the all-or-nothing flows, as far as lowers the objective."""
+        from scipy.optimize import brentq
+
+        flow = self._loaded(np.zeros(len(self.surcharge)))
+        iteration = 0
+        while True:
+            target = self._loaded(flow)
+            reached = self._gap(flow, target)
+            if not reached > gap or iteration == (most or _MOST_FRANK_WOLFE_ITERATIONS):
+                return flow, reached, iteration
+            direction = target - flow
+
+            def slope(step: float, flow: Floats = flow, direction: Floats = direction) -> float:
+                return float(self._cost(flow + step * direction) @ direction)
+
+            step = 1.0 if slope(1.0) <= 0 else brentq(slope, 0, 1) if slope(0.0) < 0 else 0.0
+            flow, iteration = flow + step * direction, iteration + 1
+
+    def by_ipopt(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
+        model = pyo.ConcreteModel()
+        model.roads = pyo.Block()
+        add_equilibrium(model.roads, self.network, self.demand)
+        model.objective = pyo.Objective(expr=add_beckmann(model.roads, self.system_optimum))
+        empty = np.zeros(len(self.surcharge))
+        set_scale(model.objective, self._cost(empty) @ self._loaded(empty) / 1000)
+        options = {"tol": max(min(gap, 1e-6) / 1000, 1e-13), "max_iter": most or 1000}
+        solution = NonlinearProgram(model).solve(options)
+        flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
+        # The gap means nothing for flows that do not carry the trips.
+        is_carried = solution.outcome in ("converged", "nearly")
+        return flow, self._gap(flow, self._loaded(flow)) if is_carried else 1.0, solution.iterations
+
+    def _cost(self, flow: Floats) -> Floats:
+        return priced_links(self.curve.address, self.inputs, self.surcharge, flow).cost
+
+    def _loaded(self, flow: Floats) -> Floats:
+        return self.router.all_or_nothing(self.demand.trips, self._cost(flow))
+
+    def _gap(self, flow: Floats, cheapest: Floats) -> float:
+        cost = self._cost(flow)
+        excess = float(cost @ (flow - cheapest))
+        return abs(excess) / float(cost @ cheapest) if excess and cost @ cheapest else excess

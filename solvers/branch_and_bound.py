@@ -1,0 +1,297 @@
+"""Branch and bound for designs under a user equilibrium, on the cuts of `relaxation`.
+
+Cuts hold everywhere, so they are pooled. A large node is bounded by a linear program over the
+pool and the budget, and then split. A small node lists its plans, strikes out those that a cut
+rules out, and scores the rest from the lowest bound up.
+"""
+
+import heapq
+import math
+from contextlib import suppress
+from itertools import count
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from ..models.arrays import Flags, Floats, Ints
+from .checkpoint import State
+from .enumeration import prove
+from .evaluator import SEARCH_GAP
+from .interrupts import Stopped
+from .kernel.plans import Options, start_odometer
+from .relaxation import Cut, Relaxation
+from .run import Found, Run
+from .scoring import Leaders
+
+# A node is listed if its plans times its genes are at most this.
+_MOST_LISTED = 25_000_000
+_CUTS_AT_ROOT, _CUTS_AT_NODE = 40, 3
+_CUTS_AT_ONCE = 64
+_CREDIT = 100.0
+
+
+class _Node(NamedTuple):
+    bound: float
+    serial: int
+    # Which options are still allowed.
+    allowed: Flags
+
+
+def branch_and_bound(run: Run, relaxation: Relaxation, leaders: Leaders) -> Found:
+    """`leaders` holds the plans to beat."""
+    search = _Search(run, relaxation, leaders)
+    with suppress(Stopped):
+        search.explore()
+        run.was_stopped = False
+    found = Found("exact", list(leaders.designs))
+    found.details = {
+        "algorithm": "branch and bound",
+        "nodes": search.nodes,
+        "cuts": len(search.cuts),
+    }
+    prove(found, leaders, min([search.pruned, *(node.bound for node in search.open)]))
+    return found
+
+
+class _Search:
+    def __init__(self, run: Run, relaxation: Relaxation, leaders: Leaders) -> None:
+        self.run, self.space, self.relaxation, self.leaders = run, run.space, relaxation, leaders
+        self.serials = count(1)
+        self.open = [_Node(-math.inf, 0, np.ones(len(self.space.options.usage), bool))]
+        # Each cut is a row: its constant, then its factors. `table` has room for more.
+        self.table = np.empty((256, 1 + len(self.space.options.usage)))
+        self.cuts = self.table[:0]
+        self.master = _Master(self.space.options)
+        # The least bound of all that was pruned.
+        self.pruned = math.inf
+        self.nodes = 0
+        self.cut_credit = self.floor_credit = _CREDIT
+        self.scored: set[bytes] = set()
+        if saved := run.keep("tree", self._state):
+            self._restore(saved)
+
+    def explore(self) -> None:
+        """A node stays in `open` until it is settled, so that a stop never loses its bound."""
+        while self.open and not self.space.is_empty:
+            node, children = self.open[0], []
+            self.nodes += 1
+            if not self._prunes(node.bound):
+                options, kept = _restricted(self.space.options, node.allowed)
+                bound, shares = self._tighten(node)
+                is_small = self.space.count(options)[0] * len(self.space.genes) <= _MOST_LISTED
+                if is_small and not self._prunes(bound):
+                    self._settle(options, kept)
+                elif not self._prunes(bound):
+                    children = self._split(node.allowed, bound, shares)
+            heapq.heappop(self.open)
+            for child in children:
+                heapq.heappush(self.open, child)
+        self.open = []
+
+    def _prunes(self, bound: float) -> bool:
+        is_pruned = bound >= self.run.cutoff(self.leaders.best)
+        if is_pruned:
+            self.pruned = min(self.pruned, bound)
+        return is_pruned
+
+    def _raise_bound(self, bound: float) -> None:
+        """Raise the bound of the node in hand, which stays first though it may not be least."""
+        self.open[0] = self.open[0]._replace(bound=max(bound, self.open[0].bound))
+        least = min(node.bound for node in self.open[:3])
+        self.run.say(
+            f"Branch and bound: {self.nodes:,} nodes, {self.run.evaluations:,} plans", least
+        )
+        if self.run.is_over() and bound > -math.inf:
+            raise Stopped
+
+    def _add_cut(self, shares: Floats) -> Cut:
+        cut = self.relaxation.cut(shares)
+        if math.isfinite(cut.constant):
+            self._pool(np.append(*cut))
+        return cut
+
+    def _pool(self, row: Floats) -> None:
+        if len(self.cuts) == len(self.table):
+            self.table = np.vstack([self.table, self.table])
+        self.table[len(self.cuts)] = row
+        self.cuts = self.table[: len(self.cuts) + 1]
+
+    def _tighten(self, node: _Node) -> tuple[float, Floats]:
+        """Kelley's method on the node's continuous relaxation."""
+        first = self.space.options.first
+        shares = node.allowed / np.repeat(np.add.reduceat(node.allowed, first[:-1]), np.diff(first))
+        bound = node.bound
+        for _ in range(_CUTS_AT_NODE if len(self.cuts) else _CUTS_AT_ROOT):
+            cut = self._add_cut(shares)
+            reachable = cut.constant + cut.by_option @ shares
+            solved, shares = self.master.solve(self.cuts, node.allowed, shares)
+            bound = max(bound, solved)
+            if bound >= self.run.cutoff(self.leaders.best):
+                break
+            self._raise_bound(bound)
+            if abs(reachable - bound) < 1e-4 * abs(bound):
+                break
+        return bound, shares
+
+    def _split(self, allowed: Flags, bound: float, shares: Floats) -> list[_Node]:
+        """With and without the option that is both undecided and of most weight in the last cut."""
+        first = self.space.options.first
+        gene_of = np.repeat(np.arange(len(first) - 1), np.diff(first))
+        is_open = allowed & (np.add.reduceat(allowed, first[:-1], dtype=int) > 1)[gene_of]
+        last = self.cuts[-1, 1:] if len(self.cuts) else np.zeros(len(shares))
+        weight = (np.maximum.reduceat(last, first[:-1]) - np.minimum.reduceat(last, first[:-1]))[
+            gene_of
+        ]
+        option = np.where(is_open, weight * (shares * (1 - shares) + 1e-3), -1).argmax()
+        is_it = np.arange(len(shares)) == option
+        sides = allowed & ~is_it, allowed & (is_it | (gene_of != gene_of[option]))
+        return [_Node(bound, next(self.serials), side) for side in sides]
+
+    def _settle(self, options: Options, kept: Ints) -> None:
+        """Plans are rows of chosen options here."""
+        listed, bounds = [np.empty((0, len(self.space.genes)), np.int32)], [np.empty(0)]
+        for plans in self.space.listing(4096, start_odometer(options), options):
+            chosen = kept[options.first[:-1] + plans.astype(int)].astype(np.int32)
+            chosen, bound = self._survivors(chosen, self.cuts[-_CUTS_AT_ONCE:])
+            listed.append(chosen)
+            bounds.append(bound)
+        chosen, least = np.vstack(listed), np.concatenate(bounds)
+        order = np.argsort(least, kind="stable")
+        start = 0
+        while start < len(order) and not self._prunes(least[order[start]]):
+            # In the order of listing, each plan is like the last, whose solve starts its own.
+            block = np.sort(order[start : start + max(start // 4, 64)])
+            self._work_through(self._survivors(chosen[block], self.cuts)[0], least[order[start]])
+            start += len(block)
+
+    def _work_through(self, chosen: Ints, bound: float) -> None:
+        """Rule each plan out by a cut or by its floor, or else score it.
+
+        A bound costs nearly as much as a score. So each kind has a credit, and is used only while
+        it pays for itself.
+        """
+        waiting: list[Ints] = []
+        while len(chosen):
+            self._raise_bound(bound)
+            shares = self._shares(chosen[:1])[0]
+            if chosen[0].tobytes() not in self.scored and self.cut_credit > 0:
+                first, known, before = chosen[0], len(self.cuts), len(chosen)
+                self._add_cut(shares)
+                chosen = self._survivors(chosen, self.cuts[known:])[0]
+                self.cut_credit = min(self.cut_credit + before - len(chosen) - 1.2, _CREDIT)
+                if not len(chosen) or (chosen[0] != first).any():
+                    continue
+            if chosen[0].tobytes() not in self.scored and not self._is_above_floor(shares):
+                waiting.append(chosen[0])
+            chosen = chosen[1:]
+            self.cut_credit += 0.1
+            if len(waiting) >= self.run.workers.count:
+                self._score(waiting)
+                waiting = []
+        self._score(waiting)
+
+    def _is_above_floor(self, shares: Floats) -> bool:
+        self.floor_credit += 0.02
+        if self.floor_credit <= 0:
+            return False
+        is_pruned = self._prunes(self.relaxation.floor(shares))
+        self.floor_credit = min(self.floor_credit + (1 if is_pruned else -1), _CREDIT)
+        return is_pruned
+
+    def _shares(self, chosen: Ints) -> Floats:
+        shares = np.zeros((len(chosen), len(self.space.options.usage)))
+        np.put_along_axis(shares, chosen, 1.0, axis=1)
+        return shares
+
+    def _survivors(self, chosen: Ints, cuts: Floats) -> tuple[Ints, Floats]:
+        """The plans that these cuts leave a chance of winning, with their bounds."""
+        bounds = np.full(len(chosen), -math.inf)
+        shares = self._shares(chosen) if len(cuts) > 1 else None
+        for end in range(len(cuts), 0, -_CUTS_AT_ONCE):
+            some = cuts[max(end - _CUTS_AT_ONCE, 0) : end]
+            sums = (
+                some[0, 1:][chosen].sum(axis=1)[None] if shares is None else some[:, 1:] @ shares.T
+            )
+            bounds = np.maximum(bounds, (some[:, :1] + sums).max(axis=0))
+            is_alive = bounds < self.run.cutoff(self.leaders.best)
+            if not is_alive.all():
+                self.pruned = min(self.pruned, float(bounds[~is_alive].min()))
+                chosen, bounds = chosen[is_alive], bounds[is_alive]
+                shares = None if shares is None else shares[is_alive]
+        return chosen, bounds
+
+    def _score(self, listed: list[Ints]) -> None:
+        if not listed:
+            return
+        designs = self.space.decode(
+            (np.array(listed) - self.space.options.first[:-1]).astype(float)
+        )
+        anchor = self.leaders.designs[0] if len(self.leaders.designs) else None
+        parts = np.array_split(designs, min(self.run.workers.count, len(designs)))
+        list(self.leaders.score((part, SEARCH_GAP, anchor) for part in parts))
+        self.scored.update(chosen.tobytes() for chosen in listed)
+
+    def _state(self) -> State:
+        scored = np.frombuffer(b"".join(self.scored), np.int32).reshape(-1, len(self.space.genes))
+        return {
+            **self.leaders.state(),
+            "bounds": [node.bound for node in self.open],
+            "allowed": [node.allowed for node in self.open],
+            "cuts": self.cuts,
+            "scored": scored,
+            "pruned": self.pruned,
+        }
+
+    def _restore(self, saved: State) -> None:
+        self.leaders.restore(saved)
+        nodes = zip(saved["bounds"].tolist(), saved["allowed"], strict=True)
+        self.open = sorted(_Node(bound, next(self.serials), allowed) for bound, allowed in nodes)
+        for row in saved["cuts"]:
+            self._pool(row)
+        self.scored = {chosen.tobytes() for chosen in saved["scored"]}
+        self.pruned = float(saved["pruned"])
+
+
+def _restricted(options: Options, allowed: Flags) -> tuple[Options, Ints]:
+    """The allowed options alone, and each one's place among them all."""
+    first = np.append(0, np.cumsum(allowed))[options.first]
+    return options._replace(first=first, usage=options.usage[allowed]), np.flatnonzero(allowed)
+
+
+class _Master:
+    """Minimize the greatest cut, over shares of the options that meet the tabled rows."""
+
+    def __init__(self, options: Options) -> None:
+        self.size = len(options.usage)
+        self.rows, self.scale = 0, 1.0
+        self.highs = highspy.Highs()
+        self.highs.silent()
+        self.highs.addVars(
+            self.size + 1, np.append(np.zeros(self.size), -np.inf), np.full(self.size + 1, np.inf)
+        )
+        self.highs.changeColCost(self.size, 1.0)
+        for start, stop in zip(options.first, options.first[1:], strict=False):
+            self.highs.addRow(1, 1, stop - start, np.arange(start, stop), np.ones(stop - start))
+        for usage, lower, upper in zip(options.usage.T, options.lower, options.upper, strict=True):
+            self.highs.addRow(lower, upper, self.size, np.arange(self.size), usage.copy())
+
+    def solve(self, cuts: Floats, allowed: Flags, otherwise: Floats) -> tuple[float, Floats]:
+        for cut in cuts[self.rows :]:
+            self.scale = self.scale if self.rows else abs(cut[0]) / 1000 or 1.0
+            factors = np.append(-cut[1:] / self.scale, 1.0)
+            self.highs.addRow(
+                cut[0] / self.scale, np.inf, self.size + 1, np.arange(self.size + 1), factors
+            )
+            self.rows += 1
+        self.highs.changeColsBounds(
+            self.size, np.arange(self.size), np.zeros(self.size), allowed * 1.0
+        )
+        self.highs.run()
+        status = self.highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return math.inf, otherwise
+        if status != highspy.HighsModelStatus.kOptimal:
+            return -math.inf, otherwise
+        *shares, bound = self.highs.getSolution().col_value
+        return bound * self.scale, np.clip(shares, 0, 1)

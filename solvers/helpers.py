@@ -1,0 +1,119 @@
+"""Helper variables: continuous ones whose best value follows from the rest of the design.
+
+A modeler writes `worst >= time[pair]` and minimizes `worst`. A search should not have to guess
+such a value, and enumeration could not. Here it is worked out in closed form.
+"""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from .bilevel import Bilevel
+from .symbolic import Symbolic
+
+
+class _Helper(NamedTuple):
+    # The variable's factor in each row where that is constant, and in the objective.
+    factors: dict[int, float]
+    is_linear: bool
+    cost: float
+
+
+def helper_formulas(bilevel: Bilevel) -> dict[int, Symbolic]:
+    """Each helper's position in the design, with its best value in terms of the other symbols."""
+    design = bilevel.design
+    is_free = ~design.is_integer & (design.lower < design.upper)
+    for follower in bilevel.followers:
+        is_free &= ~follower.reads
+    waiting = {int(place): _study(bilevel, int(place)) for place in np.flatnonzero(is_free)}
+    waiting = {
+        place: helper
+        for place, helper in waiting.items()
+        if helper.is_linear or any(bilevel.lower[r] == bilevel.upper[r] for r in helper.factors)
+    }
+    formulas: dict[int, Symbolic] = {}
+    while waiting:
+        settled = len(formulas)
+        for place in list(waiting):
+            formula = _formula(bilevel, place, waiting)
+            if formula is not None:
+                known = bilevel.symbols[list(formulas), 0]
+                formulas[place] = ca.substitute(
+                    formula, known, ca.vertcat(ca.SX(0, 1), *formulas.values())
+                )
+                del waiting[place]
+        if len(formulas) == settled:
+            # They depend on each other. Once one is searched for, others may follow from it.
+            del waiting[next(iter(waiting))]
+    return formulas
+
+
+def _study(bilevel: Bilevel, place: int) -> _Helper:
+    rows = bilevel.row_reads[:, [place]].nonzero()[0].tolist()
+    symbol = bilevel.symbols[place]
+    factors = {row: _factor(bilevel.bodies[row], symbol) for row in rows}
+    cost = _factor(bilevel.objective, symbol)
+    constant = {row: factor for row, factor in factors.items() if factor}
+    return _Helper(constant, cost is not None and len(constant) == len(rows), cost or 0.0)
+
+
+def _factor(expression: Symbolic, symbol: Any) -> float | None:
+    """The symbol's constant factor, if it enters the expression in no other way."""
+    if not ca.depends_on(expression, symbol):
+        return 0.0
+    slope = ca.jacobian(expression, symbol)
+    if not slope.is_constant() or _enters_a_step(expression, symbol):
+        return None
+    return float(slope)
+
+
+def _enters_a_step(expression: Symbolic, symbol: Any) -> bool:
+    """Whether it passes through `ceil`, a comparison or the like, which a slope does not show."""
+    steps = (ca.OP_CEIL, ca.OP_FLOOR, ca.OP_LT, ca.OP_LE, ca.OP_EQ)
+    others = [other for other in ca.symvar(expression) if not ca.is_equal(other, symbol)]
+    function = ca.Function("steps", [symbol, ca.vertcat(ca.SX(0, 1), *others)], [expression])
+    tainted: dict[int, bool] = {}
+    for step in range(function.n_instructions()):
+        operation, read = function.instruction_id(step), function.instruction_input(step)
+        if operation == ca.OP_OUTPUT:
+            continue
+        is_tainted = read[0] == 0 if operation == ca.OP_INPUT else any(tainted[at] for at in read)
+        if is_tainted and operation in steps:
+            return True
+        tainted[function.instruction_output(step)[0]] = is_tainted
+    return False
+
+
+def _formula(bilevel: Bilevel, place: int, waiting: dict[int, _Helper]) -> Symbolic | None:
+    """An equation fixes it. Else it goes as far as it may, the way that the objective pulls."""
+    helper, symbol = waiting[place], bilevel.symbols[place]
+
+    def is_ready(row: int) -> bool:
+        return not (set(bilevel.row_reads[[row], :].indices.tolist()) - {place}) & waiting.keys()
+
+    def limit(row: int, bound: float) -> Symbolic:
+        return (bound - ca.substitute(bilevel.bodies[row], symbol, 0)) / helper.factors[row]
+
+    for row in helper.factors:
+        if bilevel.lower[row] == bilevel.upper[row] and is_ready(row):
+            return limit(row, bilevel.lower[row])
+    if not helper.is_linear:
+        return None
+    for is_down in (True, False):
+        if helper.cost and (helper.cost > 0) != is_down:
+            continue
+        own = (bilevel.design.lower if is_down else bilevel.design.upper)[place]
+        bounds = {
+            row: (bilevel.lower if (factor > 0) == is_down else bilevel.upper)[row]
+            for row, factor in helper.factors.items()
+        }
+        bounds = {row: bound for row, bound in bounds.items() if np.isfinite(bound)}
+        limits = [limit(row, bound) for row, bound in bounds.items()]
+        limits += [ca.SX(own)] if np.isfinite(own) else []
+        if limits and all(map(is_ready, bounds)):
+            best = reduce(ca.fmax if is_down else ca.fmin, limits)
+            # Held within its own bounds, it breaks a row instead, which the evaluator sees.
+            return ca.fmin(ca.fmax(best, bilevel.design.lower[place]), bilevel.design.upper[place])
+    return ca.SX(0) if not helper.factors and not helper.cost else None

@@ -1,0 +1,36 @@
+"""Ctrl-C and SIGTERM ask a search to stop, so that it can hand over its best plan."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+requested = threading.Event()
+
+
+class Stopped(Exception):
+    """The time is up, or the user interrupted."""
+
+
+def _request_stop(number: int, frame: Any) -> None:
+    if requested.is_set():
+        raise KeyboardInterrupt
+    requested.set()
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Inside, the first signal sets `requested`. A second raises KeyboardInterrupt."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is _request_stop:
+        yield
+        return
+    kinds = (signal.SIGINT, signal.SIGTERM)
+    previous = [signal.signal(kind, _request_stop) for kind in kinds]
+    try:
+        yield
+    finally:
+        requested.clear()
+        for kind, handler in zip(kinds, previous, strict=True):
+            signal.signal(kind, handler)

@@ -1,0 +1,1 @@
+"""Compiled least-cost trees and traffic equilibrium."""

@@ -1,0 +1,130 @@
+"""User equilibrium: find cheaper paths, balance the choices among them, and repeat."""
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from .choices import Choices, find_choices
+from .jit import compiled
+from .links import Links, price, priced_links
+from .paths import Paths, load, renew_paths
+from .trees import Graph, Pairs
+
+# Balancing stops at this share of the last excess cost: by then new paths matter more.
+_BALANCE_TO = 0.02
+_MOST_SWEEPS = 200
+
+
+@compiled
+def equilibrate(
+    graph: Graph,
+    pairs: Pairs,
+    trips: Floats,
+    curve: int,
+    inputs: Floats,
+    surcharge: Floats,
+    start: Paths,
+    orders: Ints,
+    target_gap: float,
+    most_iterations: int,
+) -> tuple[Paths, Floats, Floats, Floats, float, int]:
+    """Returns the paths, link flows and costs, least costs, gap, iterations.
+
+    `start` is left as it was. The gap is infinite if some trip has no route, or if a link
+    has a negative cost.
+    """
+    links = priced_links(curve, inputs, surcharge, np.zeros(len(surcharge)))
+    least = np.full(len(trips), np.inf)
+    paths, gap, iteration = start, np.inf, 0
+    while True:
+        load(paths, links)
+        if links.cost.min() < 0:
+            gap = np.inf
+            break
+        if iteration == 0 and len(paths.flow) > len(trips):
+            paths = _adapted(paths, links)
+        paths, excess = renew_paths(graph, pairs, trips, links, paths, orders, least)
+        least_total = 0.0
+        for pair in range(len(trips)):
+            least_total += trips[pair] * least[pair]
+        if least_total == np.inf:
+            gap = np.inf
+            break
+        gap = excess / least_total if excess > 0 else 0.0
+        if gap <= target_gap or iteration >= most_iterations:
+            break
+        iteration += 1
+        if excess < np.inf:
+            enough = max(_BALANCE_TO * excess, 0.2 * target_gap * least_total)
+            _balance(find_choices(paths, links.cost), paths.flow, links, enough)
+    return paths, links.flow, links.cost, least, gap, iteration
+
+
+@compiled
+def _adapted(start: Paths, links: Links) -> Paths:
+    """Balance a warm start's own paths first: that often saves a whole round of trees."""
+    for link in range(len(links.flow)):
+        if links.flow[link] > 0 and links.cost[link] == np.inf:
+            return start
+    paths = Paths(start.first_path, start.first_link, start.links, start.flow.copy())
+    choices = find_choices(paths, links.cost)
+    excess = _sweep(choices, paths.flow, links, np.inf)
+    rounding = 1e-15 * (links.flow * np.minimum(links.cost, 1e30)).sum()
+    _balance(choices, paths.flow, links, max(_BALANCE_TO * excess, rounding))
+    return paths
+
+
+@compiled
+def _balance(choices: Choices, path_flow: Floats, links: Links, enough: float) -> None:
+    for _ in range(_MOST_SWEEPS):
+        if _sweep(choices, path_flow, links, enough) <= enough:
+            break
+
+
+@compiled
+def _sweep(choices: Choices, path_flow: Floats, links: Links, enough: float) -> float:
+    """Move flow to the cheaper side of each choice by a Newton step. Returns the excess met."""
+    first_link, side_links, first_member, members = choices
+    curve, inputs, surcharge, flow, cost, slope = links
+    count, excess = len(first_member) - 1, 0.0
+    negligible = 0.3 * enough / max(count, 1)
+    for choice in range(count):
+        start, middle = first_link[2 * choice], first_link[2 * choice + 1]
+        stop = first_link[2 * choice + 2]
+        difference, steepness = 0.0, 0.0
+        for step in range(start, middle):
+            difference += cost[side_links[step]]
+            steepness += slope[side_links[step]]
+        for step in range(middle, stop):
+            difference -= cost[side_links[step]]
+            steepness += slope[side_links[step]]
+        dear = 0 if difference > 0 else 1
+        movable = 0.0
+        for row in range(first_member[choice], first_member[choice + 1]):
+            movable += path_flow[members[row, dear]]
+        saving, sign = abs(difference), 1.0 - 2 * dear
+        excess += saving * movable
+        if saving * movable <= negligible:
+            continue
+
+        shift, moved = min(movable, saving / steepness), 0.0
+        while True:
+            remaining = 0.0
+            for step in range(start, stop):
+                link, direction = side_links[step], sign if step < middle else -sign
+                flow[link] -= direction * (shift - moved)
+                cost[link] = price(curve, inputs, slope, link, flow[link]) + surcharge[link]
+                remaining += direction * cost[link]
+            moved = shift
+            # A step onto a steep curve can leave a larger imbalance than it found.
+            if remaining > -0.9 * saving or shift < 1e-14 * movable:
+                break
+            shift *= max(0.1, saving / (saving - remaining))
+
+        if moved == movable:
+            moved = np.inf  # Empty each path exactly, with no crumb left by rounding.
+        for row in range(first_member[choice], first_member[choice + 1]):
+            taken = min(moved, path_flow[members[row, dear]])
+            path_flow[members[row, dear]] -= taken
+            path_flow[members[row, 1 - dear]] += taken
+            moved -= taken
+    return excess

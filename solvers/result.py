@@ -1,0 +1,154 @@
+"""The one shape of every answer, and its stored form, `result.json`."""
+
+import json
+import math
+from html import escape
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ..instances.sources import Sources
+from ..models.errors import InputError
+
+FORMAT = 1
+
+Status = Literal["optimal", "local_optimum", "feasible", "infeasible", "no_solution"]
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(extra="allow", allow_inf_nan=False)
+
+
+class Change(_Stored):
+    """How one group, or one trip or place, fares before and after."""
+
+    name: str
+    weight: float
+    before: float | None
+    after: float | None
+
+
+class Segment(_Stored):
+    name: str
+    kind: str
+    start: tuple[float, float]
+    end: tuple[float, float]
+
+
+class Review(_Stored):
+    """A plan as people read it. It holds all that a report shows."""
+
+    summary: str = ""
+    # What `groups`, `losers` and `lorenz` measure, with its unit.
+    measure: str = ""
+    higher_is_better: bool = False
+    groups: list[Change] = []
+    losers: list[Change] = []
+    # The share of the measure that falls to the lowest 0%, 2%, ... 100%, before and after.
+    lorenz: dict[str, list[float]] = {}
+    places: dict[str, tuple[float, float]] = {}
+    segments: list[Segment] = []
+    # The kinds of segment to set off in colour, in the legend's order. The rest are grey.
+    highlights: list[str] = []
+
+
+class Result(_Stored):
+    """`objective` is the design's value at a tight equilibrium. `bound` holds for the true model."""
+
+    format: int = FORMAT
+    problem: str
+    case: str = ""
+    method: str
+    status: Status
+    sense: Literal["minimize", "maximize"]
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    design: dict[str, Any] = {}
+    metrics: dict[str, float | None] = {}
+    seconds: float = 0.0
+    warnings: list[str] = []
+    parameters: dict[str, Any] = {}
+    seed: int = 0
+    versions: dict[str, str] = {}
+    input_hashes: dict[str, str] = {}
+    evaluations: int = 0
+    interrupted: bool = False
+    # What the method adds, such as the number of plans or of nodes.
+    details: dict[str, Any] = {}
+    # Evaluations, seconds and the best objective, each time that it improved.
+    history: list[tuple[int, float, float]] = []
+    review: Review = Review()
+    # DataFrames by name. They are stored as CSV files beside `result.json`.
+    tables: dict[str, Any] = Field(default={}, exclude=True)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.status in ("optimal", "local_optimum", "feasible")
+
+    @property
+    def verdict(self) -> str:
+        """What was proved, in words."""
+        if not self.is_feasible:
+            if self.status == "no_solution":
+                return "No feasible plan was found. That does not prove that there is none."
+            is_given = self.method == "evaluate"
+            return "This plan is not feasible." if is_given else "No plan meets the constraints."
+        opening = f"Objective {self.objective:,.8g}"
+        if self.status == "optimal":
+            return f"{opening}, proven optimal."
+        kind = "a local optimum" if self.status == "local_optimum" else "feasible"
+        if self.bound is None:
+            return f"{opening}: {kind}, with no bound on how much better a plan could be."
+        share = "" if self.gap is None else f", a gap of {100 * self.gap:.3g}%"
+        return f"{opening}: {kind}. No plan can beat {self.bound:,.8g}{share}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        stored = read_json(path)
+        if stored.get("format") != FORMAT:
+            raise InputError(
+                f"{path}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
+            )
+        try:
+            return cls.model_validate(stored)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = ".".join(map(str, fault["loc"]))
+            raise InputError(f"{path}: is not a result: `{key}`: {fault['msg']}.") from error
+
+    def __str__(self) -> str:
+        lines = [self.review.summary, self.verdict, *(f"Warning: {it}" for it in self.warnings)]
+        return "\n".join(filter(None, lines))
+
+    def __repr__(self) -> str:
+        return f"Result({self.method}, {self.status}, objective={self.objective}, gap={self.gap})"
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        text = "".join(f"<p>{escape(line)}</p>" for line in str(self).splitlines())
+        rows = [(it.name, it.before, it.after) for it in self.review.groups]
+        groups = pd.DataFrame(rows, columns=[self.review.measure, "before", "after"])
+        return text + (groups.to_html(index=False) if rows else "")
+
+
+def finite(number: Any) -> float | None:
+    """JSON has no infinity and no NaN, so an undefined figure is None."""
+    return float(number) + 0.0 if number is not None and math.isfinite(number) else None
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(Sources().text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: is not valid JSON: {error.msg}.") from error
+    except RecursionError as error:
+        raise InputError(f"{path}: is nested too deeply.") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: must hold one JSON object.")
+    return content

@@ -1,0 +1,2 @@
+def route_search(run):
+    return None

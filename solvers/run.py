@@ -1,0 +1,99 @@
+"""What a method is given for one solve, and what it gives back."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from ..models.arrays import Floats
+from . import interrupts
+from .bilevel import Bilevel
+from .checkpoint import Checkpoint, State
+from .evaluator import Evaluator
+from .space import Space
+from .workers import Workers
+
+Progress: TypeAlias = Callable[[str], None]
+
+DEFAULT_TOLERANCE = 1e-6
+
+
+@dataclass
+class Found:
+    """A method's claims. Values are in the minimized sense, and none is reported unchecked."""
+
+    method: str
+    # The best few designs.
+    designs: list[Floats] = field(default_factory=list)
+    # No feasible design is below this, save perhaps those in `designs`. It is infinite if there
+    # is no other feasible design, and None if the method proves nothing.
+    bound: float | None = None
+    # The first design is where IPOPT converged, at this value.
+    local_value: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Run:
+    bilevel: Bilevel
+    evaluator: Evaluator
+    seed: int = 0
+    time_limit: float | None = None
+    tolerance: float = DEFAULT_TOLERANCE
+    workers: Workers = field(default_factory=Workers)
+    progress: Progress | None = None
+    checkpoint: Checkpoint | None = None
+    began: float = field(default_factory=time.monotonic)
+    evaluations: int = 0
+    # Evaluations, seconds and the best feasible value, each time that it improved.
+    history: list[tuple[int, float, float]] = field(default_factory=list)
+    was_stopped: bool = False
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.bilevel, self.evaluator.helpers)
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else max(self.time_limit - self.seconds, 0.0)
+
+    def is_over(self) -> bool:
+        """Searches call this often, at points where their state can be saved."""
+        self.was_stopped |= self.seconds_left == 0 or interrupts.requested.is_set()
+        if self.checkpoint is not None:
+            self.checkpoint.save_if_due()
+        return self.was_stopped
+
+    def keep(self, part: str, state: Callable[[], State]) -> State:
+        """Have checkpoints hold `state()`. Returns the state to resume from, which may be empty."""
+        return {} if self.checkpoint is None else self.checkpoint.attach(part, state)
+
+    @property
+    def best(self) -> float:
+        return self.history[-1][2] if self.history else math.inf
+
+    def saw(self, value: float) -> None:
+        """Note a feasible design's value."""
+        if value < self.best:
+            self.history.append((self.evaluations, self.seconds, float(value)))
+
+    def cutoff(self, best: float) -> float:
+        """A bound at or above this leaves nothing to gain on `best`, within the tolerance."""
+        return best - 0.9 * self.tolerance * abs(best) if best < math.inf else best
+
+    def say(self, doing: str, bound: float | None = None) -> None:
+        if self.progress is not None:
+            figures = {"best": self.best, "bound": math.inf if bound is None else bound}
+            shown = [
+                f"{name} {self.bilevel.sign * figure:.7g}"
+                for name, figure in figures.items()
+                if math.isfinite(figure)
+            ]
+            self.progress(", ".join([doing, *shown]))

@@ -1,0 +1,156 @@
+"""A copy of the model with its followers written as constraints, for solvers and for export."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.repn import generate_standard_repn
+
+from ..formulations.conditions import add_nonlinear_conditions, start_conditions
+from ..formulations.followers import Block, outputs_of
+from ..formulations.lifting import Lifting
+from ..formulations.piecewise import add_linear_conditions
+from ..formulations.routes import Routes, flow_count
+from ..models import limits
+from ..models.arrays import Floats
+from ..models.errors import InputError
+from .bilevel import Bilevel, Solved
+from .evaluator import Evaluation
+from .responses import Response, store_outputs
+from .symbolic import dependence
+
+
+def needed_followers(bilevel: Bilevel) -> list[Solved]:
+    """Those that the design sways, less any least-cost routes that the leader never reads."""
+    leader = ca.vertcat(bilevel.objective, bilevel.bodies)
+    is_read = dependence(leader, bilevel.symbols).sum(axis=0) > 0
+    needed, start = [], len(bilevel.design)
+    for follower in bilevel.swayed:
+        stop = start + follower.responder.output_count
+        if follower.block.follower.is_congested or is_read[start:stop].any():
+            needed.append(follower)
+        start = stop
+    return needed
+
+
+def single_level_size(bilevel: Bilevel) -> int:
+    return sum(flow_count(follower.block) for follower in needed_followers(bilevel))
+
+
+class SingleLevel:
+    """With `segments` the form is mixed-integer linear. Without, it is nonlinear and exact.
+
+    `model.relaxation` is fixed at 0. IPOPT starts from a larger value and tightens it.
+    """
+
+    def __init__(self, bilevel: Bilevel, segments: int | None = None) -> None:
+        if segments is not None and segments < 1:
+            raise InputError(f"`segments` must be at least 1, not {segments}.")
+        remedy = "Use fewer origins or scenarios, or the GA, which needs no such variables."
+        limits.SINGLE_LEVEL_FLOWS.check(single_level_size(bilevel), "the single-level form", remedy)
+        self.bilevel = bilevel
+        with PauseGC():
+            self.model, self._copies = copy_model(bilevel.model)
+            self.variables = [self.twin(variable) for variable in bilevel.design.variables]
+            self.goal = self.twin(bilevel.goal)
+            self._state_output_limits()
+            self.relaxation = pyo.Var(initialize=0)
+            self.model.add_component(_free_name(self.model, "relaxation"), self.relaxation)
+            self.relaxation.fix()
+
+            needed = {id(follower) for follower in needed_followers(bilevel)}
+            self._routes: dict[int, Routes] = {}
+            for follower in bilevel.followers:
+                block = self.twin(follower.block)
+                if id(follower) not in needed:
+                    store_outputs(block, follower.before)
+                    for output in outputs_of(block):
+                        output.fix()
+                    continue
+                routes = self._routes[id(follower)] = Routes(block)
+                if segments is None:
+                    add_nonlinear_conditions(routes, self.relaxation)
+                else:
+                    _require_fixed_trips(block)
+                    add_linear_conditions(routes, segments)
+            self._lifting = Lifting(self.model)
+        if segments is not None:
+            self._require_linear()
+
+    def twin(self, component: Any) -> Any:
+        return self._copies[id(component)]
+
+    def design(self) -> Floats:
+        """The design that the copy's variables hold, with its integers unrounded."""
+        held = np.array([variable.value for variable in self.variables], dtype=float)
+        return np.where(np.isnan(held), self.bilevel.design.current(), held)
+
+    def start_from(self, evaluation: Evaluation) -> None:
+        """Put the nonlinear form at a design and its true equilibrium."""
+        for variable, number in zip(self.variables, evaluation.design.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(number, skip_validation=True)
+        for follower, response in zip(self.bilevel.swayed, evaluation.responses, strict=True):
+            if id(follower) in self._routes and response.gap < np.inf:
+                start_follower(self._routes[id(follower)], follower, response)
+                start_conditions(self._routes[id(follower)])
+        self._lifting.start()
+
+    def _state_output_limits(self) -> None:
+        """A modeler's bounds on a follower's outputs become rows, apart from the derived ones."""
+        rows = pyo.ConstraintList()
+        self.model.add_component(_free_name(self.model, "output_limits"), rows)
+        for row in self.bilevel.rows:
+            if row.owner.ctype is pyo.Var:
+                output = self.twin(row.owner)
+                output.unfix()
+                output.bounds = None, None
+                rows.add(
+                    output == row.lower
+                    if row.lower == row.upper
+                    else (row.lower, output, row.upper)
+                )
+
+    def _require_linear(self) -> None:
+        for component, expression in active_algebra(self.model):
+            if not generate_standard_repn(expression, quadratic=False).is_linear():
+                owner = self._lifting.owners.get(id(component), component)
+                raise InputError(
+                    f"{owner.name} is nonlinear, so it does not fit the linear form (.lp, .mps, "
+                    "--method milp). The nonlinear form takes it: export to .nl or .gms."
+                )
+
+
+def copy_model(model: Any) -> tuple[Any, dict[int, Any]]:
+    """A clone, and each original component's twin by `id`."""
+    twins: dict[int, Any] = {}
+    clone = model.clone(memo=twins)
+    return clone, twins
+
+
+def active_algebra(model: Any) -> Iterator[tuple[Any, Any]]:
+    for goal in model.component_data_objects(pyo.Objective, active=True):
+        yield goal, goal.expr
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        yield constraint, constraint.body
+
+
+def start_follower(routes: Routes, follower: Solved, response: Response) -> None:
+    store_outputs(routes.block, response)
+    if response.start is not None:
+        routes.set_flows(follower.responder.router.flows_by_origin(response.start.paths))
+
+
+def _require_fixed_trips(block: Block) -> None:
+    if not block.follower.is_congested and hasattr(block, "trips"):
+        raise InputError(
+            f"{block.name}.trips depends on cost, so it does not fit the linear form. "
+            "The nonlinear form takes it: export to .nl or .gms."
+        )
+
+
+def _free_name(model: Any, name: str) -> str:
+    return _free_name(model, f"{name}_") if hasattr(model, name) else name

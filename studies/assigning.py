@@ -1,0 +1,72 @@
+"""Traffic assignment, from files."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..instances.case_file import CaseFile
+from ..instances.roads import ROAD_TABLES, read_roads, read_trips
+from ..instances.sources import reading
+from ..models.case import NetworkParameters
+from ..models.demand import Demand
+from ..models.errors import InputError
+from ..models.network import Network
+from ..solvers import assignment
+from ..solvers.assignment import Assignment
+
+
+def read_traffic(network: Any, demand: Any = None, **settings: Any) -> tuple[Network, Demand]:
+    """Read a network and its trips, from paths or DataFrames, for a model of your own."""
+    roads, trips, _ = _read(network, demand, settings)
+    return roads, trips
+
+
+def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network, Demand, list[str]]:
+    if demand is None and not (isinstance(network, str | Path) and Path(network).is_dir()):
+        demand = _trips_beside(network)
+    with reading() as sources:
+        file = CaseFile(Path("the arguments"), sources, "assign")
+        file.override({"network": network, "demand": demand, **settings}, ROAD_TABLES, ())
+        options = file.parameters(NetworkParameters)
+        roads = read_roads(file, options)
+        trips = read_trips(file, options, roads)
+    if roads.costs:
+        sources.warnings.append(
+            f"{file.table('network')}: {len(roads.costs):,} links have a positive Cost. In a design "
+            "they would be candidates. Here they are open."
+        )
+    return roads.network, trips, sources.warnings
+
+
+def _trips_beside(network: Any) -> Path:
+    """By custom, X_net.tntp has its trips in X_trips.tntp."""
+    if not isinstance(network, str | Path):
+        raise InputError("the network DataFrame needs a demand table too.")
+    path = Path(network)
+    trips = path.with_name(path.name.replace("_net", "_trips"))
+    if path.exists() and (trips == path or not trips.exists()):
+        raise InputError(f"{path}: has no trips file beside it. Name the demand file.")
+    return trips
+
+
+def assign(
+    network: Any,
+    demand: Any = None,
+    *,
+    method: str = "fast",
+    gap: float | None = None,
+    system_optimum: bool = False,
+    max_iterations: int | None = None,
+    workers: int = 1,
+    **settings: Any,
+) -> Assignment:
+    """User equilibrium, or the system optimum, by `fast`, `ipopt` or `frank-wolfe`.
+
+    `network` and `demand` are paths or DataFrames. Other keywords are a case's network
+    parameters, such as `toll_factor`.
+    """
+    if workers < 1 or (max_iterations is not None and max_iterations < 1):
+        raise InputError("`workers` and `max_iterations` must be at least 1.")
+    roads, trips, warnings = _read(network, demand, settings)
+    solved = assignment.assign(roads, trips, method, gap, system_optimum, max_iterations, workers)
+    return replace(solved, warnings=warnings + solved.warnings)

@@ -1,0 +1,2 @@
+def calibrated(case, formulate, progress):
+    return case

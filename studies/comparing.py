@@ -1,0 +1,156 @@
+"""Exact beside heuristic, on one model."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..formulations.followers import Model
+from ..heuristics.settings import GASettings
+from ..models.errors import InputError
+from ..solvers import interrupts
+from ..solvers.result import Result
+from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
+from ..solvers.workers import Workers
+from .methods import Settings, check_method, choose_method
+from .solving import ga_settings, rerun, resolver, review, search_and_conclude, start_run
+
+# The exact method's time where it is not expected to finish, unless the user says otherwise.
+_SECONDS_FOR_A_LONG_PROOF = 60.0
+# A run has found the best plan if it is this close. A continuous design is never hit exactly.
+_SAME_CONTINUOUS = 1e-4
+
+
+class Comparison(NamedTuple):
+    table: pd.DataFrame
+    best: Result
+    results: list[Result]
+
+
+@dataclass
+class _Bench:
+    """What each worker needs. It compiles the model on first use."""
+
+    model: Model
+    settings: Settings
+    tolerance: float
+    run: Run | None = None
+
+
+def _attempt(bench: _Bench, task: tuple[str, int, float | None]) -> Result:
+    method, seed, time_limit = task
+    bench.run = bench.run or start_run(bench.model, tolerance=bench.tolerance)
+    return search_and_conclude(
+        rerun(bench.run, seed=seed, time_limit=time_limit), method, bench.settings
+    )
+
+
+def compare(
+    model: Model,
+    methods: Sequence[str] | None = None,
+    *,
+    seeds: int = 10,
+    seed: int = 0,
+    time_limit: float | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    workers: int = 1,
+    scheduler: str | None = None,
+    preset: str | GASettings = "default",
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row for each method. The GA runs on `seeds` seeds, and `time_limit` is for each run.
+
+    `objective` is a method's best. `evaluations` and `seconds` are means over its runs.
+    """
+    with Workers(workers, scheduler) as pool:
+        run = start_run(model, seed, time_limit, tolerance, progress)
+        return run_comparison(run, pool, methods, seeds, preset).table
+
+
+def run_comparison(
+    run: Run, pool: Workers, methods: Sequence[str] | None, seeds: int, preset: str | GASettings
+) -> Comparison:
+    if seeds < 1:
+        raise InputError(f"`seeds` must be at least 1, not {seeds}.")
+    model, automatic = run.bilevel.model, choose_method(run)
+    tasks = []
+    for method in dict.fromkeys(methods or _rivals(run, automatic)):
+        check_method(method)
+        is_long = method == "exact" and automatic != "exact"
+        limit = run.time_limit or (_SECONDS_FOR_A_LONG_PROOF if is_long else None)
+        tasks += [
+            (method, run.seed + extra, limit) for extra in range(seeds if method == "ga" else 1)
+        ]
+
+    settings = Settings(ga_settings(model, preset))
+    bench = _Bench(model, settings, run.tolerance, run if pool.count == 1 else None)
+    results: list[Result] = []
+    with interrupts.deferred():
+        with suppress(interrupts.Stopped):
+            for result in pool.map(_attempt, bench, tasks):
+                results.append(result)
+                if interrupts.requested.is_set():
+                    break
+        if not results:
+            raise KeyboardInterrupt
+        best = min(results, key=lambda result: _rank(result, results, run.tolerance))
+        if best.is_feasible:
+            evaluation = run.evaluator(run.bilevel.design.read(best.design, "the best plan"), 1e-12)
+            run.bilevel.store(evaluation.design, evaluation.responses)
+        is_stopped = interrupts.requested.is_set()
+        review(model, best, None if is_stopped else resolver(rerun(run), best.method, settings))
+        best.interrupted = interrupts.requested.is_set()
+    same = max(run.tolerance, _SAME_CONTINUOUS if len(run.space.reals) else 0)
+    by_method: dict[str, list[Result]] = {}
+    for (method, _, _), result in zip(tasks, results, strict=False):
+        by_method.setdefault(method, []).append(result)
+    rows = [
+        _row(method, runs, min(map(_value, results)), same) for method, runs in by_method.items()
+    ]
+    return Comparison(pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float)), best, results)
+
+
+_FIGURES = ("objective", "bound", "gap_to_best", "seeds_found")
+
+
+def _rivals(run: Run, automatic: str) -> list[str]:
+    """SCIP has little hope against equilibrium conditions, so IPOPT alone stands in there."""
+    if not len(run.space.reals):
+        return ["exact", "ga"]
+    return [*["exact"] * (not run.bilevel.swayed), *["ipopt"] * (automatic == "ipopt"), "ga"]
+
+
+def _value(result: Result) -> float:
+    if not result.is_feasible or result.objective is None:
+        return math.inf
+    return result.objective if result.sense == "minimize" else -result.objective
+
+
+def _rank(result: Result, results: list[Result], tolerance: float) -> tuple[bool, bool, float]:
+    """Among results that are level with the best, one with a proof comes first."""
+    best = min(map(_value, results))
+    is_level = _value(result) <= best + tolerance * abs(best)
+    return (
+        not is_level,
+        not (is_level and result.status in ("optimal", "infeasible")),
+        _value(result),
+    )
+
+
+def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str, object]:
+    own = min(runs, key=_value)
+    is_known = math.isfinite(_value(own))
+    hits = [_value(run) <= best + same * abs(best) + 1e-12 for run in runs]
+    return {
+        "method": method,
+        "status": own.status,
+        "objective": own.objective,
+        "bound": own.bound,
+        "gap_to_best": (_value(own) - best) / (abs(best) or 1.0) if is_known else None,
+        "seeds_found": sum(hits) / len(runs) if math.isfinite(best) else None,
+        "evaluations": round(sum(run.evaluations for run in runs) / len(runs)),
+        "seconds": sum(run.seconds for run in runs) / len(runs),
+    }

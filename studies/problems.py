@@ -1,0 +1,99 @@
+"""The registry of problems, and the way from a case's name to its Pyomo model."""
+
+import shutil
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..instances.case_file import BUNDLED, CaseFile, bundled_cases, find_case
+from ..instances.sources import Sources, reading, split_part
+from ..models.case import Case
+from ..models.errors import InputError, unknown
+
+# A problem has a module of this name in `models`, `instances`, `formulations` and
+# `studies.reviews`. Each is imported only when it is used.
+PROBLEMS = {
+    "road-design": "road_design",
+    "signal-timing": "signal_timing",
+    "capacity-design": "capacity_design",
+    "toll-road": "toll_road",
+    "road-accessibility": "road_accessibility",
+    "transit-frequency": "transit_frequency",
+}
+
+
+def part_of(problem: str, layer: str) -> Any:
+    return import_module(f"..{layer}.{PROBLEMS[problem]}", __package__)
+
+
+def load(case: str | Path, /, **settings: Any) -> Case:
+    """Read and check a case: a bundled name, a folder that holds `case.toml`, or a TOML file.
+
+    Keywords replace parameters, and tables too, as paths or DataFrames. With all tables given so,
+    `case` may be the name of a problem.
+    """
+    with reading() as sources:
+        if str(case) in PROBLEMS and not Path(case, "case.toml").exists():
+            file, name = CaseFile(Path(case), sources, str(case)), str(case)
+        else:
+            file = CaseFile.read(find_case(case), sources)
+            name = (
+                file.path.absolute().parent.name
+                if file.path.name == "case.toml"
+                else file.path.stem
+            )
+        if file.problem not in PROBLEMS:
+            file.refuse("problem", unknown("problem", file.problem, PROBLEMS))
+        reader = part_of(file.problem, "instances")
+        file.override(settings, reader.TABLES, reader.PARAMETERS.alternatives)
+        parameters = file.parameters(reader.PARAMETERS)
+        file.check_tables(reader.TABLES)
+        data = reader.read(file, parameters)
+    warnings = tuple(dict.fromkeys(sources.warnings))
+    return Case(name, file.problem, data, parameters, sources.hashes, warnings)
+
+
+def reviewer_of(model: Any) -> Callable[..., Any]:
+    case = getattr(model, "case", None)
+    module = (
+        part_of(case.problem, "studies.reviews")
+        if case
+        else import_module(".reviews.traffic", __package__)
+    )
+    review: Callable[..., Any] = module.review
+    return review
+
+
+def describe_bundled() -> list[dict[str, str]]:
+    files = {name: CaseFile.read(path, Sources()) for name, path in bundled_cases().items()}
+    return [
+        {"case": name, "problem": file.problem, "description": file.description}
+        for name, file in files.items()
+    ]
+
+
+def copy_case(case: str, folder: Path) -> list[Path]:
+    """Copy a case and its tables into a new or empty folder."""
+    file = CaseFile.read(find_case(case), Sources())
+    home = file.path.parent
+    if outside := [
+        it for it in file.tables.values() if not it.resolve().is_relative_to(home.resolve())
+    ]:
+        raise InputError(f"{file.path}: names {outside[0]}, outside its folder. Copy it by hand.")
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already exists and is not empty. Choose a new folder.")
+    originals = (
+        set(home.iterdir())
+        if home.parent == BUNDLED
+        else {split_part(it)[0] for it in file.tables.values()}
+    )
+    copies = {it: folder / it.resolve().relative_to(home.resolve()) for it in originals}
+    copies[file.path] = folder / "case.toml"
+    try:
+        for original, copy in copies.items():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            (shutil.copytree if original.is_dir() else shutil.copyfile)(original, copy)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error}.") from error
+    return sorted(copies.values())

@@ -1,0 +1,42 @@
+"""A `road-design` plan, for people."""
+
+import pandas as pd
+
+from ...formulations.followers import Model
+from ...models.road_design import RoadDesign
+from ...solvers.result import Result
+from .findings import Findings, Resolve, in_words
+from .traffic import traffic_findings
+
+# A saving below this share of a trip's time is one that nobody would notice.
+_NOTICEABLE = 1e-4
+
+
+def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
+    data: RoadDesign = model.case.data
+    built = {name: it for name, it in data.projects.items() if result.design["build"][name]}
+    widened = [name for name, project in built.items() if not project.new_links]
+    new = [name for name in built if name not in widened]
+    actions = [
+        f"{verb} {in_words(names)}" for verb, names in (("widen", widened), ("build", new)) if names
+    ]
+    summary = ", and ".join(actions) or "build nothing"
+
+    findings = traffic_findings(
+        model.roads, f"{summary[0].upper()}{summary[1:]}.", data.demand.shares
+    )
+    findings.tables["projects"] = pd.DataFrame(
+        [(name, project.cost, int(name in built)) for name, project in data.projects.items()],
+        columns=["project", "cost", "build"],
+    )
+    kinds = {link: "not built" for project in data.projects.values() for link in project.new_links}
+    for project in built.values():
+        kinds |= dict.fromkeys(project.added_capacity, "widened")
+        kinds |= dict.fromkeys(project.new_links, "new")
+    findings.draw(data.network, kinds, ["widened", "new", "not built"])
+    if built and findings.outcomes is not None and findings.outcomes.loss.min() > -_NOTICEABLE:
+        findings.warnings.append(
+            "This plan helps no one: no trip gets faster by 0.01%. z4, z8 and z9 reward leaving "
+            "things as they are. Set `min_gain` to ask for a gain in mean travel time."
+        )
+    return findings

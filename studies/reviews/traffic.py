@@ -1,0 +1,59 @@
+"""What any equilibrium shows: link flows, and each trip's cost before and after."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ...formulations.followers import Block, Model, followers
+from ...models.arrays import Floats
+from ...solvers.result import Result
+from .findings import Findings, Outcomes, Resolve, in_words
+
+
+def values(components: Iterable[Any]) -> Floats:
+    return np.array([pyo.value(component) for component in components], dtype=float)
+
+
+def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -> Findings:
+    network, pairs = block.follower.network, block.follower.pairs
+    links = pd.DataFrame(
+        [(link.name, link.tail, link.head) for link in network.links],
+        columns=["link", "from", "to"],
+    )
+    for name in ("capacity", "open", "flow_before", "flow", "link_time"):
+        if block.component(name) is not None:
+            links[name] = values(block.component(name).values())
+    trips = values(block.trips.values())
+    before, after = values(block.time_before.values()), values(block.time.values())
+    table = pd.DataFrame(pairs, columns=["origin", "destination"])
+    table = table.assign(trips=trips, time_before=before, time=after)
+    outcomes = Outcomes(
+        "Travel time per trip (the network's time unit)",
+        higher_is_better=False,
+        names=[" to ".join(pair) for pair in pairs],
+        weights=trips,
+        before=before,
+        after=after,
+        groups={group: trips * share for group, share in shares.items()},
+    )
+    return Findings(summary, outcomes, {"links": links, "trips": table})
+
+
+def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
+    """For a model of the user's own."""
+    settings = [
+        f"{name}{f'[{index}]' if index else ''} to {number:.5g}"
+        for name, by_index in result.design.items()
+        for index, number in (by_index if isinstance(by_index, dict) else {"": by_index}).items()
+        if number
+    ]
+    summary = f"Set {in_words(settings)}." if settings else "Leave every variable at zero."
+    for block in followers(model):
+        if block.follower.is_congested:
+            findings = traffic_findings(block, summary, {})
+            findings.draw(block.follower.network, {}, [])
+            return findings
+    return Findings(summary)

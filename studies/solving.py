@@ -1,0 +1,184 @@
+"""Solve a model, evaluate a given plan, or export the model."""
+
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..formulations.followers import Model
+from ..formulations.piecewise import DEFAULT_SEGMENTS
+from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
+from ..models.errors import InputError, unknown
+from ..solvers import interrupts
+from ..solvers.bilevel import Bilevel
+from ..solvers.checkpoint import Checkpoint
+from ..solvers.conclude import blank_result, conclude, fill_in, why_infeasible
+from ..solvers.design_files import read_design
+from ..solvers.evaluator import GAP, VIOLATION, Evaluator
+from ..solvers.responses import TIGHT_GAP
+from ..solvers.result import Result
+from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
+from ..solvers.workers import Workers
+from .methods import METHODS, Settings, check_method
+from .problems import reviewer_of
+from .reviews.findings import Resolve, attach
+
+
+def solve(
+    model: Model,
+    method: str = "auto",
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    workers: int = 1,
+    scheduler: str | None = None,
+    preset: str | GASettings = "default",
+    segments: int = DEFAULT_SEGMENTS,
+    starts: int | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the best design. The model's variables then hold it, with the travellers' response.
+
+    `method` is auto, exact, enumerate, milp, ipopt or ga. `preset` is the GA's: "default",
+    "paper" or a `GASettings`. Ctrl-C ends the search, and the result holds the best plan so far.
+    """
+    check_method(method)
+    if starts is not None and starts < 1:
+        raise InputError(f"`starts` must be at least 1, not {starts}.")
+    settings = Settings(ga_settings(model, preset), segments, starts)
+    run = start_run(model, seed, time_limit, tolerance, progress)
+    if checkpoint is not None:
+        search = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
+        signature = np.concatenate([run.evaluator.signature(), *_box(run)])
+        run.checkpoint = Checkpoint(Path(checkpoint), search, signature, resume)
+    elif resume:
+        raise InputError("`resume` needs the `checkpoint` to resume from.")
+    with Workers(workers, scheduler) as run.workers, interrupts.deferred():
+        result = search_and_conclude(run, method, settings)
+        review(model, result, None if run.was_stopped else resolver(run, result.method, settings))
+        result.interrupted = interrupts.requested.is_set()
+    return result
+
+
+def start_run(
+    model: Model,
+    seed: int = 0,
+    time_limit: float | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    progress: Progress | None = None,
+) -> Run:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"`time_limit` must be a number of seconds above 0, not {time_limit}.")
+    if not 0 <= tolerance < 1:
+        raise InputError(f"`tolerance` must be at least 0 and below 1, not {tolerance}.")
+    if seed < 0:
+        raise InputError(f"`seed` must be at least 0, not {seed}.")
+    began = time.monotonic()
+    bilevel = Bilevel(model)
+    return Run(
+        bilevel, Evaluator(bilevel), seed, time_limit, tolerance, progress=progress, began=began
+    )
+
+
+def rerun(run: Run, **changes: Any) -> Run:
+    """A fresh run on the same compiled model."""
+    fresh = {"began": time.monotonic(), "evaluations": 0, "history": [], "was_stopped": False}
+    return replace(run, **(fresh | changes))
+
+
+def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
+    found = METHODS[method](run, settings)
+    result = conclude(run, found)
+    if run.checkpoint is not None and run.was_stopped:
+        try:
+            run.checkpoint.save()
+        except InputError as error:
+            result.warnings.append(str(error))
+    elif run.checkpoint is not None:
+        run.checkpoint.path.unlink(missing_ok=True)
+    return result
+
+
+def resolver(run: Run, method: str, settings: Settings) -> Resolve:
+    """Further solves share what is left of the run's time."""
+
+    def resolve(model: Model) -> Result:
+        limit = None if run.time_limit is None else max(run.seconds_left, 0.01)
+        other = start_run(model, run.seed, limit, run.tolerance, run.progress)
+        other.workers = run.workers
+        return search_and_conclude(other, method, settings)
+
+    return resolve
+
+
+def review(model: Model, result: Result, resolve: Resolve | None = None) -> None:
+    if result.design and result.objective is not None:
+        attach(result, reviewer_of(model)(model, result, resolve))
+
+
+def ga_settings(model: Model, preset: str | GASettings) -> GASettings:
+    if isinstance(preset, GASettings):
+        return preset
+    is_transit = hasattr(model, "case") and model.case.problem == "transit-frequency"
+    presets = {"default": GASettings(), "paper": FERGUSON if is_transit else DUTHIE_WALLER}
+    if preset not in presets:
+        raise InputError(unknown("preset", preset, presets))
+    return presets[preset]
+
+
+def _box(run: Run) -> list[Any]:
+    design = run.bilevel.design
+    return [np.clip(bounds, -1e30, 1e30) for bounds in (design.lower, design.upper)]
+
+
+def evaluate(model: Model, design: Any) -> Result:
+    """Score a plan: a `design` mapping, a `Result`, or the path of a file that holds one.
+
+    What the plan leaves out stays as it is today. A plan that breaks a constraint is scored too,
+    with the status `infeasible` and a warning that names the constraint.
+    """
+    run = start_run(model)
+    given = read_design(design, run.bilevel.design, run.space)
+    completed = run.evaluator(np.nan_to_num(given), TIGHT_GAP)
+    stated = np.where(np.isnan(given), completed.design, given)
+    evaluation = run.evaluator(stated, TIGHT_GAP, completed.responses, complete=False)
+    run.evaluations = 1
+    result = blank_result(run, "evaluate")
+    result.design = run.bilevel.design.describe(np.nan_to_num(stated))
+    if evaluation.score[GAP] < np.inf:
+        fill_in(result, run, evaluation._replace(design=np.nan_to_num(stated)))
+    is_broken = evaluation.score[VIOLATION] > 0 or run.bilevel.broken_rules(
+        stated, evaluation.bodies
+    )
+    result.status = "infeasible" if is_broken else "feasible"
+    if is_broken:
+        result.warnings.append(f"The plan fails: {why_infeasible(run.bilevel, evaluation)}.")
+    review(model, result)
+    return result
+
+
+def export(
+    model: Model,
+    path: str | Path,
+    *,
+    follower: bool = False,
+    design: Any = None,
+    segments: int | None = None,
+) -> list[Path]:
+    """Write the model as one level to .nl, .gms, .lp or .mps. Returns the files written.
+
+    The last two are linear, with `segments` pieces in each delay curve. With `follower`, the
+    travellers' own program is written instead, at `design` or else at the variables' values.
+    """
+    from ..solvers.export import export as write
+
+    run = start_run(model)
+    variables = run.bilevel.design
+    at = variables.current() if design is None else read_design(design, variables, run.space)
+    return write(run.bilevel, Path(path), np.nan_to_num(at), follower, segments)
