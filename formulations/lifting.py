@@ -9,7 +9,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ..models.delay import Algebra
 from .followers import Model
-from .terms import bounds_of, is_constant, tighten
+from .terms import bounds_of, holds, is_constant, tighten
 
 # Which way the model pushes an expression: DOWN if a smaller value is never worse.
 DOWN, UNKNOWN, UP = 1, 0, -1
@@ -117,21 +117,12 @@ def _name(node: Algebra) -> str:
     return node.getname() if isinstance(node, ex.UnaryFunctionExpression) else ""
 
 
-def _has_kink(node: Algebra) -> bool:
-    seen, waiting = set(), [node]
-    while waiting:
-        node = waiting.pop()
-        if isinstance(node, MaxExpression | MinExpression) or _name(node) in (
-            "abs",
-            "ceil",
-            "floor",
-        ):
-            return True
-        is_inner = hasattr(node, "is_expression_type") and node.is_expression_type()
-        if is_inner and id(node) not in seen and not isinstance(node, ex.LinearExpression):
-            seen.add(id(node))
-            waiting += node.args
-    return False
+def _has_kink(expression: Algebra) -> bool:
+    def is_kink(node: Algebra) -> bool:
+        is_extreme = isinstance(node, MaxExpression | MinExpression)
+        return is_extreme or _name(node) in ("abs", "ceil", "floor")
+
+    return holds(expression, is_kink)
 
 
 def _sign(expression: Algebra) -> int:

@@ -1,28 +1,34 @@
 """Small tools for reading and writing Pyomo expressions."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pyomo.core.expr as ex
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NPV_MaxExpression, NPV_MinExpression
 from pyomo.environ import Suffix, value
 
 from ..models.delay import Algebra
+from ..models.errors import InputError
 
 
 def largest(terms: Iterable[Algebra]) -> Algebra:
     """The greatest of some terms, as an expression that every method can read."""
-    first, *rest = terms
-    return MaxExpression((first, *rest)) if rest else first
+    return _extreme(tuple(terms), MaxExpression, NPV_MaxExpression)
 
 
 def smallest(terms: Iterable[Algebra]) -> Algebra:
     """The least of some terms, as an expression that every method can read."""
-    first, *rest = terms
-    return MinExpression((first, *rest)) if rest else first
+    return _extreme(tuple(terms), MinExpression, NPV_MinExpression)
+
+
+def _extreme(terms: tuple[Algebra, ...], of_variables: type, of_parameters: type) -> Algebra:
+    if not terms:
+        raise InputError("there are no terms to take the largest or smallest of.")
+    kind = of_variables if any(map(ex.is_potentially_variable, terms)) else of_parameters
+    return kind(terms) if len(terms) > 1 else terms[0]
 
 
 def bounds_of(expression: Algebra) -> tuple[float, float]:
@@ -53,7 +59,20 @@ def set_scale(component: Any, size: float) -> None:
 
 def is_constant(expression: Algebra) -> bool:
     """Whether it holds no variable that is free to change."""
-    return bool(ex.is_fixed(expression))
+    return not holds(expression, lambda node: node.is_variable_type() and not node.fixed)
+
+
+def holds(expression: Algebra, test: Callable[[Any], bool]) -> bool:
+    """Whether any node of the expression passes the test. Shared parts are read once."""
+    seen, waiting = set(), [expression]
+    while waiting:
+        node = waiting.pop()
+        if hasattr(node, "is_expression_type") and id(node) not in seen:
+            seen.add(id(node))
+            if test(node):
+                return True
+            waiting += node.args if node.is_expression_type() else ()
+    return False
 
 
 def free_variables(expression: Algebra) -> list[Any]:

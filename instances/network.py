@@ -37,8 +37,13 @@ class NetworkFile:
 
 
 def read_network(
-    path: Path, sources: Sources, options: NetworkParameters, nodes: Path | None = None
+    path: Path,
+    sources: Sources,
+    options: NetworkParameters,
+    nodes: Path | None = None,
+    unbuilt: str | None = None,
 ) -> NetworkFile:
+    """The link named `unbuilt` may have no capacity yet."""
     if path.is_dir():
         gmns = read_gmns(path, sources, options.length_unit)
         rows, zones = gmns.links, gmns.zones
@@ -52,11 +57,18 @@ def read_network(
         network = Network(())
     limits.LINKS.check(len(rows), path)
 
+    def is_empty(row: Row) -> bool:
+        name = row.cells.get("link") or f"{row.text('from')}-{row.text('to')}"
+        return name == unbuilt and row.number("capacity") == 0
+
+    empty = next(filter(is_empty, rows), None) if unbuilt else None
+    if empty is not None:
+        empty.cells["capacity"] = "1"
     links: dict[str, Link] = {}
     costs: dict[str, float] = {}
     for row in _passable(rows, sources, options):
         link = read_link(row, links)
-        links[link.name] = link
+        links[link.name] = replace(link, capacity=0.0) if row is empty else link
         if cost := row.number("cost", 0.0):
             costs[link.name] = cost
     if not links:

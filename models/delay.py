@@ -56,3 +56,58 @@ def _bpr_integral(
 
 # The Bureau of Public Roads curve (1964).
 BPR = DelayCurve(_bpr_time, _bpr_integral)
+
+
+def doherty_delay(flow: Algebra, cycle: Algebra, green_share: Algebra, saturation: Algebra) -> Algebra:
+    """Seconds of delay at a signal (Doherty, 1977). Flows are per hour.
+
+    Past 95% of capacity it goes on along its tangent, which is the paper's second branch with
+    the sign of its 198.55 term corrected.
+    """
+    capacity = green_share * saturation
+    above = flow / capacity - 0.95
+    excess = (above + abs(above)) / 2
+    load = flow / capacity - excess
+    return 0.5 * cycle * (1 - green_share) ** 2 + 1980 / capacity * (load / (1 - load) + 400 * excess)
+
+
+def _signal_time(
+    flow: Algebra,
+    free_flow_time: Algebra,
+    capacity: Algebra,
+    b: Algebra,
+    power: Algebra,
+    delay_weight: Algebra,
+    cycle: Algebra,
+    green_share: Algebra,
+    saturation_flow: Algebra,
+) -> Algebra:
+    running = _bpr_time(flow, free_flow_time, capacity, b, power)
+    if isinstance(delay_weight, int | float) and delay_weight == 0:
+        return running
+    return running + delay_weight * doherty_delay(flow, cycle, green_share, saturation_flow)
+
+
+def _signal_integral(
+    flow: Algebra,
+    free_flow_time: Algebra,
+    capacity: Algebra,
+    b: Algebra,
+    power: Algebra,
+    delay_weight: Algebra,
+    cycle: Algebra,
+    green_share: Algebra,
+    saturation_flow: Algebra,
+) -> Algebra:
+    from pyomo.environ import log
+
+    above = flow / (green_share * saturation_flow) - 0.95
+    excess = (above + abs(above)) / 2
+    load = above + 0.95 - excess
+    queueing = 1980 * (19 * excess + 200 * excess**2 - load - log(1 - load))
+    waiting = 0.5 * cycle * (1 - green_share) ** 2 * flow
+    return _bpr_integral(flow, free_flow_time, capacity, b, power) + delay_weight * (waiting + queueing)
+
+
+# `delay_weight` turns seconds into the network's time unit. It is 0 on a link with no signal.
+BPR_WITH_SIGNAL = DelayCurve(_signal_time, _signal_integral)

@@ -1,6 +1,7 @@
 """The model's own objective and constraints, compiled, with the kernel as the followers."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import casadi as ca
@@ -10,7 +11,7 @@ from ..models.arrays import Floats
 from ..models.delay import Algebra
 from .bilevel import Bilevel
 from .helpers import helper_formulas
-from .responses import Response
+from .responses import TIGHT_GAP, Response
 from .symbolic import Compiled, column
 
 # The columns of a score. Scores sort by the first two: any feasible design beats any other.
@@ -47,7 +48,7 @@ class Evaluator:
         )
         formulas = helper_formulas(bilevel)
         self.helpers = np.array(list(formulas), dtype=int)
-        self._complete = Compiled(bilevel.symbols, column(formulas.values()))
+        self.complete = Compiled(bilevel.symbols, column(formulas.values()))
 
         misses = _misses(bilevel, self.helpers.tolist())
         on_responses = np.flatnonzero(~bilevel.is_on_whole_numbers).tolist()
@@ -55,11 +56,15 @@ class Evaluator:
         score += [bilevel.translate(expression, expression) for expression in watched]
         self._leader = Compiled(bilevel.symbols, ca.vertcat(column(score), bilevel.bodies))
         self.score_width = len(score)
+        # A follower that nothing reads is solved only for a result, at the tight gap.
+        read = np.array(self._leader.function.jac_sparsity(0, 0).get_col(), dtype=int)
+        ends = len(bilevel.design) + np.cumsum([0, *(it.output_count for it in self.responders)])
+        self.is_read = [bool(((read >= start) & (read < stop)).any()) for start, stop in pairwise(ends)]
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
 
         # A rough cost of one evaluation, in microseconds, that is the same on every machine.
         self.work = 30 + 0.003 * self._leader.function.n_instructions()
-        self.work += sum(responder.work for responder in self.responders)
+        self.work += sum(it.work for it, read in zip(self.responders, self.is_read, strict=True) if read)
 
     def __call__(
         self,
@@ -69,13 +74,14 @@ class Evaluator:
         complete: bool = True,
     ) -> Evaluation:
         """`near` holds the responses to a similar design. Without `complete`, helpers stay."""
+        starts = zip(self.responders, self.is_read, near or self._do_nothing, strict=True)
         responses = tuple(
-            responder(design, gap, start)
-            for responder, start in zip(self.responders, near or self._do_nothing, strict=True)
+            responder(design, gap, start) if is_read or gap <= TIGHT_GAP else start
+            for responder, is_read, start in starts
         )
         point = np.concatenate([design, *(response.outputs for response in responses)])
         if complete and len(self.helpers):
-            point[self.helpers] = self._complete(point)
+            point[self.helpers] = self.complete(point)
         values = self._leader(point)
         score = values[: self.score_width]
         score[GAP] = max([response.gap for response in responses], default=0.0)

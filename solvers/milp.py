@@ -23,7 +23,7 @@ _ENDINGS = (
 )  # fmt: skip
 
 
-def run_highs(run: Run, highs: Any, doing: str) -> None:
+def run_highs(run: Run, highs: Any, doing: str, gap: float) -> None:
     """Solve within the run's time, and stop at an interrupt."""
 
     def check(event: Any) -> None:
@@ -33,7 +33,7 @@ def run_highs(run: Run, highs: Any, doing: str) -> None:
 
     highs.setOptionValue("time_limit", min(max(run.seconds_left, 0.1), 1e9))
     highs.setOptionValue("random_seed", run.seed % 2**31)
-    highs.setOptionValue("mip_rel_gap", run.tolerance / 2)
+    highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("mip_abs_gap", 0.0)
     highs.cbMipInterrupt += check
     highs.run()
@@ -52,7 +52,7 @@ def solve_milp(run: Run, segments: int) -> Found:
         write_model(single.model, Path(folder, "model.lp"), labels)
         if highs.readModel(str(Path(folder, "model.lp"))) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS could not read the linear form. Are its figures too large?")
-    run_highs(run, highs, "HiGHS: solving the linear form")
+    run_highs(run, highs, "HiGHS: solving the linear form", run.tolerance / 2)
 
     info, ending = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
     found = Found("milp", details={"segments": segments, "linear_status": ending.lower()})

@@ -24,16 +24,16 @@ from .symbolic import dependence
 
 
 def needed_followers(bilevel: Bilevel) -> list[Solved]:
-    """Those that the design sways, less any least-cost routes that the leader never reads."""
+    """Those that the design sways and the leader reads. If it reads none, the equilibria."""
     leader = ca.vertcat(bilevel.objective, bilevel.bodies)
     is_read = dependence(leader, bilevel.symbols).sum(axis=0) > 0
     needed, start = [], len(bilevel.design)
     for follower in bilevel.swayed:
         stop = start + follower.responder.output_count
-        if follower.block.follower.is_congested or is_read[start:stop].any():
+        if is_read[start:stop].any():
             needed.append(follower)
         start = stop
-    return needed
+    return needed or [it for it in bilevel.swayed if it.block.follower.is_congested]
 
 
 def single_level_size(bilevel: Bilevel) -> int:

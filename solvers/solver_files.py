@@ -12,6 +12,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from ..formulations.terms import holds
 from ..models.errors import InputError
 from .single_level import active_algebra
 
@@ -82,10 +83,6 @@ def write_model(model: Any, path: Path, labels: Labels) -> tuple[list[str], list
 
 
 def _refuse_conditionals(model: Any) -> None:
-    def has_one(node: Any) -> bool:
-        is_inner = hasattr(node, "is_expression_type") and node.is_expression_type()
-        return is_inner and (isinstance(node, ex.Expr_ifExpression) or any(map(has_one, node.args)))
-
     for component, expression in active_algebra(model):
-        if has_one(expression):
+        if holds(expression, lambda node: isinstance(node, ex.Expr_ifExpression)):
             raise InputError(f"{component.name} holds an Expr_if, which .gms cannot take. Use .nl.")

@@ -181,6 +181,7 @@ class Space:
         table = np.array(usage).reshape(first[-1], len(tabled))
         keep = np.isfinite(table).all(axis=0) & np.isfinite(offset)
         scale = bilevel.scale[tabled]
+        self.tabled_rows = [row for row, is_kept in zip(tabled, keep, strict=True) if is_kept]
         return Options(
             first,
             np.ascontiguousarray((table / scale)[:, keep]),

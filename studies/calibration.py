@@ -1,2 +1,72 @@
-def calibrated(case, formulate, progress):
+"""Parameters that a paper defines by solving another model first.
+
+They are found once, before any edit, so that every method then works on the same objective.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..formulations.followers import Model
+from ..models.accessibility import MEASURES, AccessibilityParameters
+from ..models.case import Case
+from ..models.continuous import ModeParameters
+from ..models.errors import InputError
+from ..solvers.result import Result
+from ..solvers.run import Progress
+from .solving import solve_plainly
+
+Formulate = Callable[[Case], Model]
+
+
+def with_parameters(case: Case, *warnings: str, **changes: Any) -> Case:
+    parameters = case.parameters.model_copy(update=changes)
+    return replace(case, parameters=parameters, warnings=(*case.warnings, *warnings))
+
+
+def calibrated(case: Case, formulate: Formulate, progress: Progress | None) -> Case:
+    parameters = case.parameters
+    if isinstance(parameters, ModeParameters) and parameters.mode != "crisp" and not parameters.max_ratio:
+        crisp = formulate(with_parameters(case, mode="crisp"))
+        return _with_max_ratio(case, _solve(crisp, "For `max_ratio`", progress))
+    if isinstance(parameters, AccessibilityParameters) and parameters.measures:
+        for measure in ("accessibility", *parameters.measures):
+            if measure not in case.parameters.scales:
+                case = _with_scale(case, measure, formulate, progress)
     return case
+
+
+def _solve(model: Model, purpose: str, progress: Progress | None) -> Result:
+    return solve_plainly(model, progress and (lambda doing: progress(f"{purpose}. {doing}")))
+
+
+def _with_max_ratio(case: Case, crisp: Result) -> Case:
+    parameters, ratio = case.parameters, crisp.metrics.get("worst_ratio")
+    if ratio is None:
+        warning = "No crisp design was found to take `max_ratio` from, so it is 1. Set it yourself."
+        return with_parameters(case, warning, max_ratio=max(1.0, 2 * parameters.min_ratio))
+    cap = (1 - parameters.ratio_cut) * ratio
+    if parameters.mode == "fuzzy" and parameters.min_ratio >= cap:
+        raise InputError(
+            f"`min_ratio` ({parameters.min_ratio:g}) must be below `max_ratio`, which is {cap:.4g} "
+            f"by default: {parameters.ratio_cut:.0%} under the crisp optimum's worst ratio."
+        )
+    return with_parameters(case, max_ratio=cap)
+
+
+def _with_scale(case: Case, measure: str, formulate: Formulate, progress: Progress | None) -> Case:
+    """From the measure's value if nothing is done, to the best that it can be alone."""
+    model = formulate(with_parameters(case, equity="none"))
+    model.objective.set_value(model.component(measure))
+    model.objective.sense = pyo.maximize if MEASURES[measure] > 0 else pyo.minimize
+    alone = _solve(model, f"For the scale of {measure}", progress)
+    start, best = alone.metrics.get(f"{measure}_before") or 0.0, alone.objective
+    warnings = []
+    if best is None or MEASURES[measure] * (best - start) <= 1e-12 * abs(start):
+        best = start + MEASURES[measure] * (abs(start) or 1.0)
+        warnings = [f"No plan improves {measure}, so it is scaled by its present value instead."]
+    elif alone.status != "optimal":
+        warnings = [f"The scale of {measure} ends at {best:.7g}: the best found, with no proof."]
+    return with_parameters(case, *warnings, scales=case.parameters.scales | {measure: (start, best)})

@@ -45,12 +45,12 @@ def multistart(run: Run, count: int | None) -> Found:
 def _starts(run: Run, count: int) -> Floats:
     """Today's design, and then the best of many random ones."""
     space = run.space
-    today = space.encode(run.bilevel.design.current())
+    today = space.encode(run.bilevel.design.do_nothing)
     try:
         operators = Operators(space, GASettings(), run.seed)
     except InputError:
         # Without bounds there is nothing to draw from.
-        return space.decode(today[None])
+        return run.bilevel.design.current()[None]
     plans = operators.sample(_SAMPLES_PER_START * count)
     with suppress(Stopped):
         plans = plans[ranked(Scorer(run)(plans, today))]
@@ -72,7 +72,7 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
     found = Found("ipopt", [evaluation.design])
     found.details = {
         "starts": len(descents),
-        "starts_at_best": sum(is_level),
+        "starts_at_best": int(sum(is_level)),
         "ipopt": solution.message,
     }
     if solution.outcome == "converged" and evaluation.score[VIOLATION] == 0:

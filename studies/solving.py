@@ -66,6 +66,15 @@ def solve(
     return result
 
 
+def solve_plainly(model: Model, progress: Progress | None = None) -> Result:
+    """A step of some larger work: no review, and an interrupt ends the whole."""
+    with interrupts.deferred():
+        result = search_and_conclude(start_run(model, progress=progress), "auto", Settings())
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
 def start_run(
     model: Model,
     seed: int = 0,

@@ -34,13 +34,13 @@ _PYTHON = {
     ca.OP_POW: "power({}, {})",
     ca.OP_CONSTPOW: "power({}, {})",
     ca.OP_FABS: "abs({})",
-    ca.OP_SIGN: "float({0} > 0) - float({0} < 0)",
+    ca.OP_SIGN: "1.0 * ({0} > 0) - 1.0 * ({0} < 0)",
     ca.OP_FMAX: "max({}, {})",
     ca.OP_FMIN: "min({}, {})",
-    ca.OP_LT: "float({} < {})",
-    ca.OP_LE: "float({} <= {})",
-    ca.OP_EQ: "float({} == {})",
-    ca.OP_NOT: "float({} == 0)",
+    ca.OP_LT: "1.0 * ({} < {})",
+    ca.OP_LE: "1.0 * ({} <= {})",
+    ca.OP_EQ: "1.0 * ({} == {})",
+    ca.OP_NOT: "1.0 * ({} == 0)",
     ca.OP_IF_ELSE_ZERO: "{1} if {0} != 0 else 0.0",
 } | {
     getattr(ca, f"OP_{name.upper()}"): f"math.{name}({{}})"

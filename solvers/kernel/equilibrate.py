@@ -12,6 +12,7 @@ from .trees import Graph, Pairs
 # Balancing stops at this share of the last excess cost: by then new paths matter more.
 _BALANCE_TO = 0.02
 _MOST_SWEEPS = 200
+_MOST_RETREATS = 40
 
 
 @compiled
@@ -97,6 +98,8 @@ def _sweep(choices: Choices, path_flow: Floats, links: Links, enough: float) -> 
         for step in range(middle, stop):
             difference -= cost[side_links[step]]
             steepness += slope[side_links[step]]
+        if not abs(difference) < np.inf:
+            continue  # A side is closed. The next round of trees drops its paths.
         dear = 0 if difference > 0 else 1
         movable = 0.0
         for row in range(first_member[choice], first_member[choice + 1]):
@@ -107,7 +110,7 @@ def _sweep(choices: Choices, path_flow: Floats, links: Links, enough: float) -> 
             continue
 
         shift, moved = min(movable, saving / steepness), 0.0
-        while True:
+        for _ in range(_MOST_RETREATS):
             remaining = 0.0
             for step in range(start, stop):
                 link, direction = side_links[step], sign if step < middle else -sign
@@ -116,9 +119,9 @@ def _sweep(choices: Choices, path_flow: Floats, links: Links, enough: float) -> 
                 remaining += direction * cost[link]
             moved = shift
             # A step onto a steep curve can leave a larger imbalance than it found.
-            if remaining > -0.9 * saving or shift < 1e-14 * movable:
+            if remaining > -0.9 * saving:
                 break
-            shift *= max(0.1, saving / (saving - remaining))
+            shift *= saving / (saving - remaining) if remaining > -9 * saving else 0.1
 
         if moved == movable:
             moved = np.inf  # Empty each path exactly, with no crumb left by rounding.

@@ -29,6 +29,8 @@ class Outcomes:
     before: Floats
     after: Floats
     groups: Mapping[str, Floats] = field(default_factory=dict)
+    # False where the entries are futures, which the weights then give the chances of.
+    are_people: bool = True
 
     @property
     def loss(self) -> Floats:
@@ -86,7 +88,7 @@ def attach(result: Result, findings: Findings) -> None:
     if (outcomes := findings.outcomes) is None:
         return
     review.measure, review.higher_is_better = outcomes.measure, outcomes.higher_is_better
-    groups = {**outcomes.groups, "everyone": outcomes.weights}
+    groups = {**outcomes.groups, "everyone" if outcomes.are_people else "expected": outcomes.weights}
     review.groups = [
         _mean(name, weights, outcomes) for name, weights in groups.items() if weights.any()
     ]
@@ -102,7 +104,7 @@ def attach(result: Result, findings: Findings) -> None:
         if loss[row] > NOISE
     ]
     for when, values in (("before", outcomes.before), ("after", outcomes.after)):
-        if outcomes.weights.any() and (np.isfinite(values) & (values >= 0)).all():
+        if outcomes.are_people and outcomes.weights.any() and (np.isfinite(values) & (values >= 0)).all():
             curve = equity.lorenz(values, outcomes.weights)
             review.lorenz[when] = np.interp(np.linspace(0, 1, 51), *curve).tolist()
             suffix = "_before" if when == "before" else ""

@@ -1,0 +1,33 @@
+"""Continuous network design: the general model of Caggiani et al. (2017), with added capacity."""
+
+import math
+
+import pyomo.environ as pyo
+
+from ..models.continuous import CapacityDesign, CapacityParameters
+from .followers import Model, add_equilibrium
+from .modes import add_modes
+
+
+def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
+    network, candidates = data.traffic.network, data.candidates
+    m = pyo.ConcreteModel("capacity-design")
+    m.candidates = pyo.Set(initialize=list(candidates))
+    limits = {link: (0, it.most if it.most < math.inf else None) for link, it in candidates.items()}
+    m.added_capacity = pyo.Var(m.candidates, bounds=limits, initialize=0)
+
+    m.roads = pyo.Block()
+    capacity = {link: network.by_name[link].capacity + m.added_capacity[link] for link in candidates}
+    add_equilibrium(m.roads, network, data.traffic.demand, capacity=capacity)
+
+    m.spent = pyo.Expression(
+        expr=sum(
+            candidate.unit_cost * m.added_capacity[link] ** parameters.investment_power
+            for link, candidate in candidates.items()
+        )
+    )
+    if parameters.budget is not None:
+        m.budget = pyo.Constraint(expr=m.spent <= parameters.budget)
+    weight = parameters.investment_cost
+    add_modes(m, data.traffic, parameters, (parameters.budget is None if weight is None else weight) * 1.0 * m.spent)
+    return m

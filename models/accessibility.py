@@ -1,0 +1,79 @@
+"""The inputs of `road-accessibility`."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field, field_validator
+
+from .case import Names, NonNegative, Parameters, Positive, Share
+from .demand import Pair
+from .errors import unknown
+from .network import Network
+
+# Each measure, and whether more of it is better (1) or worse (-1).
+MEASURES = {"accessibility": 1, "lowest": 1, "gini": -1, "theil": -1}
+# The road type of a link that is not built.
+NO_ROAD = "none"
+
+
+class AccessibilityParameters(Parameters):
+    # `none`, or one or more of the other measures with commas between.
+    equity: str = "none"
+    equity_weight: Share = 0.5
+    budget: NonNegative | None = None
+    beta: Positive = 1.25
+    distance_cost: NonNegative = 0.68
+    scale: Positive = 1.0
+    lowest_share: Annotated[float, Field(gt=0, le=1)] = 0.2
+    lowest_by_population: bool = False
+    # Turns the service-flow limits on.
+    gravity_constant: Positive | None = None
+    regions: Names | None = None
+    # For each measure, the values that count as 0 and as 1. Those left out are solved for.
+    scales: dict[str, tuple[float, float]] = {}
+
+    @field_validator("equity", mode="before")
+    @classmethod
+    def _names_measures(cls, given: Any) -> str:
+        names = given if isinstance(given, list | tuple) else str(given).split(",")
+        names = list(dict.fromkeys(str(name).strip() for name in names)) or ["none"]
+        for name in names:
+            if name not in ("lowest", "gini", "theil") and names != ["none"]:
+                raise ValueError(unknown("measure", name, ("none", "lowest", "gini", "theil"))[:-1])
+        return ",".join(names)
+
+    @field_validator("scales")
+    @classmethod
+    def _scales_run_upward(cls, scales: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        for name, (zero, one) in scales.items():
+            if MEASURES.get(name, 0) * (one - zero) <= 0:
+                raise ValueError(f"'{name}' must name a measure, and run from worse to better")
+        return scales
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return () if self.equity == "none" else tuple(self.equity.split(","))
+
+
+class Centre(NamedTuple):
+    population: float
+    region: str
+
+
+class RoadType(NamedTuple):
+    speed: float
+    max_flow: float | None
+
+
+@dataclass(frozen=True)
+class Accessibility:
+    # Each link stands once, and is travelled both ways.
+    network: Network
+    # Places with people. The network's other nodes are junctions.
+    centres: dict[str, Centre]
+    road_types: dict[str, RoadType]
+    existing: dict[str, str]
+    # For each link, what it costs to make it each type that it may have.
+    choices: dict[str, dict[str, float]]
+    # The pairs of centres that some plan joins, each in one direction.
+    pairs: tuple[Pair, ...]

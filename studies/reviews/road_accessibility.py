@@ -1,0 +1,58 @@
+"""A `road-accessibility` plan, for people."""
+
+import numpy as np
+import pandas as pd
+
+from ...formulations.followers import Model
+from ...models.accessibility import NO_ROAD, Accessibility
+from ...solvers.result import Result
+from ...solvers.symbolic import Translator
+from .findings import Findings, Outcomes, Resolve, in_words
+
+
+def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
+    data: Accessibility = model.case.data
+    chosen = data.existing | {link: kind for (link, kind), it in model.road_type.items() if it.value}
+    changed = {link: kind for link, kind in chosen.items() if kind != data.existing[link]}
+    actions = [
+        f"{in_words([link for link in changed if changed[link] == kind])} {kind}"
+        for kind in data.road_types
+        if kind in changed.values()
+    ]
+    findings = Findings(f"Make {'; make '.join(actions)}." if actions else "Change no road.")
+
+    times = model.routes.time
+    today = Translator([], {id(times[pair]): model.routes.time_before[pair].value for pair in times})
+    planned = Translator([], {id(time): time.value for time in times.values()})
+    centres = pd.DataFrame(
+        [(name, *centre) for name, centre in data.centres.items()], columns=["centre", "population", "region"]
+    )
+    for column, evaluate in (("access_before", today), ("access", planned)):
+        centres[column] = [evaluate(access) for access in model.places.access.values()]
+    links = pd.DataFrame(
+        [
+            (it.name, it.tail, it.head, it.length, data.existing[it.name], chosen[it.name], data.choices[it.name].get(chosen[it.name], 0.0))
+            for it in data.network.links
+        ],
+        columns=["link", "from", "to", "length", "road_type_before", "road_type", "cost"],
+    )
+    if hasattr(model.routes, "flow"):
+        links["flow"] = [flow.value for flow in model.routes.flow.values()]
+    findings.tables = {"centres": centres, "links": links}
+
+    people = centres["population"].to_numpy(float)
+    findings.outcomes = Outcomes(
+        "Accessibility per person (index)",
+        higher_is_better=True,
+        names=[f"centre {name}" for name in data.centres],
+        weights=people,
+        before=centres["access_before"].to_numpy(float),
+        after=centres["access"].to_numpy(float),
+        groups={
+            f"region {region}": people * np.array(centres["region"] == region)
+            for region in sorted(set(centres["region"]))
+        },
+    )
+    kinds = {link: "not built" if kind == NO_ROAD else kind for link, kind in chosen.items()}
+    findings.draw(data.network, kinds, [*reversed(data.road_types), "not built"])
+    return findings

@@ -1,0 +1,51 @@
+"""A `signal-timing` plan, for people."""
+
+import pandas as pd
+
+from ...formulations.followers import Model
+from ...models.continuous import SignalTiming, Traffic
+from ...solvers.result import Result
+from .findings import Findings, Resolve, in_words
+from .traffic import traffic_findings
+
+
+def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
+    data: SignalTiming = model.case.data
+    greens = pd.DataFrame(
+        [(*key, " ".join(it.links), it.start, model.green[key].value) for key, it in data.phases.items()],
+        columns=["node", "phase", "links", "green_before", "green"],
+    )
+    settings = [
+        f"{'/'.join(f'{green:.0f}' for green in at_node['green'])} s at node {node}"
+        for node, at_node in greens.groupby("node", sort=False)
+    ]
+    kinds = {
+        link: "more green" if after > before else "less green"
+        for link, before, after in _green_shares(data, model)
+        if abs(after - before) > 0.005
+    }
+    findings = mode_findings(model, result, data.traffic, f"Set greens of {in_words(settings)}.")
+    findings.tables["greens"] = greens
+    findings.draw(data.traffic.network, kinds, ["more green", "less green"])
+    return findings
+
+
+def _green_shares(data: SignalTiming, model: Model) -> list[tuple[str, float, float]]:
+    lost, shares = model.case.parameters.lost_time, []
+    for link in {link for phase in data.phases.values() for link in phase.links}:
+        node = data.traffic.network.by_name[link].head
+        at_node = [phase for key, phase in data.phases.items() if key[0] == node]
+        green = sum(phase.start for phase in at_node if link in phase.links)
+        before = green / (lost + sum(phase.start for phase in at_node))
+        shares.append((link, before, model.roads.green_share[link]()))
+    return shares
+
+
+def mode_findings(model: Model, result: Result, traffic: Traffic, action: str) -> Findings:
+    cost, start, ratio = map(result.metrics.get, ("total_cost", "start_cost", "worst_ratio"))
+    if cost is not None and start and ratio is not None:
+        action += (
+            f" Total cost changes by {cost / start - 1:+.1%}, and the worst-hit trip costs "
+            f"{ratio:.3g} times what it did."
+        )
+    return traffic_findings(model.roads, action, traffic.demand.shares)
