@@ -4,38 +4,57 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .formulations import fuzzy
     from .formulations.followers import add_equilibrium, add_least_cost_routes
     from .formulations.terms import largest, smallest
     from .heuristics.settings import GASettings
     from .models import equity
     from .models.delay import BPR, DelayCurve
     from .models.errors import InputError, SolverError
+    from .reports.plots import plot
+    from .reports.saving import load_result, save
     from .solvers.result import Result
     from .studies.assigning import assign, read_traffic
     from .studies.building import build
     from .studies.comparing import compare
+    from .studies.pareto import pareto
     from .studies.problems import load
     from .studies.solving import evaluate, export, solve
+    from .studies.study import Study
+    from .studies.sweeping import sweep
+
+__all__ = [
+    "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
+    "add_equilibrium", "add_least_cost_routes", "assign", "build", "compare", "equity", "evaluate",
+    "export", "fuzzy", "largest", "load", "load_result", "pareto", "plot", "read_traffic", "save",
+    "smallest", "solve", "sweep",
+]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
+_MODULES = {"equity": "models.equity", "fuzzy": "formulations.fuzzy"}
 _HOMES = {
     "formulations.followers": ("add_equilibrium", "add_least_cost_routes"),
     "formulations.terms": ("largest", "smallest"),
     "heuristics.settings": ("GASettings",),
     "models.delay": ("BPR", "DelayCurve"),
     "models.errors": ("InputError", "SolverError"),
+    "reports.plots": ("plot",),
+    "reports.saving": ("load_result", "save"),
     "solvers.result": ("Result",),
     "studies.assigning": ("assign", "read_traffic"),
     "studies.building": ("build",),
     "studies.comparing": ("compare",),
+    "studies.pareto": ("pareto",),
     "studies.problems": ("load",),
     "studies.solving": ("evaluate", "export", "solve"),
+    "studies.study": ("Study",),
+    "studies.sweeping": ("sweep",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "equity":
-        return import_module(".models.equity", __name__)
+    if name in _MODULES:
+        return import_module(f".{_MODULES[name]}", __name__)
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f".{home}", __name__), name)

@@ -17,7 +17,9 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     m.added_capacity = pyo.Var(m.candidates, bounds=limits, initialize=0)
 
     m.roads = pyo.Block()
-    capacity = {link: network.by_name[link].capacity + m.added_capacity[link] for link in candidates}
+    capacity = {
+        link: network.by_name[link].capacity + m.added_capacity[link] for link in candidates
+    }
     add_equilibrium(m.roads, network, data.traffic.demand, capacity=capacity)
 
     m.spent = pyo.Expression(
@@ -29,5 +31,10 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     if parameters.budget is not None:
         m.budget = pyo.Constraint(expr=m.spent <= parameters.budget)
     weight = parameters.investment_cost
-    add_modes(m, data.traffic, parameters, (parameters.budget is None if weight is None else weight) * 1.0 * m.spent)
+    add_modes(
+        m,
+        data.traffic,
+        parameters,
+        (parameters.budget is None if weight is None else weight) * 1.0 * m.spent,
+    )
     return m

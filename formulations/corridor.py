@@ -1,7 +1,7 @@
 """The equilibrium of the four-link corridor in closed form (Duthie et al., 2009, section 2.4).
 
-    A ── direct ─────────────────────── C
-    A ── feeder ── B ── toll or free ── C
+A ── direct ─────────────────────── C
+A ── feeder ── B ── toll or free ── C
 """
 
 from collections.abc import Mapping
@@ -29,13 +29,21 @@ def as_corridor(data: TollRoad) -> Corridor | None:
     others = {(link.tail, link.head): link for link in links if link is not tolled}
     is_linear = all(link.power == 1 and link.free_flow_time * link.b > 0 for link in links)
     roles = [(start, end), (start, middle), (middle, end)]
-    if not is_linear or tolled.head != end or len({start, middle, end}) < 3 or set(others) != set(roles):
+    if (
+        not is_linear
+        or tolled.head != end
+        or len({start, middle, end}) < 3
+        or set(others) != set(roles)
+    ):
         return None
     return Corridor(others[roles[0]], others[roles[1]], tolled, others[roles[2]])
 
 
 def corridor_flow(
-    corridor: Corridor, demand: Algebra, capacity: Mapping[str, Algebra], surcharge: Mapping[str, Algebra]
+    corridor: Corridor,
+    demand: Algebra,
+    capacity: Mapping[str, Algebra],
+    surcharge: Mapping[str, Algebra],
 ) -> Algebra:
     """The toll link's flow, whichever routes are in use.
 
@@ -44,13 +52,14 @@ def corridor_flow(
     """
     a1, a2, a3, a4 = (link.free_flow_time + surcharge[link.name] for link in corridor)
     g1, g2, g3, g4 = (capacity[link.name] / (link.free_flow_time * link.b) for link in corridor)
-    resistance = 1 / g1 + 1 / g2
-    advantage = a1 + demand / g1 - a2 - a3
+    # The direct link and the feeder act in series: 1 / series = 1 / g1 + 1 / g2.
+    series = g1 - g1**2 / (g1 + g2)
+    drawn = series * (a1 + demand / g1 - a2 - a3)
     head_start = g4 * (a3 - a4)
     regimes = [
-        g3 * (advantage - resistance * head_start) / (1 + resistance * (g3 + g4)),  # all in use
-        g3 * advantage / (1 + resistance * g3),  # the free link unused
-        g3 * (demand - head_start) / (g3 + g4),  # the direct link unused
+        (drawn - head_start) * (g3 / (series + g3 + g4)),  # all in use
+        drawn * (g3 / (series + g3)),  # the free link unused
+        (demand - head_start) * (g3 / (g3 + g4)),  # the direct link unused
         demand,  # both unused
     ]
     return largest([0, smallest(regimes)])

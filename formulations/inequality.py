@@ -22,8 +22,13 @@ def theil(values: Sequence[Algebra], sizes: Sequence[int] | None = None) -> Alge
     """Σ share × ln(share / share of the zones). Each value is the total of `sizes` zones."""
     sizes = sizes or [1] * len(values)
     total = sum(values)
-    ratios = [value * (sum(sizes) / size) / (total + _TINY) for value, size in zip(values, sizes, strict=True)]
-    return sum(size / sum(sizes) * x_log_x(ratio) for ratio, size in zip(ratios, sizes, strict=True))
+    ratios = [
+        value * (sum(sizes) / size) / (total + _TINY)
+        for value, size in zip(values, sizes, strict=True)
+    ]
+    return sum(
+        size / sum(sizes) * x_log_x(ratio) for ratio, size in zip(ratios, sizes, strict=True)
+    )
 
 
 def x_log_x(x: Algebra) -> Algebra:
@@ -33,7 +38,8 @@ def x_log_x(x: Algebra) -> Algebra:
 def lowest_sum(values: Sequence[Algebra], count: float) -> Algebra:
     """The sum of the `count` smallest: the most, over t, of count × t − Σ max(0, t − value)."""
     return largest(
-        count * level - sum(largest([0, level - value]) for other, value in enumerate(values) if other != own)
+        count * level
+        - sum(largest([0, level - value]) for other, value in enumerate(values) if other != own)
         for own, level in enumerate(values)
     )
 

@@ -1,6 +1,7 @@
 """Rewrite max, min, abs and ceil as variables and constraints, which solvers and files can take."""
 
 import math
+from collections.abc import Container
 from typing import Any
 
 import pyomo.core.expr as ex
@@ -16,9 +17,14 @@ DOWN, UNKNOWN, UP = 1, 0, -1
 
 
 class Lifting:
-    """Changes the model's active objective and constraints in place."""
+    """Changes the model's active objective and constraints in place.
 
-    def __init__(self, model: Model) -> None:
+    In the components that `factored` holds, each factor of a product or quotient gets a variable
+    too. A global solver would otherwise multiply sums out, which ruins its bounds.
+    """
+
+    def __init__(self, model: Model, factored: Container[Any] = ()) -> None:
+        self._factors: dict[tuple[int, int], tuple[Algebra, Any]] = {}
         components = list(
             model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
         )
@@ -30,7 +36,7 @@ class Lifting:
         # The component that each new constraint was made for, by `id`.
         self.owners: dict[int, Any] = {}
         for component in components:
-            self._owner = component
+            self._owner, self._splits = component, component in factored
             if component.ctype is pyo.Objective:
                 component.expr = self._lift(
                     component.expr, DOWN if component.is_minimizing() else UP
@@ -56,7 +62,7 @@ class Lifting:
         return self._done[id(node), push][1]
 
     def _rewrite(self, node: Algebra, push: int) -> Algebra:
-        if not _has_kink(node):
+        if not (_has_kink(node) or (self._splits and holds(node, _is_bilinear))):
             return node
         if is_constant(node):
             return pyo.value(node)
@@ -74,7 +80,23 @@ class Lifting:
             return side * self._ceiling(side * args[0], side * push)
         if isinstance(node, ex.SumExpression):
             return sum(args)
+        if self._splits and _is_bilinear(node):
+            args = [
+                self._factor(arg, push and push * _slope(node, at)) for at, arg in enumerate(args)
+            ]
         return node.create_node_with_local_data(tuple(args))
+
+    def _factor(self, term: Algebra, push: int) -> Any:
+        if term.is_variable_type():
+            return term
+        if term.polynomial_degree() == 1:
+            push = UNKNOWN
+        if (id(term), push) not in self._factors:
+            variable = self._variable(term)
+            tighten(variable, *bounds_of(term))
+            self._add(push * variable >= push * term if push else variable == term)
+            self._factors[id(term), push] = term, variable
+        return self._factors[id(term), push][1]
 
     def _extreme(self, terms: list[Algebra], side: int, push: int) -> Algebra:
         """A max that is pushed down need only stand above its terms. Else it must equal one."""
@@ -117,6 +139,11 @@ def _name(node: Algebra) -> str:
     return node.getname() if isinstance(node, ex.UnaryFunctionExpression) else ""
 
 
+def _is_bilinear(node: Algebra) -> bool:
+    is_either = isinstance(node, ex.ProductExpression | ex.DivisionExpression)
+    return is_either and not any(map(is_constant, node.args))
+
+
 def _has_kink(expression: Algebra) -> bool:
     def is_kink(node: Algebra) -> bool:
         is_extreme = isinstance(node, MaxExpression | MinExpression)
@@ -138,7 +165,9 @@ def _slope(node: Algebra, position: int) -> int:
         return -1
     if isinstance(node, ex.ProductExpression):
         other = node.args[1 - position]
-        return UNKNOWN if _has_kink(other) and not is_constant(other) else _sign(other)
+        # Only one factor may move off its true value, or two wrong signs could make a right.
+        may_move = is_constant(other) or (position == 1 and not _has_kink(other))
+        return _sign(other) if may_move else UNKNOWN
     if isinstance(node, ex.DivisionExpression) and position == 0:
         return UNKNOWN if _has_kink(node.args[1]) else _sign(node.args[1])
     return 1 if _name(node) in ("ceil", "floor", "exp") else UNKNOWN

@@ -9,11 +9,15 @@ from .fuzzy import at_most, maximize_satisfaction
 from .terms import largest
 
 
-def add_modes(m: Model, traffic: Traffic, parameters: ModeParameters, investment: Algebra = 0) -> None:
+def add_modes(
+    m: Model, traffic: Traffic, parameters: ModeParameters, investment: Algebra = 0
+) -> None:
     roads = m.roads
     m.travel_cost = pyo.Expression(expr=sum(roads.trips[w] * roads.time[w] for w in roads.pairs))
     m.total_cost = pyo.Expression(expr=m.travel_cost + investment)
-    m.start_cost = pyo.Expression(expr=sum(roads.trips[w] * roads.time_before[w] for w in roads.pairs))
+    m.start_cost = pyo.Expression(
+        expr=sum(roads.trips[w] * roads.time_before[w] for w in roads.pairs)
+    )
 
     @m.Constraint(list(traffic.flow_caps))
     def flow_cap(_: Model, link: str) -> Algebra:
@@ -34,5 +38,7 @@ def add_modes(m: Model, traffic: Traffic, parameters: ModeParameters, investment
         )
         return
     if parameters.mode == "equity":
-        m.ratio_cap = pyo.Constraint(list(ratio), rule=lambda _, *w: ratio[w] <= parameters.max_ratio)
+        m.ratio_cap = pyo.Constraint(
+            list(ratio), rule=lambda _, *w: ratio[w] <= parameters.max_ratio
+        )
     m.objective = pyo.Objective(expr=m.total_cost)

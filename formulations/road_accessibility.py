@@ -26,7 +26,10 @@ def formulate(data: Accessibility, parameters: AccessibilityParameters) -> Model
     if measures := parameters.measures:
         # Equation 1. Several measures share the equity weight equally.
         equity = sum(map(scaled, measures)) / len(measures)
-        goal = (1 - parameters.equity_weight) * scaled("accessibility") + parameters.equity_weight * equity
+        goal = (1 - parameters.equity_weight) * scaled(
+            "accessibility"
+        ) + parameters.equity_weight * equity
+    m.maximized = ("accessibility", "lowest")
     m.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
     return m
 
@@ -34,8 +37,14 @@ def formulate(data: Accessibility, parameters: AccessibilityParameters) -> Model
 def _add_road_types(m: Model, data: Accessibility, parameters: AccessibilityParameters) -> None:
     """Equations 5 and 7: each link takes one type, within the budget."""
     kinds = {link: {data.existing[link]: 0.0} | costs for link, costs in data.choices.items()}
-    m.choices = pyo.Set(initialize=[(link, kind) for link in kinds for kind in kinds[link]], dimen=2)
-    m.road_type = pyo.Var(m.choices, within=pyo.Binary, initialize=lambda _, link, kind: int(kind == data.existing[link]))
+    m.choices = pyo.Set(
+        initialize=[(link, kind) for link in kinds for kind in kinds[link]], dimen=2
+    )
+    m.road_type = pyo.Var(
+        m.choices,
+        within=pyo.Binary,
+        initialize=lambda _, link, kind: int(kind == data.existing[link]),
+    )
     set_do_nothing(m, [(m.road_type[choice], 1) for choice in data.existing.items()])
     for link, kind in data.existing.items():
         if kind not in data.choices[link]:
@@ -45,7 +54,9 @@ def _add_road_types(m: Model, data: Accessibility, parameters: AccessibilityPara
     def one_type(_: Model, link: str) -> Algebra:
         return sum(m.road_type[link, kind] for kind in kinds[link]) == 1
 
-    m.spent = pyo.Expression(expr=sum(kinds[link][kind] * m.road_type[link, kind] for link, kind in m.choices))
+    m.spent = pyo.Expression(
+        expr=sum(kinds[link][kind] * m.road_type[link, kind] for link, kind in m.choices)
+    )
     if parameters.budget is not None:
         m.budget = pyo.Constraint(expr=m.spent <= parameters.budget)
 
@@ -57,7 +68,10 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
         if kind != NO_ROAD:
             built[link].append((data.road_types[kind], m.road_type[link, kind]))
     cost = {
-        link.name: sum(link.length * (60 / kind.speed + parameters.distance_cost) * is_it for kind, is_it in built[link.name])
+        link.name: sum(
+            link.length * (60 / kind.speed + parameters.distance_cost) * is_it
+            for kind, is_it in built[link.name]
+        )
         for link in data.network.links
     }
     is_open = {link: 1 - m.road_type[link, kind] for link, kind in m.choices if kind == NO_ROAD}
@@ -65,11 +79,18 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
     def gravity(start: str, end: str) -> Algebra:
         """Trips in both directions."""
         people = data.centres[start].population * data.centres[end].population
-        return 2 * (parameters.gravity_constant or 0) * people * m.routes.time[start, end] ** -parameters.beta
+        return (
+            2
+            * (parameters.gravity_constant or 0)
+            * people
+            * m.routes.time[start, end] ** -parameters.beta
+        )
 
     m.routes = pyo.Block()
     has_flows = parameters.gravity_constant is not None
-    add_least_cost_routes(m.routes, data.network, data.pairs, cost, is_open, True, gravity if has_flows else None)
+    add_least_cost_routes(
+        m.routes, data.network, data.pairs, cost, is_open, True, gravity if has_flows else None
+    )
     if has_flows:
 
         @m.Constraint(m.links)
@@ -83,16 +104,22 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
 def _add_measures(m: Model, data: Accessibility, parameters: AccessibilityParameters) -> None:
     """Equations 2, 3 and 9 to 13."""
     m.places = pyo.Block()
-    m.places.nearness = pyo.Expression(m.routes.pairs, rule=lambda _, *pair: m.routes.time[pair] ** -parameters.beta)
+    m.places.nearness = pyo.Expression(
+        m.routes.pairs, rule=lambda _, *pair: m.routes.time[pair] ** -parameters.beta
+    )
     pulls = defaultdict(list)
     for pair in data.pairs:
         for own, other in (pair, pair[::-1]):
-            pulls[own].append(parameters.scale * data.centres[other].population * m.places.nearness[pair])
+            pulls[own].append(
+                parameters.scale * data.centres[other].population * m.places.nearness[pair]
+            )
     m.places.access = pyo.Expression(m.centres, rule=lambda _, centre: sum(pulls[centre]))
 
     access = list(m.places.access.values())
     people = [centre.population for centre in data.centres.values()]
-    m.accessibility = pyo.Expression(expr=sum(count * own for count, own in zip(people, access, strict=True)))
+    m.accessibility = pyo.Expression(
+        expr=sum(count * own for count, own in zip(people, access, strict=True))
+    )
     count = parameters.lowest_share * len(access)
     m.lowest = pyo.Expression(
         expr=inequality.lowest_weighted(access, people, count)
@@ -106,5 +133,7 @@ def _add_measures(m: Model, data: Accessibility, parameters: AccessibilityParame
         regions[centre.region].append(own)
     members = list(regions.values())
     m.theil = pyo.Expression(expr=inequality.theil(access))
-    m.theil_between = pyo.Expression(expr=inequality.theil(list(map(sum, members)), list(map(len, members))))
+    m.theil_between = pyo.Expression(
+        expr=inequality.theil(list(map(sum, members)), list(map(len, members)))
+    )
     m.theil_within = pyo.Expression(expr=m.theil - m.theil_between)

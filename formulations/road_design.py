@@ -11,6 +11,7 @@ from ..models.arrays import Floats
 from ..models.delay import Algebra
 from ..models.road_design import RoadDesign, RoadDesignParameters
 from .followers import Model, add_equilibrium, add_least_cost_routes
+from .terms import weighted_sum
 
 
 def formulate(data: RoadDesign, parameters: RoadDesignParameters) -> Model:
@@ -101,19 +102,14 @@ def _add_equity(m: Model, data: RoadDesign, parameters: RoadDesignParameters) ->
     )
 
 
-def _weighted(weights: Floats, terms: Iterable[Any]) -> Algebra:
-    pairs = zip(weights.tolist(), terms, strict=True)
-    return pyo.quicksum(weight * term for weight, term in pairs if weight)
-
-
 def _mean(trips: Floats, terms: Iterable[Any]) -> Algebra:
     """Σ trips × term / Σ trips."""
-    return _weighted(trips / trips.sum(), terms)
+    return weighted_sum(trips / trips.sum(), terms)
 
 
 def _change(trips: Floats, squared_changes: Sequence[Algebra]) -> Algebra:
     """Σ (trips × change)² / Σ trips."""
-    return _weighted(trips**2 / trips.sum(), squared_changes)
+    return weighted_sum(trips**2 / trips.sum(), squared_changes)
 
 
 def _gaps(by_group: Sequence[Algebra]) -> Algebra:

@@ -82,7 +82,7 @@ class Routes:
             initialize=[(origin, arc) for origin, arcs in self.usable.items() for arc in arcs],
         )
         block.origin_flow = pyo.Var(block.uses, within=pyo.NonNegativeReals, initialize=0)
-        net_inflow: dict[tuple[str, str], Algebra] = {pair: 0 for pair in block.pairs}
+        net_inflow: dict[tuple[str, str], Algebra] = dict.fromkeys(block.pairs, 0)
         on_link = defaultdict(list)
         for origin, arcs in self.usable.items():
             most = self.most_trips(origin)

@@ -40,7 +40,9 @@ def formulate(data: SignalTiming, parameters: SignalParameters) -> Model:
         BPR_WITH_SIGNAL,
         delay_weight={link: (link in green) / parameters.time_unit for link in network.by_name},
         cycle={link: cycles.get(link, 0) for link in network.by_name},
-        green_share={link: green[link] / cycles[link] if link in cycles else 1 for link in network.by_name},
+        green_share={
+            link: green[link] / cycles[link] if link in cycles else 1 for link in network.by_name
+        },
         saturation_flow=data.saturation_flow,
     )
     add_modes(m, data.traffic, parameters)

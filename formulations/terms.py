@@ -7,9 +7,15 @@ from typing import Any
 import pyomo.core.expr as ex
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NPV_MaxExpression, NPV_MinExpression
-from pyomo.environ import Suffix, value
+from pyomo.core.expr.numeric_expr import (
+    MaxExpression,
+    MinExpression,
+    NPV_MaxExpression,
+    NPV_MinExpression,
+)
+from pyomo.environ import Suffix, quicksum, value
 
+from ..models.arrays import Floats
 from ..models.delay import Algebra
 from ..models.errors import InputError
 
@@ -29,6 +35,11 @@ def _extreme(terms: tuple[Algebra, ...], of_variables: type, of_parameters: type
         raise InputError("there are no terms to take the largest or smallest of.")
     kind = of_variables if any(map(ex.is_potentially_variable, terms)) else of_parameters
     return kind(terms) if len(terms) > 1 else terms[0]
+
+
+def weighted_sum(weights: Floats, terms: Iterable[Algebra]) -> Algebra:
+    pairs = zip(weights.tolist(), terms, strict=True)
+    return quicksum(weight * term for weight, term in pairs if weight)
 
 
 def bounds_of(expression: Algebra) -> tuple[float, float]:

@@ -35,7 +35,10 @@ def formulate(data: TollRoad, parameters: TollParameters) -> Model:
     m.expected_revenue = pyo.Expression(
         expr=sum(m.probability[s] * m.revenue[s, t] for s, t in m.revenue)
     )
-    m.expected_profit = pyo.Expression(expr=sum(m.probability[s] * m.profit[s] for s in m.scenarios))
+    m.expected_profit = pyo.Expression(
+        expr=sum(m.probability[s] * m.profit[s] for s in m.scenarios)
+    )
+    m.maximized = ("revenue", "profit", "expected_revenue", "expected_profit")
     m.objective = pyo.Objective(expr=m.expected_profit, sense=pyo.maximize)
     return m
 
@@ -66,12 +69,16 @@ def _add_investments(m: Model, data: TollRoad, parameters: TollParameters) -> No
         Later on, each unit of revenue may also bring `relief` from the penalty.
         """
         discount = {t: (1 + parameters.discount_rate) ** -t + relief for t in m.years}
-        totals = [sum(discount[t] * m.traffic.demand[s, t].expr for t in m.years) for s in m.scenarios]
+        totals = [
+            sum(discount[t] * m.traffic.demand[s, t].expr for t in m.years) for s in m.scenarios
+        ]
         return m.toll * largest(totals) / unit_cost
 
     m.recourse = pyo.Param(initialize=int(parameters.recourse), mutable=True)
     most = parameters.max_capacity
-    m.capacity = pyo.Var(bounds=(0, paid_for(parameters.unit_cost) if most is None else most), initialize=0)
+    m.capacity = pyo.Var(
+        bounds=(0, paid_for(parameters.unit_cost) if most is None else most), initialize=0
+    )
     m.expandable = pyo.Set(initialize=list(data.expansions))
 
     def limits(_: Model, s: str, link: str) -> tuple[float, Algebra]:
@@ -92,7 +99,9 @@ def _add_travellers(m: Model, data: TollRoad, parameters: TollParameters) -> Non
     network, tolled = data.network, data.network.by_name[data.toll_link]
     surcharge: dict[str, Algebra] = {link.name: network.surcharge(link) for link in network.links}
     surcharge[tolled.name] = network.toll_factor * m.toll + network.distance_factor * tolled.length
-    shares = dict(zip(data.demand.pairs, (data.demand.trips / data.demand.trips.sum()).tolist(), strict=True))
+    shares = dict(
+        zip(data.demand.pairs, (data.demand.trips / data.demand.trips.sum()).tolist(), strict=True)
+    )
     corridor = as_corridor(data) if parameters.closed_form else None
     if corridor is None:
         m.roads = pyo.Block(m.scenarios, m.years)

@@ -7,6 +7,7 @@ import numpy as np
 from ..models.arrays import Floats
 from ..solvers.evaluator import SEARCH_GAP, VALUE, VIOLATION
 from ..solvers.interrupts import Stopped
+from ..solvers.result import finite
 from ..solvers.run import Found, Run
 from ..solvers.scoring import Leaders, Scorer, ranked
 from .local_search import improve_genes, is_better
@@ -29,15 +30,24 @@ _SAME = 1e-6
 def genetic_algorithm(run: Run, settings: GASettings) -> Found:
     if run.space.is_empty:
         return Found("ga", bound=np.inf)
-    return Found("ga", list(evolve(run, settings).designs))
+    search, sign = _searched(run, settings), run.bilevel.sign
+    feasible = [score[VALUE] for score in search.scorer.known.values() if score[VIOLATION] == 0]
+    details = {
+        "best_by_generation": [finite(sign * value) for value in search.best_by_generation],
+        "worst_seen": finite(sign * max(feasible, default=np.nan)),
+    }
+    return Found("ga", list(search.scorer.leaders.designs), details=details)
 
 
 def evolve(run: Run, settings: GASettings) -> Leaders:
+    return _searched(run, settings).scorer.leaders
+
+
+def _searched(run: Run, settings: GASettings) -> "_Search":
     search = _Search(run, settings)
     with suppress(Stopped):
-        if not run.space.is_empty:
-            search.restart_until_confirmed()
-    return search.scorer.leaders
+        search.restart_until_confirmed()
+    return search
 
 
 class _Search:
@@ -47,6 +57,7 @@ class _Search:
         is_dear = run.evaluator.work > _DEAR and not len(run.space.reals)
         self.scorer = Scorer(run, _SCREENING_GAP if is_dear else SEARCH_GAP)
         self.improved: set[bytes] = set()
+        self.best_by_generation: list[float] = []
 
     def restart_until_confirmed(self) -> None:
         ends = []
@@ -69,12 +80,14 @@ class _Search:
         plans, scores = self._sorted(plans, self.scorer(plans, today))
 
         best, idle = scores[0], 0
+        self.best_by_generation.append(self.scorer.leaders.best)
         for generation in range(1, settings.generations):
             run.say(f"GA: generation {generation}, {run.evaluations:,} evaluations")
             children = self.operators.breed(plans, settings.population)
             plans, scores = self._next(plans, scores, children)
             if settings.local_search and (improved := self._improve(plans[0])) is not None:
                 plans, scores = self._next(plans, scores, improved[None], keep=True)
+            self.best_by_generation.append(self.scorer.leaders.best)
             idle = 0 if self._is_gain(scores[0], best) else idle + 1
             best = min(best, scores[0], key=lambda score: (score[VIOLATION], score[VALUE]))
             if idle == settings.patience or run.is_over():

@@ -33,5 +33,8 @@ def read(file: CaseFile, parameters: CapacityParameters) -> CapacityDesign:
             most = min(most, (parameters.budget / cost) ** (1 / parameters.investment_power))
             candidates[link] = Candidate(cost, most)
         if most == math.inf:
-            file.report("parameters", f"nothing limits the link '{link}'. Set `max_added_capacity` or `budget`.")
+            file.report(
+                "parameters",
+                f"nothing limits the link '{link}'. Set `max_added_capacity` or `budget`.",
+            )
     return CapacityDesign(traffic, candidates)

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from ..models.errors import InputError, examples
-from .rows import Row, by_id
+from .rows import Row, by_id, points
 from .sources import Sources
 from .table import Columns, read_table
 
@@ -65,11 +65,7 @@ def read_gmns(folder: Path, sources: Sources, length_unit: str | None) -> Gmns:
         _check_units(folder, [row for row in rows if not row.has("vdf_fftt")], hours_per_unit)
 
     centroids = frozenset(node for node, row in nodes.items() if _is_centroid(row))
-    coordinates = {
-        node: (row.number("x_coord", least=-math.inf), row.number("y_coord", least=-math.inf))
-        for node, row in nodes.items()
-        if row.has("x_coord") and row.has("y_coord")
-    }
+    coordinates = points(nodes, "x_coord", "y_coord")
     return Gmns(links, centroids, _zones(folder, nodes, centroids, sources), coordinates)
 
 

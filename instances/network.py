@@ -11,7 +11,7 @@ from ..models.case import NetworkParameters
 from ..models.errors import InputError, examples
 from ..models.network import Link, Network, free_link_name
 from .gmns import read_gmns
-from .rows import Row, by_id
+from .rows import Row, by_id, points
 from .sources import Sources
 from .table import Columns, parse_table
 from .tntp import TntpFile, is_tntp
@@ -164,7 +164,4 @@ def _read_coordinates(path: Path, sources: Sources) -> dict[str, tuple[float, fl
     text = sources.text(path)
     if path.suffix.lower() == ".tntp":
         text = re.sub(r"[ \t;]+", ",", re.sub(r"(?m)^[ \t~]+", "", text))
-    return {
-        node: (row.number("x", least=-math.inf), row.number("y", least=-math.inf))
-        for node, row in by_id(parse_table(path, text, sources, _NODE_COLUMNS), "node").items()
-    }
+    return points(by_id(parse_table(path, text, sources, _NODE_COLUMNS), "node"))

@@ -1,6 +1,5 @@
 """Read a `road-accessibility` case."""
 
-import math
 import re
 from itertools import combinations
 
@@ -9,7 +8,7 @@ from ..models.accessibility import NO_ROAD, Accessibility, AccessibilityParamete
 from ..models.errors import examples, unknown
 from ..models.network import Link, Network, free_link_name, without_route
 from .case_file import CaseFile
-from .rows import Row, by_id
+from .rows import Row, by_id, points
 from .table import Columns, read_table
 
 PARAMETERS = AccessibilityParameters
@@ -25,14 +24,20 @@ def read(file: CaseFile, parameters: AccessibilityParameters) -> Accessibility:
         return read_table(file.table(key), file.sources, columns)
 
     places = by_id(rows("centres", _CENTRES), "centre")
-    centres = {name: _centre(row, parameters) for name, row in places.items() if row.number("population")}
+    centres = {
+        name: _centre(row, parameters) for name, row in places.items() if row.number("population")
+    }
     limits.CENTRES.check(len(centres), file.table("centres"))
     road_types = {
-        name: _road_type(row, parameters) for name, row in by_id(rows("road_types", _ROAD_TYPES), "road_type").items()
+        name: _road_type(row, parameters)
+        for name, row in by_id(rows("road_types", _ROAD_TYPES), "road_type").items()
     }
     names = [NO_ROAD, *road_types]
     upgrades = {
-        (row.choice("from_type", "road type", names), row.choice("to_type", "road type", road_types)): row.number("cost")
+        (
+            row.choice("from_type", "road type", names),
+            row.choice("to_type", "road type", road_types),
+        ): row.number("cost")
         for row in by_id(rows("upgrades", _UPGRADES), "from_type", "to_type").values()
     }
 
@@ -45,15 +50,15 @@ def read(file: CaseFile, parameters: AccessibilityParameters) -> Accessibility:
             row.report(f"the link id '{name}' is already in use.", "link")
         links[name] = Link(name, tail, head, 1.0, 0.0, row.number("length", positive=True))
         existing[name] = today = row.choice("road_type", "road type", names) or NO_ROAD
-        costs = {to: cost * links[name].length for (start, to), cost in upgrades.items() if start == today and to}
+        costs = {
+            to: cost * links[name].length
+            for (start, to), cost in upgrades.items()
+            if start == today and to
+        }
         choices[name] = _allowed(row, {today: 0.0} | costs, names)
     file.sources.stop_if_problems()
 
-    coordinates = {
-        name: (row.number("x", least=-math.inf), row.number("y", least=-math.inf))
-        for name, row in places.items()
-        if row.has("x") and row.has("y")
-    }
+    coordinates = points(places)
     network = Network(tuple(links.values()), coordinates=coordinates)
     _check_budget(file, parameters, choices)
     pairs = _joined_pairs(file, network, list(centres), existing, choices)
@@ -70,7 +75,9 @@ def _road_type(row: Row, parameters: AccessibilityParameters) -> RoadType:
     if row.text("road_type") == NO_ROAD:
         row.report(f"'{NO_ROAD}' stands for no road, and cannot name a type.", "road_type")
     needs_limit = row.has("max_flow") or parameters.gravity_constant is not None
-    return RoadType(row.number("speed", positive=True), row.number("max_flow") if needs_limit else None)
+    return RoadType(
+        row.number("speed", positive=True), row.number("max_flow") if needs_limit else None
+    )
 
 
 def _allowed(row: Row, costs: dict[str, float], names: list[str]) -> dict[str, float]:
@@ -82,11 +89,16 @@ def _allowed(row: Row, costs: dict[str, float], names: list[str]) -> dict[str, f
         if name not in names:
             row.report(unknown("road type", name, names), "allowed")
         elif name not in costs:
-            row.report(f"the upgrades table has no cost from '{row.text('road_type')}' to '{name}'.", "allowed")
+            row.report(
+                f"the upgrades table has no cost from '{row.text('road_type')}' to '{name}'.",
+                "allowed",
+            )
     return {name: cost for name, cost in costs.items() if name in allowed}
 
 
-def _check_budget(file: CaseFile, parameters: AccessibilityParameters, choices: dict[str, dict[str, float]]) -> None:
+def _check_budget(
+    file: CaseFile, parameters: AccessibilityParameters, choices: dict[str, dict[str, float]]
+) -> None:
     forced = {link: cost for link, costs in choices.items() if (cost := min(costs.values()))}
     if parameters.budget is not None and sum(forced.values()) > parameters.budget * (1 + 1e-9):
         file.report(

@@ -12,8 +12,12 @@ from .network import NetworkFile, read_network
 ROAD_TABLES = ("network", "demand", "nodes")
 
 
-def read_roads(file: CaseFile, options: NetworkParameters, unbuilt: str | None = None) -> NetworkFile:
-    return read_network(file.table("network"), file.sources, options, file.tables.get("nodes"), unbuilt)
+def read_roads(
+    file: CaseFile, options: NetworkParameters, unbuilt: str | None = None
+) -> NetworkFile:
+    return read_network(
+        file.table("network"), file.sources, options, file.tables.get("nodes"), unbuilt
+    )
 
 
 def read_trips(

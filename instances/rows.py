@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -72,6 +72,16 @@ class Row:
             self.report(str(error), column)
             return max(least, min(_STAND_IN, most))
         return number
+
+    def point(self, x: str = "x", y: str = "y") -> tuple[float, float] | None:
+        """The row's coordinates, if it has them."""
+        if not (self.has(x) and self.has(y)):
+            return None
+        return self.number(x, least=-math.inf), self.number(y, least=-math.inf)
+
+
+def points(rows: Mapping[str, Row], x: str = "x", y: str = "y") -> dict[str, tuple[float, float]]:
+    return {name: point for name, row in rows.items() if (point := row.point(x, y))}
 
 
 def by_id(rows: Iterable[Row], *columns: str) -> dict[Any, Row]:

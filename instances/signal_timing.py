@@ -57,11 +57,15 @@ def _agreed(rows: list[Row], column: str, default: float) -> float:
     """The one value that a phase's rows give for a column."""
     given = {row.number(column, positive=True): row for row in rows if row.has(column)}
     for row in list(given.values())[1:]:
-        row.report(f"differs from line {next(iter(given.values())).line} of the same phase.", column)
+        row.report(
+            f"differs from line {next(iter(given.values())).line} of the same phase.", column
+        )
     return next(iter(given), default)
 
 
-def _phases_at(node: str, rows_of: dict[str, list[Row]], parameters: SignalParameters) -> dict[str, Phase]:
+def _phases_at(
+    node: str, rows_of: dict[str, list[Row]], parameters: SignalParameters
+) -> dict[str, Phase]:
     """Phases without a starting green share what is left of the cycle equally."""
     phases = {
         name: Phase(
@@ -79,7 +83,9 @@ def _phases_at(node: str, rows_of: dict[str, list[Row]], parameters: SignalParam
             rows_of[name][0].report(f"phase {name} of node {node}: {cause}.", "phase")
 
     is_fixed = parameters.cycle != "free"
-    available = (_USUAL_CYCLE if parameters.cycle == "free" else parameters.cycle) - parameters.lost_time
+    available = (
+        _USUAL_CYCLE if parameters.cycle == "free" else parameters.cycle
+    ) - parameters.lost_time
     least, most = (sum(getattr(it, end) for it in phases.values()) for end in ("least", "most"))
     if is_fixed and not least - 1e-9 <= available <= most + 1e-9:
         first.report(

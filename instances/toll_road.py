@@ -28,12 +28,17 @@ def read(file: CaseFile, parameters: TollParameters) -> TollRoad:
     network = replace(roads.network, toll_factor=1 / parameters.value_of_time)
     if name not in network.by_name:
         file.sources.problems.clear()
-        file.refuse("toll_link", f"the toll link is not in the network: {unknown('link', name, network.by_name)}")
+        file.refuse(
+            "toll_link",
+            f"the toll link is not in the network: {unknown('link', name, network.by_name)}",
+        )
     link = network.by_name[name]
     demand = read_trips(file, parameters, roads, () if link.capacity else (name,))
     scenarios = _scenarios(file, parameters, float(demand.trips.sum()))
     toll = link.toll if parameters.toll is None else parameters.toll
-    return TollRoad(network, demand, name, toll, scenarios, _expansions(file, parameters, network, name))
+    return TollRoad(
+        network, demand, name, toll, scenarios, _expansions(file, parameters, network, name)
+    )
 
 
 def _scenarios(file: CaseFile, parameters: TollParameters, trips: float) -> dict[str, Scenario]:
@@ -46,7 +51,9 @@ def _scenarios(file: CaseFile, parameters: TollParameters, trips: float) -> dict
             if row.has("demand") == row.has("demand_factor"):
                 row.report("needs one of `demand` and `demand_factor`.")
             demand = row.number("demand", 0.0) * parameters.demand_scale
-            chance = row.number("probability", None if "probability" in row.cells else 1 / len(rows), most=1)
+            chance = row.number(
+                "probability", None if "probability" in row.cells else 1 / len(rows), most=1
+            )
             scenarios[name] = Scenario(chance, demand + row.number("demand_factor", 0.0) * trips)
         total = sum(scenario.probability for scenario in scenarios.values())
         if not math.isclose(total, 1, abs_tol=1e-6):
@@ -56,7 +63,9 @@ def _scenarios(file: CaseFile, parameters: TollParameters, trips: float) -> dict
         for year in range(2, parameters.years + 1):
             demand = parameters.growth_constant + parameters.growth_factor * demand
             if demand < 0:
-                cause = f"`growth_constant` makes demand negative in year {year} of scenario '{name}'."
+                cause = (
+                    f"`growth_constant` makes demand negative in year {year} of scenario '{name}'."
+                )
                 file.report("growth_constant", cause)
     return scenarios
 

@@ -44,7 +44,9 @@ class AccessibilityParameters(Parameters):
 
     @field_validator("scales")
     @classmethod
-    def _scales_run_upward(cls, scales: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    def _scales_run_upward(
+        cls, scales: dict[str, tuple[float, float]]
+    ) -> dict[str, tuple[float, float]]:
         for name, (zero, one) in scales.items():
             if MEASURES.get(name, 0) * (one - zero) <= 0:
                 raise ValueError(f"'{name}' must name a measure, and run from worse to better")

@@ -58,7 +58,9 @@ def _bpr_integral(
 BPR = DelayCurve(_bpr_time, _bpr_integral)
 
 
-def doherty_delay(flow: Algebra, cycle: Algebra, green_share: Algebra, saturation: Algebra) -> Algebra:
+def doherty_delay(
+    flow: Algebra, cycle: Algebra, green_share: Algebra, saturation: Algebra
+) -> Algebra:
     """Seconds of delay at a signal (Doherty, 1977). Flows are per hour.
 
     Past 95% of capacity it goes on along its tangent, which is the paper's second branch with
@@ -68,7 +70,9 @@ def doherty_delay(flow: Algebra, cycle: Algebra, green_share: Algebra, saturatio
     above = flow / capacity - 0.95
     excess = (above + abs(above)) / 2
     load = flow / capacity - excess
-    return 0.5 * cycle * (1 - green_share) ** 2 + 1980 / capacity * (load / (1 - load) + 400 * excess)
+    return 0.5 * cycle * (1 - green_share) ** 2 + 1980 / capacity * (
+        load / (1 - load) + 400 * excess
+    )
 
 
 def _signal_time(
@@ -106,7 +110,9 @@ def _signal_integral(
     load = above + 0.95 - excess
     queueing = 1980 * (19 * excess + 200 * excess**2 - load - log(1 - load))
     waiting = 0.5 * cycle * (1 - green_share) ** 2 * flow
-    return _bpr_integral(flow, free_flow_time, capacity, b, power) + delay_weight * (waiting + queueing)
+    return _bpr_integral(flow, free_flow_time, capacity, b, power) + delay_weight * (
+        waiting + queueing
+    )
 
 
 # `delay_weight` turns seconds into the network's time unit. It is 0 on a link with no signal.

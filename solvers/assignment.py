@@ -53,6 +53,13 @@ class Assignment:
             capacity=self.network.column("capacity"), flow=self.flow, time=self.link_time
         )
 
+    def __str__(self) -> str:
+        return (
+            f"Beckmann objective {self.beckmann:,.6f}, total time {self.total_time:,.2f}.\n"
+            f"Relative gap {self.relative_gap:.2g}, after {self.iterations:,} iterations and "
+            f"{self.seconds:.3g} s."
+        )
+
     def to_dict(self) -> dict[str, Any]:
         bulky = ("network", "flow", "link_time")
         return {"format": 1} | {name: it for name, it in vars(self).items() if name not in bulky}

@@ -195,7 +195,7 @@ class _Search:
         self.floor_credit += 0.02
         if self.floor_credit <= 0:
             return False
-        is_pruned = self._prunes(self.relaxation.floor(shares))
+        is_pruned = self._prunes(self.relaxation.floor(shares, self.run.cutoff(self.leaders.best)))
         self.floor_credit = min(self.floor_credit + (1 if is_pruned else -1), _CREDIT)
         return is_pruned
 

@@ -59,12 +59,16 @@ class Evaluator:
         # A follower that nothing reads is solved only for a result, at the tight gap.
         read = np.array(self._leader.function.jac_sparsity(0, 0).get_col(), dtype=int)
         ends = len(bilevel.design) + np.cumsum([0, *(it.output_count for it in self.responders)])
-        self.is_read = [bool(((read >= start) & (read < stop)).any()) for start, stop in pairwise(ends)]
+        self.is_read = [
+            bool(((read >= start) & (read < stop)).any()) for start, stop in pairwise(ends)
+        ]
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
 
         # A rough cost of one evaluation, in microseconds, that is the same on every machine.
         self.work = 30 + 0.003 * self._leader.function.n_instructions()
-        self.work += sum(it.work for it, read in zip(self.responders, self.is_read, strict=True) if read)
+        self.work += sum(
+            it.work for it, read in zip(self.responders, self.is_read, strict=True) if read
+        )
 
     def __call__(
         self,

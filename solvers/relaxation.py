@@ -24,7 +24,7 @@ from .space import Space
 from .symbolic import linear_form
 
 # Looser gaps give weaker bounds sooner. Any gap gives a valid one.
-_GAP, _FLOOR_GAP = 3e-3, 4e-4
+_GAP, _FLOOR_GAP = 3e-3, 2e-3
 _EQUILIBRIUM_WEIGHT = 8.0
 # An unbuilt link is priced with this share of its capacity, which gives it a useful price.
 _SLIVER = 0.01
@@ -79,11 +79,12 @@ class Relaxation:
             self.linear.by_option - self.weight * gain @ self.added,
         )
 
-    def floor(self, shares: Floats) -> float:
+    def floor(self, shares: Floats, cutoff: float) -> float:
         """A bound for one plan alone, which is far closer than its cut.
 
         Minimize total cost + k × Beckmann's objective. The equilibrium does no worse on the second
-        term, so it does no better on the first, up to the duality gap.
+        term, so it does no better on the first, up to the duality gap. That gap is closed only as
+        far as it takes to pass `cutoff`.
         """
         responder, pull = self.follower.responder, 1 + _EQUILIBRIUM_WEIGHT
         capacity = self.capacity + self.added @ shares
@@ -92,21 +93,21 @@ class Relaxation:
         free_flow_time, _, b, power = self.inputs.T
         inputs[:, 2] = b * (1 + power / pull)
         surcharge = (self.surcharge + _EQUILIBRIUM_WEIGHT * self.own_surcharge) / pull
-        flows = responder.router.equilibrium(
-            responder.volumes,
-            compile_curve(BPR),
-            inputs,
-            np.where(capacity > 0, surcharge, np.inf),
-            _FLOOR_GAP,
-            self._floor_start,
-        )
-        if flows.gap == np.inf:
-            return -np.inf
-        self._floor_start = flows.start
-        time = free_flow_time * (1 + b * (flows.flow / inputs[:, 1]) ** power)
-        excess = flows.gap * (responder.volumes @ flows.least)
-        total = flows.flow @ (time + self.surcharge) - pull * excess
-        return float(self.weight * total + self.linear.constant + self.linear.by_option @ shares)
+        surcharge[capacity <= 0] = np.inf
+        linear, gap = self.linear.constant + self.linear.by_option @ shares, _FLOOR_GAP
+        while True:
+            flows = responder.router.equilibrium(
+                responder.volumes, compile_curve(BPR), inputs, surcharge, gap, self._floor_start
+            )
+            if flows.gap > gap:
+                return -np.inf
+            self._floor_start = flows.start
+            time = free_flow_time * (1 + b * (flows.flow / inputs[:, 1]) ** power)
+            estimate = self.weight * flows.flow @ (time + self.surcharge) + linear
+            per_gap = self.weight * pull * (responder.volumes @ flows.least)
+            gap = 0.7 * (estimate - cutoff) / per_gap if per_gap else 0.0
+            if estimate - per_gap * flows.gap >= cutoff or not gap > 1e-6:
+                return float(estimate - per_gap * flows.gap)
 
 
 def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:

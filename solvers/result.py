@@ -16,11 +16,27 @@ FORMAT = 1
 Status = Literal["optimal", "local_optimum", "feasible", "infeasible", "no_solution"]
 
 
-class _Stored(BaseModel):
+class Stored(BaseModel):
     model_config = ConfigDict(extra="allow", allow_inf_nan=False)
 
+    @classmethod
+    def restore(cls, stored: dict[str, Any], path: Path) -> Self:
+        if stored.get("format") != FORMAT:
+            raise InputError(
+                f"{path}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
+            )
+        try:
+            return cls.model_validate(stored)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            key = ".".join(map(str, fault["loc"]))
+            raise InputError(f"{path}: is not a result: `{key}`: {fault['msg']}.") from error
 
-class Change(_Stored):
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+
+class Change(Stored):
     """How one group, or one trip or place, fares before and after."""
 
     name: str
@@ -29,14 +45,14 @@ class Change(_Stored):
     after: float | None
 
 
-class Segment(_Stored):
+class Segment(Stored):
     name: str
     kind: str
     start: tuple[float, float]
     end: tuple[float, float]
 
 
-class Review(_Stored):
+class Review(Stored):
     """A plan as people read it. It holds all that a report shows."""
 
     summary: str = ""
@@ -53,7 +69,7 @@ class Review(_Stored):
     highlights: list[str] = []
 
 
-class Result(_Stored):
+class Result(Stored):
     """`objective` is the design's value at a tight equilibrium. `bound` holds for the true model."""
 
     format: int = FORMAT
@@ -80,6 +96,7 @@ class Result(_Stored):
     # Evaluations, seconds and the best objective, each time that it improved.
     history: list[tuple[int, float, float]] = []
     review: Review = Review()
+    table_names: list[str] = []
     # DataFrames by name. They are stored as CSV files beside `result.json`.
     tables: dict[str, Any] = Field(default={}, exclude=True)
 
@@ -103,23 +120,6 @@ class Result(_Stored):
             return f"{opening}: {kind}, with no bound on how much better a plan could be."
         share = "" if self.gap is None else f", a gap of {100 * self.gap:.3g}%"
         return f"{opening}: {kind}. No plan can beat {self.bound:,.8g}{share}."
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        stored = read_json(path)
-        if stored.get("format") != FORMAT:
-            raise InputError(
-                f"{path}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
-            )
-        try:
-            return cls.model_validate(stored)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            key = ".".join(map(str, fault["loc"]))
-            raise InputError(f"{path}: is not a result: `{key}`: {fault['msg']}.") from error
 
     def __str__(self) -> str:
         lines = [self.review.summary, self.verdict, *(f"Warning: {it}" for it in self.warnings)]

@@ -36,7 +36,9 @@ def chord_bound(run: Run, design: RouteDesign) -> tuple[float, list[Floats]] | N
     return program.solve(constant)
 
 
-def _chords(run: Run, design: RouteDesign, near: Floats, far: Floats) -> tuple[float, Floats] | None:
+def _chords(
+    run: Run, design: RouteDesign, near: Floats, far: Floats
+) -> tuple[float, Floats] | None:
     """The objective is at least constant + Σ slope × cost, if it is a sum of concave, rising powers."""
     place = {id(time): at for at, time in enumerate(design.follower.block.time.values())}
     constant, slopes = 0.0, np.zeros(len(near))
@@ -51,7 +53,11 @@ def _chords(run: Run, design: RouteDesign, near: Floats, far: Floats) -> tuple[f
         if not 0 < near[pair] < math.inf or weight * power < 0 or power > 1:
             return None
         span = far[pair] - near[pair]
-        slope = weight * (far[pair] ** power - near[pair] ** power) / span if 0 < span < math.inf else 0.0
+        slope = (
+            weight * (far[pair] ** power - near[pair] ** power) / span
+            if 0 < span < math.inf
+            else 0.0
+        )
         slopes[pair] += slope
         constant += weight * near[pair] ** power - slope * near[pair]
     return constant, slopes
@@ -107,13 +113,19 @@ class _Program:
         highs.addVars(size, np.zeros(size), np.ones(size))
         highs.changeColsCost(size, np.arange(size), scale * np.array(self.costs))
         least, most = np.array(self.limits).T.copy()
-        highs.addRows(len(least), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        highs.addRows(
+            len(least), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
         options = len(space.options.usage)
         highs.changeColsIntegrality(options, np.arange(options), np.ones(options, np.uint8))
         run_highs(self.run, highs, "HiGHS: bounding", gap=1e-4)
 
         info, designs = highs.getInfo(), []
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            shares = np.split(np.array(highs.getSolution().col_value[:options]), space.options.first[1:-1])
-            designs = list(space.decode(np.array([[share.argmax() for share in shares]], dtype=float)))
+            shares = np.split(
+                np.array(highs.getSolution().col_value[:options]), space.options.first[1:-1]
+            )
+            designs = list(
+                space.decode(np.array([[share.argmax() for share in shares]], dtype=float))
+            )
         return constant + info.mip_dual_bound / scale, designs

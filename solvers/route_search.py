@@ -55,7 +55,11 @@ def route_design(run: Run) -> RouteDesign | None:
     follower = bilevel.swayed[0]
     stated, responder = follower.block.follower, follower.responder
     nodes = stated.arcs.nodes
-    if stated.is_congested or stated.network.centroids or len(nodes) ** 2 * len(space.genes) > _MOST_ENTRIES:
+    if (
+        stated.is_congested
+        or stated.network.centroids
+        or len(nodes) ** 2 * len(space.genes) > _MOST_ENTRIES
+    ):
         return None
     design = ca.SX.sym("design", len(bilevel.design))
     reads = dependence(responder.inputs.function(design), design).toarray()
@@ -66,7 +70,10 @@ def route_design(run: Run) -> RouteDesign | None:
     gene = np.where(by_gene.any(axis=1), by_gene.argmax(axis=1), -1)
 
     choices = np.arange(space.sizes.max())[:, None]
-    tables = [responder.table(responder.inputs(it)) for it in space.decode(np.minimum(choices, space.sizes - 1))]
+    tables = [
+        responder.table(responder.inputs(it))
+        for it in space.decode(np.minimum(choices, space.sizes - 1))
+    ]
     cost = np.array([np.where(table[:, -1] > 0.5, table[:, 0], np.inf) for table in tables])
     if not cost.min() >= 0:
         return None
@@ -87,7 +94,9 @@ def search_routes(run: Run, design: RouteDesign, leaders: Leaders, explore: bool
     order = _influential_first(run, design)
     tree = _tree(run, design, order)
     odometer = start_odometer(tree.options)
-    root = bound_node(tree, odometer, np.empty_like(tree.worst[0]), np.empty((len(tree.limits) + 1, 2)))
+    root = bound_node(
+        tree, odometer, np.empty_like(tree.worst[0]), np.empty((len(tree.limits) + 1, 2))
+    )
     nodes, pruned = 0, math.inf
     if saved := run.keep(
         "walk",
@@ -105,7 +114,9 @@ def search_routes(run: Run, design: RouteDesign, leaders: Leaders, explore: bool
     with suppress(Stopped):
         while explore and odometer.depth[0] >= 0 and not run.is_over():
             place = [array.copy() for array in odometer[:3]]
-            count, visited, least = walk(tree, odometer, run.cutoff(leaders.best), most_nodes, plans)
+            count, visited, least = walk(
+                tree, odometer, run.cutoff(leaders.best), most_nodes, plans
+            )
             designs = run.space.decode(plans[:count, np.argsort(order)])
             try:
                 list(leaders.score([(designs, SEARCH_GAP, None)] if count else []))
@@ -157,7 +168,11 @@ def _tree(run: Run, design: RouteDesign, order: Ints) -> RouteTree:
     inputs = np.tile([0.0, np.inf], (bilevel.symbols.numel(), 1))
     inputs[:size] = space.as_linear()[0][:, None]
     if len(space.helpers):
-        outputs = ca.substitute(outputs, bilevel.symbols[space.helpers.tolist(), 0], run.evaluator.complete.function(bilevel.symbols))
+        outputs = ca.substitute(
+            outputs,
+            bilevel.symbols[space.helpers.tolist(), 0],
+            run.evaluator.complete.function(bilevel.symbols),
+        )
     worst = design.least_costs(design.dearest)
     return RouteTree(
         Options(np.append(0, np.cumsum(space.sizes[order])), usage[options], lower, upper),

@@ -21,7 +21,7 @@ _ENDINGS = ("optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "
 
 def solve_globally(run: Run, leaders: Leaders) -> Found:
     """`leaders` holds the plans to beat. SCIP then need only look below the best of them."""
-    single, sign = SingleLevel(run.bilevel), run.bilevel.sign
+    single, sign = SingleLevel(run.bilevel, factored=True), run.bilevel.sign
     size = abs(leaders.best) if 0 < abs(leaders.best) < math.inf else 1.0
     # SCIP's tolerances are absolute, so it minimizes an objective of about this size.
     factor = 1000 / size
@@ -34,9 +34,11 @@ def solve_globally(run: Run, leaders: Leaders) -> Found:
     scip.setParam("numerics/feastol", 1e-8)
     scip.setParam("misc/catchctrlc", False)
     scip.setParam("randomization/randomseedshift", run.seed % 2**20)
+    scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     cutoff = run.cutoff(leaders.best)
     if cutoff < math.inf:
         scip.setObjlimit(factor * cutoff)
+        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
 
     def check(model: Any, event: Any) -> None:
         run.say("SCIP: proving", model.getDualbound() / factor)

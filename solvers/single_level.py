@@ -6,6 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 
@@ -46,7 +47,9 @@ class SingleLevel:
     `model.relaxation` is fixed at 0. IPOPT starts from a larger value and tightens it.
     """
 
-    def __init__(self, bilevel: Bilevel, segments: int | None = None) -> None:
+    def __init__(
+        self, bilevel: Bilevel, segments: int | None = None, factored: bool = False
+    ) -> None:
         if segments is not None and segments < 1:
             raise InputError(f"`segments` must be at least 1, not {segments}.")
         remedy = "Use fewer origins or scenarios, or the GA, which needs no such variables."
@@ -76,7 +79,8 @@ class SingleLevel:
                 else:
                     _require_fixed_trips(block)
                     add_linear_conditions(routes, segments)
-            self._lifting = Lifting(self.model)
+            leader = [self.goal, *(self.twin(row.owner) for row in bilevel.rows)]
+            self._lifting = Lifting(self.model, ComponentSet(leader if factored else ()))
         if segments is not None:
             self._require_linear()
 

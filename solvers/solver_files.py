@@ -23,11 +23,7 @@ FORMATS = (".nl", ".gms", *LINEAR_FORMATS)
 _LONGEST = 48
 # Words that GAMS or the LP format keep for themselves, and that a component might bear.
 _RESERVED = frozenset(
-    """abs all and binaries binary bin bound bounds card ceil display else end eps equation
-    equations exp file floor for free gen general generals if inf infinity integer integers log
-    loop max maximize maximum min minimize minimum model models na negative no not option or ord
-    parameter positive power prod put scalar semi set sets sign smax smin solve sos sqr sqrt st
-    subject sum system table time using variable variables while yes""".split()
+    ["abs", "all", "and", "binaries", "binary", "bin", "bound", "bounds", "card", "ceil", "display", "else", "end", "eps", "equation", "equations", "exp", "file", "floor", "for", "free", "gen", "general", "generals", "if", "inf", "infinity", "integer", "integers", "log", "loop", "max", "maximize", "maximum", "min", "minimize", "minimum", "model", "models", "na", "negative", "no", "not", "option", "or", "ord", "parameter", "positive", "power", "prod", "put", "scalar", "semi", "set", "sets", "sign", "smax", "smin", "solve", "sos", "sqr", "sqrt", "st", "subject", "sum", "system", "table", "time", "using", "variable", "variables", "while", "yes"]
 )
 
 

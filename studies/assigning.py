@@ -65,6 +65,21 @@ def assign(
     `network` and `demand` are paths or DataFrames. Other keywords are a case's network
     parameters, such as `toll_factor`.
     """
+    return assign_files(
+        network, demand, settings, method, gap, system_optimum, max_iterations, workers
+    )
+
+
+def assign_files(
+    network: Any,
+    demand: Any,
+    settings: dict[str, Any],
+    method: str,
+    gap: float | None,
+    system_optimum: bool,
+    max_iterations: int | None,
+    workers: int,
+) -> Assignment:
     if workers < 1 or (max_iterations is not None and max_iterations < 1):
         raise InputError("`workers` and `max_iterations` must be at least 1.")
     roads, trips, warnings = _read(network, demand, settings)

@@ -1,15 +1,18 @@
 """From a case to its Pyomo model, and a modeler's edits to it."""
 
-import runpy
+import hashlib
+import logging
 import traceback
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.log import LoggingIntercept
 
 from ..formulations.followers import Model
+from ..instances.sources import Sources
 from ..models.case import Case
 from ..models.errors import InputError
 from ..solvers.bilevel import solve_do_nothing
@@ -38,26 +41,40 @@ def formulate(case: Case) -> Model:
     return model
 
 
-def apply_edit(model: Model, path: Path) -> None:
-    """Run the file's `edit(model)`. This is the only place where a user's file runs as code."""
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file.")
-    try:
-        # Pyomo logs an error before it raises it, which would say the same thing twice.
-        with LoggingIntercept(module="pyomo.core", level=40):
-            edit = runpy.run_path(str(path)).get("edit")
-            returned = edit(model) if callable(edit) else None
-    except (Exception, SystemExit) as error:
-        frames = [
-            it for it in traceback.extract_tb(error.__traceback__) if it.filename == str(path)
-        ]
-        line = frames[-1].lineno if frames else getattr(error, "lineno", None)
-        hint = (
-            " Ids are text: write '1', not 1." if "is not valid for indexed" in str(error) else ""
-        )
-        place = f"{path}, line {line}" if line else path
-        raise InputError(f"{place}: {type(error).__name__}: {error}{hint}") from error
-    if not callable(edit):
-        raise InputError(f"{path}: defines no function `edit(model)`.")
-    if returned is not model and isinstance(returned, type(model)):
-        raise InputError(f"{path}: `edit` returned another model. Change the given one in place.")
+@dataclass(frozen=True)
+class EditFile:
+    """A modeler's file with a function `edit(model)`: the only user's file that runs as code.
+
+    It holds the text, so that it reaches workers that cannot see the file.
+    """
+
+    path: str
+    source: bytes
+
+    @classmethod
+    def read(cls, path: Path) -> "EditFile":
+        return cls(str(path), Sources().raw(path))
+
+    def __call__(self, model: Model) -> None:
+        scope: dict[str, Any] = {"__name__": "edit", "__file__": self.path}
+        try:
+            # Pyomo logs an error before it raises it, which would say the same thing twice.
+            with LoggingIntercept(module="pyomo.core", level=logging.ERROR):
+                exec(compile(self.source, self.path, "exec"), scope)
+                returned = scope["edit"](model) if callable(scope.get("edit")) else None
+        except (Exception, SystemExit) as error:
+            frames = [
+                it for it in traceback.extract_tb(error.__traceback__) if it.filename == self.path
+            ]
+            line = frames[-1].lineno if frames else getattr(error, "lineno", None)
+            hint = (
+                " Ids are text: write '1', not 1." if "not valid for indexed" in str(error) else ""
+            )
+            place = f"{self.path}, line {line}" if line else self.path
+            raise InputError(f"{place}: {type(error).__name__}: {error}{hint}") from error
+        if not callable(scope.get("edit")):
+            raise InputError(f"{self.path}: defines no function `edit(model)`.")
+        if returned is not model and isinstance(returned, type(model)):
+            raise InputError(f"{self.path}: `edit` returned another model. Change the given one.")
+        digest = {Path(self.path).name: hashlib.sha256(self.source).hexdigest()}
+        model.case = replace(model.case, hashes=model.case.hashes | digest)

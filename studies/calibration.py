@@ -28,7 +28,11 @@ def with_parameters(case: Case, *warnings: str, **changes: Any) -> Case:
 
 def calibrated(case: Case, formulate: Formulate, progress: Progress | None) -> Case:
     parameters = case.parameters
-    if isinstance(parameters, ModeParameters) and parameters.mode != "crisp" and not parameters.max_ratio:
+    if (
+        isinstance(parameters, ModeParameters)
+        and parameters.mode != "crisp"
+        and not parameters.max_ratio
+    ):
         crisp = formulate(with_parameters(case, mode="crisp"))
         return _with_max_ratio(case, _solve(crisp, "For `max_ratio`", progress))
     if isinstance(parameters, AccessibilityParameters) and parameters.measures:
@@ -69,4 +73,6 @@ def _with_scale(case: Case, measure: str, formulate: Formulate, progress: Progre
         warnings = [f"No plan improves {measure}, so it is scaled by its present value instead."]
     elif alone.status != "optimal":
         warnings = [f"The scale of {measure} ends at {best:.7g}: the best found, with no proof."]
-    return with_parameters(case, *warnings, scales=case.parameters.scales | {measure: (start, best)})
+    return with_parameters(
+        case, *warnings, scales=case.parameters.scales | {measure: (start, best)}
+    )

@@ -17,6 +17,7 @@ from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
 from ..solvers.workers import Workers
 from .methods import Settings, check_method, choose_method
 from .solving import ga_settings, rerun, resolver, review, search_and_conclude, start_run
+from .study import records
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.
 _SECONDS_FOR_A_LONG_PROOF = 60.0
@@ -26,8 +27,8 @@ _SAME_CONTINUOUS = 1e-4
 
 class Comparison(NamedTuple):
     table: pd.DataFrame
+    # The best run, with the table in its `comparison` and the progress of the first GA run.
     best: Result
-    results: list[Result]
 
 
 @dataclass
@@ -110,7 +111,11 @@ def run_comparison(
     rows = [
         _row(method, runs, min(map(_value, results)), same) for method, runs in by_method.items()
     ]
-    return Comparison(pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float)), best, results)
+    table = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
+    best.tables = best.tables | {"comparison": table}
+    best.details = best.details | {"history_of": "ga" if "ga" in by_method else best.method}
+    best.history = by_method.get("ga", [best])[0].history
+    return Comparison(table, best.model_copy(update={"comparison": records(table)}))
 
 
 _FIGURES = ("objective", "bound", "gap_to_best", "seeds_found")

@@ -27,6 +27,15 @@ def part_of(problem: str, layer: str) -> Any:
     return import_module(f"..{layer}.{PROBLEMS[problem]}", __package__)
 
 
+def open_case(case: str | Path, sources: Sources | None = None) -> CaseFile:
+    if str(case) in PROBLEMS and not Path(case, "case.toml").exists():
+        return CaseFile(Path(case), sources or Sources(), str(case))
+    file = CaseFile.read(find_case(case), sources or Sources())
+    if file.problem not in PROBLEMS:
+        file.refuse("problem", unknown("problem", file.problem, PROBLEMS))
+    return file
+
+
 def load(case: str | Path, /, **settings: Any) -> Case:
     """Read and check a case: a bundled name, a folder that holds `case.toml`, or a TOML file.
 
@@ -34,23 +43,14 @@ def load(case: str | Path, /, **settings: Any) -> Case:
     `case` may be the name of a problem.
     """
     with reading() as sources:
-        if str(case) in PROBLEMS and not Path(case, "case.toml").exists():
-            file, name = CaseFile(Path(case), sources, str(case)), str(case)
-        else:
-            file = CaseFile.read(find_case(case), sources)
-            name = (
-                file.path.absolute().parent.name
-                if file.path.name == "case.toml"
-                else file.path.stem
-            )
-        if file.problem not in PROBLEMS:
-            file.refuse("problem", unknown("problem", file.problem, PROBLEMS))
+        file = open_case(case, sources)
         reader = part_of(file.problem, "instances")
         file.override(settings, reader.TABLES, reader.PARAMETERS.alternatives)
         parameters = file.parameters(reader.PARAMETERS)
         file.check_tables(reader.TABLES)
         data = reader.read(file, parameters)
     warnings = tuple(dict.fromkeys(sources.warnings))
+    name = file.path.absolute().parent.name if file.path.name == "case.toml" else file.path.stem
     return Case(name, file.problem, data, parameters, sources.hashes, warnings)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from .jit import compiled, inlined
 
-_NAMES = "INPUT OUTPUT CONST ADD SUB MUL DIV NEG SQ TWICE INV CONSTPOW FABS FMAX FMIN LOG EXP SQRT LT LE NOT IF_ELSE_ZERO".split()
+_NAMES = ["INPUT", "OUTPUT", "CONST", "ADD", "SUB", "MUL", "DIV", "NEG", "SQ", "TWICE", "INV", "CONSTPOW", "FABS", "FMAX", "FMIN", "LOG", "EXP", "SQRT", "LT", "LE", "NOT", "IF_ELSE_ZERO"]
 (
     _INPUT, _OUTPUT, _CONST, _ADD, _SUB, _MUL, _DIV, _NEG, _SQ, _TWICE, _INV, _POW,
     _ABS, _MAX, _MIN, _LOG, _EXP, _SQRT, _LT, _LE, _NOT, _IF,
@@ -31,7 +31,14 @@ def tape_of(function: Any) -> Tape:
     for step in range(function.n_instructions()):
         code = _CODES.get(function.instruction_id(step), -1)
         read, written = function.instruction_input(step) or [0], function.instruction_output(step)
-        steps.append((code, written[-1], read[-1] if code == _INPUT else read[0], 0 if code == _INPUT else read[-1]))
+        steps.append(
+            (
+                code,
+                written[-1],
+                read[-1] if code == _INPUT else read[0],
+                0 if code == _INPUT else read[-1],
+            )
+        )
         constants.append(function.instruction_constant(step) if code == _CONST else 0.0)
     return Tape(np.array(steps, np.uint32), np.array(constants), np.zeros((function.sz_w() + 1, 2)))
 

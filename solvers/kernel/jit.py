@@ -1,11 +1,33 @@
 """How the kernels are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _FirstRunNote(event.Listener):  # type: ignore[misc]
+    """Numba announces a compilation only when its cache has nothing."""
+
+    is_given = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith(str(__package__)) and not self.is_given:
+            self.is_given = True
+            logging.getLogger("equilane").warning(
+                "Compiling kernels, which takes up to 20 s. Later runs use the cache."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstRunNote())
 
 
 def compiled(function: Function) -> Function:

@@ -79,6 +79,7 @@ def attach(result: Result, findings: Findings) -> None:
     result.warnings += findings.warnings
     result.metrics |= findings.metrics
     result.tables = {"design": _design_table(result), **findings.tables}
+    result.table_names = list(result.tables)
     result.review = review = Review(
         summary=findings.summary,
         places=dict(findings.places),
@@ -88,7 +89,10 @@ def attach(result: Result, findings: Findings) -> None:
     if (outcomes := findings.outcomes) is None:
         return
     review.measure, review.higher_is_better = outcomes.measure, outcomes.higher_is_better
-    groups = {**outcomes.groups, "everyone" if outcomes.are_people else "expected": outcomes.weights}
+    groups = {
+        **outcomes.groups,
+        "everyone" if outcomes.are_people else "expected": outcomes.weights,
+    }
     review.groups = [
         _mean(name, weights, outcomes) for name, weights in groups.items() if weights.any()
     ]
@@ -104,7 +108,11 @@ def attach(result: Result, findings: Findings) -> None:
         if loss[row] > NOISE
     ]
     for when, values in (("before", outcomes.before), ("after", outcomes.after)):
-        if outcomes.are_people and outcomes.weights.any() and (np.isfinite(values) & (values >= 0)).all():
+        if (
+            outcomes.are_people
+            and outcomes.weights.any()
+            and (np.isfinite(values) & (values >= 0)).all()
+        ):
             curve = equity.lorenz(values, outcomes.weights)
             review.lorenz[when] = np.interp(np.linspace(0, 1, 51), *curve).tolist()
             suffix = "_before" if when == "before" else ""

@@ -12,7 +12,9 @@ from .findings import Findings, Outcomes, Resolve, in_words
 
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     data: Accessibility = model.case.data
-    chosen = data.existing | {link: kind for (link, kind), it in model.road_type.items() if it.value}
+    chosen = data.existing | {
+        link: kind for (link, kind), it in model.road_type.items() if it.value
+    }
     changed = {link: kind for link, kind in chosen.items() if kind != data.existing[link]}
     actions = [
         f"{in_words([link for link in changed if changed[link] == kind])} {kind}"
@@ -22,16 +24,27 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     findings = Findings(f"Make {'; make '.join(actions)}." if actions else "Change no road.")
 
     times = model.routes.time
-    today = Translator([], {id(times[pair]): model.routes.time_before[pair].value for pair in times})
+    today = Translator(
+        [], {id(times[pair]): model.routes.time_before[pair].value for pair in times}
+    )
     planned = Translator([], {id(time): time.value for time in times.values()})
     centres = pd.DataFrame(
-        [(name, *centre) for name, centre in data.centres.items()], columns=["centre", "population", "region"]
+        [(name, *centre) for name, centre in data.centres.items()],
+        columns=["centre", "population", "region"],
     )
     for column, evaluate in (("access_before", today), ("access", planned)):
         centres[column] = [evaluate(access) for access in model.places.access.values()]
     links = pd.DataFrame(
         [
-            (it.name, it.tail, it.head, it.length, data.existing[it.name], chosen[it.name], data.choices[it.name].get(chosen[it.name], 0.0))
+            (
+                it.name,
+                it.tail,
+                it.head,
+                it.length,
+                data.existing[it.name],
+                chosen[it.name],
+                data.choices[it.name].get(chosen[it.name], 0.0),
+            )
             for it in data.network.links
         ],
         columns=["link", "from", "to", "length", "road_type_before", "road_type", "cost"],

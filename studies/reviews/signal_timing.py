@@ -12,7 +12,10 @@ from .traffic import traffic_findings
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     data: SignalTiming = model.case.data
     greens = pd.DataFrame(
-        [(*key, " ".join(it.links), it.start, model.green[key].value) for key, it in data.phases.items()],
+        [
+            (*key, " ".join(it.links), it.start, model.green[key].value)
+            for key, it in data.phases.items()
+        ],
         columns=["node", "phase", "links", "green_before", "green"],
     )
     settings = [

@@ -23,7 +23,10 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     capacity, debt = model.capacity.value, pyo.value(model.debt_service)
     chance = {s: pyo.value(model.probability[s]) for s in model.scenarios}
     years = pd.DataFrame(
-        [(s, t, pyo.value(model.traffic.demand[s, t]), pyo.value(model.revenue[s, t])) for s, t in model.revenue],
+        [
+            (s, t, pyo.value(model.traffic.demand[s, t]), pyo.value(model.revenue[s, t]))
+            for s, t in model.revenue
+        ],
         columns=["scenario", "year", "demand", "revenue"],
     )
     years["misses_debt"] = years["revenue"] < debt * (1 - 1e-5) - 1e-6
@@ -36,11 +39,17 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
         plan[f"expand {link}"] = [model.expansion[s, link].value for s in model.scenarios]
 
     additions = {
-        s: [f"{model.expansion[s, it].value:,.1f} to link {it}" for it in model.expandable if model.expansion[s, it].value > 0.05]
+        s: [
+            f"{model.expansion[s, it].value:,.1f} to link {it}"
+            for it in model.expandable
+            if model.expansion[s, it].value > 0.05
+        ]
         for s in model.scenarios
     }
     later = [f" In scenario {s}, add {in_words(parts)}." for s, parts in additions.items() if parts]
-    findings = Findings(f"Build {capacity:,.1f} of capacity on link {data.toll_link} now.{''.join(later[:5])}")
+    findings = Findings(
+        f"Build {capacity:,.1f} of capacity on link {data.toll_link} now.{''.join(later[:5])}"
+    )
     roles = _link_roles(model, data)
     findings.tables = {"scenarios": plan, "revenue": years, "links": roles}
     findings.metrics = {"debt_miss_probability": sum(chance[s] for s in missing)}
@@ -51,7 +60,9 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
         weights=np.array(list(chance.values())),
         before=np.array([result.metrics[f"profit_{s}_before"] for s in chance], dtype=float),
         after=plan["profit"].to_numpy(),
-        groups={f"scenario {s}": np.array([chance[s] * (s == it) for it in chance]) for s in chance},
+        groups={
+            f"scenario {s}": np.array([chance[s] * (s == it) for it in chance]) for s in chance
+        },
         are_people=False,
     )
     kinds = dict(zip(roles["link"], roles["role"], strict=True))
@@ -77,7 +88,9 @@ def _link_roles(model: Model, data: TollRoad) -> pd.DataFrame:
     for link in links:
         moved = design.copy()
         moved[bilevel.design.position[id(nudged.nudge[link])]] = step
-        change = evaluate(moved, TIGHT_GAP, base.responses, False).score[WATCHED] - base.score[WATCHED]
+        change = (
+            evaluate(moved, TIGHT_GAP, base.responses, False).score[WATCHED] - base.score[WATCHED]
+        )
         role = "feeder" if change > noise else "competitor" if change < -noise else "neutral"
         rows.append((link, "toll road" if link == data.toll_link else role, change / step))
     return pd.DataFrame(rows, columns=["link", "role", "revenue_per_capacity"])
@@ -110,7 +123,9 @@ def _add_values(model: Model, result: Result, resolve: Resolve, findings: Findin
     if flexible is not None and rigid is not None and rigid > 1e-6 * max(abs(flexible), 1):
         recourse = flexible / rigid - 1
     else:
-        findings.warnings.append("The value of recourse is undefined: without recourse there is no profit.")
+        findings.warnings.append(
+            "The value of recourse is undefined: without recourse there is no profit."
+        )
 
     mean = sum(chance[s] * pyo.value(model.demand[s]) for s in chance)
     naive = variant(only(next(iter(chance)), mean)).design.get("capacity")

@@ -1,0 +1,5 @@
+"""`python -m equilane`."""
+
+from .cli.app import main
+
+main()

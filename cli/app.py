@@ -1,0 +1,70 @@
+"""The `equilane` command. Heavy libraries are imported inside the commands that need them."""
+
+import io
+import signal
+import sys
+from typing import Annotated, Any
+
+from typer import Exit, Option, Typer
+
+from ..models.errors import InputError, SolverError
+from . import cases, solving, studies
+from .terminal import BAD_INPUT, INTERRUPTED, NO_ANSWER, plain
+
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(cases.list_cases)
+for _command in (
+    cases.new, cases.check, solving.assign, solving.solve, solving.evaluate, solving.compare,
+    solving.export, studies.sweep, studies.pareto, studies.report, studies.reproduce,
+    cases.import_gtfs, cases.generate,
+):  # fmt: skip
+    app.command()(_command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"equilane {version('equilane')}")
+        raise Exit
+
+
+@app.callback()
+def _equilane(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Equity-aware transport network design: one Pyomo model, solved exactly and by GA."""
+
+
+def _interrupt(number: int, frame: Any) -> None:
+    raise KeyboardInterrupt
+
+
+def main(arguments: list[str] | None = None) -> None:
+    signal.signal(signal.SIGTERM, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="equilane")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except OSError as error:
+        _fail(f"{error.filename or 'output'}: {error.strerror or error}.", BAD_INPUT)
+    except SolverError as error:
+        _fail(str(error), NO_ANSWER)
+    except MemoryError:
+        _fail("there is not enough memory. Try a smaller case, or the GA.", NO_ANSWER)
+
+
+def _fail(message: str, code: int) -> None:
+    print(f"Error: {plain(message)}", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,140 @@
+"""Commands that find, make and check cases."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from ..models.errors import InputError, unknown
+from ..models.files import refuse_to_replace
+from . import options as o
+from .terminal import BAD_INPUT, plain, terminal
+
+Folder = Annotated[Path, Option("--out", metavar="DIR", help="The new case's folder.")]
+
+
+def list_cases(as_json: o.Json = False) -> None:
+    """List the bundled cases."""
+    from ..studies.problems import describe_bundled
+
+    with terminal(as_json) as ui:
+        cases = describe_bundled()
+        ui.json({"cases": cases})
+        ui.say(*("{case:<21}{problem:<20}{description}".format(**case) for case in cases))
+
+
+def new(
+    case: o.Case, folder: Annotated[Path, Argument(metavar="DIR")], as_json: o.Json = False
+) -> None:
+    """Copy a case into a new folder, to edit."""
+    from ..studies.problems import copy_case
+
+    with terminal(as_json) as ui:
+        files = copy_case(case, folder)
+        ui.json({"case": str(folder), "files": list(map(str, files))})
+        ui.say(f"Copied {case} to {folder}. Edit its files, and then run: equilane solve {folder}")
+
+
+def check(
+    case: o.Case, settings: o.Settings = None, edits: o.Edits = None, as_json: o.Json = False
+) -> None:
+    """List all of a case's problems, with file, line and column."""
+    from ..studies.problems import load
+
+    with terminal(as_json) as ui:
+        problems: tuple[str, ...] = ()
+        warnings: tuple[str, ...] = ()
+        try:
+            warnings = load(case, **o.read_settings(settings)).warnings
+            if edits:
+                from ..studies.solving import start_run
+
+                start_run(ui.model(case, settings, edits))
+        except InputError as error:
+            problems = error.problems
+        ui.json({"ok": not problems, "problems": problems, "warnings": warnings})
+        ui.warn(warnings)
+        ui.say(*problems, f"{len(problems):,} problem(s)." if problems else "No problems found.")
+    raise Exit(BAD_INPUT if problems else 0)
+
+
+def generate(
+    problem: Annotated[
+        str, Argument(metavar="PROBLEM", help="road-accessibility or transit-frequency.")
+    ],
+    out: Folder,
+    links: Annotated[int, Option(help="For road-accessibility.")] = 200,
+    origins: Annotated[int, Option(help="For transit-frequency, as are the next two.")] = 15,
+    destinations: int = 10,
+    routes: int = 29,
+    seed: Annotated[int, Option(min=0)] = 0,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write a seeded synthetic case of any size."""
+    from ..instances.synthetic import synthetic_city, synthetic_region
+
+    makers = {
+        "road-accessibility": lambda: synthetic_region(links, seed),
+        "transit-frequency": lambda: synthetic_city(origins, destinations, routes, seed),
+    }
+    if problem not in makers:
+        raise InputError(unknown("problem", problem, makers))
+    with terminal(as_json) as ui:
+        path = makers[problem]().write(out, force)  # type: ignore[no-untyped-call]
+        ui.json({"case": str(path)})
+        ui.say(f"Wrote {path}.")
+
+
+def import_gtfs(
+    feed: Annotated[Path, Argument(metavar="FEED", help="A GTFS zip or folder.")],
+    zones: Annotated[
+        Path, Option(metavar="FILE", help="A table of zones, with an id, lon and lat.")
+    ],
+    out: Folder,
+    date: Annotated[str | None, Option(help="As 2024-09-17. By default the busiest.")] = None,
+    window: Annotated[
+        str | None, Option(help="As 07:00-09:00. By default the busiest two hours.")
+    ] = None,
+    walk_radius: Annotated[
+        float, Option(metavar="METRES", help="The longest walk to a stop.")
+    ] = 400.0,
+    protected: Annotated[
+        str | None, Option(metavar="COLUMN", help="The zones' protected persons.")
+    ] = None,
+    amenities: Annotated[
+        str | None, Option(metavar="COLUMN", help="The zones' jobs or other amenities.")
+    ] = None,
+    origins: Annotated[
+        int, Option(metavar="N", help="Keep the N zones with most protected persons.")
+    ] = 15,
+    destinations: Annotated[
+        int, Option(metavar="N", help="Keep the N zones with most amenities.")
+    ] = 10,
+    car_times: Annotated[
+        Path | None, Option(metavar="FILE", help="Car minutes, as a list or a matrix.")
+    ] = None,
+    car_network: Annotated[
+        Path | None, Option(metavar="NETWORK", help="A road network, for car minutes.")
+    ] = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write a transit-frequency case from a GTFS feed and a zone table."""
+    from ..instances.gtfs import importer
+
+    refuse_to_replace(out / "case.toml", force)
+    with terminal(as_json) as ui:
+        case = importer.import_gtfs(
+            feed, zones, date=date, window=window, walk_radius=walk_radius, protected=protected,
+            amenities=amenities, origins=origins, destinations=destinations, car_times=car_times,
+            car_network=car_network,
+        )  # fmt: skip
+        path = case.write(out, force)
+        print(plain("\n".join(case.notes)), file=sys.stderr)
+        sizes = {name: len(table) - 1 for name, table in case.tables.items()}
+        ui.json(
+            {"case": str(path), "rows": sizes, "parameters": case.parameters, "notes": case.notes}
+        )
+        ui.say(f"Wrote {path}: {case.description}. Run: equilane solve {out}")

@@ -1,0 +1,194 @@
+"""Commands that work on one model."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from ..models.errors import InputError
+from ..models.files import refuse_to_replace
+from . import options as o
+from .terminal import terminal
+
+_DESIGN = "A saved result, a JSON design, a table, or a solver's solution."
+
+
+def assign(
+    network: Annotated[Path, Argument(help="TNTP, a GMNS folder or a table.")],
+    demand: Annotated[
+        Path | None, Argument(help="TNTP, OMX or a table. By default the one beside the network.")
+    ] = None,
+    gap: Annotated[
+        float | None, Option(help="The relative gap to reach: 1e-10 for the fast method.")
+    ] = None,
+    method: Annotated[str, Option(help="fast, ipopt or frank-wolfe.")] = "fast",
+    toll_factor: Annotated[
+        float | None, Option(help="The time that one unit of toll is worth.")
+    ] = None,
+    distance_factor: Annotated[
+        float | None, Option(help="The time that one unit of length is worth.")
+    ] = None,
+    system_optimum: Annotated[
+        bool, Option("--system-optimum", help="Minimize total cost instead.")
+    ] = False,
+    max_iterations: Annotated[int | None, Option(metavar="N")] = None,
+    settings: o.Settings = None,
+    workers: o.Workers = 1,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Find the user equilibrium on a fixed network."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies.assigning import assign_files
+
+        factors = {"toll_factor": toll_factor, "distance_factor": distance_factor}
+        given = o.read_settings(settings) | {
+            name: it for name, it in factors.items() if it is not None
+        }
+        solved = assign_files(
+            network, demand, given, method, gap, system_optimum, max_iterations, workers
+        )
+        ui.warn(solved.warnings)
+        ui.json(solved.to_dict())
+        ui.say(str(solved))
+        raise Exit(ui.finish(solved, False, True))
+
+
+def solve(
+    case: o.Case,
+    method: o.Method = "auto",
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    tolerance: o.Tolerance = 1e-6,
+    preset: o.Preset = "default",
+    segments: Annotated[int, Option(help="For milp: the pieces of each delay curve.")] = 8,
+    starts: Annotated[int | None, Option(help="For ipopt: the number of starts.")] = None,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Find the best plan. With --out, a long search saves checkpoints there."""
+    checkpoint = None if out is None else out / "checkpoint.npz"
+    if resume and checkpoint is None:
+        raise InputError("--resume needs the --out folder of the run to go on with.")
+    can_resume = checkpoint is not None and checkpoint.is_file()
+    if can_resume and not (resume or force):
+        raise InputError(
+            f"{out}: holds an unfinished search. Add --resume to go on, or --force to start afresh."
+        )
+    with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
+        from ..studies import solving
+        from ..studies.methods import check_method
+
+        check_method(method)
+        if resume and not can_resume:
+            ui.warn([f"{out} holds no checkpoint, so the search starts from the beginning."])
+        result = solving.solve(
+            ui.model(case, settings, edits), method, seed=seed, time_limit=time_limit,
+            tolerance=tolerance, workers=workers, scheduler=scheduler, preset=preset,
+            segments=segments, starts=starts, checkpoint=checkpoint, resume=resume,
+            progress=ui.progress,
+        )  # fmt: skip
+        raise Exit(ui.result(result))
+
+
+def _was_interrupted(out: Path | None) -> bool:
+    from ..solvers.result import read_json
+
+    return (
+        out is not None
+        and (out / "result.json").is_file()
+        and read_json(out / "result.json").get("interrupted") is True
+    )
+
+
+def evaluate(
+    case: o.Case,
+    design: Annotated[Path, Option(metavar="FILE", help=_DESIGN)],
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Score a plan of your own. FILE may also lie in the case's folder."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies import solving
+        from ..studies.problems import open_case
+
+        beside = open_case(case).path.parent / design
+        design = beside if beside.exists() and not design.exists() else design
+        raise Exit(ui.result(solving.evaluate(ui.model(case, settings, edits), design)))
+
+
+def compare(
+    case: o.Case,
+    methods: Annotated[
+        str | None, Option(metavar="A,B", help="By default, those that suit the model.")
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="How many seeds the GA runs on.")] = 10,
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    tolerance: o.Tolerance = 1e-6,
+    preset: o.Preset = "default",
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Set the exact method beside the GA. --time-limit is for each run."""
+    with terminal(as_json, out, force) as ui:
+        from ..reports.figures import show_frame
+        from ..solvers.workers import Workers
+        from ..studies.comparing import run_comparison
+        from ..studies.solving import start_run
+
+        run = start_run(ui.model(case, settings, edits), seed, time_limit, tolerance, ui.progress)
+        with Workers(workers, scheduler) as pool:
+            table, best = run_comparison(
+                run, pool, methods.split(",") if methods else None, seeds, preset
+            )
+        raise Exit(ui.result(best, show_frame(table, len(table))))
+
+
+def export(
+    case: o.Case,
+    file: Annotated[Path, Argument(metavar="FILE", help="Ends in .nl, .gms, .lp or .mps.")],
+    follower: Annotated[
+        bool, Option("--follower", help="Write the travellers' own program instead.")
+    ] = False,
+    design: Annotated[
+        Path | None, Option(metavar="FILE", help=f"The follower's design, or a start. {_DESIGN}")
+    ] = None,
+    segments: Annotated[
+        int | None, Option(help="The pieces of each delay curve: 8 in .lp and .mps.")
+    ] = None,
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+) -> None:
+    """Write the whole model, as one level, to a solver file."""
+    refuse_to_replace(file, force)
+    with terminal(as_json) as ui:
+        from ..studies import solving
+
+        model = ui.model(case, settings, edits)
+        files = list(
+            map(
+                str,
+                solving.export(model, file, follower=follower, design=design, segments=segments),
+            )
+        )
+        ui.warn(model.case.warnings)
+        ui.json({"files": files})
+        ui.say(f"Wrote {', '.join(files)}.")

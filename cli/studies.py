@@ -1,0 +1,147 @@
+"""Commands that take many solves, and the report."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from ..models.files import refuse_to_replace, write_text
+from . import options as o
+from .terminal import terminal
+
+
+def pareto(
+    case: o.Case,
+    objectives: Annotated[
+        str, Option(metavar="A,B", help="Two or three metrics, efficiency first.")
+    ],
+    method: Annotated[str, Option(help="auto, exact, nsga2 or both.")] = "auto",
+    population: int = 50,
+    generations: int = 40,
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Find the trade-off between metrics, and the price of fairness."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies import pareto as fronts
+
+        study = fronts.pareto(
+            ui.model(case, settings, edits), objectives, method, seed=seed, time_limit=time_limit,
+            population=population, generations=generations, workers=workers, scheduler=scheduler,
+            progress=ui.progress,
+        )  # fmt: skip
+        front, methods = study.tables.values()
+        first = front[front["method"] == methods["method"][0]]
+        raise Exit(ui.study(study, [first, methods], not front.empty))
+
+
+def sweep(
+    case: o.Case,
+    vary: Annotated[
+        list[str], Option(metavar="NAME=VALUES", help="As toll=2,3,4 or toll=2:4:0.5. Repeatable.")
+    ],
+    method: o.Method = "auto",
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Solve for each combination of some parameters' values."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies import sweeping
+        from ..studies.building import EditFile
+
+        values = {name: o.read_values(text) for name, text in map(o.split_setting, vary)}
+        files = list(map(EditFile.read, edits or []))
+        study = sweeping.sweep(
+            case, values, method, settings=o.read_settings(settings),
+            edit=lambda model: [edit(model) for edit in files], seed=seed, time_limit=time_limit,
+            workers=workers, scheduler=scheduler, progress=ui.progress,
+        )  # fmt: skip
+        table = study.table
+        columns = [*values, "status", "objective", "objective_value", "gap", "plan", "message"]
+        has_answer = table["status"].isin(["optimal", "local_optimum", "feasible"]).any()
+        raise Exit(
+            ui.study(
+                study,
+                [table[[it for it in dict.fromkeys(columns) if it in table]]],
+                bool(has_answer),
+            )
+        )
+
+
+def reproduce(
+    papers: Annotated[
+        list[str] | None,
+        Argument(help="duthie-waller, caggiani, duthie, santos or ferguson. By default all."),
+    ] = None,
+    quick: Annotated[bool, Option("--quick", help="Only a few points of each study.")] = False,
+    seed: o.Seed = 0,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Run the papers' studies, and set their figures beside ours."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies import reproducing
+
+        study = reproducing.reproduce(
+            papers or (),
+            seed=seed,
+            quick=quick,
+            workers=workers,
+            scheduler=scheduler,
+            progress=ui.progress,
+        )
+        shown = (
+            [
+                study.table.assign(
+                    why=study.table["why"].mask(study.table["why"].duplicated(), "as above")
+                )
+            ]
+            if len(study.table)
+            else []
+        )
+        raise Exit(
+            ui.study(study, shown + list(study.tables.values())[1:] * (len(papers or ()) == 1))
+        )
+
+
+def report(
+    result: Annotated[Path, Argument(help="A folder from --out, or its result.json.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="An .html file or a folder. By default beside the result."),
+    ] = None,
+    as_json: o.Json = False,
+    force: o.Force = False,
+) -> None:
+    """Write the HTML report of a saved result."""
+    with terminal(as_json) as ui:
+        from ..reports.html import report_html
+        from ..reports.saving import load_result
+
+        answer = load_result(result)
+        place = out or (result if result.is_dir() else result.parent)
+        path = place if place.suffix.lower() in (".html", ".htm") else place / "report.html"
+        # The report beside a result is made from it, so making it again loses nothing.
+        refuse_to_replace(
+            path, force or (out is None and (result.is_dir() or result.name == "result.json"))
+        )
+        write_text(path, report_html(answer))
+        ui.json({"report": str(path)})
+        ui.say(f"Wrote {path}.")

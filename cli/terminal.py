@@ -1,0 +1,161 @@
+"""One command's output: the answer on standard output, and all else on standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..models.files import refuse_to_replace
+from .options import read_settings
+
+if TYPE_CHECKING:
+    from ..reports.figures import Shown
+    from ..solvers.result import Result
+    from ..studies.study import Study
+
+ANSWERED, NO_ANSWER, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_SECONDS_BETWEEN_LINES = 5.0
+_MOST_ROWS = 60
+
+
+def plain(text: str) -> str:
+    """Names from files must not reach the terminal as control codes."""
+    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+
+
+class Terminal:
+    def __init__(self, as_json: bool, out: Path | None, force: bool) -> None:
+        self.as_json, self.out, self.force = as_json, out, force
+        self._answers = sys.stdout
+        self._seen: set[str] = set()
+        self._shown_at = 0.0
+        self._has_live_line = False
+        if out is not None:
+            refuse_to_replace(out / "result.json", force)
+
+    def progress(self, text: str) -> None:
+        """On a terminal, one line that is rewritten. In a log, a line now and then."""
+        is_live, stage = sys.stderr.isatty(), text.partition(" ")[0]
+        if stage in self._seen and time.monotonic() - self._shown_at < (
+            0.1 if is_live else _SECONDS_BETWEEN_LINES
+        ):
+            return
+        self._seen.add(stage)
+        self._shown_at, self._has_live_line = time.monotonic(), is_live
+        print(
+            f"\r\x1b[K{text[:100]}" if is_live else text,
+            end="" if is_live else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
+
+    def clear_progress(self) -> None:
+        if self._has_live_line:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._has_live_line = False
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        self.clear_progress()
+        for warning in warnings:
+            print(f"Warning: {plain(warning)}", file=sys.stderr)
+
+    def say(self, *lines: str) -> None:
+        self.clear_progress()
+        if not self.as_json:
+            print(plain("\n".join(lines)), file=self._answers, flush=True)
+
+    def json(self, content: Mapping[str, Any]) -> None:
+        self.clear_progress()
+        if self.as_json:
+            print(json.dumps(content, allow_nan=False), file=self._answers, flush=True)
+
+    def table(self, shown: "Shown") -> None:
+        if self.as_json or not shown.rows:
+            return
+        from rich import box
+        from rich.console import Console
+        from rich.table import Table
+        from rich.text import Text
+
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for name, is_numeric in zip(shown.header, shown.is_numeric, strict=True):
+            table.add_column(
+                Text(plain(name)),
+                justify="right" if is_numeric else "left",
+                no_wrap=is_numeric,
+                overflow="fold",
+            )
+        for row in shown.rows:
+            table.add_row(*(Text(plain(cell)) for cell in row))
+        self.say("")
+        Console(file=self._answers, width=None if self._answers.isatty() else 160).print(table)
+        if shown.hidden:
+            self.say(f"and {shown.hidden:,} more: see --out or --json")
+
+    def model(self, case: str, settings: list[str] | None, edits: list[Path] | None) -> Any:
+        from ..studies.building import EditFile, build
+        from ..studies.problems import load
+
+        loaded, files = load(case, **read_settings(settings)), list(map(EditFile.read, edits or []))
+        model = build(loaded, progress=self.progress)
+        for edit in files:
+            edit(model)
+        return model
+
+    def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
+        from ..reports.figures import show_changes, show_metrics
+
+        self.warn(result.warnings)
+        self.json(result.to_dict())
+        self.say(*filter(None, [result.review.summary, result.verdict]))
+        if result.review.groups:
+            self.say("", f"{result.review.measure}:")
+            self.table(show_changes("group", result.review.groups))
+        if comparison is not None:
+            self.table(comparison)
+        else:
+            self.table(show_metrics(result, 24))
+            self.say(
+                "",
+                f"Status {result.status}, by {result.method}: {result.evaluations:,} evaluations in {result.seconds:.1f} s.",
+            )
+        return self.finish(result, result.interrupted, result.is_feasible)
+
+    def study(self, study: "Study", shown: Iterable[Any], has_answer: bool = True) -> int:
+        from ..reports.figures import show_frame
+
+        self.warn(study.warnings)
+        self.json(study.to_dict())
+        self.say(study.title)
+        for table in shown:
+            self.table(show_frame(table, _MOST_ROWS))
+        self.say("", *study.notes)
+        return self.finish(study, study.interrupted, has_answer)
+
+    def finish(self, answer: Any, is_interrupted: bool, has_answer: bool) -> int:
+        """The answer is printed before it is saved, so that a full disk loses nothing."""
+        if self.out is not None:
+            from ..reports.saving import save
+            from ..solvers.interrupts import deferred
+
+            with deferred():
+                save(answer, self.out, force=self.force)
+            print(f"Saved in {self.out}.", file=sys.stderr)
+        if is_interrupted:
+            print("Interrupted: this is the best so far.", file=sys.stderr)
+            return INTERRUPTED
+        return ANSWERED if has_answer else NO_ANSWER
+
+
+@contextmanager
+def terminal(as_json: bool, out: Path | None = None, force: bool = False) -> Iterator[Terminal]:
+    """Inside, whatever an edit or a library prints goes to standard error."""
+    opened = Terminal(as_json, out, force)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield opened
+    finally:
+        opened.clear_progress()

@@ -1,0 +1,1 @@
+"""From a GTFS feed and a zone table to a `transit-frequency` case."""

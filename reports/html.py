@@ -1,0 +1,112 @@
+"""The report: one HTML file that needs nothing else, and runs no script."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from ..solvers.result import Result
+from ..studies.study import Study
+from .figures import Shown, show_changes, show_frame, show_metrics
+from .plots import plot
+from .style import as_data_url
+
+_MOST_ROWS = 200
+_DESCRIPTIONS = {
+    "map": "Map of the plan",
+    "groups": "Each group's mean, before and after",
+    "lorenz": "Lorenz curve, before and after",
+    "progress": "The best objective during the search, and the bound",
+}
+
+
+class _Section(NamedTuple):
+    heading: str
+    shown: Shown
+    text: str = ""
+
+
+def report_html(answer: Result | Study) -> str:
+    page = _study_page(answer) if isinstance(answer, Study) else _result_page(answer)
+    images = {
+        _DESCRIPTIONS.get(name, name): as_data_url(figure) for name, figure in plot(answer).items()
+    }
+    warnings = [
+        "The run was interrupted. This is what it had found."
+    ] * answer.interrupted + answer.warnings
+    source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    return template.render(page, images=images, warnings=warnings).lstrip()
+
+
+def _tables(tables: dict[str, pd.DataFrame]) -> list[_Section]:
+    return [
+        _Section(name.replace("_", " ").capitalize(), show_frame(it, _MOST_ROWS))
+        for name, it in tables.items()
+    ]
+
+
+def _study_page(study: Study) -> dict[str, Any]:
+    sections = _tables(study.tables)
+    subtitle = f"Equilane · {study.kind}"
+    return {
+        "title": study.title,
+        "subtitle": subtitle,
+        "notes": study.notes,
+        "wide": sections[:1],
+        "details": sections[1:],
+    }
+
+
+def _result_page(result: Result) -> dict[str, Any]:
+    review, narrow = result.review, []
+    if review.groups:
+        narrow = [
+            _Section(
+                "Each group",
+                show_changes("group", review.groups),
+                f"{review.measure}. A weight counts trips or people.",
+            ),
+            _Section(
+                "Who loses most",
+                show_changes("who", review.losers),
+                "" if review.losers else "No one is worse off.",
+            ),
+        ]
+    record = {
+        "seed": result.seed,
+        **result.parameters,
+        **{f"{name} (SHA-256)": digest for name, digest in result.input_hashes.items()},
+        **{f"{name} version": version for name, version in result.versions.items()},
+    }
+    tables = dict(result.tables)
+    wide = _tables({"comparison": tables.pop("comparison")} if "comparison" in tables else {})
+    tables["what repeats this run"] = pd.DataFrame(
+        [(name, str(it)) for name, it in record.items()], columns=["name", "value"]
+    )
+    has_no_map = result.design and not review.segments
+    return {
+        "title": review.summary or result.verdict,
+        "subtitle": " · ".join(
+            filter(
+                None,
+                [
+                    "Equilane",
+                    result.case,
+                    result.problem,
+                    f"method {result.method}",
+                    f"{result.seconds:.1f} s",
+                ],
+            )
+        ),
+        "notes": [
+            result.verdict + " There is no map, as the case has no coordinates." * bool(has_no_map)
+        ],
+        "wide": wide,
+        "narrow": narrow,
+        "details": [
+            _Section("Metrics, before and after", show_metrics(result, _MOST_ROWS)),
+            *_tables(tables),
+        ],
+    }

@@ -1,0 +1,107 @@
+"""Results and studies as Matplotlib figures."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..solvers.result import Result, Review
+from ..studies.study import Chart, Study
+from .figures import figure_text
+from .maps import plan_map
+from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes
+
+_MOST_GROUPS = 14
+
+
+def plot(answer: Result | Study) -> dict[str, Figure]:
+    """The figures that an answer has. A result's are `map`, `groups`, `lorenz` and `progress`."""
+    if isinstance(answer, Study):
+        return {chart.title: _chart(chart) for chart in answer.charts}
+    review, figures = answer.review, {}
+    if review.segments:
+        figures["map"] = plan_map(review)
+    if review.groups:
+        figures["groups"] = _groups(review)
+    if review.lorenz:
+        figures["lorenz"] = _lorenz(review)
+    if answer.history:
+        figures["progress"] = _progress(answer)
+    return figures
+
+
+def _groups(review: Review) -> Figure:
+    groups = review.groups[-_MOST_GROUPS:]
+    with new_axes("Before and after", (6.4, 1.8 + 0.55 * len(groups))) as axes:
+        rows = np.arange(len(groups))
+        for when, shift, colour in (("before", -0.19, PALE), ("after", 0.19, COLOURS[1])):
+            figures = np.array([getattr(group, when) for group in groups], dtype=float)
+            bars = axes.barh(rows + shift, figures, 0.36, color=colour, label=when)
+            axes.bar_label(bars, [figure_text(it) for it in figures], padding=3, fontsize=9)
+        axes.set_yticks(rows, [group.name for group in groups])
+        axes.invert_yaxis()
+        axes.margins(x=0.15)
+        axes.set_xlabel(
+            f"{review.measure}. {'More' if review.higher_is_better else 'Less'} is better."
+        )
+        figure_of(axes).legend(loc="outside lower center", ncols=2)
+    return figure_of(axes)
+
+
+def _lorenz(review: Review) -> Figure:
+    with new_axes("Lorenz curve") as axes:
+        axes.plot([0, 100], [0, 100], color=PALE, label="equal for all")
+        for when, shares in review.lorenz.items():
+            colour, dashes = (GREY, "--") if when == "before" else (COLOURS[1], "-")
+            axes.plot(
+                np.linspace(0, 100, len(shares)),
+                100 * np.array(shares),
+                dashes,
+                color=colour,
+                label=when,
+            )
+        axes.set_xlabel("People, from the lowest value up (%)")
+        axes.set_ylabel(f"Their share of {review.measure.split(' per ')[0].lower()} (%)")
+        axes.legend()
+    return figure_of(axes)
+
+
+def _progress(result: Result) -> Figure:
+    evaluations, _, values = zip(*result.history, strict=True)
+    with new_axes("The search") as axes:
+        is_rival = result.details.get("history_of", result.method) != result.method
+        last = evaluations[-1] * 1.2 if is_rival else max(result.evaluations, evaluations[-1])
+        axes.step(
+            [*evaluations, last],
+            [*values, values[-1]],
+            where="post",
+            color=COLOURS[1],
+            label="the GA's best" if is_rival else "best plan so far",
+        )
+        axes.plot(evaluations, values, "o", color=COLOURS[1], markersize=4)
+        if result.bound is not None:
+            axes.axhline(result.bound, color=COLOURS[0], linestyle="--", label="proven bound")
+        axes.set_xlim(left=0)
+        axes.set_xlabel("Plans evaluated")
+        axes.set_ylabel(f"Objective, to {result.sense}")
+        axes.legend()
+    return figure_of(axes)
+
+
+def _chart(chart: Chart) -> Figure:
+    with new_axes(chart.title) as axes:
+        for rank, series in enumerate(chart.series):
+            colour, marker = COLOURS[rank % len(COLOURS)], MARKERS[rank % len(MARKERS)]
+            x, y, label = np.array(series.x), np.array(series.y, dtype=float), f" {series.label}"
+            if series.style == "bars":
+                axes.bar(x, y, color=COLOURS[1], label=label)
+            elif series.style == "rings":
+                axes.plot(
+                    x, y, "o", color=COLOURS[1], markerfacecolor="none", markersize=10, label=label
+                )
+            else:
+                line = "-" if series.style == "line" else ""
+                axes.plot(x, y, marker + line, color=colour, markersize=4, label=label)
+        axes.set_xlabel(chart.x_label)
+        axes.set_ylabel(chart.y_label, wrap=True)
+        if 1 < len(chart.series) <= 12:
+            axes.legend()
+    return figure_of(axes)

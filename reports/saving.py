@@ -1,0 +1,139 @@
+"""An answer as a folder: `result.json`, CSV tables, GeoJSON, pictures and `report.html`."""
+
+import io
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..instances.sources import Sources
+from ..models.errors import InputError
+from ..models.files import refuse_to_replace, replacing, write_text
+from ..solvers.assignment import Assignment
+from ..solvers.result import Result, read_json
+from ..studies.study import Study, records
+
+# The columns of saved tables that hold ids, which are text even if they look like numbers.
+_ID_COLUMNS = ("link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links", "centre", "region", "route", "scenario", "road_type", "road_type_before")  # fmt: skip
+_FORMULA = re.compile(r"[=+@\t\r-](?![\d.]+$)")
+
+
+def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool = False) -> Path:
+    """Each file appears whole or not at all. Without `force`, an earlier result is kept."""
+    from .html import report_html
+
+    folder = Path(folder)
+    refuse_to_replace(folder / "result.json", force)
+    places = answer.network.coordinates if isinstance(answer, Assignment) else {}
+    if isinstance(answer, Assignment):
+        answer = as_study(answer)
+    elif isinstance(answer, Result):
+        answer.table_names, places = list(answer.tables), answer.review.places
+    stale = _files_of(folder) if force else set()
+    write_text(folder / "result.json", to_json(answer.to_dict()) + "\n")
+    for path in stale:
+        path.unlink(missing_ok=True)
+    for name, table in answer.tables.items():
+        write_text(folder / f"{name}.csv", _as_csv(table))
+    if places and {"from", "to"} <= set(answer.tables.get("links", ())):
+        write_text(folder / "links.geojson", json.dumps(_geojson(answer.tables["links"], places)))
+    if isinstance(answer, Study):
+        _save_pictures(answer, folder)
+    write_text(folder / "report.html", report_html(answer))
+    return folder
+
+
+def load_result(path: str | Path) -> Result | Study:
+    """Open what `save` or `--out` wrote, from its folder or its `result.json`."""
+    path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+    stored = read_json(path)
+    if "kind" in stored:
+        return Study.restore(stored, path)
+    result = Result.restore(stored, path)
+    beside = {
+        name: path.with_name(f"{name}.csv") for name in result.table_names if name.isidentifier()
+    }
+    result.tables = {name: _read_csv(table) for name, table in beside.items() if table.exists()}
+    return result
+
+
+def to_json(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, indent=1, allow_nan=False)
+
+
+def as_study(assignment: Assignment) -> Study:
+    title = f"Traffic assignment by the {assignment.method} method"
+    notes, tables = str(assignment).splitlines(), {"links": assignment.links}
+    return Study(kind="assign", title=title, notes=notes, tables=tables, **assignment.to_dict())
+
+
+def _files_of(folder: Path) -> set[Path]:
+    """What the result in this folder brought with it, so that none of it outlives it."""
+    try:
+        old = load_result(folder)
+    except InputError:
+        return set()
+    names = [f"{name}.csv" for name in old.tables if name.isidentifier()]
+    names += [f"chart_{number + 1}.png" for number in range(len(getattr(old, "charts", ())))]
+    return {folder / name for name in (*names, "links.geojson", "report.html")}
+
+
+def _save_pictures(study: Study, folder: Path) -> None:
+    from .plots import plot
+    from .style import as_bytes
+
+    for number, figure in enumerate(plot(study).values(), 1):
+        with replacing(folder / f"chart_{number}.png") as draft:
+            draft.write_bytes(as_bytes(figure, "png"))
+
+
+def _as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def guarded(cell: Any) -> Any:
+        if isinstance(cell, dict | list):
+            return json.dumps(cell)
+        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+    texts = {
+        name: column.map(guarded)
+        for name, column in table.items()
+        if not pd.api.types.is_numeric_dtype(column)
+    }
+    return table.assign(**{str(name): it for name, it in texts.items()}).to_csv(
+        index=False, lineterminator="\n"
+    )
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    def unguarded(cell: str) -> str:
+        return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+    try:
+        text = io.StringIO(Sources().text(path))
+        return pd.read_csv(
+            text, converters=dict.fromkeys(_ID_COLUMNS, unguarded), float_precision="round_trip"
+        )
+    except ValueError as error:
+        raise InputError(f"{path}: is not a readable table: {error}") from error
+
+
+def _geojson(links: pd.DataFrame, places: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
+    """In the network's own coordinates."""
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {
+                "type": "LineString",
+                "coordinates": [places[row["from"]], places[row["to"]]],
+            }
+            if row["from"] in places and row["to"] in places
+            else None,
+            "properties": row,
+        }
+        for row in records(links)
+    ]
+    return {"type": "FeatureCollection", "features": features}

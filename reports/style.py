@@ -1,0 +1,58 @@
+"""One look for every figure, in colours that colour-blind readers can tell apart."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette. Markers differ too, so that colour is never the only cue.
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+GREY, PALE = "#767676", "#C8C8C8"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "svg.hashsalt": "equilane",
+    # A user's name with a dollar sign in it is text, not a formula.
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def new_axes(title: str, size: tuple[float, float] = (6.4, 4.2)) -> Iterator[Axes]:
+    """Axes on a figure that pyplot knows nothing of, so that no window ever opens."""
+    with matplotlib.rc_context(_SETTINGS):
+        axes = Figure(size, layout="constrained").add_subplot()
+        axes.set_title(title, wrap=True)
+        yield axes
+
+
+def figure_of(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
+def as_bytes(figure: Figure, kind: str) -> bytes:
+    image = io.BytesIO()
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(
+            image, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
+        )
+    return image.getvalue()
+
+
+def as_data_url(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(as_bytes(figure, "svg")).decode()

@@ -1,0 +1,164 @@
+"""Table 3 and Figures 3 and 4 of Caggiani et al. (2017): three modes from sixty starts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...models.case import Case
+from ...solvers.result import Result
+from ..building import build
+from ..calibration import with_parameters
+from ..problems import load
+from ..study import Chart, Series
+from .common import DIFFERS, FITTED, NOT_PUBLISHED, Claim, Lab, Reproduction, trend
+
+_STARTS = 60
+_MODES = ("crisp", "equity", "fuzzy")
+_TABLE_3 = {"crisp": 3_254_904, "equity": 3_116_790, "fuzzy": 3_826_857}
+_OTHER_STARTS = (
+    "The paper's starts are not published, and it kept only those that all modes solved."
+)
+
+
+def run(lab: Lab) -> Reproduction:
+    grid = load("grid-signals")
+    random = np.random.default_rng(lab.seed)
+    starts = [_random_start(grid, random) for _ in range(3 if lab.quick else _STARTS)]
+    table = _three_modes(lab, starts).sort_values("start_cost", ignore_index=True)
+    table.insert(0, "start", table.index + 1)
+    table["alpha_red"] = 100 * (table["equity_ratio"] - table["fuzzy_ratio"]) / table["max_ratio"]
+    solved = table.dropna(subset="alpha_red")
+
+    claims = _table_3(lab, grid)
+    claims += [
+        Claim(
+            f"Starts with no feasible {mode} design",
+            "dropped, not counted",
+            f"{table[f'{mode}_cost'].isna().sum()} of {len(table)}",
+            NOT_PUBLISHED,
+            "None was found from several starts, which is no proof. The other modes need a crisp design.",
+        )
+        for mode in _MODES
+    ]
+    dearer, fairer = (
+        (solved["fuzzy_cost"] >= solved["equity_cost"] * (1 - 1e-6)),
+        solved["alpha_red"] > 1e-3,
+    )
+    claims += [
+        trend(
+            "Figure 3: fuzzy designs mostly cost more",
+            dearer.mean() > 0.5,
+            f"{dearer.sum()} of {len(solved)} cost no less",
+            _OTHER_STARTS,
+        ),
+        Claim(
+            "Figure 4, starts where fuzzy has the lower ratio",
+            "55 of 60",
+            f"{fairer.sum()} of {len(solved)}",
+            NOT_PUBLISHED,
+            _OTHER_STARTS,
+        ),
+    ]
+    order = table["start"].tolist()
+    axis = "Start, in order of its total cost"
+    costs = [
+        Series(label=name, x=order, y=table[f"{name}_cost"].tolist(), style="points")
+        for name in ("start", *_MODES)
+    ]
+    reduction = Series(label="α_red", x=order, y=table["alpha_red"].tolist(), style="bars")
+    charts = [
+        Chart(
+            title="Caggiani et al., Figure 3: total costs",
+            x_label=axis,
+            y_label="Total cost (vehicle-seconds an hour)",
+            series=costs,
+        ),
+        Chart(
+            title="Caggiani et al., Figure 4: equation 12",
+            x_label=axis,
+            y_label="Fall in the worst ratio, α_red (%)",
+            series=[reduction],
+        ),
+    ]
+    return Reproduction(claims, {"starts": table}, charts)
+
+
+def _random_start(case: Case, random: np.random.Generator) -> Case:
+    """Greens drawn evenly from all that fill the cycle."""
+    phases = dict(case.data.phases)
+    for node in dict.fromkeys(node for node, _ in phases):
+        own = [key for key in phases if key[0] == node]
+        spare = case.parameters.cycle - sum(phases[key].least for key in own)
+        while True:
+            greens = np.array([phases[key].least for key in own]) + spare * random.dirichlet(
+                [1] * len(own)
+            )
+            if (greens <= [phases[key].most for key in own]).all():
+                break
+        phases |= {
+            key: replace(phases[key], start=it)
+            for key, it in zip(own, greens.tolist(), strict=True)
+        }
+    return replace(case, data=replace(case.data, phases=phases))
+
+
+def _three_modes(lab: Lab, starts: list[Case]) -> pd.DataFrame:
+    def figures(mode: str, result: Result | None) -> dict[str, object]:
+        metrics = {} if result is None else result.metrics
+        return {
+            f"{mode}_status": "not defined" if result is None else result.status,
+            f"{mode}_cost": metrics.get("total_cost", np.nan),
+            f"{mode}_ratio": metrics.get("worst_ratio", np.nan),
+        }
+
+    crisp = lab.solve_all("Signals, crisp", starts, method="ipopt", starts=4)
+    rows = [
+        {"start_cost": build(case).start_cost(), **figures("crisp", result)}
+        for case, result in zip(starts, crisp, strict=True)
+    ]
+    caps = [
+        (1 - starts[0].parameters.ratio_cut) * (it.metrics.get("worst_ratio") or np.nan)
+        for it in crisp
+    ]
+    for mode, floor in (("equity", 0), ("fuzzy", starts[0].parameters.min_ratio)):
+        cases = {
+            at: with_parameters(starts[at], mode=mode, max_ratio=cap)
+            for at, cap in enumerate(caps)
+            if cap > floor
+        }
+        results = dict(
+            zip(
+                cases,
+                lab.solve_all(f"Signals, {mode}", cases.values(), method="ipopt", starts=4),
+                strict=True,
+            )
+        )
+        rows = [row | figures(mode, results.get(at)) for at, row in enumerate(rows)]
+    return pd.DataFrame(rows).assign(max_ratio=caps)
+
+
+def _table_3(lab: Lab, grid: Case) -> list[Claim]:
+    cases = [with_parameters(grid, mode=mode, max_ratio=9.18) for mode in _MODES]
+    results = lab.solve_all("Signals, Table 3", cases, method="ipopt", starts=4)
+    unprinted = "The network is not printed. Its figures and units were chosen to give this row."
+    better = "The paper's solver stopped early: its crisp cost is above its own equity cost."
+    return [
+        Claim(
+            "Table 3, cost of the start",
+            "5,333,852",
+            f"{results[0].metrics['start_cost']:,.0f}",
+            FITTED,
+            unprinted,
+        ),
+        *(
+            Claim(
+                f"Table 3, {mode} cost",
+                f"{_TABLE_3[mode]:,}",
+                f"{it.metrics.get('total_cost', np.nan):,.0f}",
+                DIFFERS,
+                better,
+            )
+            for mode, it in zip(_MODES, results, strict=True)
+        ),
+    ]

@@ -1,0 +1,229 @@
+"""The trade-off between two or three metrics, and the price of fairness along it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..formulations.followers import Model
+from ..heuristics.nsga2 import is_usable, non_dominated, nsga2
+from ..models.arrays import Floats
+from ..models.errors import InputError, unknown
+from ..solvers import interrupts
+from ..solvers.conclude import metric_expressions
+from ..solvers.enumeration import all_designs, count_plans
+from ..solvers.evaluator import SEARCH_GAP, WATCHED, Evaluator
+from ..solvers.responses import TIGHT_GAP
+from ..solvers.run import Progress, Run
+from ..solvers.scoring import Leaders
+from ..solvers.workers import Workers
+from .solving import rerun, start_run
+from .study import Chart, Series, Study
+
+_METHODS = ("auto", "exact", "nsga2", "both")
+# `auto` enumerates if that takes less than this, in microseconds of `Evaluator.work`.
+_AFFORDABLE = 60e6
+# The hypervolume's reference point lies this share of the front's range beyond its worst values.
+_MARGIN = 0.1
+
+
+def pareto(
+    model: Model,
+    objectives: Sequence[str],
+    method: str = "auto",
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    population: int = 50,
+    generations: int = 40,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The plans that no other beats on all of the named metrics. Put efficiency first.
+
+    A name may begin with `min:` or `max:`. `method` is exact, nsga2 or both. `auto` is both where
+    the plans can be enumerated in about a minute. `time_limit` is for each method.
+    """
+    if method not in _METHODS:
+        raise InputError(unknown("method", method, _METHODS))
+    names, signs, expressions = _read_objectives(model, objectives)
+    run = start_run(model, seed, time_limit, progress=progress)
+    run.evaluator = Evaluator(
+        run.bilevel, [sign * it for sign, it in zip(signs, expressions, strict=True)]
+    )
+    if method == "auto":
+        method = "both" if run.space.count()[0] * run.evaluator.work <= _AFFORDABLE else "nsga2"
+
+    study = Study(kind="pareto", title=f"Trade-off between {' and '.join(names)}")
+    fronts: dict[str, tuple[Floats, Floats]] = {}
+    runs: dict[str, Run] = {}
+    with Workers(workers, scheduler) as run.workers, interrupts.deferred():
+        for name in ("exact", "nsga2") if method == "both" else (method,):
+            own = rerun(run)
+            designs = _enumerated(own) if name == "exact" else nsga2(own, population, generations)
+            if own.was_stopped:
+                study.warnings.append(f"{name} stopped early, so its front is only the best found.")
+                name = "enumeration, unfinished" if name == "exact" else name
+            fronts[name], runs[name] = _confirmed(own, designs), own
+        study.interrupted = interrupts.requested.is_set()
+
+    volumes = _hypervolumes({name: points for name, (_, points) in fronts.items()})
+    tables = [_front_table(run, name, *front, names, signs) for name, front in fronts.items()]
+    study.tables = {
+        "front": pd.concat(tables, ignore_index=True),
+        "methods": pd.DataFrame(
+            [
+                (name, len(fronts[name][0]), volumes[name], own.evaluations)
+                for name, own in runs.items()
+            ],
+            columns=["method", "plans", "hypervolume", "evaluations"],
+        ),
+    }
+    study.charts = _charts(dict(zip(fronts, tables, strict=True)), names, signs, volumes)
+    study.notes = _notes(tables[0], names, volumes)
+    study.warnings += getattr(getattr(model, "case", None), "warnings", ())
+    return study.model_copy(update={"objectives": names, "hypervolume": volumes, "seed": seed})
+
+
+def _read_objectives(
+    model: Model, objectives: Sequence[str]
+) -> tuple[list[str], list[int], list[Any]]:
+    metrics = metric_expressions(model)
+    maximized = (*getattr(model, "maximized", ()), "membership")
+    names, signs = [], []
+    for objective in objectives.split(",") if isinstance(objectives, str) else objectives:
+        sense, _, name = objective.strip().partition(":")
+        sense, name = (sense, name) if sense in ("min", "max") else ("", objective.strip())
+        if name not in metrics:
+            raise InputError(unknown("metric", name, metrics))
+        is_maximized = sense == "max" or (
+            not sense and metrics[name].parent_component().name in maximized
+        )
+        names.append(name)
+        signs.append(-1 if is_maximized else 1)
+    if len(names) not in (2, 3) or len(set(names)) < len(names):
+        raise InputError(f"a front needs two or three different metrics, not {', '.join(names)}.")
+    return names, signs, [metrics[name] for name in names]
+
+
+def _enumerated(run: Run) -> Floats:
+    count, in_words = count_plans(run)
+    designs = np.empty((0, len(run.bilevel.design)))
+    points = np.empty((0, run.evaluator.score_width - WATCHED))
+    leaders, batches = Leaders(run), ((batch, SEARCH_GAP, None) for batch in all_designs(run))
+    run.was_stopped = True
+    with suppress(interrupts.Stopped):
+        for batch, scores in zip(all_designs(run), leaders.score(batches), strict=True):
+            usable = is_usable(scores)
+            designs, points = (
+                np.vstack([designs, batch[usable]]),
+                np.vstack([points, scores[usable, WATCHED:]]),
+            )
+            kept = non_dominated(points)
+            designs, points = designs[kept], points[kept]
+            run.say(f"Enumerating {in_words}: {run.evaluations:,} done")
+            if run.evaluations < count and (interrupts.requested.is_set() or not run.seconds_left):
+                raise interrupts.Stopped
+        run.was_stopped = leaders.unconverged > 0
+    return designs
+
+
+def _confirmed(run: Run, designs: Floats) -> tuple[Floats, Floats]:
+    """The designs and their points, at a tight equilibrium."""
+    evaluations = [run.evaluator(design, TIGHT_GAP) for design in designs]
+    scores = np.array([it.score for it in evaluations]).reshape(
+        len(designs), run.evaluator.score_width
+    )
+    usable = np.flatnonzero(is_usable(scores))
+    kept = usable[non_dominated(scores[usable, WATCHED:])]
+    return np.array([it.design for it in evaluations])[kept], scores[kept, WATCHED:]
+
+
+def _hypervolumes(fronts: dict[str, Floats]) -> dict[str, float]:
+    """On one scale for all fronts, from 0 at the best values to 1 at the worst of the joint front."""
+    from pymoo.indicators.hv import HV
+
+    joint = np.vstack(list(fronts.values()))
+    if not len(joint):
+        return dict.fromkeys(fronts, 0.0)
+    joint = joint[non_dominated(joint)]
+    best, span = joint.min(axis=0), np.ptp(joint, axis=0)
+    measure = HV(ref_point=np.full(joint.shape[1], 1 + _MARGIN))
+    span = np.where(span > 0, span, np.abs(best) + 1e-12)
+    return {
+        name: float(measure((it - best) / span)) if len(it) else 0.0 for name, it in fronts.items()
+    }
+
+
+def _front_table(
+    run: Run, method: str, designs: Floats, points: Floats, names: list[str], signs: list[int]
+) -> pd.DataFrame:
+    """The rows come best first in the first metric. Each step down buys some of the second."""
+    table = pd.DataFrame(points * signs, columns=names)
+    table.insert(0, "method", method)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        table["price_of_fairness"] = (points[:, 0] - points[:1, 0]) / np.abs(points[:1, 0])
+        if len(names) == 2:
+            steps = np.diff(points, axis=0, prepend=np.nan)
+            table["given_up_per_unit"] = -steps[:, 0] / steps[:, 1]
+    variables = run.bilevel.design.variables
+    table["plan"] = [
+        "; ".join(
+            it.name if it.is_binary() else f"{it.name}={number:.5g}"
+            for it, number, today in zip(
+                variables, design, run.bilevel.design.do_nothing, strict=True
+            )
+            if number != today and (number or not it.is_binary())
+        )
+        for design in designs
+    ]
+    table["design"] = list(map(run.bilevel.design.describe, designs))
+    return table
+
+
+def _charts(
+    tables: dict[str, pd.DataFrame], names: list[str], signs: list[int], volumes: dict[str, float]
+) -> list[Chart]:
+    labels = {
+        name: f"{name} ({'lower' if sign > 0 else 'higher'} is better)"
+        for name, sign in zip(names, signs, strict=True)
+    }
+    return [
+        Chart(
+            title=f"{one} against {other}",
+            x_label=labels[one],
+            y_label=labels[other],
+            series=[
+                Series(
+                    label=f"{method}, hypervolume {volumes[method]:.4f}",
+                    x=table[one].tolist(),
+                    y=table[other].tolist(),
+                    style="rings" if method == "nsga2" else "points",
+                )
+                for method, table in tables.items()
+            ],
+        )
+        for one, other in combinations(names, 2)
+    ]
+
+
+def _notes(front: pd.DataFrame, names: list[str], volumes: dict[str, float]) -> list[str]:
+    if front.empty:
+        return ["No feasible plan was found."]
+    notes = []
+    if len(front) > 1 and len(names) == 2:
+        first, last = front.iloc[0], front.iloc[-1]
+        notes.append(
+            f"Moving {names[1]} from {first[names[1]]:.5g} to {last[names[1]]:.5g} moves {names[0]} from "
+            f"{first[names[0]]:.5g} to {last[names[0]]:.5g}."
+        )
+    notes.append(f"`price_of_fairness` is the share of the best {names[0]} that a plan gives up.")
+    if volumes.get("exact") and "nsga2" in volumes:
+        notes.append(
+            f"NSGA-II reaches {volumes['nsga2'] / volumes['exact']:.2%} of the exact front's hypervolume."
+        )
+    return notes

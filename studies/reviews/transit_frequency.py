@@ -1,0 +1,136 @@
+"""A `transit-frequency` plan, for people."""
+
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ...formulations.followers import Model
+from ...formulations.transit_frequency import measures
+from ...models.arrays import Floats
+from ...models.errors import examples
+from ...models.transit import Transit, TransitParameters, weekly_cost_per_bus
+from ...solvers.result import Result, Segment, finite
+from .findings import NOISE, Findings, Outcomes, Resolve
+
+_MOST_DRAWN = 400
+
+
+def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
+    data: Transit = model.case.data
+    parameters: TransitParameters = model.case.parameters
+    routes = _route_table(data, parameters, result)
+    today, planned = routes["frequency_before"].to_numpy(float), routes["frequency"].to_numpy(float)
+    closed = list(routes["route"][(planned == 0) & (today > 0)])
+    findings = Findings(
+        f"Run {(planned > 0).sum()} of {len(routes)} routes with {routes['buses'].sum():,.0f} buses: "
+        f"{(planned > today).sum()} more often than today, and {(planned < today).sum()} less often."
+    )
+
+    attraction = data.amenities**parameters.alpha
+    per_bus, serves = data.bus_access(parameters) * attraction[:, None], np.isfinite(data.bus_hours)
+    before, after = per_bus @ today, per_bus @ planned
+    pairs = pd.DataFrame(
+        product(data.origins, data.destinations), columns=["origin", "destination"]
+    ).assign(
+        bus_access_before=before.ravel(),
+        bus_access=after.ravel(),
+        car_access=(data.car_access(parameters) * attraction).ravel(),
+        frequency_before=(serves @ today).ravel(),
+        frequency=(serves @ planned).ravel(),
+    )
+    origins = pairs.groupby("origin", sort=False)[
+        ["bus_access_before", "bus_access", "car_access"]
+    ].sum()
+    origins = origins.assign(protected_persons=data.protected_persons).reset_index()
+    findings.tables = {"routes": routes, "origins": origins, "pairs": pairs}
+    findings.outcomes = Outcomes(
+        "Access by bus per protected person (index)",
+        higher_is_better=True,
+        names=[f"zone {zone}" for zone in data.origins],
+        weights=data.protected_persons,
+        before=before.sum(axis=1),
+        after=after.sum(axis=1),
+    )
+    with suppress(ZeroDivisionError):
+        fresh = measures(data, parameters, planned.tolist(), parameters.sample_seed + 1)
+        findings.metrics = {f"{name}_fresh": finite(figure) for name, figure in fresh.items()}
+    losers = [
+        zone
+        for zone, loss in zip(data.origins, findings.outcomes.loss, strict=True)
+        if loss > NOISE
+    ]
+    findings.warnings = _warnings(result, closed, losers)
+    _draw(findings, data, before, after)
+    return findings
+
+
+def _route_table(data: Transit, parameters: TransitParameters, result: Result) -> pd.DataFrame:
+    rows = []
+    for name, route in data.routes.items():
+        before, buses = (result.metrics[f"buses_{name}{when}"] or 0.0 for when in ("_before", ""))
+        costs = buses * parameters.bus_cost, buses * weekly_cost_per_bus(route, parameters)
+        rows.append(
+            (
+                name,
+                route.existing_frequency,
+                result.design["frequency"][name],
+                before,
+                buses,
+                *costs,
+            )
+        )
+    columns = [
+        "route",
+        "frequency_before",
+        "frequency",
+        "buses_before",
+        "buses",
+        "capital_cost",
+        "operating_cost",
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _warnings(result: Result, closed: list[str], losers: list[str]) -> list[str]:
+    gap, gap_before = result.metrics["mean_gap"] or 0.0, result.metrics["mean_gap_before"] or 0.0
+    warnings = []
+    if closed:
+        warnings.append(
+            f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps them open."
+        )
+    if losers:
+        warnings.append(
+            f"{len(losers)} origin(s) lose access by bus: {examples(losers)}. `max_loss` limits that."
+        )
+    if gap > max(gap_before, 0) * (1 + NOISE):
+        warnings.append(
+            f"This plan widens the mean gap between car and bus, from {gap_before:,.6g} to {gap:,.6g}. "
+            "`variation` divides by that gap, so it can gain from worse service. "
+            'The objective "protected_access" rewards service.'
+        )
+    if min(gap, gap_before) < 0:
+        warnings.append(
+            "By the paper's measure buses here beat cars on average, as it counts each shared route "
+            "twice over. `variation` then divides by the size of the mean gap. Consider more "
+            '`departures`, or the objective "protected_access".'
+        )
+    return warnings
+
+
+def _draw(findings: Findings, data: Transit, before: Floats, after: Floats) -> None:
+    """Straight lines between the pairs whose access changes most."""
+    findings.places = data.destination_places | data.origin_places
+    findings.highlights = ["better by bus", "worse by bus"]
+    change = after - before
+    for flat in np.argsort(-np.abs(change), axis=None, kind="stable")[:_MOST_DRAWN]:
+        i, j = divmod(int(flat), len(data.destinations))
+        start, end = (
+            data.origin_places.get(data.origins[i]),
+            data.destination_places.get(data.destinations[j]),
+        )
+        if start and end and before[i, j] + after[i, j] > 0:
+            kind = "unchanged" if change[i, j] == 0 else findings.highlights[int(change[i, j] < 0)]
+            name = f"{data.origins[i]} to {data.destinations[j]}"
+            findings.segments.append(Segment(name=name, kind=kind, start=start, end=end))

@@ -1,0 +1,132 @@
+"""One solve for each combination of some parameters' values."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..instances.case_file import CaseFile
+from ..models import limits
+from ..models.case import Case
+from ..models.errors import InputError, SolverError, unknown
+from ..solvers import interrupts
+from ..solvers.run import Progress
+from ..solvers.workers import Workers
+from .building import Edit, build
+from .methods import check_method
+from .problems import load, open_case, part_of
+from .solving import solve
+from .study import Chart, Study, lines
+
+
+def sweep(
+    case: str | Path,
+    vary: Mapping[str, Iterable[Any]],
+    method: str = "auto",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    edit: Edit | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """A row for each point. One that fails has the status `error`, and the cause as its message."""
+    check_method(method)
+    values, settings = {name: list(given) for name, given in vary.items()}, dict(settings or {})
+    _check_names(open_case(case), [*values, *settings])
+    if not values or not all(values.values()):
+        raise InputError("a sweep needs at least one parameter, with at least one value.")
+    limits.SWEEP_POINTS.check(math.prod(map(len, values.values())), "the sweep")
+    points = [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
+
+    def loaded(point: dict[str, Any]) -> Case | InputError:
+        try:
+            return load(case, **(settings | point))
+        except InputError as error:
+            return error
+
+    rows: list[dict[str, Any]] = []
+    options = {"method": method, "seed": seed, "time_limit": time_limit}
+    with Workers(workers, scheduler) as pool, interrupts.deferred():
+        with suppress(interrupts.Stopped, KeyboardInterrupt):
+            for point, row in zip(
+                points, pool.map(_solve_point, (edit, options), map(loaded, points)), strict=True
+            ):
+                rows.append(
+                    point | {f"{key}_value" if key in point else key: it for key, it in row.items()}
+                )
+                if progress is not None:
+                    progress(f"Sweep: {len(rows)} of {len(points)} points")
+                if interrupts.requested.is_set():
+                    break
+        is_interrupted = interrupts.requested.is_set()
+    rows += [point | {"status": "not run"} for point in points[len(rows) :]]
+    table = pd.DataFrame(rows)
+    study = Study(
+        kind="sweep", title=f"Sweep over {' and '.join(values)}", interrupted=is_interrupted
+    )
+    study.tables, study.charts = {"sweep": table}, _charts(table, list(values))
+    return study.model_copy(update={"varied": list(values), "seed": seed})
+
+
+def _check_names(file: CaseFile, names: Sequence[str]) -> None:
+    reader = part_of(file.problem, "instances")
+    known = [*reader.PARAMETERS.model_fields, *reader.TABLES]
+    for name in names:
+        if name not in known:
+            raise InputError(unknown("parameter", name, known))
+
+
+def _solve_point(
+    shared: tuple[Edit | None, dict[str, Any]], case: Case | InputError
+) -> dict[str, Any]:
+    edit, options = shared
+    try:
+        if isinstance(case, InputError):
+            raise case
+        model = build(case)
+        if edit is not None:
+            edit(model)
+        result = solve(model, **options)
+    except (InputError, SolverError) as error:
+        return {"status": "error", "objective": None, "message": str(error)}
+    row = result.model_dump(include={"status", "objective", "bound", "gap", "method", "seconds"})
+    row = {
+        "status": row.pop("status"),
+        **row,
+        "plan": result.review.summary,
+        "message": " ".join(result.warnings),
+    }
+    return (
+        row
+        | {name: it for name, it in result.metrics.items() if name not in row}
+        | {"design": result.design}
+    )
+
+
+def _charts(table: pd.DataFrame, varied: list[str]) -> list[Chart]:
+    first, *others = varied
+    column = "objective_value" if "objective" in varied else "objective"
+    if column not in table:
+        return []
+    shown = pd.DataFrame({"x": table[first], "y": table[column].astype(float)})
+    if not pd.api.types.is_numeric_dtype(shown["x"]):
+        shown["x"] = shown["x"].map(str)
+    shown["line"] = [
+        ", ".join(f"{name} = {row[name]}" for name in others) or "objective"
+        for _, row in table.iterrows()
+    ]
+    return [
+        Chart(
+            title=f"Objective by {first}",
+            x_label=first,
+            y_label="Objective",
+            series=lines(shown, "x", "y", "line"),
+        )
+    ]
