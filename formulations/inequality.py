@@ -19,20 +19,17 @@ def gini(values: Sequence[Algebra]) -> Algebra:
 
 
 def theil(values: Sequence[Algebra], sizes: Sequence[int] | None = None) -> Algebra:
-    """Σ share × ln(share / share of the zones). Each value is the total of `sizes` zones."""
+    """The mean of r ln r, where r is a zone's value over the mean. A value totals `sizes` zones.
+
+    As r averages 1, the terms may be r ln r − r + 1. These are flat near 1, so they bound well.
+    """
     sizes = sizes or [1] * len(values)
-    total = sum(values)
-    ratios = [
-        value * (sum(sizes) / size) / (total + _TINY)
-        for value, size in zip(values, sizes, strict=True)
-    ]
-    return sum(
-        size / sum(sizes) * x_log_x(ratio) for ratio, size in zip(ratios, sizes, strict=True)
-    )
-
-
-def x_log_x(x: Algebra) -> Algebra:
-    return x * pyo.log(x + _TINY)
+    count, total = sum(sizes), sum(values) + _TINY
+    mean = 1
+    for value, size in zip(values, sizes, strict=True):
+        ratio = (value * (count / size) + _TINY) / total
+        mean += size / count * (ratio * pyo.log(ratio + _TINY) - ratio)
+    return mean
 
 
 def lowest_sum(values: Sequence[Algebra], count: float) -> Algebra:

@@ -16,7 +16,7 @@ def add_modes(
     m.travel_cost = pyo.Expression(expr=sum(roads.trips[w] * roads.time[w] for w in roads.pairs))
     m.total_cost = pyo.Expression(expr=m.travel_cost + investment)
     m.start_cost = pyo.Expression(
-        expr=sum(roads.trips[w] * roads.time_before[w] for w in roads.pairs)
+        expr=pyo.quicksum(roads.trips[w] * roads.time_before[w] for w in roads.pairs)
     )
 
     @m.Constraint(list(traffic.flow_caps))

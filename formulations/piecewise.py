@@ -4,10 +4,12 @@ Each link has a state for every setting of the whole-number variables that its i
 Each state has its own straight pieces, which flow fills in order.
 """
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,12 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 
 from ..models.arrays import Floats
-from ..models.delay import Algebra
+from ..models.delay import Algebra, DelayCurve
 from ..models.errors import InputError
 from .conditions import add_detours, add_potentials
 from .followers import Block, curve_inputs, curve_of, surcharge_of
 from .routes import Routes
-from .terms import free_variables, tighten
+from .terms import free_variables, largest, tighten
 
 DEFAULT_SEGMENTS = 8
 _MOST_STATES = 64
@@ -62,7 +64,58 @@ def breakpoints(curve: Callable[[float], float], end: float, segments: int) -> F
     return np.interp(np.linspace(0, need[-1], segments + 1), need, flows)
 
 
-def add_linear_conditions(routes: Routes, segments: int) -> None:
+@dataclass(frozen=True)
+class Pieces:
+    """What was drawn: each link's variables, and its states."""
+
+    block: Block
+    variables: dict[str, list[Any]]
+    states: dict[str, list[_State]]
+
+    def _current(self) -> list[tuple[str, int, _State]]:
+        return [
+            (link, at, state)
+            for link, options in self.states.items()
+            for at, state in enumerate(options)
+            if state.setting == tuple(round(it.value) for it in self.variables[link])
+        ]
+
+    def as_curve(self) -> tuple[DelayCurve, Floats, Floats]:
+        """The pieces at the variables' values, for the kernel: a curve, its inputs, surcharges."""
+        states = [state for _, _, state in self._current()]
+        inputs = np.zeros((len(states), 2 * max(len(state.flows) for state in states) - 1))
+        for row, state in zip(inputs, states, strict=True):
+            bends = np.diff(np.diff(state.times) / np.diff(state.flows), prepend=0)
+            row[: 1 + 2 * len(bends)] = [state.times[0], *np.column_stack([state.flows[:-1], bends]).flat]
+        surcharge = [state.surcharge if state.curve else np.inf for state in states]
+        return _hinged(inputs.shape[1]), inputs, np.array(surcharge)
+
+    def set_binaries(self, flow: Floats) -> None:
+        """Give the form's binary variables the values that fit these flows and the origins' own."""
+        block = self.block
+        block.state.set_values(dict.fromkeys(block.state, 0))
+        block.is_reached.set_values(dict.fromkeys(block.is_reached, 0))
+        for (link, at, state), own in zip(self._current(), flow.tolist(), strict=True):
+            block.state[link, at].set_value(1)
+            for k in range(1, len(state.flows) - 1):
+                block.is_reached[link, k].set_value(int(own > state.flows[k]))
+        block.is_used.set_values({use: int(it.value > 1e-9) for use, it in block.origin_flow.items()})
+
+
+@cache
+def _hinged(count: int) -> DelayCurve:
+    """A time at no flow, and then for each piece where it starts and how the slope changes."""
+
+    def time(flow: Algebra, start: Algebra, *hinges: Algebra) -> Algebra:
+        pieces = zip(hinges[::2], hinges[1::2], strict=True)
+        return start + sum(bend * largest([0, flow - at]) for at, bend in pieces)
+
+    names = [inspect.Parameter(f"x{at}", inspect.Parameter.POSITIONAL_ONLY) for at in range(count + 1)]
+    time.__signature__ = inspect.Signature(names)  # type: ignore[attr-defined]
+    return DelayCurve(time)
+
+
+def add_linear_conditions(routes: Routes, segments: int) -> Pieces:
     block = routes.block
     used = {arc.name for arcs in routes.usable.values() for arc in arcs.values()}
     variables, states = {}, {}
@@ -96,6 +149,8 @@ def add_linear_conditions(routes: Routes, segments: int) -> None:
     @block.Constraint(block.uses)
     def detour_only_if_unused(_: Block, *use: str) -> Algebra:
         return block.detour[use] <= block.detour[use].ub * (1 - block.is_used[use])
+
+    return Pieces(block, variables, states)
 
 
 def _states(routes: Routes, link: str) -> tuple[list[Any], list[_State]]:

@@ -90,6 +90,17 @@ def free_variables(expression: Algebra) -> list[Any]:
     return list(ex.identify_variables(expression, include_fixed=False))
 
 
+def flattened(terms: Iterable[Algebra]) -> Iterator[Algebra]:
+    """Pyomo nests a sum of Params one level for each term, which is too deep to recurse on."""
+    waiting = list(terms)[::-1]
+    while waiting:
+        term = waiting.pop()
+        if isinstance(term, ex.NPV_SumExpression):
+            waiting += term.args[::-1]
+        else:
+            yield term
+
+
 def weighted_terms(expression: Algebra, weight: float = 1.0) -> Iterator[tuple[float, Algebra]]:
     """Split a sum into its terms, each with its constant factor taken out."""
     if not hasattr(expression, "is_expression_type") or not expression.is_expression_type():
@@ -97,7 +108,7 @@ def weighted_terms(expression: Algebra, weight: float = 1.0) -> Iterator[tuple[f
     elif expression.is_named_expression_type():
         yield from weighted_terms(expression.expr, weight)
     elif isinstance(expression, ex.SumExpression):
-        for term in expression.args:
+        for term in flattened(expression.args):
             yield from weighted_terms(term, weight)
     elif isinstance(expression, ex.NegationExpression):
         yield from weighted_terms(expression.args[0], -weight)

@@ -201,7 +201,7 @@ class _Search:
 
     def _shares(self, chosen: Ints) -> Floats:
         shares = np.zeros((len(chosen), len(self.space.options.usage)))
-        np.put_along_axis(shares, chosen, 1.0, axis=1)
+        shares[np.arange(len(chosen))[:, None], chosen] = 1.0
         return shares
 
     def _survivors(self, chosen: Ints, cuts: Floats) -> tuple[Ints, Floats]:

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from .evaluator import VALUE
 from .responses import TIGHT_GAP
 from .result import finite
 from .run import Found, Run
+from .scoring import Leaders
 from .single_level import SingleLevel
 from .solver_files import Labels, write_model
 
@@ -43,7 +45,8 @@ def run_highs(run: Run, highs: Any, doing: str, gap: float) -> None:
         raise SolverError(f"HiGHS failed: {highs.modelStatusToString(highs.getModelStatus())}.")
 
 
-def solve_milp(run: Run, segments: int) -> Found:
+def solve_milp(run: Run, segments: int, first_plans: Callable[[], Leaders]) -> Found:
+    """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
     single = SingleLevel(run.bilevel, segments)
     labels = Labels(single.variables)
     highs = highspy.Highs()
@@ -52,9 +55,16 @@ def solve_milp(run: Run, segments: int) -> Found:
         write_model(single.model, Path(folder, "model.lp"), labels)
         if highs.readModel(str(Path(folder, "model.lp"))) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS could not read the linear form. Are its figures too large?")
+    leaders = first_plans()
+    if leaders.best < math.inf:
+        single.start_binaries(leaders.designs[0])
+        columns = [labels.components.get(label) for label in highs.getLp().col_names_]
+        given = {at: it.value for at, it in enumerate(columns) if it is not None and it.is_integer() and it.value is not None}
+        highs.setSolution(len(given), np.array(list(given)), np.array(list(given.values()), float))
     run_highs(run, highs, "HiGHS: solving the linear form", run.tolerance / 2)
 
     info, ending = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
+    ending = "stopped early" if run.was_stopped else ending
     found = Found("milp", details={"segments": segments, "linear_status": ending.lower()})
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         found.warnings.append(f"HiGHS has no plan for the linear form: {ending.lower()}.")

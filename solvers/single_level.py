@@ -1,5 +1,6 @@
 """A copy of the model with its followers written as constraints, for solvers and for export."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,14 +14,15 @@ from pyomo.repn import generate_standard_repn
 from ..formulations.conditions import add_nonlinear_conditions, start_conditions
 from ..formulations.followers import Block, outputs_of
 from ..formulations.lifting import Lifting
-from ..formulations.piecewise import add_linear_conditions
+from ..formulations.piecewise import Pieces, add_linear_conditions
 from ..formulations.routes import Routes, flow_count
 from ..models import limits
 from ..models.arrays import Floats
 from ..models.errors import InputError
 from .bilevel import Bilevel, Solved
 from .evaluator import Evaluation
-from .responses import Response, store_outputs
+from .kernel.curves import compile_curve
+from .responses import TIGHT_GAP, Response, store_outputs
 from .symbolic import dependence
 
 
@@ -66,6 +68,7 @@ class SingleLevel:
 
             needed = {id(follower) for follower in needed_followers(bilevel)}
             self._routes: dict[int, Routes] = {}
+            self._pieces: dict[int, Pieces] = {}
             for follower in bilevel.followers:
                 block = self.twin(follower.block)
                 if id(follower) not in needed:
@@ -78,7 +81,7 @@ class SingleLevel:
                     add_nonlinear_conditions(routes, self.relaxation)
                 else:
                     _require_fixed_trips(block)
-                    add_linear_conditions(routes, segments)
+                    self._pieces[id(follower)] = add_linear_conditions(routes, segments)
             leader = [self.goal, *(self.twin(row.owner) for row in bilevel.rows)]
             self._lifting = Lifting(self.model, ComponentSet(leader if factored else ()))
         if segments is not None:
@@ -94,14 +97,29 @@ class SingleLevel:
 
     def start_from(self, evaluation: Evaluation) -> None:
         """Put the nonlinear form at a design and its true equilibrium."""
-        for variable, number in zip(self.variables, evaluation.design.tolist(), strict=True):
-            if not variable.fixed:
-                variable.set_value(number, skip_validation=True)
+        self._set_design(evaluation.design)
         for follower, response in zip(self.bilevel.swayed, evaluation.responses, strict=True):
             if id(follower) in self._routes and response.gap < np.inf:
                 start_follower(self._routes[id(follower)], follower, response)
                 start_conditions(self._routes[id(follower)])
         self._lifting.start()
+
+    def start_binaries(self, design: Floats) -> None:
+        """Put the linear form's whole numbers at a design and its piecewise equilibrium."""
+        self._set_design(design)
+        for follower in self.bilevel.swayed:
+            if id(follower) in self._pieces and follower.block.follower.is_congested:
+                pieces, router = self._pieces[id(follower)], follower.responder.router
+                curve, inputs, surcharge = pieces.as_curve()
+                flows = router.equilibrium(follower.responder.volumes, compile_curve(curve), inputs, surcharge, TIGHT_GAP)
+                if flows.start is not None:
+                    self._routes[id(follower)].set_flows(router.flows_by_origin(flows.start.paths))
+                    pieces.set_binaries(flows.flow)
+
+    def _set_design(self, design: Floats) -> None:
+        for variable, number in zip(self.variables, design.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(number, skip_validation=True)
 
     def _state_output_limits(self) -> None:
         """A modeler's bounds on a follower's outputs become rows, apart from the derived ones."""
@@ -131,8 +149,13 @@ class SingleLevel:
 def copy_model(model: Any) -> tuple[Any, dict[int, Any]]:
     """A clone, and each original component's twin by `id`."""
     twins: dict[int, Any] = {}
-    clone = model.clone(memo=twins)
-    return clone, twins
+    # A plain `sum` of Params nests one level for each term, and Pyomo copies it recursively.
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 20_000))
+    try:
+        return model.clone(memo=twins), twins
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def active_algebra(model: Any) -> Iterator[tuple[Any, Any]]:

@@ -15,6 +15,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.environ import value
 from scipy.sparse import csr_array
 
+from ..formulations.terms import flattened
 from ..models.arrays import Floats
 from ..models.delay import Algebra
 from ..models.errors import InputError
@@ -86,7 +87,7 @@ class Translator:
     def _sum(self, terms: Iterable[Any]) -> Symbolic:
         """Terms go over together: a call into CasADi costs more than the rest."""
         positions, coefficients, factors, rest = [], [], [], []
-        for term in terms:
+        for term in flattened(terms):
             is_scaled = (
                 isinstance(term, ex.ProductExpression) and type(term.args[0]) in native_types
             )

@@ -124,7 +124,7 @@ def _milp(run: Run, settings: Settings) -> Found:
     from ..solvers.milp import solve_milp
 
     run.time_limit = run.time_limit or DEFAULT_SECONDS
-    return solve_milp(run, settings.segments)
+    return solve_milp(run, settings.segments, lambda: _first_plans(run))
 
 
 METHODS: dict[str, Callable[[Run, Settings], Found]] = {

@@ -15,6 +15,7 @@ _NAMES = ["INPUT", "OUTPUT", "CONST", "ADD", "SUB", "MUL", "DIV", "NEG", "SQ", "
     _ABS, _MAX, _MIN, _LOG, _EXP, _SQRT, _LT, _LE, _NOT, _IF,
 ) = range(len(_NAMES))  # fmt: skip
 _CODES = {getattr(ca, f"OP_{name}"): code for code, name in enumerate(_NAMES)} | {ca.OP_POW: _POW}
+_ENTROPY, _UNKNOWN = len(_NAMES), len(_NAMES) + 1
 
 
 class Tape(NamedTuple):
@@ -25,22 +26,47 @@ class Tape(NamedTuple):
     work: Floats
 
 
+class _Step(NamedTuple):
+    code: int
+    constant: float
+    # The steps that gave its arguments.
+    arguments: tuple["_Step", ...]
+
+
 def tape_of(function: Any) -> Tape:
     """An operation that is not known here can give any value, which is valid and weak."""
-    steps, constants = [], []
-    for step in range(function.n_instructions()):
-        code = _CODES.get(function.instruction_id(step), -1)
-        read, written = function.instruction_input(step) or [0], function.instruction_output(step)
-        steps.append(
-            (
-                code,
-                written[-1],
-                read[-1] if code == _INPUT else read[0],
-                0 if code == _INPUT else read[-1],
-            )
-        )
-        constants.append(function.instruction_constant(step) if code == _CONST else 0.0)
-    return Tape(np.array(steps, np.uint32), np.array(constants), np.zeros((function.sz_w() + 1, 2)))
+    rows, constants = [], []
+    held: dict[int, _Step] = {}
+    for index in range(function.n_instructions()):
+        code = _CODES.get(function.instruction_id(index), _UNKNOWN)
+        read, target = function.instruction_input(index), function.instruction_output(index)[-1]
+        constant = function.instruction_constant(index) if code == _CONST else 0.0
+        if code == _INPUT:
+            rows.append((code, target, read[-1], 0))
+            held[target] = _Step(code, constant, ())
+        else:
+            step = _Step(code, constant, tuple(held[place] for place in read))
+            rows.append((_ENTROPY if _is_entropy(step) else code, target, *(read * 2 or [0, 0])[:2]))
+            if code != _OUTPUT:
+                held[target] = step
+        constants.append(constant)
+    return Tape(np.array(rows, np.uint32), np.array(constants), np.zeros((function.sz_w() + 1, 2)))
+
+
+def _is_entropy(step: _Step) -> bool:
+    """Whether it is x ln x − x, whose terms would each bring the whole width of x."""
+
+    def is_log_of(log: _Step, x: _Step) -> bool:
+        if log.code != _LOG:
+            return False
+        terms = log.arguments[0].arguments if log.arguments[0].code == _ADD else ()
+        is_guarded = any(it.code == _CONST and 0 <= it.constant < 1e-100 for it in terms)
+        return any(it is x for it in (terms if is_guarded else log.arguments))
+
+    if step.code != _SUB or step.arguments[0].code != _MUL:
+        return False
+    (one, other), x = step.arguments[0].arguments, step.arguments[1]
+    return (one is x and is_log_of(other, x)) or (other is x and is_log_of(one, x))
 
 
 @inlined
@@ -100,6 +126,9 @@ def enclose(tape: Tape, inputs: Floats, outputs: Floats) -> None:
 
 @inlined
 def _rare(code: int, a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    if code == _ENTROPY and c >= 0 and d < np.inf:
+        left, right = c * math.log(c + 1e-300) - c, d * math.log(d + 1e-300) - d
+        return -1.0 if c <= 1 <= d else min(left, right), max(left, right)
     if code == _NEG:
         return -b, -a
     if code == _TWICE:

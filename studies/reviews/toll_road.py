@@ -12,6 +12,7 @@ from ...solvers.bilevel import Bilevel
 from ...solvers.evaluator import WATCHED, Evaluator
 from ...solvers.responses import TIGHT_GAP
 from ...solvers.result import Result
+from ...solvers.single_level import copy_model
 from .findings import Findings, Outcomes, Resolve, in_words
 
 # A link's role is read from a rise of this share of the typical capacity.
@@ -74,7 +75,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
 
 def _link_roles(model: Model, data: TollRoad) -> pd.DataFrame:
     """What a little more capacity on each link does to expected revenue, at this plan."""
-    nudged, links = model.clone(), list(data.network.by_name)
+    nudged, links = copy_model(model)[0], list(data.network.by_name)
     nudged.nudge = pyo.Var(links, bounds=(0, None), initialize=0)
     for (_, link), capacity in nudged.traffic.capacity.items():
         capacity.set_value(capacity.expr + nudged.nudge[link])
@@ -101,7 +102,7 @@ def _add_values(model: Model, result: Result, resolve: Resolve, findings: Findin
     solved: list[Result] = []
 
     def variant(*changes: Callable[[Model], object]) -> Result:
-        clone = model.clone()
+        clone = copy_model(model)[0]
         for change in changes:
             change(clone)
         solved.append(resolve(clone))
