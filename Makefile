@@ -7,15 +7,16 @@ demo: .venv/.runtime
 	$(BIN)/equilane compare sioux-falls-ej
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
-# mypy takes a package's name from its folder, so it sees the checkout through a link.
+# mypy and import-linter take a package's name from its folder, so they see the checkout through a link.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/equilane" && \
 	cd "$$folder" && equilane/$(BIN)/mypy --strict --config-file equilane/pyproject.toml \
-		--cache-dir equilane/.mypy_cache -p equilane
+		--cache-dir equilane/.mypy_cache -p equilane && \
+	PYTHONPATH=. equilane/$(BIN)/lint-imports --no-cache --config equilane/pyproject.toml
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

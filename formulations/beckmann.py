@@ -7,7 +7,6 @@ import pyomo.environ as pyo
 
 from ..models.delay import Algebra
 from .followers import Block, curve_inputs, curve_of, surcharge_of
-from .piecewise import breakpoints
 from .routes import Routes
 
 
@@ -40,9 +39,8 @@ def add_beckmann(
     block.area = pyo.Var(list(flows))
     block.chords = pyo.ConstraintList()
     for link, flow in flows.items():
-        inputs = [pyo.value(entry) for entry in curve_inputs(block, link)]
         likely = min(2 * max(block.flow[link].value or 0, 1e-3 * flow.ub), flow.ub)
-        points = breakpoints(lambda at, inputs=inputs: curve.time(at, *inputs), likely, segments)
+        points = np.linspace(0, likely, segments + 1)
         for start, end in pairwise(np.unique([*points, flow.ub]).tolist()):
             slope = (term(link, end) - term(link, start)) / (end - start)
             block.chords.add(block.area[link] >= term(link, start) + slope * (flow - start))

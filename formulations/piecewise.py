@@ -53,7 +53,7 @@ class _State:
         return np.append(0, within)[piece] + partial + self.surcharge * flow
 
 
-def breakpoints(curve: Callable[[float], float], end: float, segments: int) -> Floats:
+def _breakpoints(curve: Callable[[float], float], end: float, segments: int) -> Floats:
     """Flows from 0 to `end`, spaced so that each piece has about the same relative error."""
     flows = np.linspace(0, end, _SAMPLES + 1)
     times = np.array([curve(flow) for flow in flows.tolist()])
@@ -86,7 +86,10 @@ class Pieces:
         inputs = np.zeros((len(states), 2 * max(len(state.flows) for state in states) - 1))
         for row, state in zip(inputs, states, strict=True):
             bends = np.diff(np.diff(state.times) / np.diff(state.flows), prepend=0)
-            row[: 1 + 2 * len(bends)] = [state.times[0], *np.column_stack([state.flows[:-1], bends]).flat]
+            row[: 1 + 2 * len(bends)] = [
+                state.times[0],
+                *np.column_stack([state.flows[:-1], bends]).flat,
+            ]
         surcharge = [state.surcharge if state.curve else np.inf for state in states]
         return _hinged(inputs.shape[1]), inputs, np.array(surcharge)
 
@@ -99,7 +102,9 @@ class Pieces:
             block.state[link, at].set_value(1)
             for k in range(1, len(state.flows) - 1):
                 block.is_reached[link, k].set_value(int(own > state.flows[k]))
-        block.is_used.set_values({use: int(it.value > 1e-9) for use, it in block.origin_flow.items()})
+        block.is_used.set_values(
+            {use: int(it.value > 1e-9) for use, it in block.origin_flow.items()}
+        )
 
 
 @cache
@@ -110,7 +115,9 @@ def _hinged(count: int) -> DelayCurve:
         pieces = zip(hinges[::2], hinges[1::2], strict=True)
         return start + sum(bend * largest([0, flow - at]) for at, bend in pieces)
 
-    names = [inspect.Parameter(f"x{at}", inspect.Parameter.POSITIONAL_ONLY) for at in range(count + 1)]
+    names = [
+        inspect.Parameter(f"x{at}", inspect.Parameter.POSITIONAL_ONLY) for at in range(count + 1)
+    ]
     time.__signature__ = inspect.Signature(names)  # type: ignore[attr-defined]
     return DelayCurve(time)
 
@@ -208,7 +215,7 @@ def _drawn(
     likely = _most_flows(routes, states, total)
     states = redrawn(
         lambda link, at, state: np.unique(
-            [*breakpoints(state.curve, likely[link][at], segments), total]
+            [*_breakpoints(state.curve, likely[link][at], segments), total]
         )
     )
     most = _most_flows(routes, states, total)

@@ -145,7 +145,11 @@ class _Roads:
         model.objective = pyo.Objective(expr=add_beckmann(model.roads, self.system_optimum))
         empty = np.zeros(len(self.surcharge))
         set_scale(model.objective, self._cost(empty) @ self._loaded(empty) / 1000)
-        options = {"tol": max(min(gap, 1e-6) / 1000, 1e-13), "max_iter": most or 1000}
+        options = {
+            "tol": max(min(gap, 1e-6) / 1000, 1e-12),
+            "max_iter": most or 1000,
+            "acceptable_iter": 0,
+        }
         solution = NonlinearProgram(model).solve(options)
         flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
         # The gap means nothing for flows that do not carry the trips.

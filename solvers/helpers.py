@@ -31,7 +31,7 @@ def helper_formulas(bilevel: Bilevel) -> dict[int, Symbolic]:
     waiting = {
         place: helper
         for place, helper in waiting.items()
-        if helper.is_linear or any(bilevel.lower[r] == bilevel.upper[r] for r in helper.factors)
+        if helper.is_linear or any(_defines(bilevel, row, place) for row in helper.factors)
     }
     formulas: dict[int, Symbolic] = {}
     while waiting:
@@ -48,6 +48,16 @@ def helper_formulas(bilevel: Bilevel) -> dict[int, Symbolic]:
             # They depend on each other. Once one is searched for, others may follow from it.
             del waiting[next(iter(waiting))]
     return formulas
+
+
+def _defines(bilevel: Bilevel, row: int, place: int) -> bool:
+    """An equation among bounded real variables alone, as for shares, is left to the search."""
+    design, read = bilevel.design, bilevel.row_reads[[row], :].indices
+    is_among_reals = (
+        len(read) > 1 and read.max() < len(design) and not design.is_integer[read].any()
+    )
+    is_bounded = np.isfinite([design.lower[place], design.upper[place]]).any()
+    return bool(bilevel.lower[row] == bilevel.upper[row] and not (is_among_reals and is_bounded))
 
 
 def _study(bilevel: Bilevel, place: int) -> _Helper:

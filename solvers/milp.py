@@ -59,7 +59,11 @@ def solve_milp(run: Run, segments: int, first_plans: Callable[[], Leaders]) -> F
     if leaders.best < math.inf:
         single.start_binaries(leaders.designs[0])
         columns = [labels.components.get(label) for label in highs.getLp().col_names_]
-        given = {at: it.value for at, it in enumerate(columns) if it is not None and it.is_integer() and it.value is not None}
+        given = {
+            at: it.value
+            for at, it in enumerate(columns)
+            if it is not None and it.is_integer() and it.value is not None
+        }
         highs.setSolution(len(given), np.array(list(given)), np.array(list(given.values()), float))
     run_highs(run, highs, "HiGHS: solving the linear form", run.tolerance / 2)
 

@@ -111,7 +111,9 @@ class SingleLevel:
             if id(follower) in self._pieces and follower.block.follower.is_congested:
                 pieces, router = self._pieces[id(follower)], follower.responder.router
                 curve, inputs, surcharge = pieces.as_curve()
-                flows = router.equilibrium(follower.responder.volumes, compile_curve(curve), inputs, surcharge, TIGHT_GAP)
+                flows = router.equilibrium(
+                    follower.responder.volumes, compile_curve(curve), inputs, surcharge, TIGHT_GAP
+                )
                 if flows.start is not None:
                     self._routes[id(follower)].set_flows(router.flows_by_origin(flows.start.paths))
                     pieces.set_binaries(flows.flow)

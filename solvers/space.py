@@ -60,6 +60,9 @@ class Space:
         self.genes = _genes(linear, is_listed, lower, np.maximum(lower, upper))
         self.options = self._tabulate(bilevel, own_rows)
         self._drop_impossible_options()
+        odometer = start_odometer(self.options)
+        has_plan = next_plans(self.options, odometer, np.empty((1, len(self.genes))))
+        self.is_empty |= bool(not has_plan and odometer.depth[0] < 0)
 
         self.reals = np.flatnonzero(is_free & ~is_listed)
         self.real_names = [design.variables[place].name for place in self.reals]

@@ -19,6 +19,8 @@ from ..solvers.single_level import single_level_size
 
 _SAMPLES_PER_START = 20
 _ROUNDINGS = 200
+# Past this many flow variables a start takes many seconds, most of them on the loosest step.
+_LARGE = 500
 
 
 def multistart(run: Run, count: int | None) -> Found:
@@ -27,11 +29,13 @@ def multistart(run: Run, count: int | None) -> Found:
     if not (run.space.genes or len(run.space.reals) or len(run.evaluator.helpers)):
         return Found("ipopt", list(run.space.decode(np.empty((1, 0)))))
     size = single_level_size(run.bilevel)
-    count = count or (2 if size > 500 or run.space.genes else 12)
+    count = count or (2 if size > _LARGE or run.space.genes else 12)
     solver, descents = LocalSolver(run), []
     for number, start in enumerate(_starts(run, count)):
         run.say(f"IPOPT: start {number + 1} of {count}")
-        descents.append(solver.descend(start, skipped_steps=2 * (number % 2)))
+        descents.append(
+            solver.descend(start, skipped_steps=2 if number % 2 else int(size > _LARGE))
+        )
         score = descents[-1].evaluation.score
         if score[VIOLATION] == 0 and not run.space.genes:
             run.saw(score[VALUE])

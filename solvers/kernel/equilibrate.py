@@ -44,20 +44,36 @@ def equilibrate(
         if iteration == 0 and len(paths.flow) > len(trips):
             paths = _adapted(paths, links)
         paths, excess = renew_paths(graph, pairs, trips, links, paths, orders, least)
-        least_total = 0.0
-        for pair in range(len(trips)):
-            least_total += trips[pair] * least[pair]
-        if least_total == np.inf:
-            gap = np.inf
-            break
-        gap = excess / least_total if excess > 0 else 0.0
-        if gap <= target_gap or iteration >= most_iterations:
+        gap = close_round(
+            paths, links, trips, least, excess, target_gap, iteration < most_iterations
+        )
+        if not (gap > target_gap and least.max() < np.inf) or iteration >= most_iterations:
             break
         iteration += 1
-        if excess < np.inf:
-            enough = max(_BALANCE_TO * excess, 0.2 * target_gap * least_total)
-            _balance(find_choices(paths, links.cost), paths.flow, links, enough)
     return paths, links.flow, links.cost, least, gap, iteration
+
+
+@compiled
+def close_round(
+    paths: Paths,
+    links: Links,
+    trips: Floats,
+    least: Floats,
+    excess: float,
+    target_gap: float,
+    go_on: bool,
+) -> float:
+    """The gap that a round of trees found. If it is too wide, the paths are then balanced."""
+    least_total = 0.0
+    for pair in range(len(trips)):
+        least_total += trips[pair] * least[pair]
+    if not max(least_total, excess) < np.inf or least.max() == np.inf:
+        return np.inf
+    gap = excess / least_total if excess > 0 else 0.0
+    if go_on and gap > target_gap:
+        enough = max(_BALANCE_TO * excess, 0.2 * target_gap * least_total)
+        _balance(find_choices(paths, links.cost), paths.flow, links, enough)
+    return gap
 
 
 @compiled

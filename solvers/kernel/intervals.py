@@ -9,7 +9,30 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from .jit import compiled, inlined
 
-_NAMES = ["INPUT", "OUTPUT", "CONST", "ADD", "SUB", "MUL", "DIV", "NEG", "SQ", "TWICE", "INV", "CONSTPOW", "FABS", "FMAX", "FMIN", "LOG", "EXP", "SQRT", "LT", "LE", "NOT", "IF_ELSE_ZERO"]
+_NAMES = [
+    "INPUT",
+    "OUTPUT",
+    "CONST",
+    "ADD",
+    "SUB",
+    "MUL",
+    "DIV",
+    "NEG",
+    "SQ",
+    "TWICE",
+    "INV",
+    "CONSTPOW",
+    "FABS",
+    "FMAX",
+    "FMIN",
+    "LOG",
+    "EXP",
+    "SQRT",
+    "LT",
+    "LE",
+    "NOT",
+    "IF_ELSE_ZERO",
+]
 (
     _INPUT, _OUTPUT, _CONST, _ADD, _SUB, _MUL, _DIV, _NEG, _SQ, _TWICE, _INV, _POW,
     _ABS, _MAX, _MIN, _LOG, _EXP, _SQRT, _LT, _LE, _NOT, _IF,
@@ -46,7 +69,9 @@ def tape_of(function: Any) -> Tape:
             held[target] = _Step(code, constant, ())
         else:
             step = _Step(code, constant, tuple(held[place] for place in read))
-            rows.append((_ENTROPY if _is_entropy(step) else code, target, *(read * 2 or [0, 0])[:2]))
+            rows.append(
+                (_ENTROPY if _is_entropy(step) else code, target, *(read * 2 or [0, 0])[:2])
+            )
             if code != _OUTPUT:
                 held[target] = step
         constants.append(constant)

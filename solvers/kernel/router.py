@@ -1,6 +1,7 @@
 """The kernels behind names: a network and its trips, laid out once and solved many times."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...models.network import Link, Network
 from .curves import CompiledCurve
 from .equilibrate import equilibrate
 from .paths import Paths, no_paths
+from .threads import equilibrate_in_threads
 from .trees import Graph, Pairs, all_or_nothing, least_costs
 
 MOST_ITERATIONS = 1000
@@ -62,7 +64,7 @@ class Router:
         """Load or compile the machine code now, so that a timing is of the solve alone."""
         loop = Link("", "a", "b", 1.0, 1.0, 1.0)
         tiny = Router(Network((loop,)), [("a", "b")], self._threads)
-        tiny.equilibrium(np.ones(1), curve, inputs[:1], np.zeros(1), 1.0)
+        tiny.equilibrium(np.ones(1), curve, inputs[:1], np.zeros(1), -1.0, most_iterations=2)
 
     def least_costs(self, cost: Floats) -> Floats:
         """Each pair's least cost. A closed link has an infinite cost."""
@@ -97,7 +99,10 @@ class Router:
         """`inputs` has a row per link. `start` must come from a solve with the same trips."""
         paths, orders = start or self._cold
         orders = orders.copy()
-        paths, flow, cost, least, gap, iterations = equilibrate(
+        solve = (
+            equilibrate if self._threads == 1 else partial(equilibrate_in_threads, self._threads)
+        )
+        paths, flow, cost, least, gap, iterations = solve(
             self._graph,
             self._pairs,
             trips[self._grouped],

@@ -1,0 +1,139 @@
+"""Small synthetic cases, and second opinions that share no code with the package."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+import equilane as el
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+LINK_COLUMNS = ["from", "to", "capacity", "free_flow_time", "b", "power"]
+
+
+def table(columns, *rows):
+    return pd.DataFrame(
+        list(rows), columns=columns.split() if isinstance(columns, str) else columns
+    )
+
+
+def braess(**settings):
+    """Six trips cost 83 each, and 92 once the bridge is built (Braess, 1968)."""
+    tiny = 1e-8
+    return el.load(
+        "road-design",
+        network=table(
+            LINK_COLUMNS,
+            ("s", "a", 1, tiny, 10 / tiny, 1),
+            ("a", "t", 1, 50, 0.02, 1),
+            ("s", "b", 1, 50, 0.02, 1),
+            ("b", "t", 1, tiny, 10 / tiny, 1),
+        ),
+        demand=table("origin destination trips", ("s", "t", 6)),
+        projects=table(["project", *LINK_COLUMNS], ("bridge", "a", "b", 1, 10, 0.1, 1)),
+        **settings,
+    )
+
+
+def random_tables(seed, nodes=6, projects=7, pairs=4):
+    """A synthetic ring with chords, with widenings and new links as projects."""
+    random = np.random.default_rng(seed)
+    ring = [(n, (n + 1) % nodes) for n in range(nodes)]
+    others = [pair for pair in itertools.permutations(range(nodes), 2) if pair not in ring]
+    others = [others[at] for at in random.permutation(len(others))]
+
+    def link(ends):
+        return *ends, random.uniform(20, 60), random.uniform(1, 9), 0.15, random.choice([1, 2, 4])
+
+    links = [link(ends) for ends in ring + others[:nodes]]
+    rows = []
+    for at in range(projects):
+        if at % 2:
+            rows.append(
+                (
+                    f"p{at}",
+                    random.integers(1, 6),
+                    random.uniform(10, 40),
+                    *links[at][:2],
+                    *[None] * 4,
+                )
+            )
+        else:
+            rows.append((f"p{at}", random.integers(1, 6), None, *link(others[nodes + at])))
+    trips = [
+        (*others[-1 - at], random.uniform(30, 90), random.uniform(0.1, 0.9)) for at in range(pairs)
+    ]
+    return {
+        "network": table(LINK_COLUMNS, *links),
+        "demand": table("origin destination trips protected_share", *trips),
+        "projects": table(["project", "cost", "added_capacity", *LINK_COLUMNS], *rows),
+    }
+
+
+def random_case(seed, size=None, **settings):
+    return el.load("road-design", **random_tables(seed, **(size or {})), **settings)
+
+
+def simple_paths(links, start, end, seen=()):
+    if start == end:
+        yield ()
+        return
+    for at, (tail, head, *_) in enumerate(links):
+        if tail == start and head not in seen:
+            yield from ((at, *rest) for rest in simple_paths(links, head, end, (*seen, start)))
+
+
+def equilibrium_over_all_paths(links, trips):
+    """Link flows and each pair's time, by SciPy on Beckmann's program over every simple path."""
+    paths = [
+        (at, path)
+        for at, (start, end, _) in enumerate(trips)
+        for path in simple_paths(links, start, end)
+    ]
+    uses = np.array([[link in path for _, path in paths] for link in range(len(links))], float)
+    serves = np.array([[owner == at for owner, _ in paths] for at in range(len(trips))], float)
+    volumes = np.array([volume for *_, volume in trips], float)
+    capacity, time, b, power = np.array([link[2:6] for link in links], float).T
+    size = volumes @ serves
+
+    def costs(flow):
+        return time * (1 + b * (flow / capacity) ** power)
+
+    def beckmann(shares):
+        flow = uses @ (np.maximum(shares, 0) * size)
+        area = time @ (flow + b * capacity / (power + 1) * (flow / capacity) ** (power + 1))
+        return area / volumes.sum(), costs(flow) @ uses * size / volumes.sum()
+
+    solved = minimize(
+        beckmann,
+        (1 / serves.sum(axis=1)) @ serves,
+        jac=True,
+        bounds=[(0, 1)] * len(paths),
+        constraints={
+            "type": "eq",
+            "fun": lambda shares: serves @ shares - 1,
+            "jac": lambda _: serves,
+        },
+        method="SLSQP",
+        options={"ftol": 1e-15, "maxiter": 1000},
+    )
+    flow = uses @ (solved.x * size)
+    return flow, np.where(serves > 0, costs(flow) @ uses, np.inf).min(axis=1)
+
+
+def links_of_plan(tables, built):
+    links = tables["network"].to_numpy().tolist()
+    for project in tables["projects"].to_dict("records"):
+        if project["project"] in built and pd.isna(project["added_capacity"]):
+            links.append([project[column] for column in LINK_COLUMNS])
+        elif project["project"] in built:
+            widened = next(it for it in links if it[:2] == [project["from"], project["to"]])
+            widened[2] += project["added_capacity"]
+    return links
+
+
+def built(result):
+    return {name for name, is_built in result.design["build"].items() if is_built}

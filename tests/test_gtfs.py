@@ -1,0 +1,221 @@
+import tomllib
+import zipfile
+
+import pandas as pd
+import pytest
+
+import equilane as el
+from support import DATA
+
+WEEK = "monday,tuesday,wednesday,thursday,friday,saturday,sunday"
+# A synthetic feed on the equator, where 0.01 degrees are 1,112 m.
+FEED = {
+    "stops.txt": "\ufeffstop_id,stop_lat,stop_lon\n01,0,0\n1,0,0.01\n002,0,0.04\nN,0.03,0.02\n",
+    "routes.txt": "route_id,route_type\n007,3\n7,2\nloop,3\nowl,704\n",
+    "calendar.txt": f"service_id,{WEEK},start_date,end_date\nwk,1,1,1,1,1,0,0,20240101,20240131\n",
+    "calendar_dates.txt": "service_id,date,exception_type\nwk,20240101,2\nwk,20240106,1\n",
+    "trips.txt": "route_id,service_id,trip_id\n007,wk,out\n007,wk,back\n007,wk,back\n7,wk,train\nloop,wk,round\nowl,wk,late\nowl,wk,wraps\n",
+    "frequencies.txt": "trip_id,start_time,end_time,headway_secs\nout,07:00:00,09:00:00,900\nback,07:00:00,09:00:00,900\n",
+    "stop_times.txt": """trip_id,arrival_time,departure_time,stop_id,stop_sequence
+out,0:20:00,0:20:00,002,10
+out,0:00:00,0:00:00,01,1
+out,,,1,9
+out,,,1,9
+back,00:00:00,00:00:00,002,1
+back,00:20:00,00:20:00,01,2
+train,07:00:00,07:00:00,01,1
+train,07:02:00,07:02:00,002,2
+round,07:30:00,07:30:00,01,1
+round,07:45:00,07:45:00,N,2
+round,08:10:00,08:10:00,01,3
+late,24:30:00,24:30:00,01,1
+late,24:42:00,24:42:00,002,2
+wraps,23:55:00,23:55:00,01,1
+wraps,00:07:00,00:07:00,002,2
+""",
+}
+ZONES = "id,lon,lat,poor,jobs\n010,0,0,50,0\n10,0.01,0,30,NA\neast,0.04,0,0,900\nnorth,0.02,0.03,,100\nfar,1,1,999,999\n"
+
+
+@pytest.fixture
+def imported(cli, tmp_path):
+    def run(*options, zipped=False, **changes):
+        files = {name: changes.get(name.removesuffix(".txt"), text) for name, text in FEED.items()}
+        (tmp_path / "feed").mkdir(exist_ok=True)
+        with zipfile.ZipFile(tmp_path / "feed.zip", "w") as archive:
+            for name, text in files.items():
+                if text is not None:
+                    (tmp_path / "feed" / name).write_text(text, encoding="utf-8")
+                    archive.writestr(f"inner/{name}", text)
+        (tmp_path / "zones.csv").write_text(ZONES)
+        feed = "feed.zip" if zipped else "feed"
+        return cli(
+            "import-gtfs",
+            feed,
+            "--zones",
+            "zones.csv",
+            "--protected",
+            "poor",
+            "--out",
+            "case",
+            *options,
+        )
+
+    return run
+
+
+def rows(name, *key):
+    ids = dict.fromkeys(("route", "origin", "destination", "zone"), str)
+    return pd.read_csv(f"case/{name}.csv", dtype=ids).set_index(list(key))
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+def test_an_awkward_feed_gives_the_right_service(imported, cli, tmp_path, zipped):
+    ran = imported(zipped=zipped)
+    assert "Tuesday 2024-01-02, 07:00 to 09:00. The busiest date and window" in ran.err
+    routes, service = (
+        rows("routes", "route"),
+        rows("service", "route", "origin", "destination")["minutes"],
+    )
+    assert routes.loc["007"].tolist() == pytest.approx([4447.8 / 1609.344, 20, 4], abs=1e-3)
+    assert routes.loc["loop"].tolist()[1:] == [20, 0.5]
+    assert service.to_dict() == {
+        ("007", "010", "east"): 20,
+        ("007", "10", "east"): 15,
+        ("loop", "010", "north"): 15,
+    }
+    text = (tmp_path / "case" / "case.toml").read_text()
+    for said in (
+        "not buses: 7",
+        "no 'jobs' and are not used as destinations: 10",
+        "as origins: north",
+        "an estimate",
+    ):
+        assert said in text
+    assert tomllib.loads(text)["parameters"]["capital_budget"] == (4 + 2) * 350_000
+    assert cli("solve", "case", "--json").json["status"] == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("date", "window", "frequency"),
+    [("2024-01-03", "00:00-01:00", 1), ("20240102", "23:00-01:00", 1)],
+)
+def test_times_past_midnight(imported, date, window, frequency):
+    assert imported("--date", date, "--window", window).code == 0
+    assert rows("routes", "route").loc["owl"].tolist()[1:] == [12, frequency]
+
+
+@pytest.mark.parametrize(
+    ("absent", "day"), [("calendar", "2024-01-06"), ("calendar_dates", "2024-01-01")]
+)
+def test_either_calendar_file_is_enough(imported, absent, day):
+    assert day in imported(**{absent: None}).err
+
+
+def test_car_times_from_a_table_or_a_network(imported, tmp_path):
+    (tmp_path / "car.csv").write_text(
+        "origin,destination,minutes\n010,east,7\n010,north,8\n10,east,5\n10,north,6\n"
+    )
+    imported("--car-times", "car.csv")
+    assert rows("car", "origin", "destination")["minutes"].tolist() == [7, 8, 5, 6]
+    (tmp_path / "net.csv").write_text(
+        "from,to,capacity,free_flow_time\n010,10,0,2\n10,east,9,4\n10,east,9,3\neast,north,9,1\n"
+    )
+    imported("--car-network", "net.csv", "--force")
+    assert rows("car", "origin", "destination")["minutes"].tolist() == [5, 6, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("options", "changes", "message"),
+    [
+        (["--window", "12-14"], {}, "On that day they set out from 07:00 to 24:30"),
+        (["--date", "2024-03-01"], {}, "has service from 2024-01-02 to 2024-01-31"),
+        (["--amenities", "job"], {}, "Did you mean 'jobs'"),
+        (
+            [],
+            {"stop_times": FEED["stop_times.txt"].replace("07:45:00,N", "7h45,N")},
+            "stop_times.txt, line 11, column 'departure_time'",
+        ),
+        (
+            [],
+            {"stops": "stop_id,stop_lat,stop_lon\n01,0,0\n"},
+            "column 'stop_id': holds '002', which is not in stops.txt",
+        ),
+        ([], {"trips": None}, "has no trips.txt"),
+    ],
+)
+def test_bad_feeds_and_empty_windows_get_a_message(imported, tmp_path, options, changes, message):
+    ran = imported(*options, **changes)
+    assert ran.code == 2
+    assert message in ran.err
+    assert not (tmp_path / "case").exists()
+
+
+def assert_solves_within_budget():
+    result = el.solve(el.build("case"), "ga", preset=el.GASettings(restarts=0))
+    assert result.objective <= result.metrics["variation_before"]
+    for budget in ("capital", "operating"):
+        assert result.metrics[f"{budget}_cost"] <= result.parameters[f"{budget}_budget"]
+
+
+@pytest.mark.reference
+@pytest.mark.parametrize(
+    ("feed", "zones", "options"),
+    [
+        (
+            "roanoke/gtfs",
+            "roanoke/zones_with_centroids.csv",
+            ["--date", "2024-10-02", "--window", "13:00-15:00"],
+        ),
+        (
+            "porto_alegre/poa_eptc.zip",
+            "porto_alegre/poa_hexgrid.csv",
+            ["--date", "2019-05-15", "--window", "13:00-15:00"],
+        ),
+    ],
+)
+def test_real_feeds_match_their_own_rows_and_solve(cli, feed, zones, options):
+    feed = DATA / "transit" / feed
+    assert (
+        cli(
+            "import-gtfs", feed, "--zones", DATA / "transit" / zones, "--out", "case", *options
+        ).code
+        == 0
+    )
+    folder = feed if feed.is_dir() else zipfile.Path(feed)
+    trips, calls, days = (
+        pd.read_csv((folder / f"{name}.txt").open("rb"), dtype=str)
+        for name in ("trips", "stop_times", "calendar")
+    )
+    day = options[1].replace("-", "")
+    runs = days[
+        (days["wednesday"] == "1") & (days["start_date"] <= day) & (days["end_date"] >= day)
+    ]["service_id"]
+    ends = (
+        calls.dropna(subset="departure_time")
+        .groupby("trip_id")
+        .agg(first=("departure_time", "min"), last=("arrival_time", "max"))
+    )
+    trips = (
+        trips[trips["service_id"].isin(runs)]
+        .join(ends, on="trip_id")
+        .query("'13:00:00' <= first < '15:00:00'")
+    )
+    trips["minutes"] = (
+        pd.to_timedelta(trips["last"]) - pd.to_timedelta(trips["first"])
+    ).dt.total_seconds() / 60
+    routes = rows("routes", "route")
+    own = (
+        trips.groupby("route_id")
+        .agg(
+            count=("minutes", "size"), ways=("direction_id", "nunique"), minutes=("minutes", "mean")
+        )
+        .loc[routes.index]
+    )
+    assert routes["existing_frequency"].tolist() == pytest.approx(
+        (own["count"] / own["ways"] / 2).tolist()
+    )
+    shares = (routes["minutes"] / own["minutes"]).round(2)
+    assert shares.between(0.5, 1).all()
+    assert (shares == 1).mean() > 0.5
+    assert_solves_within_budget()

@@ -1,0 +1,51 @@
+import shutil
+import subprocess
+import sys
+import zipfile
+
+from support import ROOT
+
+PACKAGES = (
+    "cli",
+    "formulations",
+    "heuristics",
+    "instances",
+    "models",
+    "reports",
+    "solvers",
+    "studies",
+)
+
+
+def test_the_wheel_holds_every_module_and_data_file_and_runs(tmp_path):
+    source = shutil.copytree(
+        ROOT,
+        tmp_path / "source",
+        ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info"),
+    )
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, source],
+        check=True,
+        capture_output=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        packed = {
+            name.removeprefix("equilane/")
+            for name in wheel.namelist()
+            if name.startswith("equilane/")
+        }
+        wheel.extractall(tmp_path / "installed")
+    files = [
+        path for package in PACKAGES for path in (source / package).rglob("*") if path.is_file()
+    ]
+    assert packed == {path.relative_to(source).as_posix() for path in files} | {
+        "__init__.py",
+        "__main__.py",
+        "py.typed",
+    }
+    program = "import equilane as el; print(el.__file__, el.load('regional-1').problem)"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path / "installed", text=True
+    )
+    assert "installed" in printed
+    assert "road-accessibility" in printed
