@@ -82,7 +82,7 @@ def generate(
     if problem not in makers:
         raise InputError(unknown("problem", problem, makers))
     with terminal(as_json) as ui:
-        path = makers[problem]().write(out, force)  # type: ignore[no-untyped-call]
+        path = makers[problem]().write(out, force)
         ui.json({"case": str(path)})
         ui.say(f"Wrote {path}.")
 

@@ -63,17 +63,11 @@ def read_values(text: str) -> list[Any]:
     """`1,2,5`, or `START:STOP:STEP` with both ends included."""
     if text.count(":") != 2 or "," in text:
         listed = read_value(f"[{text}]")
-        return (
-            listed
-            if isinstance(listed, list)
-            else [read_value(it.strip()) for it in text.split(",")]
-        )
+        is_toml = isinstance(listed, list)
+        return list(listed) if is_toml else [read_value(it.strip()) for it in text.split(",")]
     start, stop, step = parts = list(map(read_value, text.split(":")))
-    if (
-        not all(isinstance(it, int | float) and math.isfinite(it) for it in parts)
-        or (stop - start) * step < 0
-        or not step
-    ):
+    are_numbers = all(isinstance(it, int | float) and math.isfinite(it) for it in parts)
+    if not are_numbers or (stop - start) * step < 0 or not step:
         raise InputError(
             f"expected START:STOP:STEP, with a step that leads from start to stop, not '{text}'."
         )

@@ -183,12 +183,8 @@ def export(
         from ..studies import solving
 
         model = ui.model(case, settings, edits)
-        files = list(
-            map(
-                str,
-                solving.export(model, file, follower=follower, design=design, segments=segments),
-            )
-        )
+        paths = solving.export(model, file, follower=follower, design=design, segments=segments)
+        files = list(map(str, paths))
         ui.warn(model.case.warnings)
         ui.json({"files": files})
         ui.say(f"Wrote {', '.join(files)}.")

@@ -65,21 +65,20 @@ def sweep(
 
         values = {name: o.read_values(text) for name, text in map(o.split_setting, vary)}
         files = list(map(EditFile.read, edits or []))
+
+        def edit(model: object) -> None:
+            for file in files:
+                file(model)
+
         study = sweeping.sweep(
-            case, values, method, settings=o.read_settings(settings),
-            edit=lambda model: [edit(model) for edit in files], seed=seed, time_limit=time_limit,
-            workers=workers, scheduler=scheduler, progress=ui.progress,
+            case, values, method, settings=o.read_settings(settings), edit=edit, seed=seed,
+            time_limit=time_limit, workers=workers, scheduler=scheduler, progress=ui.progress,
         )  # fmt: skip
         table = study.table
         columns = [*values, "status", "objective", "objective_value", "gap", "plan", "message"]
         has_answer = table["status"].isin(["optimal", "local_optimum", "feasible"]).any()
-        raise Exit(
-            ui.study(
-                study,
-                [table[[it for it in dict.fromkeys(columns) if it in table]]],
-                bool(has_answer),
-            )
-        )
+        shown = table.filter(list(dict.fromkeys(columns)))
+        raise Exit(ui.study(study, [shown], bool(has_answer)))
 
 
 def reproduce(
@@ -107,18 +106,10 @@ def reproduce(
             scheduler=scheduler,
             progress=ui.progress,
         )
-        shown = (
-            [
-                study.table.assign(
-                    why=study.table["why"].mask(study.table["why"].duplicated(), "as above")
-                )
-            ]
-            if len(study.table)
-            else []
-        )
-        raise Exit(
-            ui.study(study, shown + list(study.tables.values())[1:] * (len(papers or ()) == 1))
-        )
+        claims, *tables = study.tables.values()
+        if len(claims):
+            claims = claims.assign(why=claims["why"].mask(claims["why"].duplicated(), "as above"))
+        raise Exit(ui.study(study, [claims, *tables] if len(papers or ()) == 1 else [claims]))
 
 
 def report(

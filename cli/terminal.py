@@ -39,18 +39,13 @@ class Terminal:
     def progress(self, text: str) -> None:
         """On a terminal, one line that is rewritten. In a log, a line now and then."""
         is_live, stage = sys.stderr.isatty(), text.partition(" ")[0]
-        if stage in self._seen and time.monotonic() - self._shown_at < (
-            0.1 if is_live else _SECONDS_BETWEEN_LINES
-        ):
+        pause = 0.1 if is_live else _SECONDS_BETWEEN_LINES
+        if stage in self._seen and time.monotonic() - self._shown_at < pause:
             return
         self._seen.add(stage)
         self._shown_at, self._has_live_line = time.monotonic(), is_live
-        print(
-            f"\r\x1b[K{text[:100]}" if is_live else text,
-            end="" if is_live else "\n",
-            file=sys.stderr,
-            flush=True,
-        )
+        line = f"\r\x1b[K{text[:100]}" if is_live else f"{text}\n"
+        print(line, end="", file=sys.stderr, flush=True)
 
     def clear_progress(self) -> None:
         if self._has_live_line:
@@ -118,10 +113,8 @@ class Terminal:
             self.table(comparison)
         else:
             self.table(show_metrics(result, 24))
-            self.say(
-                "",
-                f"Status {result.status}, by {result.method}: {result.evaluations:,} evaluations in {result.seconds:.1f} s.",
-            )
+            effort = f"{result.evaluations:,} evaluations in {result.seconds:.1f} s"
+            self.say("", f"Status {result.status}, by {result.method}: {effort}.")
         return self.finish(result, result.interrupted, result.is_feasible)
 
     def study(self, study: "Study", shown: Iterable[Any], has_answer: bool = True) -> int:

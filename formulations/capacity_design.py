@@ -31,10 +31,7 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     if parameters.budget is not None:
         m.budget = pyo.Constraint(expr=m.spent <= parameters.budget)
     weight = parameters.investment_cost
-    add_modes(
-        m,
-        data.traffic,
-        parameters,
-        (parameters.budget is None if weight is None else weight) * 1.0 * m.spent,
-    )
+    if weight is None:
+        weight = 1.0 if parameters.budget is None else 0.0
+    add_modes(m, data.traffic, parameters, investment=weight * m.spent)
     return m

@@ -32,10 +32,11 @@ def add_nonlinear_conditions(routes: Routes, relaxation: Algebra) -> None:
     usual = _usual_cost(block)
     sizes = {origin: routes.most_trips(origin) or 1.0 for origin in routes.usable}
 
-    @block.Constraint(block.uses)
     def complementarity(_: Block, origin: str, arc: str) -> Algebra:
         size = sizes[origin] * usual if sizes[origin] < math.inf else usual
         return block.origin_flow[origin, arc] * block.detour[origin, arc] / size <= relaxation
+
+    block.complementarity = pyo.Constraint(block.uses, rule=complementarity)
 
     for name in ("time", "link_time", "potential", "detour", "delay", "detour_is", "time_is"):
         for entry in (block.component(name) or {}).values():
@@ -45,11 +46,12 @@ def add_nonlinear_conditions(routes: Routes, relaxation: Algebra) -> None:
 def _add_delays(routes: Routes) -> None:
     block = routes.block
 
-    @block.Constraint(block.links)
     def delay(_: Block, link: str) -> Algebra:
         if routes.is_closed(link):
             return block.link_time[link] == 0
         return block.link_time[link] == block.open[link] * _time(block, link, block.flow[link])
+
+    block.delay = pyo.Constraint(block.links, rule=delay)
 
 
 def _time(block: Block, link: str, flow: Algebra) -> Algebra:

@@ -29,12 +29,8 @@ def as_corridor(data: TollRoad) -> Corridor | None:
     others = {(link.tail, link.head): link for link in links if link is not tolled}
     is_linear = all(link.power == 1 and link.free_flow_time * link.b > 0 for link in links)
     roles = [(start, end), (start, middle), (middle, end)]
-    if (
-        not is_linear
-        or tolled.head != end
-        or len({start, middle, end}) < 3
-        or set(others) != set(roles)
-    ):
+    has_shape = tolled.head == end and len({start, middle, end}) == 3 and set(others) == set(roles)
+    if not (is_linear and has_shape):
         return None
     return Corridor(others[roles[0]], others[roles[1]], tolled, others[roles[2]])
 

@@ -19,11 +19,12 @@ def add_modes(
         expr=pyo.quicksum(roads.trips[w] * roads.time_before[w] for w in roads.pairs)
     )
 
-    @m.Constraint(list(traffic.flow_caps))
     def flow_cap(_: Model, link: str) -> Algebra:
         """Vertical equity: less traffic past chosen places."""
         cap = traffic.flow_caps[link]
         return roads.flow[link] <= cap.flow + cap.share * roads.flow_before[link]
+
+    m.flow_cap = pyo.Constraint(list(traffic.flow_caps), rule=flow_cap)
 
     # Horizontal equity: Meng and Yang's ratio of each trip's cost after to its cost before.
     ratio = {pair: roads.time[pair] / roads.time_before[pair] for pair in traffic.ratio_pairs}

@@ -26,9 +26,8 @@ def formulate(data: Accessibility, parameters: AccessibilityParameters) -> Model
     if measures := parameters.measures:
         # Equation 1. Several measures share the equity weight equally.
         equity = sum(map(scaled, measures)) / len(measures)
-        goal = (1 - parameters.equity_weight) * scaled(
-            "accessibility"
-        ) + parameters.equity_weight * equity
+        weight = parameters.equity_weight
+        goal = (1 - weight) * scaled("accessibility") + weight * equity
     m.maximized = ("accessibility", "lowest")
     m.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
     return m
@@ -50,9 +49,10 @@ def _add_road_types(m: Model, data: Accessibility, parameters: AccessibilityPara
         if kind not in data.choices[link]:
             m.road_type[link, kind].fix(0)
 
-    @m.Constraint(m.links)
     def one_type(_: Model, link: str) -> Algebra:
         return sum(m.road_type[link, kind] for kind in kinds[link]) == 1
+
+    m.one_type = pyo.Constraint(m.links, rule=one_type)
 
     m.spent = pyo.Expression(
         expr=sum(kinds[link][kind] * m.road_type[link, kind] for link, kind in m.choices)
@@ -79,12 +79,8 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
     def gravity(start: str, end: str) -> Algebra:
         """Trips in both directions."""
         people = data.centres[start].population * data.centres[end].population
-        return (
-            2
-            * (parameters.gravity_constant or 0)
-            * people
-            * m.routes.time[start, end] ** -parameters.beta
-        )
+        nearness = m.routes.time[start, end] ** -parameters.beta
+        return 2 * (parameters.gravity_constant or 0) * people * nearness
 
     m.routes = pyo.Block()
     has_flows = parameters.gravity_constant is not None
@@ -93,12 +89,13 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
     )
     if has_flows:
 
-        @m.Constraint(m.links)
         def service_flow(_: Model, link: str) -> Algebra:
             """Equation 6, as a share of the greatest service flow."""
             size = max(kind.max_flow or 0 for kind in data.road_types.values()) or 1
             limit = sum((kind.max_flow or 0) * is_it for kind, is_it in built[link])
             return (m.routes.flow[link] - limit) / size <= 0
+
+        m.service_flow = pyo.Constraint(m.links, rule=service_flow)
 
 
 def _add_measures(m: Model, data: Accessibility, parameters: AccessibilityParameters) -> None:

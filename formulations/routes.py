@@ -96,10 +96,11 @@ class Routes:
                     net_inflow[origin, arc.tail] = net_inflow.get((origin, arc.tail), 0) - flow
         block.reaches = pyo.Set(dimen=2, initialize=list(net_inflow))
 
-        @block.Constraint(block.reaches)
         def conservation(_: Block, origin: str, node: str) -> Algebra:
             ending = self.trips(origin, node) if (origin, node) in block.pairs else 0
             return net_inflow[origin, node] == ending
+
+        block.conservation = pyo.Constraint(block.reaches, rule=conservation)
 
         sizes = {origin: self.most_trips(origin) for origin in self.usable}
         for (origin, _), row in block.conservation.items():

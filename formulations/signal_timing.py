@@ -20,9 +20,10 @@ def formulate(data: SignalTiming, parameters: SignalParameters) -> Model:
         m.green[key].set_value(phase.start, skip_validation=True)
     set_do_nothing(m, [(m.green[key], phase.start) for key, phase in phases.items()])
 
-    @m.Expression(m.signals)
     def cycle(_: Model, node: str) -> Algebra:
         return parameters.lost_time + sum(m.green[key] for key in phases if key[0] == node)
+
+    m.cycle = pyo.Expression(m.signals, rule=cycle)
 
     if parameters.cycle != "free":
         m.fixed_cycle = pyo.Constraint(m.signals, rule=lambda _, n: m.cycle[n] == parameters.cycle)

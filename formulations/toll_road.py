@@ -15,13 +15,13 @@ def formulate(data: TollRoad, parameters: TollParameters) -> Model:
     _add_investments(m, data, parameters)
     _add_travellers(m, data, parameters)
 
-    @m.Expression(m.scenarios, m.years)
     def revenue(_: Model, s: str, t: int) -> Algebra:
         return m.toll * m.traffic.toll_flow[s, t]
 
+    m.revenue = pyo.Expression(m.scenarios, m.years, rule=revenue)
+
     m.debt_service = pyo.Expression(expr=parameters.debt_share * parameters.unit_cost * m.capacity)
 
-    @m.Expression(m.scenarios)
     def profit(_: Model, s: str) -> Algebra:
         """Equation 3, less the first investment. The penalty is not discounted."""
         earned = sum(
@@ -31,6 +31,8 @@ def formulate(data: TollRoad, parameters: TollParameters) -> Model:
         )
         added = sum(it.unit_cost * m.expansion[s, link] for link, it in data.expansions.items())
         return earned - added - parameters.unit_cost * m.capacity
+
+    m.profit = pyo.Expression(m.scenarios, rule=profit)
 
     m.expected_revenue = pyo.Expression(
         expr=sum(m.probability[s] * m.revenue[s, t] for s, t in m.revenue)
@@ -87,11 +89,12 @@ def _add_investments(m: Model, data: TollRoad, parameters: TollParameters) -> No
 
     m.expansion = pyo.Var(m.scenarios, m.expandable, bounds=limits, initialize=0)
 
-    @m.traffic.Expression(m.scenarios, list(data.network.by_name))
     def capacity(_: Model, s: str, link: str) -> Algebra:
         built = m.capacity if link == data.toll_link else 0
         added = m.expansion[s, link] if link in data.expansions else 0
         return data.network.by_name[link].capacity + built + added
+
+    m.traffic.capacity = pyo.Expression(m.scenarios, list(data.network.by_name), rule=capacity)
 
 
 def _add_travellers(m: Model, data: TollRoad, parameters: TollParameters) -> None:
@@ -106,7 +109,6 @@ def _add_travellers(m: Model, data: TollRoad, parameters: TollParameters) -> Non
     if corridor is None:
         m.roads = pyo.Block(m.scenarios, m.years)
 
-    @m.traffic.Expression(m.scenarios, m.years)
     def toll_flow(_: Model, s: str, t: int) -> Algebra:
         demand = m.traffic.demand[s, t]
         capacity = {link: m.traffic.capacity[s, link] for link in network.by_name}
@@ -121,3 +123,5 @@ def _add_travellers(m: Model, data: TollRoad, parameters: TollParameters) -> Non
             surcharge=surcharge,
         )
         return m.roads[s, t].flow[tolled.name]
+
+    m.traffic.toll_flow = pyo.Expression(m.scenarios, m.years, rule=toll_flow)

@@ -1,4 +1,4 @@
-"""Bus frequencies that even out the gap between access by car and by bus (Ferguson et al., 2012)."""
+"""Bus frequencies that even out the gap in access by car and by bus (Ferguson et al., 2012)."""
 
 from collections.abc import Sequence
 
@@ -59,9 +59,10 @@ def formulate(data: Transit, parameters: TransitParameters) -> Model:
 def _add_budgets(m: Model, data: Transit, parameters: TransitParameters) -> None:
     """Equations 4 to 6."""
 
-    @m.Expression(m.routes)
     def buses(_: Model, k: str) -> Algebra:
         return 2 * pyo.ceil(data.routes[k].hours * m.frequency[k] - BUS_ROUNDING)
+
+    m.buses = pyo.Expression(m.routes, rule=buses)
 
     m.fleet = pyo.Expression(expr=sum(m.buses.values()))
     m.capital_cost = pyo.Expression(expr=parameters.bus_cost * m.fleet)
@@ -110,9 +111,9 @@ def measures(
 
 
 def _norm(rows: Floats, terms: Sequence[Algebra]) -> Algebra:
-    """‖rows × terms‖. A QR factorization keeps the norm, in one row per term instead of per pair."""
+    """‖rows × terms‖. A QR factorization keeps the norm, in a row per term instead of per pair."""
     counts = np.flatnonzero(rows.any(axis=0))
-    reduced = np.linalg.qr(rows[:, counts], mode="r")
+    reduced = np.asarray(np.linalg.qr(rows[:, counts], mode="r"))
     reduced[np.abs(reduced) < 1e-14 * np.abs(reduced).max(initial=0)] = 0
-    kept = [terms[column] for column in counts]
+    kept = [terms[column] for column in counts.tolist()]
     return pyo.sqrt(sum(weighted_sum(row, kept) ** 2 for row in reduced))

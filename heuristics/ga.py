@@ -79,7 +79,8 @@ class _Search:
             plans[0] = self.operators.repaired(today[None])[0]
         plans, scores = self._sorted(plans, self.scorer(plans, today))
 
-        best, idle = scores[0], 0
+        best: Floats = scores[0]
+        idle = 0
         self.best_by_generation.append(self.scorer.leaders.best)
         for generation in range(1, settings.generations):
             run.say(f"GA: generation {generation}, {run.evaluations:,} evaluations")

@@ -1,16 +1,18 @@
 """NSGA-II (Deb et al., 2002), with pymoo's sorting and crowding and the GA's own operators."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from ..models.arrays import Floats, Ints
+from ..models.arrays import Flags, Floats, Ints
 from ..solvers.evaluator import VIOLATION, WATCHED
 from ..solvers.interrupts import Stopped
 from ..solvers.run import Run
 from ..solvers.scoring import Scorer
+from .ga import evolve
 from .operators import Operators
-from .settings import GASettings
+from .settings import QUICK, GASettings
 
 
 def non_dominated(points: Floats) -> Ints:
@@ -24,7 +26,7 @@ def non_dominated(points: Floats) -> Ints:
     return np.array(kept, dtype=int)
 
 
-def is_usable(scores: Floats) -> Floats:
+def is_usable(scores: Floats) -> Flags:
     return np.asarray((scores[:, VIOLATION] == 0) & np.isfinite(scores[:, WATCHED:]).all(axis=1))
 
 
@@ -32,22 +34,28 @@ def nsga2(run: Run, population: int, generations: int) -> Floats:
     """The non-dominated designs among all that it met, by the evaluator's watched expressions."""
     operators, scorer = Operators(run.space, GASettings(population), run.seed), Scorer(run)
     today = run.space.encode(run.bilevel.design.do_nothing)
+    first = [operators.repaired(today[None]), *_ends(run), operators.sample(population - 1)]
+    plans = np.vstack(first)
     with suppress(Stopped):
-        plans = np.vstack([operators.repaired(today[None]), operators.sample(population - 1)])
         for generation in range(generations):
             run.say(f"NSGA-II: generation {generation + 1}, {run.evaluations:,} evaluations")
             plans = plans[_survivors(scorer(plans, today))[:population]]
-            children = operators.breed(plans, 4 * population)
-            fresh = {
-                child.tobytes(): child for child in children if child.tobytes() not in scorer.known
-            }
-            plans = np.vstack([plans, *list(fresh.values())[:population]])
-    plans = np.array([np.frombuffer(key) for key in scorer.known]).reshape(
-        len(scorer.known), len(today)
-    )
-    scores = np.array(list(scorer.known.values())).reshape(len(plans), run.evaluator.score_width)
+            children = {it.tobytes(): it for it in operators.breed(plans, 4 * population)}
+            fresh = [child for key, child in children.items() if key not in scorer.known]
+            plans = np.vstack([plans, *fresh[:population]])
+    plans, scores = scorer.all_scored()
     usable = np.flatnonzero(is_usable(scores))
     return run.space.decode(plans[usable[non_dominated(scores[usable, WATCHED:])]])
+
+
+def _ends(run: Run) -> Iterator[Floats]:
+    """A short GA's best plan for each objective alone: NSGA-II is slow to reach a front's ends."""
+    count = run.evaluator.score_width - WATCHED
+    for watched in range(count):
+        alone = run.afresh(evaluator=run.evaluator.aimed_at(watched), progress=None)
+        alone.time_limit = run.time_limit and run.seconds_left / (2 * count)
+        yield from map(run.space.encode, evolve(alone, QUICK).designs[:1])
+        run.evaluations += alone.evaluations
 
 
 def _survivors(scores: Floats) -> Ints:

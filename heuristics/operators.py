@@ -25,9 +25,8 @@ class Operators:
     def breed(self, ranked_plans: Floats, count: int) -> Floats:
         """Children of tournament winners. The plans must come best first."""
         entrants = (2, -(-count // 2), self.settings.tournament)
-        mothers, fathers = ranked_plans[
-            self.random.integers(len(ranked_plans), size=entrants).min(2)
-        ]
+        winners = self.random.integers(len(ranked_plans), size=entrants).min(axis=2)
+        mothers, fathers = ranked_plans[winners]
         own, other = np.vstack([mothers, fathers]), np.vstack([fathers, mothers])
         split = self._genes
         cross_genes = self._cross_bits if self.settings.bit_strings else self._cross_genes
@@ -61,9 +60,8 @@ class Operators:
         genes = np.where(crosses & (self._for_couples(*own.shape) < 0.5), other, own)
         step = self.random.choice([-1, 1], own.shape) * self.random.geometric(0.6, own.shape)
         step = np.where((genes + step < 0) | (genes + step >= sizes), -step, step)
-        other_option = (
-            genes + 1 + (self.random.random(own.shape) * (sizes - 1)).astype(int)
-        ) % sizes
+        ahead = 1 + (self.random.random(own.shape) * (sizes - 1)).astype(int)
+        other_option = (genes + ahead) % sizes
         mutated = np.where(self._is_ordered, np.clip(genes + step, 0, sizes - 1), other_option)
         return np.where(self.random.random(own.shape) < self._mutation, mutated, genes)
 
@@ -76,7 +74,7 @@ class Operators:
         genes = (own & ~tail) | (other & tail)
         for bit in range(bits.max(initial=0)):
             genes ^= ((self.random.random(own.shape) < self._mutation) & (bit < bits)) << bit
-        return np.minimum(genes, self.space.sizes - 1)
+        return np.asarray(np.minimum(genes, self.space.sizes - 1))
 
     def _cross_reals(self, own: Floats, other: Floats, population: Floats) -> Floats:
         """A blend of the parents, moved by a difference within the population."""
@@ -85,12 +83,10 @@ class Operators:
         reach = self.random.random((2, len(own), 1))
         reals = own + crosses * (reach[0] * (other - own) + 0.7 * reach[1] * (one - another))
         span = self.space.real_upper - self.space.real_lower
-        jump = (
-            self.random.normal(size=own.shape)
-            * span
-            * 10 ** self.random.uniform(-2.5, -0.5, own.shape)
-        )
-        return np.where(self.random.random(own.shape) < self._mutation, reals + jump, reals)
+        jump = self.random.normal(size=own.shape) * span
+        jump *= 10 ** self.random.uniform(-2.5, -0.5, own.shape)
+        mutates = self.random.random(own.shape) < self._mutation
+        return np.asarray(reals + mutates * jump)
 
     def _projected(self, reals: Floats) -> Floats:
         """Project in turn on the bounds and on each linear row, until all hold."""

@@ -19,7 +19,7 @@ def polish(run: Run, design: Floats, gap: float) -> Floats:
 
     Helper variables move freely here. That keeps smooth what their formulas would kink.
     """
-    from scipy.optimize import minimize
+    from scipy.optimize import Bounds, minimize
 
     surface = _Surface(run, design, gap)
     if not surface.moving.size or not np.isfinite(surface.best.score[VALUE]):
@@ -39,9 +39,7 @@ def polish(run: Run, design: Floats, gap: float) -> Floats:
             lambda point: surface.values(point.tobytes())[0],
             surface.best.design[surface.moving] / surface.unit,
             jac=lambda point: surface.slopes(point.tobytes())[0].copy(),
-            bounds=list(
-                zip(surface.lower / surface.unit, surface.upper / surface.unit, strict=True)
-            ),
+            bounds=Bounds(surface.lower / surface.unit, surface.upper / surface.unit),
             constraints=constraints,
             method="SLSQP",
             options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-10},
@@ -58,13 +56,10 @@ class _Surface:
         self.best = self.last = run.evaluator(design, gap)
         self.start = self.best.design
         is_real = ~space.is_rounded & (space.real_lower < space.real_upper)
-        self.moving = np.append(space.reals[is_real], helpers if is_real.any() else helpers[:0])
-        self.lower = np.append(space.real_lower[is_real], bilevel.design.lower[helpers])[
-            : len(self.moving)
-        ]
-        self.upper = np.append(space.real_upper[is_real], bilevel.design.upper[helpers])[
-            : len(self.moving)
-        ]
+        helpers = helpers if is_real.any() else helpers[:0]
+        self.moving = np.append(space.reals[is_real], helpers)
+        self.lower = np.append(space.real_lower[is_real], bilevel.design.lower[helpers])
+        self.upper = np.append(space.real_upper[is_real], bilevel.design.upper[helpers])
         span = self.upper - self.lower
         self.unit = np.where(np.isfinite(span), span, np.abs(self.start[self.moving]) + 1)
         self.size = abs(self.best.score[VALUE]) or 1.0
@@ -84,6 +79,8 @@ class _Surface:
             raise Stopped
         design = self.start.copy()
         design[self.moving] = np.clip(point * self.unit, self.lower, self.upper)
+        if complete:
+            design = self.run.bilevel.design.snapped(design)
         self.run.evaluations += not complete
         return self.run.evaluator(design, self.gap, self.last.responses, complete)
 

@@ -15,7 +15,7 @@ _CANDIDATES = Columns(("link", "cost"), ("max_added_capacity",))
 
 
 def read(file: CaseFile, parameters: CapacityParameters) -> CapacityDesign:
-    """Without a table, the links with a Cost are the candidates, or else all are, at a cost of 1."""
+    """Without a table, the candidates are the links with a Cost, or else all at a cost of 1."""
     roads = read_roads(file, parameters)
     traffic = read_traffic(file, parameters, roads)
     most = math.inf if parameters.max_added_capacity is None else parameters.max_added_capacity

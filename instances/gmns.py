@@ -124,11 +124,8 @@ def _links(row: Row, nodes: dict[str, Row], hours_per_unit: float) -> list[Row]:
         "toll": row.number("toll", 0.0),
     }
     cells = {column: repr(number) for column, number in numbers.items()}
-    name, tail, head = (
-        row.cells.get("link_id", ""),
-        row.text("from_node_id"),
-        row.text("to_node_id"),
-    )
+    name = row.cells.get("link_id", "")
+    tail, head = row.text("from_node_id"), row.text("to_node_id")
     directions = [(name, tail, head)]
     directed = row.cells.get("directed", "").lower()
     if directed in _NO:

@@ -25,6 +25,12 @@ _NODE_COLUMNS = Columns(
     ("node", "x", "y"),
     aliases={"node_id": "node", "x_coord": "x", "y_coord": "y", "lon": "x", "lat": "y"},
 )
+_COLUMN_OF = {"infinite_time": "free_flow_time", "zero_capacity": "capacity"}
+_DONE = {
+    "drop": "They were left out.",
+    "unlimited": "They never congest.",
+    "zero": "They take no time.",
+}
 
 
 @dataclass(frozen=True)
@@ -116,20 +122,22 @@ def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> 
         if action == "refuse":
             found[0].report(f"{summary}. Correct them, or {remedy}.", _COLUMN_OF[parameter])
         else:
-            done = "They were left out." if action == "drop" else "They never congest."
-            sources.warnings.append(f"{found[0].path}: {summary}. {done}")
+            sources.warnings.append(f"{found[0].path}: {summary}. {_DONE[action]}")
         if action == "drop":
             dropped = set(map(id, found))
             return [row for row in rows if id(row) not in dropped]
         for row in found:
-            row.cells |= {"b": "0"} if parameter == "zero_capacity" else {"free_flow_time": "1"}
+            row.cells["b"] = "0"
+            if parameter == "infinite_time":
+                row.cells["free_flow_time"] = "0"
         return rows
 
     rows = act_on(
         [row for row in rows if math.isinf(row.number("free_flow_time", finite=False))],
         "an infinite free-flow time",
         "infinite_time",
-        "leave them out with --set infinite_time=drop",
+        "choose --set infinite_time=drop (they are closed) or --set infinite_time=zero (they take "
+        "no time, as connectors don't)",
     )
     return act_on(
         [row for row in rows if row.number("capacity") == 0 and row.number("b", 0.15) > 0],
@@ -138,9 +146,6 @@ def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> 
         "choose --set zero_capacity=drop (they are closed) or --set zero_capacity=unlimited "
         "(they never congest, as connectors don't)",
     )
-
-
-_COLUMN_OF = {"infinite_time": "free_flow_time", "zero_capacity": "capacity"}
 
 
 def _tntp_settings(file: TntpFile, rows: list[Row]) -> Network:

@@ -131,6 +131,7 @@ def _joined_pairs(
     for cut_off, until in ((never, "in every plan"), (waiting, "until a new link is built")):
         if cut_off:
             file.sources.warnings.append(
-                f"{file.table('centres')}: no road reaches {examples(cut_off)}, which has zero access {until}."
+                f"{file.table('centres')}: no road reaches {examples(cut_off)}, which has zero "
+                f"access {until}."
             )
     return tuple(ever)

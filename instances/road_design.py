@@ -8,7 +8,7 @@ from ..models.errors import examples, unknown
 from ..models.network import Link, Network
 from ..models.road_design import Project, RoadDesign, RoadDesignParameters
 from .case_file import CaseFile
-from .network import NetworkFile, read_link
+from .network import LINK_COLUMNS, NetworkFile, read_link
 from .roads import ROAD_TABLES, read_roads, read_trips
 from .rows import Row
 from .table import Columns, read_table
@@ -17,17 +17,7 @@ PARAMETERS = RoadDesignParameters
 TABLES = (*ROAD_TABLES, "projects")
 _PROJECTS = Columns(
     ("project", "from", "to"),
-    (
-        "cost",
-        "added_capacity",
-        "link",
-        "capacity",
-        "free_flow_time",
-        "length",
-        "b",
-        "power",
-        "toll",
-    ),
+    ("added_capacity", "capacity", "free_flow_time", *LINK_COLUMNS.optional),
 )
 _NEED_TWO_GROUPS = ("z3", "z4", "z7", "z8", "z9")
 

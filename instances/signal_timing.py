@@ -28,7 +28,7 @@ def read(file: CaseFile, parameters: SignalParameters) -> SignalTiming:
         if _enters_its_node(row, traffic.network) and row.has("saturation_flow"):
             saturation[row.text("link")] = row.number("saturation_flow", positive=True)
 
-    phases = {}
+    phases: dict[tuple[str, str], Phase] = {}
     for node, by_phase in rows_of.items():
         own = _phases_at(node, by_phase, parameters)
         phases |= {(node, name): phase for name, phase in own.items()}
@@ -83,14 +83,14 @@ def _phases_at(
             rows_of[name][0].report(f"phase {name} of node {node}: {cause}.", "phase")
 
     is_fixed = parameters.cycle != "free"
-    available = (
-        _USUAL_CYCLE if parameters.cycle == "free" else parameters.cycle
-    ) - parameters.lost_time
+    cycle = _USUAL_CYCLE if parameters.cycle == "free" else parameters.cycle
+    available = cycle - parameters.lost_time
     least, most = (sum(getattr(it, end) for it in phases.values()) for end in ("least", "most"))
     if is_fixed and not least - 1e-9 <= available <= most + 1e-9:
         first.report(
-            f"the greens of node {node} cannot fill the cycle: its {len(phases)} phase(s) take from "
-            f"{least:g} to {most:g} s (`min_green`, `max_green`), and the `cycle` leaves {available:g} s.",
+            f"the greens of node {node} cannot fill the cycle: its {len(phases)} phase(s) take "
+            f"from {least:g} to {most:g} s (`min_green`, `max_green`), and the `cycle` leaves "
+            f"{available:g} s.",
             "node",
         )
     left = available - sum(phase.start for phase in phases.values())

@@ -4,9 +4,19 @@ import math
 
 import numpy as np
 
+from ..models.arrays import Floats, Ints
 from ..models.errors import InputError
 from ..models.transit import Route, TransitParameters, todays_budgets
+from .transit_frequency import transit_tables
 from .writing import NewCase
+
+_ROAD_TYPES = [("slow", 70), ("fast", 90), ("freeway", 120)]
+_UPGRADES = [
+    ("none", "slow", 1), ("none", "fast", 2), ("none", "freeway", 3),
+    ("slow", "fast", 1.5), ("slow", "freeway", 2.5), ("fast", "freeway", 2),
+]  # fmt: skip
+# The budget is a quarter of what these costs a km would come to.
+_BEYOND_FREEWAY = {"none": 4, "slow": 3.5, "fast": 3}
 
 
 def synthetic_region(links: int = 200, seed: int = 0) -> NewCase:
@@ -19,61 +29,36 @@ def synthetic_region(links: int = 200, seed: int = 0) -> NewCase:
     random, count = np.random.default_rng(seed), max(round(links / 1.8), 5)
     points = random.uniform(0, 22 * math.sqrt(count), (count, 2)).round(1)
     distance = distance_matrix(points, points) + 0.1
-    tree = {
-        tuple(sorted(pair))
-        for pair in np.argwhere(minimum_spanning_tree(distance).toarray()).tolist()
-    }
+    spanning = np.argwhere(minimum_spanning_tree(distance).toarray())
+    tree = {(a, b) for a, b in np.sort(spanning).tolist()}
     triangles = np.sort(Delaunay(points).simplices).tolist()
     near = {pair for a, b, c in triangles for pair in ((a, b), (b, c), (a, c))}
-    chosen = [*sorted(tree), *sorted(near - tree, key=lambda pair: distance[pair])][:links]
-    kinds = [
-        str(
-            random.choice(
-                ["slow", "fast", "none"], p=[0.9, 0.1, 0] if pair in tree else [0.7, 0.05, 0.25]
-            )
-        )
-        for pair in chosen
-    ]
-    lengths = [round(1.1 * float(distance[pair]), 1) for pair in chosen]
-    beyond_freeway = {"none": 4, "slow": 3.5, "fast": 3}
-    budget = 0.25 * sum(
-        length * beyond_freeway[kind] for length, kind in zip(lengths, kinds, strict=True)
-    )
+
+    roads, budget = [], 0.0
+    for a, b in [*sorted(tree), *sorted(near - tree, key=lambda pair: distance[pair])][:links]:
+        chances = [0.9, 0.1, 0] if (a, b) in tree else [0.7, 0.05, 0.25]
+        kind = str(random.choice(["slow", "fast", "none"], p=chances))
+        length = round(1.1 * float(distance[a, b]), 1)
+        roads.append((a + 1, b + 1, length, kind))
+        budget += 0.25 * length * _BEYOND_FREEWAY[kind]
     sides = points > np.median(points, axis=0)
     centres = [
         (rank + 1, round(1000 / (rank + 1), 1), "SN"[int(north)] + "WE"[int(east)], *point)
         for rank, (point, (east, north)) in enumerate(zip(points.tolist(), sides, strict=True))
     ]
-    upgrades = {
-        "none": {"slow": 1, "fast": 2, "freeway": 3},
-        "slow": {"fast": 1.5, "freeway": 2.5},
-        "fast": {"freeway": 2},
-    }
     return NewCase(
         "road-accessibility",
-        f"A synthetic region of {count} centres and {len(chosen)} links",
+        f"A synthetic region of {count} centres and {len(roads)} links",
         {
             "centres": [("centre", "population", "region", "x", "y"), *centres],
-            "links": [
-                ("from", "to", "length", "road_type"),
-                *(
-                    (a + 1, b + 1, *rest)
-                    for (a, b), *rest in zip(chosen, lengths, kinds, strict=True)
-                ),
-            ],
-            "road_types": [("road_type", "speed"), ("slow", 70), ("fast", 90), ("freeway", 120)],
-            "upgrades": [
-                ("from_type", "to_type", "cost"),
-                *(
-                    (start, *upgrade)
-                    for start, costs in upgrades.items()
-                    for upgrade in costs.items()
-                ),
-            ],
+            "links": [("from", "to", "length", "road_type"), *roads],
+            "road_types": [("road_type", "speed"), *_ROAD_TYPES],
+            "upgrades": [("from_type", "to_type", "cost"), *_UPGRADES],
         },
         {"equity": "none", "budget": round(budget, 2), "scale": 0.0616},
         [
-            f"Synthetic: generated with seed {seed}. Road types and costs are those of Santos et al. (2008)."
+            f"Synthetic: generated with seed {seed}.",
+            "Road types and costs are those of Santos et al. (2008).",
         ],
     )
 
@@ -91,70 +76,41 @@ def synthetic_city(
     lines, service = {}, []
     for number in range(1, routes + 1):
         start, end = homes[random.integers(origins)], jobs[random.integers(destinations)]
-        along = (end - start) / max(float(np.linalg.norm(end - start)), 1e-9)
-        length = round(2 + 1.25 * float(np.linalg.norm(end - start)), 1)
+        name, length = f"L{number}", round(2 + 1.25 * float(np.linalg.norm(end - start)), 1)
         # The last tenth of the routes are proposals, which do not run today.
         today = int(random.integers(1, 3)) if number <= math.ceil(0.89 * routes) else 0
-        lines[f"L{number}"] = Route(length, round(5 * length, 1) / 60, today, 0, 0)
-        stops = [
-            np.flatnonzero(
-                np.linalg.norm(
-                    zones
-                    - start
-                    - np.clip((zones - start) @ along, -1, length / 1.25 - 0.6)[:, None] * along,
-                    axis=1,
-                )
-                < 0.8
-            )
-            for zones in (homes, jobs)
-        ]
+        lines[name] = Route(length, round(5 * length, 1) / 60, today, 0, 0)
         service += [
-            (
-                f"L{number}",
-                f"R{i + 1}",
-                f"D{j + 1}",
-                round(5 * miles[i, j] + random.uniform(2, 8), 1),
-            )
-            for i in stops[0]
-            for j in stops[1]
+            (name, f"R{i + 1}", f"D{j + 1}", round(5 * miles[i, j] + random.uniform(2, 8), 1))
+            for i in _near_line(homes, start, end, length)
+            for j in _near_line(jobs, start, end, length)
         ]
     persons, corners = random.integers(600, 3000, origins), random.integers(40, 160, origins)
     amenities = random.integers(9000, 44000, destinations)
+    budgets = todays_budgets(lines.values(), TransitParameters())
     return NewCase(
         "transit-frequency",
         f"Bus frequencies on {routes} routes of a synthetic city (after Ferguson et al., 2012)",
-        {
-            "origins": [
-                ("zone", "protected_persons", "intersections", "x", "y"),
-                *((f"R{i + 1}", persons[i], corners[i], *homes[i]) for i in range(origins)),
+        transit_tables(
+            origins=[(f"R{i + 1}", persons[i], corners[i], *homes[i]) for i in range(origins)],
+            destinations=[(f"D{j + 1}", amenities[j], *jobs[j]) for j in range(destinations)],
+            car=[
+                (f"R{i + 1}", f"D{j + 1}", random.integers(1, 4), round(2 + 2 * far, 1))
+                for (i, j), far in np.ndenumerate(miles)
             ],
-            "destinations": [
-                ("zone", "amenities", "x", "y"),
-                *((f"D{j + 1}", amenities[j], *jobs[j]) for j in range(destinations)),
-            ],
-            "car": [
-                ("origin", "destination", "routes", "minutes"),
-                *(
-                    (f"R{i + 1}", f"D{j + 1}", random.integers(1, 4), round(2 + 2 * far, 1))
-                    for (i, j), far in np.ndenumerate(miles)
-                ),
-            ],
-            "routes": [
-                ("route", "length", "minutes", "existing_frequency"),
-                *(
-                    (name, it.length, round(60 * it.hours, 1), it.existing_frequency)
-                    for name, it in lines.items()
-                ),
-            ],
-            "service": [("route", "origin", "destination", "minutes"), *service],
-        },
-        {
-            "objective": "variation",
-            "max_frequency": 7,
-            **todays_budgets(lines.values(), TransitParameters()),
-        },
+            routes=lines,
+            service=service,
+        ),
+        {"objective": "variation", "max_frequency": 7, **budgets},
         [
             f"Synthetic: generated with seed {seed}. The paper's city is not published.",
             "Lengths are in miles. The budgets are the cost of today's service, as in the paper.",
         ],
     )
+
+
+def _near_line(zones: Floats, start: Floats, end: Floats, length: float) -> Ints:
+    """The zones within a walk of a line that runs a little past both its ends."""
+    along = (end - start) / max(float(np.linalg.norm(end - start)), 1e-9)
+    nearest = start + np.clip((zones - start) @ along, -1, length / 1.25 - 0.6)[:, None] * along
+    return np.flatnonzero(np.linalg.norm(zones - nearest, axis=1) < 0.8)

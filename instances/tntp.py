@@ -13,12 +13,14 @@ _LINK_COLUMNS = (
     "from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "type",
 )  # fmt: skip
 _METADATUM = re.compile(r"\s*<([^<>]+)>(.*)")
+_KNOWN_TAG = re.compile(
+    r"(?im)^\s*<(NUMBER OF [A-Z ]+|END OF METADATA|FIRST THRU NODE|TOTAL OD FLOW)>"
+)
 _ORIGIN = re.compile(r"\s*origin\b\s*([^\s:;]*)(.*)", re.IGNORECASE)
 
 
 def is_tntp(path: Path, text: str) -> bool:
-    opening = re.search(r"^\s*<[A-Z ]+>", text[:4000], re.IGNORECASE | re.MULTILINE)
-    return path.suffix.lower() == ".tntp" or opening is not None
+    return path.suffix.lower() == ".tntp" or _KNOWN_TAG.search(text[:4000]) is not None
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,13 @@ class TntpFile:
         rows: list[Row] = []
         width = 0
         for line, content in self.body:
-            cells = content.strip().rstrip("; \t").split()
+            cells = _link_cells(content, width)
             row = Row(self.sources, self.path, line, dict(zip(columns, cells, strict=False)))
+            if not row.has("free_flow_time") and re.fullmatch(
+                r"0\.?0*", row.cells.get("speed", "")
+            ):
+                # Exporters leave length / speed blank where the speed is zero.
+                row.cells["free_flow_time"] = "inf"
             if len(cells) < 7:
                 row.report(
                     f"has {len(cells)} values. A link needs at least 7: from, to, capacity, "
@@ -67,6 +74,8 @@ class TntpFile:
             width = width or len(cells)
             if len(cells) != width:
                 row.report(f"has {len(cells)} values, but line {rows[0].line} has {width}.")
+            elif "" in cells and (blank := [name for name, it in row.cells.items() if not it]):
+                row.report("has no value.", blank[0])
             rows.append(row)
         if not rows:
             raise InputError(f"{self.path}: has no links.")
@@ -79,12 +88,8 @@ class TntpFile:
                 origin, content = heading[1], heading[2]
             for entry in filter(str.strip, content.split(";")):
                 destination, colon, trips = entry.partition(":")
-                cells = {
-                    "origin": origin,
-                    "destination": destination.strip(),
-                    "trips": trips.strip(),
-                }
-                row = Row(self.sources, self.path, line, cells)
+                cells = {"destination": destination.strip(), "trips": trips.strip()}
+                row = Row(self.sources, self.path, line, {"origin": origin, **cells})
                 if colon and origin:
                     yield row
                 else:
@@ -92,3 +97,10 @@ class TntpFile:
                         "expected 'Origin N' and then entries 'destination : trips;', "
                         f"not '{entry.strip()[:40]}'."
                     )
+
+
+def _link_cells(line: str, width: int) -> list[str]:
+    """Two tabs in a row are only alignment, unless the line needs a blank cell to be whole."""
+    line = line.strip().rstrip("; \t")
+    by_tabs = [cell.strip() for cell in line.split("\t")]
+    return by_tabs if len(line.split()) < width == len(by_tabs) else line.split()

@@ -21,10 +21,8 @@ def read_traffic(file: CaseFile, parameters: ModeParameters, roads: NetworkFile)
 
 def _flow_caps(file: CaseFile, network: Network) -> dict[str, FlowCap]:
     columns = Columns(("link",), ("max_flow", "share_of_start"))
-    caps = {}
-    for link, row in by_id(
-        read_table(file.table("flow_caps"), file.sources, columns), "link"
-    ).items():
+    rows, caps = read_table(file.table("flow_caps"), file.sources, columns), {}
+    for link, row in by_id(rows, "link").items():
         row.choice("link", "link", network.by_name)
         if row.has("max_flow") == row.has("share_of_start"):
             row.report("needs one of `max_flow` and `share_of_start`.")
@@ -34,9 +32,8 @@ def _flow_caps(file: CaseFile, network: Network) -> dict[str, FlowCap]:
 
 def _ratio_pairs(file: CaseFile, demand: Demand, roads: NetworkFile) -> tuple[Pair, ...]:
     known, pairs = set(demand.pairs), []
-    for row in read_table(
-        file.table("ratio_trips"), file.sources, Columns(("origin", "destination"))
-    ):
+    columns = Columns(("origin", "destination"))
+    for row in read_table(file.table("ratio_trips"), file.sources, columns):
         origin, destination = row.text("origin"), row.text("destination")
         pairs.append((roads.zones.get(origin, origin), roads.zones.get(destination, destination)))
         if pairs[-1] not in known:

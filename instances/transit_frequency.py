@@ -11,6 +11,7 @@ from ..models.transit import Route, Transit, TransitParameters
 from .case_file import CaseFile
 from .rows import Row, by_id, points
 from .table import Columns, read_table
+from .writing import Table
 
 PARAMETERS = TransitParameters
 _COLUMNS = {
@@ -31,8 +32,11 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
     }
     origins, destinations = by_id(rows["origins"], "zone"), by_id(rows["destinations"], "zone")
     if parameters.min_frequency > parameters.max_frequency:
-        cause = f"`min_frequency` ({parameters.min_frequency}) is above `max_frequency` ({parameters.max_frequency})."
-        file.refuse("min_frequency", cause)
+        file.refuse(
+            "min_frequency",
+            f"`min_frequency` ({parameters.min_frequency}) is above `max_frequency` "
+            f"({parameters.max_frequency}).",
+        )
     routes = {name: _route(row, parameters) for name, row in by_id(rows["routes"], "route").items()}
     shape = len(origins), len(destinations), len(routes)
     limits.TRANSIT_CELLS.check(math.prod(shape), file.path)
@@ -57,8 +61,8 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
         f"{list(origins)[i]} to {list(destinations)[j]}"
         for i, j in np.argwhere(np.isnan(car[..., 0]))
     ]:
-        cause = f"lacks {len(missing):,} pair(s): {examples(missing)}. Where no car can go, give 0 routes."
-        file.sources.report(file.table("car"), cause)
+        cause = f"lacks {len(missing):,} pair(s): {examples(missing)}"
+        file.sources.report(file.table("car"), f"{cause}. Where no car can go, give 0 routes.")
     if idle := [name for name, at in places[2].items() if np.isinf(bus_hours[..., at]).all()]:
         file.sources.warnings.append(
             f"{file.table('service')}: {len(idle)} route(s) join no origin to a destination "
@@ -80,6 +84,18 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
         points(origins),
         points(destinations),
     )
+
+
+def transit_tables(routes: dict[str, Route], **rows: Table) -> dict[str, Table]:
+    """The tables of a new case, under their headers."""
+    rows["routes"] = [
+        (name, it.length, round(60 * it.hours, 2), it.existing_frequency)
+        for name, it in routes.items()
+    ]
+    return {
+        key: [[*columns.required, *columns.optional][: len(rows[key][0])], *rows[key]]
+        for key, columns in _COLUMNS.items()
+    }
 
 
 def _route(row: Row, parameters: TransitParameters) -> Route:

@@ -3,7 +3,7 @@
 import csv
 import io
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from ..models.files import refuse_to_replace, write_text
 from .case_file import FORMAT
 
 # A header, then the rows.
-Table: TypeAlias = Sequence[Iterable[object]]
+Table: TypeAlias = Sequence[Sequence[object]]
 
 
 @dataclass

@@ -49,7 +49,7 @@ class NetworkParameters(Parameters):
     capacity_scale: Positive = 1.0
     demand_scale: Positive = 1.0
     zero_capacity: Literal["refuse", "drop", "unlimited"] = "refuse"
-    infinite_time: Literal["refuse", "drop"] = "refuse"
+    infinite_time: Literal["refuse", "drop", "zero"] = "refuse"
     no_route: Literal["refuse", "drop"] = "refuse"
     length_unit: Literal["mile", "kilometer", "foot", "meter"] | None = None
 

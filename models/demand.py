@@ -1,7 +1,6 @@
 """Trips between pairs of nodes, and who makes them."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TypeAlias
 
 from .arrays import Floats
@@ -21,13 +20,6 @@ class Demand(Frozen):
     trips: Floats
     # Each population group's share of each pair's trips. A pair's shares sum to 1.
     shares: dict[str, Floats] = field(default_factory=dict)
-
-    @cached_property
-    def by_origin(self) -> dict[str, dict[str, float]]:
-        trips: dict[str, dict[str, float]] = {}
-        for (origin, destination), volume in zip(self.pairs, self.trips.tolist(), strict=True):
-            trips.setdefault(origin, {})[destination] = volume
-        return trips
 
     def scaled(self, factor: float) -> "Demand":
         return replace(self, trips=self.trips * factor)

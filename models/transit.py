@@ -88,10 +88,9 @@ class Transit:
     def bus_access(self, parameters: TransitParameters) -> Floats:
         """Equations 2, 7 and 8, for each unit of attraction and each bus an hour on a route."""
         serves = np.isfinite(self.bus_hours)
-        decay = np.exp(
-            -parameters.beta * np.where(serves.any(axis=2), self.bus_hours.min(axis=2), 0)
-        )
-        return (serves.sum(axis=2) / self.intersections[:, None] * decay)[:, :, None] * serves
+        hours = np.where(serves.any(axis=2), self.bus_hours.min(axis=2), 0)
+        access = serves.sum(axis=2) / self.intersections[:, None] * np.exp(-parameters.beta * hours)
+        return np.asarray(access[:, :, None] * serves)
 
     def samples(self, parameters: TransitParameters, seed: int) -> list[tuple[Floats, Floats]]:
         """Each realization's shares of the protected persons, and its amenities to the power α."""

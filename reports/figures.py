@@ -25,9 +25,8 @@ def figure_text(cell: object, digits: int = 4) -> str:
         return "–"
     if isinstance(cell, bool):
         return "yes" if cell else "no"
-    if isinstance(cell, int) or (
-        isinstance(cell, float) and 10 ** (digits - 1) <= abs(cell) < 1e15
-    ):
+    is_large = isinstance(cell, float) and 10 ** (digits - 1) <= abs(cell) < 1e15
+    if is_large or isinstance(cell, int):
         return f"{cell:,.0f}"
     return f"{cell + 0.0:,.{digits}g}" if isinstance(cell, float) else str(cell)
 
@@ -37,11 +36,9 @@ def _cell_text(column: str, cell: object) -> str:
         return figure_text(cell)
     if column in _PERCENTAGES:
         return f"{round(100 * cell, 4) + 0.0:{'+' * (column == 'change')}.3g}%"
-    return (
-        f"{cell:.1f}"
-        if column == "seconds"
-        else figure_text(cell, 8 if column in ("objective", "bound") else 5)
-    )
+    if column == "seconds":
+        return f"{cell:.1f}"
+    return figure_text(cell, 8 if column in ("objective", "bound") else 5)
 
 
 def _shown(columns: list[str], rows: list[list[object]], hidden: int = 0) -> Shown:

@@ -13,6 +13,8 @@ from .plots import plot
 from .style import as_data_url
 
 _MOST_ROWS = 200
+_INTERRUPTED = "The run was interrupted. This is what it had found."
+_NO_MAP = "There is no map, as the case has no coordinates."
 _DESCRIPTIONS = {
     "map": "Map of the plan",
     "groups": "Each group's mean, before and after",
@@ -32,9 +34,7 @@ def report_html(answer: Result | Study) -> str:
     images = {
         _DESCRIPTIONS.get(name, name): as_data_url(figure) for name, figure in plot(answer).items()
     }
-    warnings = [
-        "The run was interrupted. This is what it had found."
-    ] * answer.interrupted + answer.warnings
+    warnings = [_INTERRUPTED, *answer.warnings] if answer.interrupted else answer.warnings
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     return template.render(page, images=images, warnings=warnings).lstrip()
@@ -86,23 +86,11 @@ def _result_page(result: Result) -> dict[str, Any]:
         [(name, str(it)) for name, it in record.items()], columns=["name", "value"]
     )
     has_no_map = result.design and not review.segments
+    run = [result.case, result.problem, f"method {result.method}", f"{result.seconds:.1f} s"]
     return {
         "title": review.summary or result.verdict,
-        "subtitle": " · ".join(
-            filter(
-                None,
-                [
-                    "Equilane",
-                    result.case,
-                    result.problem,
-                    f"method {result.method}",
-                    f"{result.seconds:.1f} s",
-                ],
-            )
-        ),
-        "notes": [
-            result.verdict + " There is no map, as the case has no coordinates." * bool(has_no_map)
-        ],
+        "subtitle": " · ".join(["Equilane", *filter(None, run)]),
+        "notes": [f"{result.verdict} {_NO_MAP}" if has_no_map else result.verdict],
         "wide": wide,
         "narrow": narrow,
         "details": [

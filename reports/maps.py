@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,47 +14,24 @@ from ..solvers.result import Review
 from .style import COLOURS, GREY, PALE, figure_of, new_axes
 
 _MOST_LABELS = 40
+_BOX = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.6}
 
 
 def plan_map(review: Review) -> Figure:
     """Where links share their ends, each is drawn to its own right."""
-    places = np.array(
-        [*review.places.values(), *(end for it in review.segments for end in (it.start, it.end))]
-    )
-    # In degrees, a step east is shorter than a step north.
-    is_in_degrees = (np.abs(places) <= [180, 85]).all() and 0 < np.ptp(
-        places, axis=0
-    ).max() < 0.2 * np.abs(places).max()
-    stretch = np.array([math.cos(math.radians(places[:, 1].mean())) if is_in_degrees else 1, 1])
+    ends = [end for it in review.segments for end in (it.start, it.end)]
+    places = np.array([*review.places.values(), *ends])
+    stretch = _stretch(places)
     extent = float(np.ptp(places * stretch, axis=0).max()) or 1.0
-    lines = _side_by_side(
-        review, stretch, extent * (0.008 if len(review.segments) < 500 else 0.001)
-    )
+    gap = extent * (0.008 if len(review.segments) < 500 else 0.001)
+    lines = _side_by_side(review, stretch, gap)
+    kinds = np.array([segment.kind for segment in review.segments], dtype=object)
 
     with new_axes("The plan", (6.4, 5.6)) as axes:
-        plain = [
-            kind
-            for kind in dict.fromkeys(it.kind for it in review.segments)
-            if kind not in review.highlights
-        ]
-        kinds = np.array([segment.kind for segment in review.segments], dtype=object)
-        thickness = 1.0 if len(lines) < 200 else 0.5
-        for rank, kind in enumerate([*review.highlights, *plain]):
-            is_marked = kind in review.highlights and kind != "not built"
-            style = {
-                "colors": COLOURS[rank % len(COLOURS)]
-                if is_marked
-                else GREY
-                if kind == "not built"
-                else PALE,
-                "linewidths": thickness * (max(3.6 - 0.9 * rank, 1.4) if is_marked else 1.2),
-                "linestyles": ":" if kind == "not built" else "-",
-                "zorder": 3 - rank / 100 if is_marked else 1,
-            }
-            if (kinds == kind).any():
-                axes.add_collection(
-                    LineCollection(list(lines[kinds == kind]), label=f" {kind}", **style)
-                )  # type: ignore[arg-type]
+        for rank, kind in enumerate(dict.fromkeys([*review.highlights, *kinds])):
+            style = _style(kind, rank if kind in review.highlights else None, len(lines))
+            if own := list(lines[kinds == kind]):
+                axes.add_collection(LineCollection(own, label=f" {kind}", **style))
         if len(review.places) <= _MOST_LABELS:
             _label(axes, review, stretch)
         axes.autoscale()
@@ -61,6 +39,24 @@ def plan_map(review: Review) -> Figure:
         axes.set_axis_off()
         figure_of(axes).legend(loc="outside lower center", ncols=4)
     return figure_of(axes)
+
+
+def _stretch(places: Floats) -> Floats:
+    """In degrees, a step east is shorter than a step north."""
+    extent = np.ptp(places, axis=0).max()
+    is_in_degrees = (np.abs(places) <= [180, 85]).all() and 0 < extent < 0.2 * np.abs(places).max()
+    return np.array([math.cos(math.radians(places[:, 1].mean())) if is_in_degrees else 1, 1])
+
+
+def _style(kind: str, rank: int | None, count: int) -> dict[str, Any]:
+    """`rank` is the kind's place among those that are set off in colour."""
+    thickness = 1.0 if count < 200 else 0.5
+    if kind == "not built":
+        return {"colors": GREY, "linewidths": 1.2 * thickness, "linestyles": ":", "zorder": 1}
+    if rank is None:
+        return {"colors": PALE, "linewidths": 1.2 * thickness, "zorder": 1}
+    width = thickness * max(3.6 - 0.9 * rank, 1.4)
+    return {"colors": COLOURS[rank % len(COLOURS)], "linewidths": width, "zorder": 3 - rank / 100}
 
 
 def _side_by_side(review: Review, stretch: Floats, gap: float) -> Floats:
@@ -80,11 +76,5 @@ def _side_by_side(review: Review, stretch: Floats, gap: float) -> Floats:
 def _label(axes: Axes, review: Review, stretch: Floats) -> None:
     for name, place in review.places.items():
         x, y = np.array(place) * stretch
-        box = {
-            "boxstyle": "round,pad=0.25",
-            "facecolor": "white",
-            "edgecolor": GREY,
-            "linewidth": 0.6,
-        }
         shown = name if len(name) <= 12 else f"…{name[-9:]}"
-        axes.text(x, y, shown, ha="center", va="center", fontsize=7.5, bbox=box, zorder=4)
+        axes.text(x, y, shown, ha="center", va="center", fontsize=7.5, bbox=_BOX, zorder=4)

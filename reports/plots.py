@@ -51,13 +51,8 @@ def _lorenz(review: Review) -> Figure:
         axes.plot([0, 100], [0, 100], color=PALE, label="equal for all")
         for when, shares in review.lorenz.items():
             colour, dashes = (GREY, "--") if when == "before" else (COLOURS[1], "-")
-            axes.plot(
-                np.linspace(0, 100, len(shares)),
-                100 * np.array(shares),
-                dashes,
-                color=colour,
-                label=when,
-            )
+            people = np.linspace(0, 100, len(shares))
+            axes.plot(people, 100 * np.array(shares), dashes, color=colour, label=when)
         axes.set_xlabel("People, from the lowest value up (%)")
         axes.set_ylabel(f"Their share of {review.measure.split(' per ')[0].lower()} (%)")
         axes.legend()

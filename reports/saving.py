@@ -3,7 +3,8 @@
 import io
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,10 @@ from ..solvers.result import Result, read_json
 from ..studies.study import Study, records
 
 # The columns of saved tables that hold ids, which are text even if they look like numbers.
-_ID_COLUMNS = ("link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links", "centre", "region", "route", "scenario", "road_type", "road_type_before")  # fmt: skip
+_ID_COLUMNS = (
+    "link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links",
+    "centre", "region", "route", "scenario", "road_type", "road_type_before",
+)  # fmt: skip
 _FORMULA = re.compile(r"[=+@\t\r-](?![\d.]+$)")
 
 
@@ -98,14 +102,10 @@ def _as_csv(table: pd.DataFrame) -> str:
             return json.dumps(cell)
         return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
-    texts = {
-        name: column.map(guarded)
-        for name, column in table.items()
-        if not pd.api.types.is_numeric_dtype(column)
-    }
-    return table.assign(**{str(name): it for name, it in texts.items()}).to_csv(
-        index=False, lineterminator="\n"
-    )
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(guarded)
+    return table.to_csv(index=False, lineterminator="\n")
 
 
 def _read_csv(path: Path) -> pd.DataFrame:
@@ -113,27 +113,36 @@ def _read_csv(path: Path) -> pd.DataFrame:
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
     try:
-        text = io.StringIO(Sources().text(path))
-        return pd.read_csv(
-            text, converters=dict.fromkeys(_ID_COLUMNS, unguarded), float_precision="round_trip"
-        )
+        table = pd.read_csv(io.StringIO(Sources().text(path)), dtype=str, na_filter=False)
     except ValueError as error:
         raise InputError(f"{path}: is not a readable table: {error}") from error
+    columns = {name: [unguarded(cell) for cell in table[name]] for name in table}
+    return pd.DataFrame(
+        {name: cells if name in _ID_COLUMNS else _typed(cells) for name, cells in columns.items()}
+    )
+
+
+def _typed(cells: list[str]) -> list[Any]:
+    """Python reads a number back to its last digit, which pandas does not promise."""
+    readers: list[Callable[[str], Any]] = [
+        int,
+        lambda cell: float(cell or "nan"),
+        {"True": True, "False": False}.__getitem__,
+    ]
+    for read in readers:
+        with suppress(ValueError, KeyError):
+            return [read(cell) for cell in cells]
+    return cells
 
 
 def _geojson(links: pd.DataFrame, places: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
     """In the network's own coordinates."""
+
+    def line(link: dict[str, Any]) -> dict[str, Any] | None:
+        ends = [places.get(link[end]) for end in ("from", "to")]
+        return {"type": "LineString", "coordinates": ends} if all(ends) else None
+
     features = [
-        {
-            "type": "Feature",
-            "geometry": {
-                "type": "LineString",
-                "coordinates": [places[row["from"]], places[row["to"]]],
-            }
-            if row["from"] in places and row["to"] in places
-            else None,
-            "properties": row,
-        }
-        for row in records(links)
+        {"type": "Feature", "geometry": line(it), "properties": it} for it in records(links)
     ]
     return {"type": "FeatureCollection", "features": features}

@@ -108,15 +108,8 @@ class _Roads:
         self.router.load_kernels(self.curve, self.inputs)
 
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
-        flows = self.router.equilibrium(
-            self.demand.trips,
-            self.curve,
-            self.inputs,
-            self.surcharge,
-            gap,
-            None,
-            most or MOST_ITERATIONS,
-        )
+        roads = self.demand.trips, self.curve, self.inputs, self.surcharge
+        flows = self.router.equilibrium(*roads, gap, most_iterations=most or MOST_ITERATIONS)
         return flows.flow, flows.gap, flows.iterations
 
     def by_frank_wolfe(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
@@ -144,17 +137,21 @@ class _Roads:
         add_equilibrium(model.roads, self.network, self.demand)
         model.objective = pyo.Objective(expr=add_beckmann(model.roads, self.system_optimum))
         empty = np.zeros(len(self.surcharge))
-        set_scale(model.objective, self._cost(empty) @ self._loaded(empty) / 1000)
-        options = {
-            "tol": max(min(gap, 1e-6) / 1000, 1e-12),
-            "max_iter": most or 1000,
-            "acceptable_iter": 0,
-        }
-        solution = NonlinearProgram(model).solve(options)
-        flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
-        # The gap means nothing for flows that do not carry the trips.
-        is_carried = solution.outcome in ("converged", "nearly")
-        return flow, self._gap(flow, self._loaded(flow)) if is_carried else 1.0, solution.iterations
+        set_scale(model.objective, float(self._cost(empty) @ self._loaded(empty)) / 1000)
+        program, best, iterations = NonlinearProgram(model), (empty, 1.0), 0
+        # IPOPT's tolerance is not the gap, so it is tightened until the gap is reached.
+        for tighter in (1e-3, 1e-5, 1e-7):
+            options = {"tol": max(min(gap, 1e-6) * tighter, 1e-14), "acceptable_iter": 0}
+            solution = program.solve(options | {"max_iter": (most or 1000) - iterations})
+            iterations += solution.iterations
+            # The gap means nothing for flows that do not carry the trips.
+            if solution.outcome not in ("converged", "nearly"):
+                break
+            flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
+            best = flow, self._gap(flow, self._loaded(flow))
+            if best[1] <= gap:
+                break
+        return *best, iterations
 
     def _cost(self, flow: Floats) -> Floats:
         return priced_links(self.curve.address, self.inputs, self.surcharge, flow).cost

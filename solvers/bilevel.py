@@ -117,7 +117,7 @@ class Bilevel:
             elif self.design.is_integer[place] and number != round(number):
                 broken.append(f"{variable.name} is {number:.7g}, and must be a whole number")
         is_met = (bodies >= self.lower - self.slack) & (bodies <= self.upper + self.slack)
-        for place in np.flatnonzero(~is_met):
+        for place in np.flatnonzero(~is_met).tolist():
             row = self.rows[place]
             broken.append(_outside(row.owner, row.lower, bodies[place], row.upper))
         return broken
@@ -125,9 +125,8 @@ class Bilevel:
 
 def _outside(owner: Any, lower: float, number: float, upper: float) -> str:
     limit = f"at least {lower:.7g}" if number < lower else f"at most {upper:.7g}"
-    return (
-        f"{owner.name} is {number:.7g}, and must be {f'{lower:.7g}' if lower == upper else limit}"
-    )
+    limit = f"{lower:.7g}" if lower == upper else limit
+    return f"{owner.name} is {number:.7g}, and must be {limit}"
 
 
 def _check_components(model: Model) -> None:

@@ -11,11 +11,11 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from ..models.arrays import Flags, Floats, Ints
 from .checkpoint import State
+from .cut_program import CutProgram
 from .enumeration import prove
 from .evaluator import SEARCH_GAP
 from .interrupts import Stopped
@@ -62,7 +62,7 @@ class _Search:
         # Each cut is a row: its constant, then its factors. `table` has room for more.
         self.table = np.empty((256, 1 + len(self.space.options.usage)))
         self.cuts = self.table[:0]
-        self.master = _Master(self.space.options)
+        self.program = CutProgram(self.space.options)
         # The least bound of all that was pruned.
         self.pruned = math.inf
         self.nodes = 0
@@ -125,7 +125,7 @@ class _Search:
         for _ in range(_CUTS_AT_NODE if len(self.cuts) else _CUTS_AT_ROOT):
             cut = self._add_cut(shares)
             reachable = cut.constant + cut.by_option @ shares
-            solved, shares = self.master.solve(self.cuts, node.allowed, shares)
+            solved, shares = self.program.solve(self.cuts, node.allowed, shares)
             bound = max(bound, solved)
             if bound >= self.run.cutoff(self.leaders.best):
                 break
@@ -140,17 +140,16 @@ class _Search:
         gene_of = np.repeat(np.arange(len(first) - 1), np.diff(first))
         is_open = allowed & (np.add.reduceat(allowed, first[:-1], dtype=int) > 1)[gene_of]
         last = self.cuts[-1, 1:] if len(self.cuts) else np.zeros(len(shares))
-        weight = (np.maximum.reduceat(last, first[:-1]) - np.minimum.reduceat(last, first[:-1]))[
-            gene_of
-        ]
-        option = np.where(is_open, weight * (shares * (1 - shares) + 1e-3), -1).argmax()
+        spread = np.maximum.reduceat(last, first[:-1]) - np.minimum.reduceat(last, first[:-1])
+        option = np.where(is_open, spread[gene_of] * (shares * (1 - shares) + 1e-3), -1).argmax()
         is_it = np.arange(len(shares)) == option
         sides = allowed & ~is_it, allowed & (is_it | (gene_of != gene_of[option]))
         return [_Node(bound, next(self.serials), side) for side in sides]
 
     def _settle(self, options: Options, kept: Ints) -> None:
         """Plans are rows of chosen options here."""
-        listed, bounds = [np.empty((0, len(self.space.genes)), np.int32)], [np.empty(0)]
+        listed: list[Ints] = [np.empty((0, len(self.space.genes)), np.int32)]
+        bounds: list[Floats] = [np.empty(0)]
         for plans in self.space.listing(4096, start_odometer(options), options):
             chosen = kept[options.first[:-1] + plans.astype(int)].astype(np.int32)
             chosen, bound = self._survivors(chosen, self.cuts[-_CUTS_AT_ONCE:])
@@ -257,41 +256,3 @@ def _restricted(options: Options, allowed: Flags) -> tuple[Options, Ints]:
     """The allowed options alone, and each one's place among them all."""
     first = np.append(0, np.cumsum(allowed))[options.first]
     return options._replace(first=first, usage=options.usage[allowed]), np.flatnonzero(allowed)
-
-
-class _Master:
-    """Minimize the greatest cut, over shares of the options that meet the tabled rows."""
-
-    def __init__(self, options: Options) -> None:
-        self.size = len(options.usage)
-        self.rows, self.scale = 0, 1.0
-        self.highs = highspy.Highs()
-        self.highs.silent()
-        self.highs.addVars(
-            self.size + 1, np.append(np.zeros(self.size), -np.inf), np.full(self.size + 1, np.inf)
-        )
-        self.highs.changeColCost(self.size, 1.0)
-        for start, stop in zip(options.first, options.first[1:], strict=False):
-            self.highs.addRow(1, 1, stop - start, np.arange(start, stop), np.ones(stop - start))
-        for usage, lower, upper in zip(options.usage.T, options.lower, options.upper, strict=True):
-            self.highs.addRow(lower, upper, self.size, np.arange(self.size), usage.copy())
-
-    def solve(self, cuts: Floats, allowed: Flags, otherwise: Floats) -> tuple[float, Floats]:
-        for cut in cuts[self.rows :]:
-            self.scale = self.scale if self.rows else abs(cut[0]) / 1000 or 1.0
-            factors = np.append(-cut[1:] / self.scale, 1.0)
-            self.highs.addRow(
-                cut[0] / self.scale, np.inf, self.size + 1, np.arange(self.size + 1), factors
-            )
-            self.rows += 1
-        self.highs.changeColsBounds(
-            self.size, np.arange(self.size), np.zeros(self.size), allowed * 1.0
-        )
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return math.inf, otherwise
-        if status != highspy.HighsModelStatus.kOptimal:
-            return -math.inf, otherwise
-        *shares, bound = self.highs.getSolution().col_value
-        return bound * self.scale, np.clip(shares, 0, 1)

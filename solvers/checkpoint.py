@@ -17,6 +17,7 @@ FORMAT = 1
 _SECONDS_BETWEEN_SAVES = 2.0
 # Saving may take this share of the run's time.
 _MOST_OVERHEAD = 0.03
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error)
 
 State: TypeAlias = Mapping[str, Any]
 
@@ -64,15 +65,7 @@ class Checkpoint:
             with np.load(self.path, allow_pickle=False) as file:
                 saved = dict(file)
             stated, stored = int(saved["format"]), saved["signature"]
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            TypeError,
-            EOFError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
+        except _DAMAGE as error:
             raise InputError(f"{self.path}: is not a readable checkpoint ({error}).") from error
         if stated != FORMAT:
             raise InputError(f"{self.path}: has format {stated}, and this release reads {FORMAT}.")

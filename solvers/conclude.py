@@ -25,15 +25,9 @@ from .symbolic import Translator
 # IPOPT's value and the kernel's must agree this well for the design to count as its optimum.
 _AGREEMENT = 1e-4
 _LIBRARIES = (
-    "equilane",
-    "pyomo",
-    "numpy",
-    "numba",
-    "casadi",
-    "highspy",
-    "pyscipopt",
+    "equilane", "pyomo", "numpy", "numba", "casadi", "highspy", "pyscipopt", "cyipopt",
     "cyipopt-wheels",
-)
+)  # fmt: skip
 
 
 def conclude(run: Run, found: Found) -> Result:
@@ -92,11 +86,8 @@ def blank_result(run: Run, method: str) -> Result:
         history=[(count, seconds, sign * value) for count, seconds, value in run.history],
     )
     if case is not None:
-        result.problem, result.case, result.input_hashes = (
-            case.problem,
-            case.name,
-            dict(case.hashes),
-        )
+        result.problem, result.case = case.problem, case.name
+        result.input_hashes = dict(case.hashes)
         result.parameters = case.parameters.model_dump(mode="json")
         result.warnings = list(case.warnings)
     if run.was_stopped and not result.interrupted:

@@ -14,6 +14,9 @@ from ..models.errors import InputError, unknown
 # A variable's name, with its value or its values by index.
 Design: TypeAlias = dict[str, Any]
 
+# As a share of a variable's range, or of 1 if the range is wider.
+_CRUMB = 1e-8
+
 
 class DesignVariables:
     """Every variable that is not a follower's output. A fixed one has equal bounds."""
@@ -41,9 +44,14 @@ class DesignVariables:
         return self.rounded(np.where(np.isnan(held), self.do_nothing, held))
 
     def rounded(self, values: Floats) -> Floats:
-        """Without the crumbs that a solver leaves on whole numbers and beyond bounds."""
-        whole = np.where(self.is_integer, np.round(values), values)
-        return np.clip(whole, self.lower, self.upper) + 0.0
+        """Without the crumbs that a solver leaves on whole numbers and at bounds."""
+        return self.snapped(np.where(self.is_integer, np.round(values), values))
+
+    def snapped(self, values: Floats) -> Floats:
+        """What lies beyond a bound, or a crumb inside it, is put on it."""
+        crumb = _CRUMB * np.minimum(self.upper - self.lower, 1.0)
+        snapped = np.where(values < self.lower + crumb, self.lower, values)
+        return np.asarray(np.where(snapped > self.upper - crumb, self.upper, snapped) + 0.0)
 
     def describe(self, values: Floats) -> Design:
         design: Design = {}
@@ -73,7 +81,7 @@ class DesignVariables:
                 if key not in positions[name]:
                     indices = [known for known in positions[name] if known is not None]
                     raise InputError(f"{place}: {name}: {unknown('index', key, indices)}")
-                if not isinstance(number, int | float | np.number) or not abs(number) < 1e30:
+                if not isinstance(number, int | float | np.number) or not -1e30 < number < 1e30:
                     raise InputError(f"{place}: {name}[{key}] must be a number, not {number!r}.")
                 values[positions[name][key]] = number
         return values

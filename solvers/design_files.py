@@ -114,8 +114,9 @@ def _from_solver(
     is_from_scip = text.lstrip().startswith(("objective value:", "solution status:")) and values
     if all(number is None for number in named) and not is_from_scip:
         raise InputError(
-            f"{path}: names none of the design variables ({examples(labels.components, 3)}). A plan "
-            "is a result, a JSON design, a table of variable, index and value, or a solver's solution."
+            f"{path}: names none of the design variables ({examples(labels.components, 3)}). A "
+            "plan is a result, a JSON design, a table of variable, index and value, or a solver's "
+            "solution."
         )
     read = np.array([number or 0.0 for number in named])
     if not np.isfinite(read).all():

@@ -1,6 +1,7 @@
 """The model's own objective and constraints, compiled, with the kernel as the followers."""
 
 from collections.abc import Sequence
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -63,6 +64,7 @@ class Evaluator:
             bool(((read >= start) & (read < stop)).any()) for start, stop in pairwise(ends)
         ]
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
+        self._aim = VALUE
 
         # A rough cost of one evaluation, in microseconds, that is the same on every machine.
         self.work = 30 + 0.003 * self._leader.function.n_instructions()
@@ -88,10 +90,17 @@ class Evaluator:
             point[self.helpers] = self.complete(point)
         values = self._leader(point)
         score = values[: self.score_width]
+        score[VALUE] = score[self._aim]
         score[GAP] = max([response.gap for response in responses], default=0.0)
         if self._is_stranded or not score[GAP] + score[VIOLATION] + abs(score[VALUE]) < np.inf:
             score[[VIOLATION, VALUE, RESPONSE_VIOLATION]] = np.inf
         return Evaluation(point[: len(design)], score, values[self.score_width :], responses)
+
+    def aimed_at(self, watched: int) -> "Evaluator":
+        """The same, with one of the watched expressions as its objective."""
+        aimed = copy(self)
+        aimed._aim = WATCHED + watched
+        return aimed
 
     def scores(self, designs: Floats, gap: float, anchor: Floats | None) -> Floats:
         """A row for each design, which starts from `anchor`, or else from the design before it.

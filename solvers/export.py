@@ -39,11 +39,8 @@ def export(
     with replacing(path) as draft:
         columns, rows = write_model(model, draft, labels)
     names = {label: component.name for label, component in labels.components.items()}
-    side_files = {
-        path.with_name(f"{path.name}.names.json"): json.dumps(
-            {"format": 1, "names": names}, indent=1
-        )
-    }
+    listing = json.dumps({"format": 1, "names": names}, indent=1)
+    side_files = {path.with_name(f"{path.name}.names.json"): listing}
     if suffix == ".nl":
         side_files[path.with_suffix(".col")] = "\n".join(columns)
         side_files[path.with_suffix(".row")] = "\n".join(rows)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
+import pyomo.environ as pyo
 
 from ..formulations.terms import set_scale
 from ..models.arrays import Floats
@@ -34,7 +34,7 @@ class LocalSolver:
         for variable, span in zip(self.single.variables, design.upper - design.lower, strict=True):
             set_scale(variable, span)
         for row, size in zip(run.bilevel.rows, run.bilevel.scale, strict=True):
-            if row.owner.ctype.__name__ == "Constraint":
+            if row.owner.ctype is pyo.Constraint:
                 set_scale(self.single.twin(row.owner), size)
         self._program: NonlinearProgram | None = None
 
@@ -53,7 +53,7 @@ class LocalSolver:
             solution = self._program.solve(options, step > 0, run.is_over)
             if solution.outcome == "locally_infeasible" or run.is_over():
                 break
-        design = np.clip(self.single.design(), run.bilevel.design.lower, run.bilevel.design.upper)
+        design = run.bilevel.design.snapped(self.single.design())
         run.evaluations += 2
         return Descent(solution, run.evaluator(design, TIGHT_GAP))
 

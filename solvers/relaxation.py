@@ -10,6 +10,7 @@ design, however loosely the optimum was solved.
 """
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 import casadi as ca
@@ -131,9 +132,8 @@ def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:
     if not (objective and usable and is_open) or ca.depends_on(table[:, [0, 2, 3, 4]], design):
         return None
 
-    start = size + sum(
-        it.responder.output_count for it in bilevel.swayed[: _place(bilevel, follower)]
-    )
+    earlier = takewhile(lambda other: other is not follower, bilevel.swayed)
+    start = size + sum(other.responder.output_count for other in earlier)
     factors = objective[0][0]
     on_time, on_flow = np.split(factors[start : start + len(responder.volumes) + links], [-links])
     on_rest = (
@@ -146,25 +146,23 @@ def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:
 
     base, by_option = space.as_linear()
     constants = responder.table(responder.inputs(base))
-    surcharge = constants[:, 4] + on_flow / weight
+    free_flow_time, own = constants[:, 0], constants[:, 4]
+    surcharge = own + on_flow / weight
     open_now, opened = is_open[1] + is_open[0] @ base, is_open[0] @ by_option
     capacity, added = usable[1] + usable[0] @ base, usable[0] @ by_option
     # `open` must be 0 or 1 in every plan, or else capacity × open is not the usable capacity.
     is_whole = (opened == np.round(opened)).all() and (open_now == np.round(open_now)).all()
     least_open, most_open = space.extremes(open_now, opened)
     least_capacity, most_capacity = space.extremes(capacity, added)
-    free_flow_cost = constants[:, 0] + surcharge
     is_sound = is_whole and least_open.min() >= 0 and most_open.max() <= 1
     if not is_sound or min(least_capacity.min(), constants[:, [0, 2, 3]].min()) < 0:
         return None
-    if (free_flow_cost < -1e-12 * constants[:, 4]).any():
+    if (free_flow_time + surcharge < -1e-12 * own).any():
         return None
 
     # Weight beyond the common one is bounded by each trip's cost on empty roads.
     is_ever_open = most_capacity > 0
-    empty = responder.router.least_costs(
-        np.where(is_ever_open, constants[:, 0] + constants[:, 4], np.inf)
-    )
+    empty = responder.router.least_costs(np.where(is_ever_open, free_flow_time + own, np.inf))
     constant = (
         objective[1][0] + factors[:size] @ base + (on_time - weight * responder.volumes) @ empty
     )
@@ -172,22 +170,9 @@ def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:
         return None
     inputs = constants[:, :4].copy()
     inputs[:, 1] = np.where(is_ever_open, most_capacity, 1.0)
-    surcharge = np.maximum(surcharge, -constants[:, 0])
+    surcharge = np.maximum(surcharge, -free_flow_time)
     linear = Cut(float(constant), factors[:size] @ by_option)
     is_tight = np.allclose(on_time, weight * responder.volumes, rtol=1e-9, atol=0)
     return Relaxation(
-        follower,
-        weight,
-        linear,
-        inputs,
-        surcharge,
-        constants[:, 4],
-        capacity,
-        added,
-        is_ever_open,
-        is_tight,
+        follower, weight, linear, inputs, surcharge, own, capacity, added, is_ever_open, is_tight
     )
-
-
-def _place(bilevel: Bilevel, follower: Solved) -> int:
-    return next(place for place, other in enumerate(bilevel.swayed) if other is follower)

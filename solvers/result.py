@@ -70,7 +70,7 @@ class Review(Stored):
 
 
 class Result(Stored):
-    """`objective` is the design's value at a tight equilibrium. `bound` holds for the true model."""
+    """`objective` is the value at a tight equilibrium. `bound` holds for the true model."""
 
     format: int = FORMAT
     problem: str

@@ -5,6 +5,7 @@ be, it lies under its chord. With chords in its place the problem is a linear ne
 """
 
 import math
+from itertools import pairwise
 
 import highspy
 import numpy as np
@@ -30,7 +31,8 @@ def chord_bound(run: Run, design: RouteDesign) -> tuple[float, list[Floats]] | N
     constant, slopes = chords
     program = _Program(run, design)
     for pair in np.flatnonzero(slopes):
-        program.add_trip(*design.pairs[pair], slopes[pair], best, far[pair])
+        start, end = design.pairs[pair]
+        program.add_trip(start, end, slopes[pair], best, far[pair])
         if len(program.costs) > limits.SINGLE_LEVEL_FLOWS.most:
             return None
     return program.solve(constant)
@@ -39,7 +41,7 @@ def chord_bound(run: Run, design: RouteDesign) -> tuple[float, list[Floats]] | N
 def _chords(
     run: Run, design: RouteDesign, near: Floats, far: Floats
 ) -> tuple[float, Floats] | None:
-    """The objective is at least constant + Σ slope × cost, if it is a sum of concave, rising powers."""
+    """objective ≥ constant + Σ slope × cost, if it is a sum of concave, rising powers."""
     place = {id(time): at for at, time in enumerate(design.follower.block.time.values())}
     constant, slopes = 0.0, np.zeros(len(near))
     for weight, term in weighted_terms(run.bilevel.goal.expr, run.bilevel.sign):
@@ -53,11 +55,8 @@ def _chords(
         if not 0 < near[pair] < math.inf or weight * power < 0 or power > 1:
             return None
         span = far[pair] - near[pair]
-        slope = (
-            weight * (far[pair] ** power - near[pair] ** power) / span
-            if 0 < span < math.inf
-            else 0.0
-        )
+        rise = weight * (far[pair] ** power - near[pair] ** power)
+        slope = rise / span if 0 < span < math.inf else 0.0
         slopes[pair] += slope
         constant += weight * near[pair] ** power - slope * near[pair]
     return constant, slopes
@@ -72,7 +71,7 @@ class _Program:
         self.costs = [0.0] * len(usage)
         self.entries: list[tuple[int, int, float]] = []
         self.limits: list[tuple[float, float]] = []
-        for start, stop in zip(first, first[1:], strict=False):
+        for start, stop in pairwise(first):
             self._add_row(dict.fromkeys(range(start, stop), 1.0), 1, 1)
         for column, least, most in zip(usage.T, lower, upper, strict=True):
             self._add_row(dict(enumerate(column)), least, most)
@@ -122,10 +121,7 @@ class _Program:
 
         info, designs = highs.getInfo(), []
         if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            shares = np.split(
-                np.array(highs.getSolution().col_value[:options]), space.options.first[1:-1]
-            )
-            designs = list(
-                space.decode(np.array([[share.argmax() for share in shares]], dtype=float))
-            )
+            shares = np.array(highs.getSolution().col_value[:options])
+            plan = [gene.argmax() for gene in np.split(shares, space.options.first[1:-1])]
+            designs = list(space.decode(np.array([plan], dtype=float)))
         return constant + info.mip_dual_bound / scale, designs

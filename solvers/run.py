@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -55,6 +55,11 @@ class Run:
     @cached_property
     def space(self) -> Space:
         return Space(self.bilevel, self.evaluator.helpers)
+
+    def afresh(self, **changes: Any) -> "Run":
+        """A new run on the same compiled model."""
+        began = time.monotonic()
+        return replace(self, began=began, evaluations=0, history=[], was_stopped=False, **changes)
 
     @property
     def seconds(self) -> float:

@@ -92,10 +92,7 @@ def _drop_refuted_bound(run: Run, found: Found) -> None:
     for design in found.designs:
         score = run.evaluator(design, TIGHT_GAP).score
         margin = 10 * max(run.tolerance, 1e-6) * abs(score[VALUE]) + 1e-9
-        if (
-            score[VIOLATION] == 0
-            and found.bound is not None
-            and score[VALUE] < found.bound - margin
-        ):
+        is_below = found.bound is not None and score[VALUE] < found.bound - margin
+        if is_below and score[VIOLATION] == 0:
             found.bound = None
             found.warnings.append("A plan beats SCIP's bound, so the bound is not reported.")

@@ -103,9 +103,8 @@ class Scorer:
             self.leaders.offer(designs, np.array([self.known[key] for key in met]), self.gap)
         if new:
             self._evaluate(list(new), plans[list(new.values())], near)
-        return np.array([self.known[key] for key in keys]).reshape(
-            -1, self.run.evaluator.score_width
-        )
+        scores = np.array([self.known[key] for key in keys])
+        return scores.reshape(-1, self.run.evaluator.score_width)
 
     def _evaluate(self, keys: list[bytes], plans: Floats, near: Floats) -> None:
         run = self.run
@@ -118,8 +117,14 @@ class Scorer:
             if run.is_over():
                 raise Stopped
 
+    def all_scored(self) -> tuple[Floats, Floats]:
+        """Every plan met so far, and its score."""
+        scored, space = self.known | self._saved, self.run.space
+        plans = np.frombuffer(b"".join(scored))
+        return (
+            plans.reshape(len(scored), len(space.genes) + len(space.reals)),
+            np.array(list(scored.values())).reshape(len(scored), self.run.evaluator.score_width),
+        )
+
     def _state(self) -> State:
-        scores = self.known | self._saved
-        width = len(self.run.space.genes) + len(self.run.space.reals)
-        plans = np.frombuffer(b"".join(scores)).reshape(len(scores), width)
-        return {"plans": plans, "scores": np.array(list(scores.values()))}
+        return dict(zip(("plans", "scores"), self.all_scored(), strict=True))

@@ -132,11 +132,8 @@ class SingleLevel:
                 output = self.twin(row.owner)
                 output.unfix()
                 output.bounds = None, None
-                rows.add(
-                    output == row.lower
-                    if row.lower == row.upper
-                    else (row.lower, output, row.upper)
-                )
+                is_fixed = row.lower == row.upper
+                rows.add(output == row.lower if is_fixed else (row.lower, output, row.upper))
 
     def _require_linear(self) -> None:
         for component, expression in active_algebra(self.model):

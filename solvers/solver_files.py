@@ -22,83 +22,13 @@ FORMATS = (".nl", ".gms", *LINEAR_FORMATS)
 # GAMS takes 63 characters, Pyomo adds a few to a row's name, and a clash adds a number.
 _LONGEST = 48
 # Words that GAMS or the LP format keep for themselves, and that a component might bear.
-_RESERVED = frozenset(
-    [
-        "abs",
-        "all",
-        "and",
-        "binaries",
-        "binary",
-        "bin",
-        "bound",
-        "bounds",
-        "card",
-        "ceil",
-        "display",
-        "else",
-        "end",
-        "eps",
-        "equation",
-        "equations",
-        "exp",
-        "file",
-        "floor",
-        "for",
-        "free",
-        "gen",
-        "general",
-        "generals",
-        "if",
-        "inf",
-        "infinity",
-        "integer",
-        "integers",
-        "log",
-        "loop",
-        "max",
-        "maximize",
-        "maximum",
-        "min",
-        "minimize",
-        "minimum",
-        "model",
-        "models",
-        "na",
-        "negative",
-        "no",
-        "not",
-        "option",
-        "or",
-        "ord",
-        "parameter",
-        "positive",
-        "power",
-        "prod",
-        "put",
-        "scalar",
-        "semi",
-        "set",
-        "sets",
-        "sign",
-        "smax",
-        "smin",
-        "solve",
-        "sos",
-        "sqr",
-        "sqrt",
-        "st",
-        "subject",
-        "sum",
-        "system",
-        "table",
-        "time",
-        "using",
-        "variable",
-        "variables",
-        "while",
-        "yes",
-    ]
-)
+_RESERVED = """
+    abs all and binaries binary bin bound bounds card ceil display else end eps equation equations
+    exp file floor for free gen general generals if inf infinity integer integers log loop max
+    maximize maximum min minimize minimum model models na negative no not option or ord parameter
+    positive power prod put scalar semi set sets sign smax smin solve sos sqr sqrt st subject sum
+    system table time using variable variables while yes
+"""
 
 
 class Labels:
@@ -106,7 +36,7 @@ class Labels:
 
     def __init__(self, first: Iterable[Any] = ()) -> None:
         self._labels: dict[int, str] = {}
-        self._taken = set(_RESERVED)
+        self._taken = set(_RESERVED.split())
         self.components: dict[str, Any] = {}
         for component in first:
             self(component)

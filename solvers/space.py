@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..formulations.terms import free_variables, weighted_terms
-from ..models.arrays import Floats, Ints
+from ..models.arrays import Flags, Floats, Ints
 from ..models.errors import InputError, examples
 from .bilevel import Bilevel
 from .kernel.plans import Odometer, Options, next_plans, start_odometer
@@ -31,6 +31,9 @@ class Gene(NamedTuple):
     @property
     def is_ordered(self) -> bool:
         return len(set(self.variables)) == 1
+
+    def only(self, options: list[int]) -> "Gene":
+        return Gene([self.variables[k] for k in options], [self.values[k] for k in options])
 
 
 class LinearRows(NamedTuple):
@@ -68,9 +71,8 @@ class Space:
         self.real_names = [design.variables[place].name for place in self.reals]
         self.real_lower, self.real_upper = lower[self.reals], upper[self.reals]
         self.is_rounded = design.is_integer[self.reals]
-        on_reals = linear.matrix[:, self.reals].any(axis=1) & ~linear.matrix[:, is_listed].any(
-            axis=1
-        )
+        on_genes = linear.matrix[:, is_listed].any(axis=1)
+        on_reals = linear.matrix[:, self.reals].any(axis=1) & ~on_genes
         self.real_rows = LinearRows(
             linear.matrix[on_reals][:, self.reals], linear.lower[on_reals], linear.upper[on_reals]
         )
@@ -93,7 +95,7 @@ class Space:
 
     def chosen(self, plans: Floats) -> Ints:
         """Each gene's option, as a row of `options.usage`."""
-        return self.options.first[:-1] + plans[..., : len(self.genes)].astype(int)
+        return np.asarray(self.options.first[:-1] + plans[..., : len(self.genes)].astype(int))
 
     def as_linear(self) -> tuple[Floats, Floats]:
         """A design is the first array, plus the second's column for each chosen option."""
@@ -142,7 +144,7 @@ class Space:
             plans = np.empty((size, len(self.genes)))
             yield plans[: next_plans(options or self.options, odometer, plans)]
 
-    def _linear_rows(self, bilevel: Bilevel, rows: Sequence[int], is_free: Floats) -> LinearRows:
+    def _linear_rows(self, bilevel: Bilevel, rows: Sequence[int], is_free: Flags) -> LinearRows:
         """The linear ones among `rows`, over the free variables."""
         symbols = bilevel.symbols[: len(is_free), 0]
         found = []
@@ -208,7 +210,7 @@ class Space:
                 self._base[gene.variables[choices[0]]] = gene.values[choices[0]]
                 settled += own[choices[0]]
             else:
-                genes.append(Gene(*([part[choice] for choice in choices] for part in gene)))
+                genes.append(gene.only(choices))
                 kept += [first[place] + choice for choice in choices]
         binds = (ends.least[0] < lower) | (ends.most[0] > upper)
         self.genes = genes
@@ -229,7 +231,7 @@ def _merged(sums: Floats, ways: Floats) -> tuple[Floats, Floats]:
 
 
 def _implied_bounds(
-    rows: LinearRows, lower: Floats, upper: Floats, is_free: Floats
+    rows: LinearRows, lower: Floats, upper: Floats, is_free: Flags
 ) -> tuple[Floats, Floats]:
     """Fill in missing bounds from the rows, as a budget bounds each thing that it buys."""
     lower, upper = lower.copy(), upper.copy()
@@ -251,7 +253,7 @@ def _implied_bounds(
     return lower, upper
 
 
-def _genes(rows: LinearRows, is_listed: Floats, lower: Floats, upper: Floats) -> list[Gene]:
+def _genes(rows: LinearRows, is_listed: Flags, lower: Floats, upper: Floats) -> list[Gene]:
     is_spare_binary = is_listed & (lower == 0) & (upper == 1)
     is_single = is_listed.copy()
     genes = []

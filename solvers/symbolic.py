@@ -153,8 +153,8 @@ class Compiled:
         self.function = function
         self._input, self._output = np.zeros(function.numel_in(0)), np.zeros(function.numel_out(0))
         self._buffer, self._run = function.buffer()
-        self._buffer.set_arg(0, memoryview(self._input))
-        self._buffer.set_res(0, memoryview(self._output))
+        self._buffer.set_arg(0, self._input.data)
+        self._buffer.set_res(0, self._output.data)
 
     def __call__(self, values: Floats) -> Floats:
         self._input[:] = values

@@ -32,8 +32,8 @@ def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network,
         trips = read_trips(file, options, roads)
     if roads.costs:
         sources.warnings.append(
-            f"{file.table('network')}: {len(roads.costs):,} links have a positive Cost. In a design "
-            "they would be candidates. Here they are open."
+            f"{file.table('network')}: {len(roads.costs):,} links have a positive Cost. In a "
+            "design they would be candidates. Here they are open."
         )
     return roads.network, trips, sources.warnings
 

@@ -28,11 +28,8 @@ def with_parameters(case: Case, *warnings: str, **changes: Any) -> Case:
 
 def calibrated(case: Case, formulate: Formulate, progress: Progress | None) -> Case:
     parameters = case.parameters
-    if (
-        isinstance(parameters, ModeParameters)
-        and parameters.mode != "crisp"
-        and not parameters.max_ratio
-    ):
+    needs_ratio = isinstance(parameters, ModeParameters) and parameters.mode != "crisp"
+    if needs_ratio and not parameters.max_ratio:
         crisp = formulate(with_parameters(case, mode="crisp"))
         return _with_max_ratio(case, _solve(crisp, "For `max_ratio`", progress))
     if isinstance(parameters, AccessibilityParameters) and parameters.measures:

@@ -12,17 +12,19 @@ from ..formulations.followers import Model
 from ..heuristics.settings import GASettings
 from ..models.errors import InputError
 from ..solvers import interrupts
+from ..solvers.responses import TIGHT_GAP
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
 from ..solvers.workers import Workers
 from .methods import Settings, check_method, choose_method
-from .solving import ga_settings, rerun, resolver, review, search_and_conclude, start_run
+from .solving import ga_settings, resolver, review, search_and_conclude, start_run
 from .study import records
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.
 _SECONDS_FOR_A_LONG_PROOF = 60.0
 # A run has found the best plan if it is this close. A continuous design is never hit exactly.
 _SAME_CONTINUOUS = 1e-4
+_FIGURES = ("objective", "bound", "gap_to_best", "seeds_found")
 
 
 class Comparison(NamedTuple):
@@ -44,9 +46,8 @@ class _Bench:
 def _attempt(bench: _Bench, task: tuple[str, int, float | None]) -> Result:
     method, seed, time_limit = task
     bench.run = bench.run or start_run(bench.model, tolerance=bench.tolerance)
-    return search_and_conclude(
-        rerun(bench.run, seed=seed, time_limit=time_limit), method, bench.settings
-    )
+    run = bench.run.afresh(seed=seed, time_limit=time_limit)
+    return search_and_conclude(run, method, bench.settings)
 
 
 def compare(
@@ -99,10 +100,11 @@ def run_comparison(
             raise KeyboardInterrupt
         best = min(results, key=lambda result: _rank(result, results, run.tolerance))
         if best.is_feasible:
-            evaluation = run.evaluator(run.bilevel.design.read(best.design, "the best plan"), 1e-12)
+            design = run.bilevel.design.read(best.design, "the best plan")
+            evaluation = run.evaluator(design, TIGHT_GAP)
             run.bilevel.store(evaluation.design, evaluation.responses)
         is_stopped = interrupts.requested.is_set()
-        review(model, best, None if is_stopped else resolver(rerun(run), best.method, settings))
+        review(model, best, None if is_stopped else resolver(run.afresh(), best.method, settings))
         best.interrupted = interrupts.requested.is_set()
     same = max(run.tolerance, _SAME_CONTINUOUS if len(run.space.reals) else 0)
     by_method: dict[str, list[Result]] = {}
@@ -116,9 +118,6 @@ def run_comparison(
     best.details = best.details | {"history_of": "ga" if "ga" in by_method else best.method}
     best.history = by_method.get("ga", [best])[0].history
     return Comparison(table, best.model_copy(update={"comparison": records(table)}))
-
-
-_FIGURES = ("objective", "bound", "gap_to_best", "seeds_found")
 
 
 def _rivals(run: Run, automatic: str) -> list[str]:
@@ -138,11 +137,8 @@ def _rank(result: Result, results: list[Result], tolerance: float) -> tuple[bool
     """Among results that are level with the best, one with a proof comes first."""
     best = min(map(_value, results))
     is_level = _value(result) <= best + tolerance * abs(best)
-    return (
-        not is_level,
-        not (is_level and result.status in ("optimal", "infeasible")),
-        _value(result),
-    )
+    is_proven = is_level and result.status in ("optimal", "infeasible")
+    return not is_level, not is_proven, _value(result)
 
 
 def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str, object]:

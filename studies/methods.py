@@ -51,10 +51,8 @@ def choose_method(run: Run) -> str:
 
 @contextmanager
 def _share_of_time(run: Run, share: float) -> Iterator[None]:
-    limit, run.time_limit = (
-        run.time_limit,
-        run.time_limit and run.seconds + share * run.seconds_left,
-    )
+    limit = run.time_limit
+    run.time_limit = limit and run.seconds + share * run.seconds_left
     try:
         yield
     finally:

@@ -105,11 +105,10 @@ def _rounded(run: Run, descents: list[Descent]) -> Found:
     with suppress(Stopped):
         scorer(plans, plans[0])
     found = Found("ipopt", list(scorer.leaders.designs))
+    is_solved = solution.outcome == "converged"
     found.details = {
         "ipopt": solution.message,
-        "relaxed_objective": finite(solution.objective)
-        if solution.outcome == "converged"
-        else None,
+        "relaxed_objective": finite(solution.objective) if is_solved else None,
         "relaxed_design": run.bilevel.design.describe(evaluation.design),
     }
     found.warnings.append(

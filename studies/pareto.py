@@ -14,13 +14,14 @@ from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
 from ..solvers import interrupts
 from ..solvers.conclude import metric_expressions
+from ..solvers.design import DesignVariables
 from ..solvers.enumeration import all_designs, count_plans
 from ..solvers.evaluator import SEARCH_GAP, WATCHED, Evaluator
 from ..solvers.responses import TIGHT_GAP
 from ..solvers.run import Progress, Run
 from ..solvers.scoring import Leaders
 from ..solvers.workers import Workers
-from .solving import rerun, start_run
+from .solving import start_run
 from .study import Chart, Series, Study
 
 _METHODS = ("auto", "exact", "nsga2", "both")
@@ -63,7 +64,7 @@ def pareto(
     runs: dict[str, Run] = {}
     with Workers(workers, scheduler) as run.workers, interrupts.deferred():
         for name in ("exact", "nsga2") if method == "both" else (method,):
-            own = rerun(run)
+            own = run.afresh()
             designs = _enumerated(own) if name == "exact" else nsga2(own, population, generations)
             if own.was_stopped:
                 study.warnings.append(f"{name} stopped early, so its front is only the best found.")
@@ -73,15 +74,10 @@ def pareto(
 
     volumes = _hypervolumes({name: points for name, (_, points) in fronts.items()})
     tables = [_front_table(run, name, *front, names, signs) for name, front in fronts.items()]
+    methods = [(it, len(fronts[it][0]), volumes[it], runs[it].evaluations) for it in runs]
     study.tables = {
         "front": pd.concat(tables, ignore_index=True),
-        "methods": pd.DataFrame(
-            [
-                (name, len(fronts[name][0]), volumes[name], own.evaluations)
-                for name, own in runs.items()
-            ],
-            columns=["method", "plans", "hypervolume", "evaluations"],
-        ),
+        "methods": pd.DataFrame(methods, columns=["method", "plans", "hypervolume", "evaluations"]),
     }
     study.charts = _charts(dict(zip(fronts, tables, strict=True)), names, signs, volumes)
     study.notes = _notes(tables[0], names, volumes)
@@ -119,10 +115,8 @@ def _enumerated(run: Run) -> Floats:
     with suppress(interrupts.Stopped):
         for batch, scores in zip(all_designs(run), leaders.score(batches), strict=True):
             usable = is_usable(scores)
-            designs, points = (
-                np.vstack([designs, batch[usable]]),
-                np.vstack([points, scores[usable, WATCHED:]]),
-            )
+            designs = np.vstack([designs, batch[usable]])
+            points = np.vstack([points, scores[usable, WATCHED:]])
             kept = non_dominated(points)
             designs, points = designs[kept], points[kept]
             run.say(f"Enumerating {in_words}: {run.evaluations:,} done")
@@ -135,16 +129,14 @@ def _enumerated(run: Run) -> Floats:
 def _confirmed(run: Run, designs: Floats) -> tuple[Floats, Floats]:
     """The designs and their points, at a tight equilibrium."""
     evaluations = [run.evaluator(design, TIGHT_GAP) for design in designs]
-    scores = np.array([it.score for it in evaluations]).reshape(
-        len(designs), run.evaluator.score_width
-    )
+    scores = np.array([it.score for it in evaluations]).reshape(-1, run.evaluator.score_width)
     usable = np.flatnonzero(is_usable(scores))
     kept = usable[non_dominated(scores[usable, WATCHED:])]
     return np.array([it.design for it in evaluations])[kept], scores[kept, WATCHED:]
 
 
 def _hypervolumes(fronts: dict[str, Floats]) -> dict[str, float]:
-    """On one scale for all fronts, from 0 at the best values to 1 at the worst of the joint front."""
+    """On one scale for all fronts: 0 at the joint front's best values, and 1 at its worst."""
     from pymoo.indicators.hv import HV
 
     joint = np.vstack(list(fronts.values()))
@@ -170,19 +162,17 @@ def _front_table(
         if len(names) == 2:
             steps = np.diff(points, axis=0, prepend=np.nan)
             table["given_up_per_unit"] = -steps[:, 0] / steps[:, 1]
-    variables = run.bilevel.design.variables
-    table["plan"] = [
-        "; ".join(
-            it.name if it.is_binary() else f"{it.name}={number:.5g}"
-            for it, number, today in zip(
-                variables, design, run.bilevel.design.do_nothing, strict=True
-            )
-            if number != today and (number or not it.is_binary())
-        )
-        for design in designs
-    ]
-    table["design"] = list(map(run.bilevel.design.describe, designs))
+    table["plan"] = [_changes(run.bilevel.design, design) for design in designs]
+    table["design"] = pd.Series(map(run.bilevel.design.describe, designs), dtype=object)
     return table
+
+
+def _changes(variables: DesignVariables, design: Floats) -> str:
+    return "; ".join(
+        it.name if it.is_binary() else f"{it.name}={number:.5g}"
+        for it, number, today in zip(variables.variables, design, variables.do_nothing, strict=True)
+        if number != today and (number or not it.is_binary())
+    )
 
 
 def _charts(
@@ -218,12 +208,13 @@ def _notes(front: pd.DataFrame, names: list[str], volumes: dict[str, float]) -> 
     if len(front) > 1 and len(names) == 2:
         first, last = front.iloc[0], front.iloc[-1]
         notes.append(
-            f"Moving {names[1]} from {first[names[1]]:.5g} to {last[names[1]]:.5g} moves {names[0]} from "
-            f"{first[names[0]]:.5g} to {last[names[0]]:.5g}."
+            f"Moving {names[1]} from {first[names[1]]:.5g} to {last[names[1]]:.5g} moves "
+            f"{names[0]} from {first[names[0]]:.5g} to {last[names[0]]:.5g}."
         )
     notes.append(f"`price_of_fairness` is the share of the best {names[0]} that a plan gives up.")
     if volumes.get("exact") and "nsga2" in volumes:
         notes.append(
-            f"NSGA-II reaches {volumes['nsga2'] / volumes['exact']:.2%} of the exact front's hypervolume."
+            f"NSGA-II reaches {volumes['nsga2'] / volumes['exact']:.2%} of the exact front's "
+            "hypervolume."
         )
     return notes

@@ -56,12 +56,8 @@ def load(case: str | Path, /, **settings: Any) -> Case:
 
 def reviewer_of(model: Any) -> Callable[..., Any]:
     case = getattr(model, "case", None)
-    module = (
-        part_of(case.problem, "studies.reviews")
-        if case
-        else import_module(".reviews.traffic", __package__)
-    )
-    review: Callable[..., Any] = module.review
+    name = PROBLEMS[case.problem] if case else "traffic"
+    review: Callable[..., Any] = import_module(f".reviews.{name}", __package__).review
     return review
 
 

@@ -45,14 +45,14 @@ def reproduce(
     ]
     if quick:
         study.warnings = ["This is a quick run, on fewer points and a smaller GA than the papers'."]
-    claims, tables = [], {}
+    claims: list[dict[str, str]] = []
+    tables: dict[str, pd.DataFrame] = {}
     with Workers(workers, scheduler) as pool:
+        lab = Lab(pool, seed, quick, progress)
         for paper in dict.fromkeys(by_name[name] for name in papers or PAPERS):
             module = paper.replace("-", "_")
             try:
-                done = import_module(f".papers.{module}", __package__).run(
-                    Lab(pool, seed, quick, progress)
-                )
+                done = import_module(f".papers.{module}", __package__).run(lab)
             except KeyboardInterrupt:
                 study.interrupted = True
                 break

@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -93,12 +92,6 @@ def start_run(
     return Run(
         bilevel, Evaluator(bilevel), seed, time_limit, tolerance, progress=progress, began=began
     )
-
-
-def rerun(run: Run, **changes: Any) -> Run:
-    """A fresh run on the same compiled model."""
-    fresh = {"began": time.monotonic(), "evaluations": 0, "history": [], "was_stopped": False}
-    return replace(run, **(fresh | changes))
 
 
 def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:

@@ -22,6 +22,8 @@ from .problems import load, open_case, part_of
 from .solving import solve
 from .study import Chart, Study, lines
 
+_REPORTED = ("status", "method", "objective", "bound", "gap", "seconds")
+
 
 def sweep(
     case: str | Path,
@@ -55,9 +57,8 @@ def sweep(
     options = {"method": method, "seed": seed, "time_limit": time_limit}
     with Workers(workers, scheduler) as pool, interrupts.deferred():
         with suppress(interrupts.Stopped, KeyboardInterrupt):
-            for point, row in zip(
-                points, pool.map(_solve_point, (edit, options), map(loaded, points)), strict=True
-            ):
+            solved = pool.map(_solve_point, (edit, options), map(loaded, points))
+            for point, row in zip(points, solved, strict=True):
                 rows.append(
                     point | {f"{key}_value" if key in point else key: it for key, it in row.items()}
                 )
@@ -96,18 +97,10 @@ def _solve_point(
         result = solve(model, **options)
     except (InputError, SolverError) as error:
         return {"status": "error", "objective": None, "message": str(error)}
-    row = result.model_dump(include={"status", "objective", "bound", "gap", "method", "seconds"})
-    row = {
-        "status": row.pop("status"),
-        **row,
-        "plan": result.review.summary,
-        "message": " ".join(result.warnings),
-    }
-    return (
-        row
-        | {name: it for name, it in result.metrics.items() if name not in row}
-        | {"design": result.design}
-    )
+    row = {name: getattr(result, name) for name in _REPORTED}
+    row |= {"plan": result.review.summary, "message": " ".join(result.warnings)}
+    metrics = {name: it for name, it in result.metrics.items() if name not in row}
+    return row | metrics | {"design": result.design}
 
 
 def _charts(table: pd.DataFrame, varied: list[str]) -> list[Chart]:

@@ -12,6 +12,20 @@ import equilane as el
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
 LINK_COLUMNS = ["from", "to", "capacity", "free_flow_time", "b", "power"]
+NETWORK = "from,to,capacity,free_flow_time\n007,Évora,1200.5,2.5\nÉvora,7,800,4\n007,7,500,7.25\n"
+DEMAND = "origin,destination,trips,protected_share\n007,7,1500,0.25\n007,Évora,300.5,0.5\n"
+TNTP = """<NUMBER OF ZONES> 2
+<FIRST THRU NODE> 3
+<NUMBER OF LINKS> 4
+<TOLL FACTOR> 0.5
+<END OF METADATA>
+~ from to capacity length free_flow_time b power speed toll type ;
+1 9000000001 10 1 0 0.15 4 0 2 1 ;
+9000000001 2 10 3 5 0 0 0 0 1 ;
+9000000001 2 10 3 4 1 0.5 0 0 1 ;
+77 78 10 1 1 0.15 4 0 0 1 ;
+"""
+TRIPS = "<TOTAL OD FLOW> 12\n<END OF METADATA>\nOrigin 1\n1 : 2; 2 : 10;\n"
 
 
 def table(columns, *rows):

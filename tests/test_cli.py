@@ -20,7 +20,8 @@ def test_json_is_one_object_with_the_contracts_keys(cli):
         "print('chatter')\ndef edit(model):\n    model.build['2-6'].fix(0)\n"
     )
     result = cli("solve", *QUICK, "--edit", "edit.py", "--json").json
-    keys = "format problem method status sense objective bound gap design metrics seconds warnings parameters seed versions input_hashes"
+    keys = "format problem method status sense objective bound gap design metrics seconds warnings"
+    keys += " parameters seed versions input_hashes"
     assert set(keys.split()) <= set(result)
     assert (
         result["status"],
@@ -199,7 +200,8 @@ def test_files_of_a_later_format_are_refused_and_format_1_still_opens(cli):
 
 
 def test_help_imports_no_heavy_library():
-    program = "import sys, equilane.cli.app; print(*{'numpy', 'pandas', 'pyomo', 'numba', 'pydantic'} & set(sys.modules))"
+    heavy = {"numpy", "pandas", "pyomo", "numba", "pydantic"}
+    program = f"import sys, equilane.cli.app; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-P", "-c", program], text=True).strip() == ""
 
 

@@ -128,12 +128,15 @@ def test_one_link_gets_the_capacity_that_calculus_gives():
         assert (result.status, result.objective) == (status, pytest.approx(460))
 
 
-@pytest.mark.parametrize("mode", ["equity", "fuzzy"])
-def test_capacity_design_keeps_its_budget_and_ratio(mode):
-    model = el.build(el.load("river-crossings", mode=mode, max_ratio=0.687))
-    result = el.solve(model, starts=3)
-    assert result.metrics["spent"] <= 4000.004
-    assert result.metrics["worst_ratio"] <= 0.687001
+def test_capacity_design_trades_cost_for_equity_within_its_budget():
+    crisp, equity, fuzzy = (
+        el.solve(el.build(el.load("river-crossings", mode=mode)), starts=4).metrics
+        for mode in ("crisp", "equity", "fuzzy")
+    )
+    assert max(it["spent"] for it in (crisp, equity, fuzzy)) <= 4000.004
+    assert equity["worst_ratio"] == pytest.approx(0.9 * crisp["worst_ratio"])
+    assert fuzzy["worst_ratio"] < equity["worst_ratio"]
+    assert crisp["total_cost"] < equity["total_cost"] < fuzzy["total_cost"]
 
 
 @pytest.mark.parametrize("method", ["ipopt", "ga", "exact"])

@@ -14,8 +14,14 @@ FEED = {
     "routes.txt": "route_id,route_type\n007,3\n7,2\nloop,3\nowl,704\n",
     "calendar.txt": f"service_id,{WEEK},start_date,end_date\nwk,1,1,1,1,1,0,0,20240101,20240131\n",
     "calendar_dates.txt": "service_id,date,exception_type\nwk,20240101,2\nwk,20240106,1\n",
-    "trips.txt": "route_id,service_id,trip_id\n007,wk,out\n007,wk,back\n007,wk,back\n7,wk,train\nloop,wk,round\nowl,wk,late\nowl,wk,wraps\n",
-    "frequencies.txt": "trip_id,start_time,end_time,headway_secs\nout,07:00:00,09:00:00,900\nback,07:00:00,09:00:00,900\n",
+    "trips.txt": (
+        "route_id,service_id,trip_id\n007,wk,out\n007,wk,back\n007,wk,back\n7,wk,train\n"
+        "loop,wk,round\nowl,wk,late\nowl,wk,wraps\n"
+    ),
+    "frequencies.txt": (
+        "trip_id,start_time,end_time,headway_secs\nout,07:00:00,09:00:00,900\n"
+        "back,07:00:00,09:00:00,900\n"
+    ),
     "stop_times.txt": """trip_id,arrival_time,departure_time,stop_id,stop_sequence
 out,0:20:00,0:20:00,002,10
 out,0:00:00,0:00:00,01,1
@@ -34,7 +40,13 @@ wraps,23:55:00,23:55:00,01,1
 wraps,00:07:00,00:07:00,002,2
 """,
 }
-ZONES = "id,lon,lat,poor,jobs\n010,0,0,50,0\n10,0.01,0,30,NA\neast,0.04,0,0,900\nnorth,0.02,0.03,,100\nfar,1,1,999,999\n"
+ZONES = """id,lon,lat,poor,jobs
+010,0,0,50,0
+10,0.01,0,30,NA
+east,0.04,0,0,900
+north,0.02,0.03,,100
+far,1,1,999,999
+"""
 
 
 @pytest.fixture

@@ -52,7 +52,7 @@ def test_a_continuous_problem_gets_a_front_with_the_right_senses():
     assert set(front["method"]) == {"nsga2"}
     assert front["expected_profit"].is_monotonic_decreasing
     assert front["profit_low"].is_monotonic_increasing
-    assert front["expected_profit"][0] == pytest.approx(191.04, rel=0.1)
+    assert front["expected_profit"][0] == pytest.approx(191.0424, rel=1e-3)
 
 
 def test_a_sweep_keeps_failed_points_as_rows(cli):

@@ -9,24 +9,7 @@ import pandas as pd
 import pytest
 
 import equilane as el
-from equilane.instances.case_file import BUNDLED
-from equilane.models import limits
-from support import DATA, built, random_tables, table
-
-NETWORK = "from,to,capacity,free_flow_time\n007,Évora,1200.5,2.5\nÉvora,7,800,4\n007,7,500,7.25\n"
-DEMAND = "origin,destination,trips,protected_share\n007,7,1500,0.25\n007,Évora,300.5,0.5\n"
-TNTP = """<NUMBER OF ZONES> 2
-<FIRST THRU NODE> 3
-<NUMBER OF LINKS> 4
-<TOLL FACTOR> 0.5
-<END OF METADATA>
-~ from to capacity length free_flow_time b power speed toll type ;
-1 9000000001 10 1 0 0.15 4 0 2 1 ;
-9000000001 2 10 3 5 0 0 0 0 1 ;
-9000000001 2 10 3 4 1 0.5 0 0 1 ;
-77 78 10 1 1 0.15 4 0 0 1 ;
-"""
-TRIPS = "<TOTAL OD FLOW> 12\n<END OF METADATA>\nOrigin 1\n1 : 2; 2 : 10;\n"
+from support import DATA, DEMAND, NETWORK, TNTP, TRIPS, built, random_tables, table
 
 
 def semicolons(text):
@@ -56,16 +39,6 @@ FORMS = {
     "percent": lambda text: text.replace("0.25", "25%"),
     "thousands": lambda text: text.replace("1200.5", '"1,200.5"'),
 }
-
-
-@pytest.fixture
-def write(tmp_path):
-    def to(name, content):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return to
 
 
 def assert_is_the_clean_case(network, demand, shares=True):
@@ -198,6 +171,13 @@ def test_repeated_demand_rows_add_up(write):
             1800.5,
         ),
         (
+            NETWORK.replace("7.25", "inf"),
+            DEMAND,
+            "infinite_time=zero",
+            {"infinite_time": "zero"},
+            300.5,
+        ),
+        (
             NETWORK,
             DEMAND.replace("007,7,", "7,007,"),
             "line 2: no route leads from 7 to 007. 1 pair.* 1,500 trips",
@@ -234,7 +214,9 @@ def test_gmns_lanes_directions_units_and_zones(write, tmp_path, vdf):
     write("net/demand.csv", "o_zone_id,d_zone_id,volume\n1,2,1000\n")
     write(
         "net/link.csv",
-        f"link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity,allowed_uses,{vdf}\nx,10,20,false,3000,90,2,250,auto{',7,2000,1,2' * bool(vdf)}\ny,20,10,true,1,90,1,999,walk\n",
+        f"link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity,allowed_uses,{vdf}\n"
+        f"x,10,20,false,3000,90,2,250,auto{',7,2000,1,2' * bool(vdf)}\n"
+        "y,20,10,true,1,90,1,999,walk\n",
     )
     links = el.assign(tmp_path / "net").links.set_index("link")
     assert links["flow"].to_dict() == {"x": 0, "x_reverse": 1000}
@@ -262,12 +244,12 @@ def test_sioux_falls_is_the_same_in_every_format(files):
     [
         ("tntp/Braess_net.tntp", None, {}),
         ("tntp/friedrichshain-center_net.tntp", None, {}),
-        ("tntp/munich_net.tntp", None, {"infinite_time": "drop", "zero_capacity": "unlimited"}),
+        ("tntp/munich_net.tntp", None, {"infinite_time": "zero", "zero_capacity": "unlimited"}),
         ("gmns/spec_lima", None, {"length_unit": "foot"}),
         (
             "gmns/spec_arlington",
             table("origin destination trips", (2, 3, 100)),
-            {"zero_capacity": "drop"},
+            {},
         ),
         (
             "transit/roanoke",
@@ -307,91 +289,13 @@ def test_reordering_rows_and_renaming_ids_change_no_objective(seed):
     ).objective == pytest.approx(one.objective)
 
 
-def damaged(content, chance):
-    junk = [
-        b"",
-        b"\0",
-        b"\xff",
-        b'"',
-        b",",
-        b";",
-        b"\n",
-        b"-",
-        b"nan",
-        b"1e999",
-        b"[",
-        b"=",
-        b"<",
-        b":",
-        b"9" * 400,
-        b" ",
-        b"0",
-        b"true",
-    ]
-    for _ in range(chance.randint(1, 3)):
-        at = chance.randrange(len(content) + 1)
-        content = (
-            content[:at] + chance.choice(junk) + content[at + chance.choice([0, 1, 2, 9, 10**6]) :]
-        )
-    return content
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "sioux-falls-ej",
-        "grid-signals",
-        "river-crossings",
-        "toll-corridor",
-        "regional-1",
-        "synthetic-transit",
-    ],
-)
-def test_a_damaged_case_is_read_or_gets_an_input_error(cli, tmp_path, name):
-    cli("new", name, "case")
-    chance, refused = random.Random(name), 0
-    files = [
-        it for it in sorted((tmp_path / "case").iterdir()) if not it.name.startswith("published")
-    ]
-    for _ in range(150):
-        path = chance.choice([*files, tmp_path / "case" / "case.toml"])
-        path.write_bytes(damaged(clean := path.read_bytes(), chance))
-        try:
-            el.load(tmp_path / "case")
-        except el.InputError as error:
-            refused += str(tmp_path) in str(error)
-        path.write_bytes(clean)
-    assert refused > 50
-
-
-def test_damaged_tntp_files_are_solved_or_get_an_input_error(write):
-    chance, refused = random.Random(0), 0
-    for attempt in range(400):
-        texts = [TNTP.encode(), TRIPS.encode()]
-        texts[attempt % 2] = damaged(texts[attempt % 2], chance)
-        try:
-            el.assign(write("net.tntp", texts[0]), write("trips.tntp", texts[1]))
-        except el.InputError:
-            refused += 1
-    assert refused > 150
-
-
-@pytest.mark.parametrize(
-    ("limit", "message"), [("FILE_BYTES", "bytes"), ("LINKS", "76 links"), ("ZONES", "8 zones")]
-)
-def test_sizes_past_a_limit_are_refused(monkeypatch, limit, message):
-    monkeypatch.setattr(limits, limit, getattr(limits, limit)._replace(most=7))
-    with pytest.raises(el.InputError, match=f"{message} is past the limit of 7"):
-        el.load("sioux-falls-ej")
-
-
-def test_a_workbook_or_an_export_that_would_grow_too_large_is_refused(monkeypatch, tmp_path):
-    pd.read_csv(BUNDLED / "sioux-falls-ej" / "demand.csv").to_excel(
-        tmp_path / "demand.xlsx", index=False
+def test_a_blank_tntp_cell_is_an_infinite_time_only_at_zero_speed(write):
+    tabbed = TNTP.replace(" ;", "").partition("~")[0] + "".join(
+        "\t".join(line.split()) + "\n" for line in TNTP.splitlines()[6:]
     )
-    for limit in ("UNPACKED_BYTES", "SINGLE_LEVEL_FLOWS"):
-        monkeypatch.setattr(limits, limit, getattr(limits, limit)._replace(most=100))
-    with pytest.raises(el.InputError, match="bytes when unpacked is past the limit"):
-        el.load("sioux-falls-ej", demand=tmp_path / "demand.xlsx")
-    with pytest.raises(el.InputError, match="304 origin-link flow variables is past the limit"):
-        el.export(el.build("sioux-falls-ej"), tmp_path / "plan.nl")
+    trips = write("trips.tntp", TRIPS)
+    network = write("net.tntp", tabbed.replace("10\t3\t4\t1", "10\t3\t\t1"))
+    assert el.assign(network, trips, infinite_time="drop").total_time == pytest.approx(50)
+    network = write("net.tntp", tabbed.replace("10\t3\t4\t1", "10\t\t4\t1"))
+    with pytest.raises(el.InputError, match="line 8, column 'length': has no value"):
+        el.assign(network, trips)

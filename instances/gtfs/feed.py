@@ -110,11 +110,5 @@ class Feed:
         )
         try:
             return self.sources.decode(self.path / name, self._archive.read(self._members[name]))
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            RuntimeError,
-            EOFError,
-            NotImplementedError,
-        ) as error:
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
             raise InputError(f"{self.path / name}: cannot be unpacked: {error}.") from error

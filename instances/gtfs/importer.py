@@ -8,8 +8,9 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.errors import InputError, examples
-from ...models.transit import TransitParameters, todays_budgets
+from ...models.transit import Route, TransitParameters, todays_budgets
 from ..sources import Sources, reading
+from ..transit_frequency import transit_tables
 from ..writing import NewCase
 from . import service
 from . import zones as zoning
@@ -17,6 +18,12 @@ from .calendar import Calendar
 from .feed import Feed
 from .timetable import Trip, metres_between, read_trips
 from .zones import Zone, places_of
+
+# A feed says nothing of these, so the case states the paper's values for the user to change.
+_ASSUMED = {
+    "objective", "alpha", "beta", "departures", "uncertainty", "bus_cost", "fuel_cost", "wage",
+    "weekly_hours",
+}  # fmt: skip
 
 
 def import_gtfs(
@@ -43,14 +50,9 @@ def import_gtfs(
         files = Feed(feed, sources)
         calendar, trips = Calendar(files), read_trips(files, notes)
         when = service.choose_window(trips, calendar, date, window)
-        picked = " and ".join(
-            name for name, given in (("date", date), ("window", window)) if not given
-        )
-        notes.insert(
-            0,
-            f"Service of {feed.name} on {when}."
-            + (f" The busiest {picked} was picked." if picked else ""),
-        )
+        picked = " and ".join(["date"] * (not date) + ["window"] * (not window))
+        how = f" The busiest {picked} was picked." if picked else ""
+        notes.insert(0, f"Service of {feed.name} on {when}.{how}")
         running = service.departures(trips, calendar, when)
 
         near = _near_stops(all_zones, running, walk_radius)
@@ -76,73 +78,50 @@ def import_gtfs(
     if len(useful) < len(routes):
         idle = [name for name in routes if name not in useful]
         notes.append(
-            f"{len(idle)} route(s) join none of these pairs. They are left out, with their cost: {examples(idle, 200)}."
+            f"{len(idle)} route(s) join none of these pairs. They are left out, with their cost: "
+            f"{examples(idle, 200)}."
         )
-    usual = TransitParameters()
-    most = max(
-        usual.max_frequency, *(math.ceil(route.existing_frequency) for route in useful.values())
-    )
     return NewCase(
         "transit-frequency",
         f"Bus frequencies on {len(useful)} routes of {feed.name}",
-        {
-            "origins": [
-                ("zone", "protected_persons", "intersections", "x", "y"),
-                *((it.name, it.protected, it.intersections, *it.place) for it in homes),
+        transit_tables(
+            origins=[(it.name, it.protected, it.intersections, *it.place) for it in homes],
+            destinations=[(it.name, it.amenities, *it.place) for it in jobs],
+            car=[
+                (homes[i].name, jobs[j].name, 1, round(float(minutes), 2))
+                for (i, j), minutes in np.ndenumerate(car)
             ],
-            "destinations": [
-                ("zone", "amenities", "x", "y"),
-                *((it.name, it.amenities, *it.place) for it in jobs),
-            ],
-            "car": [
-                ("origin", "destination", "routes", "minutes"),
-                *(
-                    (homes[i].name, jobs[j].name, 1, round(float(minutes), 2))
-                    for (i, j), minutes in np.ndenumerate(car)
-                ),
-            ],
-            "routes": [
-                ("route", "length", "minutes", "existing_frequency"),
-                *(
-                    (name, it.length, round(60 * it.hours, 2), it.existing_frequency)
-                    for name, it in useful.items()
-                ),
-            ],
-            "service": [("route", "origin", "destination", "minutes"), *joined],
-        },
-        {
-            "objective": usual.objective,
-            "max_frequency": most,
-            **usual.model_dump(
-                include={
-                    "alpha",
-                    "beta",
-                    "departures",
-                    "uncertainty",
-                    "bus_cost",
-                    "fuel_cost",
-                    "wage",
-                    "weekly_hours",
-                }
-            ),
-            **todays_budgets(useful.values(), usual),
-        },
+            routes=useful,
+            service=joined,
+        ),
+        _parameters(list(useful.values())),
         [*notes, *_conventions(walk_radius), *sources.warnings],
     )
 
 
+def _parameters(routes: list[Route]) -> dict[str, object]:
+    usual = TransitParameters()
+    busiest = math.ceil(max(route.existing_frequency for route in routes))
+    return {
+        **usual.model_dump(include=_ASSUMED),
+        "max_frequency": max(usual.max_frequency, busiest),
+        **todays_budgets(routes, usual),
+    }
+
+
 def _conventions(walk_radius: float) -> list[str]:
     return [
-        f"A route joins a pair if one trip calls within {walk_radius:g} m of the origin and later of the "
-        f"destination. Its minutes are the median ride plus both walks, at {service.WALK_METRES_PER_MINUTE:g} m "
-        "a minute in a straight line, with no wait and no transfer.",
-        "A frequency is the trips that set out in the window, per hour and direction. A route's minutes and "
-        "miles are the means of those trips, by its shape or else from stop to stop.",
-        f"Every bus is costed as running out and back. A trip that ends within {service.LOOP_METRES:g} m of its "
-        "start is a loop, and half of it counts as one way.",
-        "Every pair has one car route. The costs and the other parameters are those of Ferguson et al. "
-        "(2012), in US dollars and miles. The budgets are the cost of today's service at those rates: "
-        "change them if you change the rates.",
+        f"A route joins a pair if one trip calls within {walk_radius:g} m of the origin and later "
+        "of the destination. Its minutes are the median ride plus both walks, at "
+        f"{service.WALK_METRES_PER_MINUTE:g} m a minute in a straight line, with no wait and no "
+        "transfer.",
+        "A frequency is the trips that set out in the window, per hour and direction. A route's "
+        "minutes and miles are the means of those trips, by its shape or else from stop to stop.",
+        "Every bus is costed as running out and back. A trip that ends within "
+        f"{service.LOOP_METRES:g} m of its start is a loop, and half of it counts as one way.",
+        "Every pair has one car route. The costs and the other parameters are those of Ferguson "
+        "et al. (2012), in US dollars and miles. The budgets are the cost of today's service at "
+        "those rates: change them if you change the rates.",
     ]
 
 
@@ -153,8 +132,8 @@ def _near_stops(zones: list[Zone], running: dict[str, list[Trip]], radius: float
     near = [zone for zone in zones if metres_between(stops, np.array(zone.place)).min() <= radius]
     if not near:
         raise InputError(
-            f"no zone lies within {radius:g} m of a stop in service. Are `lon` and `lat` the right way "
-            "round? Or raise --walk-radius."
+            f"no zone lies within {radius:g} m of a stop in service. Are `lon` and `lat` the "
+            "right way round? Or raise --walk-radius."
         )
     return near
 
@@ -166,7 +145,8 @@ def _largest(
     if not chosen:
         raise InputError(f"no zone near a stop has a value above 0 to serve among the {role}.")
     notes.append(
-        f"The {role} are the {len(chosen)} largest of the {len(zones):,} zones within a walk of a stop."
+        f"The {role} are the {len(chosen)} largest of the {len(zones):,} zones within a walk of a "
+        "stop."
     )
     return chosen
 
@@ -182,7 +162,8 @@ def _car_minutes(
     source = table or network
     if source is None:
         notes.append(
-            f"Car times are an estimate: {zoning.DETOUR} times the straight line, at {zoning.CAR_KMH:g} km/h."
+            f"Car times are an estimate: {zoning.DETOUR} times the straight line, at "
+            f"{zoning.CAR_KMH:g} km/h."
         )
         return zoning.estimated_minutes(homes, jobs)
     minutes = (zoning.tabled_minutes if table else zoning.driven_minutes)(

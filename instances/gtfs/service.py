@@ -52,15 +52,7 @@ def choose_window(
         np.concatenate([[], *(trip.starts for trip in trips if trip.service in running)])
     )
     if hours is None and len(starts):
-        openings = (
-            np.arange(starts[0] // _WINDOW_STEP, starts[-1] // _WINDOW_STEP + 1) * _WINDOW_STEP
-        )
-        within = np.searchsorted(starts, openings + _USUAL_WINDOW) - np.searchsorted(
-            starts, openings
-        )
-        return Window(
-            chosen, int(openings[within.argmax()]), int(openings[within.argmax()]) + _USUAL_WINDOW
-        )
+        return Window(chosen, *_busiest_hours(starts))
     window = Window(chosen, *_parse_hours(hours or "00:00-24:00"))
     if departures(trips, calendar, window):
         return window
@@ -70,9 +62,16 @@ def choose_window(
             f"{_clock(starts[-1])}. Choose another --window."
         )
     raise InputError(
-        f"no bus runs on {chosen:%A} {chosen}. The feed has service from {min(busy)} to {max(busy)}, "
-        f"and the most on {busiest:%A} {busiest}. Choose another --date."
+        f"no bus runs on {chosen:%A} {chosen}. The feed has service from {min(busy)} to "
+        f"{max(busy)}, and the most on {busiest:%A} {busiest}. Choose another --date."
     )
+
+
+def _busiest_hours(starts: Floats) -> tuple[int, int]:
+    openings = _WINDOW_STEP * np.arange(starts[0] // _WINDOW_STEP, starts[-1] // _WINDOW_STEP + 1)
+    within = np.searchsorted(starts, openings + _USUAL_WINDOW) - np.searchsorted(starts, openings)
+    opening = int(openings[within.argmax()])
+    return opening, opening + _USUAL_WINDOW
 
 
 def _parse_hours(text: str) -> tuple[int, int]:
@@ -86,15 +85,14 @@ def _parse_hours(text: str) -> tuple[int, int]:
 
 
 def departures(trips: Sequence[Trip], calendar: Calendar, window: Window) -> dict[str, list[Trip]]:
-    """Each route's trips that set out in the window, with those of the days around that fall in it."""
-    by_route = defaultdict(list)
+    """Each route's trips that set out in the window, whichever day's service they belong to."""
+    by_route: dict[str, list[Trip]] = defaultdict(list)
     for shift in (-1, 0, 1):
         running = calendar.services(window.day + timedelta(shift))
         for trip in trips:
             starts = trip.starts + shift * DAY
-            if trip.service in running and (
-                count := int(((starts >= window.start) & (starts < window.end)).sum())
-            ):
+            count = int(((starts >= window.start) & (starts < window.end)).sum())
+            if count and trip.service in running:
                 by_route[trip.route] += [trip] * count
     return dict(by_route)
 
@@ -130,7 +128,7 @@ def _directions(trips: Sequence[Trip]) -> int:
 def direct_minutes(
     trips: Sequence[Trip], origins: Floats, destinations: Floats, radius: float
 ) -> Floats:
-    """The least time to walk to the route, ride it and walk on. Infinite where it does not serve."""
+    """The least time to walk to the route, ride it and walk on. Infinite if it does not serve."""
     patterns = defaultdict(list)
     for trip in trips:
         patterns[trip.stops, trip.can_board.tobytes(), trip.can_alight.tobytes()].append(trip)

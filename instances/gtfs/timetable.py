@@ -49,7 +49,8 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
     is_bus = _is_bus(feed.numbers(routes, "route_type"))
     if not is_bus.all():
         notes.append(
-            f"Left out {(~is_bus).sum()} route(s) that are not buses: {examples(routes['route_id'][~is_bus])}."
+            f"Left out {(~is_bus).sum()} route(s) that are not buses: "
+            f"{examples(routes['route_id'][~is_bus])}."
         )
     trips = feed.table(
         "trips.txt", ("trip_id", "route_id", "service_id"), ("direction_id", "shape_id")
@@ -73,7 +74,7 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
     )
     read, untimed = [], []
     for name, route, service, direction, shape in trips.itertuples(index=False):
-        rows = rows_of.get(name, np.empty(0, int))
+        rows = np.asarray(rows_of.get(name, []), dtype=int)
         if len(rows) < 2 or np.isnan(times[rows[[0, -1]]]).any():
             untimed.append(name)
             continue
@@ -89,7 +90,8 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
         )  # fmt: skip
     if untimed:
         notes.append(
-            f"Left out {len(untimed):,} trip(s) with no time at the first or last stop: {examples(untimed)}."
+            f"Left out {len(untimed):,} trip(s) with no time at the first or last stop: "
+            f"{examples(untimed)}."
         )
     if not read:
         raise InputError(f"{feed.path}: has no bus trips with times.")
@@ -101,9 +103,8 @@ def _calls(feed: Feed, trips: pd.DataFrame) -> tuple[pd.DataFrame, Floats, Float
     columns = ("arrival_time", "departure_time", "pickup_type", "drop_off_type")
     calls = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence"), columns)
     calls = calls[calls["trip_id"].isin(trips["trip_id"])]
-    calls = calls.assign(order=feed.numbers(calls, "stop_sequence")).sort_values(
-        ["trip_id", "order"], kind="stable"
-    )
+    calls = calls.assign(order=feed.numbers(calls, "stop_sequence"))
+    calls = calls.sort_values(["trip_id", "order"], kind="stable")
     feed.refuse_any(
         calls, calls.duplicated(["trip_id", "order"]), "stop_sequence", "stands twice in its trip"
     )
@@ -112,20 +113,15 @@ def _calls(feed: Feed, trips: pd.DataFrame) -> tuple[pd.DataFrame, Floats, Float
     feed.refuse_any(
         calls, ~calls["stop_id"].isin(stops["stop_id"]), "stop_id", "is not in stops.txt"
     )
-    places = _places(feed, stops, "stop")[
-        pd.Index(stops["stop_id"]).get_indexer(pd.Index(calls["stop_id"]))
-    ]
+    stop_of_call = pd.Index(stops["stop_id"]).get_indexer(pd.Index(calls["stop_id"]))
+    places = _places(feed, stops, "stop")[stop_of_call]
     times = np.column_stack([feed.seconds(calls, column) for column in columns[:2]])
     return calls, places, np.where(np.isnan(times), times[:, ::-1], times)
 
 
 def _places(feed: Feed, table: pd.DataFrame, prefix: str) -> Floats:
-    return np.column_stack(
-        [
-            feed.numbers(table, f"{prefix}_lon", -180, 180),
-            feed.numbers(table, f"{prefix}_lat", -90, 90),
-        ]
-    )
+    longitudes = feed.numbers(table, f"{prefix}_lon", -180, 180)
+    return np.column_stack([longitudes, feed.numbers(table, f"{prefix}_lat", -90, 90)])
 
 
 def _filled(times: Floats, along: Floats) -> tuple[Floats, Floats]:
@@ -135,9 +131,8 @@ def _filled(times: Floats, along: Floats) -> tuple[Floats, Floats]:
     # The tiny steps order stops that stand at one place, and each stop's arrival and departure.
     position = along + 1e-3 * np.arange(len(along))
     marks = (position[known, None] + [0, 1e-4]).ravel()
-    return np.interp(position, marks, given).round(3), np.interp(
-        position + 1e-4, marks, given
-    ).round(3)
+    arrivals, departures = np.interp([position, position + 1e-4], marks, given).round(3)
+    return arrivals, departures
 
 
 def _shape_lengths(feed: Feed) -> dict[str, float]:
@@ -146,9 +141,8 @@ def _shape_lengths(feed: Feed) -> dict[str, float]:
     table = feed.table(
         "shapes.txt", ("shape_id", "shape_pt_lon", "shape_pt_lat", "shape_pt_sequence")
     )
-    table = table.assign(order=feed.numbers(table, "shape_pt_sequence")).sort_values(
-        ["shape_id", "order"]
-    )
+    table = table.assign(order=feed.numbers(table, "shape_pt_sequence"))
+    table = table.sort_values(["shape_id", "order"])
     places, names = _places(feed, table, "shape_pt"), table["shape_id"].to_numpy()
     steps = pd.Series(metres_between(places[:-1], places[1:]) * (names[:-1] == names[1:]))
     return {

@@ -47,10 +47,8 @@ def read_zones(
     rows = by_id(read_table(path, sources, _ZONES), "zone")
     sources.stop_if_problems()
     header = list(next(iter(rows.values())).cells)
-    people, jobs = (
-        _column(path, header, "--protected", protected),
-        _column(path, header, "--amenities", amenities),
-    )
+    people = _column(path, header, "--protected", protected)
+    jobs = _column(path, header, "--amenities", amenities)
     notes.append(
         f"Protected persons are the column '{people}' of {path.name}, and amenities '{jobs}'."
     )
@@ -70,7 +68,8 @@ def read_zones(
     for column, role in roles.items():
         if lacking := [name for name, row in rows.items() if is_missing(row, column)]:
             notes.append(
-                f"{len(lacking)} zone(s) have no '{column}' and are not used {role}: {examples(lacking, 30)}."
+                f"{len(lacking)} zone(s) have no '{column}' and are not used {role}: "
+                f"{examples(lacking, 30)}."
             )
 
     def zone(name: str, row: Row) -> Zone:
@@ -127,7 +126,7 @@ def tabled_minutes(
 def driven_minutes(
     path: Path, sources: Sources, origins: list[Zone], destinations: list[Zone]
 ) -> Floats:
-    """Free-flow times. A zone is at the network's zone or node of that id, or else the nearest node."""
+    """Free-flow times. A zone is at the network's zone of that id, or else the nearest node."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .jit import compiled, inlined
+from .jit import compiled, inlined, signed
 from .paths import Paths
 
 
@@ -39,7 +39,7 @@ def _rivals(paths: Paths, cost: Floats) -> tuple[Ints, Ints]:
     fingerprint = np.empty(len(flow), np.int64)
     rivals, count = np.empty((2 * len(flow), 2), np.uint32), 0
     for pair in range(len(first_path) - 1):
-        start, stop = np.int64(first_path[pair]), np.int64(first_path[pair + 1])
+        start, stop = signed(first_path[pair]), signed(first_path[pair + 1])
         if stop - start < 2:
             continue
         busiest, cheapest, least = start, start, np.inf
@@ -47,7 +47,7 @@ def _rivals(paths: Paths, cost: Floats) -> tuple[Ints, Ints]:
             path_cost, total = 0.0, 0
             for step in range(first_link[path], first_link[path + 1]):
                 path_cost += cost[links[step]]
-                total += np.int64(_scramble(links[step]))
+                total += signed(_scramble(links[step]))
             fingerprint[path] = total
             if path_cost < least:
                 cheapest, least = path, path_cost
@@ -103,7 +103,7 @@ def _segments(paths: Paths, samples: Ints, members: Ints, link_count: int) -> tu
     room = 0
     for row in samples:
         for side in range(2):
-            room += np.int64(path_start[members[row, side] + 1] - path_start[members[row, side]])
+            room += signed(path_start[members[row, side] + 1] - path_start[members[row, side]])
     first_link, links = np.zeros(2 * len(samples) + 1, np.uint32), np.empty(room, np.uint32)
     seen_by, used = np.full(link_count, -1, np.int64), 0
     for side in range(2 * len(samples)):

@@ -9,30 +9,10 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from .jit import compiled, inlined
 
-_NAMES = [
-    "INPUT",
-    "OUTPUT",
-    "CONST",
-    "ADD",
-    "SUB",
-    "MUL",
-    "DIV",
-    "NEG",
-    "SQ",
-    "TWICE",
-    "INV",
-    "CONSTPOW",
-    "FABS",
-    "FMAX",
-    "FMIN",
-    "LOG",
-    "EXP",
-    "SQRT",
-    "LT",
-    "LE",
-    "NOT",
-    "IF_ELSE_ZERO",
-]
+_NAMES = (
+    "INPUT", "OUTPUT", "CONST", "ADD", "SUB", "MUL", "DIV", "NEG", "SQ", "TWICE", "INV", "CONSTPOW",
+    "FABS", "FMAX", "FMIN", "LOG", "EXP", "SQRT", "LT", "LE", "NOT", "IF_ELSE_ZERO",
+)  # fmt: skip
 (
     _INPUT, _OUTPUT, _CONST, _ADD, _SUB, _MUL, _DIV, _NEG, _SQ, _TWICE, _INV, _POW,
     _ABS, _MAX, _MIN, _LOG, _EXP, _SQRT, _LT, _LE, _NOT, _IF,
@@ -58,7 +38,8 @@ class _Step(NamedTuple):
 
 def tape_of(function: Any) -> Tape:
     """An operation that is not known here can give any value, which is valid and weak."""
-    rows, constants = [], []
+    rows: list[tuple[int, ...]] = []
+    constants = []
     held: dict[int, _Step] = {}
     for index in range(function.n_instructions()):
         code = _CODES.get(function.instruction_id(index), _UNKNOWN)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,3 +39,7 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For small steps of hot loops, where a call would cost more than the step."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+# Numba makes a float of a signed and an unsigned integer together, so indices are cast first.
+signed = cast(Callable[[Any], int], np.int64)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .jit import compiled
+from .jit import compiled, signed
 from .links import Links, reprice
 from .trees import Graph, Pairs, empty_tree, grow_tree
 
@@ -59,13 +59,13 @@ def renew_paths(
     first_path = np.zeros(len(trips) + 1, np.uint32)
     first_link = np.zeros(len(old_flow) + len(trips) + 1, np.uint32)
     flow = np.empty(len(old_flow) + len(trips))
-    path_links = np.empty(2 * len(old_links) + 8 * len(trips), np.uint32)
+    path_links: Ints = np.empty(2 * len(old_links) + 8 * len(trips), np.uint32)
     count, used, excess = 0, 0, 0.0
 
     for index, origin in enumerate(pairs.origins):
         grow_tree(graph, slot_cost, origin, orders[index], tree)
         start, stop = pairs.first_pair[index], pairs.first_pair[index + 1]
-        needed = used + len(old_links) + np.int64(stop - start) * len(label)
+        needed = used + len(old_links) + signed(stop - start) * len(label)
         if needed > len(path_links):
             path_links = _grown(path_links, used, 2 * needed)
         moved = False

@@ -48,20 +48,10 @@ def insert_arc(least: Floats, tail: int, head: int, cost: float) -> None:
 def bound_node(tree: RouteTree, odometer: Odometer, best: Floats, outputs: Floats) -> float:
     """The least that the objective can be below the odometer's place. Infinite if infeasible."""
     first, usage, _, upper = tree.options
-    depth, chosen, used, least_use = (
-        odometer.depth[0],
-        odometer.chosen,
-        odometer.used,
-        odometer.least,
-    )
-    inputs, variable, value, first_arc, ends, cost = (
-        tree.inputs,
-        tree.variable,
-        tree.value,
-        tree.first_arc,
-        tree.ends,
-        tree.cost,
-    )
+    depth, chosen = odometer.depth[0], odometer.chosen
+    used, least_use = odometer.used, odometer.least
+    inputs, variable, value = tree.inputs, tree.variable, tree.value
+    first_arc, ends, cost = tree.first_arc, tree.ends, tree.cost
     worst = tree.worst[depth]
     for start in range(len(best)):
         for end in range(len(best)):

@@ -83,7 +83,8 @@ class Router:
             starts = paths.first_link[first : last + 1]
             volumes = np.repeat(paths.flow[first:last], np.diff(starts))
             used = paths.links[starts[0] : starts[-1]]
-            flows[self._nodes[origin]] = np.bincount(used, volumes, len(self._graph.tail))
+            flow = np.bincount(used, volumes, len(self._graph.tail))
+            flows[self._nodes[origin]] = flow.astype(float)
         return flows
 
     def equilibrium(

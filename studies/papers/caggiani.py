@@ -37,14 +37,13 @@ def run(lab: Lab) -> Reproduction:
             "dropped, not counted",
             f"{table[f'{mode}_cost'].isna().sum()} of {len(table)}",
             NOT_PUBLISHED,
-            "None was found from several starts, which is no proof. The other modes need a crisp design.",
+            "None was found from several starts, which is no proof. The other modes need a crisp "
+            "design.",
         )
         for mode in _MODES
     ]
-    dearer, fairer = (
-        (solved["fuzzy_cost"] >= solved["equity_cost"] * (1 - 1e-6)),
-        solved["alpha_red"] > 1e-3,
-    )
+    dearer = solved["fuzzy_cost"] >= solved["equity_cost"] * (1 - 1e-6)
+    fairer = solved["alpha_red"] > 1e-3
     claims += [
         trend(
             "Figure 3: fuzzy designs mostly cost more",
@@ -91,9 +90,7 @@ def _random_start(case: Case, random: np.random.Generator) -> Case:
         own = [key for key in phases if key[0] == node]
         spare = case.parameters.cycle - sum(phases[key].least for key in own)
         while True:
-            greens = np.array([phases[key].least for key in own]) + spare * random.dirichlet(
-                [1] * len(own)
-            )
+            greens = spare * random.dirichlet([1] * len(own)) + [phases[key].least for key in own]
             if (greens <= [phases[key].most for key in own]).all():
                 break
         phases |= {
@@ -127,13 +124,8 @@ def _three_modes(lab: Lab, starts: list[Case]) -> pd.DataFrame:
             for at, cap in enumerate(caps)
             if cap > floor
         }
-        results = dict(
-            zip(
-                cases,
-                lab.solve_all(f"Signals, {mode}", cases.values(), method="ipopt", starts=4),
-                strict=True,
-            )
-        )
+        solved = lab.solve_all(f"Signals, {mode}", cases.values(), method="ipopt", starts=4)
+        results = dict(zip(cases, solved, strict=True))
         rows = [row | figures(mode, results.get(at)) for at, row in enumerate(rows)]
     return pd.DataFrame(rows).assign(max_ratio=caps)
 
@@ -142,23 +134,10 @@ def _table_3(lab: Lab, grid: Case) -> list[Claim]:
     cases = [with_parameters(grid, mode=mode, max_ratio=9.18) for mode in _MODES]
     results = lab.solve_all("Signals, Table 3", cases, method="ipopt", starts=4)
     unprinted = "The network is not printed. Its figures and units were chosen to give this row."
-    better = "The paper's solver stopped early: its crisp cost is above its own equity cost."
-    return [
-        Claim(
-            "Table 3, cost of the start",
-            "5,333,852",
-            f"{results[0].metrics['start_cost']:,.0f}",
-            FITTED,
-            unprinted,
-        ),
-        *(
-            Claim(
-                f"Table 3, {mode} cost",
-                f"{_TABLE_3[mode]:,}",
-                f"{it.metrics.get('total_cost', np.nan):,.0f}",
-                DIFFERS,
-                better,
-            )
-            for mode, it in zip(_MODES, results, strict=True)
-        ),
-    ]
+    better = "The paper's designs are not optimal: its crisp cost is above its own equity cost."
+    start = f"{results[0].metrics['start_cost']:,.0f}"
+    claims = [Claim("Table 3, cost of the start", "5,333,852", start, FITTED, unprinted)]
+    for mode, result in zip(_MODES, results, strict=True):
+        ours = f"{result.metrics.get('total_cost', np.nan):,.0f}"
+        claims.append(Claim(f"Table 3, {mode} cost", f"{_TABLE_3[mode]:,}", ours, DIFFERS, better))
+    return claims

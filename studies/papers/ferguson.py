@@ -22,9 +22,8 @@ def run(lab: Lab) -> Reproduction:
             "operating_budget": base.operating_budget / 2,
         },
     }
-    cases = [load(_CASE, uncertainty=level) for level in levels] + [
-        load(_CASE, **it) for it in changes.values()
-    ]
+    cases = [load(_CASE, uncertainty=level) for level in levels]
+    cases += [load(_CASE, **change) for change in changes.values()]
     results = lab.solve_all("Transit", cases, method="ga", preset=QUICK if lab.quick else "default")
     table = pd.DataFrame(
         [
@@ -37,6 +36,7 @@ def run(lab: Lab) -> Reproduction:
     by_route = table.groupby("route", sort=False)["frequency"]
     steady, running = by_route.nunique() == 1, by_route.max() > 0
     usual = results[levels.index(base.uncertainty)]
+    before, after = (usual.metrics[f"protected_access{when}"] or 0 for when in ("_before", ""))
     claims = [
         Claim(
             "Figure 2, routes with one frequency at every uncertainty",
@@ -47,9 +47,8 @@ def run(lab: Lab) -> Reproduction:
         ),
         trend(
             "Table 2: the plan improves access for protected people",
-            (usual.metrics["protected_access"] or 0)
-            > (usual.metrics["protected_access_before"] or 0),
-            f"{usual.metrics['protected_access_before']:,.0f} to {usual.metrics['protected_access']:,.0f}",
+            after > before,
+            f"{before:,.0f} to {after:,.0f}",
             f"{_WHY} The objective divides by the mean gap, so it can gain by closing routes.",
         ),
         *(

@@ -10,7 +10,7 @@ from ..solving import evaluate
 from ..study import Chart, Series
 from .common import DIFFERS, FITTED, MATCHES, Claim, Lab, Reproduction
 
-_FIT = "The cost function is not published. Ours was fitted to this table. Some misses look like misprints."
+_FIT = "The cost function is not published, and ours is fitted. Some misses look like misprints."
 
 
 def run(lab: Lab) -> Reproduction:
@@ -30,15 +30,8 @@ def run(lab: Lab) -> Reproduction:
                 spending.append((result.metrics["spent"] or 0) / case.parameters.budget)
             if plan == "none":
                 why = f"Both are scored by the fitted cost. Ours is {best.status}."
-                claims.append(
-                    Claim(
-                        f"{case.name}, best accessibility",
-                        f"{result.objective:.3f}",
-                        f"{best.objective:.3f}",
-                        FITTED,
-                        why,
-                    )
-                )
+                both = f"{result.objective:.3f}", f"{best.objective:.3f}"
+                claims.append(Claim(f"{case.name}, best accessibility", *both, FITTED, why))
     table = pd.DataFrame(rows, columns=["network", "plan", "figure", "published", "ours"])
     table["difference"] = table["ours"] / table["published"] - 1
     error = table["difference"].abs()
@@ -56,7 +49,8 @@ def run(lab: Lab) -> Reproduction:
             "within it",
             f"{min(spending):.1%} to {max(spending):.1%} of it",
             MATCHES if is_within else DIFFERS,
-            "From Tables 2 and 3, with a three-lane freeway at one more unit a km than a four-lane one.",
+            "From Tables 2 and 3, with a three-lane freeway at one more unit a km than a "
+            "four-lane one.",
         ),
     ]
     series = [

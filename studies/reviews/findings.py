@@ -71,8 +71,6 @@ class Findings:
 
 # Solves another model by the method and options of the solve in hand.
 Resolve: TypeAlias = Callable[[Model], Result]
-# A reviewer finds the plan and the responses to it in the model's variables.
-Reviewer: TypeAlias = Callable[[Model, Result, Resolve | None], Findings]
 
 
 def attach(result: Result, findings: Findings) -> None:
@@ -108,11 +106,8 @@ def attach(result: Result, findings: Findings) -> None:
         if loss[row] > NOISE
     ]
     for when, values in (("before", outcomes.before), ("after", outcomes.after)):
-        if (
-            outcomes.are_people
-            and outcomes.weights.any()
-            and (np.isfinite(values) & (values >= 0)).all()
-        ):
+        are_amounts = (np.isfinite(values) & (values >= 0)).all()
+        if outcomes.are_people and outcomes.weights.any() and are_amounts:
             curve = equity.lorenz(values, outcomes.weights)
             review.lorenz[when] = np.interp(np.linspace(0, 1, 51), *curve).tolist()
             suffix = "_before" if when == "before" else ""
@@ -145,6 +140,11 @@ def _design_table(result: Result) -> pd.DataFrame:
         for index, number in (values if isinstance(values, dict) else {"": values}).items()
     ]
     return pd.DataFrame(rows, columns=["variable", "index", "value"])
+
+
+def link_table(network: Network) -> pd.DataFrame:
+    ends = [(link.name, link.tail, link.head) for link in network.links]
+    return pd.DataFrame(ends, columns=["link", "from", "to"])
 
 
 def in_words(names: Sequence[str], limit: int = 12) -> str:

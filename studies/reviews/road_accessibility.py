@@ -7,7 +7,7 @@ from ...formulations.followers import Model
 from ...models.accessibility import NO_ROAD, Accessibility
 from ...solvers.result import Result
 from ...solvers.symbolic import Translator
-from .findings import Findings, Outcomes, Resolve, in_words
+from .findings import Findings, Outcomes, Resolve, in_words, link_table
 
 
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
@@ -34,20 +34,11 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     )
     for column, evaluate in (("access_before", today), ("access", planned)):
         centres[column] = [evaluate(access) for access in model.places.access.values()]
-    links = pd.DataFrame(
-        [
-            (
-                it.name,
-                it.tail,
-                it.head,
-                it.length,
-                data.existing[it.name],
-                chosen[it.name],
-                data.choices[it.name].get(chosen[it.name], 0.0),
-            )
-            for it in data.network.links
-        ],
-        columns=["link", "from", "to", "length", "road_type_before", "road_type", "cost"],
+    links = link_table(data.network).assign(
+        length=data.network.column("length"),
+        road_type_before=list(data.existing.values()),
+        road_type=list(chosen.values()),
+        cost=[data.choices[link].get(kind, 0.0) for link, kind in chosen.items()],
     )
     if hasattr(model.routes, "flow"):
         links["flow"] = [flow.value for flow in model.routes.flow.values()]

@@ -13,7 +13,7 @@ from ...solvers.evaluator import WATCHED, Evaluator
 from ...solvers.responses import TIGHT_GAP
 from ...solvers.result import Result
 from ...solvers.single_level import copy_model
-from .findings import Findings, Outcomes, Resolve, in_words
+from .findings import Findings, Outcomes, Resolve, in_words, link_table
 
 # A link's role is read from a rise of this share of the typical capacity.
 _NUDGE = 1e-3
@@ -89,12 +89,12 @@ def _link_roles(model: Model, data: TollRoad) -> pd.DataFrame:
     for link in links:
         moved = design.copy()
         moved[bilevel.design.position[id(nudged.nudge[link])]] = step
-        change = (
-            evaluate(moved, TIGHT_GAP, base.responses, False).score[WATCHED] - base.score[WATCHED]
-        )
+        wider = evaluate(moved, TIGHT_GAP, base.responses, complete=False)
+        change = wider.score[WATCHED] - base.score[WATCHED]
         role = "feeder" if change > noise else "competitor" if change < -noise else "neutral"
-        rows.append((link, "toll road" if link == data.toll_link else role, change / step))
-    return pd.DataFrame(rows, columns=["link", "role", "revenue_per_capacity"])
+        rows.append(("toll road" if link == data.toll_link else role, change / step))
+    roles = pd.DataFrame(rows, columns=["role", "revenue_per_capacity"])
+    return link_table(data.network).join(roles)
 
 
 def _add_values(model: Model, result: Result, resolve: Resolve, findings: Findings) -> None:

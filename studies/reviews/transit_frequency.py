@@ -24,8 +24,9 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     today, planned = routes["frequency_before"].to_numpy(float), routes["frequency"].to_numpy(float)
     closed = list(routes["route"][(planned == 0) & (today > 0)])
     findings = Findings(
-        f"Run {(planned > 0).sum()} of {len(routes)} routes with {routes['buses'].sum():,.0f} buses: "
-        f"{(planned > today).sum()} more often than today, and {(planned < today).sum()} less often."
+        f"Run {(planned > 0).sum()} of {len(routes)} routes with {routes['buses'].sum():,.0f} "
+        f"buses: {(planned > today).sum()} more often than today, and {(planned < today).sum()} "
+        "less often."
     )
 
     attraction = data.amenities**parameters.alpha
@@ -40,9 +41,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
         frequency_before=(serves @ today).ravel(),
         frequency=(serves @ planned).ravel(),
     )
-    origins = pairs.groupby("origin", sort=False)[
-        ["bus_access_before", "bus_access", "car_access"]
-    ].sum()
+    origins = pairs.filter(regex="origin|access").groupby("origin", sort=False).sum()
     origins = origins.assign(protected_persons=data.protected_persons).reset_index()
     findings.tables = {"routes": routes, "origins": origins, "pairs": pairs}
     findings.outcomes = Outcomes(
@@ -67,30 +66,16 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
 
 
 def _route_table(data: Transit, parameters: TransitParameters, result: Result) -> pd.DataFrame:
-    rows = []
-    for name, route in data.routes.items():
-        before, buses = (result.metrics[f"buses_{name}{when}"] or 0.0 for when in ("_before", ""))
-        costs = buses * parameters.bus_cost, buses * weekly_cost_per_bus(route, parameters)
-        rows.append(
-            (
-                name,
-                route.existing_frequency,
-                result.design["frequency"][name],
-                before,
-                buses,
-                *costs,
-            )
-        )
-    columns = [
-        "route",
-        "frequency_before",
-        "frequency",
-        "buses_before",
-        "buses",
-        "capital_cost",
-        "operating_cost",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    routes, metrics = data.routes, result.metrics
+    buses = np.array([metrics[f"buses_{name}"] for name in routes], dtype=float)
+    return pd.DataFrame({"route": list(routes)}).assign(
+        frequency_before=[route.existing_frequency for route in routes.values()],
+        frequency=[result.design["frequency"][name] for name in routes],
+        buses_before=np.array([metrics[f"buses_{name}_before"] for name in routes], dtype=float),
+        buses=buses,
+        capital_cost=buses * parameters.bus_cost,
+        operating_cost=buses * [weekly_cost_per_bus(it, parameters) for it in routes.values()],
+    )
 
 
 def _warnings(result: Result, closed: list[str], losers: list[str]) -> list[str]:
@@ -98,22 +83,25 @@ def _warnings(result: Result, closed: list[str], losers: list[str]) -> list[str]
     warnings = []
     if closed:
         warnings.append(
-            f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps them open."
+            f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps "
+            "them open."
         )
     if losers:
         warnings.append(
-            f"{len(losers)} origin(s) lose access by bus: {examples(losers)}. `max_loss` limits that."
+            f"{len(losers)} origin(s) lose access by bus: {examples(losers)}. `max_loss` limits "
+            "that."
         )
     if gap > max(gap_before, 0) * (1 + NOISE):
         warnings.append(
-            f"This plan widens the mean gap between car and bus, from {gap_before:,.6g} to {gap:,.6g}. "
-            "`variation` divides by that gap, so it can gain from worse service. "
+            f"This plan widens the mean gap between car and bus, from {gap_before:,.6g} to "
+            f"{gap:,.6g}. `variation` divides by that gap, so it can gain from worse service. "
             'The objective "protected_access" rewards service.'
         )
     if min(gap, gap_before) < 0:
         warnings.append(
-            "By the paper's measure buses here beat cars on average, as it counts each shared route "
-            "twice over. `variation` then divides by the size of the mean gap. Consider more "
+            "By the paper's measure buses here beat cars on average, as it counts each shared "
+            "route twice over. `variation` then divides by the size of the mean gap. Consider "
+            "more "
             '`departures`, or the objective "protected_access".'
         )
     return warnings
@@ -126,10 +114,8 @@ def _draw(findings: Findings, data: Transit, before: Floats, after: Floats) -> N
     change = after - before
     for flat in np.argsort(-np.abs(change), axis=None, kind="stable")[:_MOST_DRAWN]:
         i, j = divmod(int(flat), len(data.destinations))
-        start, end = (
-            data.origin_places.get(data.origins[i]),
-            data.destination_places.get(data.destinations[j]),
-        )
+        start = data.origin_places.get(data.origins[i])
+        end = data.destination_places.get(data.destinations[j])
         if start and end and before[i, j] + after[i, j] > 0:
             kind = "unchanged" if change[i, j] == 0 else findings.highlights[int(change[i, j] < 0)]
             name = f"{data.origins[i]} to {data.destinations[j]}"
