@@ -1,5 +1,5 @@
 """`python -m equilane`."""
 
-from .cli.app import main
+from .cli.app import program
 
-main()
+program()

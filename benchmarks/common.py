@@ -1,14 +1,65 @@
 """What the benchmarks share: the public data's place, timing, and Markdown tables."""
 
 import argparse
+import json
+import re
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Answer = TypeVar("Answer")
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
+CHICAGO_FACTORS = {"toll_factor": 0.02, "distance_factor": 0.04}
+
+
+class Process(NamedTuple):
+    output: str
+    seconds: float
+    megabytes: float
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+
+def run_process(*command: object, folder: Path | None = None) -> Process:
+    """A whole process. Its memory is the sum of its own and its workers' peaks, on Linux."""
+    peaks: dict[str, float] = {}
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen([*map(str, command)], stdout=output, stderr=errors, cwd=folder)
+        while process.poll() is None:
+            with suppress(OSError):
+                peaks |= _peak_megabytes(str(process.pid))
+            time.sleep(0.01)
+        seconds = time.perf_counter() - began
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(f"{command} failed: {errors.read()[-2000:]}")
+        return Process(output.read(), seconds, sum(peaks.values()))
+
+
+def _peak_megabytes(pid: str) -> dict[str, float]:
+    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    peaks = {pid: int(peak[1]) / 1024} if peak else {}
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        peaks |= _peak_megabytes(child)
+    return peaks
+
+
+def equilane(*arguments: object) -> Process:
+    return run_process(sys.executable, "-m", "equilane", *arguments)
+
+
+def as_options(settings: dict[str, Any]) -> list[str]:
+    return [part for name, it in settings.items() for part in ("--set", f"{name}={it}")]
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
@@ -17,9 +68,9 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return arguments
 
 
-def timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
+def timed(work: Callable[..., Answer], *arguments: Any, **options: Any) -> tuple[Answer, float]:
     began = time.perf_counter()
-    answer = work()
+    answer = work(*arguments, **options)
     return answer, time.perf_counter() - began
 
 

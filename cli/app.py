@@ -1,6 +1,8 @@
 """The `equilane` command. Heavy libraries are imported inside the commands that need them."""
 
+import gc
 import io
+import os
 import signal
 import sys
 from typing import Annotated, Any
@@ -45,6 +47,18 @@ def _equilane(
 
 def _interrupt(number: int, frame: Any) -> None:
     raise KeyboardInterrupt
+
+
+def program() -> None:
+    """`main`, in a process of its own, which it may tune."""
+    # The matrices here are small, so BLAS threads only take cores from the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage among the libraries' many objects takes a third of a short run.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

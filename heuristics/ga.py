@@ -19,7 +19,7 @@ from .settings import GASettings
 # screens at a loose gap. What it reports is evaluated at a tight one.
 _DEAR = 20_000
 _SCREENING_GAP = 1e-6
-# Restarts end once the search has cost this much.
+# Restarts end once the search has cost this much, unless the user gave it more time.
 _WORK_FOR_RESTARTS = 10e6
 # Until it has cost this much, twice the confirmations are asked for: they are then cheap.
 _LITTLE_WORK = 1e6
@@ -30,7 +30,8 @@ _SAME = 1e-6
 def genetic_algorithm(run: Run, settings: GASettings) -> Found:
     if run.space.is_empty:
         return Found("ga", bound=np.inf)
-    search, sign = _searched(run, settings), run.bilevel.sign
+    most_work = _WORK_FOR_RESTARTS if run.time_limit is None else np.inf
+    search, sign = _searched(run, settings, most_work), run.bilevel.sign
     feasible = [score[VALUE] for score in search.scorer.known.values() if score[VIOLATION] == 0]
     details = {
         "best_by_generation": [finite(sign * value) for value in search.best_by_generation],
@@ -40,13 +41,13 @@ def genetic_algorithm(run: Run, settings: GASettings) -> Found:
 
 
 def evolve(run: Run, settings: GASettings) -> Leaders:
-    return _searched(run, settings).scorer.leaders
+    return _searched(run, settings, _WORK_FOR_RESTARTS).scorer.leaders
 
 
-def _searched(run: Run, settings: GASettings) -> "_Search":
+def _searched(run: Run, settings: GASettings, most_work: float) -> "_Search":
     search = _Search(run, settings)
     with suppress(Stopped):
-        search.restart_until_confirmed()
+        search.restart_until_confirmed(most_work)
     return search
 
 
@@ -59,7 +60,7 @@ class _Search:
         self.improved: set[bytes] = set()
         self.best_by_generation: list[float] = []
 
-    def restart_until_confirmed(self) -> None:
+    def restart_until_confirmed(self, most_work: float) -> None:
         ends = []
         for restart in range(1 + self.settings.restarts):
             ends.append(self._run_population(is_first=restart == 0))
@@ -67,7 +68,7 @@ class _Search:
             confirmed = np.isclose(np.array(ends)[:, :2], best[:2], rtol=_SAME, atol=0).all(axis=1)
             work = self.run.evaluations * self.run.evaluator.work
             needed = self.settings.confirmations * (2 if work < _LITTLE_WORK else 1)
-            if confirmed.sum() >= needed or work > _WORK_FOR_RESTARTS:
+            if confirmed.sum() >= needed or work > most_work or self.run.is_over():
                 return
 
     def _run_population(self, is_first: bool) -> Floats:

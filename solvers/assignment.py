@@ -5,17 +5,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ..formulations.beckmann import add_beckmann
-from ..formulations.followers import add_equilibrium
-from ..formulations.terms import set_scale
 from ..models.arrays import Floats
 from ..models.delay import BPR
 from ..models.demand import Demand
 from ..models.errors import InputError, unknown
 from ..models.network import Network
-from .ipopt import NonlinearProgram
 from .kernel.curves import compile_curve
 from .kernel.links import priced_links
 from .kernel.router import MOST_ITERATIONS, Router
@@ -132,6 +127,13 @@ class _Roads:
             flow, iteration = flow + step * direction, iteration + 1
 
     def by_ipopt(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
+        import pyomo.environ as pyo
+
+        from ..formulations.beckmann import add_beckmann
+        from ..formulations.followers import add_equilibrium
+        from ..formulations.terms import set_scale
+        from .ipopt import NonlinearProgram
+
         model = pyo.ConcreteModel()
         model.roads = pyo.Block()
         add_equilibrium(model.roads, self.network, self.demand)

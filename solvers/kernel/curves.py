@@ -13,12 +13,10 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
-from pyomo.environ import Var
 
 from ...models.arrays import Floats
-from ...models.delay import DelayCurve
+from ...models.delay import BPR, DelayCurve
 from ...models.errors import InputError
-from ..symbolic import Translator
 from .jit import inlined
 
 _SIGNATURE = "float64(float64, CPointer(float64), CPointer(float64))"
@@ -53,13 +51,8 @@ class CompiledCurve:
 
     def __init__(self, curve: DelayCurve, marginal: bool) -> None:
         self._source = curve, marginal
-        variables = [Var(name=name) for name in ("flow", *curve.inputs)]
-        for variable in variables:
-            variable.construct()
-        translate = Translator(variables)
-        flow, inputs = translate.symbols[0], translate.symbols[1:, 0]
-        time = ca.SX(translate(curve.time(*variables), "the delay curve"))
-        area = ca.SX(translate(curve.area(*variables), "the delay curve's integral"))
+        symbols, time, area = _as_symbolic(curve)
+        flow, inputs = symbols[0], symbols[1:, 0]
         cost = time + flow * ca.jacobian(time, flow) if marginal else time
         outputs = ca.cse(ca.densify(ca.vertcat(cost, ca.jacobian(cost, flow))))
         self._machine_code = _compile(ca.Function("cost", [flow, inputs], [outputs]))
@@ -78,6 +71,25 @@ class CompiledCurve:
 @cache
 def compile_curve(curve: DelayCurve, marginal: bool = False) -> CompiledCurve:
     return CompiledCurve(curve, marginal)
+
+
+def _as_symbolic(curve: DelayCurve) -> tuple[Any, Any, Any]:
+    """The curve's arguments, its time and its area."""
+    if curve == BPR:
+        # Plain arithmetic needs no translation, so `assign` is spared the import of Pyomo.
+        symbols = ca.SX.sym("x", 1 + len(curve.inputs))
+        return symbols, curve.time(*ca.vertsplit(symbols)), curve.area(*ca.vertsplit(symbols))
+    from pyomo.environ import Var
+
+    from ..symbolic import Translator
+
+    variables = [Var(name=name) for name in ("flow", *curve.inputs)]
+    for variable in variables:
+        variable.construct()
+    translate = Translator(variables)
+    time = translate(curve.time(*variables), "the delay curve")
+    area = translate(curve.area(*variables), "the delay curve's integral")
+    return translate.symbols, ca.SX(time), ca.SX(area)
 
 
 def _compile(function: Any) -> Any:

@@ -1,0 +1,174 @@
+"""Traffic assignment beside tap-b and AequilibraE, at the same gap and thread count.
+
+Each time is the solve alone, as the program itself counts it, and the median of some runs.
+"""
+
+import argparse
+import importlib.util
+import re
+import statistics
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from common import (
+    CHICAGO_FACTORS,
+    as_options,
+    equilane,
+    header,
+    parser,
+    row,
+    run_parts,
+    run_process,
+    timed,
+)
+
+import equilane as el
+
+
+class Network(NamedTuple):
+    name: str
+    links: str
+    gap: float
+    factors: dict[str, float] = {}
+
+    def files(self, data: Path) -> tuple[Path, Path]:
+        return data / "tntp" / self.links, data / "tntp" / self.links.replace("_net", "_trips")
+
+
+NETWORKS = [
+    Network("Sioux Falls", "SiouxFalls_net.tntp", 1e-10),
+    Network("Anaheim", "Anaheim_net.tntp", 1e-10),
+    Network("Winnipeg", "Winnipeg_net.tntp", 1e-10),
+    Network("Chicago Sketch", "ChicagoSketch_net.tntp", 1e-10, CHICAGO_FACTORS),
+    Network("Austin", "Austin_sdb_net.txt", 1e-6),
+]
+
+
+class Solve(NamedTuple):
+    seconds: float
+    beckmann: float
+    megabytes: float
+
+
+def _ours(network: Network, data: Path, threads: int) -> Solve:
+    settings = ["--gap", network.gap, "--workers", threads, *as_options(network.factors)]
+    process = equilane("assign", *network.files(data), *settings, "--json")
+    assert process.json["relative_gap"] <= network.gap
+    return Solve(process.json["seconds"], process.json["beckmann"], process.megabytes)
+
+
+def _theirs(binary: Path, network: Network, data: Path, threads: int) -> Solve:
+    """tap-b's own time leaves out its first loading and its gap checks. Ours has both."""
+    factors = {name.replace("_", " ").upper(): it for name, it in network.factors.items()}
+    settings = {
+        "NETWORK FILE": "net.txt",
+        "TRIPS FILE": "trips.txt",
+        "FILE PATH": "./",
+        "CONVERGENCE GAP": network.gap,
+        "GAP FUNCTION": "RELATIVE GAP",
+        "MAX ITERATIONS": 1000,
+        "NUMBER OF THREADS": threads,
+    }
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for copy, original in zip(("net.txt", "trips.txt"), network.files(data), strict=True):
+            (folder / copy).write_text(_tags(factors) + original.read_text())
+        (folder / "run.txt").write_text(_tags(settings))
+        process = run_process(binary.resolve(), "run.txt", folder=folder)
+    *_, last = re.finditer(r"gap (\S+), obj (\S+), time ([\d.]+)", process.output)
+    assert float(last[1]) <= network.gap
+    return Solve(float(last[3]), float(last[2]), process.megabytes)
+
+
+def _tags(settings: dict[str, object] | dict[str, float]) -> str:
+    return "".join(f"<{name}> {setting}\n" for name, setting in settings.items())
+
+
+def tap_b(options: argparse.Namespace) -> None:
+    """Beside tap-b (Algorithm B, in C)."""
+    if options.tap_b is None:
+        print("Skipped: give the path of your tap-b binary with --tap-b.")
+        return
+    header("Network", "Gap", "Threads", "Ours, s", "tap-b, s", "Ratio", "Ours, MB", "tap-b, MB")
+    for network in NETWORKS:
+        for threads in options.threads:
+            runs = [
+                (
+                    _ours(network, options.data, threads),
+                    _theirs(options.tap_b, network, options.data, threads),
+                )
+                for _ in range(1 if network.name == "Austin" else 5)
+            ]
+            ours, theirs = (Solve(*map(float, it)) for it in np.median(runs, axis=0))
+            assert abs(ours.beckmann / theirs.beckmann - 1) < 10 * network.gap
+            times = f"{ours.seconds:.3g}", f"{theirs.seconds:.3g}"
+            memory = f"{ours.megabytes:.0f}", f"{theirs.megabytes:.0f}"
+            ratio = f"{ours.seconds / theirs.seconds:.2f}"
+            row(network.name, f"{network.gap:g}", threads, *times, ratio, *memory)
+
+
+def aequilibrae(options: argparse.Namespace) -> None:
+    """Beside AequilibraE (biconjugate Frank-Wolfe), to a gap of 1e-6."""
+    if importlib.util.find_spec("aequilibrae") is None:
+        print("Skipped: pip install aequilibrae")
+        return
+    header("Network", "Threads", "Ours, s", "AequilibraE, s", "Ratio")
+    threads = max(options.threads)
+    for network in NETWORKS[:3]:
+        files = network.files(options.data)
+        ours = [el.assign(*files, gap=1e-6, workers=threads) for _ in range(5)]
+        seconds = statistics.median(it.seconds for it in ours)
+        theirs, total_time = _biconjugate(*files, threads)
+        assert abs(total_time / ours[0].total_time - 1) < 1e-3
+        row(network.name, threads, f"{seconds:.3g}", f"{theirs:.3g}", f"{seconds / theirs:.4f}")
+
+
+def _biconjugate(links: Path, trips: Path, threads: int) -> tuple[float, float]:
+    """Its seconds, and the total travel time that it finds."""
+    from aequilibrae.matrix import AequilibraeMatrix
+    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+
+    network, demand = el.read_traffic(links, trips)
+    zones = np.array(sorted(map(int, {*network.centroids, *np.ravel(demand.pairs)})))
+    table = pd.DataFrame(network.links)
+    graph = Graph()
+    graph.network = table[["capacity", "free_flow_time", "b"]].assign(
+        link_id=table.index + 1,
+        a_node=table["tail"].astype(int),
+        b_node=table["head"].astype(int),
+        direction=1,
+        # It refuses powers below 1, which stand only on links with a B of zero.
+        power=table["power"].clip(lower=1),
+    )
+    graph.prepare_graph(zones)
+    graph.set_graph("free_flow_time")
+    graph.set_blocked_centroid_flows(bool(network.centroids))
+    matrix = AequilibraeMatrix()
+    matrix.create_empty(zones=len(zones), matrix_names=["trips"], memory_only=True)
+    matrix.index[:], matrix.matrices[:] = zones, 0
+    origins, destinations = np.searchsorted(zones, np.array(demand.pairs, dtype=int)).T
+    matrix.matrices[origins, destinations, 0] = demand.trips
+    matrix.computational_view(["trips"])
+
+    assignment = TrafficAssignment()
+    assignment.set_classes([TrafficClass("car", graph, matrix)])
+    assignment.set_vdf("BPR")
+    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
+    assignment.set_capacity_field("capacity")
+    assignment.set_time_field("free_flow_time")
+    assignment.set_algorithm("bfw")
+    assignment.set_cores(threads)
+    assignment.max_iter, assignment.rgap_target = 20_000, 1e-6
+    _, seconds = timed(assignment.execute)
+    flows = assignment.results()
+    return seconds, float((flows["PCE_AB"] * flows["Congested_Time_AB"]).sum())
+
+
+if __name__ == "__main__":
+    arguments = parser(__doc__)
+    arguments.add_argument("--tap-b", type=Path, help="a tap-b binary that you have built")
+    arguments.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    run_parts([tap_b, aequilibrae], arguments)
