@@ -37,7 +37,8 @@ def run_process(*command: object, folder: Path | None = None) -> Process:
         while process.poll() is None:
             with suppress(OSError):
                 peaks |= _peak_megabytes(str(process.pid))
-            time.sleep(0.01)
+            # Looking costs time too, so a long process is looked at seldom.
+            time.sleep(min(0.001 + (time.perf_counter() - began) / 200, 0.25))
         seconds = time.perf_counter() - began
         output.seek(0)
         errors.seek(0)

@@ -83,18 +83,19 @@ def solve(
             f"{out}: holds an unfinished search. Add --resume to go on, or --force to start afresh."
         )
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
+        from ..solvers.workers import Workers
         from ..studies import solving
         from ..studies.methods import check_method
 
         check_method(method)
         if resume and not can_resume:
             ui.warn([f"{out} holds no checkpoint, so the search starts from the beginning."])
-        result = solving.solve(
-            ui.model(case, settings, edits), method, seed=seed, time_limit=time_limit,
-            tolerance=tolerance, workers=workers, scheduler=scheduler, preset=preset,
-            segments=segments, starts=starts, checkpoint=checkpoint, resume=resume,
-            progress=ui.progress,
-        )  # fmt: skip
+        with Workers(workers, scheduler) as pool:
+            result = solving.solve(
+                ui.model(case, settings, edits), method, seed=seed, time_limit=time_limit,
+                tolerance=tolerance, workers=pool, preset=preset, segments=segments, starts=starts,
+                checkpoint=checkpoint, resume=resume, progress=ui.progress,
+            )  # fmt: skip
         raise Exit(ui.result(result))
 
 

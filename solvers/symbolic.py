@@ -3,8 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -48,11 +47,12 @@ class Translator:
     """
 
     def __init__(self, variables: Sequence[Any], known: Mapping[int, float] | None = None) -> None:
-        self._known = known or {}
         self.symbols = ca.SX.sym("x", len(variables))
-        self._scalars = ca.vertsplit(self.symbols) if variables else []
         self._position = {id(variable): index for index, variable in enumerate(variables)}
-        self._named: dict[int, Symbolic] = {}
+        scalars = ca.vertsplit(self.symbols) if variables else []
+        self._held: list[Any] = []
+        # By `id`: the variables, and the named expressions and terms that have been walked.
+        self._values = {**(known or {}), **dict(zip(map(id, variables), scalars, strict=True))}
 
     def __call__(self, expression: Algebra, owner: Any = "an expression") -> Symbolic:
         """Translate one expression. `owner` is the component that errors will name."""
@@ -64,10 +64,8 @@ class Translator:
     def _walk(self, node: Any) -> Symbolic:
         if type(node) in native_types:
             return float(node)
-        if id(node) in self._position:
-            return self._scalars[self._position[id(node)]]
-        if id(node) in self._known:
-            return self._known[id(node)]
+        if (found := self._values.get(id(node))) is not None:
+            return found
         if not node.is_expression_type():
             if node.is_variable_type() and not node.fixed:
                 raise ValueError(f"it may not depend on {node.name}")
@@ -75,14 +73,22 @@ class Translator:
                 raise ValueError(f"{node} has no value")
             return float(number)
         if node.is_named_expression_type():
-            if id(node) not in self._named:
-                if node.expr is None:
-                    raise ValueError(f"{node.name} is empty")
-                self._named[id(node)] = self._walk(node.expr)
-            return self._named[id(node)]
+            if node.expr is None:
+                raise ValueError(f"{node.name} is empty")
+            found = self._values[id(node)] = self._walk(node.expr)
+            return found
         if isinstance(node, ex.SumExpression):
             return self._sum(node.args)
-        return _plain(_operation(node)(*(self._walk(argument) for argument in node.args)))
+        operation = _arithmetic(node.__class__) or _function(node)
+        return _plain(operation(*map(self._walk, node.args)))
+
+    def _shared(self, term: Any) -> Symbolic:
+        """Sums with different weights often share their terms."""
+        if id(term) not in self._values:
+            self._values[id(term)] = self._walk(term)
+            # Holding the term keeps its id from being used again.
+            self._held.append(term)
+        return self._values[id(term)]
 
     def _sum(self, terms: Iterable[Any]) -> Symbolic:
         """Terms go over together: a call into CasADi costs more than the rest."""
@@ -97,8 +103,8 @@ class Translator:
                 coefficients.append(factor)
             else:
                 factors.append(factor)
-                rest.append(self._walk(variable))
-        if len(rest) > 8 and self._scalars:
+                rest.append(self._shared(variable))
+        if len(rest) > 8 and self._position:
             rest = [ca.dot(ca.SX(ca.DM(factors)), column(rest))]
         else:
             rest = [term if by == 1 else by * term for by, term in zip(factors, rest, strict=True)]
@@ -107,19 +113,24 @@ class Translator:
         return _plain(sum(rest[1:], rest[0])) if rest else 0.0
 
 
-def _quickly(on_numbers: Callable[..., float], general: Callable[..., Any], *args: Any) -> Symbolic:
+def _quickly(on_numbers: Callable[..., float], general: Any, one: Any, other: Any) -> Symbolic:
     """Python is faster on plain numbers, but raises where CasADi gives inf or NaN."""
-    if all(type(argument) is float for argument in args):
-        with suppress(ArithmeticError, ValueError):
-            return on_numbers(*args)
-    return general(*args)
+    try:
+        return on_numbers(one, other) if type(one) is type(other) is float else general(one, other)
+    except (ArithmeticError, ValueError):
+        return general(one, other)
 
 
 def _plain(result: Symbolic) -> Symbolic:
-    return result if isinstance(result, ca.SX) and not result.is_constant() else float(result)
+    return result if type(result) is ca.SX and not result.is_constant() else float(result)
 
 
-def _operation(node: Any) -> Callable[..., Symbolic]:
+@cache
+def _arithmetic(kind: type) -> Callable[..., Symbolic] | None:
+    return next((it for base, it in _OPERATIONS.items() if issubclass(kind, base)), None)
+
+
+def _function(node: Any) -> Callable[..., Symbolic]:
     if isinstance(node, ex.UnaryFunctionExpression):
         name = node.getname()
         function: Callable[..., Symbolic] = getattr(ca, "fabs" if name == "abs" else name)
@@ -129,9 +140,6 @@ def _operation(node: Any) -> Callable[..., Symbolic]:
     if isinstance(node, ex.RangedExpression):
         first, second = (operator.lt if strict else operator.le for strict in node.strict)
         return lambda low, body, high: first(low, body) * second(body, high)
-    for kind, operation in _OPERATIONS.items():
-        if isinstance(node, kind):
-            return operation
     raise NotImplementedError(f"{type(node).__name__} is not supported")
 
 

@@ -1,17 +1,24 @@
 """One `map` that runs here, on local processes, or on a Dask cluster."""
 
+import gc
+import multiprocessing
 import os
 import pickle
+import shutil
 import signal
+import tempfile
 import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
+from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from ..models.delay import BPR
 from ..models.errors import InputError, SolverError
 from . import interrupts
 
@@ -37,14 +44,28 @@ class Workers:
         self._shared: Any = None
         self._parcel: Any = None
         self._token = ""
+        self._folder = ""
 
     def __enter__(self) -> Self:
+        if self._client is None and self.count > 1:
+            self._folder = tempfile.mkdtemp(prefix="equilane-")
+            # Workers import their libraries while the caller builds its model.
+            self._start_pool().submit(int)
         return self
 
     def __exit__(self, *error: object) -> None:
         self._end_pool()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
         if self._client is not None:
             self._client.close()
+
+    @classmethod
+    def of(
+        cls, workers: "int | Workers", scheduler: str | None
+    ) -> AbstractContextManager["Workers"]:
+        """New workers, or those that the caller has started and will end."""
+        return nullcontext(workers) if isinstance(workers, Workers) else cls(workers, scheduler)
 
     def map(
         self, function: Callable[[Any, Task], Answer], shared: Any, tasks: Iterable[Task]
@@ -77,33 +98,34 @@ class Workers:
 
         if shared is self._shared and self._token:
             return
-        self._end_pool()
         self._shared, self._token = shared, uuid.uuid4().hex
-        self._parcel = cloudpickle.dumps(shared)
-        if self._client is not None:
+        packed = cloudpickle.dumps(shared)
+        if self._client is None:
+            self._parcel = Path(self._folder, self._token)
+            self._parcel.write_bytes(packed)
+        else:
             # As a task, unlike scattered data, the scheduler can restore it if a worker is lost.
-            self._parcel = self._client.submit(bytes, self._parcel, key=f"case-{self._token}")
+            self._parcel = self._client.submit(bytes, packed, key=f"case-{self._token}")
 
     def _submit(self, function: Callable[..., Any], task: Any) -> Any:
+        arguments = function, pickle.dumps(task), self._token, self._parcel
         if self._client is not None:
-            packed = pickle.dumps(task)
-            return self._client.submit(
-                _work, function, packed, self._token, self._parcel, pure=False
-            )
-        if self._pool is None:
-            from loky import ProcessPoolExecutor
-
-            one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-            arguments = (os.getpid(), self._token, self._parcel)
-            self._pool = ProcessPoolExecutor(
-                self.count, initializer=_begin, initargs=arguments, env=one_thread
-            )
+            return self._client.submit(_work, *arguments, pure=False)
         try:
-            return self._pool.submit(_work, function, pickle.dumps(task), self._token, None)
+            return (self._pool or self._start_pool()).submit(_work, *arguments)
         except BrokenExecutor as error:
             failed: Future[None] = Future()
             failed.set_exception(error)
             return failed
+
+    def _start_pool(self) -> Any:
+        from loky import ProcessPoolExecutor
+
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        self._pool = ProcessPoolExecutor(
+            self.count, initializer=_begin, initargs=(os.getpid(), self._folder), env=one_thread
+        )
+        return self._pool
 
     def _end_pool(self) -> None:
         if self._pool is not None:
@@ -132,21 +154,29 @@ def _wait_for(future: Any) -> Any:
             continue
 
 
-def _begin(parent: int, token: str, parcel: bytes) -> None:
+def _begin(parent: int, folder: str) -> None:
     """A local worker leaves Ctrl-C to its parent, and does not outlive it."""
 
     def end_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(1)
+        shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)
     if os.name == "posix":
         threading.Thread(target=end_with_parent, daemon=True).start()
-    _unpacked.token, _unpacked.shared = token, pickle.loads(parcel)
+        # Else the lock that Pyomo makes on import is reported as leaked when a worker is ended.
+        multiprocessing.set_start_method("fork", force=True)
+    from . import evaluator  # noqa: F401
+    from .kernel.curves import compile_curve
+
+    compile_curve(BPR)
 
 
-def _work(function: Callable[..., Any], task: bytes, token: str, parcel: bytes) -> Any:
+def _work(function: Callable[..., Any], task: bytes, token: str, parcel: bytes | Path) -> Any:
     if getattr(_unpacked, "token", None) != token:
-        _unpacked.token, _unpacked.shared = token, pickle.loads(parcel)
+        packed = parcel.read_bytes() if isinstance(parcel, Path) else parcel
+        _unpacked.token, _unpacked.shared = token, pickle.loads(packed)
     return function(_unpacked.shared, pickle.loads(task))

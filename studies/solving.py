@@ -33,7 +33,7 @@ def solve(
     seed: int = 0,
     time_limit: float | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
-    workers: int = 1,
+    workers: int | Workers = 1,
     scheduler: str | None = None,
     preset: str | GASettings = "default",
     segments: int = DEFAULT_SEGMENTS,
@@ -51,17 +51,20 @@ def solve(
     if starts is not None and starts < 1:
         raise InputError(f"`starts` must be at least 1, not {starts}.")
     settings = Settings(ga_settings(model, preset), segments, starts)
-    run = start_run(model, seed, time_limit, tolerance, progress)
-    if checkpoint is not None:
-        search = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
-        signature = np.concatenate([run.evaluator.signature(), *_box(run)])
-        run.checkpoint = Checkpoint(Path(checkpoint), search, signature, resume)
-    elif resume:
+    if resume and checkpoint is None:
         raise InputError("`resume` needs the `checkpoint` to resume from.")
-    with Workers(workers, scheduler) as run.workers, interrupts.deferred():
-        result = search_and_conclude(run, method, settings)
-        review(model, result, None if run.was_stopped else resolver(run, result.method, settings))
-        result.interrupted = interrupts.requested.is_set()
+    with Workers.of(workers, scheduler) as pool:
+        run = start_run(model, seed, time_limit, tolerance, progress)
+        run.workers = pool
+        if checkpoint is not None:
+            search = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
+            signature = np.concatenate([run.evaluator.signature(), *_box(run)])
+            run.checkpoint = Checkpoint(Path(checkpoint), search, signature, resume)
+        with interrupts.deferred():
+            result = search_and_conclude(run, method, settings)
+            resolve = None if run.was_stopped else resolver(run, result.method, settings)
+            review(model, result, resolve)
+            result.interrupted = interrupts.requested.is_set()
     return result
 
 
