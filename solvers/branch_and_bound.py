@@ -22,13 +22,14 @@ from .interrupts import Stopped
 from .kernel.plans import Options, start_odometer
 from .relaxation import Cut, Relaxation
 from .run import Found, Run
-from .scoring import Leaders
+from .scoring import Leaders, batch_size
 
 # A node is listed if its plans times its genes are at most this.
 _MOST_LISTED = 25_000_000
 _CUTS_AT_ROOT, _CUTS_AT_NODE = 40, 3
 _CUTS_AT_ONCE = 64
-_CREDIT = 100.0
+# In plans ruled out: the most credit, what a cut costs, and what each plan adds to try more cuts.
+_CREDIT, _CUT_PRICE, _CUT_INCOME = 100.0, 3.0, 0.05
 
 
 class _Node(NamedTuple):
@@ -66,6 +67,7 @@ class _Search:
         # The least bound of all that was pruned.
         self.pruned = math.inf
         self.nodes = 0
+        self.turns_between_checks = batch_size(run.evaluator)
         self.cut_credit = self.floor_credit = _CREDIT
         self.scored: set[bytes] = set()
         if saved := run.keep("tree", self._state):
@@ -171,20 +173,23 @@ class _Search:
         it pays for itself.
         """
         waiting: list[Ints] = []
+        turns = count()
         while len(chosen):
-            self._raise_bound(bound)
-            shares = self._shares(chosen[:1])[0]
+            if next(turns) % self.turns_between_checks == 0:
+                self._raise_bound(bound)
+            shares = np.zeros(len(self.space.options.usage))
+            shares[chosen[0]] = 1.0
             if chosen[0].tobytes() not in self.scored and self.cut_credit > 0:
                 first, known, before = chosen[0], len(self.cuts), len(chosen)
                 self._add_cut(shares)
                 chosen = self._survivors(chosen, self.cuts[known:])[0]
-                self.cut_credit = min(self.cut_credit + before - len(chosen) - 1.2, _CREDIT)
+                self.cut_credit = min(self.cut_credit + before - len(chosen) - _CUT_PRICE, _CREDIT)
                 if not len(chosen) or (chosen[0] != first).any():
                     continue
             if chosen[0].tobytes() not in self.scored and not self._is_above_floor(shares):
                 waiting.append(chosen[0])
             chosen = chosen[1:]
-            self.cut_credit += 0.1
+            self.cut_credit += _CUT_INCOME
             if len(waiting) >= self.run.workers.count:
                 self._score(waiting)
                 waiting = []

@@ -55,7 +55,7 @@ def conclude(run: Run, found: Found) -> Result:
     bound = None if found.bound is None or best.score[GAP] > SEARCH_GAP else min(found.bound, value)
     if bound is not None and math.isfinite(bound):
         result.bound = bilevel.sign * bound + 0.0
-        result.gap = 0.0 if bound == value else (value - bound) / abs(value) if value else None
+        result.gap = (value - bound) / (abs(value) or 1.0)
     result.status = _status(result.gap, run.tolerance, found, best is evaluations[0], value)
     return result
 

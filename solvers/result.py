@@ -118,7 +118,7 @@ class Result(Stored):
         kind = "a local optimum" if self.status == "local_optimum" else "feasible"
         if self.bound is None:
             return f"{opening}: {kind}, with no bound on how much better a plan could be."
-        share = "" if self.gap is None else f", a gap of {100 * self.gap:.3g}%"
+        share = f", a gap of {100 * self.gap:.3g}%" if self.gap and self.objective else ""
         return f"{opening}: {kind}. No plan can beat {self.bound:,.8g}{share}."
 
     def __str__(self) -> str:

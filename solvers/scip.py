@@ -1,6 +1,7 @@
 """A global proof for the exact single-level form, by SCIP."""
 
 import math
+import os
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from .single_level import SingleLevel
 from .solver_files import Labels, write_model
 
 _EVENTS = pyscipopt.SCIP_EVENTTYPE.NODESOLVED | pyscipopt.SCIP_EVENTTYPE.LPSOLVED
+_STANDARD_ERROR = 2
 _ENDINGS = ("optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit")
 
 
@@ -40,17 +42,7 @@ def solve_globally(run: Run, leaders: Leaders) -> Found:
         scip.setObjlimit(factor * cutoff)
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
 
-    def check(model: Any, event: Any) -> None:
-        run.say("SCIP: proving", model.getDualbound() / factor)
-        if run.is_over():
-            model.interruptSolve()
-
-    scip.attachEventHandlerCallback(check, [_EVENTS])
-    try:
-        scip.optimize()
-    except Exception as error:  # PySCIPOpt raises plain Exception for the solver's errors.
-        raise SolverError(f"SCIP failed: {error}") from error
-
+    _optimize(run, scip, factor)
     status = scip.getStatus()
     run.was_stopped = status in ("timelimit", "userinterrupt")
     found = Found("exact", list(leaders.designs))
@@ -67,6 +59,29 @@ def solve_globally(run: Run, leaders: Leaders) -> Found:
     found.bound = min(dual, cutoff) if dual > -1e18 / factor else None
     _drop_refuted_bound(run, found)
     return found
+
+
+def _optimize(run: Run, scip: Any, factor: float) -> None:
+    """SCIP's LP solver chatters on standard error, which is therefore open only for progress."""
+
+    def check(model: Any, event: Any) -> None:
+        os.dup2(usual, _STANDARD_ERROR)
+        run.say("SCIP: proving", model.getDualbound() / factor)
+        os.dup2(nowhere, _STANDARD_ERROR)
+        if run.is_over():
+            model.interruptSolve()
+
+    scip.attachEventHandlerCallback(check, [_EVENTS])
+    usual, nowhere = os.dup(_STANDARD_ERROR), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, _STANDARD_ERROR)
+        scip.optimize()
+    except Exception as error:  # PySCIPOpt raises plain Exception for the solver's errors.
+        raise SolverError(f"SCIP failed: {error}") from error
+    finally:
+        os.dup2(usual, _STANDARD_ERROR)
+        os.close(usual)
+        os.close(nowhere)
 
 
 def _read(single: SingleLevel, labels: Labels) -> Any:

@@ -18,6 +18,7 @@ from ..solvers.scoring import Scorer, ranked
 from ..solvers.single_level import single_level_size
 
 _SAMPLES_PER_START = 20
+_TRIED_PER_START = 6
 _ROUNDINGS = 200
 # Past this many flow variables a start takes many seconds, most of them on the loosest step.
 _LARGE = 500
@@ -31,11 +32,10 @@ def multistart(run: Run, count: int | None) -> Found:
     size = single_level_size(run.bilevel)
     count = count or (2 if size > _LARGE or run.space.genes else 12)
     solver, descents = LocalSolver(run), []
-    for number, start in enumerate(_starts(run, count)):
+    is_large = size > _LARGE and not run.space.genes
+    for number, start in enumerate((_polished_starts if is_large else _starts)(run, count)):
         run.say(f"IPOPT: start {number + 1} of {count}")
-        descents.append(
-            solver.descend(start, skipped_steps=2 if number % 2 else int(size > _LARGE))
-        )
+        descents.append(solver.descend(start, skipped_steps=2 if number % 2 or is_large else 0))
         score = descents[-1].evaluation.score
         if score[VIOLATION] == 0 and not run.space.genes:
             run.saw(score[VALUE])
@@ -59,6 +59,16 @@ def _starts(run: Run, count: int) -> Floats:
     with suppress(Stopped):
         plans = plans[ranked(Scorer(run)(plans, today))]
     return space.decode(np.vstack([operators.repaired(today[None]), plans[: count - 1]]))
+
+
+def _polished_starts(run: Run, count: int) -> Floats:
+    """Where IPOPT is slow, the kernel first tries several basins for each start."""
+    tried = [run.evaluator(design) for design in _starts(run, _TRIED_PER_START * count)]
+    with suppress(Stopped):
+        for number, start in enumerate(tried):
+            run.say(f"IPOPT: choosing starts, {number + 1} of {len(tried)}")
+            tried[number] = run.evaluator(polish(run, start.design, SEARCH_GAP))
+    return np.array([it.design for it in sorted(tried, key=lambda it: it.rank)[:count]])
 
 
 def _best_of(run: Run, descents: list[Descent]) -> Found:

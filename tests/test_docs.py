@@ -1,0 +1,140 @@
+"""The manual's commands and snippets run, in order, and its lists are whole."""
+
+import re
+import runpy
+import shlex
+import socket
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import equilane as el
+from equilane.models import limits
+from equilane.models.case import NetworkParameters
+from equilane.studies.problems import PROBLEMS, part_of
+from support import ROOT
+from synthetic_feed import FEED, ZONES
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def shell(cli):
+    """Runs one line of a page, and returns what it printed."""
+    with zipfile.ZipFile("feed.zip", "w") as archive:
+        for name, text in FEED.items():
+            archive.writestr(name, text)
+    Path("zones.csv").write_text(ZONES)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    servers = []
+
+    def run(line):
+        program, *arguments = shlex.split(line.replace("8786", str(port)), comments=True)
+        if program == "make":
+            recipe = subprocess.check_output(["make", "-n", *arguments], cwd=ROOT, text=True)
+            commands = re.findall(r"bin/(equilane .*)", recipe)
+            return "".join(map(run, commands))
+        if program == "equilane":
+            ran = cli(*arguments)
+            assert ran.code == 0, f"{line}\n{ran.err}"
+            return ran.out
+        if program == "dask":
+            servers.append(subprocess.Popen([sys.executable, "-m", program, *arguments[:-1]]))
+            return ""
+        assert program == "python", f"no test runs: {line}"
+        if arguments[0].startswith("benchmarks/"):
+            usage = subprocess.check_output(
+                [sys.executable, arguments[0], "-h"], cwd=ROOT, text=True
+            )
+            assert all(word in usage for word in arguments[1:] if re.fullmatch("[a-z_-]+", word))
+            return ""
+        return subprocess.check_output([sys.executable, *arguments], text=True)
+
+    yield run
+    for server in reversed(servers):
+        server.terminate()
+        server.wait()
+
+
+def without_effort(output):
+    """The last two columns of a comparison are evaluations and seconds."""
+    rows = [line.split() for line in output.splitlines() if line.strip(" ─")]
+    return [row[:-2] if row[0] in ("exact", "ga") else row for row in rows]
+
+
+@pytest.mark.parametrize(
+    "page", [it for it in PAGES if BLOCK.search(it.read_text())], ids=lambda page: page.name
+)
+def test_every_command_and_snippet_runs(page, shell):
+    scope, printed = {}, ""
+    for language, title, code in BLOCK.findall(page.read_text()):
+        if title:
+            Path(title).parent.mkdir(exist_ok=True)
+            Path(title).write_text(code)
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), scope)
+        elif language == "sh":
+            printed = "".join(map(shell, code.splitlines()))
+        else:
+            assert language == "text"
+            assert without_effort(code) == without_effort(printed)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if heading:
+            headings = re.findall("(?m)^#+ (.*)", path.read_text().lower())
+            assert heading in [re.sub(r"[^\w -]", "", it).replace(" ", "-") for it in headings]
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_a_problems_page_names_each_parameter_and_table(problem):
+    page = "signal-timing" if problem == "capacity-design" else problem
+    text, reader = (ROOT / "docs" / f"{page}.md").read_text(), part_of(problem, "instances")
+    names = {*reader.PARAMETERS.model_fields, *reader.TABLES} - {*NetworkParameters.model_fields}
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_limits_and_network_parameters_are_stated():
+    text = (ROOT / "docs" / "files.md").read_text()
+    sizes = [it.most for it in vars(limits).values() if isinstance(it, limits.Limit)]
+    assert [size for size in sizes if f"| {size:,} |" not in text] == []
+    assert [name for name in NetworkParameters.model_fields if f"`{name}`" not in text] == []
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_the_edited_example_keeps_its_street_quiet(example):
+    model = example("edit_and_compare")["model"]
+    assert model.roads.flow["10-16"].value <= 1.05 * model.roads.flow_before["10-16"].value
+    assert "quiet_street" in Path("edited.mps").read_text()
+
+
+def test_the_fuzzy_example_is_as_satisfied_as_its_weakest_goal(example):
+    result = example("fuzzy_road_design")["result"]
+    ratio = (result.tables["trips"]["time"] / result.tables["trips"]["time_before"]).max()
+    goals = (26 - result.metrics["z6"]) / 5, (1 - ratio) / 0.2
+    assert (result.status, result.objective) == ("optimal", pytest.approx(min(goals)))
+
+
+def test_the_new_problems_tolls_beat_a_grid_of_tolls(example):
+    scope = example("congestion_tolls")
+    grid = [
+        el.evaluate(scope["m"], {"toll": {"bridge-centre": one / 2, "suburb-bridge": other / 2}})
+        for one in range(5)
+        for other in range(16)
+    ]
+    best = min(it.objective for it in grid if it.status == "feasible")
+    assert scope["result"].objective <= best < scope["result"].metrics["total_time_before"]
