@@ -108,7 +108,9 @@ def reproduce(
         )
         claims, *tables = study.tables.values()
         if len(claims):
-            claims = claims.assign(why=claims["why"].mask(claims["why"].duplicated(), "as above"))
+            claims = claims.assign(
+                why=claims["why"].mask(claims["why"] == claims["why"].shift(), "as above")
+            )
         raise Exit(ui.study(study, [claims, *tables] if len(papers or ()) == 1 else [claims]))
 
 

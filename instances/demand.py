@@ -11,7 +11,7 @@ from ..models import limits
 from ..models.arrays import Floats
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand, Pair
-from ..models.errors import InputError, examples
+from ..models.errors import InputError, as_meant, examples
 from ..models.network import Network, without_route
 from .omx import read_omx
 from .rows import Row
@@ -106,6 +106,8 @@ def read_demand(
 def _read_tally(
     path: Path, sources: Sources, network: Network, zones: Mapping[str, str], keep_unknown: bool
 ) -> _Tally:
+    spellings = {as_meant(name): name for name in zones or network.nodes}
+
     def tallied(rows: Iterable[Row], groups: list[str]) -> _Tally:
         tally = _Tally(groups)
         for row in rows:
@@ -120,9 +122,11 @@ def _read_tally(
         found = zones.get(name, f"zone {name}") if zones else name
         if found not in network.nodes and not keep_unknown:
             kind = "zone" if zones else "node"
+            twin = spellings.get(as_meant(name), name)
+            hint = f" Ids are text, so '{twin}' is another." if twin != name else ""
             row.report(
-                f"unknown {kind} '{name}': no existing link touches it. Correct it, or leave "
-                "such trips out with --set no_route=drop.",
+                f"unknown {kind} '{name}': no existing link touches it.{hint} Correct it, or "
+                "leave such trips out with --set no_route=drop.",
                 column,
             )
         return found

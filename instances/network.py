@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..models import limits
 from ..models.case import NetworkParameters
-from ..models.errors import InputError, examples
+from ..models.errors import InputError, as_meant, examples
 from ..models.network import Link, Network, free_link_name
 from .gmns import read_gmns
 from .rows import Row, by_id, points
@@ -80,6 +81,7 @@ def read_network(
     if not links:
         raise InputError(f"{path}: has no usable links.")
     network = replace(network, links=tuple(links.values())).scaled(options.capacity_scale)
+    _warn_of_twins(path, network, sources)
     if options.toll_factor is not None:
         network = replace(network, toll_factor=options.toll_factor)
     if options.distance_factor is not None:
@@ -87,6 +89,15 @@ def read_network(
     if nodes is not None:
         network = replace(network, coordinates=_read_coordinates(nodes, sources))
     return NetworkFile(network, costs, zones)
+
+
+def _warn_of_twins(path: Path, network: Network, sources: Sources) -> None:
+    """A slip of the keys, or a column saved as decimals, would split one junction in two."""
+    alike = defaultdict(list)
+    for node in network.nodes:
+        alike[as_meant(node)].append(node)
+    if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
+        sources.warnings.append(f"{path}: these are read as different nodes: {examples(twins)}.")
 
 
 def read_link(row: Row, taken: Container[str]) -> Link:

@@ -122,7 +122,7 @@ def parse_number(cell: str, decimal: str) -> float:
         whole, fraction = re.split("[.,]", plain)
         raise ValueError(
             f"'{cell}' could mean {whole}{fraction} or {whole} and {int(fraction)} thousandths. "
-            f"Write {whole}{fraction} or {plain}0."
+            f"Write {whole}{fraction} or {whole}.{fraction}0."
         )
     mark = decimal_mark_shown(plain) or decimal or "."
     between_thousands = "," if mark == "." else "."

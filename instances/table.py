@@ -18,6 +18,7 @@ from .sources import Sources
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 20
+_TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 
 # A line's number and its cells.
@@ -56,6 +57,12 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
     records = [record for record in _records(path, text, delimiter) if record[0] > header_line]
     if not records:
         raise InputError(f"{path}: has no rows under its header on line {header_line}.")
+    if len(records) > 1 and _TOTAL.fullmatch((last := records[-1])[1][0]):
+        cause = (
+            f"'{last[1][0]}' looks like a row of totals. Delete it, or move it up if it is data."
+        )
+        sources.report(f"{path}, line {last[0]}", cause)
+        records.pop()
     decimal = _decimal_mark(delimiter, records)
     rows = []
     for line, cells in records:

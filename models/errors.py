@@ -31,10 +31,14 @@ def examples(names: Iterable[object], limit: int = 5) -> str:
     return ", ".join(listed[:limit]) + rest
 
 
+def as_meant(name: str) -> str:
+    """Without what often differs by accident: letter case, and a spreadsheet's `.0`."""
+    return name.casefold().removesuffix(".0")
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that a name is unknown, and suggest the nearest one."""
-    by_lower_case = {choice.lower(): choice for choice in known}
-    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1)
-    if nearest:
-        return f"unknown {kind} '{name}'. Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"unknown {kind} '{name}'. Choose from: {examples(by_lower_case.values(), 20)}."
+    choices = {as_meant(choice): choice for choice in known}
+    if nearest := get_close_matches(as_meant(str(name)), choices, n=1):
+        return f"unknown {kind} '{name}'. Did you mean '{choices[nearest[0]]}'?"
+    return f"unknown {kind} '{name}'. Choose from: {examples(choices.values(), 20)}."

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..solvers.result import Change, Result
+from ..studies.meanings import meaning_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,6 +74,7 @@ def show_metrics(result: Result, most_rows: int) -> Shown:
         families = [name.rpartition("_")[0] for name in names]
         names.sort(key=lambda name: families.count(name.rpartition("_")[0] or name) > 6)
     rows: list[list[object]] = [
-        [name, metrics.get(f"{name}_before"), metrics[name]] for name in names[:most_rows]
+        [name, metrics.get(f"{name}_before"), metrics[name], meaning_of(name, result.problem)]
+        for name in names[:most_rows]
     ]
-    return _shown(["metric", "before", "after"], rows, len(names) - len(rows))
+    return _shown(["metric", "before", "after", "meaning"], rows, len(names) - len(rows))

@@ -1,5 +1,6 @@
 """The report: one HTML file that needs nothing else, and runs no script."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import jinja2
 import pandas as pd
 
 from ..solvers.result import Result
+from ..studies.meanings import meaning_of
 from ..studies.study import Study
 from .figures import Shown, show_changes, show_frame, show_metrics
 from .plots import plot
@@ -59,6 +61,18 @@ def _study_page(study: Study) -> dict[str, Any]:
     }
 
 
+def _objective_in_words(result: Result) -> str:
+    """An edit may have replaced the objective, so it is known by its value."""
+    name = result.parameters.get("objective")
+    names = [name] if name else ["total_cost", "expected_profit", "accessibility"]
+    for metric in names:
+        figure = result.metrics.get(metric)
+        is_it = figure and math.isclose(figure, result.objective or 0, rel_tol=1e-12)
+        if is_it and (meaning := meaning_of(metric, result.problem)):
+            return f" The objective is {metric}: {meaning}."
+    return ""
+
+
 def _result_page(result: Result) -> dict[str, Any]:
     review, narrow = result.review, []
     if review.groups:
@@ -66,7 +80,7 @@ def _result_page(result: Result) -> dict[str, Any]:
             _Section(
                 "Each group",
                 show_changes("group", review.groups),
-                f"{review.measure}. A weight counts trips or people.",
+                f"{review.measure}. A weight is the trips, people or probability.",
             ),
             _Section(
                 "Who loses most",
@@ -90,7 +104,7 @@ def _result_page(result: Result) -> dict[str, Any]:
     return {
         "title": review.summary or result.verdict,
         "subtitle": " · ".join(["Equilane", *filter(None, run)]),
-        "notes": [f"{result.verdict} {_NO_MAP}" if has_no_map else result.verdict],
+        "notes": [result.verdict + _objective_in_words(result), *[_NO_MAP] * bool(has_no_map)],
         "wide": wide,
         "narrow": narrow,
         "details": [

@@ -21,6 +21,7 @@ from ..solvers.responses import TIGHT_GAP
 from ..solvers.run import Progress, Run
 from ..solvers.scoring import Leaders
 from ..solvers.workers import Workers
+from .meanings import meaning_of
 from .solving import start_run
 from .study import Chart, Series, Study
 
@@ -79,7 +80,9 @@ def pareto(
         "front": pd.concat(tables, ignore_index=True),
         "methods": pd.DataFrame(methods, columns=["method", "plans", "hypervolume", "evaluations"]),
     }
-    study.charts = _charts(dict(zip(fronts, tables, strict=True)), names, signs, volumes)
+    problem = model.case.problem if hasattr(model, "case") else "custom"
+    labels = {it: _label(it, sign, problem) for it, sign in zip(names, signs, strict=True)}
+    study.charts = _charts(dict(zip(fronts, tables, strict=True)), labels, volumes)
     study.notes = _notes(tables[0], names, volumes)
     study.warnings += getattr(getattr(model, "case", None), "warnings", ())
     return study.model_copy(update={"objectives": names, "hypervolume": volumes, "seed": seed})
@@ -175,13 +178,14 @@ def _changes(variables: DesignVariables, design: Floats) -> str:
     )
 
 
+def _label(name: str, sign: int, problem: str) -> str:
+    named = ": ".join(filter(None, [name, meaning_of(name, problem)]))
+    return f"{named}\n({'lower' if sign > 0 else 'higher'} is better)"
+
+
 def _charts(
-    tables: dict[str, pd.DataFrame], names: list[str], signs: list[int], volumes: dict[str, float]
+    tables: dict[str, pd.DataFrame], labels: dict[str, str], volumes: dict[str, float]
 ) -> list[Chart]:
-    labels = {
-        name: f"{name} ({'lower' if sign > 0 else 'higher'} is better)"
-        for name, sign in zip(names, signs, strict=True)
-    }
     return [
         Chart(
             title=f"{one} against {other}",
@@ -197,7 +201,7 @@ def _charts(
                 for method, table in tables.items()
             ],
         )
-        for one, other in combinations(names, 2)
+        for one, other in combinations(labels, 2)
     ]
 
 
@@ -211,7 +215,7 @@ def _notes(front: pd.DataFrame, names: list[str], volumes: dict[str, float]) -> 
             f"Moving {names[1]} from {first[names[1]]:.5g} to {last[names[1]]:.5g} moves "
             f"{names[0]} from {first[names[0]]:.5g} to {last[names[0]]:.5g}."
         )
-    notes.append(f"`price_of_fairness` is the share of the best {names[0]} that a plan gives up.")
+    notes.append(f"The price of fairness is the share of the best {names[0]} that a plan gives up.")
     if volumes.get("exact") and "nsga2" in volumes:
         notes.append(
             f"NSGA-II reaches {volumes['nsga2'] / volumes['exact']:.2%} of the exact front's "

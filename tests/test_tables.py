@@ -299,3 +299,18 @@ def test_a_blank_tntp_cell_is_an_infinite_time_only_at_zero_speed(write):
     network = write("net.tntp", tabbed.replace("10\t3\t4\t1", "10\t\t4\t1"))
     with pytest.raises(el.InputError, match="line 8, column 'length': has no value"):
         el.assign(network, trips)
+
+
+def test_a_row_of_totals_is_not_taken_for_data():
+    scenarios = table("scenario demand", ("low", 1000), ("high", 2000), ("Total", 3000))
+    with pytest.raises(el.InputError, match="line 4: 'Total' looks like a row of totals"):
+        el.load("toll-corridor", scenarios=scenarios)
+    assert len(el.load("toll-corridor", scenarios=scenarios[::-1]).data.scenarios) == 3
+
+
+def test_ids_that_differ_by_a_slip_are_pointed_out(write):
+    network = write("network.csv", NETWORK.replace("Évora,7,", "ÉVORA,7.0,"))
+    solved = el.assign(network, write("demand.csv", DEMAND))
+    assert "different nodes: 'Évora' and 'ÉVORA', '7.0' and '7'" in solved.warnings[0]
+    with pytest.raises(el.InputError, match="Ids are text, so '007' is another"):
+        el.assign(network, write("demand.csv", DEMAND.replace("007,7", "007.0,7")))

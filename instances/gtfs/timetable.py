@@ -59,9 +59,13 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
         trips, ~trips["route_id"].isin(routes["route_id"]), "route_id", "is not in routes.txt"
     )
     feed.refuse_any(trips, trips["trip_id"].duplicated(), "trip_id", "already names another trip")
+    columns = ("arrival_time", "departure_time", "pickup_type", "drop_off_type")
+    calls = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence"), columns)
+    if len(strays := calls["trip_id"][~calls["trip_id"].isin(trips["trip_id"])].unique()):
+        notes.append(f"Left out the stop times of trips not in trips.txt: {examples(strays)}.")
     trips = trips[trips["route_id"].isin(routes["route_id"][is_bus])]
 
-    calls, places, times = _calls(feed, trips)
+    calls, places, times = _ordered(feed, calls[calls["trip_id"].isin(trips["trip_id"])])
     shapes, repeats = _shape_lengths(feed), _repeats(feed)
     if blank := int(np.isnan(times[:, 0]).sum()):
         notes.append(
@@ -98,11 +102,8 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
     return read
 
 
-def _calls(feed: Feed, trips: pd.DataFrame) -> tuple[pd.DataFrame, Floats, Floats]:
-    """These trips' stop times in order, with each one's place, and its arrival and departure."""
-    columns = ("arrival_time", "departure_time", "pickup_type", "drop_off_type")
-    calls = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence"), columns)
-    calls = calls[calls["trip_id"].isin(trips["trip_id"])]
+def _ordered(feed: Feed, calls: pd.DataFrame) -> tuple[pd.DataFrame, Floats, Floats]:
+    """The stop times in order, with each one's place, and its arrival and departure."""
     calls = calls.assign(order=feed.numbers(calls, "stop_sequence"))
     calls = calls.sort_values(["trip_id", "order"], kind="stable")
     feed.refuse_any(
@@ -115,7 +116,7 @@ def _calls(feed: Feed, trips: pd.DataFrame) -> tuple[pd.DataFrame, Floats, Float
     )
     stop_of_call = pd.Index(stops["stop_id"]).get_indexer(pd.Index(calls["stop_id"]))
     places = _places(feed, stops, "stop")[stop_of_call]
-    times = np.column_stack([feed.seconds(calls, column) for column in columns[:2]])
+    times = np.column_stack([feed.seconds(calls, f"{it}_time") for it in ("arrival", "departure")])
     return calls, places, np.where(np.isnan(times), times[:, ::-1], times)
 
 

@@ -135,9 +135,11 @@ def _table_3(lab: Lab, grid: Case) -> list[Claim]:
     results = lab.solve_all("Signals, Table 3", cases, method="ipopt", starts=4)
     unprinted = "The network is not printed. Its figures and units were chosen to give this row."
     better = "The paper's designs are not optimal: its crisp cost is above its own equity cost."
+    close = "Within 0.1%, on the network that was fitted to the start."
     start = f"{results[0].metrics['start_cost']:,.0f}"
     claims = [Claim("Table 3, cost of the start", "5,333,852", start, FITTED, unprinted)]
     for mode, result in zip(_MODES, results, strict=True):
-        ours = f"{result.metrics.get('total_cost', np.nan):,.0f}"
-        claims.append(Claim(f"Table 3, {mode} cost", f"{_TABLE_3[mode]:,}", ours, DIFFERS, better))
+        published, ours = _TABLE_3[mode], result.metrics.get("total_cost") or np.nan
+        verdict = (FITTED, close) if abs(ours / published - 1) < 1e-3 else (DIFFERS, better)
+        claims.append(Claim(f"Table 3, {mode} cost", f"{published:,}", f"{ours:,.0f}", *verdict))
     return claims

@@ -174,4 +174,7 @@ def _falls(figures: Any) -> bool:
 
 
 def _span(figures: Any, unit: str = "") -> str:
-    return f"{figures.iloc[0]:.1f}{unit} to {figures.iloc[-1]:.1f}{unit}"
+    """From the first to the last, by way of any peak between them."""
+    first, peak, last = figures.iloc[0], figures.max(), figures.iloc[-1]
+    points = (first, peak, last) if peak > max(first, last) + 0.1 else (first, last)
+    return " to ".join(f"{point:.1f}{unit}" for point in points)

@@ -17,11 +17,11 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     }
     changed = {link: kind for link, kind in chosen.items() if kind != data.existing[link]}
     actions = [
-        f"{in_words([link for link in changed if changed[link] == kind])} {kind}"
+        f"{in_words([link for link in changed if changed[link] == kind])} to {kind}"
         for kind in data.road_types
         if kind in changed.values()
     ]
-    findings = Findings(f"Make {'; make '.join(actions)}." if actions else "Change no road.")
+    findings = Findings(f"Upgrade {'; and '.join(actions)}." if actions else "Change no road.")
 
     times = model.routes.time
     today = Translator(

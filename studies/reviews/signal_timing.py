@@ -48,7 +48,7 @@ def mode_findings(model: Model, result: Result, traffic: Traffic, action: str) -
     cost, start, ratio = map(result.metrics.get, ("total_cost", "start_cost", "worst_ratio"))
     if cost is not None and start and ratio is not None:
         action += (
-            f" Total cost changes by {cost / start - 1:+.1%}, and the worst-hit trip costs "
-            f"{ratio:.3g} times what it did."
+            f" Total cost changes by {cost / start - 1:+.1%}, and the worst-hit trip's by "
+            f"{round(ratio - 1, 3) + 0.0:+.1%}."
         )
     return traffic_findings(model.roads, action, traffic.demand.shares)

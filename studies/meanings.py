@@ -1,0 +1,41 @@
+"""The built-in problems' metrics in words, for tables and axes."""
+
+_MEANINGS = {
+    "z1": "mean time per distance, protected trips",
+    "z2": "mean time per distance, all trips",
+    "z3": "squared gap between groups, in time per distance",
+    "z4": "squared gap between groups' changes in time per distance",
+    "z5": "mean travel time, protected trips",
+    "z6": "mean travel time, all trips",
+    "z7": "squared gap between groups, in travel time",
+    "z8": "squared gap between groups' changes in travel time",
+    "z9": "weighted blend of z1 to z8",
+    "total_time": "time that all trips take",
+    "spent": "cost of the plan",
+    "travel_cost": "cost of all trips",
+    "total_cost": "cost of all trips, with any investment",
+    "start_cost": "cost of all trips at the start",
+    "worst_ratio": "greatest ratio of a trip's cost after to before",
+    "debt_service": "revenue needed each year",
+    "expected_profit": "the developer's expected profit",
+    "debt_miss_probability": "chance that some year misses the debt service",
+    "z_recourse": "expected profit with later expansion",
+    "z_no_recourse": "expected profit without it",
+    "value_of_recourse": "share that later expansion adds",
+    "value_of_stochastic_solution": "gain over building for the mean demand",
+    "value_of_perfect_information": "gain from knowing demand at the start",
+    "accessibility": "access, summed over all people",
+    "lowest": "access of the worst-off centres",
+    "gini": "Gini index of the centres' access",
+    "theil": "Theil index of the centres' access",
+    "variation": "unevenness of the gap between car and bus",
+    "mean_gap": "mean gap in access between car and bus",
+    "protected_access": "access by bus per protected person",
+    "fleet": "buses needed",
+    "operating_cost": "cost of a week's service",
+}
+
+
+def meaning_of(metric: str, problem: str) -> str:
+    """Empty where the name says it all, and in a user's own model."""
+    return "" if problem == "custom" else _MEANINGS.get(metric, "")
