@@ -9,7 +9,10 @@ import equilane as el
 
 
 def main() -> None:
-    data = parser(__doc__).parse_args().data
+    arguments = parser(__doc__)
+    arguments.add_argument("--workers", type=int, default=1, help="for the proofs with 20 links")
+    options = arguments.parse_args()
+    data = options.data
     with (data / "design" / "sioux_falls_results.csv").open() as file:
         cases = list(csv.DictReader(file))
     seconds: dict[str, list[float]] = {"10": [], "20": []}
@@ -25,13 +28,15 @@ def main() -> None:
         model = el.build(case)
         if not is_warm:
             is_warm = bool(el.solve(model, "exact"))
-        exact, ga = el.solve(model, "exact"), el.solve(model, "ga")
+        links = listed["instance"].split("_")[2]
+        exact = el.solve(model, "exact", workers=options.workers if links == "20" else 1)
+        ga = el.solve(model, "ga")
         assert exact.objective is not None
         assert ga.objective is not None
         # The published values are rounded to 100, and the listed optima to 1.
         assert exact.objective <= float(listed["published_total_time"]) + 50
         assert abs(exact.objective - float(listed["optimal_total_time"] or exact.objective)) <= 1
-        seconds[listed["instance"].split("_")[2]].append(exact.seconds)
+        seconds[links].append(exact.seconds)
         gaps.append(max(ga.objective / exact.objective - 1, 0))
         row(
             listed["instance"].removeprefix("SF_DNDP_"),

@@ -7,6 +7,7 @@ rules out, and scores the rest from the lowest bound up.
 
 import heapq
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
@@ -17,12 +18,12 @@ from ..models.arrays import Flags, Floats, Ints
 from .checkpoint import State
 from .cut_program import CutProgram
 from .enumeration import prove
-from .evaluator import SEARCH_GAP
 from .interrupts import Stopped
 from .kernel.plans import Options, start_odometer
 from .relaxation import Cut, Relaxation
 from .run import Found, Run
 from .scoring import Leaders, batch_size
+from .screening import Batch, screen
 
 # A node is listed if its plans times its genes are at most this.
 _MOST_LISTED = 25_000_000
@@ -67,9 +68,9 @@ class _Search:
         # The least bound of all that was pruned.
         self.pruned = math.inf
         self.nodes = 0
-        self.turns_between_checks = batch_size(run.evaluator)
+        self.tools = run.evaluator, relaxation
         self.cut_credit = self.floor_credit = _CREDIT
-        self.scored: set[bytes] = set()
+        self.settled: set[bytes] = set()
         if saved := run.keep("tree", self._state):
             self._restore(saved)
 
@@ -172,36 +173,45 @@ class _Search:
         A bound costs nearly as much as a score. So each kind has a credit, and is used only while
         it pays for itself.
         """
+        batches = map(self._batch, self._uncut(chosen, bound))
+        for plans, floor, designs, scores in self.run.workers.map(screen, self.tools, batches):
+            ruled_out, failed = len(plans) - len(scores), len(scores)
+            gain = 0.02 * len(plans) if floor is None else ruled_out - failed
+            self.floor_credit = min(self.floor_credit + gain, _CREDIT)
+            self.pruned = min(self.pruned, math.inf if floor is None else floor)
+            self.run.evaluations += len(scores)
+            self.leaders.offer(designs, scores)
+            self.settled.update(plan.tobytes() for plan in plans)
+            self._raise_bound(bound)
+
+    def _uncut(self, chosen: Ints, bound: float) -> Iterator[Ints]:
+        """In batches, the plans that no new cut rules out."""
         waiting: list[Ints] = []
-        turns = count()
+        size = batch_size(self.run.evaluator)
+        chosen = chosen[[plan.tobytes() not in self.settled for plan in chosen]]
         while len(chosen):
-            if next(turns) % self.turns_between_checks == 0:
+            first = chosen[0]
+            if self.cut_credit > 0:
                 self._raise_bound(bound)
-            shares = np.zeros(len(self.space.options.usage))
-            shares[chosen[0]] = 1.0
-            if chosen[0].tobytes() not in self.scored and self.cut_credit > 0:
-                first, known, before = chosen[0], len(self.cuts), len(chosen)
-                self._add_cut(shares)
+                known, before = len(self.cuts), len(chosen)
+                self._add_cut(self._shares(chosen[:1])[0])
                 chosen = self._survivors(chosen, self.cuts[known:])[0]
                 self.cut_credit = min(self.cut_credit + before - len(chosen) - _CUT_PRICE, _CREDIT)
                 if not len(chosen) or (chosen[0] != first).any():
                     continue
-            if chosen[0].tobytes() not in self.scored and not self._is_above_floor(shares):
-                waiting.append(chosen[0])
+            waiting.append(first)
             chosen = chosen[1:]
             self.cut_credit += _CUT_INCOME
-            if len(waiting) >= self.run.workers.count:
-                self._score(waiting)
+            if len(waiting) == size:
+                yield np.array(waiting)
                 waiting = []
-        self._score(waiting)
+        if waiting:
+            yield np.array(waiting)
 
-    def _is_above_floor(self, shares: Floats) -> bool:
-        self.floor_credit += 0.02
-        if self.floor_credit <= 0:
-            return False
-        is_pruned = self._prunes(self.relaxation.floor(shares, self.run.cutoff(self.leaders.best)))
-        self.floor_credit = min(self.floor_credit + (1 if is_pruned else -1), _CREDIT)
-        return is_pruned
+    def _batch(self, chosen: Ints) -> Batch:
+        designs = self.space.decode((chosen - self.space.options.first[:-1]).astype(float))
+        cutoff = self.run.cutoff(self.leaders.best) if self.floor_credit > 0 else None
+        return Batch(chosen, self._shares(chosen), designs, cutoff)
 
     def _shares(self, chosen: Ints) -> Floats:
         shares = np.zeros((len(chosen), len(self.space.options.usage)))
@@ -225,25 +235,14 @@ class _Search:
                 shares = None if shares is None else shares[is_alive]
         return chosen, bounds
 
-    def _score(self, listed: list[Ints]) -> None:
-        if not listed:
-            return
-        designs = self.space.decode(
-            (np.array(listed) - self.space.options.first[:-1]).astype(float)
-        )
-        anchor = self.leaders.designs[0] if len(self.leaders.designs) else None
-        parts = np.array_split(designs, min(self.run.workers.count, len(designs)))
-        list(self.leaders.score((part, SEARCH_GAP, anchor) for part in parts))
-        self.scored.update(chosen.tobytes() for chosen in listed)
-
     def _state(self) -> State:
-        scored = np.frombuffer(b"".join(self.scored), np.int32).reshape(-1, len(self.space.genes))
+        settled = np.frombuffer(b"".join(self.settled), np.int32).reshape(-1, len(self.space.genes))
         return {
             **self.leaders.state(),
             "bounds": [node.bound for node in self.open],
             "allowed": [node.allowed for node in self.open],
             "cuts": self.cuts,
-            "scored": scored,
+            "settled": settled,
             "pruned": self.pruned,
         }
 
@@ -253,7 +252,7 @@ class _Search:
         self.open = sorted(_Node(bound, next(self.serials), allowed) for bound, allowed in nodes)
         for row in saved["cuts"]:
             self._pool(row)
-        self.scored = {chosen.tobytes() for chosen in saved["scored"]}
+        self.settled = {chosen.tobytes() for chosen in saved["settled"]}
         self.pruned = float(saved["pruned"])
 
 

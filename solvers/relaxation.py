@@ -18,9 +18,10 @@ import numpy as np
 
 from ..models.arrays import Flags, Floats
 from ..models.delay import BPR
-from .bilevel import Bilevel, Solved
+from .bilevel import Bilevel
 from .kernel.curves import compile_curve
 from .kernel.router import Start
+from .responses import Responder
 from .space import Space
 from .symbolic import linear_form
 
@@ -42,7 +43,7 @@ class Cut(NamedTuple):
 class Relaxation:
     """The objective is at least `weight` × total cost + a term that is linear in the options."""
 
-    follower: Solved
+    responder: Responder
     weight: float
     linear: Cut
     # The curve's inputs for each link, and a constant cost that takes in any term in its flow.
@@ -61,7 +62,7 @@ class Relaxation:
 
     def cut(self, shares: Floats) -> Cut:
         """The bound that is tightest near these shares of the options, which may be fractions."""
-        responder = self.follower.responder
+        responder = self.responder
         inputs = self.inputs.copy()
         inputs[:, 1] = np.maximum(self.capacity + self.added @ shares, _SLIVER * inputs[:, 1])
         surcharge = np.where(self.is_ever_open, self.surcharge, np.inf)
@@ -87,7 +88,7 @@ class Relaxation:
         term, so it does no better on the first, up to the duality gap. That gap is closed only as
         far as it takes to pass `cutoff`.
         """
-        responder, pull = self.follower.responder, 1 + _EQUILIBRIUM_WEIGHT
+        responder, pull = self.responder, 1 + _EQUILIBRIUM_WEIGHT
         capacity = self.capacity + self.added @ shares
         inputs = self.inputs.copy()
         inputs[:, 1] = np.where(capacity > 0, capacity, 1.0)
@@ -174,5 +175,5 @@ def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:
     linear = Cut(float(constant), factors[:size] @ by_option)
     is_tight = np.allclose(on_time, weight * responder.volumes, rtol=1e-9, atol=0)
     return Relaxation(
-        follower, weight, linear, inputs, surcharge, own, capacity, added, is_ever_open, is_tight
+        responder, weight, linear, inputs, surcharge, own, capacity, added, is_ever_open, is_tight
     )
