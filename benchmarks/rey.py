@@ -31,6 +31,7 @@ def main() -> None:
         links = listed["instance"].split("_")[2]
         exact = el.solve(model, "exact", workers=options.workers if links == "20" else 1)
         ga = el.solve(model, "ga")
+        assert exact.status == "optimal"
         assert exact.objective is not None
         assert ga.objective is not None
         # The published values are rounded to 100, and the listed optima to 1.

@@ -79,7 +79,7 @@ def chicago(options: argparse.Namespace) -> None:
 
 
 def _write_grid(folder: Path, side: int, pairs: int) -> tuple[Path, Path]:
-    """A synthetic grid of two-way streets with 200 zones, loaded alike at every size."""
+    """A synthetic grid of two-way streets with 200 zones. A finer one has narrower streets."""
     random = np.random.default_rng(0)
     nodes = np.arange(side * side).reshape(side, side)
     ends = np.vstack(
@@ -98,7 +98,7 @@ def _write_grid(folder: Path, side: int, pairs: int) -> tuple[Path, Path]:
 
 def growth(options: argparse.Namespace) -> None:
     """`assign` to a gap of 1e-6 on synthetic grids, on one thread."""
-    header("Links", "Pairs with trips", "Trips", "Solve, s", "Whole process, s", "MB")
+    header("Links", "Pairs with trips", "Trips", "Iterations", "Solve, s", "Whole process, s", "MB")
     for side, pairs, scale in ((23, 3000, 1), (23, 30_000, 1), (23, 3000, 10), (72, 3000, 1)):
         with tempfile.TemporaryDirectory() as folder:
             files = _write_grid(Path(folder), side, pairs)
@@ -107,7 +107,8 @@ def growth(options: argparse.Namespace) -> None:
             )
         assert run.json["converged"]
         size = f"{4 * side * (side - 1):,}", f"{pairs:,}", f"{100_000 * scale:,}"
-        row(*size, f"{run.json['seconds']:.2f}", f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
+        solve = run.json["iterations"], f"{run.json['seconds']:.2f}"
+        row(*size, *solve, f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
 
 
 if __name__ == "__main__":

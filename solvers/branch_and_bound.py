@@ -29,8 +29,10 @@ from .screening import Batch, screen
 _MOST_LISTED = 25_000_000
 _CUTS_AT_ROOT, _CUTS_AT_NODE = 40, 3
 _CUTS_AT_ONCE = 64
-# In plans ruled out: the most credit, what a cut costs, and what each plan adds to try more cuts.
-_CREDIT, _CUT_PRICE, _CUT_INCOME = 100.0, 3.0, 0.05
+# In plans ruled out: the most credit, and what each plan adds so that cuts are tried again.
+_CREDIT, _CUT_INCOME = 100.0, 0.1
+# A cut costs one plan, and one more for each so many in the pool, which every plan must pass.
+_CUTS_PER_PLAN = 3000
 
 
 class _Node(NamedTuple):
@@ -196,7 +198,8 @@ class _Search:
                 known, before = len(self.cuts), len(chosen)
                 self._add_cut(self._shares(chosen[:1])[0])
                 chosen = self._survivors(chosen, self.cuts[known:])[0]
-                self.cut_credit = min(self.cut_credit + before - len(chosen) - _CUT_PRICE, _CREDIT)
+                gain = before - len(chosen) - 1 - known / _CUTS_PER_PLAN
+                self.cut_credit = min(self.cut_credit + gain, _CREDIT)
                 if not len(chosen) or (chosen[0] != first).any():
                     continue
             waiting.append(first)

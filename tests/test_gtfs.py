@@ -77,6 +77,11 @@ def test_times_past_midnight(imported, date, window, frequency):
     assert rows("routes", "route").loc["owl"].tolist()[1:] == [12, frequency]
 
 
+def test_stop_times_of_unknown_trips_are_named(imported):
+    ran = imported(stop_times=FEED["stop_times.txt"] + "ghost,07:00:00,07:00:00,01,1\n")
+    assert "not in trips.txt: ghost" in ran.err
+
+
 @pytest.mark.parametrize(
     ("absent", "day"), [("calendar", "2024-01-06"), ("calendar_dates", "2024-01-01")]
 )
