@@ -166,3 +166,9 @@ def test_edits_travel_with_seeds_and_sweep_points(cli):
     compared = cli("compare", *case, "--seeds", 2, "--workers", 2).json["comparison"]
     swept = cli("sweep", *case, "--vary", "budget=1,2", "--workers", 2).json["tables"]["sweep"]
     assert [row["objective"] for row in compared + swept] == [alone] * 4
+
+
+def test_branch_and_bound_proves_the_same_plan_on_workers():
+    model = el.build(el.load("sioux-falls-ej", objective="z6"))
+    alone, shared = (el.solve(model, "exact", workers=count) for count in (1, 2))
+    assert (shared.status, shared.design) == ("optimal", alone.design)
