@@ -49,12 +49,14 @@ def nsga2(run: Run, population: int, generations: int) -> Floats:
 
 
 def _ends(run: Run) -> Iterator[Floats]:
-    """A short GA's best plan for each objective alone: NSGA-II is slow to reach a front's ends."""
+    """The GA's best plan for each objective alone: NSGA-II is slow to reach a front's ends."""
     count = run.evaluator.score_width - WATCHED
+    # One population of real variables often ends in a poor local optimum.
+    settings = GASettings() if len(run.space.reals) else QUICK
     for watched in range(count):
         alone = run.afresh(evaluator=run.evaluator.aimed_at(watched), progress=None)
         alone.time_limit = run.time_limit and run.seconds_left / (2 * count)
-        yield from map(run.space.encode, evolve(alone, QUICK).designs[:1])
+        yield from map(run.space.encode, evolve(alone, settings).designs[:1])
         run.evaluations += alone.evaluations
 
 
