@@ -140,20 +140,22 @@ class _Roads:
         model.objective = pyo.Objective(expr=add_beckmann(model.roads, self.system_optimum))
         empty = np.zeros(len(self.surcharge))
         set_scale(model.objective, float(self._cost(empty) @ self._loaded(empty)) / 1000)
-        program, best, iterations = NonlinearProgram(model), (empty, 1.0), 0
+        program, iterations = NonlinearProgram(model), 0
+        best: tuple[Floats, float] | None = None
         # IPOPT's tolerance is not the gap, so it is tightened until the gap is reached.
         for tighter in (1e-3, 1e-5, 1e-7):
             options = {"tol": max(min(gap, 1e-6) * tighter, 1e-14), "acceptable_iter": 0}
             solution = program.solve(options | {"max_iter": (most or 1000) - iterations})
             iterations += solution.iterations
+            flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
             # The gap means nothing for flows that do not carry the trips.
             if solution.outcome not in ("converged", "nearly"):
                 break
-            flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
             best = flow, self._gap(flow, self._loaded(flow))
             if best[1] <= gap:
                 break
-        return *best, iterations
+        flow, reached = best or (flow, 1.0)
+        return flow, reached, iterations
 
     def _cost(self, flow: Floats) -> Floats:
         return priced_links(self.curve.address, self.inputs, self.surcharge, flow).cost

@@ -75,6 +75,17 @@ def test_braess_bridge_slows_everyone():
     assert el.solve(model).objective == pytest.approx(6 * 83)
 
 
+def test_ipopt_stopped_early_gives_its_last_flows_and_claims_no_gap():
+    tables = random_tables(0)
+    stopped, later, solved = (
+        el.assign(tables["network"], tables["demand"], method="ipopt", max_iterations=most)
+        for most in (5, 25, None)
+    )
+    assert (stopped.converged, stopped.relative_gap) == (False, 1.0)
+    assert stopped.flow.any()
+    assert abs(later.flow - solved.flow).max() < abs(stopped.flow - solved.flow).max()
+
+
 def test_an_unreached_gap_is_reported():
     tables = random_tables(1)
     solved = el.assign(

@@ -296,6 +296,9 @@ def test_a_blank_tntp_cell_is_an_infinite_time_only_at_zero_speed(write):
     trips = write("trips.tntp", TRIPS)
     network = write("net.tntp", tabbed.replace("10\t3\t4\t1", "10\t3\t\t1"))
     assert el.assign(network, trips, infinite_time="drop").total_time == pytest.approx(50)
+    network = write("net.tntp", tabbed.replace("10\t3\t4\t1\t0.5\t0", "10\t3\t\t1\t0.5\t50"))
+    with pytest.raises(el.InputError, match="line 8, column 'free_flow_time': has no value"):
+        el.assign(network, trips, infinite_time="drop")
     network = write("net.tntp", tabbed.replace("10\t3\t4\t1", "10\t\t4\t1"))
     with pytest.raises(el.InputError, match="line 8, column 'length': has no value"):
         el.assign(network, trips)
