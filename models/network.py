@@ -4,12 +4,16 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Floats
 from .demand import Pair
 from .frozen import Frozen
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +58,12 @@ class Network(Frozen):
 
     def column(self, name: str) -> Floats:
         return np.array([getattr(link, name) for link in self.links], dtype=float)
+
+    def link_table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        ends = [(link.name, link.tail, link.head) for link in self.links]
+        return pd.DataFrame(ends, columns=["link", "from", "to"])
 
     def surcharge(self, link: Link) -> float:
         """What a link costs beside its travel time, in units of time."""

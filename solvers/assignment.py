@@ -40,11 +40,7 @@ class Assignment:
 
     @property
     def links(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        ends = [(link.name, link.tail, link.head) for link in self.network.links]
-        table = pd.DataFrame(ends, columns=["link", "from", "to"])
-        return table.assign(
+        return self.network.link_table().assign(
             capacity=self.network.column("capacity"), flow=self.flow, time=self.link_time
         )
 

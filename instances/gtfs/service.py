@@ -89,10 +89,9 @@ def departures(trips: Sequence[Trip], calendar: Calendar, window: Window) -> dic
     by_route: dict[str, list[Trip]] = defaultdict(list)
     for shift in (-1, 0, 1):
         running = calendar.services(window.day + timedelta(shift))
-        for trip in trips:
+        for trip in (trip for trip in trips if trip.service in running):
             starts = trip.starts + shift * DAY
-            count = int(((starts >= window.start) & (starts < window.end)).sum())
-            if count and trip.service in running:
+            if count := int(((starts >= window.start) & (starts < window.end)).sum()):
                 by_route[trip.route] += [trip] * count
     return dict(by_route)
 

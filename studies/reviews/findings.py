@@ -142,11 +142,6 @@ def _design_table(result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["variable", "index", "value"])
 
 
-def link_table(network: Network) -> pd.DataFrame:
-    ends = [(link.name, link.tail, link.head) for link in network.links]
-    return pd.DataFrame(ends, columns=["link", "from", "to"])
-
-
 def in_words(names: Sequence[str], limit: int = 12) -> str:
     """`a, b and c`."""
     if len(names) > limit:

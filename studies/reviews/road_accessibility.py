@@ -7,7 +7,7 @@ from ...formulations.followers import Model
 from ...models.accessibility import NO_ROAD, Accessibility
 from ...solvers.result import Result
 from ...solvers.symbolic import Translator
-from .findings import Findings, Outcomes, Resolve, in_words, link_table
+from .findings import Findings, Outcomes, Resolve, in_words
 
 
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
@@ -34,7 +34,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     )
     for column, evaluate in (("access_before", today), ("access", planned)):
         centres[column] = [evaluate(access) for access in model.places.access.values()]
-    links = link_table(data.network).assign(
+    links = data.network.link_table().assign(
         length=data.network.column("length"),
         road_type_before=list(data.existing.values()),
         road_type=list(chosen.values()),

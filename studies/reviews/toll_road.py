@@ -13,7 +13,7 @@ from ...solvers.evaluator import WATCHED, Evaluator
 from ...solvers.responses import TIGHT_GAP
 from ...solvers.result import Result
 from ...solvers.single_level import copy_model
-from .findings import Findings, Outcomes, Resolve, in_words, link_table
+from .findings import Findings, Outcomes, Resolve, in_words
 
 # A link's role is read from a rise of this share of the typical capacity.
 _NUDGE = 1e-3
@@ -94,7 +94,7 @@ def _link_roles(model: Model, data: TollRoad) -> pd.DataFrame:
         role = "feeder" if change > noise else "competitor" if change < -noise else "neutral"
         rows.append(("toll road" if link == data.toll_link else role, change / step))
     roles = pd.DataFrame(rows, columns=["role", "revenue_per_capacity"])
-    return link_table(data.network).join(roles)
+    return data.network.link_table().join(roles)
 
 
 def _add_values(model: Model, result: Result, resolve: Resolve, findings: Findings) -> None:

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ...formulations.followers import Block, Model, followers
 from ...models.arrays import Floats
 from ...solvers.result import Result
-from .findings import Findings, Outcomes, Resolve, in_words, link_table
+from .findings import Findings, Outcomes, Resolve, in_words
 
 
 def values(components: Iterable[Any]) -> Floats:
@@ -19,7 +19,7 @@ def values(components: Iterable[Any]) -> Floats:
 
 def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -> Findings:
     network, pairs = block.follower.network, block.follower.pairs
-    links = link_table(network)
+    links = network.link_table()
     for name in ("capacity", "open", "flow_before", "flow", "link_time"):
         if block.component(name) is not None:
             links[name] = values(block.component(name).values())

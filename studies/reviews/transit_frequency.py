@@ -101,8 +101,7 @@ def _warnings(result: Result, closed: list[str], losers: list[str]) -> list[str]
         warnings.append(
             "By the paper's measure buses here beat cars on average, as it counts each shared "
             "route twice over. `variation` then divides by the size of the mean gap. Consider "
-            "more "
-            '`departures`, or the objective "protected_access".'
+            'more `departures`, or the objective "protected_access".'
         )
     return warnings
 
