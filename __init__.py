@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .formulations import fuzzy
-    from .formulations.followers import add_equilibrium, add_least_cost_routes
-    from .formulations.terms import largest, smallest
+    from .formulations.algebra import fuzzy
+    from .formulations.algebra.terms import largest, smallest
+    from .formulations.followers.follower import add_equilibrium, add_least_cost_routes
     from .heuristics.settings import GASettings
     from .models import equity
     from .models.delay import BPR, DelayCurve
@@ -31,10 +31,10 @@ __all__ = [
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
-_MODULES = {"equity": "models.equity", "fuzzy": "formulations.fuzzy"}
+_MODULES = {"equity": "models.equity", "fuzzy": "formulations.algebra.fuzzy"}
 _HOMES = {
-    "formulations.followers": ("add_equilibrium", "add_least_cost_routes"),
-    "formulations.terms": ("largest", "smallest"),
+    "formulations.followers.follower": ("add_equilibrium", "add_least_cost_routes"),
+    "formulations.algebra.terms": ("largest", "smallest"),
     "heuristics.settings": ("GASettings",),
     "models.delay": ("BPR", "DelayCurve"),
     "models.errors": ("InputError", "SolverError"),

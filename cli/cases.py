@@ -122,7 +122,7 @@ def import_gtfs(
     as_json: o.Json = False,
 ) -> None:
     """Write a transit-frequency case from a GTFS feed and a zone table."""
-    from ..instances.gtfs import importer
+    from ..instances.formats.gtfs import importer
 
     refuse_to_replace(out / "case.toml", force)
     with terminal(as_json) as ui:

@@ -83,7 +83,7 @@ def solve(
             f"{out}: holds an unfinished search. Add --resume to go on, or --force to start afresh."
         )
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
-        from ..solvers.workers import Workers
+        from ..solvers.running.workers import Workers
         from ..studies import solving
         from ..studies.methods import check_method
 
@@ -149,7 +149,7 @@ def compare(
     """Set the exact method beside the GA. --time-limit is for each run."""
     with terminal(as_json, out, force) as ui:
         from ..reports.figures import show_frame
-        from ..solvers.workers import Workers
+        from ..solvers.running.workers import Workers
         from ..studies.comparing import run_comparison
         from ..studies.solving import start_run
 

@@ -132,7 +132,7 @@ class Terminal:
         """The answer is printed before it is saved, so that a full disk loses nothing."""
         if self.out is not None:
             from ..reports.saving import save
-            from ..solvers.interrupts import deferred
+            from ..solvers.running.interrupts import deferred
 
             with deferred():
                 save(answer, self.out, force=self.force)

@@ -5,8 +5,8 @@ import math
 import pyomo.environ as pyo
 
 from ..models.continuous import CapacityDesign, CapacityParameters
-from .followers import Model, add_equilibrium
-from .modes import add_modes
+from .algebra.modes import add_modes
+from .followers.follower import Model, add_equilibrium
 
 
 def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:

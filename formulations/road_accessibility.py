@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 
 from ..models.accessibility import NO_ROAD, Accessibility, AccessibilityParameters
 from ..models.delay import Algebra
-from . import inequality
-from .followers import Model, add_least_cost_routes, set_do_nothing
+from .algebra import inequality
+from .followers.follower import Model, add_least_cost_routes, set_do_nothing
 
 
 def formulate(data: Accessibility, parameters: AccessibilityParameters) -> Model:

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from ..models.arrays import Floats
 from ..models.delay import Algebra
 from ..models.road_design import RoadDesign, RoadDesignParameters
-from .followers import Model, add_equilibrium, add_least_cost_routes
-from .terms import weighted_sum
+from .algebra.terms import weighted_sum
+from .followers.follower import Model, add_equilibrium, add_least_cost_routes
 
 
 def formulate(data: RoadDesign, parameters: RoadDesignParameters) -> Model:

@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 
 from ..models.continuous import SignalParameters, SignalTiming
 from ..models.delay import BPR_WITH_SIGNAL, Algebra
-from .followers import Model, add_equilibrium, set_do_nothing
-from .modes import add_modes
+from .algebra.modes import add_modes
+from .followers.follower import Model, add_equilibrium, set_do_nothing
 
 
 def formulate(data: SignalTiming, parameters: SignalParameters) -> Model:

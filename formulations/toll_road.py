@@ -4,9 +4,9 @@ import pyomo.environ as pyo
 
 from ..models.delay import Algebra
 from ..models.toll_road import TollParameters, TollRoad
-from .corridor import as_corridor, corridor_flow
-from .followers import Model, add_equilibrium
-from .terms import largest
+from .algebra.terms import largest
+from .followers.corridor import as_corridor, corridor_flow
+from .followers.follower import Model, add_equilibrium
 
 
 def formulate(data: TollRoad, parameters: TollParameters) -> Model:

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from ..models.arrays import Floats
 from ..models.delay import Algebra
 from ..models.transit import BUS_ROUNDING, Transit, TransitParameters, weekly_cost_per_bus
-from .followers import Model, set_do_nothing
-from .terms import weighted_sum
+from .algebra.terms import weighted_sum
+from .followers.follower import Model, set_do_nothing
 
 
 def formulate(data: Transit, parameters: TransitParameters) -> Model:

@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from ..models.arrays import Floats
-from ..solvers.evaluator import SEARCH_GAP, VALUE, VIOLATION
-from ..solvers.interrupts import Stopped
+from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
+from ..solvers.evaluation.scoring import Leaders, Scorer, ranked
 from ..solvers.result import finite
 from ..solvers.run import Found, Run
-from ..solvers.scoring import Leaders, Scorer, ranked
+from ..solvers.running.interrupts import Stopped
 from .local_search import improve_genes, is_better
 from .operators import Operators
 from .polish import polish

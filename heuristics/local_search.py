@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.arrays import Floats, Ints
-from ..solvers.evaluator import RESPONSE_VIOLATION, VALUE, VIOLATION
-from ..solvers.scoring import Scorer, ranked
-from ..solvers.space import Space
+from ..solvers.evaluation.evaluator import RESPONSE_VIOLATION, VALUE, VIOLATION
+from ..solvers.evaluation.scoring import Scorer, ranked
+from ..solvers.evaluation.space import Space
 
 _MOST_CHANGES = 4
 _BEAM = 100

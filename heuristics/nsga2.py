@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..models.arrays import Flags, Floats, Ints
-from ..solvers.evaluator import VIOLATION, WATCHED
-from ..solvers.interrupts import Stopped
+from ..solvers.evaluation.evaluator import VIOLATION, WATCHED
+from ..solvers.evaluation.scoring import Scorer
 from ..solvers.run import Run
-from ..solvers.scoring import Scorer
+from ..solvers.running.interrupts import Stopped
 from .ga import evolve
 from .operators import Operators
 from .settings import QUICK, GASettings

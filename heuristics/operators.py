@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..models.arrays import Floats, Ints
+from ..solvers.evaluation.space import Space
 from ..solvers.kernel.plans import repair
-from ..solvers.space import Space
 from .settings import GASettings
 
 

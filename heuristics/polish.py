@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from ..models.arrays import Floats
-from ..solvers.evaluator import VALUE, Evaluation
-from ..solvers.interrupts import Stopped
+from ..solvers.evaluation.evaluator import VALUE, Evaluation
 from ..solvers.run import Run
+from ..solvers.running.interrupts import Stopped
 
 _STEP = 1e-6
 _MOST_ITERATIONS = 60

@@ -5,8 +5,8 @@ import math
 from ..models.continuous import Candidate, CapacityDesign, CapacityParameters
 from .case_file import CaseFile
 from .roads import read_roads
-from .rows import by_id
-from .table import Columns, read_table
+from .tables.rows import by_id
+from .tables.table import Columns, read_table
 from .traffic import TRAFFIC_TABLES, read_traffic
 
 PARAMETERS = CapacityParameters

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ..models.case import Parameters
 from ..models.errors import InputError, examples, unknown
-from .sources import Sources, split_part
+from .tables.sources import Sources, split_part
 
 FORMAT = 1
 BUNDLED = Path(__file__).parent / "data"

@@ -13,11 +13,11 @@ from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand, Pair
 from ..models.errors import InputError, as_meant, examples
 from ..models.network import Network, without_route
-from .omx import read_omx
-from .rows import Row
-from .sources import Sources, split_part
-from .table import Columns, parse_list_or_matrix
-from .tntp import TntpFile, is_tntp
+from .formats.omx import read_omx
+from .formats.tntp import TntpFile, is_tntp
+from .tables.rows import Row
+from .tables.sources import Sources, split_part
+from .tables.table import Columns, parse_list_or_matrix
 
 _COLUMNS = Columns(
     ("origin", "destination", "trips"),

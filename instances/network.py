@@ -11,11 +11,11 @@ from ..models import limits
 from ..models.case import NetworkParameters
 from ..models.errors import InputError, as_meant, examples
 from ..models.network import Link, Network, free_link_name
-from .gmns import read_gmns
-from .rows import Row, by_id, points
-from .sources import Sources
-from .table import Columns, parse_table
-from .tntp import TntpFile, is_tntp
+from .formats.gmns import read_gmns
+from .formats.tntp import TntpFile, is_tntp
+from .tables.rows import Row, by_id, points
+from .tables.sources import Sources
+from .tables.table import Columns, parse_table
 
 LINK_COLUMNS = Columns(
     ("from", "to", "capacity", "free_flow_time"),

@@ -8,8 +8,8 @@ from ..models.accessibility import NO_ROAD, Accessibility, AccessibilityParamete
 from ..models.errors import examples, unknown
 from ..models.network import Link, Network, free_link_name, without_route
 from .case_file import CaseFile
-from .rows import Row, by_id, points
-from .table import Columns, read_table
+from .tables.rows import Row, by_id, points
+from .tables.table import Columns, read_table
 
 PARAMETERS = AccessibilityParameters
 TABLES = ("centres", "links", "road_types", "upgrades")

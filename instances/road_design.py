@@ -10,8 +10,8 @@ from ..models.road_design import Project, RoadDesign, RoadDesignParameters
 from .case_file import CaseFile
 from .network import LINK_COLUMNS, NetworkFile, read_link
 from .roads import ROAD_TABLES, read_roads, read_trips
-from .rows import Row
-from .table import Columns, read_table
+from .tables.rows import Row
+from .tables.table import Columns, read_table
 
 PARAMETERS = RoadDesignParameters
 TABLES = (*ROAD_TABLES, "projects")

@@ -9,8 +9,8 @@ from ..models.errors import examples
 from ..models.network import Network
 from .case_file import CaseFile
 from .roads import read_roads
-from .rows import Row
-from .table import Columns, read_table
+from .tables.rows import Row
+from .tables.table import Columns, read_table
 from .traffic import TRAFFIC_TABLES, read_traffic
 
 PARAMETERS = SignalParameters

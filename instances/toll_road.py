@@ -8,8 +8,8 @@ from ..models.network import Network
 from ..models.toll_road import Expansion, Scenario, TollParameters, TollRoad
 from .case_file import CaseFile
 from .roads import ROAD_TABLES, read_roads, read_trips
-from .rows import by_id
-from .table import Columns, read_table
+from .tables.rows import by_id
+from .tables.table import Columns, read_table
 
 PARAMETERS = TollParameters
 TABLES = (*ROAD_TABLES, "scenarios", "expansions")

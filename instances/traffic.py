@@ -6,8 +6,8 @@ from ..models.network import Network
 from .case_file import CaseFile
 from .network import NetworkFile
 from .roads import ROAD_TABLES, read_trips
-from .rows import by_id
-from .table import Columns, read_table
+from .tables.rows import by_id
+from .tables.table import Columns, read_table
 
 TRAFFIC_TABLES = (*ROAD_TABLES, "flow_caps", "ratio_trips")
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..instances.sources import Sources
+from ..instances.tables.sources import Sources
 from ..models.errors import InputError
 from ..models.files import refuse_to_replace, replacing, write_text
 from ..solvers.assignment import Assignment

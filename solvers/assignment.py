@@ -125,10 +125,10 @@ class _Roads:
     def by_ipopt(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
         import pyomo.environ as pyo
 
-        from ..formulations.beckmann import add_beckmann
-        from ..formulations.followers import add_equilibrium
-        from ..formulations.terms import set_scale
-        from .ipopt import NonlinearProgram
+        from ..formulations.algebra.terms import set_scale
+        from ..formulations.followers.follower import add_equilibrium
+        from ..formulations.rewrites.beckmann import add_beckmann
+        from .backends.ipopt import NonlinearProgram
 
         model = pyo.ConcreteModel()
         model.roads = pyo.Block()

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..instances.sources import Sources
+from ..instances.tables.sources import Sources
 from ..models.errors import InputError
 
 FORMAT = 1

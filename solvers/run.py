@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from ..models.arrays import Floats
-from . import interrupts
-from .bilevel import Bilevel
-from .checkpoint import Checkpoint, State
-from .evaluator import Evaluator
-from .space import Space
-from .workers import Workers
+from .evaluation.bilevel import Bilevel
+from .evaluation.evaluator import Evaluator
+from .evaluation.space import Space
+from .running import interrupts
+from .running.checkpoint import Checkpoint, State
+from .running.workers import Workers
 
 Progress: TypeAlias = Callable[[str], None]
 

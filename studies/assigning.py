@@ -6,7 +6,7 @@ from typing import Any
 
 from ..instances.case_file import CaseFile
 from ..instances.roads import ROAD_TABLES, read_roads, read_trips
-from ..instances.sources import reading
+from ..instances.tables.sources import reading
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError

@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.log import LoggingIntercept
 
-from ..formulations.followers import Model
-from ..instances.sources import Sources
+from ..formulations.followers.follower import Model
+from ..instances.tables.sources import Sources
 from ..models.case import Case
 from ..models.errors import InputError
-from ..solvers.bilevel import solve_do_nothing
-from ..solvers.design import DesignVariables
+from ..solvers.evaluation.bilevel import solve_do_nothing
+from ..solvers.evaluation.design import DesignVariables
 from ..solvers.run import Progress
 from .calibration import calibrated
 from .problems import load, part_of

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..formulations.followers import Model
+from ..formulations.followers.follower import Model
 from ..models.accessibility import MEASURES, AccessibilityParameters
 from ..models.case import Case
 from ..models.continuous import ModeParameters

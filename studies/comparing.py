@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..formulations.followers import Model
+from ..formulations.followers.follower import Model
 from ..heuristics.settings import GASettings
 from ..models.errors import InputError
-from ..solvers import interrupts
-from ..solvers.responses import TIGHT_GAP
+from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
-from ..solvers.workers import Workers
+from ..solvers.running import interrupts
+from ..solvers.running.workers import Workers
 from .methods import Settings, check_method, choose_method
 from .solving import ga_settings, resolver, review, search_and_conclude, start_run
 from .study import records

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from ..heuristics.ga import evolve, genetic_algorithm
 from ..heuristics.settings import QUICK, GASettings
 from ..models.errors import InputError, unknown
-from ..solvers.enumeration import enumerate_plans
-from ..solvers.relaxation import relaxation_of
-from ..solvers.route_search import RouteDesign, route_design, search_routes
+from ..solvers.backends.single_level import single_level_size
+from ..solvers.evaluation.scoring import Leaders
+from ..solvers.proofs.enumeration import enumerate_plans
+from ..solvers.proofs.relaxation import relaxation_of
+from ..solvers.proofs.route_search import RouteDesign, route_design, search_routes
 from ..solvers.run import Found, Run
-from ..solvers.scoring import Leaders
-from ..solvers.single_level import single_level_size
 from .multistart import multistart
 
 # In microseconds of `Evaluator.work`: what `auto` will spend on a proof, and what is so little
@@ -77,7 +77,7 @@ def _exact(run: Run, settings: Settings) -> Found:
     work = space.count()[0] * run.evaluator.work
     relaxation = relaxation_of(run.bilevel, space) if _TRIFLING < work < math.inf else None
     if relaxation is not None and (relaxation.is_tight or work > _AFFORDABLE):
-        from ..solvers.branch_and_bound import branch_and_bound
+        from ..solvers.proofs.branch_and_bound import branch_and_bound
 
         return branch_and_bound(run, relaxation, _first_plans(run))
     if _TRIFLING < work < math.inf and (design := route_design(run)):
@@ -91,7 +91,7 @@ def _exact(run: Run, settings: Settings) -> Found:
 
 def _over_routes(run: Run, design: RouteDesign, settings: Settings, work: float) -> Found:
     """Walk the tree if there is hope of finishing. If it is large, first get a bound from HiGHS."""
-    from ..solvers.route_bound import chord_bound
+    from ..solvers.proofs.route_bound import chord_bound
 
     if work <= _AFFORDABLE:
         return search_routes(run, design, _first_plans(run))
@@ -108,7 +108,7 @@ def _over_routes(run: Run, design: RouteDesign, settings: Settings, work: float)
 
 
 def _globally(run: Run, settings: Settings) -> Found:
-    from ..solvers.scip import solve_globally
+    from ..solvers.backends.scip import solve_globally
 
     run.time_limit = run.time_limit or DEFAULT_SECONDS
     leaders = Leaders(run)
@@ -119,7 +119,7 @@ def _globally(run: Run, settings: Settings) -> Found:
 
 
 def _milp(run: Run, settings: Settings) -> Found:
-    from ..solvers.milp import solve_milp
+    from ..solvers.backends.milp import solve_milp
 
     run.time_limit = run.time_limit or DEFAULT_SECONDS
     return solve_milp(run, settings.segments, lambda: _first_plans(run))

@@ -9,13 +9,13 @@ from ..heuristics.polish import polish
 from ..heuristics.settings import GASettings
 from ..models.arrays import Floats
 from ..models.errors import InputError
-from ..solvers.evaluator import SEARCH_GAP, VALUE, VIOLATION
-from ..solvers.interrupts import Stopped
-from ..solvers.local import Descent, LocalSolver
+from ..solvers.backends.local import Descent, LocalSolver
+from ..solvers.backends.single_level import single_level_size
+from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
+from ..solvers.evaluation.scoring import Scorer, ranked
 from ..solvers.result import finite
 from ..solvers.run import Found, Run
-from ..solvers.scoring import Scorer, ranked
-from ..solvers.single_level import single_level_size
+from ..solvers.running.interrupts import Stopped
 
 _SAMPLES_PER_START = 20
 _TRIED_PER_START = 6

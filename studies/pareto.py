@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formulations.followers import Model
+from ..formulations.followers.follower import Model
 from ..heuristics.nsga2 import is_usable, non_dominated, nsga2
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
-from ..solvers import interrupts
-from ..solvers.conclude import metric_expressions
-from ..solvers.design import DesignVariables
-from ..solvers.enumeration import all_designs, count_plans
-from ..solvers.evaluator import SEARCH_GAP, WATCHED, Evaluator
-from ..solvers.responses import TIGHT_GAP
+from ..solvers.evaluation.design import DesignVariables
+from ..solvers.evaluation.evaluator import SEARCH_GAP, WATCHED, Evaluator
+from ..solvers.evaluation.scoring import Leaders
+from ..solvers.proofs.enumeration import all_designs, count_plans
+from ..solvers.proofs.verdict import metric_expressions
+from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.run import Progress, Run
-from ..solvers.scoring import Leaders
-from ..solvers.workers import Workers
+from ..solvers.running import interrupts
+from ..solvers.running.workers import Workers
 from .meanings import meaning_of
 from .solving import start_run
 from .study import Chart, Series, Study

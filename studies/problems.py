@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..instances.case_file import BUNDLED, CaseFile, bundled_cases, find_case
-from ..instances.sources import Sources, reading, split_part
+from ..instances.tables.sources import Sources, reading, split_part
 from ..models.case import Case
 from ..models.errors import InputError, unknown
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..models.errors import InputError, unknown
 from ..solvers.run import Progress
-from ..solvers.workers import Workers
+from ..solvers.running.workers import Workers
 from .papers.common import Lab
 from .study import Study
 

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.followers import Model
-from ..formulations.piecewise import DEFAULT_SEGMENTS
+from ..formulations.followers.follower import Model
+from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
 from ..models.errors import InputError, unknown
-from ..solvers import interrupts
-from ..solvers.bilevel import Bilevel
-from ..solvers.checkpoint import Checkpoint
-from ..solvers.conclude import blank_result, conclude, fill_in, why_infeasible
-from ..solvers.design_files import read_design
-from ..solvers.evaluator import GAP, VIOLATION, Evaluator
-from ..solvers.responses import TIGHT_GAP
+from ..solvers.evaluation.bilevel import Bilevel
+from ..solvers.evaluation.design_files import read_design
+from ..solvers.evaluation.evaluator import GAP, VIOLATION, Evaluator
+from ..solvers.proofs.verdict import blank_result, conclude, fill_in, why_infeasible
+from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
-from ..solvers.workers import Workers
+from ..solvers.running import interrupts
+from ..solvers.running.checkpoint import Checkpoint
+from ..solvers.running.workers import Workers
 from .methods import METHODS, Settings, check_method
 from .problems import reviewer_of
 from .reviews.findings import Resolve, attach
@@ -181,7 +181,7 @@ def export(
     The last two are linear, with `segments` pieces in each delay curve. With `follower`, the
     travellers' own program is written instead, at `design` or else at the variables' values.
     """
-    from ..solvers.export import export as write
+    from ..solvers.backends.export import export as write
 
     run = start_run(model)
     variables = run.bilevel.design

@@ -13,9 +13,9 @@ from ..instances.case_file import CaseFile
 from ..models import limits
 from ..models.case import Case
 from ..models.errors import InputError, SolverError, unknown
-from ..solvers import interrupts
 from ..solvers.run import Progress
-from ..solvers.workers import Workers
+from ..solvers.running import interrupts
+from ..solvers.running.workers import Workers
 from .building import Edit, build
 from .methods import check_method
 from .problems import load, open_case, part_of

@@ -81,7 +81,7 @@ def _as_symbolic(curve: DelayCurve) -> tuple[Any, Any, Any]:
         return symbols, curve.time(*ca.vertsplit(symbols)), curve.area(*ca.vertsplit(symbols))
     from pyomo.environ import Var
 
-    from ..symbolic import Translator
+    from ..evaluation.symbolic import Translator
 
     variables = [Var(name=name) for name in ("flow", *curve.inputs)]
     for variable in variables:

@@ -9,7 +9,7 @@ import pandas as pd
 from ...models.case import Case
 from ...solvers.result import Result
 from ...solvers.run import Progress
-from ...solvers.workers import Workers
+from ...solvers.running.workers import Workers
 from ..building import build
 from ..solving import solve
 from ..study import Chart

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.corridor import as_corridor, corridor_flow
+from ...formulations.followers.corridor import as_corridor, corridor_flow
 from ...models.case import Case
 from ...models.toll_road import Scenario
 from ..calibration import with_parameters

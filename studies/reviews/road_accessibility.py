@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ...formulations.followers import Model
+from ...formulations.followers.follower import Model
 from ...models.accessibility import NO_ROAD, Accessibility
+from ...solvers.evaluation.symbolic import Translator
 from ...solvers.result import Result
-from ...solvers.symbolic import Translator
 from .findings import Findings, Outcomes, Resolve, in_words
 
 

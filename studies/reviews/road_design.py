@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...formulations.followers import Model
+from ...formulations.followers.follower import Model
 from ...models.road_design import RoadDesign
 from ...solvers.result import Result
 from .findings import Findings, Resolve, in_words

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.followers import Model
+from ...formulations.followers.follower import Model
 from ...models.toll_road import TollRoad
-from ...solvers.bilevel import Bilevel
-from ...solvers.evaluator import WATCHED, Evaluator
-from ...solvers.responses import TIGHT_GAP
+from ...solvers.backends.single_level import copy_model
+from ...solvers.evaluation.bilevel import Bilevel
+from ...solvers.evaluation.evaluator import WATCHED, Evaluator
+from ...solvers.responders.responder import TIGHT_GAP
 from ...solvers.result import Result
-from ...solvers.single_level import copy_model
 from .findings import Findings, Outcomes, Resolve, in_words
 
 # A link's role is read from a rise of this share of the typical capacity.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.followers import Block, Model, followers
+from ...formulations.followers.follower import Block, Model, followers
 from ...models.arrays import Floats
 from ...solvers.result import Result
 from .findings import Findings, Outcomes, Resolve, in_words

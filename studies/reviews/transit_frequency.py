@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ...formulations.followers import Model
+from ...formulations.followers.follower import Model
 from ...formulations.transit_frequency import measures
 from ...models.arrays import Floats
 from ...models.errors import examples

@@ -1,0 +1,1 @@
+"""Terms, goals and measures that formulations are written with."""

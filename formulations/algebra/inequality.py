@@ -1,0 +1,58 @@
+"""The equity measures of Santos et al. (2008) as algebra, for use inside a model."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import pyomo.environ as pyo
+
+from ...models.delay import Algebra
+from .terms import largest
+
+# Too small to change any other value, it makes 0 × ln 0 come out as 0.
+_TINY = 1e-300
+
+
+def gini(values: Sequence[Algebra]) -> Algebra:
+    """Equation 10: Σ |x − y| over all ordered pairs, over 2 n² times the mean."""
+    gaps = sum(abs(one - other) for one, other in combinations(values, 2))
+    return gaps / (len(values) * sum(values) + _TINY)
+
+
+def theil(values: Sequence[Algebra], sizes: Sequence[int] | None = None) -> Algebra:
+    """The mean of r ln r, where r is a zone's value over the mean. A value totals `sizes` zones.
+
+    As r averages 1, the terms may be r ln r − r + 1. These are flat near 1, so they bound well.
+    """
+    sizes = sizes or [1] * len(values)
+    count, total = sum(sizes), sum(values) + _TINY
+    mean = 1
+    for value, size in zip(values, sizes, strict=True):
+        ratio = (value * (count / size) + _TINY) / total
+        mean += size / count * (ratio * pyo.log(ratio + _TINY) - ratio)
+    return mean
+
+
+def lowest_sum(values: Sequence[Algebra], count: float) -> Algebra:
+    """The sum of the `count` smallest: the most, over t, of count × t − Σ max(0, t − value)."""
+    return largest(
+        count * level
+        - sum(largest([0, level - value]) for other, value in enumerate(values) if other != own)
+        for own, level in enumerate(values)
+    )
+
+
+def lowest_weighted(values: Sequence[Algebra], weights: Sequence[float], count: float) -> Algebra:
+    """Equation 9: Σ weight × value over the `count` smallest values. Ties go by position."""
+    total = 0
+    for own, (value, weight) in enumerate(zip(values, weights, strict=True)):
+        rank = sum(
+            pyo.Expr_if(_is_before(rival, value, other < own), 1, 0)
+            for other, rival in enumerate(values)
+            if other != own
+        )
+        total += weight * value * (largest([0, count - rank]) - largest([0, count - rank - 1]))
+    return total
+
+
+def _is_before(rival: Algebra, value: Algebra, wins_ties: bool) -> Algebra:
+    return rival <= value if wins_ties else rival < value

@@ -1,0 +1,1 @@
+"""How travellers respond: one file for each kind of follower."""

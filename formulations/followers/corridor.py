@@ -1,0 +1,61 @@
+"""The equilibrium of the four-link corridor in closed form (Duthie et al., 2009, section 2.4).
+
+A ── direct ─────────────────────── C
+A ── feeder ── B ── toll or free ── C
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ...models.delay import Algebra
+from ...models.network import Link
+from ...models.toll_road import TollRoad
+from ..algebra.terms import largest, smallest
+
+
+class Corridor(NamedTuple):
+    direct: Link
+    feeder: Link
+    toll: Link
+    free: Link
+
+
+def as_corridor(data: TollRoad) -> Corridor | None:
+    """The four links in their roles, if this is such a network with linear, rising costs."""
+    links, tolled = data.network.links, data.network.by_name[data.toll_link]
+    if len(links) != 4 or len(data.demand.pairs) != 1 or tolled.tail in data.network.centroids:
+        return None
+    (start, end), middle = data.demand.pairs[0], tolled.tail
+    others = {(link.tail, link.head): link for link in links if link is not tolled}
+    is_linear = all(link.power == 1 and link.free_flow_time * link.b > 0 for link in links)
+    roles = [(start, end), (start, middle), (middle, end)]
+    has_shape = tolled.head == end and len({start, middle, end}) == 3 and set(others) == set(roles)
+    if not (is_linear and has_shape):
+        return None
+    return Corridor(others[roles[0]], others[roles[1]], tolled, others[roles[2]])
+
+
+def corridor_flow(
+    corridor: Corridor,
+    demand: Algebra,
+    capacity: Mapping[str, Algebra],
+    surcharge: Mapping[str, Algebra],
+) -> Algebra:
+    """The toll link's flow, whichever routes are in use.
+
+    A link's cost is a + flow / g. Each set of routes in use gives a linear system. The cost from
+    B to C is the least of their solutions, so the toll flow is the least of theirs, or zero.
+    """
+    a1, a2, a3, a4 = (link.free_flow_time + surcharge[link.name] for link in corridor)
+    g1, g2, g3, g4 = (capacity[link.name] / (link.free_flow_time * link.b) for link in corridor)
+    # The direct link and the feeder act in series: 1 / series = 1 / g1 + 1 / g2.
+    series = g1 - g1**2 / (g1 + g2)
+    drawn = series * (a1 + demand / g1 - a2 - a3)
+    head_start = g4 * (a3 - a4)
+    regimes = [
+        (drawn - head_start) * (g3 / (series + g3 + g4)),  # all in use
+        drawn * (g3 / (series + g3)),  # the free link unused
+        (demand - head_start) * (g3 / (g3 + g4)),  # the direct link unused
+        demand,  # both unused
+    ]
+    return largest([0, smallest(regimes)])

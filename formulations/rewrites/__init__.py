@@ -1,0 +1,1 @@
+"""Other forms of a model, for solvers and files: conditions, liftings and straight pieces."""

@@ -1,0 +1,173 @@
+"""Rewrite max, min, abs and ceil as variables and constraints, which solvers and files can take."""
+
+import math
+from collections.abc import Container
+from typing import Any
+
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+
+from ...models.delay import Algebra
+from ..algebra.terms import bounds_of, holds, is_constant, tighten
+from ..followers.follower import Model
+
+# Which way the model pushes an expression: DOWN if a smaller value is never worse.
+DOWN, UNKNOWN, UP = 1, 0, -1
+
+
+class Lifting:
+    """Changes the model's active objective and constraints in place.
+
+    In the components that `factored` holds, each factor of a product or quotient gets a variable
+    too. A global solver would otherwise multiply sums out, which ruins its bounds.
+    """
+
+    def __init__(self, model: Model, factored: Container[Any] = ()) -> None:
+        self._factors: dict[tuple[int, int], tuple[Algebra, Any]] = {}
+        components = list(
+            model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
+        )
+        model.add_component("lifted", pyo.Block())
+        self._values = model.lifted.value = pyo.VarList()
+        self._rows = model.lifted.rows = pyo.ConstraintList()
+        self._formulas: list[tuple[Any, Algebra]] = []
+        self._done: dict[tuple[int, int], tuple[Algebra, Algebra]] = {}
+        # The component that each new constraint was made for, by `id`.
+        self.owners: dict[int, Any] = {}
+        for component in components:
+            self._owner, self._splits = component, component in factored
+            if component.ctype is pyo.Objective:
+                component.expr = self._lift(
+                    component.expr, DOWN if component.is_minimizing() else UP
+                )
+                continue
+            lower, body, upper = component.to_bounded_expression(evaluate_bounds=True)
+            lifted = self._lift(body, (lower is None) - (upper is None))
+            if lifted is not body:
+                component.set_value(lifted == lower if lower == upper else (lower, lifted, upper))
+
+    def start(self) -> None:
+        """Give the new variables the values that fit the others."""
+        for variable, formula in self._formulas:
+            variable.set_value(pyo.value(formula, exception=False), skip_validation=True)
+
+    def _lift(self, node: Algebra, push: int) -> Algebra:
+        is_leaf = not hasattr(node, "is_expression_type") or not node.is_expression_type()
+        if is_leaf or isinstance(node, ex.LinearExpression | ex.MonomialTermExpression):
+            return node
+        if (id(node), push) not in self._done:
+            # Holding the node keeps its id from being used again.
+            self._done[id(node), push] = node, self._rewrite(node, push)
+        return self._done[id(node), push][1]
+
+    def _rewrite(self, node: Algebra, push: int) -> Algebra:
+        if not (_has_kink(node) or (self._splits and holds(node, _is_bilinear))):
+            return node
+        if is_constant(node):
+            return pyo.value(node)
+        if node.is_named_expression_type():
+            return self._lift(node.expr, push)
+        args = [
+            self._lift(arg, push and push * _slope(node, at)) for at, arg in enumerate(node.args)
+        ]
+        if isinstance(node, MaxExpression | MinExpression):
+            return self._extreme(args, DOWN if isinstance(node, MaxExpression) else UP, push)
+        if isinstance(node, ex.AbsExpression) and push == DOWN:
+            return self._extreme([args[0], -args[0]], DOWN, push)
+        if _name(node) in ("ceil", "floor"):
+            side = DOWN if _name(node) == "ceil" else UP
+            return side * self._ceiling(side * args[0], side * push)
+        if isinstance(node, ex.SumExpression):
+            return sum(args)
+        if self._splits and _is_bilinear(node):
+            args = [
+                self._factor(arg, push and push * _slope(node, at)) for at, arg in enumerate(args)
+            ]
+        return node.create_node_with_local_data(tuple(args))
+
+    def _factor(self, term: Algebra, push: int) -> Any:
+        if term.is_variable_type():
+            return term
+        if term.polynomial_degree() == 1:
+            push = UNKNOWN
+        if (id(term), push) not in self._factors:
+            variable = self._variable(term)
+            tighten(variable, *bounds_of(term))
+            self._add(push * variable >= push * term if push else variable == term)
+            self._factors[id(term), push] = term, variable
+        return self._factors[id(term), push][1]
+
+    def _extreme(self, terms: list[Algebra], side: int, push: int) -> Algebra:
+        """A max that is pushed down need only stand above its terms. Else it must equal one."""
+        pick, kind = (max, MaxExpression) if side == DOWN else (min, MinExpression)
+        if push != side and len(terms) > 2:
+            terms = [self._extreme(terms[:-1], side, push), terms[-1]]
+        lowers, uppers = zip(*map(bounds_of, terms), strict=True)
+        variable = self._variable(kind(tuple(terms)))
+        if push == side:
+            for term in terms:
+                self._add(side * variable >= side * term)
+        else:
+            self._add(2 * variable == terms[0] + terms[1] + side * abs(terms[0] - terms[1]))
+        room = 0.01 * max(
+            (abs(it) for it in (pick(lowers), pick(uppers)) if abs(it) < math.inf), default=0
+        )
+        tighten(variable, pick(lowers) - room - 1e-6, pick(uppers) + room + 1e-6)
+        return variable
+
+    def _ceiling(self, term: Algebra, push: int) -> Algebra:
+        """Unless it is pushed down, a whole `term` may also be rounded up by 1: a relaxation."""
+        variable = self._variable(pyo.ceil(term))
+        variable.domain = pyo.Integers
+        lower, upper = (math.ceil(it) if math.isfinite(it) else it for it in bounds_of(term))
+        tighten(variable, lower, upper)
+        self._add(variable >= term)
+        if push != DOWN:
+            self._add(variable <= term + 1)
+        return variable
+
+    def _variable(self, formula: Algebra) -> Any:
+        self._formulas.append((self._values.add(), formula))
+        return self._formulas[-1][0]
+
+    def _add(self, relation: Algebra) -> None:
+        self.owners[id(self._rows.add(relation))] = self._owner
+
+
+def _name(node: Algebra) -> str:
+    return node.getname() if isinstance(node, ex.UnaryFunctionExpression) else ""
+
+
+def _is_bilinear(node: Algebra) -> bool:
+    is_either = isinstance(node, ex.ProductExpression | ex.DivisionExpression)
+    return is_either and not any(map(is_constant, node.args))
+
+
+def _has_kink(expression: Algebra) -> bool:
+    def is_kink(node: Algebra) -> bool:
+        is_extreme = isinstance(node, MaxExpression | MinExpression)
+        return is_extreme or _name(node) in ("abs", "ceil", "floor")
+
+    return holds(expression, is_kink)
+
+
+def _sign(expression: Algebra) -> int:
+    lower, upper = bounds_of(expression)
+    return 1 if lower >= 0 else -1 if upper <= 0 else 0
+
+
+def _slope(node: Algebra, position: int) -> int:
+    """1 if the node rises with this argument, -1 if it falls, and 0 if that is not known."""
+    if isinstance(node, ex.SumExpression | MaxExpression | MinExpression):
+        return 1
+    if isinstance(node, ex.NegationExpression):
+        return -1
+    if isinstance(node, ex.ProductExpression):
+        other = node.args[1 - position]
+        # Only one factor may move off its true value, or two wrong signs could make a right.
+        may_move = is_constant(other) or (position == 1 and not _has_kink(other))
+        return _sign(other) if may_move else UNKNOWN
+    if isinstance(node, ex.DivisionExpression) and position == 0:
+        return UNKNOWN if _has_kink(node.args[1]) else _sign(node.args[1])
+    return 1 if _name(node) in ("ceil", "floor", "exp") else UNKNOWN

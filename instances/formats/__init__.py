@@ -1,0 +1,1 @@
+"""TNTP, GMNS, OMX and GTFS."""

@@ -1,0 +1,114 @@
+"""A GTFS feed's files as tables of text, indexed by line number."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from ....models import limits
+from ....models.arrays import Floats
+from ....models.errors import InputError, examples
+from ...tables.sources import Sources, open_archive
+from ...tables.table import column_name
+
+
+class Feed:
+    """A folder or a zip. In a zip the files may lie in a folder of their own."""
+
+    def __init__(self, path: Path, sources: Sources) -> None:
+        self.path, self.sources = path, sources
+        self._archive = None if path.is_dir() else open_archive(path, sources.raw(path))
+        names = (
+            [it.name for it in path.iterdir()]
+            if self._archive is None
+            else self._archive.namelist()
+        )
+        by_depth = sorted(names, key=lambda name: -name.count("/"))
+        self._members = {PurePosixPath(name).name.lower(): name for name in by_depth}
+
+    def has(self, name: str) -> bool:
+        return name in self._members and bool(self._text(name).strip())
+
+    def table(
+        self, name: str, required: Sequence[str], optional: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """Repeated rows count once. An absent optional column is blank."""
+        if name not in self._members:
+            raise InputError(f"{self.path}: has no {name}.")
+        try:
+            table = pd.read_csv(
+                io.StringIO(self._text(name)),
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                index_col=False,
+                usecols=lambda column: column_name(column.strip()) in (*required, *optional),
+            )
+        except ValueError as error:
+            raise InputError(f"{self.path / name}: is not a readable table: {error}") from error
+        table.columns = pd.Index([column_name(column.strip()) for column in table.columns])
+        if missing := [column for column in required if column not in table]:
+            raise InputError(
+                f"{self.path / name}, line 1: the header lacks {examples(map(repr, missing))}."
+            )
+        table.index += 2
+        cells = {
+            column: [cell.strip() if isinstance(cell, str) else "" for cell in table[column]]
+            if column in table
+            else ""
+            for column in (*required, *optional)
+        }
+        table = pd.DataFrame(cells, index=table.index, dtype=object)
+        table = table[(table != "").any(axis=1)].drop_duplicates()
+        table.attrs["name"] = name
+        return table
+
+    def refuse_any(
+        self, table: pd.DataFrame, is_bad: np.ndarray | pd.Series, column: str, cause: str
+    ) -> None:
+        bad = table[np.asarray(is_bad, dtype=bool)]
+        if len(bad):
+            more = f" So do lines {examples(bad.index[1:])}." if len(bad) > 1 else ""
+            place = f"{self.path / table.attrs['name']}, line {bad.index[0]}, column '{column}'"
+            raise InputError(f"{place}: holds '{bad[column].iloc[0]}', which {cause}.{more}")
+
+    def numbers(
+        self, table: pd.DataFrame, column: str, least: float = 0, most: float = 1e15
+    ) -> Floats:
+        numbers = pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float)
+        span = f"from {least:g} to {most:g}" if most < 1e15 else f"of {least:g} or more"
+        self.refuse_any(
+            table, ~((numbers >= least) & (numbers <= most)), column, f"is not a number {span}"
+        )
+        return numbers
+
+    def seconds(self, table: pd.DataFrame, column: str) -> Floats:
+        """Times of day, which may pass 24:00. A blank one is NaN."""
+        codes, distinct = pd.factorize(table[column])
+        parts = pd.Series(distinct, dtype=object).str.extract(
+            r"^(\d{1,3}):([0-5]\d)(?::([0-5]\d))?$"
+        )
+        seconds = (parts.astype(float).fillna({2: 0}).to_numpy() @ [3600, 60, 1])[codes]
+        self.refuse_any(
+            table,
+            np.isnan(seconds) & (table[column] != ""),
+            column,
+            "is not a time such as 07:30:00",
+        )
+        return np.asarray(seconds)
+
+    def _text(self, name: str) -> str:
+        if self._archive is None:
+            return self.sources.text(self.path / self._members[name])
+        limits.FILE_BYTES.check(
+            self._archive.getinfo(self._members[name]).file_size, self.path / name
+        )
+        try:
+            return self.sources.decode(self.path / name, self._archive.read(self._members[name]))
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise InputError(f"{self.path / name}: cannot be unpacked: {error}.") from error

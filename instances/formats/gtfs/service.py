@@ -1,0 +1,151 @@
+"""The service in one window of one day: each route's frequency, and the pairs that it joins."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models.arrays import Floats
+from ....models.errors import InputError
+from ....models.transit import Route
+from .calendar import Calendar, parse_date
+from .timetable import DAY, Trip, metres_between
+
+WALK_METRES_PER_MINUTE = 80.0
+LOOP_METRES = 300.0
+_METRES_PER_MILE = 1609.344
+_USUAL_WINDOW, _WINDOW_STEP = 7200, 1800
+
+
+class Window(NamedTuple):
+    day: date
+    start: int
+    end: int
+
+    def __str__(self) -> str:
+        return f"{self.day:%A} {self.day}, {_clock(self.start)} to {_clock(self.end)}"
+
+
+def _clock(seconds: float) -> str:
+    return f"{int(seconds // 3600):02}:{int(seconds % 3600 // 60):02}"
+
+
+def choose_window(
+    trips: Sequence[Trip], calendar: Calendar, day: str | None, hours: str | None
+) -> Window:
+    """What is not given is the busiest: the first date with the most trips, and two hours of it."""
+    counts: Counter[str] = Counter()
+    for trip in trips:
+        counts[trip.service] += len(trip.starts)
+    busy = calendar.busy_days(counts)
+    if not busy:
+        raise InputError("the feed's calendar has no date with bus service.")
+    busiest = max(busy, key=busy.__getitem__)
+    chosen = busiest if day is None else parse_date(day)
+    if chosen is None or not 1 < chosen.year < 9999:
+        raise InputError(f"--date: '{day}' is not a date such as 2024-09-17.")
+    running = calendar.services(chosen)
+    starts = np.sort(
+        np.concatenate([[], *(trip.starts for trip in trips if trip.service in running)])
+    )
+    if hours is None and len(starts):
+        return Window(chosen, *_busiest_hours(starts))
+    window = Window(chosen, *_parse_hours(hours or "00:00-24:00"))
+    if departures(trips, calendar, window):
+        return window
+    if len(starts):
+        raise InputError(
+            f"no bus sets out on {window}. On that day they set out from {_clock(starts[0])} to "
+            f"{_clock(starts[-1])}. Choose another --window."
+        )
+    raise InputError(
+        f"no bus runs on {chosen:%A} {chosen}. The feed has service from {min(busy)} to "
+        f"{max(busy)}, and the most on {busiest:%A} {busiest}. Choose another --date."
+    )
+
+
+def _busiest_hours(starts: Floats) -> tuple[int, int]:
+    openings = _WINDOW_STEP * np.arange(starts[0] // _WINDOW_STEP, starts[-1] // _WINDOW_STEP + 1)
+    within = np.searchsorted(starts, openings + _USUAL_WINDOW) - np.searchsorted(starts, openings)
+    opening = int(openings[within.argmax()])
+    return opening, opening + _USUAL_WINDOW
+
+
+def _parse_hours(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*", text)
+    start, end = (
+        (3600 * int(found[at]) + 60 * int(found[at + 1] or 0) for at in (1, 3)) if found else (0, 0)
+    )
+    if start == end or abs(end - start) > DAY:
+        raise InputError(f"--window: '{text}' is not a span of hours such as 07:00-09:00.")
+    return start, end + DAY * (end < start)
+
+
+def departures(trips: Sequence[Trip], calendar: Calendar, window: Window) -> dict[str, list[Trip]]:
+    """Each route's trips that set out in the window, whichever day's service they belong to."""
+    by_route: dict[str, list[Trip]] = defaultdict(list)
+    for shift in (-1, 0, 1):
+        running = calendar.services(window.day + timedelta(shift))
+        for trip in (trip for trip in trips if trip.service in running):
+            starts = trip.starts + shift * DAY
+            if count := int(((starts >= window.start) & (starts < window.end)).sum()):
+                by_route[trip.route] += [trip] * count
+    return dict(by_route)
+
+
+def is_loop(trip: Trip) -> bool:
+    return bool(
+        metres_between(trip.places[0], trip.places[-1]) <= min(LOOP_METRES, trip.metres / 4)
+    )
+
+
+def summarize(trips: Sequence[Trip], window: Window) -> Route:
+    """A bus is taken to run out and back, so half of a loop counts as one way."""
+    share = np.array([0.5 if is_loop(trip) else 1.0 for trip in trips])
+    miles = np.mean(share * [trip.metres for trip in trips]) / _METRES_PER_MILE
+    minutes = np.mean(share * [trip.arrivals[-1] for trip in trips]) / 60
+    frequency = len(trips) / _directions(trips) / ((window.end - window.start) / 3600)
+    return Route(
+        round(float(miles), 3), max(round(float(minutes), 2), 0.01) / 60, round(frequency, 4), 0, 0
+    )
+
+
+def _directions(trips: Sequence[Trip]) -> int:
+    """By `direction_id`, or else by whether some trip starts nearer to where another ends."""
+    if all(trip.direction for trip in trips):
+        return len({trip.direction for trip in trips})
+    lines = [trip.places[[0, -1]] for trip in trips if not is_loop(trip)]
+    return 1 + any(
+        metres_between(it, lines[0][::-1]).sum() < metres_between(it, lines[0]).sum()
+        for it in lines
+    )
+
+
+def direct_minutes(
+    trips: Sequence[Trip], origins: Floats, destinations: Floats, radius: float
+) -> Floats:
+    """The least time to walk to the route, ride it and walk on. Infinite if it does not serve."""
+    patterns = defaultdict(list)
+    for trip in trips:
+        patterns[trip.stops, trip.can_board.tobytes(), trip.can_alight.tobytes()].append(trip)
+    least = np.full((len(origins), len(destinations)), np.inf)
+    for alike in patterns.values():
+        first = alike[0]
+        leave = np.median([trip.departures for trip in alike], axis=0) / 60
+        arrive = np.median([trip.arrivals for trip in alike], axis=0) / 60
+        board = np.where(first.can_board, _walk(origins, first.places, radius) - leave, np.inf)
+        alight = np.where(
+            first.can_alight, _walk(destinations, first.places, radius) + arrive, np.inf
+        )
+        earlier = np.minimum.accumulate(board, axis=1)
+        for stop in np.flatnonzero(np.isfinite(alight[:, 1:]).any(axis=0)):
+            least = np.minimum(least, earlier[:, [stop]] + alight[:, stop + 1])
+    return least
+
+
+def _walk(zones: Floats, stops: Floats, radius: float) -> Floats:
+    metres = metres_between(zones[:, None], stops[None])
+    return np.where(metres <= radius, metres / WALK_METRES_PER_MINUTE, np.inf)

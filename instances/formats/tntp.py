@@ -1,0 +1,106 @@
+"""The TNTP text formats for networks and trips, as rows."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...models.errors import InputError
+from ..tables.rows import Row
+from ..tables.sources import Sources
+
+_LINK_COLUMNS = (
+    "from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "type",
+)  # fmt: skip
+_METADATUM = re.compile(r"\s*<([^<>]+)>(.*)")
+_KNOWN_TAG = re.compile(
+    r"(?im)^\s*<(NUMBER OF [A-Z ]+|END OF METADATA|FIRST THRU NODE|TOTAL OD FLOW)>"
+)
+_ORIGIN = re.compile(r"\s*origin\b\s*([^\s:;]*)(.*)", re.IGNORECASE)
+
+
+def is_tntp(path: Path, text: str) -> bool:
+    return path.suffix.lower() == ".tntp" or _KNOWN_TAG.search(text[:4000]) is not None
+
+
+@dataclass(frozen=True)
+class TntpFile:
+    sources: Sources
+    path: Path
+    metadata: dict[str, Row]
+    body: list[tuple[int, str]]
+    # The last comment before the body, which by custom names the columns.
+    header: str
+
+    @classmethod
+    def parse(cls, path: Path, text: str, sources: Sources) -> "TntpFile":
+        metadata: dict[str, Row] = {}
+        body: list[tuple[int, str]] = []
+        header = ""
+        for line, content in enumerate(text.split("\n"), start=1):
+            data, _, comment = content.partition("~")
+            if tag := _METADATUM.match(data):
+                name = " ".join(tag[1].upper().split())
+                metadata[name] = Row(sources, path, line, {name: tag[2].strip(" \t;")})
+            elif data.strip(" \t;\u00a0"):
+                body.append((line, data))
+            elif not body and "capacity" in comment.lower():
+                header = comment.lower()
+        return cls(sources, path, metadata, body, header)
+
+    def number(self, name: str, default: float) -> float:
+        return self.metadata[name].number(name, default) if name in self.metadata else default
+
+    def links(self) -> list[Row]:
+        """Columns go by position. The eleventh is the Cost, unless the header says otherwise."""
+        has_cost = not self.header or re.search(r"\bcost[\s;]*$", self.header)
+        columns = (*_LINK_COLUMNS, "cost") if has_cost else _LINK_COLUMNS
+        rows: list[Row] = []
+        width = 0
+        for line, content in self.body:
+            cells = _link_cells(content, width)
+            row = Row(self.sources, self.path, line, dict(zip(columns, cells, strict=False)))
+            if not row.has("free_flow_time") and re.fullmatch(
+                r"0\.?0*", row.cells.get("speed", "")
+            ):
+                # Exporters leave length / speed blank where the speed is zero.
+                row.cells["free_flow_time"] = "inf"
+            if len(cells) < 7:
+                row.report(
+                    f"has {len(cells)} values. A link needs at least 7: from, to, capacity, "
+                    "length, free-flow time, B and power."
+                )
+                continue
+            width = width or len(cells)
+            if len(cells) != width:
+                row.report(f"has {len(cells)} values, but line {rows[0].line} has {width}.")
+            elif "" in cells and (blank := [name for name, it in row.cells.items() if not it]):
+                row.report("has no value.", blank[0])
+            rows.append(row)
+        if not rows:
+            raise InputError(f"{self.path}: has no links.")
+        return rows
+
+    def trips(self) -> Iterator[Row]:
+        origin = ""
+        for line, content in self.body:
+            if heading := _ORIGIN.match(content):
+                origin, content = heading[1], heading[2]
+            for entry in filter(str.strip, content.split(";")):
+                destination, colon, trips = entry.partition(":")
+                cells = {"destination": destination.strip(), "trips": trips.strip()}
+                row = Row(self.sources, self.path, line, {"origin": origin, **cells})
+                if colon and origin:
+                    yield row
+                else:
+                    row.report(
+                        "expected 'Origin N' and then entries 'destination : trips;', "
+                        f"not '{entry.strip()[:40]}'."
+                    )
+
+
+def _link_cells(line: str, width: int) -> list[str]:
+    """Two tabs in a row are only alignment, unless the line needs a blank cell to be whole."""
+    line = line.strip().rstrip("; \t")
+    by_tabs = [cell.strip() for cell in line.split("\t")]
+    return by_tabs if len(line.split()) < width == len(by_tabs) else line.split()

@@ -1,0 +1,1 @@
+"""Sources, rows, CSV files and workbooks."""

@@ -1,0 +1,1 @@
+"""IPOPT, HiGHS, SCIP and solver files."""

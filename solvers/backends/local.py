@@ -1,0 +1,73 @@
+"""IPOPT on the single-level form: relax the equilibrium conditions, then tighten them in steps."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from ...formulations.algebra.terms import set_scale
+from ...models.arrays import Floats
+from ..evaluation.evaluator import VALUE, Evaluation
+from ..responders.responder import TIGHT_GAP
+from ..run import Run
+from .ipopt import NonlinearProgram, Solution
+from .single_level import SingleLevel, needed_followers
+
+_RELAXATIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11)
+_ON_THE_WAY = {"tol": 1e-6, "max_iter": 300}
+_AT_THE_END = {"tol": 1e-9, "max_iter": 500, "acceptable_tol": 1e-7}
+
+
+class Descent(NamedTuple):
+    """Where IPOPT ended, and what the kernel makes of that design."""
+
+    solution: Solution
+    evaluation: Evaluation
+
+
+class LocalSolver:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.single = SingleLevel(run.bilevel)
+        self._steps = _RELAXATIONS if needed_followers(run.bilevel) else (0.0,)
+        design = run.bilevel.design
+        for variable, span in zip(self.single.variables, design.upper - design.lower, strict=True):
+            set_scale(variable, span)
+        for row, size in zip(run.bilevel.rows, run.bilevel.scale, strict=True):
+            if row.owner.ctype is pyo.Constraint:
+                set_scale(self.single.twin(row.owner), size)
+        self._program: NonlinearProgram | None = None
+
+    def descend(self, start: Floats, skipped_steps: int = 0) -> Descent:
+        """Skipping the loosest steps keeps IPOPT near the start, where they would lead it away."""
+        run = self.run
+        evaluation = run.evaluator(start, TIGHT_GAP)
+        self.single.start_from(evaluation)
+        if self._program is None:
+            set_scale(self.single.goal, abs(evaluation.score[VALUE]) / 10)
+            self._program = NonlinearProgram(self.single.model)
+        steps = self._steps[min(skipped_steps, len(self._steps) - 1) :]
+        for step, relaxation in enumerate(steps):
+            self.single.relaxation.fix(relaxation)
+            options = _options(relaxation, is_last=step == len(steps) - 1, is_warm=step > 0)
+            solution = self._program.solve(options, step > 0, run.is_over)
+            if solution.outcome == "locally_infeasible" or run.is_over():
+                break
+        design = run.bilevel.design.snapped(self.single.design())
+        run.evaluations += 2
+        return Descent(solution, run.evaluator(design, TIGHT_GAP))
+
+
+def _options(relaxation: float, is_last: bool, is_warm: bool) -> dict[str, Any]:
+    options: dict[str, Any] = dict(_AT_THE_END if is_last else _ON_THE_WAY)
+    if relaxation:
+        push = min(relaxation, 1e-4)
+        options |= {
+            "mu_init": relaxation,
+            "constr_viol_tol": relaxation,
+            "tol": min(options["tol"], 10 * relaxation),
+        }
+        pushes: Iterable[str] = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+        options |= {f"warm_start_{name}" if is_warm else name: push for name in pushes}
+        options["warm_start_mult_bound_push"] = push
+    return options

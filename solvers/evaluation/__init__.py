@@ -1,0 +1,1 @@
+"""The model as methods read it: the design, its space, and the evaluator."""

@@ -1,0 +1,114 @@
+"""The planner's variables as one vector, and as the `design` of a result."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...formulations.followers.follower import Model, followers, outputs_of
+from ...models.arrays import Floats
+from ...models.errors import InputError, unknown
+
+# A variable's name, with its value or its values by index.
+Design: TypeAlias = dict[str, Any]
+
+# As a share of a variable's range, or of 1 if the range is wider.
+_CRUMB = 1e-8
+
+
+class DesignVariables:
+    """Every variable that is not a follower's output. A fixed one has equal bounds."""
+
+    def __init__(self, model: Model) -> None:
+        outputs = {id(output) for block in followers(model) for output in outputs_of(block)}
+        self.variables = [
+            variable
+            for variable in model.component_data_objects(pyo.Var)
+            if id(variable) not in outputs
+        ]
+        bounds = np.array([_bounds(variable) for variable in self.variables]).reshape(-1, 2)
+        self.lower, self.upper = bounds[:, 0], bounds[:, 1]
+        self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
+        today = model.component("do_nothing") or pyo.ComponentMap()
+        self.do_nothing = np.array([today.get(it, 0.0) for it in self.variables], dtype=float)
+        self.position = {id(variable): place for place, variable in enumerate(self.variables)}
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def current(self) -> Floats:
+        """The values that the variables hold now."""
+        held = np.array([variable.value for variable in self.variables], dtype=float)
+        return self.rounded(np.where(np.isnan(held), self.do_nothing, held))
+
+    def rounded(self, values: Floats) -> Floats:
+        """Without the crumbs that a solver leaves on whole numbers and at bounds."""
+        return self.snapped(np.where(self.is_integer, np.round(values), values))
+
+    def snapped(self, values: Floats) -> Floats:
+        """What lies beyond a bound, or a crumb inside it, is put on it."""
+        crumb = _CRUMB * np.minimum(self.upper - self.lower, 1.0)
+        snapped = np.where(values < self.lower + crumb, self.lower, values)
+        return np.asarray(np.where(snapped > self.upper - crumb, self.upper, snapped) + 0.0)
+
+    def describe(self, values: Floats) -> Design:
+        design: Design = {}
+        for variable, number in zip(self.variables, values.tolist(), strict=True):
+            shown = int(number) if variable.is_integer() and number.is_integer() else number
+            name, index = _name_and_index(variable)
+            if index is None:
+                design[name] = shown
+            else:
+                design.setdefault(name, {})[index] = shown
+        return design
+
+    def read(self, design: Mapping[str, Any], place: object) -> Floats:
+        """The vector of a design. What it leaves out is NaN."""
+        positions: dict[str, dict[str | None, int]] = {}
+        for position, variable in enumerate(self.variables):
+            name, index = _name_and_index(variable)
+            positions.setdefault(name, {})[index] = position
+        values = np.full(len(self), np.nan)
+        for name, given in design.items():
+            if name not in positions:
+                raise InputError(f"{place}: {unknown('design variable', name, positions)}")
+            if isinstance(given, list | tuple | set):
+                given = dict.fromkeys(given, 1)
+            for index, number in (given if isinstance(given, Mapping) else {None: given}).items():
+                key = index_text(index)
+                if key not in positions[name]:
+                    indices = [known for known in positions[name] if known is not None]
+                    raise InputError(f"{place}: {name}: {unknown('index', key, indices)}")
+                if not isinstance(number, int | float | np.number) or not -1e30 < number < 1e30:
+                    raise InputError(f"{place}: {name}[{key}] must be a number, not {number!r}.")
+                values[positions[name][key]] = number
+        return values
+
+
+def index_text(index: Any) -> str | None:
+    if index is None:
+        return None
+    return ",".join(map(str, index)) if isinstance(index, tuple) else str(index)
+
+
+def _name_and_index(variable: Any) -> tuple[str, str | None]:
+    return variable.parent_component().name, index_text(variable.index())
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    if variable.fixed:
+        if variable.value is None:
+            raise InputError(f"{variable.name} is fixed, but has no value.")
+        return variable.value, variable.value
+    if not (variable.is_integer() or variable.is_continuous()):
+        raise InputError(
+            f"{variable.name} must be binary, integer or continuous. For a choice among listed "
+            "values, use binary variables that sum to 1."
+        )
+    lower = -math.inf if variable.lb is None else variable.lb
+    upper = math.inf if variable.ub is None else variable.ub
+    if variable.is_integer():
+        return float(np.ceil(lower - 1e-9)), float(np.floor(upper + 1e-9))
+    return lower, upper

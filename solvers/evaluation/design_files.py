@@ -1,0 +1,128 @@
+"""Read a plan: a saved result, a JSON design, a table, or an outside solver's solution."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...instances.tables.rows import by_id
+from ...instances.tables.sources import Sources, reading
+from ...instances.tables.table import Columns, find_header, parse_table
+from ...models.arrays import Floats
+from ...models.errors import InputError, examples
+from ..backends.solver_files import Labels
+from ..result import Result, read_json
+from .design import DesignVariables
+from .space import Space
+
+_TABLE = Columns(("variable", "index", "value"))
+# A solver's whole numbers are off by up to its integrality tolerance.
+_NEARLY_WHOLE = 1e-5
+
+
+def read_design(given: Any, variables: DesignVariables, space: Space) -> Floats:
+    """What the plan leaves out stays as it is today. Only helper variables may come back NaN."""
+    if isinstance(given, Result):
+        values = _from_result(given.to_dict(), variables, "the result")
+    elif isinstance(given, Mapping):
+        values = _from_result(given, variables, "the design")
+    else:
+        values = _from_file(Path(given), variables)
+    whole = np.round(values)
+    values = np.where(variables.is_integer & (abs(values - whole) < _NEARLY_WHOLE), whole, values)
+    for gene in space.genes:
+        if not gene.is_ordered and np.nansum(values[gene.variables]):
+            values[gene.variables] = np.nan_to_num(values[gene.variables])
+    is_fixed = variables.lower == variables.upper
+    today = np.where(is_fixed, variables.lower, variables.do_nothing)
+    today[space.helpers] = np.nan
+    return np.where(np.isnan(values), today, values) + 0.0
+
+
+def _from_result(content: Mapping[str, Any], variables: DesignVariables, place: object) -> Floats:
+    design = content.get("design", content)
+    if not isinstance(design, Mapping) or ("status" in content and not design):
+        raise InputError(f"{place}: holds no design.")
+    return variables.read(design, place)
+
+
+def _from_file(path: Path, variables: DesignVariables) -> Floats:
+    if path.is_dir():
+        path /= "result.json"
+    text = Sources().text(path)
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        return _from_result(read_json(path), variables, path)
+    try:
+        find_header(path, text, _TABLE)
+    except InputError:
+        is_ampl = re.search(r"(?m)^Options\s*$", text)
+        values = _ampl_values(path, text) if is_ampl else _named_values(text)
+        return _from_solver(path, text, values, variables)
+    design: dict[str, Any] = {}
+    with reading() as sources:
+        rows = parse_table(path, text, sources, _TABLE)
+        for row in rows:
+            # Saved tables guard names that a spreadsheet would take for formulas.
+            row.cells["index"] = re.sub("^'(?=[=+@-])", "", row.cells["index"])
+            row.cells["entry"] = f"{row.text('variable')}[{row.cells['index']}]"
+        for row in by_id(rows, "entry").values():
+            index = row.cells["index"] or None
+            design.setdefault(row.text("variable"), {})[index] = row.number("value", least=-np.inf)
+    return variables.read(design, path)
+
+
+def _named_values(text: str) -> dict[str, float]:
+    """Lines that hold a name and then a number. A later section, such as duals, does not count."""
+    values: dict[str, float] = {}
+    for line in text.splitlines():
+        if found := re.match(
+            r"\s*(?:\d+\s+)?\"?([A-Za-z](?:[^\s,=\"\[]|\[.*\])*)\"?[\s,;=]+([^\s,;]+)", line
+        ):
+            with suppress(ValueError):
+                values.setdefault(found[1], float(found[2]))
+    return values
+
+
+def _ampl_values(path: Path, text: str) -> dict[str, float]:
+    """An AMPL solution has values alone. The .col file of the export gives their names."""
+    if not path.with_suffix(".col").exists():
+        raise InputError(f"{path}: needs the export's {path.with_suffix('.col').name} beside it.")
+    names = Sources().text(path.with_suffix(".col")).split()
+    try:
+        numbers = re.split(r"(?m)^Options\s*$", text)[-1].partition("objno")[0].split()
+        options = int(numbers[0])
+        # A count above 4 stands for two fewer options, and a tolerance after the four sizes.
+        start = 1 + (options - 2 if options > 4 else options)
+        _, duals, _, primals = map(int, numbers[start : start + 4])
+        start += 4 + (options > 4) + duals
+        return dict(zip(names, map(float, numbers[start : start + primals]), strict=True))
+    except (ValueError, IndexError) as error:
+        raise InputError(
+            f"{path}: does not hold a value for each of the {len(names)} columns."
+        ) from error
+
+
+def _from_solver(
+    path: Path, text: str, values: dict[str, float], variables: DesignVariables
+) -> Floats:
+    """Solvers leave zeros out, so a free variable that is not named is zero."""
+    labels = Labels(variables.variables)
+    named = [values.get(labels(it), values.get(it.name)) for it in variables.variables]
+    is_from_scip = text.lstrip().startswith(("objective value:", "solution status:")) and values
+    if all(number is None for number in named) and not is_from_scip:
+        raise InputError(
+            f"{path}: names none of the design variables ({examples(labels.components, 3)}). A "
+            "plan is a result, a JSON design, a table of variable, index and value, or a solver's "
+            "solution."
+        )
+    read = np.array([number or 0.0 for number in named])
+    if not np.isfinite(read).all():
+        raise InputError(f"{path}: holds a value that is not a finite number.")
+    clipped = np.clip(read, variables.lower, variables.upper)
+    read = np.where(abs(read - clipped) < _NEARLY_WHOLE, clipped, read)
+    return np.where(
+        (variables.lower == variables.upper) & [it is None for it in named], np.nan, read
+    )

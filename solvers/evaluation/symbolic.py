@@ -1,0 +1,193 @@
+"""Pyomo expressions as CasADi expressions, for exact derivatives and fast evaluation."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, reduce
+from typing import Any, TypeAlias
+
+import casadi as ca
+import numpy as np
+import pyomo.core.expr as ex
+from pyomo.common.numeric_types import native_types
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.environ import value
+from scipy.sparse import csr_array
+
+from ...formulations.algebra.terms import flattened
+from ...models.arrays import Floats
+from ...models.delay import Algebra
+from ...models.errors import InputError
+
+# A float or a scalar casadi.SX.
+Symbolic: TypeAlias = Any
+
+_OPERATIONS: dict[type, Callable[..., Symbolic]] = {
+    ex.NegationExpression: operator.neg,
+    ex.ProductExpression: operator.mul,
+    ex.DivisionExpression: lambda top, bottom: _quickly(operator.truediv, ca.rdivide, top, bottom),
+    ex.PowExpression: lambda base, exponent: _quickly(math.pow, ca.power, base, exponent),
+    ex.Expr_ifExpression: ca.if_else,
+    ex.EqualityExpression: operator.eq,
+    MaxExpression: lambda *terms: reduce(ca.fmax, terms),
+    MinExpression: lambda *terms: reduce(ca.fmin, terms),
+}
+
+# Steps such as `ceil` have a constant derivative too, so a Jacobian alone cannot show linearity.
+_LINEAR_STEPS = frozenset(
+    getattr(ca, f"OP_{name}")
+    for name in ("INPUT", "OUTPUT", "CONST", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE")
+)
+
+
+class Translator:
+    """Turns the given Pyomo variables into symbols, and parameters into their values.
+
+    `known` gives the values of other variables by `id`. Any further one must be fixed.
+    """
+
+    def __init__(self, variables: Sequence[Any], known: Mapping[int, float] | None = None) -> None:
+        self.symbols = ca.SX.sym("x", len(variables))
+        self._position = {id(variable): index for index, variable in enumerate(variables)}
+        scalars = ca.vertsplit(self.symbols) if variables else []
+        self._held: list[Any] = []
+        # By `id`: the variables, and the named expressions and terms that have been walked.
+        self._values = {**(known or {}), **dict(zip(map(id, variables), scalars, strict=True))}
+
+    def __call__(self, expression: Algebra, owner: Any = "an expression") -> Symbolic:
+        """Translate one expression. `owner` is the component that errors will name."""
+        try:
+            return self._walk(expression)
+        except (NotImplementedError, ValueError) as error:
+            raise InputError(f"{owner} cannot be compiled: {error}") from error
+
+    def _walk(self, node: Any) -> Symbolic:
+        if type(node) in native_types:
+            return float(node)
+        if (found := self._values.get(id(node))) is not None:
+            return found
+        if not node.is_expression_type():
+            if node.is_variable_type() and not node.fixed:
+                raise ValueError(f"it may not depend on {node.name}")
+            if (number := value(node, exception=False)) is None:
+                raise ValueError(f"{node} has no value")
+            return float(number)
+        if node.is_named_expression_type():
+            if node.expr is None:
+                raise ValueError(f"{node.name} is empty")
+            found = self._values[id(node)] = self._walk(node.expr)
+            return found
+        if isinstance(node, ex.SumExpression):
+            return self._sum(node.args)
+        operation = _arithmetic(node.__class__) or _function(node)
+        return _plain(operation(*map(self._walk, node.args)))
+
+    def _shared(self, term: Any) -> Symbolic:
+        """Sums with different weights often share their terms."""
+        if id(term) not in self._values:
+            self._values[id(term)] = self._walk(term)
+            # Holding the term keeps its id from being used again.
+            self._held.append(term)
+        return self._values[id(term)]
+
+    def _sum(self, terms: Iterable[Any]) -> Symbolic:
+        """Terms go over together: a call into CasADi costs more than the rest."""
+        positions, coefficients, factors, rest = [], [], [], []
+        for term in flattened(terms):
+            is_scaled = (
+                isinstance(term, ex.ProductExpression) and type(term.args[0]) in native_types
+            )
+            factor, variable = term.args if is_scaled else (1, term)
+            if id(variable) in self._position:
+                positions.append(self._position[id(variable)])
+                coefficients.append(factor)
+            else:
+                factors.append(factor)
+                rest.append(self._shared(variable))
+        if len(rest) > 8 and self._position:
+            rest = [ca.dot(ca.SX(ca.DM(factors)), column(rest))]
+        else:
+            rest = [term if by == 1 else by * term for by, term in zip(factors, rest, strict=True)]
+        if positions:
+            rest.append(ca.dot(ca.SX(ca.DM(coefficients)), self.symbols[positions]))
+        return _plain(sum(rest[1:], rest[0])) if rest else 0.0
+
+
+def _quickly(on_numbers: Callable[..., float], general: Any, one: Any, other: Any) -> Symbolic:
+    """Python is faster on plain numbers, but raises where CasADi gives inf or NaN."""
+    try:
+        return on_numbers(one, other) if type(one) is type(other) is float else general(one, other)
+    except (ArithmeticError, ValueError):
+        return general(one, other)
+
+
+def _plain(result: Symbolic) -> Symbolic:
+    return result if type(result) is ca.SX and not result.is_constant() else float(result)
+
+
+@cache
+def _arithmetic(kind: type) -> Callable[..., Symbolic] | None:
+    return next((it for base, it in _OPERATIONS.items() if issubclass(kind, base)), None)
+
+
+def _function(node: Any) -> Callable[..., Symbolic]:
+    if isinstance(node, ex.UnaryFunctionExpression):
+        name = node.getname()
+        function: Callable[..., Symbolic] = getattr(ca, "fabs" if name == "abs" else name)
+        return function
+    if isinstance(node, ex.InequalityExpression):
+        return operator.lt if node.strict else operator.le
+    if isinstance(node, ex.RangedExpression):
+        first, second = (operator.lt if strict else operator.le for strict in node.strict)
+        return lambda low, body, high: first(low, body) * second(body, high)
+    raise NotImplementedError(f"{type(node).__name__} is not supported")
+
+
+def column(entries: Iterable[Symbolic]) -> Any:
+    """A dense symbolic column, which may be empty."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
+
+
+class Compiled:
+    """A symbolic function of one vector, called through buffers in about a microsecond."""
+
+    def __init__(self, symbols: Any, outputs: Any) -> None:
+        self.__setstate__(ca.Function("compiled", [symbols], [ca.densify(outputs)]))
+
+    def __getstate__(self) -> Any:
+        return self.function
+
+    def __setstate__(self, function: Any) -> None:
+        self.function = function
+        self._input, self._output = np.zeros(function.numel_in(0)), np.zeros(function.numel_out(0))
+        self._buffer, self._run = function.buffer()
+        self._buffer.set_arg(0, self._input.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def __call__(self, values: Floats) -> Floats:
+        self._input[:] = values
+        self._run()
+        return self._output.copy()
+
+
+def dependence(outputs: Any, symbols: Any) -> csr_array:
+    """Which symbols (columns) each output (row) depends on."""
+    rows, columns = ca.jacobian_sparsity(outputs, symbols).get_triplet()
+    shape = outputs.numel(), symbols.numel()
+    return csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
+
+
+def linear_form(outputs: Any, symbols: Any) -> tuple[Floats, Floats] | None:
+    """The matrix and the constants of outputs that are affine, or None if any is not."""
+    if not _LINEAR_STEPS.issuperset(_steps(outputs, symbols)):
+        return None
+    jacobian = ca.jacobian(outputs, symbols)
+    if ca.depends_on(jacobian, symbols):
+        return None
+    matrix, constants = ca.Function("form", [symbols], [jacobian, outputs])(0)
+    return matrix.full(), constants.full().ravel()
+
+
+def _steps(outputs: Any, symbols: Any) -> set[int]:
+    function = ca.Function("steps", [symbols], [outputs])
+    return {function.instruction_id(step) for step in range(function.n_instructions())}

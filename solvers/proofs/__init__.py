@@ -1,0 +1,1 @@
+"""Enumeration, branch and bound, their bounds, and the verdict."""

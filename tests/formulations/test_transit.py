@@ -1,0 +1,143 @@
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import equilane as el
+from equilane.instances.synthetic import synthetic_city
+from equilane.solvers.backends.scip import solve_globally
+from equilane.solvers.evaluation.scoring import Leaders
+from equilane.solvers.proofs.verdict import conclude
+from equilane.studies.solving import start_run
+from support import table
+
+
+class Paper:
+    """Equations 1 to 8, in plain loops over the case's own files."""
+
+    def __init__(self, folder, case):
+        self.rows = {
+            name: pd.read_csv(folder / f"{name}.csv").to_dict("records")
+            for name in ("origins", "destinations", "car", "routes", "service")
+        }
+        self.p = case.parameters
+        self.samples = case.data.samples(case.parameters, case.parameters.sample_seed)
+
+    def unit_gap(self, origin, destination, frequency):
+        def own(name):
+            return [
+                it
+                for it in self.rows[name]
+                if (it["origin"], it["destination"]) == (origin["zone"], destination["zone"])
+            ]
+
+        (car,), buses = own("car"), own("service")
+        gap = car["routes"] * self.p.departures * math.exp(-self.p.beta * car["minutes"] / 60)
+        if buses:
+            decay = math.exp(-self.p.beta * min(it["minutes"] for it in buses) / 60)
+            gap -= len(buses) * sum(frequency[it["route"]] for it in buses) * decay
+        return gap / origin["intersections"]
+
+    def variation(self, frequency):
+        unit = np.array(
+            [
+                [self.unit_gap(i, j, frequency) for j in self.rows["destinations"]]
+                for i in self.rows["origins"]
+            ]
+        )
+        gaps = [(shares, unit * attraction) for shares, attraction in self.samples]
+        return np.mean(
+            [math.sqrt((p[:, None] * (a - a.mean()) ** 2).mean()) / abs(a.mean()) for p, a in gaps]
+        )
+
+    def is_affordable(self, frequency):
+        capital = operating = 0
+        for route in self.rows["routes"]:
+            buses = 2 * math.ceil(round(frequency[route["route"]] * route["minutes"] / 60, 9))
+            capital += buses * self.p.bus_cost
+            operating += (
+                buses
+                * self.p.weekly_hours
+                * (self.p.fuel_cost * route["length"] * 60 / route["minutes"] + self.p.wage)
+            )
+        return capital <= self.p.capital_budget and operating <= self.p.operating_budget
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_scip_and_the_ga_equal_brute_force(seed, tmp_path):
+    synthetic_city(4, 3, 4, seed).write(tmp_path)
+    case = el.load(
+        tmp_path,
+        max_frequency=4,
+        realizations=3,
+        alpha=1 + seed / 10,
+        departures=60 if seed else 10,
+    )
+    paper, model = Paper(tmp_path, case), el.build(case)
+    plans = [
+        dict(zip(case.data.routes, it, strict=True)) for it in itertools.product(range(5), repeat=4)
+    ]
+    best = min(paper.variation(plan) for plan in plans if paper.is_affordable(plan))
+    run = start_run(model)
+    proven = conclude(run, solve_globally(run, Leaders(run)))
+    assert (proven.status, proven.objective) == ("optimal", pytest.approx(best, rel=1e-6))
+    assert el.solve(model, "exact").objective == pytest.approx(best)
+    assert el.solve(model, "ga").objective == pytest.approx(best)
+    rounded = el.solve(model, "ipopt")
+    assert (
+        rounded.details["relaxed_objective"] <= best * (1 + 1e-6) <= rounded.objective * (1 + 2e-6)
+    )
+    assert rounded.status == "feasible"
+
+
+def test_samples_are_seeded_and_within_the_uncertainty():
+    case = el.load("synthetic-transit", uncertainty=0.3, realizations=200)
+    first, again, other = (
+        np.array([it[1] for it in case.data.samples(case.parameters, seed)]) for seed in (0, 0, 1)
+    )
+    assert (first == again).all()
+    assert (first != other).all()
+    assert 0.29 < np.abs(first / case.data.amenities - 1).max() <= 0.3
+
+
+def test_the_bundled_city_is_proven_and_its_closures_are_called_out():
+    model = el.build("synthetic-transit")
+    result = el.solve(model, "exact", tolerance=1e-4)
+    assert result.status == "optimal"
+    assert el.solve(model, "ga", preset="paper").objective >= result.bound
+    assert any("closes" in warning for warning in result.warnings)
+    assert any("widens the mean gap" in warning for warning in result.warnings)
+    assert result.metrics["variation_fresh"] == pytest.approx(result.objective, rel=0.05)
+    assert result.metrics["variation_fresh"] != result.objective
+
+
+def test_no_origin_loses_more_than_allowed():
+    model = el.build(
+        el.load("synthetic-transit", objective="protected_access", max_loss=0.1, realizations=2)
+    )
+    result = el.solve(model, "exact")
+    origins = result.tables["origins"]
+    assert result.status == "optimal"
+    assert (origins["bus_access"] >= 0.9 * origins["bus_access_before"] - 1e-6).all()
+    assert result.objective > result.metrics["protected_access_before"]
+    assert result.tables["routes"]["operating_cost"].sum() <= result.parameters["operating_budget"]
+
+
+def test_the_papers_budgets_and_a_product_that_is_whole_but_for_rounding():
+    tables = {
+        "origins": table("zone protected_persons intersections", ("a", 1, 1)),
+        "destinations": table("zone amenities", ("b", 1), ("c", 2)),
+        "car": table("origin destination routes minutes", ("a", "b", 1, 5), ("a", "c", 1, 9)),
+        "routes": table("route length minutes", ("long", 31.2, 156), ("odd", 1, 16.8)),
+        "service": table(
+            "route origin destination minutes", ("long", "a", "b", 9), ("odd", "a", "c", 9)
+        ),
+    }
+    model = el.build(el.load("transit-frequency", **tables, max_frequency=30))
+    metrics = el.evaluate(model, {"frequency": {"long": 15}}).metrics
+    assert (metrics["fleet"], metrics["capital_cost"]) == (78, 27_300_000)
+    assert metrics["operating_cost"] == pytest.approx(537_264)
+    assert 16.8 / 60 * 25 > 7
+    assert el.evaluate(model, {"frequency": {"odd": 25}}).metrics["fleet"] == 14

@@ -1,0 +1,141 @@
+import csv
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import equilane as el
+from equilane.solvers.evaluation.evaluator import VALUE
+from equilane.solvers.evaluation.scoring import Leaders
+from equilane.solvers.proofs import branch_and_bound as tree
+from equilane.solvers.proofs.enumeration import all_designs
+from equilane.solvers.proofs.relaxation import relaxation_of
+from equilane.solvers.proofs.verdict import conclude
+from equilane.studies.solving import start_run
+from support import DATA, braess, random_case
+
+EDITS = {
+    "none": lambda m: None,
+    "fixed": lambda m: m.build["p1"].fix(1),
+    "flow cap": lambda m: m.add_component(
+        "cap", pyo.Constraint(expr=m.roads.flow["0-1"] <= m.roads.flow_before["0-1"])
+    ),
+    "priced": lambda m: m.objective.set_value(
+        m.total_time + 20 * m.spent + 0.5 * m.roads.flow["1-2"]
+    ),
+    "protected": lambda m: m.objective.set_value(m.z5),
+    "toll": lambda m: m.roads.surcharge["2-3"].set_value(4),
+}
+
+
+def by_the_tree(model):
+    """With no first plan, and whatever the size."""
+    run = start_run(model)
+    return conclude(
+        run, tree.branch_and_bound(run, relaxation_of(run.bilevel, run.space), Leaders(run))
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("edit", EDITS)
+def test_branch_and_bound_equals_enumeration(seed, edit, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr(tree, "_MOST_LISTED", 30)
+    model = el.build(random_case(seed, **({"budget": 9} if seed % 3 else {"count": 3})))
+    EDITS[edit](model)
+    listed, bounded = el.solve(model, "enumerate"), by_the_tree(model)
+    assert bounded.status == listed.status
+    assert bounded.objective == pytest.approx(listed.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(("fixed", "expected"), [(False, 498), (True, 552)])
+def test_branch_and_bound_on_braess(fixed, expected):
+    model = el.build(braess())
+    model.spare = pyo.Var(within=pyo.Binary)
+    if fixed:
+        model.build["bridge"].fix(1)
+    result = by_the_tree(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("edit", ["none", "priced", "protected", "toll"])
+def test_no_cut_and_no_floor_is_above_any_plan(seed, edit):
+    model = el.build(random_case(seed, size={"projects": 5}))
+    EDITS[edit](model)
+    run, random = start_run(model), np.random.default_rng(seed)
+    relaxation = relaxation_of(run.bilevel, run.space)
+    designs = np.vstack(list(all_designs(run)))
+    values = run.evaluator.scores(designs, 1e-12, None)[:, VALUE]
+
+    def shares(design):
+        return np.column_stack([1 - design, design]).ravel()
+
+    for point in [*designs[::5], *random.random((5, 5))]:
+        cut = relaxation.cut(shares(point))
+        assert (
+            cut.constant + np.array([shares(it) for it in designs]) @ cut.by_option
+            <= values * (1 + 1e-9)
+        ).all()
+    floors = np.array(
+        [relaxation.floor(shares(it), value) for it, value in zip(designs, values, strict=True)]
+    )
+    assert (floors <= values * (1 + 1e-9)).all()
+    assert edit == "protected" or (floors >= 0.9 * values).all()
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda m: m.objective.set_value(m.z7),
+        lambda m: m.objective.set_value(-m.total_time),
+        lambda m: m.objective.set_value(m.total_time + 50 * pyo.floor(m.roads.flow["0-1"] / 7)),
+        lambda m: m.objective.set_value(m.total_time - 900 * m.roads.link_time["0-1"]),
+        lambda m: m.roads.free_flow_time["0-1"].set_value(9 - 8 * m.build["p1"]),
+        lambda m: setattr(
+            m.roads, "curve", el.DelayCurve(lambda flow, capacity: 1 + flow / capacity)
+        ),
+    ],
+)
+def test_the_bound_is_not_used_where_its_assumptions_fail(edit):
+    model = el.build(random_case(0))
+    edit(model)
+    run = start_run(model)
+    assert relaxation_of(run.bilevel, run.space) is None
+
+
+@pytest.mark.reference
+@pytest.mark.parametrize("line", [*range(0, 30, 3), 33])
+def test_reys_cases_are_proven_at_their_listed_values(line):
+    with (DATA / "design" / "sioux_falls_results.csv").open() as file:
+        listed = list(csv.DictReader(file))[line + line // 3 % 3 * (line < 30)]
+    case = el.load(
+        "road-design",
+        network=DATA / "design" / f"{listed['instance']}.txt",
+        demand=DATA / "tntp" / "SiouxFalls_trips.tntp",
+        budget_share=float(listed["budget_share"]),
+    )
+    result = el.solve(el.build(case), "exact")
+    assert result.status == "optimal"
+    assert result.objective <= float(listed["published_total_time"]) + 50
+    if listed["optimal_total_time"]:
+        assert result.objective == pytest.approx(float(listed["optimal_total_time"]), abs=1)
+
+
+def test_a_stopped_search_gives_its_plan_bound_and_gap():
+    result = el.solve(
+        el.build(el.load("sioux-falls-ej", objective="z6", count=8)), "exact", time_limit=1
+    )
+    assert result.status == "feasible"
+    assert 0 < result.bound < result.objective
+    assert result.gap == pytest.approx(1 - result.bound / result.objective)
+
+
+def test_enumeration_says_how_many_plans_and_claims_nothing_when_stopped():
+    said = []
+    model = el.build(el.load("sioux-falls-ej", count=6))
+    result = el.solve(model, "enumerate", time_limit=0.2, progress=said.append)
+    assert said[0] == "Enumerating 218,618,940 plans"
+    assert (result.status, result.bound) == ("feasible", None)
+    with pytest.raises(el.InputError, match="plans is past the limit"):
+        el.solve(el.build(el.load("sioux-falls-ej", count=20)), "enumerate")

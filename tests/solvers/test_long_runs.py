@@ -1,0 +1,174 @@
+"""Interrupts, checkpoints, workers and a cluster: none changes the plan."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import LocalCluster
+
+import equilane as el
+from equilane.solvers.running import interrupts
+from support import ROOT, built
+
+SEARCHES = {
+    "enumerate": ["sioux-falls-ej", "--method", "enumerate", "--set", "objective=z6"],
+    "ga": [
+        "regional-3",
+        "--method",
+        "ga",
+        "--set",
+        "gravity_constant=1",
+        "--set",
+        "road_types=types.csv",
+        "--seed",
+        "3",
+    ],
+}
+
+
+def wait_until(is_so, process):
+    while not is_so():
+        assert process.poll() is None, "the search ended before it could be stopped"
+        time.sleep(0.02)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    ("search", "how"), [("enumerate", "SIGINT"), ("ga", "SIGTERM"), ("ga", "SIGKILL")]
+)
+def test_a_stopped_process_resumes_to_the_same_plan(cli, search, how):
+    Path("types.csv").write_text(
+        "road_type,speed,max_flow\nslow,70,1e9\nfast,90,1e9\nfreeway,120,1e9\n"
+    )
+    command = ["solve", *SEARCHES[search], "--out", "out", "--json"]
+    # Saving at every chance lets the test stop the search early, however fast the machine is.
+    program = (
+        "from equilane.solvers import checkpoint; checkpoint._SECONDS_BETWEEN_SAVES = 0.1;"
+        "from equilane.cli.app import main; main()"
+    )
+    process = subprocess.Popen([sys.executable, "-c", program, *command], stdout=subprocess.PIPE)
+    wait_until(Path("out/checkpoint.npz").exists, process)
+    process.send_signal(getattr(signal, how))
+    printed = process.communicate()[0]
+    if how != "SIGKILL":
+        assert process.returncode == 130
+        assert json.loads(printed) == json.loads(Path("out/result.json").read_text())
+        assert (json.loads(printed)["status"], json.loads(printed)["interrupted"]) == (
+            "feasible",
+            True,
+        )
+
+    assert "--resume" in cli(*command).err
+    assert "another model" in cli(*command, "--resume", "--set", "budget=400").err
+    resumed, unbroken = (
+        cli(*command, "--resume").json,
+        cli("solve", *SEARCHES[search], "--json").json,
+    )
+    for key in ("design", "status", "objective", "evaluations"):
+        assert resumed[key] == unbroken[key]
+    assert not Path("out/checkpoint.npz").exists()
+
+
+@pytest.mark.parametrize(
+    ("case", "settings", "stage"),
+    [
+        ("sioux-falls-ej", {"objective": "z6"}, "Branch"),
+        ("regional-1", {"equity": "gini"}, "Branch"),
+    ],
+)
+def test_branch_and_bound_resumes_to_its_proof(tmp_path, case, settings, stage):
+    model, said = el.build(el.load(case, **settings)), []
+
+    def interrupt(text):
+        said.append(text.startswith(stage))
+        if sum(said) == (60 if case == "sioux-falls-ej" else 3):
+            interrupts.requested.set()
+
+    stopped = el.solve(model, "exact", checkpoint=tmp_path / "c.npz", progress=interrupt)
+    assert (stopped.status, stopped.interrupted) == ("feasible", True)
+    resumed, unbroken = (
+        el.solve(model, "exact", checkpoint=tmp_path / "c.npz", resume=True),
+        el.solve(model, "exact"),
+    )
+    assert (resumed.status, resumed.design) == ("optimal", unbroken.design)
+
+
+def test_a_stored_checkpoint_of_format_1_still_resumes(tmp_path):
+    stored = ROOT / "tests" / "format_1"
+    (tmp_path / "c.npz").write_bytes((stored / "checkpoint.npz").read_bytes())
+    model = el.build(stored)
+    assert (
+        el.solve(model, "ga", checkpoint=tmp_path / "c.npz", resume=True).design
+        == el.load_result(stored).design
+    )
+    (tmp_path / "c.npz").write_bytes((stored / "checkpoint.npz").read_bytes()[:200])
+    with pytest.raises(el.InputError, match="not a readable checkpoint"):
+        el.solve(model, "ga", checkpoint=tmp_path / "c.npz", resume=True)
+
+
+def edited_model():
+    model = el.build(el.load("sioux-falls-ej", count=9))
+    model.build["2-6"].fix(0)
+    model.roads.curve = el.DelayCurve(
+        lambda flow, free_flow_time, capacity: free_flow_time * (1 + (flow / capacity) ** 2)
+    )
+    return model
+
+
+def assert_same_search_despite_a_lost_worker(workers_of, **where):
+    model, killed = edited_model(), []
+
+    def kill_a_worker(text):
+        if "generation 2" in text and not killed:
+            killed.append(workers_of()[0])
+            psutil.Process(killed[0]).kill()
+
+    alone, spread = (
+        el.solve(model, "ga", seed=1, preset=el.GASettings(restarts=1), **it)
+        for it in ({}, where | {"progress": kill_a_worker})
+    )
+    assert killed
+    assert "2-6" not in built(spread)
+    assert (spread.design, spread.objective, spread.evaluations) == (
+        alone.design,
+        alone.objective,
+        alone.evaluations,
+    )
+
+
+def test_local_workers_give_the_same_plan_though_one_dies():
+    def workers():
+        return [
+            it.pid for it in psutil.Process().children() if "popen_loky" in " ".join(it.cmdline())
+        ]
+
+    assert_same_search_despite_a_lost_worker(workers, workers=2)
+
+
+def test_a_dask_cluster_gives_the_same_plan_though_a_worker_dies():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as cluster:
+        pids = [nanny.pid for nanny in cluster.workers.values()]
+        assert_same_search_despite_a_lost_worker(lambda: pids, scheduler=cluster.scheduler_address)
+
+
+def test_edits_travel_with_seeds_and_sweep_points(cli):
+    Path("edit.py").write_text("def edit(model):\n    model.build['2-6'].fix(0)\n")
+    case = ["sioux-falls-ej", "--set", "count=1", "--edit", "edit.py", "--json"]
+    alone = cli("solve", *case).json["objective"]
+    compared = cli("compare", *case, "--seeds", 2, "--workers", 2).json["comparison"]
+    swept = cli("sweep", *case, "--vary", "budget=1,2", "--workers", 2).json["tables"]["sweep"]
+    assert [row["objective"] for row in compared + swept] == [alone] * 4
+
+
+def test_branch_and_bound_proves_the_same_plan_on_workers():
+    model = el.build(el.load("sioux-falls-ej", objective="z6"))
+    alone, shared = (el.solve(model, "exact", workers=count) for count in (1, 2))
+    assert (shared.status, shared.design) == ("optimal", alone.design)
