@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .formulations.algebra import fuzzy
     from .formulations.algebra.terms import largest, smallest
-    from .formulations.followers.follower import add_equilibrium, add_least_cost_routes
+    from .formulations.followers.equilibrium import add_equilibrium
+    from .formulations.followers.least_cost import add_least_cost_routes
+    from .formulations.followers.program import add_follower, as_program
     from .heuristics.settings import GASettings
     from .models import equity
     from .models.delay import BPR, DelayCurve
@@ -25,15 +27,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
-    "add_equilibrium", "add_least_cost_routes", "assign", "build", "compare", "equity", "evaluate",
-    "export", "fuzzy", "largest", "load", "load_result", "pareto", "plot", "read_traffic", "save",
-    "smallest", "solve", "sweep",
+    "add_equilibrium", "add_follower", "add_least_cost_routes", "as_program", "assign", "build",
+    "compare", "equity", "evaluate", "export", "fuzzy", "largest", "load", "load_result", "pareto",
+    "plot", "read_traffic", "save", "smallest", "solve", "sweep",
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
 _MODULES = {"equity": "models.equity", "fuzzy": "formulations.algebra.fuzzy"}
 _HOMES = {
-    "formulations.followers.follower": ("add_equilibrium", "add_least_cost_routes"),
+    "formulations.followers.equilibrium": ("add_equilibrium",),
+    "formulations.followers.least_cost": ("add_least_cost_routes",),
+    "formulations.followers.program": ("add_follower", "as_program"),
     "formulations.algebra.terms": ("largest", "smallest"),
     "heuristics.settings": ("GASettings",),
     "models.delay": ("BPR", "DelayCurve"),

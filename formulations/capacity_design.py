@@ -5,8 +5,9 @@ import math
 import pyomo.environ as pyo
 
 from ..models.continuous import CapacityDesign, CapacityParameters
+from .algebra.components import Model, add_data, mark_projects
 from .algebra.modes import add_modes
-from .followers.follower import Model, add_equilibrium
+from .followers.equilibrium import add_equilibrium
 
 
 def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
@@ -15,6 +16,12 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     m.candidates = pyo.Set(initialize=list(candidates))
     limits = {link: (0, it.most if it.most < math.inf else None) for link, it in candidates.items()}
     m.added_capacity = pyo.Var(m.candidates, bounds=limits, initialize=0)
+    mark_projects(m, m.added_capacity)
+    weight = parameters.investment_cost
+    if weight is None:
+        weight = 1.0 if parameters.budget is None else 0.0
+    costs = {link: candidate.unit_cost for link, candidate in candidates.items()}
+    add_data(m, cost=costs, budget=parameters.budget, investment_cost=weight)
 
     m.roads = pyo.Block()
     capacity = {
@@ -24,14 +31,11 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
 
     m.spent = pyo.Expression(
         expr=sum(
-            candidate.unit_cost * m.added_capacity[link] ** parameters.investment_power
-            for link, candidate in candidates.items()
+            m.data.cost[link] * m.added_capacity[link] ** parameters.investment_power
+            for link in m.candidates
         )
     )
     if parameters.budget is not None:
-        m.budget = pyo.Constraint(expr=m.spent <= parameters.budget)
-    weight = parameters.investment_cost
-    if weight is None:
-        weight = 1.0 if parameters.budget is None else 0.0
-    add_modes(m, data.traffic, parameters, investment=weight * m.spent)
+        m.budget = pyo.Constraint(expr=m.spent <= m.data.budget)
+    add_modes(m, data.traffic, parameters, investment=m.data.investment_cost * m.spent)
     return m

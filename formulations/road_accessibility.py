@@ -7,26 +7,40 @@ import pyomo.environ as pyo
 from ..models.accessibility import NO_ROAD, Accessibility, AccessibilityParameters
 from ..models.delay import Algebra
 from .algebra import inequality
-from .followers.follower import Model, add_least_cost_routes, set_do_nothing
+from .algebra.components import Model, add_data, set_do_nothing
+from .followers.least_cost import add_least_cost_routes
+
+_DATA = {"budget", "beta", "distance_cost", "scale", "lowest_share", "gravity_constant"}
 
 
 def formulate(data: Accessibility, parameters: AccessibilityParameters) -> Model:
     m = pyo.ConcreteModel("road-accessibility")
     m.links = pyo.Set(initialize=list(data.choices))
     m.centres = pyo.Set(initialize=list(data.centres))
+    add_data(
+        m,
+        population={name: centre.population for name, centre in data.centres.items()},
+        **parameters.model_dump(include=_DATA),
+    )
     _add_road_types(m, data, parameters)
     _add_routes(m, data, parameters)
     _add_measures(m, data, parameters)
 
     def scaled(measure: str) -> Algebra:
-        zero, one = parameters.scales[measure]
+        zero, one = m.data.scales[measure, 0], m.data.scales[measure, 1]
         return (m.component(measure) - zero) / (one - zero)
 
     goal = m.accessibility
     if measures := parameters.measures:
+        ends = {
+            (name, end): parameters.scales[name][end]
+            for name in ("accessibility", *measures)
+            for end in (0, 1)
+        }
+        add_data(m, equity_weight=parameters.equity_weight, scales=ends)
         # Equation 1. Several measures share the equity weight equally.
         equity = sum(map(scaled, measures)) / len(measures)
-        weight = parameters.equity_weight
+        weight = m.data.equity_weight
         goal = (1 - weight) * scaled("accessibility") + weight * equity
     m.maximized = ("accessibility", "lowest")
     m.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
@@ -39,12 +53,13 @@ def _add_road_types(m: Model, data: Accessibility, parameters: AccessibilityPara
     m.choices = pyo.Set(
         initialize=[(link, kind) for link in kinds for kind in kinds[link]], dimen=2
     )
+    add_data(m, cost={(link, kind): kinds[link][kind] for link, kind in m.choices})
     m.road_type = pyo.Var(
         m.choices,
         within=pyo.Binary,
         initialize=lambda _, link, kind: int(kind == data.existing[link]),
     )
-    set_do_nothing(m, [(m.road_type[choice], 1) for choice in data.existing.items()])
+    set_do_nothing(m, [(is_it, is_it.value) for is_it in m.road_type.values()])
     for link, kind in data.existing.items():
         if kind not in data.choices[link]:
             m.road_type[link, kind].fix(0)
@@ -55,10 +70,10 @@ def _add_road_types(m: Model, data: Accessibility, parameters: AccessibilityPara
     m.one_type = pyo.Constraint(m.links, rule=one_type)
 
     m.spent = pyo.Expression(
-        expr=sum(kinds[link][kind] * m.road_type[link, kind] for link, kind in m.choices)
+        expr=sum(m.data.cost[choice] * m.road_type[choice] for choice in m.choices)
     )
     if parameters.budget is not None:
-        m.budget = pyo.Constraint(expr=m.spent <= parameters.budget)
+        m.budget = pyo.Constraint(expr=m.spent <= m.data.budget)
 
 
 def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParameters) -> None:
@@ -69,7 +84,7 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
             built[link].append((data.road_types[kind], m.road_type[link, kind]))
     cost = {
         link.name: sum(
-            link.length * (60 / kind.speed + parameters.distance_cost) * is_it
+            link.length * (60 / kind.speed + m.data.distance_cost) * is_it
             for kind, is_it in built[link.name]
         )
         for link in data.network.links
@@ -78,9 +93,9 @@ def _add_routes(m: Model, data: Accessibility, parameters: AccessibilityParamete
 
     def gravity(start: str, end: str) -> Algebra:
         """Trips in both directions."""
-        people = data.centres[start].population * data.centres[end].population
-        nearness = m.routes.time[start, end] ** -parameters.beta
-        return 2 * (parameters.gravity_constant or 0) * people * nearness
+        people = m.data.population[start] * m.data.population[end]
+        nearness = m.routes.time[start, end] ** -m.data.beta
+        return 2 * m.data.gravity_constant * people * nearness
 
     m.routes = pyo.Block()
     has_flows = parameters.gravity_constant is not None
@@ -102,22 +117,20 @@ def _add_measures(m: Model, data: Accessibility, parameters: AccessibilityParame
     """Equations 2, 3 and 9 to 13."""
     m.places = pyo.Block()
     m.places.nearness = pyo.Expression(
-        m.routes.pairs, rule=lambda _, *pair: m.routes.time[pair] ** -parameters.beta
+        m.routes.pairs, rule=lambda _, *pair: m.routes.time[pair] ** -m.data.beta
     )
     pulls = defaultdict(list)
     for pair in data.pairs:
         for own, other in (pair, pair[::-1]):
-            pulls[own].append(
-                parameters.scale * data.centres[other].population * m.places.nearness[pair]
-            )
+            pulls[own].append(m.data.scale * m.data.population[other] * m.places.nearness[pair])
     m.places.access = pyo.Expression(m.centres, rule=lambda _, centre: sum(pulls[centre]))
 
     access = list(m.places.access.values())
-    people = [centre.population for centre in data.centres.values()]
+    people = list(m.data.population.values())
     m.accessibility = pyo.Expression(
         expr=sum(count * own for count, own in zip(people, access, strict=True))
     )
-    count = parameters.lowest_share * len(access)
+    count = m.data.lowest_share * len(access)
     m.lowest = pyo.Expression(
         expr=inequality.lowest_weighted(access, people, count)
         if parameters.lowest_by_population

@@ -6,8 +6,9 @@ import pyomo.environ as pyo
 
 from ..models.continuous import SignalParameters, SignalTiming
 from ..models.delay import BPR_WITH_SIGNAL, Algebra
+from .algebra.components import Model, add_data, set_do_nothing
 from .algebra.modes import add_modes
-from .followers.follower import Model, add_equilibrium, set_do_nothing
+from .followers.equilibrium import add_equilibrium
 
 
 def formulate(data: SignalTiming, parameters: SignalParameters) -> Model:
@@ -19,14 +20,16 @@ def formulate(data: SignalTiming, parameters: SignalParameters) -> Model:
     for key, phase in phases.items():
         m.green[key].set_value(phase.start, skip_validation=True)
     set_do_nothing(m, [(m.green[key], phase.start) for key, phase in phases.items()])
+    is_free = parameters.cycle == "free"
+    add_data(m, lost_time=parameters.lost_time, cycle=None if is_free else float(parameters.cycle))
 
     def cycle(_: Model, node: str) -> Algebra:
-        return parameters.lost_time + sum(m.green[key] for key in phases if key[0] == node)
+        return m.data.lost_time + sum(m.green[key] for key in phases if key[0] == node)
 
     m.cycle = pyo.Expression(m.signals, rule=cycle)
 
-    if parameters.cycle != "free":
-        m.fixed_cycle = pyo.Constraint(m.signals, rule=lambda _, n: m.cycle[n] == parameters.cycle)
+    if not is_free:
+        m.fixed_cycle = pyo.Constraint(m.signals, rule=lambda _, n: m.cycle[n] == m.data.cycle)
 
     green: dict[str, Algebra] = defaultdict(int)
     for key, phase in phases.items():

@@ -4,13 +4,25 @@ import pyomo.environ as pyo
 
 from ..models.delay import Algebra
 from ..models.toll_road import TollParameters, TollRoad
+from .algebra.components import Model, add_data, declare, mark_projects
 from .algebra.terms import largest
 from .followers.corridor import as_corridor, corridor_flow
-from .followers.follower import Model, add_equilibrium
+from .followers.equilibrium import add_equilibrium
+
+_DATA = {
+    "value_of_time", "unit_cost", "debt_share", "penalty", "discount_rate", "growth_constant",
+    "growth_factor", "max_capacity", "max_expansion",
+}  # fmt: skip
 
 
 def formulate(data: TollRoad, parameters: TollParameters) -> Model:
     m = pyo.ConcreteModel("toll-road")
+    own = data.expansions
+    add_data(
+        m,
+        expansion_cost={link: it.unit_cost for link, it in own.items() if it.unit_cost is not None},
+        **parameters.model_dump(include=_DATA),
+    )
     _add_futures(m, data, parameters)
     _add_investments(m, data, parameters)
     _add_travellers(m, data, parameters)
@@ -20,17 +32,17 @@ def formulate(data: TollRoad, parameters: TollParameters) -> Model:
 
     m.revenue = pyo.Expression(m.scenarios, m.years, rule=revenue)
 
-    m.debt_service = pyo.Expression(expr=parameters.debt_share * parameters.unit_cost * m.capacity)
+    m.debt_service = pyo.Expression(expr=m.data.debt_share * m.data.unit_cost * m.capacity)
 
     def profit(_: Model, s: str) -> Algebra:
         """Equation 3, less the first investment. The penalty is not discounted."""
         earned = sum(
-            m.revenue[s, t] / (1 + parameters.discount_rate) ** t
-            - parameters.penalty * largest([0, m.debt_service - m.revenue[s, t]])
+            m.revenue[s, t] / (1 + m.data.discount_rate) ** t
+            - m.data.penalty * largest([0, m.debt_service - m.revenue[s, t]])
             for t in m.years
         )
-        added = sum(it.unit_cost * m.expansion[s, link] for link, it in data.expansions.items())
-        return earned - added - parameters.unit_cost * m.capacity
+        added = sum(_expansion_cost(m, link) * m.expansion[s, link] for link in m.expandable)
+        return earned - added - m.data.unit_cost * m.capacity
 
     m.profit = pyo.Expression(m.scenarios, rule=profit)
 
@@ -59,35 +71,45 @@ def _add_futures(m: Model, data: TollRoad, parameters: TollParameters) -> None:
         demand = m.demand[s]
         for t in m.years:
             m.traffic.demand[s, t] = demand
-            demand = parameters.growth_constant + parameters.growth_factor * demand
+            demand = m.data.growth_constant + m.data.growth_factor * demand
 
 
 def _add_investments(m: Model, data: TollRoad, parameters: TollParameters) -> None:
     """`capacity` is built now, and `expansion` once the scenario is known, if there is recourse."""
 
-    def paid_for(unit_cost: float, relief: float = 0.0) -> Algebra:
+    def paid_for(unit_cost: Algebra, relief: Algebra = 0.0) -> Algebra:
         """No capacity beyond this could pay, even if every trip paid the toll.
 
         Later on, each unit of revenue may also bring `relief` from the penalty.
         """
-        discount = {t: (1 + parameters.discount_rate) ** -t + relief for t in m.years}
+        discount = {t: (1 + m.data.discount_rate) ** -t + relief for t in m.years}
         totals = [
             sum(discount[t] * m.traffic.demand[s, t].expr for t in m.years) for s in m.scenarios
         ]
         return m.toll * largest(totals) / unit_cost
 
     m.recourse = pyo.Param(initialize=int(parameters.recourse), mutable=True)
-    most = parameters.max_capacity
+    most = m.data.component("max_capacity")
     m.capacity = pyo.Var(
-        bounds=(0, paid_for(parameters.unit_cost) if most is None else most), initialize=0
+        bounds=(0, paid_for(m.data.unit_cost) if most is None else most), initialize=0
     )
     m.expandable = pyo.Set(initialize=list(data.expansions))
 
     def limits(_: Model, s: str, link: str) -> tuple[float, Algebra]:
-        unit_cost, most = data.expansions[link]
-        return 0, m.recourse * (paid_for(unit_cost, parameters.penalty) if most is None else most)
+        most = data.expansions[link].most
+        most = m.data.component("max_expansion") if most is None else most
+        worth = paid_for(_expansion_cost(m, link), m.data.penalty) if most is None else most
+        return 0, m.recourse * worth
 
     m.expansion = pyo.Var(m.scenarios, m.expandable, bounds=limits, initialize=0)
+    # The review warns if an edited model's plan rests on a limit that no one stated.
+    m._paying_limits = [(m.capacity, m.capacity.upper)] * (most is None) + [
+        (it, it.upper)
+        for (_, link), it in m.expansion.items()
+        if data.expansions[link].most is None and parameters.max_expansion is None
+    ]
+    mark_projects(m, m.capacity, m.expansion)
+    declare(m, [m.probability, m.demand, m.toll, m.recourse])
 
     def capacity(_: Model, s: str, link: str) -> Algebra:
         built = m.capacity if link == data.toll_link else 0
@@ -97,11 +119,19 @@ def _add_investments(m: Model, data: TollRoad, parameters: TollParameters) -> No
     m.traffic.capacity = pyo.Expression(m.scenarios, list(data.network.by_name), rule=capacity)
 
 
+def _expansion_cost(m: Model, link: str) -> Algebra:
+    own = m.data.component("expansion_cost")
+    return own[link] if own is not None and link in own else m.data.unit_cost
+
+
 def _add_travellers(m: Model, data: TollRoad, parameters: TollParameters) -> None:
     """The closed form where it holds, or else an equilibrium for each scenario and year."""
     network, tolled = data.network, data.network.by_name[data.toll_link]
-    surcharge: dict[str, Algebra] = {link.name: network.surcharge(link) for link in network.links}
-    surcharge[tolled.name] = network.toll_factor * m.toll + network.distance_factor * tolled.length
+    surcharge = {
+        link.name: (m.toll if link is tolled else link.toll) / m.data.value_of_time
+        + network.distance_factor * link.length
+        for link in network.links
+    }
     shares = dict(
         zip(data.demand.pairs, (data.demand.trips / data.demand.trips.sum()).tolist(), strict=True)
     )

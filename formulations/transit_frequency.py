@@ -1,54 +1,45 @@
-"""Bus frequencies that even out the gap in access by car and by bus (Ferguson et al., 2012)."""
+"""Bus frequencies that even out the gap in access by car and by bus (Ferguson et al., 2012).
 
-from collections.abc import Sequence
+As in the paper, i is an origin, j a destination and k a route. s is a realization.
+"""
 
-import numpy as np
+from collections.abc import Mapping
+
 import pyomo.environ as pyo
 
-from ..models.arrays import Floats
 from ..models.delay import Algebra
 from ..models.transit import BUS_ROUNDING, Transit, TransitParameters, weekly_cost_per_bus
-from .algebra.terms import weighted_sum
-from .followers.follower import Model, set_do_nothing
+from .algebra.components import Model, add_data, set_do_nothing
+from .algebra.quantity import Measure, Quantity
+from .algebra.terms import largest, smallest
+
+_DATA = {
+    "alpha", "beta", "departures", "uncertainty", "max_loss", "bus_cost", "fuel_cost", "wage",
+    "weekly_hours", "capital_budget", "operating_budget",
+}  # fmt: skip
 
 
 def formulate(data: Transit, parameters: TransitParameters) -> Model:
     m = pyo.ConcreteModel("transit-frequency")
     m.routes = pyo.Set(initialize=list(data.routes))
     m.origins = pyo.Set(initialize=data.origins)
+    m.destinations = pyo.Set(initialize=data.destinations)
+    add_data(
+        m,
+        protected_persons=dict(zip(data.origins, data.protected_persons.tolist(), strict=True)),
+        amenities=dict(zip(data.destinations, data.amenities.tolist(), strict=True)),
+        **parameters.model_dump(include=_DATA),
+    )
     limits = {name: (route.least, route.most) for name, route in data.routes.items()}
     m.frequency = pyo.Var(
         m.routes, within=pyo.Integers, bounds=limits, initialize=lambda _, k: limits[k][0]
     )
-    set_do_nothing(
-        m, [(m.frequency[k], route.existing_frequency) for k, route in data.routes.items()]
-    )
+    set_do_nothing(m, [(m.frequency[k], it.existing_frequency) for k, it in data.routes.items()])
+
     _add_budgets(m, data, parameters)
-
-    frequencies = list(m.frequency.values())
-    for name, measure in measures(data, parameters, frequencies, parameters.sample_seed).items():
-        m.add_component(name, pyo.Expression(expr=measure))
-
-    # An origin's access by bus to all destinations, at the known amenities.
-    per_bus = np.einsum("ijk,j->ik", data.bus_access(parameters), data.amenities**parameters.alpha)
-    m.zones = pyo.Block()
-    m.zones.bus_access = pyo.Expression(
-        m.origins,
-        initialize={
-            zone: weighted_sum(row, frequencies)
-            for zone, row in zip(data.origins, per_bus, strict=True)
-        },
-    )
-    if parameters.max_loss is not None:
-        today = per_bus @ [route.existing_frequency for route in data.routes.values()]
-        floors = {
-            zone: (1 - parameters.max_loss) * it
-            for zone, it in zip(data.origins, today.tolist(), strict=True)
-            if it
-        }
-        m.max_loss = pyo.Constraint(
-            list(floors), rule=lambda _, zone: m.zones.bus_access[zone] >= floors[zone]
-        )
+    _add_access(m, data, parameters)
+    _add_realizations(m, data, parameters)
+    _add_measures(m)
 
     m.maximized = ("protected_access",)
     sense = pyo.maximize if parameters.objective in m.maximized else pyo.minimize
@@ -62,58 +53,122 @@ def _add_budgets(m: Model, data: Transit, parameters: TransitParameters) -> None
     def buses(_: Model, k: str) -> Algebra:
         return 2 * pyo.ceil(data.routes[k].hours * m.frequency[k] - BUS_ROUNDING)
 
-    m.buses = pyo.Expression(m.routes, rule=buses)
+    m.buses = Quantity(m.routes, rule=buses)
 
     m.fleet = pyo.Expression(expr=sum(m.buses.values()))
-    m.capital_cost = pyo.Expression(expr=parameters.bus_cost * m.fleet)
+    m.capital_cost = pyo.Expression(expr=m.data.bus_cost * m.fleet)
     m.operating_cost = pyo.Expression(
-        expr=sum(
-            weekly_cost_per_bus(route, parameters) * m.buses[k] for k, route in data.routes.items()
-        )
+        expr=sum(weekly_cost_per_bus(it, m.data) * m.buses[k] for k, it in data.routes.items())
     )
     if parameters.capital_budget is not None:
-        m.capital_budget = pyo.Constraint(expr=m.capital_cost <= parameters.capital_budget)
+        m.capital_budget = pyo.Constraint(expr=m.capital_cost <= m.data.capital_budget)
     if parameters.operating_budget is not None:
-        m.operating_budget = pyo.Constraint(expr=m.operating_cost <= parameters.operating_budget)
+        m.operating_budget = pyo.Constraint(expr=m.operating_cost <= m.data.operating_budget)
 
 
-def measures(
-    data: Transit, parameters: TransitParameters, frequencies: Sequence[Algebra], seed: int
-) -> dict[str, Algebra]:
-    """Equation 1, the mean gap, and the protected persons' access, over one seed's samples.
+def _add_access(m: Model, data: Transit, parameters: TransitParameters) -> None:
+    """Each pair's access for one unit of the destination's attraction, amenities^α."""
+    z = m.zones = pyo.Block()
+    is_listed = parameters.count_routes == "listed"
 
-    Each pair's gap is linear in (frequencies, 1), with a row of `gaps` as its factors.
-    """
-    bus = data.bus_access(parameters)
-    unit_gaps = np.concatenate([-bus, data.car_access(parameters)[:, :, None]], axis=2)
-    terms = [*frequencies, 1]
-    most = np.array(
-        [*(max(route.most, route.existing_frequency) for route in data.routes.values()), 1]
+    def runs(_: Model, k: str) -> Algebra:
+        """1 if the route counts. Today's frequency may be below one bus an hour."""
+        least = min(data.routes[k].existing_frequency or 1, 1)
+        return 1 if is_listed else smallest([1, m.frequency[k] / least])
+
+    z.runs = Quantity(m.routes, rule=runs)
+
+    def by_bus(i: str, j: str, frequency: Mapping[str, Algebra], runs: Algebra) -> Algebra:
+        """Equations 2, 7 and 8. The least time among the routes gives the greatest decay."""
+        hours = data.services(i, j)
+        if not hours:
+            return 0
+        routes = pyo.quicksum(runs[k] for k in hours)
+        departures = pyo.quicksum(frequency[k] for k in hours)
+        decay = largest(runs[k] * pyo.exp(-m.data.beta * time) for k, time in hours.items())
+        return routes / data.intersections_of(i) * decay * departures
+
+    def by_car(_: Model, i: str, j: str) -> Algebra:
+        """Equation 3."""
+        routes, hours = data.by_car(i, j)
+        return routes / data.intersections_of(i) * m.data.departures * pyo.exp(-m.data.beta * hours)
+
+    pairs = m.origins, m.destinations
+    z.by_bus = Quantity(*pairs, rule=lambda _, i, j: by_bus(i, j, m.frequency, z.runs))
+    z.by_car = Quantity(*pairs, rule=by_car)
+    z.gap = Quantity(*pairs, rule=lambda _, i, j: z.by_car[i, j] - z.by_bus[i, j])
+
+    def over_destinations(access: Mapping[str, Algebra]) -> Algebra:
+        return pyo.quicksum(m.data.amenities[j] ** m.data.alpha * it for j, it in access.items())
+
+    z.bus_access = Quantity(
+        m.origins, rule=lambda _, i: over_destinations({j: z.by_bus[i, j] for j in m.destinations})
     )
-    samples = data.samples(parameters, seed)
-    variation, mean_gap, access = 0, np.zeros(len(terms)), np.zeros(len(frequencies))
-    for shares, attraction in samples:
-        gaps = unit_gaps * attraction[:, None]
-        mean = gaps.mean(axis=(0, 1))
-        deviations = (gaps - mean) * np.sqrt(shares / gaps[..., 0].size)[:, None, None]
-        size = np.abs(mean) @ most or 1.0
-        spread = _norm(deviations.reshape(-1, len(terms)) / size, terms)
-        level = weighted_sum(mean / size, terms)
-        # Where buses could beat cars on average, the signed mean would reward nearing zero.
-        variation += spread / (level if mean @ most > 0 else abs(level))
-        mean_gap += mean
-        access += np.einsum("i,ijk,j->k", shares, bus, attraction, optimize=True)
-    return {
-        "variation": variation / len(samples),
-        "mean_gap": weighted_sum(mean_gap / len(samples), terms),
-        "protected_access": weighted_sum(access / len(samples), frequencies),
-    }
+    if parameters.max_loss is not None:
+        today = {k: route.existing_frequency for k, route in data.routes.items()}
+        ran = {k: int(is_listed or frequency > 0) for k, frequency in today.items()}
+        had = {
+            i: over_destinations({j: by_bus(i, j, today, ran) for j in m.destinations})
+            for i in m.origins
+        }
+        m.max_loss = pyo.Constraint(
+            [i for i in m.origins if pyo.value(had[i])],
+            rule=lambda _, i: z.bus_access[i] >= (1 - m.data.max_loss) * had[i],
+        )
 
 
-def _norm(rows: Floats, terms: Sequence[Algebra]) -> Algebra:
-    """‖rows × terms‖. A QR factorization keeps the norm, in a row per term instead of per pair."""
-    counts = np.flatnonzero(rows.any(axis=0))
-    reduced = np.asarray(np.linalg.qr(rows[:, counts], mode="r"))
-    reduced[np.abs(reduced) < 1e-14 * np.abs(reduced).max(initial=0)] = 0
-    kept = [terms[column] for column in counts.tolist()]
-    return pyo.sqrt(sum(weighted_sum(row, kept) ** 2 for row in reduced))
+def _add_realizations(m: Model, data: Transit, parameters: TransitParameters) -> None:
+    """Each draws every zone's protected persons and amenities evenly within ± uncertainty."""
+    r = m.sample = pyo.Block()
+    r.realizations = pyo.RangeSet(parameters.realizations)
+    persons, amenities = data.draws(parameters.realizations, parameters.sample_seed)
+    r.persons_draw = pyo.Param(r.realizations, m.origins, initialize=persons, mutable=True)
+    r.amenities_draw = pyo.Param(r.realizations, m.destinations, initialize=amenities, mutable=True)
+
+    def drawn_persons(_: Model, s: int, i: str) -> Algebra:
+        return m.data.protected_persons[i] * (1 + m.data.uncertainty * r.persons_draw[s, i])
+
+    def attraction(_: Model, s: int, j: str) -> Algebra:
+        drawn = m.data.amenities[j] * (1 + m.data.uncertainty * r.amenities_draw[s, j])
+        return drawn**m.data.alpha
+
+    r.persons = Quantity(r.realizations, m.origins, rule=drawn_persons)
+    r.everyone = Quantity(r.realizations, rule=lambda _, s: sum(r.persons[s, i] for i in m.origins))
+    r.pull = Quantity(r.realizations, m.destinations, rule=attraction)
+
+
+def _add_measures(m: Model) -> None:
+    """Equation 1, the mean gap, and the protected persons' access."""
+    z, r, pairs = m.zones, m.sample, len(m.origins) * len(m.destinations)
+    z.gaps_to = Quantity(m.destinations, rule=lambda _, j: sum(z.gap[i, j] for i in m.origins))
+
+    def mean(_: Model, s: int) -> Algebra:
+        return sum(r.pull[s, j] * z.gaps_to[j] for j in m.destinations) / pairs
+
+    r.mean = Quantity(r.realizations, rule=mean)
+
+    def deviation(_: Model, s: int) -> Algebra:
+        squares = sum(
+            r.persons[s, i]
+            * sum((r.pull[s, j] * z.gap[i, j] - r.mean[s]) ** 2 for j in m.destinations)
+            for i in m.origins
+        )
+        return pyo.sqrt(squares / (r.everyone[s] * pairs))
+
+    r.deviation = Quantity(r.realizations, rule=deviation)
+
+    def expected(figure: Mapping[int, Algebra]) -> Algebra:
+        return sum(figure[s] for s in r.realizations) / len(r.realizations)
+
+    # Where buses beat cars on average, the signed mean would reward nearing zero from below.
+    m.variation = Measure(
+        expr=expected({s: r.deviation[s] / abs(r.mean[s]) for s in r.realizations})
+    )
+    m.mean_gap = pyo.Expression(expr=expected(r.mean))
+
+    def weight(_: Model, i: str, j: str) -> Algebra:
+        return expected({s: r.persons[s, i] / r.everyone[s] * r.pull[s, j] for s in r.realizations})
+
+    served = [pair for pair, access in z.by_bus.items() if pyo.is_potentially_variable(access.expr)]
+    r.weight = Quantity(served, rule=weight)
+    m.protected_access = pyo.Expression(expr=sum(r.weight[w] * z.by_bus[w] for w in served))

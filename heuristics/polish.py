@@ -62,7 +62,7 @@ class _Surface:
         self.upper = np.append(space.real_upper[is_real], bilevel.design.upper[helpers])
         span = self.upper - self.lower
         self.unit = np.where(np.isfinite(span), span, np.abs(self.start[self.moving]) + 1)
-        self.size = abs(self.best.score[VALUE]) or 1.0
+        self.size = run.size_of(self.best.score[VALUE]) if self.moving.size else 1.0
 
         is_equation = bilevel.lower == bilevel.upper
         can_move = ~bilevel.is_on_whole_numbers

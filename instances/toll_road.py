@@ -74,20 +74,19 @@ def _expansions(
     file: CaseFile, parameters: TollParameters, network: Network, toll_link: str
 ) -> dict[str, Expansion]:
     """The table's links, or those in `expandable`, or else the toll link alone."""
-    usual = Expansion(parameters.unit_cost, parameters.max_expansion)
     if "expansions" not in file.tables:
         links = (toll_link,) if parameters.expandable is None else parameters.expandable
         for link in links:
             if link not in network.by_name:
                 file.report("expandable", unknown("link", link, network.by_name))
-        return dict.fromkeys(links, usual)
+        return dict.fromkeys(links, Expansion(None, None))
     if parameters.expandable is not None:
         file.report("expandable", "give `expandable` or an `expansions` table, not both.")
     rows = by_id(read_table(file.table("expansions"), file.sources, _EXPANSIONS), "link")
     return {
         link: Expansion(
-            row.number("unit_cost", usual.unit_cost, positive=True),
-            row.number("max_expansion") if row.has("max_expansion") else usual.most,
+            row.number("unit_cost", positive=True) if row.has("unit_cost") else None,
+            row.number("max_expansion") if row.has("max_expansion") else None,
         )
         for link, row in rows.items()
         if row.choice("link", "link", network.by_name)

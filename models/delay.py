@@ -7,18 +7,19 @@ compiles the same statement, with its derivatives, to machine code.
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 from numpy.polynomial.legendre import leggauss
 
-from .frozen import Frozen
+from .closures import copy_with_components, reduce_with_components
 
 # A number or a Pyomo expression.
 Algebra: TypeAlias = Any
 
 
 @dataclass(frozen=True)
-class DelayCurve(Frozen):
+class DelayCurve:
     """`time(flow, ...)` must not fall as flow rises. Its other arguments name link inputs.
 
     `integral` takes the same arguments and gives the area under the curve from zero to `flow`.
@@ -28,7 +29,17 @@ class DelayCurve(Frozen):
     time: Callable[..., Algebra]
     integral: Callable[..., Algebra] | None = None
 
-    @property
+    def __deepcopy__(self, memo: dict[int, Any]) -> "DelayCurve":
+        """In a clone of a model, a curve that reads the model's Params reads the clone's."""
+        if self in STANDARD_CURVES:
+            return self
+        functions = copy_with_components((self.time, self.integral), memo)
+        return self if functions is None else DelayCurve(*functions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_with_components(DelayCurve, (self.time, self.integral))
+
+    @cached_property
     def inputs(self) -> tuple[str, ...]:
         return tuple(inspect.signature(self.time).parameters)[1:]
 
@@ -117,3 +128,6 @@ def _signal_integral(
 
 # `delay_weight` turns seconds into the network's time unit. It is 0 on a link with no signal.
 BPR_WITH_SIGNAL = DelayCurve(_signal_time, _signal_integral)
+
+# These read only their arguments. With none of those negative, they rise and have no pole.
+STANDARD_CURVES = (BPR, BPR_WITH_SIGNAL)

@@ -38,7 +38,9 @@ class Scenario(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    unit_cost: float
+    """None stands for the case's own `unit_cost`, or its `max_expansion`."""
+
+    unit_cost: float | None
     most: float | None
 
 

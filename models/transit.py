@@ -1,9 +1,11 @@
-"""The inputs of `transit-frequency`, and the equations that need no frequencies."""
+"""The inputs of `transit-frequency`."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple
+from functools import cached_property
+from itertools import product
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +16,8 @@ from .case import NonNegative, Parameters, Positive, Share
 
 class TransitParameters(Parameters):
     objective: Literal["variation", "protected_access"] = "variation"
+    # Whether a pair's number of routes and its least bus time count the routes with no buses.
+    count_routes: Literal["running", "listed"] = "running"
     alpha: Annotated[float, Field(gt=0, le=10)] = 1.0
     beta: Annotated[float, Field(ge=0, le=100)] = 0.85
     departures: Positive = 60.0
@@ -45,11 +49,9 @@ class Route(NamedTuple):
 BUS_ROUNDING = 1e-9
 
 
-def weekly_cost_per_bus(route: Route, parameters: TransitParameters) -> float:
-    """Equation 5: fuel for the distance that a bus covers, and its driver."""
-    return parameters.weekly_hours * (
-        parameters.fuel_cost * route.length / route.hours + parameters.wage
-    )
+def weekly_cost_per_bus(route: Route, prices: Any) -> Any:
+    """Equation 5: a bus's fuel and driver, at the parameters' prices or at the model's."""
+    return prices.weekly_hours * (prices.fuel_cost * route.length / route.hours + prices.wage)
 
 
 def todays_budgets(routes: Iterable[Route], parameters: TransitParameters) -> dict[str, int]:
@@ -61,6 +63,10 @@ def todays_budgets(routes: Iterable[Route], parameters: TransitParameters) -> di
             sum(buses * weekly_cost_per_bus(it, parameters) for buses, it in fleet)
         ),
     }
+
+
+# By realization and zone.
+Draws = dict[tuple[int, str], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,26 +86,35 @@ class Transit:
     origin_places: dict[str, tuple[float, float]]
     destination_places: dict[str, tuple[float, float]]
 
-    def car_access(self, parameters: TransitParameters) -> Floats:
-        """Equation 3, for each unit of the destination's attraction."""
-        decay = np.exp(-parameters.beta * self.car_hours)
-        return self.car_routes / self.intersections[:, None] * parameters.departures * decay
+    @cached_property
+    def _places(self) -> dict[tuple[str, str], tuple[int, int]]:
+        pairs = product(enumerate(self.origins), enumerate(self.destinations))
+        return {(origin, destination): (i, j) for (i, origin), (j, destination) in pairs}
 
-    def bus_access(self, parameters: TransitParameters) -> Floats:
-        """Equations 2, 7 and 8, for each unit of attraction and each bus an hour on a route."""
-        serves = np.isfinite(self.bus_hours)
-        hours = np.where(serves.any(axis=2), self.bus_hours.min(axis=2), 0)
-        access = serves.sum(axis=2) / self.intersections[:, None] * np.exp(-parameters.beta * hours)
-        return np.asarray(access[:, :, None] * serves)
+    def intersections_of(self, origin: str) -> float:
+        return float(self.intersections[self._places[origin, self.destinations[0]][0]])
 
-    def samples(self, parameters: TransitParameters, seed: int) -> list[tuple[Floats, Floats]]:
-        """Each realization's shares of the protected persons, and its amenities to the power α."""
-        random, spread = np.random.default_rng(seed), parameters.uncertainty
-        drawn = []
-        for _ in range(parameters.realizations if spread else 1):
-            persons, amenities = (
-                known * random.uniform(1 - spread, 1 + spread, len(known))
-                for known in (self.protected_persons, self.amenities)
-            )
-            drawn.append((persons / persons.sum(), amenities**parameters.alpha))
+    def by_car(self, origin: str, destination: str) -> tuple[float, float]:
+        """The number of routes, and the hours."""
+        at = self._places[origin, destination]
+        return float(self.car_routes[at]), float(self.car_hours[at])
+
+    def services(self, origin: str, destination: str) -> dict[str, float]:
+        """The hours by each route that joins the pair."""
+        hours = zip(
+            self.routes, self.bus_hours[self._places[origin, destination]].tolist(), strict=True
+        )
+        return {route: time for route, time in hours if time < math.inf}
+
+    def draws(self, realizations: int, seed: int) -> tuple[Draws, Draws]:
+        """From −1 to 1: one for each origin's persons, and one for each destination's amenities."""
+        random = np.random.default_rng(seed)
+        drawn: tuple[Draws, Draws] = {}, {}
+        for s in range(1, realizations + 1):
+            for zones, own in zip((self.origins, self.destinations), drawn, strict=True):
+                own |= zip(
+                    ((s, it) for it in zones),
+                    random.uniform(-1, 1, len(zones)).tolist(),
+                    strict=True,
+                )
         return drawn

@@ -126,7 +126,7 @@ class _Roads:
         import pyomo.environ as pyo
 
         from ..formulations.algebra.terms import set_scale
-        from ..formulations.followers.follower import add_equilibrium
+        from ..formulations.followers.equilibrium import add_equilibrium
         from ..formulations.rewrites.beckmann import add_beckmann
         from .backends.ipopt import NonlinearProgram
 

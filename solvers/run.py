@@ -5,17 +5,21 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from ..models.arrays import Floats
 from .evaluation.bilevel import Bilevel
-from .evaluation.evaluator import Evaluator
+from .evaluation.evaluator import VALUE, Evaluator
 from .evaluation.space import Space
 from .running import interrupts
 from .running.checkpoint import Checkpoint, State
 from .running.workers import Workers
+from .shortcuts import Declined, Refuted
 
 Progress: TypeAlias = Callable[[str], None]
+Shortcut = TypeVar("Shortcut")
 
 DEFAULT_TOLERANCE = 1e-6
 
@@ -32,6 +36,10 @@ class Found:
     bound: float | None = None
     # The first design is where IPOPT converged, at this value.
     local_value: float | None = None
+    # A value within the tolerance's share of this counts as 0, and its gap is a share of this.
+    unit: float = 0.0
+    # How the method went about it, in words.
+    route: str = ""
     warnings: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -51,6 +59,39 @@ class Run:
     # Evaluations, seconds and the best feasible value, each time that it improved.
     history: list[tuple[int, float, float]] = field(default_factory=list)
     was_stopped: bool = False
+    # Each shortcut that stepped aside, and why.
+    declined: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    # A design for each way in which a follower failed to give a sure response, by that gap.
+    unanswered: dict[float, Floats] = field(default_factory=dict)
+
+    def attempt(self, name: str, shortcut: Callable[["Run"], Shortcut]) -> Shortcut | None:
+        try:
+            return shortcut(self)
+        except Declined as reason:
+            self.declined[name] = str(reason)
+            return None
+
+    def refuted(self, name: str, reason: Refuted) -> None:
+        self.declined[name] = str(reason)
+        self.warnings.append(f"The bound from {name} was dropped, as {reason}.")
+
+    @cached_property
+    def typical(self) -> float:
+        """The objective's usual size. A best value near 0 says nothing of that."""
+        design, random = self.bilevel.design, np.random.default_rng(0)
+        middle = np.clip(design.do_nothing, design.lower, design.upper)
+        lower = np.where(np.isfinite(design.lower), design.lower, middle - 1)
+        upper = np.where(np.isfinite(design.upper), design.upper, middle + 1)
+        drawn = lower + random.random((5, len(design))) * (upper - lower)
+        sizes = np.abs([self.evaluator(design.rounded(it), 1e-4).score[VALUE] for it in drawn])
+        return (
+            float(np.median(sizes[np.isfinite(sizes)])) or 1.0 if np.isfinite(sizes).any() else 1.0
+        )
+
+    def size_of(self, value: float) -> float:
+        """What to scale the objective by, near a design of this value."""
+        return max(abs(value), 1e-3 * self.typical) if math.isfinite(value) else self.typical
 
     @cached_property
     def space(self) -> Space:
@@ -58,8 +99,9 @@ class Run:
 
     def afresh(self, **changes: Any) -> "Run":
         """A new run on the same compiled model."""
+        blank: dict[str, Any] = {"history": [], "declined": {}, "warnings": [], "unanswered": {}}
         began = time.monotonic()
-        return replace(self, began=began, evaluations=0, history=[], was_stopped=False, **changes)
+        return replace(self, began=began, evaluations=0, was_stopped=False, **blank, **changes)
 
     @property
     def seconds(self) -> float:

@@ -11,14 +11,14 @@ from typing import Any, TypeAlias
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.log import LoggingIntercept
 
-from ..formulations.followers.follower import Model
+from ..formulations.algebra.components import Model, forget_rules
 from ..instances.tables.sources import Sources
 from ..models.case import Case
 from ..models.errors import InputError
-from ..solvers.evaluation.bilevel import solve_do_nothing
 from ..solvers.evaluation.design import DesignVariables
+from ..solvers.evaluation.do_nothing import solve_do_nothing
 from ..solvers.run import Progress
-from .calibration import calibrated
+from .calibration import calibrated, keep_calibrated
 from .problems import load, part_of
 
 Edit: TypeAlias = Callable[[Model], object]
@@ -30,13 +30,16 @@ def build(case: Case | str | Path, *, progress: Progress | None = None) -> Model
     Figures that a paper defines by another solve, such as a normalizing optimum, are found here.
     """
     case = case if isinstance(case, Case) else load(case)
-    return formulate(calibrated(case, formulate, progress))
+    model = formulate(calibrated(case, formulate, progress))
+    keep_calibrated(model, case, formulate)
+    return model
 
 
 def formulate(case: Case) -> Model:
     with PauseGC():
         model = part_of(case.problem, "formulations").formulate(case.data, case.parameters)
         model.case = case
+        forget_rules(model)
         solve_do_nothing(model, DesignVariables(model))
     return model
 

@@ -1,6 +1,7 @@
 """Parameters that a paper defines by solving another model first.
 
-They are found once, before any edit, so that every method then works on the same objective.
+They come from the problem without edits, so that every method then works on the same objective.
+If the data changes in place, they are found again, as a fresh build would find them.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..formulations.followers.follower import Model
+from ..formulations.algebra.components import Model, declared_params, on_each_solve
 from ..models.accessibility import MEASURES, AccessibilityParameters
 from ..models.case import Case
 from ..models.continuous import ModeParameters
@@ -37,6 +38,41 @@ def calibrated(case: Case, formulate: Formulate, progress: Progress | None) -> C
             if measure not in case.parameters.scales:
                 case = _with_scale(case, measure, formulate, progress)
     return case
+
+
+def keep_calibrated(model: Model, stated: Case, formulate: Formulate) -> None:
+    """`stated` is the case as it was before its calibration."""
+    if stated.parameters != model.case.parameters:
+        on_each_solve(model, _recalibrate, model, stated, formulate, _figures(model))
+
+
+def _figures(model: Model) -> dict[str, dict[Any, Any]]:
+    return {name: param.extract_values() for name, param in declared_params(model).items()}
+
+
+def _recalibrate(
+    model: Model, stated: Case, formulate: Formulate, last: dict[str, dict[Any, Any]]
+) -> None:
+    """A calibrated figure that the modeler has set stays as it is."""
+    now, derived = _figures(model), ("data.max_ratio", "data.scales")
+    own = [name for name in derived if name in now and now[name] == last[name]]
+    data = {name: figures for name, figures in now.items() if name not in derived}
+    if not own or all(figures == last[name] for name, figures in data.items()):
+        return
+
+    def with_data(case: Case) -> Model:
+        fresh = formulate(case)
+        for name, param in declared_params(fresh).items():
+            if name in data:
+                param.store_values(data[name])
+        return fresh
+
+    case = calibrated(stated, with_data, None)
+    fresh = _figures(formulate(case))
+    for name in own:
+        declared_params(model)[name].store_values(fresh[name])
+    last |= data | {name: fresh[name] for name in own}
+    model.case = replace(case, hashes=model.case.hashes)
 
 
 def _solve(model: Model, purpose: str, progress: Progress | None) -> Result:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..formulations.followers.follower import Model
+from ..formulations.algebra.components import Model
 from ..heuristics.settings import GASettings
 from ..models.errors import InputError
 from ..solvers.responders.responder import TIGHT_GAP
@@ -98,6 +98,7 @@ def run_comparison(
                     break
         if not results:
             raise KeyboardInterrupt
+        _drop_refuted_bounds(results, run.tolerance)
         best = min(results, key=lambda result: _rank(result, results, run.tolerance))
         if best.is_feasible:
             design = run.bilevel.design.read(best.design, "the best plan")
@@ -122,15 +123,38 @@ def run_comparison(
 
 def _rivals(run: Run, automatic: str) -> list[str]:
     """SCIP has little hope against equilibrium conditions, so IPOPT alone stands in there."""
-    if not len(run.space.reals):
+    space = run.space
+    if not len(space.reals):
         return ["exact", "ga"]
-    return [*["exact"] * (not run.bilevel.swayed), *["ipopt"] * (automatic == "ipopt"), "ga"]
+    has_proof = automatic == "exact" or not run.bilevel.swayed
+    is_smooth = not (
+        space.genes
+        or space.is_rounded.any()
+        or any(it.responder.doubt for it in run.bilevel.swayed)
+    )
+    return [*["exact"] * has_proof, *["ipopt"] * (is_smooth and automatic != "ga"), "ga"]
 
 
 def _value(result: Result) -> float:
     if not result.is_feasible or result.objective is None:
         return math.inf
     return result.objective if result.sense == "minimize" else -result.objective
+
+
+def _drop_refuted_bounds(results: list[Result], tolerance: float) -> None:
+    """One method's plan audits another's bound."""
+    best = min(map(_value, results))
+    for result in results:
+        sign = 1 if result.sense == "minimize" else -1
+        claimed = math.inf if result.status == "infeasible" else -math.inf
+        claimed = claimed if result.bound is None else sign * result.bound
+        if claimed > best + 10 * max(tolerance, 1e-6) * max(abs(best), 1e-3):
+            result.status = "feasible" if result.is_feasible else "no_solution"
+            result.bound = result.gap = None
+            for each in results:
+                each.warnings.append(
+                    f"The bound of `{result.method}` was dropped, as a plan beats it."
+                )
 
 
 def _rank(result: Result, results: list[Result], tolerance: float) -> tuple[bool, bool, float]:

@@ -6,14 +6,23 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 from ..heuristics.ga import evolve, genetic_algorithm
+from ..heuristics.polish import polish
 from ..heuristics.settings import QUICK, GASettings
 from ..models.errors import InputError, unknown
-from ..solvers.backends.single_level import single_level_size
+from ..solvers.backends.single_level import (
+    NoSingleLevel,
+    SingleLevel,
+    needed_followers,
+    single_level_size,
+)
+from ..solvers.evaluation.evaluator import SEARCH_GAP
 from ..solvers.evaluation.scoring import Leaders
 from ..solvers.proofs.enumeration import enumerate_plans
 from ..solvers.proofs.relaxation import relaxation_of
 from ..solvers.proofs.route_search import RouteDesign, route_design, search_routes
 from ..solvers.run import Found, Run
+from ..solvers.running.interrupts import Stopped
+from ..solvers.shortcuts import Refuted, audit
 from .multistart import multistart
 
 # In microseconds of `Evaluator.work`: what `auto` will spend on a proof, and what is so little
@@ -23,6 +32,9 @@ _AFFORDABLE, _TRIFLING = 30e6, 0.05e6
 _SAVED_BY_CUTS, _SAVED_BY_INTERVALS = 50, 100
 # Past this many flow variables, `auto` leaves a continuous design to the GA.
 _MOST_FOR_IPOPT = 6000
+# Up to this many variables in the followers' own programs, `auto` asks SCIP for a proof.
+_MOST_FOR_SCIP = 40
+_CUTS, _INTERVALS = "cuts", "intervals"
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
 
@@ -36,17 +48,39 @@ class Settings:
 
 def choose_method(run: Run) -> str:
     """What `auto` stands for on this model."""
-    space = run.space
+    space, size = run.space, single_level_size(run.bilevel)
     if len(space.reals):
+        if _suits_scip(run) and run.bilevel.swayed:
+            return "exact"
         is_continuous = not space.genes and not space.is_rounded.any()
-        is_small = single_level_size(run.bilevel) <= _MOST_FOR_IPOPT
-        return "ipopt" if is_continuous and is_small else "ga"
+        if size > _MOST_FOR_IPOPT:
+            run.declined["IPOPT"] = f"the single-level form would have {size:,} variables"
+        return "ipopt" if is_continuous and size <= _MOST_FOR_IPOPT else "ga"
     work = space.count()[0] * run.evaluator.work
-    if work > _AFFORDABLE and (relaxation := relaxation_of(run.bilevel, space)):
+    if work > _AFFORDABLE and (relaxation := run.attempt(_CUTS, relaxation_of)):
         work /= _SAVED_BY_CUTS if relaxation.is_tight else 1
-    elif work > _AFFORDABLE and route_design(run):
+    elif work > _AFFORDABLE and run.attempt(_INTERVALS, route_design):
         work /= _SAVED_BY_INTERVALS
-    return "exact" if work <= _AFFORDABLE else "ga"
+    if work <= _AFFORDABLE or (_suits_scip(run) and run.bilevel.swayed):
+        return "exact"
+    run.declined["a proof"] = "it would take long. Ask for it with the method `exact`"
+    return "ga"
+
+
+def _suits_scip(run: Run) -> bool:
+    """It has little hope against the conditions of a whole network, but much against a few."""
+    followers = needed_followers(run.bilevel)
+    are_programs = all(it.responder.bound is None and not it.responder.doubt for it in followers)
+    return are_programs and single_level_size(run.bilevel) <= _MOST_FOR_SCIP
+
+
+def _auto(run: Run, settings: Settings) -> Found:
+    method = choose_method(run)
+    try:
+        return METHODS[method](run, settings)
+    except NoSingleLevel as reason:
+        run.declined["IPOPT" if method == "ipopt" else "SCIP"] = str(reason).partition(". ")[0]
+        return METHODS["ga"](run, settings)
 
 
 @contextmanager
@@ -75,18 +109,39 @@ def _exact(run: Run, settings: Settings) -> Found:
     if space.is_empty:
         return Found("exact", bound=math.inf)
     work = space.count()[0] * run.evaluator.work
-    relaxation = relaxation_of(run.bilevel, space) if _TRIFLING < work < math.inf else None
-    if relaxation is not None and (relaxation.is_tight or work > _AFFORDABLE):
-        from ..solvers.proofs.branch_and_bound import branch_and_bound
-
-        return branch_and_bound(run, relaxation, _first_plans(run))
-    if _TRIFLING < work < math.inf and (design := route_design(run)):
-        return _over_routes(run, design, settings, work / _SAVED_BY_INTERVALS)
-    if len(space.reals) or (work > _AFFORDABLE and not run.bilevel.swayed):
-        return _globally(run, settings)
+    if _TRIFLING < work < math.inf and (found := _with_bounds(run, settings, work)):
+        return found
+    if len(space.reals) or (work > _AFFORDABLE and (not run.bilevel.swayed or _suits_scip(run))):
+        try:
+            return _globally(run, settings)
+        except NoSingleLevel as reason:
+            if len(space.reals) and not any(it.responder.doubt for it in run.bilevel.swayed):
+                raise
+            run.declined["SCIP"] = why = str(reason).partition(". ")[0]
+            if len(space.reals):
+                run.warnings.append(f"Nothing is proven, and the GA ran instead: {why}.")
+                return METHODS["ga"](run, settings)
     is_long = work > _AFFORDABLE and run.time_limit is not None
     found = enumerate_plans(run, _first_plans(run) if is_long else None)
     return replace(found, method="exact", details={"algorithm": "enumeration"} | found.details)
+
+
+def _with_bounds(run: Run, settings: Settings, work: float) -> Found | None:
+    """A branch and bound, if a follower offers bounds that understand the model and hold up."""
+    from ..solvers.proofs.branch_and_bound import branch_and_bound
+
+    offered = {follower.responder.bound for follower in run.bilevel.swayed}
+    name = _CUTS if "cuts" in offered else _INTERVALS
+    try:
+        if "cuts" in offered and (relaxation := run.attempt(name, relaxation_of)):
+            if relaxation.is_tight or work > _AFFORDABLE:
+                return branch_and_bound(run, relaxation, _first_plans(run))
+            run.declined[name] = "trips weigh unequally, so they would rule out few plans"
+        elif offered == {"intervals"} and (design := run.attempt(name, route_design)):
+            return _over_routes(run, design, settings, work / _SAVED_BY_INTERVALS)
+    except Refuted as reason:
+        run.refuted(name, reason)
+    return None
 
 
 def _over_routes(run: Run, design: RouteDesign, settings: Settings, work: float) -> Found:
@@ -98,24 +153,46 @@ def _over_routes(run: Run, design: RouteDesign, settings: Settings, work: float)
     run.time_limit = run.time_limit or DEFAULT_SECONDS
     leaders, has_hope = _first_plans(run, settings.ga), work < 1000 * _AFFORDABLE
     with _share_of_time(run, 0.3 if has_hope else 0.95):
-        bound, designs = chord_bound(run, design) or (-math.inf, [])
+        chords = run.attempt("chords", lambda _: chord_bound(run, design))
+        bound, designs = chords or (-math.inf, [])
     for plan in designs:
         leaders.offer(plan[None], run.evaluator(plan).score[None])
     found = search_routes(run, design, leaders, explore=has_hope)
+    audit(bound, leaders.best)
     if found.bound is not None and bound > found.bound:
         found.bound, found.details["algorithm"] = min(bound, leaders.rest), "HiGHS on chords"
+        found.route = "HiGHS on chords"
     return found
 
 
 def _globally(run: Run, settings: Settings) -> Found:
-    from ..solvers.backends.scip import solve_globally
+    from ..solvers.backends.scip import size_for_scip, solve_globally
 
+    single = SingleLevel(run.bilevel, is_global=True)
     run.time_limit = run.time_limit or DEFAULT_SECONDS
     leaders = Leaders(run)
     # Without finite bounds there is no first plan, but SCIP may still do.
     with suppress(InputError):
-        leaders = _first_plans(run, settings.ga)
-    return solve_globally(run, leaders)
+        leaders = _first_plans(
+            run, QUICK if run.bilevel.swayed and _suits_scip(run) else settings.ga
+        )
+    while True:
+        size, found = size_for_scip(run, leaders.best), solve_globally(run, single, leaders)
+        # SCIP's own design may miss a constraint by a hair, or lie beside a better one.
+        with suppress(Stopped):
+            found.designs += [polish(run, it, SEARCH_GAP) for it in found.designs[:1]]
+        for design in found.designs:
+            leaders.offer(design[None], run.evaluator(design).score[None])
+        # Its tolerances are absolute, so a bound counts only at about the right scale.
+        if run.was_stopped or size < 100 * size_for_scip(run, leaders.best):
+            break
+    try:
+        room = 10 * max(run.tolerance, 1e-6) * size
+        audit(-math.inf if found.bound is None else found.bound - room, leaders.best)
+    except Refuted as reason:
+        run.refuted("SCIP", reason)
+        found.bound = None
+    return replace(found, designs=list(leaders.designs))
 
 
 def _milp(run: Run, settings: Settings) -> Found:
@@ -126,7 +203,7 @@ def _milp(run: Run, settings: Settings) -> Found:
 
 
 METHODS: dict[str, Callable[[Run, Settings], Found]] = {
-    "auto": lambda run, settings: METHODS[choose_method(run)](run, settings),
+    "auto": _auto,
     "exact": _exact,
     "enumerate": lambda run, _: enumerate_plans(run),
     "milp": _milp,

@@ -1,6 +1,7 @@
 """IPOPT from several seeded starts, each checked against the kernel."""
 
 from contextlib import suppress
+from itertools import count as count_up
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from ..solvers.running.interrupts import Stopped
 _SAMPLES_PER_START = 20
 _TRIED_PER_START = 6
 _ROUNDINGS = 200
+# A local optimum is probed this far away, as shares of each range, in about 4 × `_PROBES` ways.
+_RADII, _PROBES = (1e-3, 3e-2), 10
+_MOST_ESCAPES = 4
 # Past this many flow variables a start takes many seconds, most of them on the loosest step.
 _LARGE = 500
 
@@ -43,7 +47,64 @@ def multistart(run: Run, count: int | None) -> Found:
             break
     if run.space.genes or run.space.is_rounded.any():
         return _rounded(run, descents)
-    return _best_of(run, descents)
+    found = _best_of(run, descents)
+    # IPOPT also rests at a maximum or a saddle, and at a kink that has a way down.
+    for escapes in count_up():
+        if (
+            found.local_value is None
+            or (
+                lower := _way_down(
+                    run, solver, found.designs[0], found.details["starts_at_best"] == 1
+                )
+            )
+            is None
+        ):
+            break
+        if escapes == _MOST_ESCAPES or run.is_over():
+            found.designs, found.local_value = [lower, *found.designs], None
+            break
+        descents.append(solver.descend(lower, skipped_steps=4))
+        found = _best_of(run, descents)
+        found.designs.append(lower)
+    return found
+
+
+def _way_down(run: Run, solver: LocalSolver, design: Floats, may_shake: bool) -> Floats | None:
+    """A better feasible design nearby. Along a constraint, only another descent can find one."""
+    space, random = run.space, np.random.default_rng(run.seed)
+    here, size = run.evaluator(design), len(space.reals)
+    value, span = here.score[VALUE], space.real_upper - space.real_lower
+    span = np.where(np.isfinite(span), span, np.abs(design[space.reals]) + 1)
+    directions = np.vstack(
+        [
+            random.permutation(np.eye(size))[:_PROBES],
+            random.normal(size=(_PROBES, size)) / max(size, 1) ** 0.5,
+        ]
+    )
+
+    def moved(step: Floats) -> Floats:
+        reals = np.clip(design[space.reals] + step * span, space.real_lower, space.real_upper)
+        return space.decode(reals[None]).ravel()
+
+    for radius in _RADII if size else ():
+        probes = [
+            run.evaluator(moved(radius * it), near=here.responses)
+            for it in (*directions, *-directions)
+        ]
+        run.evaluations += len(probes)
+        spread = max(
+            (abs(it.score[VALUE] - value) for it in probes if it.score[VALUE] < np.inf), default=0
+        )
+        # A constraint's tolerance lets a probe gain a little, and so does an equilibrium's noise.
+        margin = min(1e-5 * run.size_of(value), 1e-2 * spread) + 1e-9 * run.size_of(value)
+        best = min(probes, key=lambda it: it.rank)
+        if best.rank < (0, value - margin):
+            return best.design
+    if size and may_shake and len(run.bilevel.rows) and single_level_size(run.bilevel) <= _LARGE:
+        shaken = solver.descend(moved(_RADII[1] * directions[-1]), skipped_steps=2).evaluation
+        if shaken.rank < (0, value - 1e-5 * run.size_of(value)):
+            return shaken.design
+    return None
 
 
 def _starts(run: Run, count: int) -> Floats:
@@ -83,7 +144,7 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
         if level and it.solution.outcome == "converged"
     ]
     solution, evaluation = (converged or descents)[0]
-    found = Found("ipopt", [evaluation.design])
+    found = Found("ipopt", [evaluation.design], route="IPOPT on the single-level form")
     found.details = {
         "starts": len(descents),
         "starts_at_best": int(sum(is_level)),
@@ -114,7 +175,9 @@ def _rounded(run: Run, descents: list[Descent]) -> Found:
     scorer = Scorer(run)
     with suppress(Stopped):
         scorer(plans, plans[0])
-    found = Found("ipopt", list(scorer.leaders.designs))
+    found = Found(
+        "ipopt", list(scorer.leaders.designs), route="IPOPT on the relaxed form, then rounding"
+    )
     is_solved = solution.outcome == "converged"
     found.details = {
         "ipopt": solution.message,

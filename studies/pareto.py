@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formulations.followers.follower import Model
+from ..formulations.algebra.components import Model
 from ..heuristics.nsga2 import is_usable, non_dominated, nsga2
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formulations.followers.follower import Model
+from ..formulations.algebra.components import Model
 from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
 from ..models.errors import InputError, unknown
@@ -15,9 +15,9 @@ from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.evaluator import GAP, VIOLATION, Evaluator
 from ..solvers.proofs.verdict import blank_result, conclude, fill_in, why_infeasible
-from ..solvers.responders.responder import TIGHT_GAP
+from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Result
-from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
+from ..solvers.run import DEFAULT_TOLERANCE, Found, Progress, Run
 from ..solvers.running import interrupts
 from ..solvers.running.checkpoint import Checkpoint
 from ..solvers.running.workers import Workers
@@ -83,7 +83,9 @@ def start_run(
     time_limit: float | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     progress: Progress | None = None,
+    is_given: bool = False,
 ) -> Run:
+    """Only a plan that `is_given` may have a variable fixed at a value that it cannot take."""
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"`time_limit` must be a number of seconds above 0, not {time_limit}.")
     if not 0 <= tolerance < 1:
@@ -92,13 +94,23 @@ def start_run(
         raise InputError(f"`seed` must be at least 0, not {seed}.")
     began = time.monotonic()
     bilevel = Bilevel(model)
+    if bilevel.design.faults and not is_given:
+        raise InputError(bilevel.design.faults[0])
     return Run(
         bilevel, Evaluator(bilevel), seed, time_limit, tolerance, progress=progress, began=began
     )
 
 
 def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
-    found = METHODS[method](run, settings)
+    stranded = [
+        it.before.why for it in run.bilevel.followers if not (it.is_swayed or it.before.exists)
+    ]
+    if stranded:
+        found = Found(
+            method, bound=math.inf, warnings=[f"No design has a response: {stranded[0]}."]
+        )
+    else:
+        found = METHODS[method](run, settings)
     result = conclude(run, found)
     if run.checkpoint is not None and run.was_stopped:
         try:
@@ -148,7 +160,7 @@ def evaluate(model: Model, design: Any) -> Result:
     What the plan leaves out stays as it is today. A plan that breaks a constraint is scored too,
     with the status `infeasible` and a warning that names the constraint.
     """
-    run = start_run(model)
+    run = start_run(model, is_given=True)
     given = read_design(design, run.bilevel.design, run.space)
     completed = run.evaluator(np.nan_to_num(given), TIGHT_GAP)
     stated = np.where(np.isnan(given), completed.design, given)
@@ -156,8 +168,9 @@ def evaluate(model: Model, design: Any) -> Result:
     run.evaluations = 1
     result = blank_result(run, "evaluate")
     result.design = run.bilevel.design.describe(np.nan_to_num(stated))
-    if evaluation.score[GAP] < np.inf:
-        fill_in(result, run, evaluation._replace(design=np.nan_to_num(stated)))
+    if evaluation.score[GAP] < UNKNOWN:
+        today = run.evaluator(run.bilevel.design.do_nothing, TIGHT_GAP)
+        fill_in(result, run, evaluation._replace(design=np.nan_to_num(stated)), today)
     is_broken = evaluation.score[VIOLATION] > 0 or run.bilevel.broken_rules(
         stated, evaluation.bodies
     )

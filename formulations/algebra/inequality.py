@@ -32,7 +32,7 @@ def theil(values: Sequence[Algebra], sizes: Sequence[int] | None = None) -> Alge
     return mean
 
 
-def lowest_sum(values: Sequence[Algebra], count: float) -> Algebra:
+def lowest_sum(values: Sequence[Algebra], count: Algebra) -> Algebra:
     """The sum of the `count` smallest: the most, over t, of count × t − Σ max(0, t − value)."""
     return largest(
         count * level
@@ -41,7 +41,9 @@ def lowest_sum(values: Sequence[Algebra], count: float) -> Algebra:
     )
 
 
-def lowest_weighted(values: Sequence[Algebra], weights: Sequence[float], count: float) -> Algebra:
+def lowest_weighted(
+    values: Sequence[Algebra], weights: Sequence[Algebra], count: Algebra
+) -> Algebra:
     """Equation 9: Σ weight × value over the `count` smallest values. Ties go by position."""
     total = 0
     for own, (value, weight) in enumerate(zip(values, weights, strict=True)):

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core.expr as ex
 from pyomo.common.errors import PyomoException
+from pyomo.common.numeric_types import native_types
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.numeric_expr import (
     MaxExpression,
@@ -15,9 +16,68 @@ from pyomo.core.expr.numeric_expr import (
 )
 from pyomo.environ import Suffix, quicksum, value
 
-from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ...models.errors import InputError
+
+
+class Row(NamedTuple):
+    """A constraint, with numbers as its limits."""
+
+    owner: Any
+    lower: float
+    body: Algebra
+    upper: float
+
+
+def row_of(constraint: Any) -> Row:
+    try:
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        lower, upper = _limits(lower, upper)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(f"{constraint.name} cannot be read: {error}") from error
+    return Row(constraint, lower, body, upper)
+
+
+def bounds_of_variable(variable: Any) -> tuple[float, float]:
+    """Its stated bounds and those of its domain, whether or not it is fixed."""
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise InputError(
+            f"{variable.name} must be binary, integer or continuous. For a choice among listed "
+            "values, use binary variables that sum to 1."
+        )
+    try:
+        return _limits(*variable.bounds)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(f"a bound of {variable.name} cannot be read: {error}") from error
+
+
+def _limits(lower: float | None, upper: float | None) -> tuple[float, float]:
+    limits = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    if any(isinstance(limit, complex) or math.isnan(limit) for limit in limits):
+        raise ValueError("its limit is not a number.")
+    return limits
+
+
+def misfixed(variable: Any) -> str | None:
+    """Why a fixed variable cannot have its value, if it cannot."""
+    number = variable.value
+    if number is None or isinstance(number, complex) or not math.isfinite(number):
+        return f"{variable.name} is fixed, but has no value. Fix it at a number, or unfix it."
+    is_listed = not (variable.is_continuous() or variable.is_integer())
+    lower, upper = (number, number) if is_listed else bounds_of_variable(variable)
+    slack = 1e-9 * max(abs(number), 1)
+    if variable.is_integer() and abs(number - round(number)) > 1e-9:
+        rule = "must be a whole number"
+    elif is_listed and number not in variable.domain:
+        rule = f"must be in {variable.domain.name}"
+    elif not lower - slack <= number <= upper + slack:
+        rule = f"must lie from {lower:.7g} to {upper:.7g}"
+    else:
+        return None
+    return (
+        f"{variable.name} is fixed at {number:.7g}, but {rule}. Fix it at such a value, or first "
+        "widen its bounds or its domain."
+    )
 
 
 def largest(terms: Iterable[Algebra]) -> Algebra:
@@ -37,18 +97,26 @@ def _extreme(terms: tuple[Algebra, ...], of_variables: type, of_parameters: type
     return kind(terms) if len(terms) > 1 else terms[0]
 
 
-def weighted_sum(weights: Floats, terms: Iterable[Algebra]) -> Algebra:
-    pairs = zip(weights.tolist(), terms, strict=True)
-    return quicksum(weight * term for weight, term in pairs if weight)
+def dot(weights: Iterable[Algebra], terms: Iterable[Algebra]) -> Algebra:
+    """Σ weight × term. A term whose weight is 0 counts as 0, even if it has no value."""
+    return quicksum(weight * term for weight, term in zip(weights, terms, strict=True))
+
+
+def is_number(node: Algebra) -> bool:
+    return type(node) in native_types
+
+
+def function_name(node: Algebra) -> str:
+    return str(node.getname()) if isinstance(node, ex.UnaryFunctionExpression) else ""
 
 
 def bounds_of(expression: Algebra) -> tuple[float, float]:
     """An interval that holds the expression, from its variables' bounds."""
     try:
         if is_constant(expression):
-            return value(expression), value(expression)
+            return float(value(expression)), float(value(expression))
         lower, upper = compute_bounds_on_expr(expression)
-    except (ArithmeticError, ValueError, PyomoException):
+    except (ArithmeticError, TypeError, ValueError, PyomoException):
         lower = upper = None
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
@@ -74,31 +142,39 @@ def is_constant(expression: Algebra) -> bool:
 
 
 def holds(expression: Algebra, test: Callable[[Any], bool]) -> bool:
-    """Whether any node of the expression passes the test. Shared parts are read once."""
-    seen, waiting = set(), [expression]
+    """Whether any node of the expression passes the test."""
+    return any(map(test, nodes_of([expression])))
+
+
+def nodes_of(expressions: Iterable[Algebra]) -> Iterator[Any]:
+    """Every node but the plain numbers. Shared parts are given once."""
+    seen, waiting = set(), list(expressions)
     while waiting:
         node = waiting.pop()
         if hasattr(node, "is_expression_type") and id(node) not in seen:
             seen.add(id(node))
-            if test(node):
-                return True
+            yield node
             waiting += node.args if node.is_expression_type() else ()
-    return False
 
 
 def free_variables(expression: Algebra) -> list[Any]:
     return list(ex.identify_variables(expression, include_fixed=False))
 
 
-def flattened(terms: Iterable[Algebra]) -> Iterator[Algebra]:
+def flattened(terms: Iterable[Algebra]) -> list[Algebra]:
     """Pyomo nests a sum of Params one level for each term, which is too deep to recurse on."""
-    waiting = list(terms)[::-1]
+    waiting = list(terms)
+    if ex.NPV_SumExpression not in set(map(type, waiting)):
+        return waiting
+    found = []
+    waiting.reverse()
     while waiting:
         term = waiting.pop()
         if isinstance(term, ex.NPV_SumExpression):
             waiting += term.args[::-1]
         else:
-            yield term
+            found.append(term)
+    return found
 
 
 def weighted_terms(expression: Algebra, weight: float = 1.0) -> Iterator[tuple[float, Algebra]]:

@@ -12,6 +12,9 @@ from ...models.network import Link
 from ...models.toll_road import TollRoad
 from ..algebra.terms import largest, smallest
 
+# Too small to change any other value, it makes a closed link's 0 / 0 come out as 0.
+_TINY = 1e-300
+
 
 class Corridor(NamedTuple):
     direct: Link
@@ -49,13 +52,13 @@ def corridor_flow(
     a1, a2, a3, a4 = (link.free_flow_time + surcharge[link.name] for link in corridor)
     g1, g2, g3, g4 = (capacity[link.name] / (link.free_flow_time * link.b) for link in corridor)
     # The direct link and the feeder act in series: 1 / series = 1 / g1 + 1 / g2.
-    series = g1 - g1**2 / (g1 + g2)
-    drawn = series * (a1 + demand / g1 - a2 - a3)
+    series = g1 - g1**2 / (g1 + g2 + _TINY)
+    drawn = series * (a1 - a2 - a3) + demand * (1 - g1 / (g1 + g2 + _TINY))
     head_start = g4 * (a3 - a4)
     regimes = [
-        (drawn - head_start) * (g3 / (series + g3 + g4)),  # all in use
-        drawn * (g3 / (series + g3)),  # the free link unused
-        (demand - head_start) * (g3 / (g3 + g4)),  # the direct link unused
+        (drawn - head_start) * (g3 / (series + g3 + g4 + _TINY)),  # all in use
+        drawn * (g3 / (series + g3 + _TINY)),  # the free link unused
+        (demand - head_start) * (g3 / (g3 + g4 + _TINY)),  # the direct link unused
         demand,  # both unused
     ]
     return largest([0, smallest(regimes)])

@@ -6,8 +6,26 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...models.delay import Algebra
-from ..followers.follower import Block, curve_inputs, curve_of, surcharge_of
+from ..algebra.components import Block
 from .routes import Routes
+
+
+def add_route_program(block: Block) -> None:
+    """The program as a modeler edits it. Inputs and trips stay algebra, so they stay editable."""
+    follower = block.follower
+    routes = Routes(block, stays_editable=True)
+    routes.add_flows()
+    block.all_trips = pyo.Expression(expr=pyo.quicksum(routes.trips(*it) for it in block.pairs))
+    block.closure, block.area = pyo.Constraint(block.links), pyo.Expression(block.links)
+    for link, by_origin in routes.on_link.items():
+        flow = block.flow[link] if hasattr(block, "flow") else sum(by_origin)
+        if by_origin:
+            # Twice the trips, so that an open link's limit never binds and has no price.
+            block.closure[link] = flow <= 2 * block.all_trips * block.open[link]
+        own = follower.curve(block).area(flow, *follower.curve_inputs(block, link))
+        block.area[link] = own + follower.surcharge(block, link) * flow
+    block.beckmann = pyo.Expression(expr=pyo.quicksum(block.area.values()))
+    block.objective = pyo.Objective(expr=block.beckmann)
 
 
 def add_beckmann(
@@ -20,7 +38,8 @@ def add_beckmann(
     """
     routes = Routes(block)
     routes.add_flows()
-    curve = curve_of(block)
+    follower = block.follower
+    curve = follower.curve(block)
     flows: dict[str, Algebra] = {}
     for origin, name in block.uses:
         link = routes.arcs[name].name
@@ -29,11 +48,11 @@ def add_beckmann(
         flows = {link: block.flow[link] for link in flows}
 
     def term(link: str, flow: Algebra) -> Algebra:
-        inputs = [pyo.value(entry) for entry in curve_inputs(block, link)]
+        inputs = [pyo.value(entry) for entry in follower.curve_inputs(block, link)]
         own = flow * curve.time(flow, *inputs) if system_optimum else curve.area(flow, *inputs)
-        return own + pyo.value(surcharge_of(block, link)) * flow
+        return own + pyo.value(follower.surcharge(block, link)) * flow
 
-    if segments is None or not block.follower.is_congested:
+    if segments is None:
         return sum(term(link, flow) for link, flow in flows.items())
 
     block.area = pyo.Var(list(flows))

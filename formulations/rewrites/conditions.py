@@ -5,72 +5,75 @@ cost + potential[tail] − potential[head]. No detour is negative, and no flow t
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import pyomo.environ as pyo
 
 from ...models.delay import Algebra
 from ...models.errors import InputError
+from ..algebra.components import Block
+from ..algebra.ranges import Range
 from ..algebra.terms import bounds_of, is_constant, set_scale, tighten
-from ..followers.follower import Block, curve_inputs, curve_of, surcharge_of
+from ..followers.follower import Conditions, Form
+from .delays import FixedCosts
 from .routes import Routes
-
-Range = tuple[float, float]
 
 # Room around derived bounds, which keeps them from being active at a solution.
 _ROOM = 0.01
 
 
-def add_nonlinear_conditions(routes: Routes, relaxation: Algebra) -> None:
-    """flow × detour ≤ `relaxation`, each as a share of its usual size. Zero is exact."""
+@dataclass(kw_only=True)
+class RouteConditions(Conditions):
+    routes: Routes
+    cost: dict[str, Algebra]
+    # The variables that follow from the design and the flows.
+    formulas: list[tuple[Any, Algebra]] = field(default_factory=list)
+
+    def start(self) -> None:
+        """Give potentials and detours the values that fit the design and the link times."""
+        block, routes = self.block, self.routes
+        for variable, formula in (*routes.formulas, *self.formulas):
+            variable.set_value(pyo.value(formula), skip_validation=True)
+        cost = {
+            link: pyo.value(it) if pyo.value(routes.open[link]) > 0.5 else math.inf
+            for link, it in self.cost.items()
+        }
+        distances = {origin: routes.distances(origin, cost) for origin in routes.usable}
+        for (origin, node), potential in block.potential.items():
+            reached = distances[origin]
+            beyond = max(potential.lb, *(it for it in reached.values() if it < math.inf))
+            number = reached[node] if reached[node] < math.inf else beyond
+            potential.set_value(number, skip_validation=True)
+        for use, row in block.detour_is.items():
+            block.detour[use].set_value(max(pyo.value(row.expr.args[1]), 0.0), skip_validation=True)
+
+
+def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> RouteConditions:
+    """flow × detour ≤ the form's relaxation, each as a share of its usual size."""
     block = routes.block
-    add_potentials(routes, _cost_ranges(routes))
+    routes.add_switches()
+    add_potentials(routes, costs.ranges())
     routes.add_flows()
-    if block.follower.is_congested:
-        _add_delays(routes)
-    add_detours(routes)
+    costs.add_equations()
+    add_detours(routes, costs.cost)
     usual = _usual_cost(block)
     sizes = {origin: routes.most_trips(origin) or 1.0 for origin in routes.usable}
 
     def complementarity(_: Block, origin: str, arc: str) -> Algebra:
         size = sizes[origin] * usual if sizes[origin] < math.inf else usual
-        return block.origin_flow[origin, arc] * block.detour[origin, arc] / size <= relaxation
+        return block.origin_flow[origin, arc] * block.detour[origin, arc] / size <= form.relaxation
 
     block.complementarity = pyo.Constraint(block.uses, rule=complementarity)
 
     for name in ("time", "link_time", "potential", "detour", "delay", "detour_is", "time_is"):
         for entry in (block.component(name) or {}).values():
             set_scale(entry, usual)
-
-
-def _add_delays(routes: Routes) -> None:
-    block = routes.block
-
-    def delay(_: Block, link: str) -> Algebra:
-        if routes.is_closed(link):
-            return block.link_time[link] == 0
-        return block.link_time[link] == block.open[link] * _time(block, link, block.flow[link])
-
-    block.delay = pyo.Constraint(block.links, rule=delay)
-
-
-def _time(block: Block, link: str, flow: Algebra) -> Algebra:
-    inputs = [pyo.value(it) if is_constant(it) else it for it in curve_inputs(block, link)]
-    return curve_of(block).time(flow, *inputs)
-
-
-def _cost_ranges(routes: Routes) -> dict[str, Range]:
-    """A curve never falls, so its cost lies between those at no flow and at all the trips."""
-    block = routes.block
-    total = sum(map(routes.most_trips, routes.usable)) if block.follower.is_congested else 0.0
-    return {
-        link: (
-            max(bounds_of(_time(block, link, 0.0) + surcharge_of(block, link))[0], 0.0),
-            bounds_of(_time(block, link, total) + surcharge_of(block, link))[1],
-        )
-        for link in block.links
-        if not routes.is_closed(link)
-    }
+    cost = {link: costs.cost(link) for link in costs.links}
+    return RouteConditions(
+        block, costs.doubts, routes.idle_pairs(), routes=routes, cost=cost, formulas=costs.formulas
+    )
 
 
 def _usual_cost(block: Block) -> float:
@@ -81,7 +84,7 @@ def _usual_cost(block: Block) -> float:
 def add_potentials(routes: Routes, costs: Mapping[str, Range]) -> None:
     """A potential lies between the least costs on the best network and on the worst."""
     block = routes.block
-    is_optional = {link: bounds_of(block.open[link])[0] <= 0.5 for link in costs}
+    is_optional = {link: not is_constant(routes.open[link]) for link in costs}
     best = {link: cost[0] for link, cost in costs.items()}
     worst = {link: math.inf if is_optional[link] else cost[1] for link, cost in costs.items()}
     ranges = {}
@@ -113,25 +116,23 @@ def add_potentials(routes: Routes, costs: Mapping[str, Range]) -> None:
     )
 
 
-def link_cost(block: Block, link: str) -> Algebra:
-    if block.follower.is_congested:
-        return block.link_time[link] + block.surcharge[link]
-    return block.cost[link]
-
-
-def add_detours(routes: Routes) -> None:
+def add_detours(routes: Routes, cost: Callable[[str], Algebra]) -> None:
     """A closed link carries nothing, and its detour gets enough slack never to bind."""
     block = routes.block
+    if any(routes.most_trips(it) == math.inf for it in routes.usable) and not all(
+        map(is_constant, routes.open.values())
+    ):
+        raise InputError(f"{block.name}.trips has no upper bound. Use the GA or enumeration.")
     block.detour = pyo.Var(block.uses, within=pyo.NonNegativeReals, initialize=0)
-    optional = [use for use in block.uses if not is_constant(block.open[routes.arcs[use[1]].name])]
+    optional = [use for use in block.uses if not is_constant(routes.open[routes.arcs[use[1]].name])]
     block.closure = pyo.Constraint(
         optional,
         rule=lambda _, origin, arc: (
             block.origin_flow[origin, arc]
-            <= routes.most_trips(origin) * block.open[routes.arcs[arc].name]
+            <= routes.most_trips(origin) * routes.open[routes.arcs[arc].name]
         ),
     )
-    detours = {use: _detour(routes, *use) for use in block.uses}
+    detours = {use: _detour(routes, cost, *use) for use in block.uses}
     block.detour_is = pyo.Constraint(
         block.uses, rule=lambda _, *use: block.detour[use] == detours[use]
     )
@@ -139,29 +140,22 @@ def add_detours(routes: Routes) -> None:
         tighten(block.detour[use], 0, bounds_of(detour)[1])
 
 
-def _detour(routes: Routes, origin: str, name: str) -> Algebra:
+def _detour(routes: Routes, cost: Callable[[str], Algebra], origin: str, name: str) -> Algebra:
     block, arc = routes.block, routes.arcs[name]
     rise = block.potential[origin, arc.head] - block.potential[origin, arc.tail]
-    if is_constant(block.open[arc.name]):
-        return link_cost(block, arc.name) - rise
-    slack = max(bounds_of(rise)[1], 0.0) - min(bounds_of(surcharge_of(block, arc.name))[0], 0.0)
+    if is_constant(routes.open[arc.name]):
+        return cost(arc.name) - rise
+    slack = max(bounds_of(rise)[1], 0.0) - min(_least_when_shut(block, arc.name), 0.0)
     if slack == math.inf:
         raise InputError(
             f"{block.name}: the cost of the links around '{arc.name}' has no upper bound. "
-            "Bound the variables that their inputs depend on."
+            "Bound the variables that their inputs depend on, or use the GA or enumeration."
         )
-    return link_cost(block, arc.name) - rise + slack * (1 - block.open[arc.name])
+    return cost(arc.name) - rise + slack * (1 - routes.open[arc.name])
 
 
-def start_conditions(routes: Routes) -> None:
-    """Give potentials and detours the values that fit the design and the link times."""
-    block = routes.block
-    cost = {
-        link: pyo.value(link_cost(block, link)) if pyo.value(block.open[link]) > 0.5 else math.inf
-        for link in block.links
-    }
-    distances = {origin: routes.distances(origin, cost) for origin in routes.usable}
-    for (origin, node), potential in block.potential.items():
-        potential.set_value(min(distances[origin][node], potential.ub or 1e9), skip_validation=True)
-    for use, row in block.detour_is.items():
-        block.detour[use].set_value(max(pyo.value(row.expr.args[1]), 0.0), skip_validation=True)
+def _least_when_shut(block: Block, link: str) -> float:
+    """A shut link's time is 0 and leaves its surcharge. A cost that no flow changes stays."""
+    follower = block.follower
+    is_timed = block.component("link_time") is not None
+    return bounds_of((follower.surcharge if is_timed else follower.cost)(block, link))[0]

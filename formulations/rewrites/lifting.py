@@ -1,16 +1,29 @@
 """Rewrite max, min, abs and ceil as variables and constraints, which solvers and files can take."""
 
 import math
+from collections import Counter
 from collections.abc import Container
 from typing import Any
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.repn import generate_standard_repn
 
 from ...models.delay import Algebra
-from ..algebra.terms import bounds_of, holds, is_constant, tighten
-from ..followers.follower import Model
+from ..algebra.components import Model, add_under_free_name
+from ..algebra.quantity import QuantityData
+from ..algebra.terms import (
+    bounds_of,
+    function_name,
+    holds,
+    is_constant,
+    is_number,
+    nodes_of,
+    tighten,
+)
+from .norms import reduced_norm
+from .switches import Switches, counted_by
 
 # Which way the model pushes an expression: DOWN if a smaller value is never worse.
 DOWN, UNKNOWN, UP = 1, 0, -1
@@ -28,11 +41,18 @@ class Lifting:
         components = list(
             model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
         )
-        model.add_component("lifted", pyo.Block())
-        self._values = model.lifted.value = pyo.VarList()
-        self._rows = model.lifted.rows = pyo.ConstraintList()
+        self._uses = Counter(
+            id(arg)
+            for node in nodes_of(component.expr for component in components)
+            for arg in (node.args if node.is_expression_type() else ())
+            if isinstance(arg, QuantityData)
+        )
+        lifted = add_under_free_name(model, "lifted", pyo.Block())
+        self._values = lifted.value = pyo.VarList()
+        self._rows = lifted.rows = pyo.ConstraintList()
         self._formulas: list[tuple[Any, Algebra]] = []
         self._done: dict[tuple[int, int], tuple[Algebra, Algebra]] = {}
+        self._switches = Switches(self._variable, self._add)
         # The component that each new constraint was made for, by `id`.
         self.owners: dict[int, Any] = {}
         for component in components:
@@ -62,21 +82,33 @@ class Lifting:
         return self._done[id(node), push][1]
 
     def _rewrite(self, node: Algebra, push: int) -> Algebra:
-        if not (_has_kink(node) or (self._splits and holds(node, _is_bilinear))):
+        if not holds(node, self._needs_work):
             return node
         if is_constant(node):
             return pyo.value(node)
+        if (count := counted_by(node)) is not None:
+            return self._switches.binary(count)
+        if isinstance(node, QuantityData) and (line := self._switches.linear(node)) is not None:
+            return line
+        if isinstance(node, QuantityData):
+            return self._compact(self._lift(node.expr, push), self._uses[id(node)] > 1)
         if node.is_named_expression_type():
             return self._lift(node.expr, push)
+        if isinstance(node, ex.AbsExpression) and (sign := _sign(node.args[0])):
+            return sign * self._lift(node.args[0], push * sign)
         args = [
             self._lift(arg, push and push * _slope(node, at)) for at, arg in enumerate(node.args)
         ]
         if isinstance(node, MaxExpression | MinExpression):
             return self._extreme(args, DOWN if isinstance(node, MaxExpression) else UP, push)
+        if function_name(node) == "sqrt" and (norm := reduced_norm(args[0])) is not None:
+            return norm
+        if isinstance(node, ex.AbsExpression) and (sign := _sign(args[0])):
+            return sign * args[0]
         if isinstance(node, ex.AbsExpression) and push == DOWN:
             return self._extreme([args[0], -args[0]], DOWN, push)
-        if _name(node) in ("ceil", "floor"):
-            side = DOWN if _name(node) == "ceil" else UP
+        if function_name(node) in ("ceil", "floor"):
+            side = DOWN if function_name(node) == "ceil" else UP
             return side * self._ceiling(side * args[0], side * push)
         if isinstance(node, ex.SumExpression):
             return sum(args)
@@ -86,16 +118,30 @@ class Lifting:
             ]
         return node.create_node_with_local_data(tuple(args))
 
+    def _compact(self, term: Algebra, is_shared: bool) -> Algebra:
+        """Files repeat a term wherever it stands, so a shared one is multiplied out or named."""
+        line = generate_standard_repn(term, quadratic=False)
+        if line.is_linear():
+            return line.to_expression()
+        return self._factor(term, UNKNOWN) if is_shared else term
+
+    def _needs_work(self, node: Algebra) -> bool:
+        is_special = isinstance(node, QuantityData) or function_name(node) == "sqrt"
+        return is_special or _is_kink(node) or (self._splits and _is_bilinear(node))
+
     def _factor(self, term: Algebra, push: int) -> Any:
-        if term.is_variable_type():
+        if is_number(term) or term.is_variable_type():
             return term
         if term.polynomial_degree() == 1:
             push = UNKNOWN
         if (id(term), push) not in self._factors:
-            variable = self._variable(term)
-            tighten(variable, *bounds_of(term))
-            self._add(push * variable >= push * term if push else variable == term)
-            self._factors[id(term), push] = term, variable
+            # Solvers' tolerances are absolute, so the variable is of about unit size.
+            lower, upper = bounds_of(term)
+            size = max(-lower, upper) if 0 < max(-lower, upper) < math.inf else 1.0
+            variable, share = self._variable(term / size), term / size
+            tighten(variable, lower / size, upper / size)
+            self._add(push * variable >= push * share if push else variable == share)
+            self._factors[id(term), push] = term, size * variable
         return self._factors[id(term), push][1]
 
     def _extreme(self, terms: list[Algebra], side: int, push: int) -> Algebra:
@@ -135,21 +181,18 @@ class Lifting:
         self.owners[id(self._rows.add(relation))] = self._owner
 
 
-def _name(node: Algebra) -> str:
-    return node.getname() if isinstance(node, ex.UnaryFunctionExpression) else ""
-
-
 def _is_bilinear(node: Algebra) -> bool:
     is_either = isinstance(node, ex.ProductExpression | ex.DivisionExpression)
     return is_either and not any(map(is_constant, node.args))
 
 
-def _has_kink(expression: Algebra) -> bool:
-    def is_kink(node: Algebra) -> bool:
-        is_extreme = isinstance(node, MaxExpression | MinExpression)
-        return is_extreme or _name(node) in ("abs", "ceil", "floor")
+def _is_kink(node: Algebra) -> bool:
+    is_extreme = isinstance(node, MaxExpression | MinExpression)
+    return is_extreme or function_name(node) in ("abs", "ceil", "floor")
 
-    return holds(expression, is_kink)
+
+def _has_kink(expression: Algebra) -> bool:
+    return holds(expression, lambda node: _is_kink(node) and not is_constant(node))
 
 
 def _sign(expression: Algebra) -> int:
@@ -170,4 +213,4 @@ def _slope(node: Algebra, position: int) -> int:
         return _sign(other) if may_move else UNKNOWN
     if isinstance(node, ex.DivisionExpression) and position == 0:
         return UNKNOWN if _has_kink(node.args[1]) else _sign(node.args[1])
-    return 1 if _name(node) in ("ceil", "floor", "exp") else UNKNOWN
+    return 1 if function_name(node) in ("ceil", "floor", "exp") else UNKNOWN

@@ -14,9 +14,11 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 
 from ...models.arrays import Floats
+from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
+from ..algebra.components import Block
+from ..algebra.curves import poles_of
 from ..algebra.terms import free_variables
-from ..followers.follower import Block, curve_inputs, curve_of, surcharge_of
 from .routes import Routes
 
 _MOST_STATES = 64
@@ -60,7 +62,11 @@ def _breakpoints(curve: Callable[[float], float], end: float, segments: int) -> 
 
 def states_of(routes: Routes, link: str) -> tuple[list[Any], list[State]]:
     block = routes.block
-    inputs = [*curve_inputs(block, link), surcharge_of(block, link), block.open[link]]
+    inputs = [
+        *block.follower.curve_inputs(block, link),
+        block.follower.surcharge(block, link),
+        block.open[link],
+    ]
     variables = list(ComponentSet(found for entry in inputs for found in free_variables(entry)))
     for variable in variables:
         if not variable.is_integer() or None in variable.bounds:
@@ -87,7 +93,7 @@ def states_of(routes: Routes, link: str) -> tuple[list[Any], list[State]]:
 def _state(block: Block, setting: tuple[int, ...], inputs: list[float]) -> State:
     *arguments, surcharge, is_open = inputs
     closed = State(setting, surcharge, None, np.zeros(1), np.zeros(1))
-    opened = replace(closed, curve=lambda flow: curve_of(block).time(flow, *arguments))
+    opened = replace(closed, curve=lambda flow: block.follower.curve(block).time(flow, *arguments))
     try:
         return opened.drawn(np.zeros(1)) if is_open > 0.5 else closed
     except ZeroDivisionError:
@@ -109,7 +115,15 @@ def draw_pieces(
             for link, options in states.items()
         }
 
-    states = redrawn(lambda *_: np.linspace(0, total, _SAMPLES + 1))
+    try:
+        states = redrawn(lambda *_: np.linspace(0, total, _SAMPLES + 1))
+        _require_rising(routes, states, total)
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{routes.block.name}.curve does not rise all the way to {total:,.7g} trips, as one "
+            "with a pole does not, so straight pieces cannot draw it. Export to .nl, or use "
+            "another method."
+        ) from error
     likely = _most_flows(routes, states, total)
     states = redrawn(
         lambda link, at, state: np.unique(
@@ -121,6 +135,25 @@ def draw_pieces(
         link: [_cut(state, end) for state, end in zip(options, most[link], strict=True)]
         for link, options in states.items()
     }
+
+
+def _require_rising(routes: Routes, states: dict[str, list[State]], total: float) -> None:
+    flow = pyo.Var(bounds=(0, total))
+    flow.construct()
+    for state in (it for options in states.values() for it in options if len(it.flows) > 1):
+        is_rising = (
+            np.diff(state.times.astype(float, casting="same_kind")) >= -1e-9 * state.times[1:]
+        )
+        if not is_rising.all():
+            raise ValueError
+        if routes.block.curve not in STANDARD_CURVES and state.curve is not None:
+            for pole in poles_of(state.curve(flow), flow):
+                signs = set()
+                for at in state.flows[1:].tolist():
+                    flow.set_value(at)
+                    signs.add(pyo.value(pole) > 0)
+                if len(signs) > 1:
+                    raise ValueError
 
 
 def _cut(state: State, end: float) -> State:

@@ -5,7 +5,7 @@ Each link is in one of its states, whose straight pieces its flow fills in order
 
 import inspect
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ import pyomo.environ as pyo
 
 from ...models.arrays import Floats
 from ...models.delay import Algebra, DelayCurve
-from ..algebra.terms import largest, tighten
-from ..followers.follower import Block
+from ...models.errors import InputError
+from ..algebra.components import Block
+from ..algebra.terms import is_constant, largest, tighten
+from ..followers.follower import Conditions
 from .conditions import add_detours, add_potentials
 from .link_states import State, draw_pieces, states_of
 from .routes import Routes
@@ -22,11 +24,11 @@ from .routes import Routes
 DEFAULT_SEGMENTS = 8
 
 
-@dataclass(frozen=True)
-class Pieces:
+@dataclass(kw_only=True)
+class Pieces(Conditions):
     """What was drawn: each link's variables, and its states."""
 
-    block: Block
+    routes: Routes
     variables: dict[str, list[Any]]
     states: dict[str, list[State]]
 
@@ -80,13 +82,20 @@ def _hinged(count: int) -> DelayCurve:
     return DelayCurve(time)
 
 
-def add_linear_conditions(routes: Routes, segments: int) -> Pieces:
+def add_linear_conditions(routes: Routes, segments: int | None) -> Pieces:
+    """Without `segments` the links do not congest, and so need no pieces."""
     block = routes.block
+    if not all(map(is_constant, block.follower.trips(block))):
+        raise InputError(
+            f"{block.name}.trips is not constant, so it does not fit the linear form. "
+            "The nonlinear form takes it: export to .nl or .gms."
+        )
+    routes.add_switches()
     used = {arc.name for arcs in routes.usable.values() for arc in arcs.values()}
     variables, states = {}, {}
     for link in block.links:
         variables[link], states[link] = states_of(routes, link)
-    if block.follower.is_congested:
+    if segments is not None:
         states = draw_pieces(routes, states, used, segments)
     costs = {
         link: (
@@ -98,15 +107,15 @@ def add_linear_conditions(routes: Routes, segments: int) -> Pieces:
     }
     add_potentials(routes, costs)
     routes.add_flows()
-    if block.follower.is_congested:
+    if segments is not None:
         _add_pieces(routes, variables, states)
-    add_detours(routes)
+    add_detours(routes, partial(block.follower.cost, block))
 
     block.is_used = pyo.Var(block.uses, within=pyo.Binary)
 
     def flow_only_if_used(_: Block, origin: str, arc: str) -> Algebra:
         most = block.origin_flow[origin, arc].ub
-        if block.follower.is_congested:
+        if segments is not None:
             most = min(most, block.flow[routes.arcs[arc].name].ub or 0.0)
         return block.origin_flow[origin, arc] <= most * block.is_used[origin, arc]
 
@@ -117,7 +126,7 @@ def add_linear_conditions(routes: Routes, segments: int) -> Pieces:
 
     block.detour_only_if_unused = pyo.Constraint(block.uses, rule=detour_only_if_unused)
 
-    return Pieces(block, variables, states)
+    return Pieces(block, [], routes.idle_pairs(), routes=routes, variables=variables, states=states)
 
 
 def _add_pieces(
@@ -167,5 +176,5 @@ def _add_pieces(
         tighten(block.link_time[link], min(every_time), max(every_time))
 
     # Redundant, but it brings the linear relaxation close to an equilibrium.
-    least_cost = sum(block.trips[pair] * block.time[pair] for pair in block.pairs)
+    least_cost = sum(routes.trips(*pair) * block.time[pair] for pair in block.pairs)
     block.no_excess_cost = pyo.Constraint(expr=total_cost <= least_cost * (1 + 1e-9))

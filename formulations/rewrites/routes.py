@@ -4,30 +4,35 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import pyomo.environ as pyo
 
 from ...models import limits
 from ...models.arrays import Floats
 from ...models.delay import Algebra
+from ...models.errors import InputError
 from ...models.network import Link
-from ..algebra.terms import bounds_of, is_constant, set_scale, tighten
-from ..followers.follower import Block, curve_inputs, curve_of
-
-
-def flow_count(block: Block) -> int:
-    """At most how many flow variables the follower's algebra takes."""
-    follower = block.follower
-    return len({origin for origin, _ in follower.pairs}) * len(follower.arcs.links)
+from ..algebra.components import Block
+from ..algebra.ranges import range_of
+from ..algebra.terms import bounds_of, free_variables, is_constant, is_number, set_scale, tighten
 
 
 class Routes:
-    """The arcs that each origin's trips can use. An arc is a link in one direction."""
+    """The arcs that each origin's trips can use. An arc is a link in one direction.
 
-    def __init__(self, block: Block) -> None:
+    If the block `stays_editable`, nothing is derived from what its inputs are now.
+    """
+
+    def __init__(self, block: Block, stays_editable: bool = False) -> None:
         remedy = "Use fewer origins, or a method that needs no algebra, such as the GA."
-        limits.SINGLE_LEVEL_FLOWS.check(flow_count(block), block.name, remedy)
-        self.block = block
+        limits.SINGLE_LEVEL_FLOWS.check(block.follower.size(block), block.name, remedy)
+        self.block, self.stays_editable = block, stays_editable
+        # By link: 1 or 0, or algebra that is one of these in every design.
+        self.open: dict[str, Algebra] = {}
+        self.formulas: list[tuple[Any, Algebra]] = []
+        self._closed = set() if stays_editable else set(filter(self._never_opens, block.links))
+        self._trips = dict(zip(block.pairs, block.follower.trips(block), strict=False))
         network, count = block.follower.arcs, len(block.links)
         names = [arc.name + " reverse" * (at >= count) for at, arc in enumerate(network.links)]
         self.arcs = dict(zip(names, network.links, strict=True))
@@ -41,21 +46,53 @@ class Routes:
             self.usable[origin] = {name_of[id(arc)]: arc for arc in _leading_to(ends, arcs)}
 
     def is_closed(self, link: str) -> bool:
-        """Whether no design can open it: it is shut, or has no finite cost, as with no capacity."""
+        return link in self._closed
+
+    def add_switches(self) -> None:
+        """A link is open where `open` is above a half. Unless that is a binary, it gets one."""
         block = self.block
-        if bounds_of(block.open[link])[1] <= 0.5:
+        block.is_open, block.opening = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
+        for link in block.links:
+            stated = block.open[link]
+            lower, upper = range_of(stated)
+            variables = free_variables(stated)
+            is_binary = len(variables) == 1 and variables[0].is_binary()
+            if lower > 0.5 or upper <= 0.5:
+                self.open[link] = int(lower > 0.5)
+            elif is_binary and (lower, upper) == (0, 1) and stated.polynomial_degree() == 1:
+                self.open[link] = stated
+            elif upper - lower < math.inf:
+                self.open[link] = switch = block.is_open.add()
+                block.opening.add(stated <= 0.5 + (upper - 0.5) * switch)
+                block.opening.add(stated >= lower + (0.5 - lower) * switch)
+                self.formulas.append((switch, pyo.Expr_if(stated <= 0.5, 0, 1)))
+            else:
+                raise InputError(f"{stated.name} has no bounds. Bound the variables that it reads.")
+
+    def _never_opens(self, link: str) -> bool:
+        """Whether it is shut in every design, or has no finite cost, as with no capacity."""
+        block = self.block
+        if range_of(block.open[link])[1] <= 0.5:
             return True
-        inputs = curve_inputs(block, link)
+        inputs = block.follower.curve_inputs(block, link)
         try:
             if all(map(is_constant, inputs)):
-                return not curve_of(block).time(0.0, *map(pyo.value, inputs)) < math.inf
+                return not block.follower.curve(block).time(0.0, *map(pyo.value, inputs)) < math.inf
         except ZeroDivisionError:
             return True
         return False
 
     def trips(self, origin: str, destination: str) -> Algebra:
         """Routes that carry no trips are traced with one each."""
-        return self.block.trips[origin, destination] if hasattr(self.block, "trips") else 1.0
+        return self._trips.get((origin, destination), 1.0)
+
+    def idle_pairs(self) -> list[tuple[Any, str]]:
+        """The times that no flow holds up, with that reason."""
+        return [
+            (self.block.time[pair], "the pair has no trips")
+            for pair, trips in self._trips.items()
+            if is_constant(trips) and not pyo.value(trips) > 0
+        ]
 
     def most_trips(self, origin: str) -> float:
         return sum(bounds_of(self.trips(origin, end))[1] for end in self.destinations[origin])
@@ -83,39 +120,47 @@ class Routes:
         )
         block.origin_flow = pyo.Var(block.uses, within=pyo.NonNegativeReals, initialize=0)
         net_inflow: dict[tuple[str, str], Algebra] = dict.fromkeys(block.pairs, 0)
-        on_link = defaultdict(list)
+        self.on_link: dict[str, list[Any]] = {link: [] for link in block.links}
         for origin, arcs in self.usable.items():
-            most = self.most_trips(origin)
             for name, arc in arcs.items():
                 flow = block.origin_flow[origin, name]
-                tighten(flow, 0, most)
-                set_scale(flow, most)
-                on_link[arc.name].append(flow)
+                self.on_link[arc.name].append(flow)
                 net_inflow[origin, arc.head] = net_inflow.get((origin, arc.head), 0) + flow
                 if arc.tail != origin:
                     net_inflow[origin, arc.tail] = net_inflow.get((origin, arc.tail), 0) - flow
         block.reaches = pyo.Set(dimen=2, initialize=list(net_inflow))
-
-        def conservation(_: Block, origin: str, node: str) -> Algebra:
+        block.conservation = pyo.Constraint(block.reaches)
+        for (origin, node), inflow in net_inflow.items():
+            if is_number(inflow):
+                raise InputError(
+                    f"{block.name}: no design has a route from {origin} to {node}, which "
+                    "constraints cannot state. Use the GA or enumeration."
+                )
             ending = self.trips(origin, node) if (origin, node) in block.pairs else 0
-            return net_inflow[origin, node] == ending
+            block.conservation[origin, node] = inflow == ending
+        if hasattr(block, "flow"):
+            used = [link for link, flows in self.on_link.items() if flows or self.stays_editable]
+            block.link_flow = pyo.Constraint(used)
+            for link in used:
+                block.link_flow[link] = block.flow[link] == sum(self.on_link[link])
+        if not self.stays_editable:
+            self._bound_flows()
 
-        block.conservation = pyo.Constraint(block.reaches, rule=conservation)
-
+    def _bound_flows(self) -> None:
+        block = self.block
         sizes = {origin: self.most_trips(origin) for origin in self.usable}
+        for (origin, _), flow in block.origin_flow.items():
+            tighten(flow, 0, sizes[origin])
+            set_scale(flow, sizes[origin])
         for (origin, _), row in block.conservation.items():
             set_scale(row, sizes[origin])
-        if hasattr(block, "flow"):
-            block.link_flow = pyo.Constraint(
-                list(on_link), rule=lambda _, link: block.flow[link] == sum(on_link[link])
-            )
-            for link, flow in block.flow.items():
-                if link in on_link:
-                    tighten(flow, 0, sum(sizes.values()))
-                    set_scale(flow, max(sizes.values()))
-                    set_scale(block.link_flow[link], max(sizes.values()))
-                else:
-                    flow.fix(0)
+        for link, flow in (block.component("flow") or {}).items():
+            if self.on_link[link]:
+                tighten(flow, 0, sum(sizes.values()))
+                set_scale(flow, max(sizes.values()))
+                set_scale(block.link_flow[link], max(sizes.values()))
+            else:
+                flow.fix(0)
 
     def set_flows(self, by_origin: Mapping[str, Floats]) -> None:
         """`by_origin` holds a flow for every arc, in the follower's order."""

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...formulations.rewrites.beckmann import add_beckmann
+from ...formulations.algebra.components import add_under_free_name, copy_model
+from ...formulations.followers.follower import leaders_own, outputs_of
 from ...formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ...models.arrays import Floats
 from ...models.errors import InputError, unknown
@@ -15,7 +16,7 @@ from ...models.files import replacing, write_text
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.evaluator import Evaluator
 from ..responders.responder import TIGHT_GAP, store_outputs
-from .single_level import SingleLevel, copy_model
+from .single_level import SingleLevel
 from .solver_files import FORMATS, LINEAR_FORMATS, Labels, write_model
 
 
@@ -50,27 +51,38 @@ def export(
 
 
 def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> Any:
-    """Beckmann's programs of all equilibria, which share nothing once the design is fixed."""
-    chosen = [it for it in bilevel.followers if it.block.follower.is_congested] or bilevel.followers
-    if not chosen:
+    """The followers' own programs, which share nothing once all that they read is fixed."""
+    chosen = [it for it in bilevel.followers if not it.block.follower.is_auxiliary]
+    if not (chosen := chosen or bilevel.followers):
         raise InputError("the model has no follower to export.")
+    for follower in (
+        it for it in chosen if any(up is other for up in it.upstream for other in chosen)
+    ):
+        raise InputError(
+            f"{follower.block.name} reads another follower, so they are not one program."
+        )
     model, twins = copy_model(bilevel.model)
-    for component in list(model.component_objects((pyo.Objective, pyo.Constraint))):
+    blocks = [twins[id(follower.block)] for follower in chosen]
+    for component in list(leaders_own(model, (pyo.Objective, pyo.Constraint), blocks)):
         component.deactivate()
     for variable, number in zip(bilevel.design.variables, design.tolist(), strict=True):
         twins[id(variable)].fix(number, skip_validation=True)
     terms = []
-    for follower in chosen:
-        block = twins[id(follower.block)]
-        response = follower.responder(design, TIGHT_GAP, follower.before)
-        if not np.isfinite(response.outputs).all():
-            raise InputError(f"{block.name}: at this design some trips have no route.")
-        for flow in (block.component("flow") or {}).values():
-            flow.unfix()
-            flow.bounds = None, None
-        block.time.unfix()
+    for original, response in bilevel.all_responses(
+        Evaluator(bilevel)(design, TIGHT_GAP).responses
+    ):
+        block = twins[id(original)]
+        for output in block.follower.planner_outputs(block):
+            output.unfix()
+            output.bounds = None, None
         store_outputs(block, response)
-        block.time.fix()
-        terms.append(add_beckmann(block, segments=segments))
-    model.add_component("follower_objective", pyo.Objective(expr=sum(terms)))
+        if not any(block is it for it in blocks):
+            for output in outputs_of(block):
+                output.fix()
+        elif not np.isfinite(response.outputs).all():
+            why = response.why or f"{block.name}: some trips have no route"
+            raise InputError(f"at this design, {why}.")
+        else:
+            terms.append(block.follower.add_standalone(block, segments))
+    add_under_free_name(model, "follower_objective", pyo.Objective(expr=sum(terms)))
     return model

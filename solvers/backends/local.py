@@ -44,7 +44,7 @@ class LocalSolver:
         evaluation = run.evaluator(start, TIGHT_GAP)
         self.single.start_from(evaluation)
         if self._program is None:
-            set_scale(self.single.goal, abs(evaluation.score[VALUE]) / 10)
+            set_scale(self.single.goal, run.size_of(evaluation.score[VALUE]) / 10)
             self._program = NonlinearProgram(self.single.model)
         steps = self._steps[min(skipped_steps, len(self._steps) - 1) :]
         for step, relaxation in enumerate(steps):

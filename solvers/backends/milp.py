@@ -4,11 +4,13 @@ import math
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+import pyomo.environ as pyo
 
+from ...models.arrays import Floats
 from ...models.errors import SolverError
 from ..evaluation.evaluator import VALUE
 from ..evaluation.scoring import Leaders
@@ -45,45 +47,42 @@ def run_highs(run: Run, highs: Any, doing: str, gap: float) -> None:
         raise SolverError(f"HiGHS failed: {highs.modelStatusToString(highs.getModelStatus())}.")
 
 
+def proven_bound(highs: Any) -> float:
+    """Below a minimization. A model with no whole numbers is an LP, which sets no MIP bound."""
+    info, lp = highs.getInfo(), highs.getLp()
+    if any(kind != highspy.HighsVarType.kContinuous for kind in lp.integrality_):
+        return float(info.mip_dual_bound)
+    is_solved = highs.getModelStatus() == _STATUS.kOptimal
+    return float(info.objective_function_value) if is_solved else -math.inf * lp.sense_.value
+
+
+class _Linear(NamedTuple):
+    solver: str
+    ending: str
+    design: Floats | None
+    objective: float
+    bound: float
+
+
 def solve_milp(run: Run, segments: int, first_plans: Callable[[], Leaders]) -> Found:
-    """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
     single = SingleLevel(run.bilevel, segments)
-    labels = Labels(single.variables)
-    highs = highspy.Highs()
-    highs.silent()
-    with tempfile.TemporaryDirectory() as folder:
-        write_model(single.model, Path(folder, "model.lp"), labels)
-        if highs.readModel(str(Path(folder, "model.lp"))) == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS could not read the linear form. Are its figures too large?")
-    leaders = first_plans()
-    if leaders.best < math.inf:
-        single.start_binaries(leaders.designs[0])
-        columns = [labels.components.get(label) for label in highs.getLp().col_names_]
-        given = {
-            at: it.value
-            for at, it in enumerate(columns)
-            if it is not None and it.is_integer() and it.value is not None
-        }
-        highs.setSolution(len(given), np.array(list(given)), np.array(list(given.values()), float))
-    run_highs(run, highs, "HiGHS: solving the linear form", run.tolerance / 2)
-
-    info, ending = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus())
+    if list(single.model.component_objects(pyo.SOSConstraint, active=True)):
+        run.declined["HiGHS"] = "it takes no special ordered sets, which state a follower's program"
+        solver, ending, design, linear, bound = _by_scip(run, single)
+    else:
+        solver, ending, design, linear, bound = _by_highs(run, single, first_plans)
     ending = "stopped early" if run.was_stopped else ending
-    found = Found("milp", details={"segments": segments, "linear_status": ending.lower()})
-    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        found.warnings.append(f"HiGHS has no plan for the linear form: {ending.lower()}.")
+    found = Found("milp", route=f"{solver} on the linear form")
+    found.details = {"segments": segments, "linear_status": ending}
+    if design is None:
+        found.warnings.append(f"{solver} has no plan for the linear form: {ending}.")
         return found
-    for label, number in zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True):
-        if label in labels.components:
-            labels.components[label].set_value(number, skip_validation=True)
-    found.designs = [run.bilevel.design.rounded(single.design())]
-
-    linear = info.objective_function_value
-    true = run.bilevel.sign * run.evaluator(found.designs[0], TIGHT_GAP).score[VALUE]
-    error = abs(linear - true) / abs(true) if true else np.nan
+    found.designs = [design]
+    true = run.bilevel.sign * run.evaluator(design, TIGHT_GAP).score[VALUE]
+    error = abs(linear - true) / abs(true) if true and math.isfinite(true) else np.nan
     found.details |= {
         "linear_objective": linear,
-        "linear_bound": finite(info.mip_dual_bound),
+        "linear_bound": finite(bound),
         "approximation_error": finite(error),
     }
     if math.isfinite(error):
@@ -92,3 +91,42 @@ def solve_milp(run: Run, segments: int, first_plans: Callable[[], Leaders]) -> F
             f"{true:.7g}. Its bound holds for the linear form alone."
         )
     return found
+
+
+def _by_scip(run: Run, single: SingleLevel) -> _Linear:
+    from .scip import Scip
+
+    scip, sign = Scip(run, single), run.bilevel.sign
+    ending = scip.optimize("SCIP: solving the linear form")
+    design = next(scip.designs(), None)
+    return _Linear("SCIP", ending, design, sign * scip.model.getPrimalbound(), sign * scip.bound)
+
+
+def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders]) -> _Linear:
+    """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
+    labels = Labels(single.variables)
+    highs = highspy.Highs()
+    highs.silent()
+    with tempfile.TemporaryDirectory() as folder:
+        write_model(single.model, Path(folder, "model.lp"), labels)
+        if highs.readModel(str(Path(folder, "model.lp"))) == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS could not read the linear form. Are its figures too large?")
+    columns = [labels.components.get(label) for label in highs.getLp().col_names_]
+    if (leaders := first_plans()).best < math.inf:
+        single.start_from(run.evaluator(leaders.designs[0], TIGHT_GAP))
+        given = {
+            at: it.value
+            for at, it in enumerate(columns)
+            if it is not None and it.is_integer() and it.value is not None
+        }
+        highs.setSolution(len(given), np.array(list(given)), np.array(list(given.values()), float))
+    run_highs(run, highs, "HiGHS: solving the linear form", run.tolerance / 2)
+
+    info, design = highs.getInfo(), None
+    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+        for column, number in zip(columns, highs.getSolution().col_value, strict=True):
+            if column is not None:
+                column.set_value(number, skip_validation=True)
+        design = run.bilevel.design.rounded(single.design())
+    ending = highs.modelStatusToString(highs.getModelStatus()).lower()
+    return _Linear("HiGHS", ending, design, info.objective_function_value, proven_bound(highs))

@@ -1,87 +1,108 @@
 """A global proof for the exact single-level form, by SCIP."""
 
 import math
-import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pyscipopt
 
-from ...models.errors import InputError, SolverError
-from ..evaluation.evaluator import VALUE, VIOLATION
+from ...models.arrays import Floats
+from ...models.errors import SolverError
 from ..evaluation.scoring import Leaders
-from ..responders.responder import TIGHT_GAP
 from ..run import Found, Run
-from .single_level import SingleLevel
+from .quiet import without_standard_error
+from .single_level import NoSingleLevel, SingleLevel
 from .solver_files import Labels, write_model
 
 _EVENTS = pyscipopt.SCIP_EVENTTYPE.NODESOLVED | pyscipopt.SCIP_EVENTTYPE.LPSOLVED
-_STANDARD_ERROR = 2
 _ENDINGS = ("optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit")
+# SCIP's tolerances are absolute, so it minimizes an objective of about this size.
+_SCALED = 1000.0
 
 
-def solve_globally(run: Run, leaders: Leaders) -> Found:
+def size_for_scip(run: Run, best: float) -> float:
+    """The best value's size, unless that is so near 0 that the rest would dwarf it."""
+    floor = max(min(run.typical, 1.0), 1e-6 * run.typical)
+    return max(abs(best), floor) if math.isfinite(best) else run.typical
+
+
+def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
     """`leaders` holds the plans to beat. SCIP then need only look below the best of them."""
-    single, sign = SingleLevel(run.bilevel, factored=True), run.bilevel.sign
-    size = abs(leaders.best) if 0 < abs(leaders.best) < math.inf else 1.0
-    # SCIP's tolerances are absolute, so it minimizes an objective of about this size.
-    factor = 1000 / size
-    single.goal.set_value(sign * factor * single.goal.expr)
-    single.goal.sense = 1
-    labels = Labels(single.variables)
-    scip = _read(single, labels)
-    scip.setParam("limits/gap", run.tolerance / 4)
-    scip.setParam("limits/time", min(max(run.seconds_left, 0.5), 1e9))
-    scip.setParam("numerics/feastol", 1e-8)
-    scip.setParam("misc/catchctrlc", False)
-    scip.setParam("randomization/randomseedshift", run.seed % 2**20)
-    scip.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
-    cutoff = run.cutoff(leaders.best)
+    unit = min(run.typical, 1.0)
+    scip = Scip(run, single, _SCALED / size_for_scip(run, leaders.best))
+    is_zero = abs(leaders.best) <= run.tolerance * unit
+    cutoff = leaders.best - run.tolerance * unit / 2 if is_zero else run.cutoff(leaders.best)
     if cutoff < math.inf:
-        scip.setObjlimit(factor * cutoff)
-        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        scip.model.setObjlimit(scip.factor * cutoff)
+        scip.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+    status = scip.optimize("SCIP: proving", run.tolerance * unit / 2)
 
-    _optimize(run, scip, factor)
-    status = scip.getStatus()
-    run.was_stopped = status in ("timelimit", "userinterrupt")
-    found = Found("exact", list(leaders.designs))
-    found.details = {"algorithm": "SCIP", "nodes": scip.getNTotalNodes()}
-    for solution in scip.getSols()[:3]:
-        for variable in scip.getVars():
-            if variable.name in labels.components:
-                labels.components[variable.name].set_value(solution[variable], skip_validation=True)
-        found.designs.append(run.bilevel.design.rounded(single.design()))
+    found = Found("exact", list(scip.designs()), unit=unit, route="SCIP on the single-level form")
+    found.details = {"algorithm": "SCIP", "nodes": scip.model.getNTotalNodes()}
     if status not in _ENDINGS:
         found.warnings.append(f"SCIP ended with the status '{status}', and proved nothing.")
-        return found
-    dual = math.inf if status == "infeasible" else scip.getDualbound() / factor
-    found.bound = min(dual, cutoff) if dual > -1e18 / factor else None
-    _drop_refuted_bound(run, found)
+    elif single.doubts:
+        found.warnings.append(f"SCIP's bound is not reported, as {single.doubts[0]}.")
+    elif (bound := min(scip.bound, cutoff)) > -math.inf:
+        found.bound = bound
     return found
 
 
-def _optimize(run: Run, scip: Any, factor: float) -> None:
-    """SCIP's LP solver chatters on standard error, which is therefore open only for progress."""
+class Scip:
+    """The single-level form in SCIP, which minimizes the objective times `factor`."""
 
-    def check(model: Any, event: Any) -> None:
-        os.dup2(usual, _STANDARD_ERROR)
-        run.say("SCIP: proving", model.getDualbound() / factor)
-        os.dup2(nowhere, _STANDARD_ERROR)
-        if run.is_over():
-            model.interruptSolve()
+    def __init__(self, run: Run, single: SingleLevel, factor: float = 1.0) -> None:
+        self.run, self.single, self.factor = run, single, factor
+        self.labels, stated = Labels(single.variables), (single.goal.expr, single.goal.sense)
+        single.goal.expr, single.goal.sense = run.bilevel.sign * factor * stated[0], 1
+        self.model = _read(single, self.labels)
+        single.goal.expr, single.goal.sense = stated
+        self.model.setParams({
+            "limits/gap": run.tolerance / 4,
+            "limits/time": min(max(run.seconds_left, 0.5), 1e9),
+            "numerics/feastol": 1e-8,
+            "misc/catchctrlc": False,
+            "randomization/randomseedshift": run.seed % 2**20,
+            "presolving/donotaggr": True,
+            "presolving/donotmultaggr": True,
+        })  # fmt: skip
 
-    scip.attachEventHandlerCallback(check, [_EVENTS])
-    usual, nowhere = os.dup(_STANDARD_ERROR), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(nowhere, _STANDARD_ERROR)
-        scip.optimize()
-    except Exception as error:  # PySCIPOpt raises plain Exception for the solver's errors.
-        raise SolverError(f"SCIP failed: {error}") from error
-    finally:
-        os.dup2(usual, _STANDARD_ERROR)
-        os.close(usual)
-        os.close(nowhere)
+    def optimize(self, doing: str, zero: float = 0.0) -> str:
+        """It also ends once both its bounds are within `zero` of 0, where no ratio closes."""
+
+        def check(model: Any, event: Any) -> None:
+            with open_again():
+                self.run.say(doing, model.getDualbound() / self.factor)
+            ends = abs(model.getDualbound()) + abs(model.getPrimalbound())
+            if ends < zero * self.factor or self.run.is_over():
+                model.interruptSolve()
+
+        self.model.attachEventHandlerCallback(check, [_EVENTS])
+        try:
+            with without_standard_error() as open_again:
+                self.model.optimize()
+        except Exception as error:  # PySCIPOpt raises plain Exception for the solver's errors.
+            raise SolverError(f"SCIP failed: {error}") from error
+        status = str(self.model.getStatus())
+        self.run.was_stopped = status == "timelimit" or (
+            status == "userinterrupt" and self.run.is_over()
+        )
+        return status
+
+    @property
+    def bound(self) -> float:
+        dual = math.inf if self.model.getStatus() == "infeasible" else self.model.getDualbound()
+        return dual / self.factor if dual > -1e18 else -math.inf
+
+    def designs(self) -> Iterator[Floats]:
+        """Those of its best few solutions."""
+        for solution in self.model.getSols()[:3]:
+            for variable in self.model.getVars():
+                if (twin := self.labels.components.get(variable.name)) is not None:
+                    twin.set_value(solution[variable], skip_validation=True)
+            yield self.run.bilevel.design.rounded(self.single.design())
 
 
 def _read(single: SingleLevel, labels: Labels) -> Any:
@@ -95,19 +116,8 @@ def _read(single: SingleLevel, labels: Labels) -> Any:
         try:
             scip.readProblem(str(path))
         except OSError as error:
-            raise InputError(
+            raise NoSingleLevel(
                 "SCIP cannot read the model: it takes arithmetic, powers, abs, sqrt, exp, log, "
                 "sin and cos, but no Expr_if. Use --method ga or --method ipopt."
             ) from error
     return scip
-
-
-def _drop_refuted_bound(run: Run, found: Found) -> None:
-    """A feasible design below the bound shows that rounding errors misled the solver."""
-    for design in found.designs:
-        score = run.evaluator(design, TIGHT_GAP).score
-        margin = 10 * max(run.tolerance, 1e-6) * abs(score[VALUE]) + 1e-9
-        is_below = found.bound is not None and score[VALUE] < found.bound - margin
-        if is_below and score[VIOLATION] == 0:
-            found.bound = None
-            found.warnings.append("A plan beats SCIP's bound, so the bound is not reported.")

@@ -12,9 +12,9 @@ from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from ...formulations.algebra.components import active_algebra
 from ...formulations.algebra.terms import holds
 from ...models.errors import InputError
-from .single_level import active_algebra
 
 LINEAR_FORMATS = (".lp", ".mps")
 FORMATS = (".nl", ".gms", *LINEAR_FORMATS)

@@ -1,20 +1,23 @@
 """A Pyomo model as every method reads it: a design, its followers, and the leader's algebra."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ...formulations.followers.follower import Block, Model, followers, outputs_of
+from ...formulations.algebra.components import Block, Model, take_steps
+from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, row_of
+from ...formulations.followers.follower import leaders_own, outputs_of
 from ...models.arrays import Flags, Floats
-from ...models.delay import Algebra
 from ...models.errors import InputError, examples
-from ..responders.responder import TIGHT_GAP, Responder, Response, store_before, store_outputs
+from ..responders.responder import Response, store_outputs
 from .design import DesignVariables
+from .do_nothing import Solved, reads_before, refuse_reading_before, solve_do_nothing
 from .symbolic import Translator, column, dependence
 
 # How far a constraint may be missed, as a share of its bound.
@@ -24,38 +27,6 @@ _READABLE = {
     pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective,
     pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var,
 }  # fmt: skip
-
-
-class Row(NamedTuple):
-    """One of the leader's constraints."""
-
-    owner: Any
-    lower: float
-    body: Algebra
-    upper: float
-
-
-class Solved(NamedTuple):
-    block: Block
-    responder: Responder
-    # The response to doing nothing.
-    before: Response
-    # The design variables that its inputs depend on.
-    reads: Flags
-
-
-def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
-    """Compile each follower, and fill its `_before` Params."""
-    solved = []
-    for block in followers(model):
-        responder = Responder(block, design)
-        before = responder(design.do_nothing, TIGHT_GAP)
-        store_before(block, before)
-        sparsity = responder.inputs.function.jac_sparsity(0, 0)
-        reads = np.zeros(len(design), bool)
-        reads[sparsity.get_col()] = True
-        solved.append(Solved(block, responder, before, reads))
-    return solved
 
 
 class Bilevel:
@@ -70,23 +41,33 @@ class Bilevel:
             self.model = model
             self.design = DesignVariables(model)
             self.followers = solve_do_nothing(model, self.design)
-            self.swayed = [follower for follower in self.followers if follower.reads.any()]
+            self.swayed = [follower for follower in self.followers if follower.is_swayed]
+            blocks = [follower.block for follower in self.followers]
+            self.goal = _active_objective(model, blocks)
+            constraints = list(leaders_own(model, pyo.Constraint, blocks))
+            _require_befores(self.followers, [self.goal, *constraints])
+            take_steps(model)
+            self.design.read_bounds()
+
             known = {
                 id(output): number
-                for block, _, before, reads in self.followers
-                if not reads.any()
-                for output, number in zip(outputs_of(block), before.outputs.tolist(), strict=True)
+                for it in self.followers
+                if not it.is_swayed
+                for output, number in zip(
+                    outputs_of(it.block), it.before.outputs.tolist(), strict=True
+                )
             }
             outputs = [output for follower in self.swayed for output in outputs_of(follower.block)]
             self.translate = Translator([*self.design.variables, *outputs], known)
             self.symbols = self.translate.symbols
-
-            self.goal = _active_objective(model)
             self.sign = 1.0 if self.goal.is_minimizing() else -1.0
             self.objective = ca.SX(self.sign * self.translate(self.goal.expr, self.goal))
-            self.rows = _rows(model, self.followers)
+            self.rows = [*map(row_of, constraints), *(it for b in blocks for it in _output_rows(b))]
             self.bodies = column(self.translate(row.body, row.owner) for row in self.rows)
 
+        ends = np.cumsum([len(self.design), *(it.responder.output_count for it in self.swayed)])
+        # Where each swayed follower's outputs lie among the symbols.
+        self.spans = [slice(start, stop) for start, stop in pairwise(ends.tolist())]
         self.row_reads = dependence(self.bodies, self.symbols)
         is_whole = np.append(self.design.is_integer, np.zeros(len(outputs), bool))
         self.is_on_whole_numbers = ~(self.row_reads @ ~is_whole).astype(bool)
@@ -97,18 +78,42 @@ class Bilevel:
             self.is_on_whole_numbers, _TOLERANCE_ON_WHOLE_NUMBERS, FEASIBILITY_TOLERANCE
         )
 
+    def reads(self, *expressions: Any) -> Flags:
+        """Which symbols the leader's own algebra depends on, or these further expressions."""
+        read = np.zeros(self.symbols.numel(), bool)
+        others = ca.vertcat(self.objective, *expressions)
+        read[np.append(dependence(others, self.symbols).indices, self.row_reads.indices)] = True
+        return read
+
+    def needed(self, read: Flags) -> list[bool]:
+        """Which swayed followers matter: by being read, or by perhaps having no response."""
+        needed: set[int] = set()
+        for follower, span in zip(self.swayed[::-1], self.spans[::-1], strict=True):
+            block = follower.block
+            if (
+                id(follower) in needed
+                or read[span].any()
+                or not block.follower.always_responds(block)
+            ):
+                needed |= {id(follower), *map(id, follower.upstream)}
+        return [id(follower) in needed for follower in self.swayed]
+
+    def all_responses(self, responses: Sequence[Response]) -> Iterator[tuple[Block, Response]]:
+        """Every follower's response, given those of the swayed ones."""
+        fresh = iter(responses)
+        return ((it.block, next(fresh) if it.is_swayed else it.before) for it in self.followers)
+
     def store(self, design: Floats, responses: Sequence[Response]) -> None:
         """Put a design, and the swayed followers' responses to it, into the Pyomo model."""
         for variable, number in zip(self.design.variables, design.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
-        fresh = iter(responses)
-        for block, _, before, reads in self.followers:
-            store_outputs(block, next(fresh) if reads.any() else before)
+        for block, response in self.all_responses(responses):
+            store_outputs(block, response)
 
     def broken_rules(self, design: Floats, bodies: Floats) -> list[str]:
         """What a design breaks, in words."""
-        broken = []
+        broken = [fault.partition(". ")[0] for fault in self.design.faults]
         for place, (variable, number) in enumerate(zip(self.design.variables, design, strict=True)):
             lower, upper = self.design.lower[place], self.design.upper[place]
             slack = FEASIBILITY_TOLERANCE * max(abs(number), 1e-3)
@@ -140,8 +145,8 @@ def _check_components(model: Model) -> None:
             )
 
 
-def _active_objective(model: Model) -> Any:
-    active = list(model.component_data_objects(pyo.Objective, active=True))
+def _active_objective(model: Model, blocks: Sequence[Block]) -> Any:
+    active = list(leaders_own(model, pyo.Objective, blocks))
     if len(active) != 1:
         raise InputError(
             f"the model needs exactly one active objective, and has {len(active)}"
@@ -150,27 +155,28 @@ def _active_objective(model: Model) -> Any:
     return active[0]
 
 
-def _rows(model: Model, solved: list[Solved]) -> list[Row]:
-    """The active constraints. To bound or fix a follower's output is to state one more."""
+def _require_befores(followers: Sequence[Solved], components: Sequence[Any]) -> None:
+    for follower in followers:
+        if not follower.before.exists:
+            for component in components:
+                if reads_before([component.expr], follower.block):
+                    refuse_reading_before(follower, component.name)
 
-    def row(owner: Any, lower: float | None, body: Algebra, upper: float | None) -> Row:
-        return Row(
-            owner, -math.inf if lower is None else lower, body, math.inf if upper is None else upper
-        )
 
-    rows = []
-    for constraint in model.component_data_objects(pyo.Constraint, active=True):
-        try:
-            rows.append(row(constraint, *constraint.to_bounded_expression(evaluate_bounds=True)))
-        except (ValueError, ArithmeticError) as error:
-            raise InputError(f"{constraint.name} cannot be read: {error}") from error
-    for output in (output for follower in solved for output in outputs_of(follower.block)):
+def _output_rows(block: Block) -> Iterator[Row]:
+    """To bound or fix an output that travellers choose freely is to state one more constraint."""
+    for output in block.follower.planner_outputs(block):
         if not output.is_continuous():
             raise InputError(f"{output.name} is the travellers' choice, and must stay continuous.")
-        lower, upper = (output.value, output.value) if output.fixed else output.bounds
-        if lower or upper is not None:
-            rows.append(row(output, lower, output, upper))
-    return rows
+        if output.fixed:
+            if fault := misfixed(output):
+                raise InputError(fault)
+            yield Row(output, output.value, output, output.value)
+        elif output.bounds != (
+            (0, None) if output.domain is pyo.NonNegativeReals else (None, None)
+        ):
+            lower, upper = bounds_of_variable(output)
+            yield Row(output, lower, output, upper)
 
 
 def _scale(row: Row) -> float:

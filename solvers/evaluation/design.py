@@ -7,7 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Model, followers, outputs_of
+from ...formulations.algebra.components import Model
+from ...formulations.algebra.terms import bounds_of_variable, misfixed
+from ...formulations.followers.follower import followers, outputs_of
 from ...models.arrays import Floats
 from ...models.errors import InputError, unknown
 
@@ -28,12 +30,16 @@ class DesignVariables:
             for variable in model.component_data_objects(pyo.Var)
             if id(variable) not in outputs
         ]
+        self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
+        self.do_nothing = np.array([_today(model, it) for it in self.variables], dtype=float)
+        self.position = {id(variable): place for place, variable in enumerate(self.variables)}
+
+    def read_bounds(self) -> None:
+        """Apart from the rest, as a bound may read a `_before` figure."""
         bounds = np.array([_bounds(variable) for variable in self.variables]).reshape(-1, 2)
         self.lower, self.upper = bounds[:, 0], bounds[:, 1]
-        self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
-        today = model.component("do_nothing") or pyo.ComponentMap()
-        self.do_nothing = np.array([today.get(it, 0.0) for it in self.variables], dtype=float)
-        self.position = {id(variable): place for place, variable in enumerate(self.variables)}
+        # What is wrong with the values at which variables are fixed.
+        self.faults = [fault for it in self.variables if it.fixed and (fault := misfixed(it))]
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -97,18 +103,28 @@ def _name_and_index(variable: Any) -> tuple[str, str | None]:
     return variable.parent_component().name, index_text(variable.index())
 
 
+def _today(model: Model, variable: Any) -> float:
+    """As the Suffix `do_nothing` says. Else a modeler's constant is itself, and all else is 0."""
+    stated, component = model.component("do_nothing") or {}, variable.parent_component()
+    if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
+        raise InputError(str(misfixed(variable)))
+    if stated and (given := stated.get(variable, stated.get(component))) is not None:
+        return float(pyo.value(given))
+    if any(component is project for project in getattr(model, "_projects", ())):
+        return 0.0
+    if variable.fixed:
+        return float(variable.value)
+    lower, upper = (
+        it if it is None else pyo.value(it, exception=False)
+        for it in (variable.lower, variable.upper)
+    )
+    return float(lower) if lower is not None and lower == upper else 0.0
+
+
 def _bounds(variable: Any) -> tuple[float, float]:
     if variable.fixed:
-        if variable.value is None:
-            raise InputError(f"{variable.name} is fixed, but has no value.")
         return variable.value, variable.value
-    if not (variable.is_integer() or variable.is_continuous()):
-        raise InputError(
-            f"{variable.name} must be binary, integer or continuous. For a choice among listed "
-            "values, use binary variables that sum to 1."
-        )
-    lower = -math.inf if variable.lb is None else variable.lb
-    upper = math.inf if variable.ub is None else variable.ub
+    lower, upper = bounds_of_variable(variable)
     if variable.is_integer():
         return float(np.ceil(lower - 1e-9)), float(np.floor(upper + 1e-9))
     return lower, upper

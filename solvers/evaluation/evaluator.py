@@ -1,8 +1,7 @@
-"""The model's own objective and constraints, compiled, with the kernel as the followers."""
+"""The model's own objective and constraints, compiled, with the followers' responses."""
 
 from collections.abc import Sequence
 from copy import copy
-from itertools import pairwise
 from typing import NamedTuple
 
 import casadi as ca
@@ -10,8 +9,9 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.delay import Algebra
-from ..responders.responder import TIGHT_GAP, Response
+from ..responders.responder import UNKNOWN, Response
 from .bilevel import Bilevel
+from .chain import Chain
 from .helper_variables import helper_formulas
 from .symbolic import Compiled, column
 
@@ -41,36 +41,22 @@ class Evaluator:
     """
 
     def __init__(self, bilevel: Bilevel, watched: Sequence[Algebra] = ()) -> None:
-        self.responders = [follower.responder for follower in bilevel.swayed]
-        self._do_nothing = tuple(follower.before for follower in bilevel.swayed)
-        self._is_stranded = any(
-            follower.before.gap == np.inf and not follower.reads.any()
-            for follower in bilevel.followers
-        )
-        formulas = helper_formulas(bilevel)
+        goals = [ca.SX(bilevel.translate(expression, expression)) for expression in watched]
+        formulas = helper_formulas(bilevel, goals)
         self.helpers = np.array(list(formulas), dtype=int)
         self.complete = Compiled(bilevel.symbols, column(formulas.values()))
 
         misses = _misses(bilevel, self.helpers.tolist())
         on_responses = np.flatnonzero(~bilevel.is_on_whole_numbers).tolist()
-        score = [ca.sum1(misses), bilevel.objective, ca.sum1(misses[on_responses, 0]), 0]
-        score += [bilevel.translate(expression, expression) for expression in watched]
+        score = [ca.sum1(misses), bilevel.objective, ca.sum1(misses[on_responses, 0]), 0, *goals]
         self._leader = Compiled(bilevel.symbols, ca.vertcat(column(score), bilevel.bodies))
         self.score_width = len(score)
-        # A follower that nothing reads is solved only for a result, at the tight gap.
-        read = np.array(self._leader.function.jac_sparsity(0, 0).get_col(), dtype=int)
-        ends = len(bilevel.design) + np.cumsum([0, *(it.output_count for it in self.responders)])
-        self.is_read = [
-            bool(((read >= start) & (read < stop)).any()) for start, stop in pairwise(ends)
-        ]
+        self.followers = Chain(bilevel, goals, self.helpers)
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
         self._aim = VALUE
 
         # A rough cost of one evaluation, in microseconds, that is the same on every machine.
-        self.work = 30 + 0.003 * self._leader.function.n_instructions()
-        self.work += sum(
-            it.work for it, read in zip(self.responders, self.is_read, strict=True) if read
-        )
+        self.work = 30 + 0.003 * self._leader.function.n_instructions() + self.followers.work
 
     def __call__(
         self,
@@ -80,19 +66,14 @@ class Evaluator:
         complete: bool = True,
     ) -> Evaluation:
         """`near` holds the responses to a similar design. Without `complete`, helpers stay."""
-        starts = zip(self.responders, self.is_read, near or self._do_nothing, strict=True)
-        responses = tuple(
-            responder(design, gap, start) if is_read or gap <= TIGHT_GAP else start
-            for responder, is_read, start in starts
-        )
+        responses, reached = self.followers(design, gap, near, complete)
         point = np.concatenate([design, *(response.outputs for response in responses)])
         if complete and len(self.helpers):
             point[self.helpers] = self.complete(point)
         values = self._leader(point)
         score = values[: self.score_width]
-        score[VALUE] = score[self._aim]
-        score[GAP] = max([response.gap for response in responses], default=0.0)
-        if self._is_stranded or not score[GAP] + score[VIOLATION] + abs(score[VALUE]) < np.inf:
+        score[VALUE], score[GAP] = score[self._aim], reached
+        if not (reached < UNKNOWN and score[VIOLATION] + abs(score[VALUE]) < np.inf):
             score[[VIOLATION, VALUE, RESPONSE_VIOLATION]] = np.inf
         return Evaluation(point[: len(design)], score, values[self.score_width :], responses)
 
@@ -124,10 +105,10 @@ class Evaluator:
 
     def signature(self) -> Floats:
         """Numbers that nearly any change to the model changes."""
-        functions = [self._leader, *(responder.inputs for responder in self.responders)]
+        functions = [self._leader, *(responder.inputs for responder in self.followers.responders)]
         random = np.random.default_rng(0)
         parts = [function(random.random(function.function.numel_in(0))) for function in functions]
-        parts += [response.outputs for response in self._do_nothing]
+        parts += [response.outputs for response in self.followers.do_nothing]
         finite = [np.nan_to_num(part, posinf=-1.0, neginf=-2.0) for part in parts]
         return np.array([np.arcsinh(part) @ random.random(len(part)) for part in finite])
 

@@ -4,6 +4,7 @@ A modeler writes `worst >= time[pair]` and minimizes `worst`. A search should no
 such a value, and enumeration could not. Here it is worked out in closed form.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -21,13 +22,16 @@ class _Helper(NamedTuple):
     cost: float
 
 
-def helper_formulas(bilevel: Bilevel) -> dict[int, Symbolic]:
-    """Each helper's position in the design, with its best value in terms of the other symbols."""
+def helper_formulas(bilevel: Bilevel, goals: Sequence[Symbolic]) -> dict[int, Symbolic]:
+    """Each helper's position in the design, with its best value in terms of the other symbols.
+
+    `goals` are minimized ahead of the objective. A variable that they pull both ways is no helper.
+    """
     design = bilevel.design
     is_free = ~design.is_integer & (design.lower < design.upper)
     for follower in bilevel.followers:
         is_free &= ~follower.reads
-    waiting = {int(place): _study(bilevel, int(place)) for place in np.flatnonzero(is_free)}
+    waiting = {int(place): _study(bilevel, int(place), goals) for place in np.flatnonzero(is_free)}
     waiting = {
         place: helper
         for place, helper in waiting.items()
@@ -60,11 +64,14 @@ def _defines(bilevel: Bilevel, row: int, place: int) -> bool:
     return bool(bilevel.lower[row] == bilevel.upper[row] and not (is_among_reals and is_bounded))
 
 
-def _study(bilevel: Bilevel, place: int) -> _Helper:
+def _study(bilevel: Bilevel, place: int, goals: Sequence[Symbolic]) -> _Helper:
     rows = bilevel.row_reads[:, [place]].nonzero()[0].tolist()
     symbol = bilevel.symbols[place]
     factors = {row: _factor(bilevel.bodies[row], symbol) for row in rows}
-    cost = _factor(bilevel.objective, symbol)
+    pulls = [pull for goal in goals if (pull := _factor(goal, symbol)) != 0]
+    cost = pulls[0] if pulls else _factor(bilevel.objective, symbol)
+    if any(pull is None or pull * (cost or 0) < 0 for pull in pulls):
+        cost = None
     constant = {row: factor for row, factor in factors.items() if factor}
     return _Helper(constant, cost is not None and len(constant) == len(rows), cost or 0.0)
 

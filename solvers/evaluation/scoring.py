@@ -6,9 +6,11 @@ from typing import TypeAlias
 import numpy as np
 
 from ...models.arrays import Floats, Ints
+from ..responders.responder import NONE, UNKNOWN
 from ..run import Run
 from ..running.checkpoint import State
 from ..running.interrupts import Stopped
+from .chain import UNSETTLED
 from .evaluator import GAP, SEARCH_GAP, VALUE, VIOLATION, Evaluator
 
 # A batch should take about this many microseconds of `Evaluator.work`.
@@ -54,6 +56,11 @@ class Leaders:
 
     def offer(self, designs: Floats, scores: Floats, gap: float = SEARCH_GAP) -> None:
         self.unconverged += int(((scores[:, GAP] > gap) & (scores[:, GAP] < np.inf)).sum())
+        for mark in (
+            (NONE, UNKNOWN, UNSETTLED) if scores[:, GAP].max(initial=0) >= UNSETTLED else ()
+        ):
+            for row in np.flatnonzero(scores[:, GAP] == mark)[:1].tolist():
+                self.run.unanswered.setdefault(mark, designs[row])
         designs, scores = np.vstack([self.designs, designs]), np.vstack([self.scores, scores])
         distinct = {designs[row].tobytes(): row for row in ranked(scores)[: 2 * _KEPT][::-1]}
         rows = np.array(list(distinct.values()), dtype=int)

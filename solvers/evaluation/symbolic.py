@@ -3,18 +3,19 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 import pyomo.core.expr as ex
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from pyomo.environ import value
 from scipy.sparse import csr_array
 
-from ...formulations.algebra.terms import flattened
+from ...formulations.algebra.terms import flattened, function_name
 from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ...models.errors import InputError
@@ -29,9 +30,13 @@ _OPERATIONS: dict[type, Callable[..., Symbolic]] = {
     ex.PowExpression: lambda base, exponent: _quickly(math.pow, ca.power, base, exponent),
     ex.Expr_ifExpression: ca.if_else,
     ex.EqualityExpression: operator.eq,
-    MaxExpression: lambda *terms: reduce(ca.fmax, terms),
-    MinExpression: lambda *terms: reduce(ca.fmin, terms),
+    MaxExpression: lambda *terms: reduce(partial(_quickly, max, ca.fmax), terms),
+    MinExpression: lambda *terms: reduce(partial(_quickly, min, ca.fmin), terms),
 }
+_PRODUCTS = {ex.ProductExpression, ex.MonomialTermExpression, ex.NPV_ProductExpression}
+# These give a number even where an argument has none, so such an argument is passed on beside them.
+_HIDING = (MaxExpression, MinExpression, ex.Expr_ifExpression)
+_ALWAYS_DEFINED = ("abs", "exp", "ceil", "floor", "sin", "cos", "atan", "sinh", "cosh", "tanh")
 
 # Steps such as `ceil` have a constant derivative too, so a Jacobian alone cannot show linearity.
 _LINEAR_STEPS = frozenset(
@@ -51,6 +56,7 @@ class Translator:
         self._position = {id(variable): index for index, variable in enumerate(variables)}
         scalars = ca.vertsplit(self.symbols) if variables else []
         self._held: list[Any] = []
+        self._is_partial: dict[int, bool] = {}
         # By `id`: the variables, and the named expressions and terms that have been walked.
         self._values = {**(known or {}), **dict(zip(map(id, variables), scalars, strict=True))}
 
@@ -58,59 +64,116 @@ class Translator:
         """Translate one expression. `owner` is the component that errors will name."""
         try:
             return self._walk(expression)
-        except (NotImplementedError, ValueError) as error:
+        except (NotImplementedError, ValueError, TypeError) as error:
             raise InputError(f"{owner} cannot be compiled: {error}") from error
 
     def _walk(self, node: Any) -> Symbolic:
-        if type(node) in native_types:
+        kind: type = type(node)
+        if kind in native_types:
             return float(node)
         if (found := self._values.get(id(node))) is not None:
             return found
-        if not node.is_expression_type():
-            if node.is_variable_type() and not node.fixed:
-                raise ValueError(f"it may not depend on {node.name}")
-            if (number := value(node, exception=False)) is None:
-                raise ValueError(f"{node} has no value")
-            return float(number)
-        if node.is_named_expression_type():
-            if node.expr is None:
-                raise ValueError(f"{node.name} is empty")
-            found = self._values[id(node)] = self._walk(node.expr)
-            return found
-        if isinstance(node, ex.SumExpression):
-            return self._sum(node.args)
+        return _walker(kind)(self, node)
+
+    def _leaf(self, node: Any) -> float:
+        if node.is_variable_type() and not node.fixed:
+            raise ValueError(f"it may not depend on {node.name}")
+        if (number := node(exception=False)) is None:
+            raise ValueError(f"{node} has no value")
+        return math.nan if isinstance(number, complex) else float(number)
+
+    def _named(self, node: Any) -> Symbolic:
+        if node.expr is None:
+            raise ValueError(f"{node.name} is empty")
+        found = self._values[id(node)] = self._walk(node.expr)
+        return found
+
+    def _operation(self, node: Any) -> Symbolic:
         operation = _arithmetic(node.__class__) or _function(node)
-        return _plain(operation(*map(self._walk, node.args)))
+        result = operation(*map(self._walk, node.args))
+        return result if type(result) is float else _plain(result)
+
+    def _hiding(self, node: Any) -> Symbolic:
+        operation = _arithmetic(node.__class__) or _function(node)
+        result = _plain(operation(*map(self._shared, node.args)))
+        compared = node.args
+        if isinstance(node, ex.Expr_ifExpression):
+            compared = getattr(node.args[0], "args", ())
+        for arg in compared:
+            term = self._shared(arg)
+            if type(term) is float:
+                result = math.nan if math.isnan(term) else result
+            elif self._may_be_undefined(arg):
+                result += ca.if_else(term <= math.inf, 0, math.nan)
+        return result
+
+    def _may_be_undefined(self, node: Any) -> bool:
+        if type(node) in native_types or not node.is_expression_type():
+            return False
+        if id(node) not in self._is_partial:
+            first, last = node.args[0], node.args[-1]
+            is_partial = function_name(node) not in ("", *_ALWAYS_DEFINED)
+            if isinstance(node, ex.DivisionExpression | ex.PowExpression):
+                number = self._shared(last)
+                is_plain = type(number) is float and math.isfinite(number)
+                if isinstance(node, ex.DivisionExpression):
+                    is_partial = not (is_plain and number)
+                elif not (is_plain and number.is_integer()):
+                    is_partial = getattr(first, "lb", None) is None or first.lb < 0
+            self._is_partial[id(node)] = is_partial or any(map(self._may_be_undefined, node.args))
+        return self._is_partial[id(node)]
 
     def _shared(self, term: Any) -> Symbolic:
         """Sums with different weights often share their terms."""
-        if id(term) not in self._values:
-            self._values[id(term)] = self._walk(term)
+        if (found := self._values.get(id(term))) is None:
+            found = self._values[id(term)] = self._walk(term)
             # Holding the term keeps its id from being used again.
             self._held.append(term)
-        return self._values[id(term)]
+        return found
 
-    def _sum(self, terms: Iterable[Any]) -> Symbolic:
+    def _sum(self, node: Any) -> Symbolic:
         """Terms go over together: a call into CasADi costs more than the rest."""
-        positions, coefficients, factors, rest = [], [], [], []
-        for term in flattened(terms):
-            is_scaled = (
-                isinstance(term, ex.ProductExpression) and type(term.args[0]) in native_types
-            )
-            factor, variable = term.args if is_scaled else (1, term)
-            if id(variable) in self._position:
-                positions.append(self._position[id(variable)])
+        total, positions, coefficients, factors, rest = 0.0, [], [], [], []
+        known, position = self._values.get, self._position
+        for term in flattened(node.args):
+            factor, other = 1.0, term
+            if type(term) in _PRODUCTS:
+                first, second = term.args
+                if (weight := known(id(first))) is None:
+                    weight = self._shared(first)
+                if type(weight) is float:
+                    factor, other = weight, second
+            if id(other) in position:
+                positions.append(position[id(other)])
                 coefficients.append(factor)
-            else:
-                factors.append(factor)
-                rest.append(self._shared(variable))
-        if len(rest) > 8 and self._position:
+            elif factor:
+                if (found := known(id(other))) is None:
+                    found = self._shared(other)
+                if type(found) is float:
+                    total += factor * found
+                else:
+                    factors.append(factor)
+                    rest.append(found)
+        if len(rest) > 8:
             rest = [ca.dot(ca.SX(ca.DM(factors)), column(rest))]
         else:
             rest = [term if by == 1 else by * term for by, term in zip(factors, rest, strict=True)]
         if positions:
             rest.append(ca.dot(ca.SX(ca.DM(coefficients)), self.symbols[positions]))
-        return _plain(sum(rest[1:], rest[0])) if rest else 0.0
+        if total or not rest:
+            rest.append(total)
+        return _plain(sum(rest[1:], rest[0]))
+
+
+@cache
+def _walker(kind: type) -> Callable[[Translator, Any], Symbolic]:
+    if issubclass(kind, NamedExpressionData):
+        return Translator._named
+    if issubclass(kind, ex.SumExpression):
+        return Translator._sum
+    if issubclass(kind, _HIDING):
+        return Translator._hiding
+    return Translator._operation if issubclass(kind, ExpressionBase) else Translator._leaf
 
 
 def _quickly(on_numbers: Callable[..., float], general: Any, one: Any, other: Any) -> Symbolic:

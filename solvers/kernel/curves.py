@@ -1,7 +1,8 @@
 """A delay curve as machine code that the kernels call by address.
 
-The kernels are compiled once and cached, whatever the curve. Only the curve's few lines are
-compiled in each process, so an edited curve can never meet a stale cache.
+The kernels are compiled once and cached, whatever the curve. A modeler's curve is traced afresh
+for each solve, and its machine code is kept under the traced text. So whatever Param, closure or
+global it reads, it can never meet a stale cache.
 """
 
 import math
@@ -15,11 +16,12 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from ...models.arrays import Floats
-from ...models.delay import BPR, DelayCurve
+from ...models.delay import BPR, STANDARD_CURVES, DelayCurve
 from ...models.errors import InputError
 from .jit import inlined
 
 _SIGNATURE = "float64(float64, CPointer(float64), CPointer(float64))"
+_NO_POLES = "def cost(flow, inputs, slope):\n    return 0.0"
 _PYTHON = {
     ca.OP_ADD: "{} + {}",
     ca.OP_SUB: "{} - {}",
@@ -47,20 +49,33 @@ _PYTHON = {
 
 
 class CompiledCurve:
-    """What a traveller weighs on a link: its time or, if `marginal`, what one more adds in all."""
+    """What a traveller weighs on a link: its time or, if `marginal`, what one more adds in all.
 
-    def __init__(self, curve: DelayCurve, marginal: bool) -> None:
-        self._source = curve, marginal
-        symbols, time, area = _as_symbolic(curve)
+    A `walled` curve takes one more input: the flow past which it goes on along its tangent.
+    """
+
+    def __init__(self, curve: DelayCurve, marginal: bool, walled: bool, owner: Any) -> None:
+        symbols, time, area, poles = _as_symbolic(curve, owner)
         flow, inputs = symbols[0], symbols[1:, 0]
         cost = time + flow * ca.jacobian(time, flow) if marginal else time
-        outputs = ca.cse(ca.densify(ca.vertcat(cost, ca.jacobian(cost, flow))))
-        self._machine_code = _compile(ca.Function("cost", [flow, inputs], [outputs]))
-        self._time_and_area = ca.Function("curve", [flow, inputs], [time, area])
-        self.address: int = self._machine_code.address
+        signs = sum(((pole > 0) * 2.0**place for place, pole in enumerate(poles)), ca.SX(0))
+        sources = [
+            _source(flow, inputs, ca.vertcat(cost, ca.jacobian(cost, flow)), walled),
+            *([_source(flow, inputs, ca.vertcat(signs, 0), False)] if poles else []),
+        ]
+        self.__setstate__((sources, ca.Function("curve", [flow, inputs], [time, area])))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return compile_curve, self._source
+    def __getstate__(self) -> tuple[list[str], Any]:
+        return self._sources, self._time_and_area
+
+    def __setstate__(self, state: tuple[list[str], Any]) -> None:
+        self._sources, self._time_and_area = state
+        self.address: int = _machine_code(self._sources[0]).address
+
+    @property
+    def addresses(self) -> tuple[int, int]:
+        """Its own, and that of a function which changes wherever one of its divisors passes 0."""
+        return self.address, _machine_code([*self._sources, _NO_POLES][1]).address
 
     def time_and_area(self, flow: Floats, inputs: Floats) -> tuple[Floats, Floats]:
         """Each link's time, and the area under its curve. `inputs` has a row per link."""
@@ -68,33 +83,45 @@ class CompiledCurve:
         return np.array(time).ravel(), np.array(area).ravel()
 
 
+def compile_curve(
+    curve: DelayCurve, marginal: bool = False, walled: bool = False, owner: Any = None
+) -> CompiledCurve:
+    """`owner` is the follower's block, which errors name."""
+    if curve in STANDARD_CURVES and not walled:
+        return _standard(curve, marginal)
+    return CompiledCurve(curve, marginal, walled, owner)
+
+
 @cache
-def compile_curve(curve: DelayCurve, marginal: bool = False) -> CompiledCurve:
-    return CompiledCurve(curve, marginal)
+def _standard(curve: DelayCurve, marginal: bool) -> CompiledCurve:
+    return CompiledCurve(curve, marginal, False, None)
 
 
-def _as_symbolic(curve: DelayCurve) -> tuple[Any, Any, Any]:
-    """The curve's arguments, its time and its area."""
+def _as_symbolic(curve: DelayCurve, owner: Any) -> tuple[Any, Any, Any, list[Any]]:
+    """The curve's arguments, its time, its area, and the terms at whose zeros it may end."""
     if curve == BPR:
         # Plain arithmetic needs no translation, so `assign` is spared the import of Pyomo.
         symbols = ca.SX.sym("x", 1 + len(curve.inputs))
-        return symbols, curve.time(*ca.vertsplit(symbols)), curve.area(*ca.vertsplit(symbols))
-    from pyomo.environ import Var
-
+        arguments = ca.vertsplit(symbols)
+        return symbols, curve.time(*arguments), curve.area(*arguments), []
+    from ...formulations.algebra.curves import traced
     from ..evaluation.symbolic import Translator
 
-    variables = [Var(name=name) for name in ("flow", *curve.inputs)]
-    for variable in variables:
-        variable.construct()
-    translate = Translator(variables)
-    time = translate(curve.time(*variables), "the delay curve")
-    area = translate(curve.area(*variables), "the delay curve's integral")
-    return translate.symbols, ca.SX(time), ca.SX(area)
+    trace = traced(curve, owner)
+    translate = Translator(trace.arguments)
+    time, area, *poles = (
+        ca.SX(translate(part, trace.name)) for part in (trace.time, trace.area, *trace.poles)
+    )
+    return translate.symbols, time, area, [] if curve in STANDARD_CURVES else poles
 
 
-def _compile(function: Any) -> Any:
+def _source(flow: Any, inputs: Any, outputs: Any, walled: bool) -> str:
     """Write CasADi's instructions as Python, for Numba."""
+    function = ca.Function("cost", [flow, inputs], [ca.cse(ca.densify(outputs))])
     lines = ["def cost(flow, inputs, slope):"]
+    if walled:
+        limit = f"inputs[{inputs.numel()}]"
+        lines.append(f"    flow, past = min(flow, {limit}), max(flow - {limit}, 0.0)")
     for step in range(function.n_instructions()):
         operation = function.instruction_id(step)
         read, written = function.instruction_input(step), function.instruction_output(step)
@@ -113,8 +140,14 @@ def _compile(function: Any) -> Any:
                 "powers, abs, sqrt, exp, log, Expr_if and the common trigonometric functions."
             )
         lines.append(f"    {target} = {source}")
+    tangent = " + slope[0] * past if past > 0 else result" if walled else ""
+    return "\n".join([*lines, f"    return result{tangent}"])
+
+
+@cache
+def _machine_code(source: str) -> Any:
     scope: dict[str, Any] = {"math": math, "power": _power, "inf": math.inf, "nan": math.nan}
-    exec("\n".join([*lines, "    return result"]), scope)
+    exec(source, scope)
     return numba.cfunc(_SIGNATURE, error_model="numpy")(scope["cost"])
 
 

@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
+from ..evaluation.evaluator import VALUE
 from ..evaluation.scoring import Leaders, batch_size
 from ..kernel.plans import Options, start_odometer
 from ..run import Found, Run
 from ..running.checkpoint import State
 from ..running.interrupts import Stopped
+from ..shortcuts import audit
 from .cut_program import CutProgram
 from .enumeration import prove
 from .relaxation import Cut, Relaxation
@@ -43,12 +45,13 @@ class _Node(NamedTuple):
 
 
 def branch_and_bound(run: Run, relaxation: Relaxation, leaders: Leaders) -> Found:
-    """`leaders` holds the plans to beat."""
+    """`leaders` holds the plans to beat. Raises `Refuted` if a plan beats a bound."""
     search = _Search(run, relaxation, leaders)
     with suppress(Stopped):
         search.explore()
         run.was_stopped = False
-    found = Found("exact", list(leaders.designs))
+    search.audit_leaders()
+    found = Found("exact", list(leaders.designs), route="branch and bound on cuts")
     found.details = {
         "algorithm": "branch and bound",
         "nodes": search.nodes,
@@ -93,6 +96,14 @@ class _Search:
             for child in children:
                 heapq.heappush(self.open, child)
         self.open = []
+
+    def audit_leaders(self) -> None:
+        plans = np.array([self.space.encode(design) for design in self.leaders.designs])
+        if len(plans):
+            self._audit(self.cuts, self._shares(self.space.chosen(plans)), self.leaders.scores)
+
+    def _audit(self, cuts: Floats, shares: Floats, scores: Floats) -> None:
+        audit(cuts[:, :1] + cuts[:, 1:] @ shares.T, scores[:, VALUE])
 
     def _prunes(self, bound: float) -> bool:
         is_pruned = bound >= self.run.cutoff(self.leaders.best)
@@ -176,13 +187,16 @@ class _Search:
         it pays for itself.
         """
         batches = map(self._batch, self._uncut(chosen, bound))
-        for plans, floor, designs, scores in self.run.workers.map(screen, self.tools, batches):
+        for screened in self.run.workers.map(screen, self.tools, batches):
+            plans, floor, designs, scores, shares, floors = screened
             ruled_out, failed = len(plans) - len(scores), len(scores)
             gain = 0.02 * len(plans) if floor is None else ruled_out - failed
             self.floor_credit = min(self.floor_credit + gain, _CREDIT)
             self.pruned = min(self.pruned, math.inf if floor is None else floor)
             self.run.evaluations += len(scores)
             self.leaders.offer(designs, scores)
+            audit(floors, scores[:, VALUE])
+            self._audit(self.cuts[-_CUTS_AT_ONCE:], shares, scores)
             self.settled.update(plan.tobytes() for plan in plans)
             self._raise_bound(bound)
 

@@ -58,7 +58,7 @@ def enumerate_plans(run: Run, leaders: Leaders | None = None) -> Found:
                 raise Stopped
         is_whole = True
 
-    found = Found("enumerate", list(leaders.designs))
+    found = Found("enumerate", list(leaders.designs), route="enumeration")
     found.details = {"plans": int(count) if count < 1e15 else min(count, 1e308)}
     if is_whole:
         run.was_stopped = False
@@ -72,7 +72,7 @@ def prove(found: Found, leaders: Leaders, bound: float) -> None:
     """Claim `bound` for the plans that were not scored, if the scores can be trusted."""
     if leaders.unconverged:
         found.warnings.append(
-            f"{leaders.unconverged:,} plan(s) did not reach equilibrium, so nothing is proven."
+            f"{leaders.unconverged:,} plan(s) have no sure response, so nothing is proven."
         )
     else:
         found.bound = min(bound, leaders.rest)

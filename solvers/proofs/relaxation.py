@@ -10,20 +10,19 @@ design, however loosely the optimum was solved.
 """
 
 from dataclasses import dataclass, field
-from itertools import takewhile
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import casadi as ca
 import numpy as np
 
 from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
-from ..evaluation.bilevel import Bilevel
-from ..evaluation.space import Space
 from ..evaluation.symbolic import linear_form
 from ..kernel.curves import compile_curve
-from ..kernel.router import Start
-from ..responders.responder import Responder
+from ..kernel.router import Router, Start
+from ..responders.equilibrium import EquilibriumResponder
+from ..run import Run
+from ..shortcuts import Declined
 
 # Looser gaps give weaker bounds sooner. Any gap gives a valid one.
 _GAP, _FLOOR_GAP = 3e-3, 2e-3
@@ -43,7 +42,8 @@ class Cut(NamedTuple):
 class Relaxation:
     """The objective is at least `weight` × total cost + a term that is linear in the options."""
 
-    responder: Responder
+    router: Router
+    volumes: Floats
     weight: float
     linear: Cut
     # The curve's inputs for each link, and a constant cost that takes in any term in its flow.
@@ -62,12 +62,11 @@ class Relaxation:
 
     def cut(self, shares: Floats) -> Cut:
         """The bound that is tightest near these shares of the options, which may be fractions."""
-        responder = self.responder
         inputs = self.inputs.copy()
         inputs[:, 1] = np.maximum(self.capacity + self.added @ shares, _SLIVER * inputs[:, 1])
         surcharge = np.where(self.is_ever_open, self.surcharge, np.inf)
-        flows = responder.router.equilibrium(
-            responder.volumes, compile_curve(BPR, True), inputs, surcharge, _GAP, self._start
+        flows = self.router.equilibrium(
+            self.volumes, compile_curve(BPR, True), inputs, surcharge, _GAP, self._start
         )
         if flows.gap == np.inf:
             return Cut(-np.inf, np.zeros_like(shares))
@@ -75,7 +74,7 @@ class Relaxation:
         free_flow_time, capacity, b, power = inputs.T
         # At its own marginal cost, a link's maximum is reached at the flow that it has.
         gain = free_flow_time * b * power * (flows.flow / capacity) ** (power + 1)
-        constant = responder.volumes @ flows.least - gain @ self.capacity
+        constant = self.volumes @ flows.least - gain @ self.capacity
         return Cut(
             self.weight * float(constant) + self.linear.constant,
             self.linear.by_option - self.weight * gain @ self.added,
@@ -88,7 +87,7 @@ class Relaxation:
         term, so it does no better on the first, up to the duality gap. That gap is closed only as
         far as it takes to pass `cutoff`.
         """
-        responder, pull = self.responder, 1 + _EQUILIBRIUM_WEIGHT
+        pull = 1 + _EQUILIBRIUM_WEIGHT
         capacity = self.capacity + self.added @ shares
         inputs = self.inputs.copy()
         inputs[:, 1] = np.where(capacity > 0, capacity, 1.0)
@@ -98,52 +97,67 @@ class Relaxation:
         surcharge[capacity <= 0] = np.inf
         linear, gap = self.linear.constant + self.linear.by_option @ shares, _FLOOR_GAP
         while True:
-            flows = responder.router.equilibrium(
-                responder.volumes, compile_curve(BPR), inputs, surcharge, gap, self._floor_start
+            flows = self.router.equilibrium(
+                self.volumes, compile_curve(BPR), inputs, surcharge, gap, self._floor_start
             )
             if flows.gap > gap:
                 return -np.inf
             self._floor_start = flows.start
             time = free_flow_time * (1 + b * (flows.flow / inputs[:, 1]) ** power)
             estimate = self.weight * flows.flow @ (time + self.surcharge) + linear
-            per_gap = self.weight * pull * (responder.volumes @ flows.least)
+            per_gap = self.weight * pull * (self.volumes @ flows.least)
             gap = 0.7 * (estimate - cutoff) / per_gap if per_gap else 0.0
             if estimate - per_gap * flows.gap >= cutoff or not gap > 1e-6:
                 return float(estimate - per_gap * flows.gap)
 
 
-def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:
-    """The relaxation, if the model as edited meets its assumptions.
+def relaxation_of(run: Run) -> Relaxation:
+    """Raises `Declined` unless the model as edited meets the assumptions.
 
-    They are: one BPR equilibrium, where the design sets only capacities and what is open, both
-    linearly; and an objective that is linear in the design, the flows and the trip times, and
-    rises with every trip time. Constraints on the response are left out, which only weakens it.
+    They are: one BPR equilibrium with constant trips, where the design sets only capacities and
+    what is open, both linearly; and an objective that is linear in the genes, the flows and the
+    trip times, and rises with every trip time. Constraints on the response are left out, which
+    only weakens the bound.
     """
-    congested = [it for it in bilevel.swayed if it.block.follower.is_congested]
-    if len(space.reals) or len(congested) != 1 or congested[0].block.curve != BPR:
-        return None
-    follower, size = congested[0], len(bilevel.design)
-    responder, links = follower.responder, follower.responder.link_count
-    design = ca.SX.sym("design", size)
-    objective = linear_form(bilevel.objective, bilevel.symbols)
-    stated = responder.inputs.function(design)
-    table = ca.reshape(stated, -1, links).T
+    bilevel, space, size = run.bilevel, run.space, len(run.bilevel.design)
+    offers = [at for at, it in enumerate(bilevel.swayed) if it.responder.bound == "cuts"]
+    if len(offers) != 1:
+        raise Declined(
+            f"they need one built-in equilibrium that the design sways, not {len(offers)}"
+        )
+    follower, start = bilevel.swayed[offers[0]], bilevel.spans[offers[0]].start
+    responder, name = cast(EquilibriumResponder, follower.responder), follower.block.name
+    if len(space.reals):
+        raise Declined(f"{space.real_names[0]} cannot be listed")
+    if not responder.is_bpr:
+        raise Declined(f"{name}.curve is not BPR")
+    if responder.volumes is None or follower.upstream:
+        raise Declined(f"{name} reads another follower, or its trips depend on the design")
+
+    design, links, volumes = bilevel.symbols[:size, 0], responder.link_count, responder.volumes
+    is_fixed = bilevel.design.lower == bilevel.design.upper
+    known = ca.SX(design)
+    known[np.flatnonzero(is_fixed).tolist()] = bilevel.design.lower[is_fixed]
+    goal = ca.substitute(bilevel.objective, design, known) if is_fixed.any() else bilevel.objective
+    if (objective := linear_form(goal, bilevel.symbols)) is None:
+        raise Declined("the objective is not linear")
+    table = ca.reshape(responder.inputs.function(known), -1, links).T
     usable = linear_form(table[:, 1] * table[:, -1], design)
     is_open = linear_form(table[:, -1], design)
-    if not (objective and usable and is_open) or ca.depends_on(table[:, [0, 2, 3, 4]], design):
-        return None
+    if not (usable and is_open) or ca.depends_on(table[:, [0, 2, 3, 4]], design):
+        raise Declined(f"the design does more to {name} than add capacity and open links, linearly")
 
-    earlier = takewhile(lambda other: other is not follower, bilevel.swayed)
-    start = size + sum(other.responder.output_count for other in earlier)
     factors = objective[0][0]
-    on_time, on_flow = np.split(factors[start : start + len(responder.volumes) + links], [-links])
-    on_rest = (
-        np.count_nonzero(factors[size:]) - np.count_nonzero(on_time) - np.count_nonzero(on_flow)
-    )
-    has_trips = responder.volumes > 0
-    weight = float((on_time[has_trips] / responder.volumes[has_trips]).min(initial=np.inf))
-    if on_rest or not 0 < weight < np.inf or on_time.min() < 0 or not np.isfinite(factors).all():
-        return None
+    for helper in space.helpers[factors[space.helpers] != 0]:
+        raise Declined(
+            f"the objective reads the continuous {bilevel.design.variables[helper].name}"
+        )
+    on_time, on_flow = np.split(factors[start : start + len(volumes) + links], [-links])
+    if np.count_nonzero(factors[size:]) > np.count_nonzero(on_time) + np.count_nonzero(on_flow):
+        raise Declined(f"the objective reads other outputs than {name}.time and {name}.flow")
+    weight = float((on_time[volumes > 0] / volumes[volumes > 0]).min(initial=np.inf))
+    if not 0 < weight < np.inf or on_time.min() < 0 or not np.isfinite(factors).all():
+        raise Declined("the objective does not worsen with the time of every trip")
 
     base, by_option = space.as_linear()
     constants = responder.table(responder.inputs(base))
@@ -157,23 +171,32 @@ def relaxation_of(bilevel: Bilevel, space: Space) -> Relaxation | None:
     least_capacity, most_capacity = space.extremes(capacity, added)
     is_sound = is_whole and least_open.min() >= 0 and most_open.max() <= 1
     if not is_sound or min(least_capacity.min(), constants[:, [0, 2, 3]].min()) < 0:
-        return None
-    if (free_flow_time + surcharge < -1e-12 * own).any():
-        return None
+        raise Declined(f"an input of {name} may be negative, or `open` other than 0 and 1")
+    if (free_flow_time + np.minimum(surcharge, own) < -1e-12 * np.abs(own)).any():
+        raise Declined("a link's surcharge, or a reward for its flow, outweighs its time")
 
     # Weight beyond the common one is bounded by each trip's cost on empty roads.
     is_ever_open = most_capacity > 0
     empty = responder.router.least_costs(np.where(is_ever_open, free_flow_time + own, np.inf))
-    constant = (
-        objective[1][0] + factors[:size] @ base + (on_time - weight * responder.volumes) @ empty
-    )
+    with np.errstate(invalid="ignore"):
+        constant = objective[1][0] + factors[:size] @ base + (on_time - weight * volumes) @ empty
     if not np.isfinite(constant):
-        return None
+        raise Declined("some pair has no route in any plan")
     inputs = constants[:, :4].copy()
     inputs[:, 1] = np.where(is_ever_open, most_capacity, 1.0)
     surcharge = np.maximum(surcharge, -free_flow_time)
     linear = Cut(float(constant), factors[:size] @ by_option)
-    is_tight = np.allclose(on_time, weight * responder.volumes, rtol=1e-9, atol=0)
+    is_tight = np.allclose(on_time, weight * volumes, rtol=1e-9, atol=0)
     return Relaxation(
-        responder, weight, linear, inputs, surcharge, own, capacity, added, is_ever_open, is_tight
+        responder.router,
+        volumes,
+        weight,
+        linear,
+        inputs,
+        surcharge,
+        own,
+        capacity,
+        added,
+        is_ever_open,
+        is_tight,
     )

@@ -16,31 +16,27 @@ from scipy.sparse import coo_array
 from ...formulations.algebra.terms import is_constant, weighted_terms
 from ...models import limits
 from ...models.arrays import Floats
-from ..backends.milp import run_highs
+from ..backends.milp import proven_bound, run_highs
 from ..run import Run
+from ..shortcuts import Declined
 from .route_search import RouteDesign
 
 
-def chord_bound(run: Run, design: RouteDesign) -> tuple[float, list[Floats]] | None:
-    """The bound and the program's own plan, if the objective as edited has the right form."""
+def chord_bound(run: Run, design: RouteDesign) -> tuple[float, list[Floats]]:
+    """The bound and the program's own plan. Raises `Declined` for another form of objective."""
     best, worst = design.least_costs(design.cost.min(axis=0)), design.least_costs(design.dearest)
     near, far = best[tuple(design.pairs.T)], worst[tuple(design.pairs.T)]
-    chords = _chords(run, design, near, far)
-    if chords is None:
-        return None
-    constant, slopes = chords
+    constant, slopes = _chords(run, design, near, far)
     program = _Program(run, design)
     for pair in np.flatnonzero(slopes):
         start, end = design.pairs[pair]
         program.add_trip(start, end, slopes[pair], best, far[pair])
         if len(program.costs) > limits.SINGLE_LEVEL_FLOWS.most:
-            return None
+            raise Declined("their program would be too large")
     return program.solve(constant)
 
 
-def _chords(
-    run: Run, design: RouteDesign, near: Floats, far: Floats
-) -> tuple[float, Floats] | None:
+def _chords(run: Run, design: RouteDesign, near: Floats, far: Floats) -> tuple[float, Floats]:
     """objective ≥ constant + Σ slope × cost, if it is a sum of concave, rising powers."""
     place = {id(time): at for at, time in enumerate(design.follower.block.time.values())}
     constant, slopes = 0.0, np.zeros(len(near))
@@ -50,10 +46,10 @@ def _chords(
             continue
         base, power = term.args if isinstance(term, ex.PowExpression) else (term, 1.0)
         if id(base) not in place or not is_constant(power):
-            return None
+            raise Declined("the objective is not a sum of powers of least costs")
         power, pair = pyo.value(power), place[id(base)]
         if not 0 < near[pair] < math.inf or weight * power < 0 or power > 1:
-            return None
+            raise Declined("a term of the objective is not concave and rising in a positive cost")
         span = far[pair] - near[pair]
         rise = weight * (far[pair] ** power - near[pair] ** power)
         slope = rise / span if 0 < span < math.inf else 0.0
@@ -93,7 +89,7 @@ class _Program:
             balance.setdefault(tails[arc], {})[column] = -1.0
             balance.setdefault(heads[arc], {})[column] = 1.0
             if design.gene[arc] >= 0:
-                link = arc % design.follower.responder.link_count
+                link = arc % len(design.follower.block.links)
                 option = first[design.gene[arc]] + choice
                 needs.setdefault((link, option), {option: -1.0})[column] = 1.0
         for node, factors in balance.items():
@@ -124,4 +120,4 @@ class _Program:
             shares = np.array(highs.getSolution().col_value[:options])
             plan = [gene.argmax() for gene in np.split(shares, space.options.first[1:-1])]
             designs = list(space.decode(np.array([plan], dtype=float)))
-        return constant + info.mip_dual_bound / scale, designs
+        return constant + proven_bound(highs) / scale, designs

@@ -3,20 +3,23 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
 import casadi as ca
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ..evaluation.bilevel import Solved
-from ..evaluation.evaluator import SEARCH_GAP
+from ..evaluation.do_nothing import Solved
+from ..evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
 from ..evaluation.scoring import Leaders
 from ..evaluation.symbolic import dependence
 from ..kernel.intervals import enclose, tape_of
 from ..kernel.plans import Options, start_odometer
 from ..kernel.route_tree import RouteTree, bound_node, decide, walk
+from ..responders.least_cost import LeastCostResponder
 from ..run import Found, Run
 from ..running.interrupts import Stopped
+from ..shortcuts import Declined, audit
 from .enumeration import prove
 
 # The walk keeps a matrix of all least costs for each gene.
@@ -47,26 +50,24 @@ class RouteDesign:
         return least
 
 
-def route_design(run: Run) -> RouteDesign | None:
-    """The model in this form, if it has it as edited."""
+def route_design(run: Run) -> RouteDesign:
+    """The model in this form. Raises `Declined` unless it has it as edited."""
     bilevel, space = run.bilevel, run.space
-    if len(bilevel.swayed) != 1 or len(space.reals) or not space.genes:
-        return None
+    if [it.responder.bound for it in bilevel.swayed] != ["intervals"] or bilevel.swayed[0].upstream:
+        raise Declined("they need least-cost routes as the one follower that the design sways")
+    if len(space.reals) or not space.genes:
+        raise Declined("they need a design of whole numbers")
     follower = bilevel.swayed[0]
-    stated, responder = follower.block.follower, follower.responder
+    stated, responder = follower.block.follower, cast(LeastCostResponder, follower.responder)
     nodes = stated.arcs.nodes
-    if (
-        stated.is_congested
-        or stated.network.centroids
-        or len(nodes) ** 2 * len(space.genes) > _MOST_ENTRIES
-    ):
-        return None
+    if stated.network.centroids or len(nodes) ** 2 * len(space.genes) > _MOST_ENTRIES:
+        raise Declined("the network has centroids, or is too large for a table of all least costs")
     design = ca.SX.sym("design", len(bilevel.design))
     reads = dependence(responder.inputs.function(design), design).toarray()
     reads = reads.reshape(responder.link_count, -1, len(bilevel.design)).any(axis=1)
     by_gene = np.column_stack([reads[:, gene.variables].any(axis=1) for gene in space.genes])
     if by_gene.sum(axis=1).max() > 1:
-        return None
+        raise Declined("the cost of some link depends on more than one choice")
     gene = np.where(by_gene.any(axis=1), by_gene.argmax(axis=1), -1)
 
     choices = np.arange(space.sizes.max())[:, None]
@@ -76,7 +77,7 @@ def route_design(run: Run) -> RouteDesign | None:
     ]
     cost = np.array([np.where(table[:, -1] > 0.5, table[:, 0], np.inf) for table in tables])
     if not cost.min() >= 0:
-        return None
+        raise Declined("the cost of some link may be negative or undefined")
     twice = 1 + stated.is_two_way
     exists = choices < np.where(gene >= 0, space.sizes[gene], 1)
     return RouteDesign(
@@ -127,10 +128,26 @@ def search_routes(run: Run, design: RouteDesign, leaders: Leaders, explore: bool
             run.say(f"Branch and bound: {nodes:,} nodes", root)
         is_whole = odometer.depth[0] < 0
     run.was_stopped &= not is_whole
-    found = Found("exact", list(leaders.designs))
+    _audit_leaders(run, _tree(run, design, order), order, leaders)
+    found = Found("exact", list(leaders.designs), route="branch and bound on intervals")
     found.details = {"algorithm": "branch and bound", "nodes": nodes}
     prove(found, leaders, pruned if is_whole else root)
     return found
+
+
+def _audit_leaders(run: Run, tree: RouteTree, order: Ints, leaders: Leaders) -> None:
+    """Every node on the way down to a feasible plan must bound its value."""
+    best, outputs = np.empty_like(tree.worst[0]), np.empty((len(tree.limits) + 1, 2))
+    first, usage, *_ = tree.options
+    is_feasible = leaders.scores[:, VIOLATION] == 0
+    for design, score in zip(leaders.designs[is_feasible][:2], leaders.scores, strict=False):
+        odometer = start_odometer(tree.options)
+        for gene, choice in enumerate(run.space.encode(design)[order].astype(int).tolist()):
+            audit(bound_node(tree, odometer, best, outputs), score[VALUE])
+            odometer.chosen[gene], odometer.depth[0] = choice, gene + 1
+            odometer.used[gene + 1] = odometer.used[gene] + usage[first[gene] + choice]
+            decide(tree, gene, choice)
+        audit(bound_node(tree, odometer, best, outputs), score[VALUE])
 
 
 def _influential_first(run: Run, design: RouteDesign) -> Ints:

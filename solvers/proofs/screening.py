@@ -24,16 +24,20 @@ class Screened(NamedTuple):
     chosen: Ints
     # The least floor among the plans that were ruled out, if floors were tried.
     floor: float | None
-    # The other plans.
+    # The other plans, with their shares and their floors.
     designs: Floats
     scores: Floats
+    shares: Floats
+    floors: Floats
 
 
 def screen(tools: tuple[Evaluator, Relaxation], batch: Batch) -> Screened:
     (evaluator, relaxation), (chosen, shares, designs, cutoff) = tools, batch
-    floor = None
+    floor, floors = None, np.full(len(shares), -math.inf)
     if cutoff is not None:
         floors = np.array([relaxation.floor(plan, cutoff) for plan in shares])
         is_out = floors >= cutoff
         floor, designs = floors[is_out].min(initial=math.inf), designs[~is_out]
-    return Screened(chosen, floor, designs, evaluator.scores(designs, SEARCH_GAP, None))
+        shares, floors = shares[~is_out], floors[~is_out]
+    scores = evaluator.scores(designs, SEARCH_GAP, None)
+    return Screened(chosen, floor, designs, scores, shares, floors)

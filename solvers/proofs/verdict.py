@@ -5,22 +5,26 @@ import platform
 from collections.abc import Sequence
 from functools import cache
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from ...formulations.algebra.components import Model, declared_params
 from ...formulations.followers.follower import outputs_of
 from ...models.arrays import Floats
 from ...models.errors import examples
 from ..evaluation.bilevel import Bilevel
+from ..evaluation.chain import UNSETTLED
 from ..evaluation.design import index_text
-from ..evaluation.evaluator import GAP, SEARCH_GAP, VALUE, VIOLATION, Evaluation
+from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.symbolic import Translator
-from ..responders.responder import TIGHT_GAP, Response
+from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from ..result import Result, Status, finite
 from ..run import Found, Run
 from ..running import interrupts
+from ..shortcuts import Refuted, audit
 
 # IPOPT's value and the kernel's must agree this well for the design to count as its optimum.
 _AGREEMENT = 1e-4
@@ -34,6 +38,15 @@ def conclude(run: Run, found: Found) -> Result:
     """Also leaves the design and the responses to it in the Pyomo model."""
     bilevel = run.bilevel
     evaluations = [run.evaluator(design, TIGHT_GAP) for design in found.designs]
+    today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
+    if found.bound is not None and _is_feasible(bilevel, today):
+        values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
+        try:
+            audit(min([found.bound, *values]), today.score[VALUE])
+        except Refuted as reason:
+            run.refuted(found.route or found.method, reason)
+            found.bound = None
+            evaluations.append(today)
     best = min(evaluations, key=lambda evaluation: evaluation.rank, default=None)
     if best is not None and found.local_value is not None:
         # IPOPT's own point stands, unless another is better by more than noise.
@@ -41,23 +54,44 @@ def conclude(run: Run, found: Found) -> Result:
         if evaluations[0].rank <= (best.score[VIOLATION], best.score[VALUE] + margin):
             best = evaluations[0]
     result = blank_result(run, found.method)
-    result.warnings += found.warnings
-    result.details = found.details
-    if best is None or best.score[VIOLATION] > 0 or bilevel.broken_rules(best.design, best.bodies):
+    result.warnings += [*found.warnings, *_unanswered(run)]
+    result.details = found.details | result.details | {"route": found.route or found.method}
+    if best is None or not _is_feasible(bilevel, best):
         result.status = "infeasible" if found.bound == math.inf else "no_solution"
         result.bound = None if found.bound is None else finite(bilevel.sign * found.bound)
         if best is not None:
             result.warnings.append(f"The nearest plan fails: {why_infeasible(bilevel, best)}.")
         return result
 
-    fill_in(result, run, best)
+    fill_in(result, run, best, today)
     value = float(best.score[VALUE])
-    bound = None if found.bound is None or best.score[GAP] > SEARCH_GAP else min(found.bound, value)
+    bound = None if found.bound is None or best.score[GAP] > UNSETTLED else min(found.bound, value)
     if bound is not None and math.isfinite(bound):
         result.bound = bilevel.sign * bound + 0.0
-        result.gap = (value - bound) / (abs(value) or 1.0)
+        is_zero = abs(value) <= run.tolerance * found.unit
+        result.gap = (value - bound) / ((found.unit if is_zero else abs(value)) or 1.0)
     result.status = _status(result.gap, run.tolerance, found, best is evaluations[0], value)
     return result
+
+
+def _is_feasible(bilevel: Bilevel, evaluation: Evaluation) -> bool:
+    is_met = evaluation.score[VIOLATION] == 0
+    return is_met and not bilevel.broken_rules(evaluation.design, evaluation.bodies)
+
+
+def _unanswered(run: Run) -> list[str]:
+    """What went wrong at some of the designs that were tried."""
+    openings = {
+        NONE: "Designs with no response count as infeasible",
+        UNKNOWN: "Designs whose response was not found are passed over",
+        UNSETTLED: "A tie was not broken in the leader's favour",
+    }
+    causes = {mark: _why(run.bilevel, run.evaluator(it)) for mark, it in run.unanswered.items()}
+    return [f"{openings[mark]}. At one, {why}." for mark, why in causes.items() if why]
+
+
+def _why(bilevel: Bilevel, evaluation: Evaluation) -> str:
+    return next((it.why for _, it in bilevel.all_responses(evaluation.responses) if it.why), "")
 
 
 def _status(
@@ -88,29 +122,57 @@ def blank_result(run: Run, method: str) -> Result:
     if case is not None:
         result.problem, result.case = case.problem, case.name
         result.input_hashes = dict(case.hashes)
-        result.parameters = case.parameters.model_dump(mode="json")
+        result.parameters = _parameters_now(run.bilevel.model)
         result.warnings = list(case.warnings)
+    result.warnings += run.warnings
+    for block in (follower.block for follower in run.bilevel.followers):
+        result.warnings += block.follower.notices(block)
+    routes = {it.block.name: it.responder.route for it in run.bilevel.followers}
+    result.details = {"followers": routes, "declined": dict(run.declined)}
     if run.was_stopped and not result.interrupted:
         result.warnings.append(f"The search stopped at its time limit of {run.time_limit:g} s.")
     return result
 
 
-def fill_in(result: Result, run: Run, evaluation: Evaluation) -> None:
+def _parameters_now(model: Model) -> dict[str, Any]:
+    """The case's parameters, with the figures that a modeler has since changed in `model.data`."""
+    parameters: dict[str, Any] = model.case.parameters.model_dump(mode="json")
+    for path, param in declared_params(model).items():
+        name = path.removeprefix("data.")
+        is_figure = type(parameters.get(name)) in (int, float) and not param.is_indexed()
+        if is_figure and param.value != parameters[name]:
+            parameters[name] = finite(param.value)
+    return parameters
+
+
+def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation) -> None:
     bilevel = run.bilevel
     result.objective = finite(bilevel.sign * evaluation.score[VALUE])
     result.design = bilevel.design.describe(evaluation.design)
-    today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
     after = _metrics(bilevel, evaluation.design, evaluation.responses)
     before = _metrics(bilevel, today.design, today.responses)
     result.metrics = after | {f"{name}_before": figure for name, figure in before.items()}
     bilevel.store(evaluation.design, evaluation.responses)
-    if SEARCH_GAP < evaluation.score[GAP] < np.inf:
+    if not today.score[GAP] < UNKNOWN:
+        result.warnings.append(
+            f"Some `_before` figures are missing. If nothing is done, {_why(bilevel, today)}."
+        )
+    elif any(
+        not np.allclose(it.outputs, own.before.outputs, 1e-6, 1e-6)
+        for it, own in zip(today.responses, bilevel.swayed, strict=True)
+        if it.is_tied
+    ):
+        result.warnings.append(
+            "If nothing is done, a follower is indifferent. The `_before` metrics take the "
+            "response that suits the leader, and its `_before` Params hold another."
+        )
+    if UNSETTLED < evaluation.score[GAP] < UNKNOWN:
         result.warnings.append(f"The equilibrium stopped at a gap of {evaluation.score[GAP]:.2g}.")
 
 
 def why_infeasible(bilevel: Bilevel, evaluation: Evaluation) -> str:
-    if evaluation.score[GAP] == np.inf:
-        return "some trips have no route, or a link has a negative cost"
+    if not evaluation.score[GAP] < UNKNOWN:
+        return _why(bilevel, evaluation)
     broken = bilevel.broken_rules(evaluation.design, evaluation.bodies)
     return examples(broken, 4) if broken else f"{bilevel.goal.name} has no finite value"
 
@@ -128,10 +190,8 @@ def _metrics(
     bilevel: Bilevel, design: Floats, responses: Sequence[Response]
 ) -> dict[str, float | None]:
     known = dict(zip(map(id, bilevel.design.variables), design.tolist(), strict=True))
-    fresh = iter(responses)
-    for block, _, before, reads in bilevel.followers:
-        outputs = (next(fresh) if reads.any() else before).outputs.tolist()
-        known |= zip(map(id, outputs_of(block)), outputs, strict=True)
+    for block, response in bilevel.all_responses(responses):
+        known |= zip(map(id, outputs_of(block)), response.outputs.tolist(), strict=True)
     evaluate = Translator([], known)
     with PauseGC():
         return {

@@ -1,6 +1,6 @@
 """A `capacity-design` plan, for people."""
 
-from ...formulations.followers.follower import Model
+from ...formulations.algebra.components import Model
 from ...models.continuous import CapacityDesign
 from ...solvers.result import Result
 from .findings import Findings, Resolve, in_words

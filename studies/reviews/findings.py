@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...formulations.followers.follower import Model
+from ...formulations.algebra.components import Model
 from ...models import equity
 from ...models.arrays import Floats
 from ...models.network import Network

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Model
+from ...formulations.algebra.components import Model
 from ...models.accessibility import NO_ROAD, Accessibility
 from ...solvers.evaluation.symbolic import Translator
 from ...solvers.result import Result
@@ -29,7 +30,10 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     )
     planned = Translator([], {id(time): time.value for time in times.values()})
     centres = pd.DataFrame(
-        [(name, *centre) for name, centre in data.centres.items()],
+        [
+            (name, pyo.value(model.data.population[name]), it.region)
+            for name, it in data.centres.items()
+        ],
         columns=["centre", "population", "region"],
     )
     for column, evaluate in (("access_before", today), ("access", planned)):
@@ -38,7 +42,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
         length=data.network.column("length"),
         road_type_before=list(data.existing.values()),
         road_type=list(chosen.values()),
-        cost=[data.choices[link].get(kind, 0.0) for link, kind in chosen.items()],
+        cost=[pyo.value(model.data.cost[choice]) for choice in chosen.items()],
     )
     if hasattr(model.routes, "flow"):
         links["flow"] = [flow.value for flow in model.routes.flow.values()]

@@ -1,8 +1,10 @@
 """A `road-design` plan, for people."""
 
 import pandas as pd
+import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Model
+from ...formulations.algebra.components import Model
+from ...formulations.algebra.groups import shares_now
 from ...models.road_design import RoadDesign
 from ...solvers.result import Result
 from .findings import Findings, Resolve, in_words
@@ -23,10 +25,10 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     summary = ", and ".join(actions) or "build nothing"
 
     findings = traffic_findings(
-        model.roads, f"{summary[0].upper()}{summary[1:]}.", data.demand.shares
+        model.roads, f"{summary[0].upper()}{summary[1:]}.", shares_now(model, data.demand)
     )
     findings.tables["projects"] = pd.DataFrame(
-        [(name, project.cost, int(name in built)) for name, project in data.projects.items()],
+        [(name, pyo.value(model.data.cost[name]), int(name in built)) for name in data.projects],
         columns=["project", "cost", "build"],
     )
     kinds = {link: "not built" for project in data.projects.values() for link in project.new_links}

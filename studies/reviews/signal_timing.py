@@ -1,8 +1,9 @@
 """A `signal-timing` plan, for people."""
 
 import pandas as pd
+import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Model
+from ...formulations.algebra.components import Model
 from ...models.continuous import SignalTiming, Traffic
 from ...solvers.result import Result
 from .findings import Findings, Resolve, in_words
@@ -34,7 +35,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
 
 
 def _green_shares(data: SignalTiming, model: Model) -> list[tuple[str, float, float]]:
-    lost, shares = model.case.parameters.lost_time, []
+    lost, shares = pyo.value(model.data.lost_time), []
     for link in {link for phase in data.phases.values() for link in phase.links}:
         node = data.traffic.network.by_name[link].head
         at_node = [phase for key, phase in data.phases.items() if key[0] == node]

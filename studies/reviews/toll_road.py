@@ -1,19 +1,17 @@
 """A `toll-road` plan, for people: its risks, and what flexibility and information are worth."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Model
+from ...formulations.algebra.components import Model, copy_model
 from ...models.toll_road import TollRoad
-from ...solvers.backends.single_level import copy_model
 from ...solvers.evaluation.bilevel import Bilevel
 from ...solvers.evaluation.evaluator import WATCHED, Evaluator
 from ...solvers.responders.responder import TIGHT_GAP
 from ...solvers.result import Result
 from .findings import Findings, Outcomes, Resolve, in_words
+from .toll_values import add_values
 
 # A link's role is read from a rise of this share of the typical capacity.
 _NUDGE = 1e-3
@@ -68,8 +66,18 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     )
     kinds = dict(zip(roles["link"], roles["role"], strict=True))
     findings.draw(data.network, kinds, ["toll road", "feeder", "competitor"])
+    for variable, bound in model._paying_limits:
+        if (
+            variable.upper is bound
+            and not variable.fixed
+            and variable.value >= variable.ub * (1 - 1e-6) > 0
+        ):
+            findings.warnings.append(
+                f"{variable.name} rests on its default limit, past which tolls could not pay for "
+                "it. That suits profit alone: set the limit that you mean."
+            )
     if resolve is not None and model.case.parameters.value_measures:
-        _add_values(model, result, resolve, findings)
+        add_values(model, result, resolve, findings)
     return findings
 
 
@@ -95,61 +103,3 @@ def _link_roles(model: Model, data: TollRoad) -> pd.DataFrame:
         rows.append(("toll road" if link == data.toll_link else role, change / step))
     roles = pd.DataFrame(rows, columns=["role", "revenue_per_capacity"])
     return data.network.link_table().join(roles)
-
-
-def _add_values(model: Model, result: Result, resolve: Resolve, findings: Findings) -> None:
-    """Each figure comes from the model as edited, with its Params changed, by the same method."""
-    solved: list[Result] = []
-
-    def variant(*changes: Callable[[Model], object]) -> Result:
-        clone = copy_model(model)[0]
-        for change in changes:
-            change(clone)
-        solved.append(resolve(clone))
-        return solved[-1]
-
-    def only(scenario: str, demand: float | None = None) -> Callable[[Model], None]:
-        def change(clone: Model) -> None:
-            clone.probability.store_values({s: float(s == scenario) for s in clone.scenarios})
-            if demand is not None:
-                clone.demand[scenario] = demand
-
-        return change
-
-    chance = {s: pyo.value(model.probability[s]) for s in model.scenarios}
-    has_recourse = bool(pyo.value(model.recourse))
-    other = variant(lambda clone: clone.recourse.set_value(int(not has_recourse))).objective
-    flexible, rigid = (result.objective, other) if has_recourse else (other, result.objective)
-    recourse = None
-    if flexible is not None and rigid is not None and rigid > 1e-6 * max(abs(flexible), 1):
-        recourse = flexible / rigid - 1
-    else:
-        findings.warnings.append(
-            "The value of recourse is undefined: without recourse there is no profit."
-        )
-
-    mean = sum(chance[s] * pyo.value(model.demand[s]) for s in chance)
-    naive = variant(only(next(iter(chance)), mean)).design.get("capacity")
-    stuck = None if naive is None else variant(lambda clone: clone.capacity.fix(naive)).objective
-    foreseen = {s: variant(only(s)).objective for s in chance if chance[s]}
-    is_known = None not in foreseen.values()
-    perfect = sum(chance[s] * (it or 0.0) for s, it in foreseen.items()) if is_known else None
-    sign = 1 if result.sense == "maximize" else -1
-
-    def gain(better: float | None, worse: float | None) -> float | None:
-        return None if better is None or worse is None else sign * (better - worse)
-
-    findings.metrics |= {
-        "z_recourse": flexible,
-        "z_no_recourse": rigid,
-        "value_of_recourse": recourse,
-        "value_of_stochastic_solution": gain(result.objective, stuck),
-        "value_of_perfect_information": gain(perfect, result.objective),
-    }
-    if recourse is not None:
-        findings.summary += f" The option to expand adds {recourse:.2%} to the project's value."
-    if any(it.status in ("feasible", "no_solution") for it in solved):
-        findings.warnings.append(
-            "The values of recourse and information are differences between the best plans "
-            "found, which are not proven optimal."
-        )

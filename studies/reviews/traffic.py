@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Block, Model, followers
+from ...formulations.algebra.components import Block, Model
+from ...formulations.followers.follower import before_of, followers, outputs_of
 from ...models.arrays import Floats
 from ...solvers.result import Result
 from .findings import Findings, Outcomes, Resolve, in_words
@@ -21,9 +22,9 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
     network, pairs = block.follower.network, block.follower.pairs
     links = network.link_table()
     for name in ("capacity", "open", "flow_before", "flow", "link_time"):
-        if block.component(name) is not None:
-            links[name] = values(block.component(name).values())
-    trips = values(block.trips.values())
+        if (it := block.component(name)) is not None:
+            links[name] = values(it[link] if it.is_indexed() else it for link in block.links)
+    trips = values(block.trips[pair] for pair in pairs)
     before, after = values(block.time_before.values()), values(block.time.values())
     table = pd.DataFrame(pairs, columns=["origin", "destination"])
     table = table.assign(trips=trips, time_before=before, time=after)
@@ -49,8 +50,26 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     ]
     summary = f"Set {in_words(settings)}." if settings else "Leave every variable at zero."
     for block in followers(model):
-        if block.follower.is_congested:
+        if all(hasattr(block, name) for name in ("pairs", "trips", "flow_before", "link_time")):
             findings = traffic_findings(block, summary, {})
             findings.draw(block.follower.network, {}, [])
             return findings
-    return Findings(summary)
+    return Findings(summary, tables=response_tables(model))
+
+
+def response_tables(model: Model) -> dict[str, pd.DataFrame]:
+    """What the followers decide, before and after."""
+    rows = [
+        (
+            block.name,
+            output.getname(True, relative_to=block),
+            None
+            if (before := before_of(output.parent_component())) is None
+            else before[output.index()].value,
+            output.value,
+        )
+        for block in followers(model)
+        for output in outputs_of(block)
+    ]
+    columns = ["follower", "variable", "value_before", "value"]
+    return {"responses": pd.DataFrame(rows, columns=columns)} if rows else {}

@@ -1,18 +1,20 @@
 """A `transit-frequency` plan, for people."""
 
-from contextlib import suppress
 from itertools import product
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
-from ...formulations.followers.follower import Model
-from ...formulations.transit_frequency import measures
+from ...formulations.algebra.components import Model
 from ...models.arrays import Floats
 from ...models.errors import examples
 from ...models.transit import Transit, TransitParameters, weekly_cost_per_bus
+from ...solvers.evaluation.design import DesignVariables
+from ...solvers.evaluation.symbolic import Translator
 from ...solvers.result import Result, Segment, finite
 from .findings import NOISE, Findings, Outcomes, Resolve
+from .traffic import values
 
 _MOST_DRAWN = 400
 
@@ -20,7 +22,7 @@ _MOST_DRAWN = 400
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     data: Transit = model.case.data
     parameters: TransitParameters = model.case.parameters
-    routes = _route_table(data, parameters, result)
+    routes = _route_table(model, result)
     today, planned = routes["frequency_before"].to_numpy(float), routes["frequency"].to_numpy(float)
     closed = list(routes["route"][(planned == 0) & (today > 0)])
     findings = Findings(
@@ -29,32 +31,50 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
         "less often."
     )
 
-    attraction = data.amenities**parameters.alpha
-    per_bus, serves = data.bus_access(parameters) * attraction[:, None], np.isfinite(data.bus_hours)
-    before, after = per_bus @ today, per_bus @ planned
+    design = DesignVariables(model)
+    known = dict(zip(map(id, design.variables), [it.value for it in design.variables], strict=True))
+    then = Translator([], dict(zip(known, design.do_nothing.tolist(), strict=True)))
+    now, zones, serves = Translator([], known), model.zones, np.isfinite(data.bus_hours)
+    attraction = values(model.data.amenities[j] for j in data.destinations) ** pyo.value(
+        model.data.alpha
+    )
+    before, after, by_car = (
+        attraction
+        * np.array([evaluate(it) for it in access.values()]).reshape(len(data.origins), -1)
+        for evaluate, access in ((then, zones.by_bus), (now, zones.by_bus), (now, zones.by_car))
+    )
+    persons = values(model.data.protected_persons[i] for i in data.origins)
     pairs = pd.DataFrame(
         product(data.origins, data.destinations), columns=["origin", "destination"]
     ).assign(
         bus_access_before=before.ravel(),
         bus_access=after.ravel(),
-        car_access=(data.car_access(parameters) * attraction).ravel(),
+        car_access=by_car.ravel(),
         frequency_before=(serves @ today).ravel(),
         frequency=(serves @ planned).ravel(),
     )
     origins = pairs.filter(regex="origin|access").groupby("origin", sort=False).sum()
-    origins = origins.assign(protected_persons=data.protected_persons).reset_index()
+    origins = origins.assign(protected_persons=persons).reset_index()
     findings.tables = {"routes": routes, "origins": origins, "pairs": pairs}
     findings.outcomes = Outcomes(
         "Access by bus per protected person (index)",
         higher_is_better=True,
         names=[f"zone {zone}" for zone in data.origins],
-        weights=data.protected_persons,
+        weights=persons,
         before=before.sum(axis=1),
         after=after.sum(axis=1),
     )
-    with suppress(ZeroDivisionError):
-        fresh = measures(data, parameters, planned.tolist(), parameters.sample_seed + 1)
-        findings.metrics = {f"{name}_fresh": finite(figure) for name, figure in fresh.items()}
+    drawn = data.draws(parameters.realizations, parameters.sample_seed + 1)
+    for param, draws in zip(
+        (model.sample.persons_draw, model.sample.amenities_draw), drawn, strict=True
+    ):
+        known |= {id(param[index]): draw for index, draw in draws.items()}
+    fresh = Translator([], known)
+    findings.metrics = {
+        f"{name}_fresh": finite(fresh(metric))
+        for name in ("variation", "mean_gap", "protected_access")
+        if (metric := model.component(name)) is not None
+    }
     losers = [
         zone
         for zone, loss in zip(data.origins, findings.outcomes.loss, strict=True)
@@ -65,16 +85,17 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     return findings
 
 
-def _route_table(data: Transit, parameters: TransitParameters, result: Result) -> pd.DataFrame:
-    routes, metrics = data.routes, result.metrics
+def _route_table(model: Model, result: Result) -> pd.DataFrame:
+    routes, metrics = model.case.data.routes, result.metrics
     buses = np.array([metrics[f"buses_{name}"] for name in routes], dtype=float)
     return pd.DataFrame({"route": list(routes)}).assign(
         frequency_before=[route.existing_frequency for route in routes.values()],
         frequency=[result.design["frequency"][name] for name in routes],
         buses_before=np.array([metrics[f"buses_{name}_before"] for name in routes], dtype=float),
         buses=buses,
-        capital_cost=buses * parameters.bus_cost,
-        operating_cost=buses * [weekly_cost_per_bus(it, parameters) for it in routes.values()],
+        capital_cost=buses * pyo.value(model.data.bus_cost),
+        operating_cost=buses
+        * values(weekly_cost_per_bus(it, model.data) for it in routes.values()),
     )
 
 

@@ -101,7 +101,7 @@ def test_the_chord_bound_is_valid_and_close(region, seed):
     assert best <= -chord_bound(run, route_design(run))[0] <= 1.1 * best
     model.objective.set_value(model.accessibility - model.gini)
     run = start_run(model)
-    assert chord_bound(run, route_design(run)) is None
+    assert run.attempt("chords", lambda run: chord_bound(run, route_design(run))) is None
 
 
 def test_intervals_hold_every_value_of_a_function():

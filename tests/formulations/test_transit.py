@@ -8,6 +8,7 @@ import pytest
 import equilane as el
 from equilane.instances.synthetic import synthetic_city
 from equilane.solvers.backends.scip import solve_globally
+from equilane.solvers.backends.single_level import SingleLevel
 from equilane.solvers.evaluation.scoring import Leaders
 from equilane.solvers.proofs.verdict import conclude
 from equilane.studies.solving import start_run
@@ -23,7 +24,22 @@ class Paper:
             for name in ("origins", "destinations", "car", "routes", "service")
         }
         self.p = case.parameters
-        self.samples = case.data.samples(case.parameters, case.parameters.sample_seed)
+        self.samples = []
+        persons, amenities = case.data.draws(self.p.realizations, self.p.sample_seed)
+        for s in range(1, self.p.realizations + 1):
+            people, places = (
+                np.array(
+                    [
+                        it[column] * (1 + self.p.uncertainty * draws[s, str(it["zone"])])
+                        for it in self.rows[name]
+                    ]
+                )
+                for name, column, draws in (
+                    ("origins", "protected_persons", persons),
+                    ("destinations", "amenities", amenities),
+                )
+            )
+            self.samples.append((people / people.sum(), places**self.p.alpha))
 
     def unit_gap(self, origin, destination, frequency):
         def own(name):
@@ -34,6 +50,8 @@ class Paper:
             ]
 
         (car,), buses = own("car"), own("service")
+        if self.p.count_routes == "running":
+            buses = [it for it in buses if frequency[it["route"]]]
         gap = car["routes"] * self.p.departures * math.exp(-self.p.beta * car["minutes"] / 60)
         if buses:
             decay = math.exp(-self.p.beta * min(it["minutes"] for it in buses) / 60)
@@ -74,6 +92,7 @@ def test_scip_and_the_ga_equal_brute_force(seed, tmp_path):
         realizations=3,
         alpha=1 + seed / 10,
         departures=60 if seed else 10,
+        count_routes="listed" if seed % 2 else "running",
     )
     paper, model = Paper(tmp_path, case), el.build(case)
     plans = [
@@ -81,7 +100,9 @@ def test_scip_and_the_ga_equal_brute_force(seed, tmp_path):
     ]
     best = min(paper.variation(plan) for plan in plans if paper.is_affordable(plan))
     run = start_run(model)
-    proven = conclude(run, solve_globally(run, Leaders(run)))
+    proven = conclude(
+        run, solve_globally(run, SingleLevel(run.bilevel, is_global=True), Leaders(run))
+    )
     assert (proven.status, proven.objective) == ("optimal", pytest.approx(best, rel=1e-6))
     assert el.solve(model, "exact").objective == pytest.approx(best)
     assert el.solve(model, "ga").objective == pytest.approx(best)
@@ -93,13 +114,15 @@ def test_scip_and_the_ga_equal_brute_force(seed, tmp_path):
 
 
 def test_samples_are_seeded_and_within_the_uncertainty():
-    case = el.load("synthetic-transit", uncertainty=0.3, realizations=200)
-    first, again, other = (
-        np.array([it[1] for it in case.data.samples(case.parameters, seed)]) for seed in (0, 0, 1)
-    )
+    def pulls(seed):
+        case = el.load("synthetic-transit", uncertainty=0.3, realizations=30, sample_seed=seed)
+        drawn = np.array([it() for it in el.build(case).sample.pull.values()])
+        return drawn.reshape(30, -1) / case.data.amenities
+
+    first, again, other = map(pulls, (0, 0, 1))
     assert (first == again).all()
     assert (first != other).all()
-    assert 0.29 < np.abs(first / case.data.amenities - 1).max() <= 0.3
+    assert 0.29 < np.abs(first - 1).max() <= 0.3
 
 
 def test_the_bundled_city_is_proven_and_its_closures_are_called_out():

@@ -31,9 +31,7 @@ EDITS = {
 def by_the_tree(model):
     """With no first plan, and whatever the size."""
     run = start_run(model)
-    return conclude(
-        run, tree.branch_and_bound(run, relaxation_of(run.bilevel, run.space), Leaders(run))
-    )
+    return conclude(run, tree.branch_and_bound(run, relaxation_of(run), Leaders(run)))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -64,7 +62,7 @@ def test_no_cut_and_no_floor_is_above_any_plan(seed, edit):
     model = el.build(random_case(seed, size={"projects": 5}))
     EDITS[edit](model)
     run, random = start_run(model), np.random.default_rng(seed)
-    relaxation = relaxation_of(run.bilevel, run.space)
+    relaxation = relaxation_of(run)
     designs = np.vstack(list(all_designs(run)))
     values = run.evaluator.scores(designs, 1e-12, None)[:, VALUE]
 
@@ -101,7 +99,7 @@ def test_the_bound_is_not_used_where_its_assumptions_fail(edit):
     model = el.build(random_case(0))
     edit(model)
     run = start_run(model)
-    assert relaxation_of(run.bilevel, run.space) is None
+    assert run.attempt("cuts", relaxation_of) is None
 
 
 @pytest.mark.reference

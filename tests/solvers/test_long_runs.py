@@ -49,7 +49,8 @@ def test_a_stopped_process_resumes_to_the_same_plan(cli, search, how):
     command = ["solve", *SEARCHES[search], "--out", "out", "--json"]
     # Saving at every chance lets the test stop the search early, however fast the machine is.
     program = (
-        "from equilane.solvers import checkpoint; checkpoint._SECONDS_BETWEEN_SAVES = 0.1;"
+        "from equilane.solvers.running import checkpoint;"
+        "checkpoint._SECONDS_BETWEEN_SAVES = 0.1;"
         "from equilane.cli.app import main; main()"
     )
     process = subprocess.Popen([sys.executable, "-c", program, *command], stdout=subprocess.PIPE)

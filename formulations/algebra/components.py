@@ -1,0 +1,165 @@
+"""Tools for whole Pyomo models: copies, free names, and the data that a formulation declares."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
+
+from ...models.delay import Algebra
+from ...models.errors import InputError, examples
+from .terms import holds, is_constant
+
+Model: TypeAlias = Any
+Block: TypeAlias = Any
+
+_SIGNED = ("discount_rate", "growth_constant", "scales")
+
+
+def copy_model(model: Model) -> tuple[Model, dict[int, Any]]:
+    """A clone, and each original component's twin by `id`."""
+    twins: dict[int, Any] = {}
+    # A plain `sum` of Params nests one level for each term, and Pyomo copies it recursively.
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 20_000))
+    try:
+        return model.clone(memo=twins), twins
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def add_under_free_name(block: Block, name: str, component: Any) -> Any:
+    while hasattr(block, name):
+        name += "_"
+    block.add_component(name, component)
+    return component
+
+
+def active_algebra(model: Model) -> Iterator[tuple[Any, Algebra]]:
+    for goal in model.component_data_objects(pyo.Objective, active=True):
+        yield goal, goal.expr
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        yield constraint, constraint.expr
+
+
+def add_data(model: Model, **figures: float | Mapping[Any, float] | None) -> None:
+    """Mutable Params in the block `data`: one figure, or one for each key. None adds nothing."""
+    if model.component("data") is None:
+        model.data = pyo.Block()
+    for name, given in figures.items():
+        if given is not None and given != {}:
+            index = [list(given)] if isinstance(given, Mapping) else []
+            within = pyo.Reals if name in _SIGNED else pyo.NonNegativeReals
+            param = pyo.Param(*index, initialize=given, mutable=True, within=within)
+            model.data.add_component(name, param)
+            declare(model, [param])
+
+
+def mark_projects(model: Model, *variables: Any) -> None:
+    """These are 0 if nothing is done, even where a modeler fixes them."""
+    model._projects = variables
+
+
+def set_do_nothing(model: Model, values: Sequence[tuple[Any, float]]) -> None:
+    """Say what the problem's own variables are if nothing is done, even where they are fixed."""
+    model.do_nothing = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    for variable, number in values:
+        model.do_nothing[variable] = number
+
+
+def on_each_solve(model: Model, step: Callable[..., object], *arguments: Any) -> None:
+    """Each solve calls `step(*arguments)`, once the `_before` Params are filled."""
+    model._steps = [*getattr(model, "_steps", ()), (step, arguments)]
+
+
+def take_steps(model: Model) -> None:
+    for block in list(model.block_data_objects(active=True)):
+        for step, arguments in getattr(block, "_steps", ()):
+            step(*arguments)
+
+
+def forget_rules(model: Model) -> None:
+    """A built component has no more use for its rule, and a local function cannot be pickled."""
+    for component in model.component_objects((pyo.Var, pyo.Expression, pyo.Constraint)):
+        for name in ("_rule", "_rule_bounds", "_rule_init"):
+            if getattr(component, name, None) is not None:
+                setattr(component, name, None)
+
+
+def declare(block: Block, components: list[Any]) -> None:
+    """Remember data that other algebra reads, in case a modeler replaces it by name."""
+    known = {it.getname(fully_qualified=True, relative_to=block): it for it in components}
+    block._declared = getattr(block, "_declared", {}) | known
+
+
+def declared_params(model: Model) -> dict[str, Any]:
+    """The mutable Params that hold a formulation's data, by their names in the model."""
+    return {
+        name if block is model else f"{block.name}.{name}": component
+        for block in model.block_data_objects(active=True)
+        for name, component in getattr(block, "_declared", {}).items()
+        if component.ctype is pyo.Param
+    }
+
+
+def pass_on_replacements(model: Model) -> None:
+    """Bring replaced data to the algebra that reads it."""
+    for block in list(model.block_data_objects(active=True)):
+        for name, former in list(getattr(block, "_declared", {}).items()):
+            present = block.find_component(name)
+            if present is not None and present is not former:
+                block._declared[name] = _pass_on(model, present, former)
+
+
+def _pass_on(model: Model, present: Any, former: Any) -> Any:
+    """Pyomo's expressions go on reading a deleted component. Returns what they read from now."""
+    if missing := [index for index in former if index not in present and present.is_indexed()]:
+        raise InputError(f"{present.name} was replaced, and now lacks {examples(missing)}.")
+    if present.is_indexed() and (extra := [index for index in present if index not in former]):
+        raise InputError(
+            f"{present.name} was replaced, and has new entries that nothing reads: "
+            f"{examples(extra)}. Add them to the case's tables."
+        )
+    entries = {index: present[index] if present.is_indexed() else present for index in former}
+    is_data = present.ctype is not pyo.Var and all(map(is_constant, entries.values()))
+    if former.ctype is pyo.Param and is_data:
+        for index, entry in entries.items():
+            if (number := pyo.value(entry, exception=False)) not in former.domain:
+                raise InputError(f"{present.name}[{index}] cannot be {number}.")
+        if former.parent_block() is None:
+            former = _stand_in(model, present, former)
+        former.store_values({index: pyo.value(entry) for index, entry in entries.items()})
+        return former
+    gone = set(map(id, former.values()))
+    metrics = model.component_data_objects(pyo.Expression, active=True)
+    for owner, algebra in (*active_algebra(model), *((it, it) for it in metrics)):
+        if owner.parent_component() is not present and holds(algebra, lambda it: id(it) in gone):
+            raise InputError(
+                f"{present.name} was replaced, but {owner.name} still reads the former one. Keep "
+                f"the component, and set its entries in place: {present.name}[...] = ..."
+            )
+    return present
+
+
+def _stand_in(model: Model, present: Any, former: Any) -> Any:
+    """A Param to read in place of a deleted one, whose entries the modeler may still be holding."""
+    index = [list(former)] if former.is_indexed() else []
+    param = pyo.Param(
+        *index, initialize=former.extract_values(), mutable=True, within=former.domain
+    )
+    add_under_free_name(present.parent_block(), f"{present.local_name}_as_read", param)
+    swaps = {id(former[it]): param[it] for it in former}
+
+    def swapped(algebra: Algebra) -> Algebra:
+        return replace_expressions(algebra, swaps, False, False)
+
+    for entry in model.component_data_objects((pyo.Expression, pyo.Objective, pyo.Constraint)):
+        if entry.expr is not None and (algebra := swapped(entry.expr)) is not entry.expr:
+            entry.set_value(algebra)
+    for variable in model.component_data_objects(pyo.Var):
+        if any(
+            holds(it, lambda node: id(node) in swaps) for it in (variable.lower, variable.upper)
+        ):
+            variable.bounds = swapped(variable.lower), swapped(variable.upper)
+    return param

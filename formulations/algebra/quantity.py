@@ -1,0 +1,57 @@
+"""Named Expressions for algebra that uses each of them many times, as a paper uses its symbols.
+
+Pyomo prints and evaluates a plain Expression in full wherever it stands.
+"""
+
+from typing import Any
+
+from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
+from pyomo.core.expr.visitor import _ToStringVisitor, expression_to_string
+
+from ...models.delay import Algebra
+from .terms import is_number
+
+
+def _value(expression: Algebra, exception: bool = True) -> Any:
+    known: dict[int, Any] = {}
+
+    def evaluate(node: Algebra) -> Any:
+        if is_number(node) or not node.is_expression_type():
+            return node if is_number(node) else node(exception=exception)
+        if id(node) not in known:
+            args = list(map(evaluate, node.args))
+            known[id(node)] = None if None in args else node._apply_operation(args)
+        return known[id(node)]
+
+    return evaluate(expression)
+
+
+class QuantityData(ExpressionData):  # type: ignore[misc]
+    __slots__ = ()
+    __call__ = _value
+
+    @property
+    def PRECEDENCE(self) -> None:
+        """A name needs no brackets."""
+
+    def to_string(self, verbose: bool | None = None, smap: Any = None, **options: Any) -> str:
+        # Writers of solver files pass their symbols, and need the algebra itself.
+        if smap is None and not verbose and not options.get("compute_values"):
+            return str(self.local_name)
+        return f"({expression_to_string(self.expr, verbose=verbose, smap=smap, **options)})"
+
+
+class Quantity(IndexedExpression):  # type: ignore[misc]
+    """An indexed Expression that other algebra prints by its name."""
+
+    _ComponentDataClass = QuantityData
+
+
+class Measure(ScalarExpression):  # type: ignore[misc]
+    """A single Expression over Quantities, whose value takes each of them once."""
+
+    __call__ = _value
+
+
+# Pyomo's own list of the nodes that print themselves.
+getattr(_ToStringVisitor, "_leaf_node_types", set[type]()).add(QuantityData)

@@ -1,0 +1,115 @@
+"""User equilibrium: no traveller can save by changing route (Wardrop)."""
+
+import pyomo.environ as pyo
+
+from ...models.delay import BPR, STANDARD_CURVES, Algebra, DelayCurve
+from ...models.demand import Demand
+from ...models.errors import InputError, unknown
+from ...models.network import Network
+from ..algebra.components import Block
+from ..algebra.curves import traced
+from ..algebra.terms import bounds_of, dot
+from ..rewrites.beckmann import add_beckmann
+from ..rewrites.conditions import add_nonlinear_conditions
+from ..rewrites.delays import Delays
+from ..rewrites.piecewise import add_linear_conditions
+from ..rewrites.routes import Routes
+from .follower import Conditions, Form, add_before
+from .network import (
+    ByLink,
+    NetworkFollower,
+    TripsRule,
+    add_frame,
+    add_input,
+    add_trips_by_rule,
+    declare_parts,
+)
+
+
+def add_equilibrium(
+    block: Block,
+    network: Network,
+    demand: Demand,
+    curve: DelayCurve = BPR,
+    trips: TripsRule | None = None,
+    **inputs: ByLink,
+) -> None:
+    """Make `block` a user equilibrium: no traveller can save by changing route (Wardrop).
+
+    Inputs, by link: each argument of `curve`, `surcharge`, and `open` (1 or 0). A keyword gives
+    an input's value on some or all links; the other links keep the network's own figure.
+    Outputs: `flow[link]`, `link_time[link]` and `time[origin, destination]`, the least cost.
+    """
+    add_frame(block, Equilibrium(network, demand.pairs))
+    block.curve = curve
+    names = (*curve.inputs, "surcharge", "open")
+    for name in inputs.keys() - names:
+        raise InputError(f"{block.name}: {unknown('input', name, names)}")
+    for name in names:
+        add_input(block, name, inputs.get(name, {}))
+    if trips is None:
+        volumes = dict(zip(demand.pairs, demand.trips.tolist(), strict=True))
+        block.trips = pyo.Param(
+            block.pairs, initialize=volumes, mutable=True, within=pyo.NonNegativeReals
+        )
+    else:
+        add_trips_by_rule(block, trips)
+    block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
+    block.link_time = pyo.Var(block.links)
+    add_before(block.flow)
+    declare_parts(block, names)
+
+
+def add_total_time(block: Block, all_costs: Algebra) -> None:
+    """Σ flow × link time. At equilibrium that is linear: what trips cost, less the surcharges."""
+    paid = dot(block.surcharge.values(), block.flow.values())
+    block.total_time = pyo.Expression(expr=all_costs - paid)
+
+
+class Equilibrium(NetworkFollower):
+    def curve(self, block: Block) -> DelayCurve:
+        curve: DelayCurve = block.curve
+        return curve
+
+    def inputs(self, block: Block) -> list[Algebra]:
+        is_own = block.curve not in STANDARD_CURVES
+        return super().inputs(block) + ([traced(block.curve, block).time] if is_own else [])
+
+    def surcharge(self, block: Block, link: str) -> Algebra:
+        return block.surcharge[link] if block.surcharge.is_indexed() else block.surcharge
+
+    def cost(self, block: Block, link: str) -> Algebra:
+        return block.link_time[link] + self.surcharge(block, link)
+
+    def is_passable(self, block: Block, link: str) -> bool | None:
+        entries = [*self.curve_inputs(block, link), self.surcharge(block, link)]
+        least = [bounds_of(entry)[0] for entry in entries]
+        if block.curve not in STANDARD_CURVES or min(least) < 0:
+            return None
+        return block.curve == BPR and least[BPR.inputs.index("capacity")] > 0
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        routes = Routes(block)
+        if form.segments is None:
+            return add_nonlinear_conditions(routes, form, Delays(routes, form))
+        return add_linear_conditions(routes, form.segments)
+
+    def add_program(self, block: Block) -> None:
+        super().add_program(block)
+        block.delay = pyo.Constraint(block.links)
+        for link in block.links:
+            time = block.curve.time(block.flow[link], *self.curve_inputs(block, link))
+            block.delay[link] = block.link_time[link] == block.open[link] * time
+        if block.component("total_time") is not None:
+            # Under a constraint or another objective, trips no longer cost just their time.
+            block.total_time.set_value(dot(block.flow.values(), block.link_time.values()))
+
+    def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        return add_beckmann(block, segments=segments)
+
+    def check(self, block: Block) -> None:
+        if not isinstance(getattr(block, "curve", None), DelayCurve):
+            raise InputError(f"{block.name}.curve must be an el.DelayCurve(function).")
+        if block.component("trips") is None or block.component("surcharge") is None:
+            raise InputError(f"{block.name} needs its `trips` and its `surcharge`. Put them back.")
+        super().check(block)

@@ -1,0 +1,92 @@
+"""Least-cost routes, on links that never congest."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from ...models.delay import Algebra, DelayCurve
+from ...models.demand import Pair
+from ...models.errors import InputError
+from ...models.network import Network
+from ..algebra.components import Block
+from ..algebra.terms import bounds_of, is_constant
+from ..rewrites.conditions import add_nonlinear_conditions
+from ..rewrites.delays import FixedCosts
+from ..rewrites.piecewise import add_linear_conditions
+from ..rewrites.routes import Routes
+from .follower import Conditions, Form
+from .network import (
+    ByLink,
+    NetworkFollower,
+    TripsRule,
+    add_frame,
+    add_input,
+    add_trips_by_rule,
+    declare_parts,
+)
+
+_UNCONGESTED = DelayCurve(lambda flow, cost: cost, lambda flow, cost: cost * flow)
+
+
+def add_least_cost_routes(
+    block: Block,
+    network: Network,
+    pairs: Sequence[Pair],
+    cost: ByLink,
+    open: ByLink | None = None,
+    two_way: bool = False,
+    trips: TripsRule | None = None,
+) -> None:
+    """Make `block` a choice of least-cost routes, on links that never congest.
+
+    Inputs, by link: `cost` and `open`. Output: `time[origin, destination]`, which is infinite
+    without a route. With `trips`, which may depend on `time`, it also gives `flow[link]`.
+    """
+    add_frame(block, LeastCostRoutes(network, tuple(pairs), two_way))
+    add_input(block, "cost", cost)
+    add_input(block, "open", {} if open is None else open)
+    if trips is not None:
+        add_trips_by_rule(block, trips)
+        block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
+    declare_parts(block, ("cost", "open"))
+
+
+class LeastCostRoutes(NetworkFollower):
+    is_auxiliary = True
+
+    def curve(self, block: Block) -> DelayCurve:
+        return _UNCONGESTED
+
+    def surcharge(self, block: Block, link: str) -> Algebra:
+        return 0.0
+
+    def cost(self, block: Block, link: str) -> Algebra:
+        return self.curve_inputs(block, link)[0]
+
+    def is_passable(self, block: Block, link: str) -> bool | None:
+        return True if bounds_of(self.cost(block, link))[0] >= 0 else None
+
+    def always_responds(self, block: Block) -> bool:
+        """A pair with no route has an infinite cost, which is a response too."""
+        return all(self.is_passable(block, link) for link in block.links)
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        routes = Routes(block)
+        if form.segments is None:
+            return add_nonlinear_conditions(routes, form, FixedCosts(routes))
+        return add_linear_conditions(routes, None)
+
+    def add_program(self, block: Block) -> None:
+        if not all(map(is_constant, self.trips(block))):
+            raise InputError(
+                f"{block.name}.trips depends on cost, which a program over routes cannot state. "
+                "Fix the trips, or write the follower with el.add_follower."
+            )
+        super().add_program(block)
+
+    def check(self, block: Block) -> None:
+        if hasattr(block, "curve"):
+            raise InputError(f"{block.name}: only an equilibrium has a `curve`. Set its `cost`.")
+        if (block.component("trips") is None) != (block.component("flow") is None):
+            raise InputError(f"{block.name}: give `trips` to el.add_least_cost_routes itself.")
+        super().check(block)

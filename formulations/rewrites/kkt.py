@@ -1,0 +1,177 @@
+"""Any convex follower as constraints on the leader: its Karush-Kuhn-Tucker conditions."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...models.arrays import Floats
+from ...models.delay import Algebra
+from ...models.errors import InputError
+from ..algebra.calculus import CURVED, Calculus, folded
+from ..algebra.components import Block, add_under_free_name
+from ..algebra.terms import bounds_of_variable, is_number
+from ..followers.follower import Conditions, Form
+from .program import Program
+
+# Logs and roots are read this far above a variable, so that its slope at 0 is finite.
+_SHIFT = 1e-8
+
+
+@dataclass
+class KKTConditions(Conditions):
+    variables: list[Any] = field(default_factory=list)
+    # Each multiplier, whether it is a row's or a bound's, that one's place, and its sign.
+    multipliers: list[tuple[Any, bool, int, int]] = field(default_factory=list)
+    # The variables that follow from the others.
+    formulas: list[tuple[Any, Algebra]] = field(default_factory=list)
+    # The objective's multiplier, and those of the curved rows, which sum to 1 with it.
+    normalized: list[Any] = field(default_factory=list)
+
+    def start(self, values: Floats, by_row: Floats, by_bound: Floats) -> None:
+        """Go to a solution of the program. A multiplier is positive at an upper limit."""
+        for variable, number in zip(self.variables, values.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
+        for multiplier, is_row, place, sign in self.multipliers:
+            number = float((by_row if is_row else by_bound)[place])
+            multiplier.set_value(max(sign * number, 0) if sign else number, skip_validation=True)
+        if self.normalized:
+            self.normalized[0].set_value(1.0)
+            total = sum(it.value for it in self.normalized)
+            for multiplier in (self.normalized[0], *(it[0] for it in self.multipliers)):
+                multiplier.set_value(multiplier.value / total, skip_validation=True)
+        for variable, formula in self.formulas:
+            variable.set_value(pyo.value(formula, exception=False), skip_validation=True)
+
+
+def add_kkt_conditions(block: Block, form: Form) -> KKTConditions:
+    program = Program(block)
+    if program.doubt is not None:
+        raise InputError(
+            f"the follower {block.name} cannot be written as constraints: {program.doubt}. The GA "
+            "and enumeration take it, and solve it globally at each design."
+        )
+    return _Writer(program, form).write()
+
+
+class _Writer:
+    def __init__(self, program: Program, form: Form) -> None:
+        self.program, self.form = program, form
+        self.done = KKTConditions(program.block, variables=program.variables)
+        self.kkt = kkt = add_under_free_name(program.block, "kkt", pyo.Block())
+        for number, (variable, _) in enumerate(program.kinks):
+            kkt.add_component(f"kink_{number}", variable)
+        kkt.multiplier, kkt.slack = pyo.VarList(), pyo.VarList(domain=pyo.NonNegativeReals)
+        kkt.feasibility, kkt.stationarity = pyo.ConstraintList(), pyo.ConstraintList()
+        kkt.complementarity, kkt.definition = pyo.ConstraintList(), pyo.ConstraintList()
+        # Each variable's terms in the gradient of the Lagrangian.
+        self.slopes: dict[int, list[Algebra]] = defaultdict(list)
+        self.shifted = {id(it): self._equal_to(it + _SHIFT) for it in program.singular()}
+        for variable in self.shifted.values():
+            variable.setlb(_SHIFT)
+        self.calculus = Calculus([*program.variables, *self.shifted.values()])
+
+    def write(self) -> KKTConditions:
+        program, kkt = self.program, self.kkt
+        program.goal.deactivate()
+        curved = [row for row in program.rows if program.calculus.degree(row.body) == CURVED]
+        weight: Algebra = 1
+        if curved and self.form.is_global:
+            # Fritz John's form holds even where curved rows leave no interior, and KKT's fails.
+            kkt.weight = weight = pyo.Var(bounds=(0, 1))
+            self.done.normalized = [weight]
+        self._add_slopes(folded(program.objective, self.shifted), weight)
+        prices = [self._add_row(place) for place in range(len(program.rows))]
+        for place, variable in enumerate(program.variables):
+            self._add_bounds(place, variable)
+        for variable in program.variables:
+            twin = self.shifted.get(id(variable))
+            total = pyo.quicksum([*self.slopes[id(variable)], *self.slopes[id(twin)]])
+            if not is_number(total):
+                kkt.stationarity.add(total == 0)
+            elif total:
+                raise InputError(
+                    f"the follower {program.block.name} is unbounded in {variable.name}."
+                )
+        for output, place in program.prices:
+            output.domain = pyo.Reals
+            kkt.definition.add(weight * output == -prices[place])
+        if self.done.normalized:
+            kkt.definition.add(sum(self.done.normalized) == 1)
+        return self.done
+
+    def _add_slopes(self, algebra: Algebra, weight: Algebra) -> None:
+        try:
+            gradient = self.calculus.gradient(algebra, weight)
+        except NotImplementedError as error:
+            raise InputError(f"the follower {self.program.block.name}: {error}.") from error
+        for key, slope in gradient.items():
+            self.slopes[key].append(slope)
+
+    def _add_row(self, place: int) -> Algebra:
+        """Returns the row's multiplier. The row keeps its name, in the form that has a slack."""
+        owner, lower, body, upper = self.program.rows[place]
+        if not self.program.calculus.degree(body):
+            # It limits the inputs alone: the follower has no answer where it fails.
+            if owner.ctype is not pyo.Constraint and not is_number(body):
+                self.kkt.feasibility.add((lower, body, upper))
+            return 0
+        is_curved, body = self.program.calculus.degree(body) == CURVED, folded(body, self.shifted)
+        total, relations = 0, []
+        for sign, limit in [(0, lower)] if lower == upper else [(-1, lower), (1, upper)]:
+            if math.isfinite(limit):
+                multiplier = self._multiplier(True, place, sign)
+                total += (sign or 1) * multiplier
+                slack = self._slack(multiplier, sign * (limit - body)) if sign else 0
+                relations.append(body + sign * slack == limit)
+                self.done.normalized += [multiplier] * (is_curved and bool(self.done.normalized))
+        if owner.ctype is pyo.Constraint and relations:
+            owner.set_value(relations.pop())
+        for relation in relations:
+            self.kkt.feasibility.add(relation)
+        self._add_slopes(body, total)
+        return total
+
+    def _add_bounds(self, place: int, variable: Any) -> None:
+        for sign, limit in zip((-1, 1), bounds_of_variable(variable), strict=True):
+            if math.isfinite(limit):
+                multiplier = self._multiplier(False, place, sign)
+                self.slopes[id(variable)].append(sign * multiplier)
+                if sign < 0 and limit == 0:
+                    self._complement(multiplier, variable)
+                else:
+                    slack = self._slack(multiplier, sign * (limit - variable))
+                    self.kkt.feasibility.add(variable + sign * slack == limit)
+
+    def _multiplier(self, is_row: bool, place: int, sign: int) -> Any:
+        multiplier = self.kkt.multiplier.add()
+        multiplier.setlb(0 if sign else None)
+        self.done.multipliers.append((multiplier, is_row, place, sign))
+        return multiplier
+
+    def _slack(self, multiplier: Any, room: Algebra) -> Any:
+        slack = self.kkt.slack.add()
+        self.done.formulas.append((slack, room))
+        self._complement(multiplier, slack)
+        return slack
+
+    def _equal_to(self, formula: Algebra) -> Any:
+        variable = self.kkt.slack.add()
+        self.kkt.definition.add(variable == formula)
+        self.done.formulas.append((variable, formula))
+        return variable
+
+    def _complement(self, multiplier: Any, slack: Any) -> None:
+        """A solver that branches gets a set of which one member is zero, and so needs no big-M."""
+        if self.form.is_global or self.form.segments is not None:
+            pair = pyo.SOSConstraint(rule=partial(_as_set, multiplier, slack), sos=1)
+            self.kkt.add_component(f"either_{len(self.done.multipliers)}", pair)
+        else:
+            self.kkt.complementarity.add(multiplier * slack <= self.form.relaxation)
+
+
+def _as_set(multiplier: Any, slack: Any, block: Block) -> tuple[list[Any], list[int]]:
+    return [multiplier, slack], [1, 2]

@@ -1,0 +1,143 @@
+"""A follower's block, read as a program in its own variables: smooth, and perhaps shown convex."""
+
+import math
+from typing import Any, NamedTuple
+
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+
+from ...models.delay import Algebra
+from ...models.errors import InputError
+from ..algebra.calculus import CURVED, Calculus, folded
+from ..algebra.components import Block
+from ..algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
+from ..algebra.ranges import range_of
+from ..algebra.terms import (
+    Row,
+    bounds_of_variable,
+    function_name,
+    holds,
+    is_number,
+    misfixed,
+    nodes_of,
+    row_of,
+)
+
+
+class Price(NamedTuple):
+    output: Any
+    row: int
+
+
+class Program:
+    """Minimize `objective` over `variables`, within their bounds and the `rows`.
+
+    A variable that an equation defines, as `time == curve(flow)` does, is replaced by its
+    definition. If convexity is shown, each kink is replaced by a further variable.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        (self.goal,) = block.component_data_objects(pyo.Objective, active=True)
+        priced = block.follower.prices(block)
+        skipped = {id(output) for output, _ in priced}
+        own = [it for it in block.component_data_objects(pyo.Var) if id(it) not in skipped]
+        self.definitions: dict[int, Algebra] = {id(it): _fixed_value(it) for it in own if it.fixed}
+        constraints = self._without_definitions(own, {id(row) for _, row in priced})
+
+        self.variables = [it for it in own if id(it) not in self.definitions]
+        rows = [row_of(constraint) for constraint in constraints]
+        for variable in own:
+            lower, upper = bounds_of_variable(variable)
+            if id(variable) in self.definitions and not variable.fixed:
+                definition = range_of(self._folded(variable, variable))
+                lower = -math.inf if definition[0] >= lower else lower
+                upper = math.inf if definition[1] <= upper else upper
+                if math.isfinite(lower) or math.isfinite(upper):
+                    rows.append(Row(variable, lower, variable, upper))
+        self.rows = [row._replace(body=self._folded(row.body, row.owner)) for row in rows]
+        sign = 1 if self.goal.is_minimizing() else -1
+        self.objective = sign * self._folded(self.goal.expr, self.goal)
+        self.definitions = {
+            key: folded(it, self.definitions) for key, it in self.definitions.items()
+        }
+        place = {id(row.owner): at for at, row in enumerate(self.rows)}
+        self.prices = [Price(output, place[id(row)]) for output, row in priced]
+        for owner, algebra in self._algebra():
+            if holds(algebra, lambda it: id(it) in skipped):
+                raise InputError(
+                    f"{owner.name} reads a price of {block.name}'s own program, which is known "
+                    "only once that is solved. State it with the flows, or on the model itself."
+                )
+
+        self.kinks: list[tuple[Any, Algebra]] = []
+        self.calculus = Calculus(self.variables)
+        # Why a point that meets the KKT conditions may not be the follower's best.
+        self.doubt = self._smoothed()
+
+    def _algebra(self) -> list[tuple[Any, Algebra]]:
+        return [(self.goal, self.objective), *((row.owner, row.body) for row in self.rows)]
+
+    def _folded(self, algebra: Algebra, owner: Any) -> Algebra:
+        try:
+            return folded(algebra, self.definitions)
+        except (ArithmeticError, TypeError, ValueError) as error:
+            raise InputError(f"{owner.name} cannot be read: {error}") from error
+
+    def _without_definitions(self, own: list[Any], priced: set[int]) -> list[Any]:
+        """The constraints that remain once the equations `variable == algebra` are taken out."""
+        free = [it for it in own if not it.fixed]
+        calculus, kept = Calculus(free), []
+        for constraint in self.block.component_data_objects(pyo.Constraint, active=True):
+            is_equation = isinstance(constraint.expr, ex.EqualityExpression)
+            sides = constraint.expr.args if is_equation and id(constraint) not in priced else ()
+            for variable, other in zip(sides, sides[::-1], strict=True):
+                is_open = id(variable) in calculus.own and id(variable) not in self.definitions
+                if not is_open or not variable.is_continuous():
+                    continue
+                algebra = self._folded(other, constraint)
+                pays = calculus.degree(algebra) == CURVED or variable.bounds == (None, None)
+                if pays and all(node is not variable for node in nodes_of([algebra])):
+                    self.definitions[id(variable)] = algebra
+                    break
+            else:
+                kept.append(constraint)
+        return kept
+
+    def _smoothed(self) -> str | None:
+        for variable in self.variables:
+            if not variable.is_continuous():
+                return f"{variable.name} is a whole number"
+        convexity, owner, rows = Convexity(self.variables), self.goal, []
+        try:
+            objective = convexity.smooth(self.objective, CONVEX)
+            for owner, lower, body, upper in self.rows:
+                if convexity.degree(body) == CURVED and math.isfinite(upper - lower):
+                    raise NotShown(body)
+                side = CONVEX if upper < math.inf else CONCAVE
+                rows.append(Row(owner, lower, convexity.smooth(body, side), upper))
+            rows += [Row(self.goal, -math.inf, body, 0.0) for body in convexity.rows]
+        except NotShown as error:
+            return f"{owner.name} is not shown to be convex, at {str(error.args[0])[:80]}"
+        self.objective, self.rows, self.kinks = objective, rows, convexity.kinks
+        self.variables += [variable for variable, _ in self.kinks]
+        self.calculus = convexity
+        return None
+
+    def singular(self) -> list[Any]:
+        """The variables from 0 up that stand in a log or a root, whose slope at 0 is infinite."""
+        inner = []
+        for node in nodes_of(algebra for _, algebra in self._algebra()):
+            is_root = isinstance(node, ex.PowExpression) and is_number(node.args[1])
+            if function_name(node) in ("log", "log10", "sqrt") or (
+                is_root and 0 < node.args[1] < 1
+            ):
+                inner += [node.args[0]] if range_of(node.args[0])[0] <= 0 else []
+        found = set(map(id, nodes_of(inner)))
+        return [it for it in self.variables if id(it) in found and it.lb == 0]
+
+
+def _fixed_value(variable: Any) -> float:
+    if fault := misfixed(variable):
+        raise InputError(fault)
+    return float(variable.value)

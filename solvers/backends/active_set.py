@@ -1,0 +1,132 @@
+"""Newton's method on a program's KKT conditions, from a point near its solution.
+
+An interior-point solver stops short of the limits that bind, by the root of its tolerance where
+one only just binds. Bilevel optima often lie at just such points.
+"""
+
+import warnings
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from ...models.arrays import Flags, Floats
+from ..evaluation.symbolic import Compiled, column
+from .tapes import Limits
+
+_MOST_STEPS = 15
+_MOST_DENSE = 150
+# It makes the system regular. The steps are in the multipliers too, so it biases no solution.
+_DAMPING = 1e-10
+_TOLERANCE = 1e-11
+
+
+class Calculus:
+    """A program's values and derivatives, at a point."""
+
+    def __init__(self, function: Any) -> None:
+        values, inputs = function.sx_in()
+        both = function(values, inputs)
+        multipliers = ca.SX.sym("multipliers", both.numel() - 1)
+        matrix = ca.jacobian(both[1:, 0], values)
+        hessian = ca.hessian(both[0] + ca.dot(multipliers, both[1:, 0]), values)[0]
+        parts = [
+            both,
+            ca.gradient(both[0], values),
+            *(column(it.nonzeros()) for it in (matrix, hessian)),
+        ]
+        self._evaluate = Compiled(ca.vertcat(values, inputs, multipliers), ca.vertcat(*parts))
+        self._ends = np.cumsum([part.numel() for part in parts[:-1]])
+        self._patterns = [
+            (tuple(np.array(it.sparsity().get_triplet(), np.int32)), it.shape)
+            for it in (matrix, hessian)
+        ]
+
+    def __call__(
+        self, values: Floats, inputs: Floats, by_row: Floats
+    ) -> tuple[Floats, Floats, coo_array, coo_array]:
+        """The objective and rows, the gradient, the rows' matrix, and the Lagrangian's Hessian."""
+        both, slopes, *entries = np.split(
+            self._evaluate(np.concatenate([values, inputs, by_row])), self._ends
+        )
+        matrix, hessian = (
+            coo_array((own, places), shape=shape)
+            for own, (places, shape) in zip(entries, self._patterns, strict=True)
+        )
+        return both, slopes, matrix, hessian
+
+
+def by_column(matrix: coo_array, entries: Floats) -> Floats:
+    return np.bincount(matrix.col, entries, matrix.shape[1]).astype(float)
+
+
+def refine(
+    calculus: Calculus,
+    inputs: Floats,
+    limits: Limits,
+    values: Floats,
+    by_row: Floats,
+    reach: float = 0.0,
+) -> tuple[Floats, Floats, Floats] | None:
+    """A point that meets the conditions, with its multipliers, or None if none is reached.
+
+    At first, a row within `reach` of a limit is taken to bind.
+    """
+    lower, upper, least, most = limits
+    with np.errstate(all="ignore"):
+        for step in range(_MOST_STEPS):
+            inside = np.clip(values, lower, upper)
+            both, slopes, matrix, hessian = calculus(inside, inputs, by_row)
+            rows, pulls = both[1:], matrix.data * by_row[matrix.row]
+            by_bound = -(slopes + by_column(matrix, pulls))
+            if not np.isfinite(np.concatenate([both, by_bound, hessian.data])).all():
+                return None
+            at_most = by_row + (rows - most) > -reach * (step == 0)
+            at_least = (by_row + (rows - least) < reach * (step == 0)) | (least == most)
+            at_upper = by_bound + (values - upper) >= 0
+            at_lower = (by_bound + (values - lower) <= 0) | (lower == upper)
+            is_held, is_bound = at_most | at_least, at_upper | at_lower
+            miss = np.where(is_held, np.where(at_most, most, least) - rows, 0.0)
+            move = np.where(is_bound, np.where(at_upper, upper, lower) - inside, 0.0)
+
+            forces = np.abs(slopes) + by_column(matrix, np.abs(pulls))
+            forces += by_column(hessian, np.abs(hessian.data * inside[hessian.row]))
+            sizes = np.bincount(matrix.row, np.abs(matrix.data * inside[matrix.col]), len(rows))
+            is_met = (
+                (np.abs(by_bound) <= _TOLERANCE * forces + 1e-14 * forces.max())[~is_bound].all()
+                and (np.abs(miss) <= _TOLERANCE * (sizes + 1)).all()
+                and not move.any()
+                and not by_row[~is_held].any()
+            )
+            if is_met:
+                return inside, by_row, np.where(is_bound, by_bound, 0.0)
+            wanted = np.append(np.where(is_bound, move, by_bound), np.where(is_held, miss, -by_row))
+            change = _step(hessian, matrix, np.append(~is_bound, is_held), wanted)
+            if change is None:
+                return None
+            values = np.where(
+                is_bound, np.where(at_upper, upper, lower), inside + change[: len(inside)]
+            )
+            by_row = np.where(is_held, by_row + change[len(inside) :], 0.0)
+    return None
+
+
+def _step(hessian: coo_array, matrix: coo_array, is_live: Flags, wanted: Floats) -> Floats | None:
+    """Solve the KKT system. Where an equation is not live, the change is the wanted one."""
+    count, size = hessian.shape[0], len(is_live)
+    rows = np.concatenate([hessian.row, matrix.col, matrix.row + count])
+    columns = np.concatenate([hessian.col, matrix.row + count, matrix.col])
+    entries = np.concatenate([hessian.data, matrix.data, matrix.data]) * is_live[rows]
+    diagonal = np.where(is_live, np.where(np.arange(size) < count, _DAMPING, -_DAMPING), 1.0)
+    places = np.append(rows, np.arange(size)), np.append(columns, np.arange(size))
+    system = coo_array((np.append(entries, diagonal), places), shape=(size, size))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if size <= _MOST_DENSE:
+                return np.linalg.solve(system.toarray(), wanted)
+            return np.asarray(splu(system.tocsc()).solve(wanted))
+    except (np.linalg.LinAlgError, RuntimeError):
+        return None

@@ -1,0 +1,150 @@
+"""The followers in the order that they respond, each compiled and solved for doing nothing."""
+
+import graphlib
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...formulations.algebra.components import Block, Model, pass_on_replacements
+from ...formulations.algebra.terms import nodes_of
+from ...formulations.followers.follower import before_of, followers, outputs_of
+from ...models.arrays import Flags, Floats
+from ...models.delay import Algebra
+from ...models.errors import InputError
+from ..responders.registry import responder_of
+from ..responders.responder import TIGHT_GAP, UNKNOWN, Responder, Response
+from .design import DesignVariables
+
+
+class Solved(NamedTuple):
+    block: Block
+    responder: Responder
+    # The response to doing nothing.
+    before: Response
+    # The design variables that it depends on, by its own inputs or through `upstream`.
+    reads: Flags
+    # The followers whose outputs it reads. Its sources are the design, and then those outputs.
+    upstream: tuple["Solved", ...]
+    # Whether its response can change with the design, or with the leader's choice among ties.
+    is_swayed: bool
+
+
+def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
+    """Also fills the `_before` Params."""
+    pass_on_replacements(model)
+    blocks = followers(model)
+    outputs = [output_components(block) for block in blocks]
+    solved: dict[int, Solved] = {}
+    reading = [components_in(block.follower.inputs(block)) for block in blocks]
+    by_output = [
+        [at for at, own in enumerate(outputs) if read & {*map(id, own)}] for read in reading
+    ]
+    by_before = [[at for at, own in enumerate(outputs) if read & _befores(own)] for read in reading]
+    needs = {at: {*by_output[at], *by_before[at]} - {at} for at in range(len(blocks))}
+    for at in _in_order(needs, blocks):
+        for other in set(by_before[at]) - {at}:
+            refuse_reading_before(solved[other], blocks[at].name)
+        upstream = tuple(solved[other] for other in by_output[at] if other != at)
+        solve = _solve_reading_itself if at in by_before[at] else _solve
+        solved[at] = solve(blocks[at], design, upstream)
+    return list(solved.values())
+
+
+def output_components(block: Block) -> list[Any]:
+    return list({id(it): it for it in map(_component, outputs_of(block))}.values())
+
+
+def components_in(algebra: Iterable[Algebra]) -> set[int]:
+    """The components that some algebra reads, by `id`."""
+    return {id(_component(node)) for node in nodes_of(algebra) if node.is_component_type()}
+
+
+def _component(entry: Any) -> Any:
+    return entry.parent_component()
+
+
+def _befores(outputs: Sequence[Any]) -> set[int]:
+    return {id(before) for before in map(before_of, outputs) if before is not None}
+
+
+def reads_before(algebra: Iterable[Algebra], block: Block) -> bool:
+    return bool(components_in(algebra) & _befores(output_components(block)))
+
+
+def refuse_reading_before(follower: Solved, reader: str) -> None:
+    if not follower.before.exists:
+        raise InputError(
+            f"{reader} reads a `_before` figure, but there is none if nothing is done "
+            f"({follower.before.why}). Say what today's design is in the Suffix `do_nothing`."
+        )
+
+
+def _in_order(needs: dict[int, set[int]], blocks: Sequence[Block]) -> list[int]:
+    """As declared, except that each comes after those that it reads."""
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        circle = ", which reads ".join(blocks[at].name for at in reversed(error.args[1]))
+        raise InputError(
+            f"followers read each other in a circle: {circle}. Make them one follower, or let "
+            "one of them lead."
+        ) from error
+    order: list[int] = []
+    while len(order) < len(needs):
+        done = set(order)
+        order.append(next(at for at in needs if at not in done and needs[at] <= done))
+    return order
+
+
+def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) -> Solved:
+    others = [output for it in upstream for output in outputs_of(it.block)]
+    responder = responder_of(block, [*design.variables, *others])
+    sources = np.concatenate([design.do_nothing, *(it.before.outputs for it in upstream)])
+    before = responder(sources, TIGHT_GAP)
+    if before.gap == UNKNOWN:
+        raise InputError(f"if nothing is done, {before.why}.")
+    _store_before(block, before.outputs)
+    reads = np.zeros(len(sources), bool)
+    reads[responder.inputs.function.jac_sparsity(0, 0).get_col()] = True
+    reads = np.any([reads[: len(design)], *(it.reads for it in upstream)], axis=0)
+    is_swayed = reads.any() or before.is_tied or any(it.is_swayed for it in upstream)
+    return Solved(block, responder, before, reads, upstream, bool(is_swayed))
+
+
+def _solve_reading_itself(
+    block: Block, design: DesignVariables, upstream: tuple[Solved, ...]
+) -> Solved:
+    """Sound only if doing nothing is blind to those figures, as it is to a toll of build × flow."""
+    held = [
+        (it, it.extract_values())
+        for it in map(before_of, output_components(block))
+        if it is not None
+    ]
+    try:
+        _store_before(block, np.random.default_rng(0).uniform(1, 2, len(outputs_of(block))))
+        first = _solve(block, design, upstream).before
+        if first.exists:
+            second = _solve(block, design, upstream)
+            if np.allclose(first.outputs, second.before.outputs, rtol=1e-9, atol=1e-9):
+                return second
+        raise InputError(
+            f"{block.name} reads its own `_before` figures in a way that changes them. To use "
+            "today's figures as plain numbers, put pyo.value(...) around them."
+        )
+    except InputError:
+        for before, figures in held:
+            before.store_values(figures)
+        raise
+
+
+def _store_before(block: Block, figures: Floats) -> None:
+    numbers = iter(figures.tolist())
+    for _, run in groupby(outputs_of(block), key=lambda output: id(_component(output))):
+        outputs = list(run)
+        by_index = {output.index(): next(numbers) for output in outputs}
+        if (before := before_of(_component(outputs[0]))) is not None:
+            if len(before) != len(by_index):
+                by_index = {index: it for index, it in by_index.items() if index in before}
+            before.store_values(by_index, check=False)

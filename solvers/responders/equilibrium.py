@@ -1,0 +1,123 @@
+"""User equilibrium, from the kernel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...formulations.algebra.components import Block
+from ...formulations.followers.follower import Conditions
+from ...formulations.rewrites.conditions import RouteConditions
+from ...formulations.rewrites.piecewise import Pieces
+from ...models.arrays import Floats
+from ...models.delay import BPR, STANDARD_CURVES
+from ...models.errors import InputError
+from ..evaluation.symbolic import Translator
+from ..kernel.curves import compile_curve
+from ..kernel.router import Flows, Start
+from ..kernel.walls import find_walls
+from .network import NetworkResponder
+from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
+
+# How near to a pole, as a share of its flow, the curve is followed before it goes on straight.
+_APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
+
+
+class EquilibriumResponder(NetworkResponder):
+    route, bound = "the equilibrium kernel", "cuts"
+
+    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+        super().__init__(block, sources)
+        self.is_bpr, self._is_standard = block.curve == BPR, block.curve in STANDARD_CURVES
+        self.curve = compile_curve(block.curve, walled=not self._is_standard, owner=block)
+        self.work = 0.3 * self.searches
+        # Trips that nothing sways are kept apart from the inputs, which are worked out each time.
+        translate, stated = Translator(sources), block.follower.trips(block)
+        trips = [translate(it, it) for it in stated]
+        self.volumes = np.array(trips) if all(type(it) is float for it in trips) else None
+        self.compile_inputs(
+            [*block.follower.table(block), *stated * (self.volumes is None)], sources
+        )
+        if self.volumes is not None and not 0 <= self.volumes.min() <= self.volumes.max() < np.inf:
+            at = int(np.argmin((self.volumes >= 0) & (self.volumes < np.inf)))
+            raise InputError(
+                f"{stated[at]} is {trips[at]:g}. Trips must be finite, and at least 0."
+            )
+
+    def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
+        table, trips = self.table(inputs), self.volumes
+        start = None if near is None else near.start
+        if trips is None:
+            trips = inputs[table.size :]
+            if not 0 <= trips.min() <= trips.max() < np.inf:
+                return self.failure(inputs, "some pair's trips are negative or undefined")
+            is_same = near is not None and (near.inputs[table.size :] == trips).all()
+            start = start if is_same else None
+        surcharge = np.where(table[:, -1] > 0.5, table[:, -2], np.inf)
+        if self._is_standard and inputs.min() >= 0:
+            flows = self.router.equilibrium(trips, self.curve, table[:, :-2], surcharge, gap, start)
+            return self._response(inputs, flows, surcharge)
+        return self._with_checks(inputs, trips, surcharge, gap, start)
+
+    def _with_checks(
+        self, inputs: Floats, trips: Floats, surcharge: Floats, gap: float, start: Start | None
+    ) -> Response:
+        """For any other curve or inputs: first see where the curve rises, and where it ends."""
+        table = self.table(inputs)
+        arguments = np.column_stack([table[:, :-2], np.full(self.link_count, np.inf)])
+        is_invalid = np.isnan(table).any(axis=1)
+        if self._is_standard:
+            is_invalid |= arguments[:, BPR.inputs.index("capacity")] < 0
+        for link in np.flatnonzero(is_invalid & ~(table[:, -1] <= 0.5))[:1].tolist():
+            why = f"the link {self.links[link]} has an undefined input, or a negative capacity"
+            return self.failure(inputs, why)
+        walls, falling = find_walls(*self.curve.addresses, arguments, surcharge, trips.sum())
+        if falling >= 0:
+            why = f"the delay curve falls as the flow rises, on the link {self.links[falling]}"
+            return self.failure(inputs, why, UNKNOWN)
+        for approach in _APPROACHES:
+            arguments[:, -1] = walls * (1 - approach)
+            flows = self.router.equilibrium(trips, self.curve, arguments, surcharge, gap, start)
+            is_past = flows.flow > arguments[:, -1]
+            if flows.gap == np.inf or not is_past.any():
+                return self._response(inputs, flows, surcharge)
+            link = self.links[int(is_past.argmax())]
+            # Farkas: at some prices, the trips need more of these links than lies before the poles.
+            for charge in (np.where(is_past, flows.cost, 0.0), is_past.astype(float)):
+                needed = trips @ self.router.least_costs(
+                    np.where(flows.cost < np.inf, charge, np.inf)
+                )
+                if needed >= charge[is_past] @ walls[is_past] * (1 - 1e-12):
+                    return self.failure(
+                        inputs, f"the trips do not fit before the pole of link {link}"
+                    )
+            start = flows.start
+        return self.failure(
+            inputs, f"the flow on link {link} is too near its curve's pole", UNKNOWN
+        )
+
+    def _response(self, inputs: Floats, flows: Flows, surcharge: Floats) -> Response:
+        if not flows.gap < NONE:
+            is_negative = flows.cost.min() < 0
+            why = "a link has a negative cost" if is_negative else "some trips have no route"
+            failed = self.failure(inputs, why)
+            failed.outputs[: len(flows.least)][(flows.least == np.inf) & ~is_negative] = np.inf
+            return failed
+        link_time = np.zeros(self.link_count)
+        np.subtract(flows.cost, surcharge, out=link_time, where=flows.cost < np.inf)
+        outputs = np.concatenate((flows.least, flows.flow, link_time))
+        return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
+
+    def start(self, conditions: Conditions, response: Response) -> bool:
+        if isinstance(conditions, RouteConditions):
+            conditions.routes.set_flows(self.router.flows_by_origin(response.start.paths))
+            conditions.start()
+        elif isinstance(conditions, Pieces) and self.volumes is not None:
+            # The linear form has an equilibrium of its own, on its straight pieces.
+            curve, inputs, surcharge = conditions.as_curve()
+            compiled = compile_curve(curve)
+            flows = self.router.equilibrium(self.volumes, compiled, inputs, surcharge, TIGHT_GAP)
+            if flows.start is not None:
+                conditions.routes.set_flows(self.router.flows_by_origin(flows.start.paths))
+                conditions.set_binaries(flows.flow)
+        return isinstance(conditions, RouteConditions)

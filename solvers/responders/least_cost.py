@@ -1,0 +1,60 @@
+"""Least-cost routes, from the kernel's trees."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...formulations.algebra.components import Block
+from ...formulations.followers.follower import Conditions
+from ...formulations.rewrites.conditions import RouteConditions
+from ...models.arrays import Floats
+from ..evaluation.symbolic import Compiled, Translator, column
+from .network import NetworkResponder
+from .responder import Response
+
+
+class LeastCostResponder(NetworkResponder):
+    route, bound = "least-cost trees", "intervals"
+
+    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+        super().__init__(block, sources)
+        self.compile_inputs(block.follower.table(block), sources)
+        self._directions = 1 + block.follower.is_two_way
+        self.work = 0.005 * self.searches
+        self.trips: Compiled | None = None
+        if stated := block.follower.trips(block):
+            by_time = Translator(list(block.time.values()))
+            self.trips = Compiled(by_time.symbols, column(by_time(it, it) for it in stated))
+
+    def _costs(self, inputs: Floats) -> Floats:
+        table = self.table(inputs)
+        is_shut = table[:, -1] <= 0.5
+        return np.tile(np.where(is_shut, np.inf, table[:, 0] + 0 * table[:, -1]), self._directions)
+
+    def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
+        cost = self._costs(inputs)
+        if not cost.min() >= 0:
+            link = self.links[int(np.argmin(cost >= 0))]
+            return self.failure(inputs, f"the cost of the link {link} is negative or undefined")
+        least = self.router.least_costs(cost)
+        if self.trips is None:
+            return Response(inputs, least, 0.0)
+        trips = np.where(least < np.inf, self.trips(least), 0.0)
+        if not trips.min() >= 0:
+            return self.failure(inputs, "some pair's trips are negative or undefined")
+        flow = self.router.all_or_nothing(trips, cost)
+        return Response(inputs, np.append(least, flow.reshape(self._directions, -1).sum(0)), 0.0)
+
+    def start(self, conditions: Conditions, response: Response) -> bool:
+        if not isinstance(conditions, RouteConditions):
+            return False
+        least = response.outputs[: len(conditions.block.pairs)]
+        trips = np.ones(len(least)) if self.trips is None else self.trips(least)
+        origins = np.array([origin for origin, _ in conditions.block.pairs])
+        cost = self._costs(response.inputs)
+        conditions.routes.set_flows(
+            {it: self.router.all_or_nothing(trips * (origins == it), cost) for it in set(origins)}
+        )
+        conditions.start()
+        return True

@@ -1,0 +1,23 @@
+"""What the responders that route trips on a network have in common."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...formulations.algebra.components import Block
+from ...models.arrays import Floats
+from ..kernel.router import Router
+from .responder import Responder
+
+
+class NetworkResponder(Responder):
+    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+        super().__init__(block, sources)
+        follower = block.follower
+        self.links = list(follower.network.by_name)
+        self.link_count, self.width = len(self.links), len(follower.curve(block).inputs) + 2
+        self.router = Router(follower.arcs, follower.pairs)
+        self.searches = follower.size(block)
+
+    def table(self, inputs: Floats) -> Floats:
+        """A row for each link: the curve's inputs, the surcharge, and whether it is open."""
+        return inputs[: self.link_count * self.width].reshape(self.link_count, -1)

@@ -1,0 +1,25 @@
+"""The one place that joins each kind of follower to its compiled half."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...formulations.algebra.components import Block
+from ...formulations.followers.equilibrium import Equilibrium
+from ...formulations.followers.follower import Follower
+from ...formulations.followers.least_cost import LeastCostRoutes
+from .equilibrium import EquilibriumResponder
+from .least_cost import LeastCostResponder
+from .program import ProgramResponder
+from .responder import Responder
+
+# A kind with no line of its own takes that of its nearest base. So its program is solved.
+RESPONDERS: dict[type, type[Responder]] = {
+    Follower: ProgramResponder,
+    Equilibrium: EquilibriumResponder,
+    LeastCostRoutes: LeastCostResponder,
+}
+
+
+def responder_of(block: Block, sources: Sequence[Any]) -> Responder:
+    kind = next(kind for kind in type(block.follower).__mro__ if kind in RESPONDERS)
+    return RESPONDERS[kind](block, sources)

@@ -1,0 +1,27 @@
+"""How a shortcut steps aside: at once, for what it does not understand, or when it is refuted."""
+
+import numpy as np
+
+from ..models.arrays import Floats
+
+# A bound may pass a value by this share of the two before that counts as more than rounding.
+_ROUNDING = 1e-6
+
+
+class Declined(Exception):
+    """The model as edited lies outside what a shortcut lists. The message says where."""
+
+
+class Refuted(Exception):
+    """A plan that was evaluated beats a bound that was meant to cover it."""
+
+
+def audit(bounds: Floats | float, values: Floats | float) -> None:
+    """Each bound must lie at or below its value."""
+    least, value = np.broadcast_arrays(bounds, values)
+    with np.errstate(invalid="ignore"):
+        is_beaten = least > value + _ROUNDING * np.abs(value) + 1e-9
+    if is_beaten.any():
+        raise Refuted(
+            f"a plan beats its bound by {(least[is_beaten] - value[is_beaten]).max():.3g}"
+        )
