@@ -71,8 +71,8 @@ class EquilibriumResponder(NetworkResponder):
         for link in np.flatnonzero(is_invalid & ~(table[:, -1] <= 0.5))[:1].tolist():
             why = f"the link {self.links[link]} has an undefined input, or a negative capacity"
             return self.failure(inputs, why)
-        walls, falling = find_walls(*self.curve.addresses, arguments, surcharge, trips.sum())
-        if falling >= 0:
+        walls = find_walls(*self.curve.addresses, arguments, surcharge, trips.sum())
+        for falling in np.flatnonzero(np.isnan(walls))[:1].tolist():
             why = f"the delay curve falls as the flow rises, on the link {self.links[falling]}"
             return self.failure(inputs, why, UNKNOWN)
         for approach in _APPROACHES:
