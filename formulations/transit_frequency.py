@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ..models.delay import Algebra
 from ..models.transit import BUS_ROUNDING, Transit, TransitParameters, weekly_cost_per_bus
 from .algebra.components import Model, add_data, set_do_nothing
-from .algebra.quantity import Measure, Quantity
+from .algebra.quantity import Measure, Quantity, Sampled
 from .algebra.terms import largest, smallest
 
 _DATA = {
@@ -132,9 +132,9 @@ def _add_realizations(m: Model, data: Transit, parameters: TransitParameters) ->
         drawn = m.data.amenities[j] * (1 + m.data.uncertainty * r.amenities_draw[s, j])
         return drawn**m.data.alpha
 
-    r.persons = Quantity(r.realizations, m.origins, rule=drawn_persons)
-    r.everyone = Quantity(r.realizations, rule=lambda _, s: sum(r.persons[s, i] for i in m.origins))
-    r.pull = Quantity(r.realizations, m.destinations, rule=attraction)
+    r.persons = Sampled(r.realizations, m.origins, rule=drawn_persons)
+    r.everyone = Sampled(r.realizations, rule=lambda _, s: sum(r.persons[s, i] for i in m.origins))
+    r.pull = Sampled(r.realizations, m.destinations, rule=attraction)
 
 
 def _add_measures(m: Model) -> None:
@@ -145,7 +145,7 @@ def _add_measures(m: Model) -> None:
     def mean(_: Model, s: int) -> Algebra:
         return sum(r.pull[s, j] * z.gaps_to[j] for j in m.destinations) / pairs
 
-    r.mean = Quantity(r.realizations, rule=mean)
+    r.mean = Sampled(r.realizations, rule=mean)
 
     def deviation(_: Model, s: int) -> Algebra:
         squares = sum(
@@ -155,7 +155,7 @@ def _add_measures(m: Model) -> None:
         )
         return pyo.sqrt(squares / (r.everyone[s] * pairs))
 
-    r.deviation = Quantity(r.realizations, rule=deviation)
+    r.deviation = Sampled(r.realizations, rule=deviation)
 
     def expected(figure: Mapping[int, Algebra]) -> Algebra:
         return sum(figure[s] for s in r.realizations) / len(r.realizations)
@@ -166,9 +166,17 @@ def _add_measures(m: Model) -> None:
     )
     m.mean_gap = pyo.Expression(expr=expected(r.mean))
 
-    def weight(_: Model, i: str, j: str) -> Algebra:
-        return expected({s: r.persons[s, i] / r.everyone[s] * r.pull[s, j] for s in r.realizations})
+    served = {
+        i: [j for j in m.destinations if pyo.is_potentially_variable(z.by_bus[i, j].expr)]
+        for i in m.origins
+    }
 
-    served = [pair for pair, access in z.by_bus.items() if pyo.is_potentially_variable(access.expr)]
-    r.weight = Quantity(served, rule=weight)
-    m.protected_access = pyo.Expression(expr=sum(r.weight[w] * z.by_bus[w] for w in served))
+    def access(_: Model, s: int) -> Algebra:
+        total = sum(
+            r.persons[s, i] * sum(r.pull[s, j] * z.by_bus[i, j] for j in served[i])
+            for i in m.origins
+        )
+        return total / r.everyone[s]
+
+    r.access = Sampled(r.realizations, rule=access)
+    m.protected_access = Measure(expr=expected(r.access))

@@ -47,6 +47,21 @@ class Quantity(IndexedExpression):  # type: ignore[misc]
     _ComponentDataClass = QuantityData
 
 
+class Sampled(Quantity):
+    """A Quantity whose first index is a realization. `pprint` shows the first, for all."""
+
+    def _pprint(self) -> tuple[Any, ...]:
+        header, _, *layout = super()._pprint()
+        shown = [
+            (index, it) for index, it in self.items() if _first(index) == _first(next(iter(self)))
+        ]
+        return [*header, ("Shown", "the first realization")], shown, *layout
+
+
+def _first(index: Any) -> Any:
+    return index[0] if isinstance(index, tuple) else index
+
+
 class Measure(ScalarExpression):  # type: ignore[misc]
     """A single Expression over Quantities, whose value takes each of them once."""
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pyomo.core.expr as ex
 from pyomo.common.errors import PyomoException
+from pyomo.common.log import LoggingIntercept
 from pyomo.common.numeric_types import native_types
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.numeric_expr import (
@@ -115,7 +116,9 @@ def bounds_of(expression: Algebra) -> tuple[float, float]:
     try:
         if is_constant(expression):
             return float(value(expression)), float(value(expression))
-        lower, upper = compute_bounds_on_expr(expression)
+        # Pyomo warns of each max and min, whose range it takes to be everything.
+        with LoggingIntercept(module="pyomo.contrib.fbbt"):
+            lower, upper = compute_bounds_on_expr(expression)
     except (ArithmeticError, TypeError, ValueError, PyomoException):
         lower = upper = None
     return -math.inf if lower is None else lower, math.inf if upper is None else upper

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from typing import Any
 
 import pyomo.core.expr as ex
@@ -88,7 +88,7 @@ class Lifting:
             return pyo.value(node)
         if (count := counted_by(node)) is not None:
             return self._switches.binary(count)
-        if isinstance(node, QuantityData) and (line := self._switches.linear(node)) is not None:
+        if (line := self._switched_product(node)) is not None:
             return line
         if isinstance(node, QuantityData):
             return self._compact(self._lift(node.expr, push), self._uses[id(node)] > 1)
@@ -99,6 +99,8 @@ class Lifting:
         args = [
             self._lift(arg, push and push * _slope(node, at)) for at, arg in enumerate(node.args)
         ]
+        if isinstance(node, MaxExpression) and (steps := self._switches.largest(args)) is not None:
+            return steps
         if isinstance(node, MaxExpression | MinExpression):
             return self._extreme(args, DOWN if isinstance(node, MaxExpression) else UP, push)
         if function_name(node) == "sqrt" and (norm := reduced_norm(args[0])) is not None:
@@ -121,9 +123,26 @@ class Lifting:
     def _compact(self, term: Algebra, is_shared: bool) -> Algebra:
         """Files repeat a term wherever it stands, so a shared one is multiplied out or named."""
         line = generate_standard_repn(term, quadratic=False)
-        if line.is_linear():
+        if not line.is_linear():
+            return self._factor(term, UNKNOWN) if is_shared else term
+        is_plain = not any(it.parent_component() is self._values for it in line.linear_vars)
+        if is_plain or not is_shared or len(line.linear_vars) == 1:
             return line.to_expression()
-        return self._factor(term, UNKNOWN) if is_shared else term
+        return self._factor(line.to_expression(), UNKNOWN)
+
+    def _switched_product(self, node: Algebra) -> Algebra | None:
+        if not isinstance(node, ex.ProductExpression) or any(map(is_constant, node.args)):
+            return None
+        factors = list(_factors(node))
+        has_switch = [holds(it, lambda part: counted_by(part) is not None) for it in factors]
+        if not any(has_switch):
+            return None
+        return self._switches.product(
+            [
+                self._lift(it, UNKNOWN) if has else it
+                for it, has in zip(factors, has_switch, strict=True)
+            ]
+        )
 
     def _needs_work(self, node: Algebra) -> bool:
         is_special = isinstance(node, QuantityData) or function_name(node) == "sqrt"
@@ -179,6 +198,13 @@ class Lifting:
 
     def _add(self, relation: Algebra) -> None:
         self.owners[id(self._rows.add(relation))] = self._owner
+
+
+def _factors(node: Algebra) -> Iterator[Algebra]:
+    if isinstance(node, ex.ProductExpression):
+        yield from (factor for arg in node.args for factor in _factors(arg))
+    else:
+        yield node
 
 
 def _is_bilinear(node: Algebra) -> bool:
