@@ -59,7 +59,7 @@ class Terminal:
 
     def say(self, *lines: str) -> None:
         self.clear_progress()
-        if not self.as_json:
+        if lines and not self.as_json:
             print(plain("\n".join(lines)), file=self._answers, flush=True)
 
     def json(self, content: Mapping[str, Any]) -> None:
@@ -102,6 +102,7 @@ class Terminal:
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
         from ..reports.figures import show_changes, show_metrics
+        from ..solvers.result import route_in_words
 
         self.warn(result.warnings)
         self.json(result.to_dict())
@@ -115,6 +116,7 @@ class Terminal:
             self.table(show_metrics(result, 24))
             effort = f"{result.evaluations:,} evaluations in {result.seconds:.1f} s"
             self.say("", f"Status {result.status}, by {result.method}: {effort}.")
+            self.say(*route_in_words(result))
         return self.finish(result, result.interrupted, result.is_feasible)
 
     def study(self, study: "Study", shown: Iterable[Any], has_answer: bool = True) -> int:

@@ -1,11 +1,11 @@
 """Continuous network design: the general model of Caggiani et al. (2017), with added capacity."""
 
-import math
+from typing import Any
 
 import pyomo.environ as pyo
 
 from ..models.continuous import CapacityDesign, CapacityParameters
-from .algebra.components import Model, add_data, mark_projects
+from .algebra.components import Model, add_data, declared_params, mark_projects, on_each_solve
 from .algebra.modes import add_modes
 from .followers.equilibrium import add_equilibrium
 
@@ -14,7 +14,9 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     network, candidates = data.traffic.network, data.candidates
     m = pyo.ConcreteModel("capacity-design")
     m.candidates = pyo.Set(initialize=list(candidates))
-    limits = {link: (0, it.most if it.most < math.inf else None) for link, it in candidates.items()}
+    stated = {link: candidate.most for link, candidate in candidates.items()}
+    m.most_added = pyo.Param(m.candidates, initialize=stated, mutable=True)
+    limits = {link: (0, most) for link, most in m.most_added.items()}
     m.added_capacity = pyo.Var(m.candidates, bounds=limits, initialize=0)
     mark_projects(m, m.added_capacity)
     weight = parameters.investment_cost
@@ -37,5 +39,22 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     )
     if parameters.budget is not None:
         m.budget = pyo.Constraint(expr=m.spent <= m.data.budget)
+        as_built = m.budget.expr, m.spent.expr, parameters.investment_power
+        _bound_by_budget(m, stated, dict(stated), as_built)
+        on_each_solve(m, _bound_by_budget, m, stated, m.most_added.extract_values(), as_built)
     add_modes(m, data.traffic, parameters, investment=m.data.investment_cost * m.spent)
     return m
+
+
+def _bound_by_budget(
+    m: Model, stated: dict[str, float], last: dict[str, float], as_built: tuple[Any, ...]
+) -> None:
+    """No link gets more than the whole budget buys, while that constraint stands as built."""
+    (row, spent, power), data, budget = as_built, declared_params(m), m.component("budget")
+    stands = getattr(budget, "expr", None) is row and budget.active and m.spent.expr is spent
+    for link, most in m.most_added.items():
+        if most.value != last[link]:
+            stated[link] = most.value
+        cost = data["data.cost"][link].value if stands else 0
+        bought = (data["data.budget"].value / cost) ** (1 / power) if cost else stated[link]
+        most.value = last[link] = min(stated[link], bought)

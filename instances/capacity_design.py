@@ -29,10 +29,7 @@ def read(file: CaseFile, parameters: CapacityParameters) -> CapacityDesign:
             if row.choice("link", "link", roads.network.by_name)
         }
     for link, (cost, most) in candidates.items():
-        if parameters.budget is not None and cost > 0:
-            most = min(most, (parameters.budget / cost) ** (1 / parameters.investment_power))
-            candidates[link] = Candidate(cost, most)
-        if most == math.inf:
+        if most == math.inf and not (parameters.budget is not None and cost > 0):
             file.report(
                 "parameters",
                 f"nothing limits the link '{link}'. Set `max_added_capacity` or `budget`.",

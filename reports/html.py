@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 
-from ..solvers.result import Result
+from ..solvers.result import Result, route_in_words
 from ..studies.meanings import meaning_of
 from ..studies.study import Study
 from .figures import Shown, show_changes, show_frame, show_metrics
@@ -100,11 +100,12 @@ def _result_page(result: Result) -> dict[str, Any]:
         [(name, str(it)) for name, it in record.items()], columns=["name", "value"]
     )
     has_no_map = result.design and not review.segments
+    verdict = " ".join([result.verdict + _objective_in_words(result), *route_in_words(result)])
     run = [result.case, result.problem, f"method {result.method}", f"{result.seconds:.1f} s"]
     return {
         "title": review.summary or result.verdict,
         "subtitle": " · ".join(["Equilane", *filter(None, run)]),
-        "notes": [result.verdict + _objective_in_words(result), *[_NO_MAP] * bool(has_no_map)],
+        "notes": [verdict, *[_NO_MAP] * bool(has_no_map)],
         "wide": wide,
         "narrow": narrow,
         "details": [

@@ -137,6 +137,14 @@ class Result(Stored):
         return text + (groups.to_html(index=False) if rows else "")
 
 
+def route_in_words(result: Result) -> list[str]:
+    """How the plan was found, and why each faster way stepped aside."""
+    route, declined = result.details.get("route"), result.details.get("declined")
+    found = [f"Route: {route}."] if route and route != result.method else []
+    reasons = declined.items() if isinstance(declined, dict) else ()
+    return [*found, *(f"Not used, {name}: {str(why).rstrip('.')}." for name, why in reasons)]
+
+
 def finite(number: Any) -> float | None:
     """JSON has no infinity and no NaN, so an undefined figure is None."""
     return float(number) + 0.0 if number is not None and math.isfinite(number) else None

@@ -1,5 +1,6 @@
 """The manual's commands and snippets run, in order, and its lists are whole."""
 
+import math
 import re
 import runpy
 import shlex
@@ -138,3 +139,23 @@ def test_the_new_problems_tolls_beat_a_grid_of_tolls(example):
     ]
     best = min(it.objective for it in grid if it.status == "feasible")
     assert scope["result"].objective <= best < scope["result"].metrics["total_time_before"]
+
+
+def test_the_logit_examples_flows_follow_the_logit_formula(example):
+    scope = example("logit_tolls")
+    model, minutes, capacity = scope["m"], scope["MINUTES"], scope["CAPACITY"]
+    flow = model.travellers.flow.extract_values()
+    tolls = {"ring road": 0} | model.toll.extract_values()
+    cost = {r: minutes[r] * (1 + 0.15 * (x / capacity[r]) ** 4) + tolls[r] for r, x in flow.items()}
+    weight = {r: math.exp(-it / scope["SPREAD"]) for r, it in cost.items()}
+    assert flow == pytest.approx({r: 3 * it / sum(weight.values()) for r, it in weight.items()})
+    assert scope["result"].status == "optimal"
+    assert scope["result"].objective < scope["result"].metrics["total_time_before"]
+
+
+def test_the_hard_capacity_sends_the_rest_round_the_ring(example):
+    scope = example("hard_capacities")
+    ring = 7 * (1 + 0.15 * (600 / 500) ** 4) + 8 * (1 + 0.15 * (600 / 700) ** 4)
+    assert scope["result"].design["build"]["ring-centre"] == 1
+    assert (scope["result"].status, scope["result"].objective) == ("optimal", pytest.approx(ring))
+    assert scope["queue"] > 1

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.core.expr as ex
 from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
@@ -117,7 +118,7 @@ def bounds_of(expression: Algebra) -> tuple[float, float]:
         if is_constant(expression):
             return float(value(expression)), float(value(expression))
         # Pyomo warns of each max and min, whose range it takes to be everything.
-        with LoggingIntercept(module="pyomo.contrib.fbbt"):
+        with LoggingIntercept(module="pyomo.contrib.fbbt"), np.errstate(all="ignore"):
             lower, upper = compute_bounds_on_expr(expression)
     except (ArithmeticError, TypeError, ValueError, PyomoException):
         lower = upper = None

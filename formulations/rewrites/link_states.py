@@ -38,7 +38,7 @@ class State:
     def drawn(self, flows: Floats) -> "State":
         if self.curve is None:
             return self
-        return replace(self, flows=flows, times=np.array([self.curve(at) for at in flows.tolist()]))
+        return replace(self, flows=flows, times=_times(self.curve, flows))
 
     def area(self, flow: Any) -> Any:
         """Under the pieces and the surcharge, from zero to `flow`."""
@@ -49,10 +49,15 @@ class State:
         return np.append(0, within)[piece] + partial + self.surcharge * flow
 
 
+def _times(curve: Callable[[float], float], flows: Floats) -> Floats:
+    """A curve that reads a Param gives algebra, even for a plain flow."""
+    return np.array([pyo.value(curve(flow)) for flow in flows.tolist()])
+
+
 def _breakpoints(curve: Callable[[float], float], end: float, segments: int) -> Floats:
     """Flows from 0 to `end`, spaced so that each piece has about the same relative error."""
     flows = np.linspace(0, end, _SAMPLES + 1)
-    times = np.array([curve(flow) for flow in flows.tolist()])
+    times = _times(curve, flows)
     bend = np.abs(np.diff(times, 2)) / np.maximum(times[1:-1], 1e-12)
     if bend.max() < 1e-13:
         return np.array([0.0, end])

@@ -77,7 +77,8 @@ class Routes:
         inputs = block.follower.curve_inputs(block, link)
         try:
             if all(map(is_constant, inputs)):
-                return not block.follower.curve(block).time(0.0, *map(pyo.value, inputs)) < math.inf
+                time = block.follower.curve(block).time(0.0, *map(pyo.value, inputs))
+                return not pyo.value(time) < math.inf
         except ZeroDivisionError:
             return True
         return False

@@ -75,7 +75,7 @@ def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> 
         for output in block.follower.planner_outputs(block):
             output.unfix()
             output.bounds = None, None
-        store_outputs(block, response)
+        store_outputs(outputs_of(block), response)
         if not any(block is it for it in blocks):
             for output in outputs_of(block):
                 output.fix()

@@ -20,6 +20,8 @@ _EVENTS = pyscipopt.SCIP_EVENTTYPE.NODESOLVED | pyscipopt.SCIP_EVENTTYPE.LPSOLVE
 _ENDINGS = ("optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit")
 # SCIP's tolerances are absolute, so it minimizes an objective of about this size.
 _SCALED = 1000.0
+# Its LP solver may fail at the first of these tolerances. The second only loosens the bound.
+_FEASIBILITY = 1e-8, 1e-7
 
 
 def size_for_scip(run: Run, best: float) -> float:
@@ -30,8 +32,21 @@ def size_for_scip(run: Run, best: float) -> float:
 
 def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
     """`leaders` holds the plans to beat. SCIP then need only look below the best of them."""
+    try:
+        return _solve(run, single, leaders, _FEASIBILITY[0])
+    except SolverError:
+        try:
+            return _solve(run, single, leaders, _FEASIBILITY[1])
+        except SolverError as error:
+            if leaders.best == math.inf:
+                raise
+            return Found("exact", route="the GA", warnings=[f"Nothing is proven. {error}"])
+
+
+def _solve(run: Run, single: SingleLevel, leaders: Leaders, feasibility: float) -> Found:
     unit = min(run.typical, 1.0)
     scip = Scip(run, single, _SCALED / size_for_scip(run, leaders.best))
+    scip.model.setParam("numerics/feastol", feasibility)
     is_zero = abs(leaders.best) <= run.tolerance * unit
     cutoff = leaders.best - run.tolerance * unit / 2 if is_zero else run.cutoff(leaders.best)
     if cutoff < math.inf:
@@ -62,7 +77,7 @@ class Scip:
         self.model.setParams({
             "limits/gap": run.tolerance / 4,
             "limits/time": min(max(run.seconds_left, 0.5), 1e9),
-            "numerics/feastol": 1e-8,
+            "numerics/feastol": _FEASIBILITY[0],
             "misc/catchctrlc": False,
             "randomization/randomseedshift": run.seed % 2**20,
             "presolving/donotaggr": True,

@@ -96,9 +96,13 @@ class SingleLevel:
         self._set_design(evaluation.design)
         for follower, response in zip(self.bilevel.swayed, evaluation.responses, strict=True):
             if id(follower) in self._conditions and response.exists:
-                store_outputs(self.twin(follower.block), response)
+                store_outputs(self._outputs(follower), response)
                 follower.responder.start(self._conditions[id(follower)], response)
         self._lifting.start()
+
+    def _outputs(self, follower: Solved) -> list[Any]:
+        """Without the variables that its conditions have added to its block."""
+        return list(map(self.twin, outputs_of(follower.block)))
 
     def _refuse_loose_outputs(self) -> None:
         read = self.bilevel.reads()
@@ -107,8 +111,7 @@ class SingleLevel:
                 is_fed = any(
                     follower is it for other in self.bilevel.swayed for it in other.upstream
                 )
-                outputs = outputs_of(self.twin(follower.block))
-                watched = ComponentSet(compress(outputs, read[span] | is_fed))
+                watched = ComponentSet(compress(self._outputs(follower), read[span] | is_fed))
                 for output, reason in self._conditions[id(follower)].loose:
                     if output in watched:
                         raise InputError(
@@ -147,6 +150,6 @@ class SingleLevel:
 def _hold_at_before(block: Block, follower: Solved) -> None:
     if not (follower.is_swayed or follower.before.exists):
         raise InputError(f"no design has a response: {follower.before.why}.")
-    store_outputs(block, follower.before)
+    store_outputs(outputs_of(block), follower.before)
     for output in outputs_of(block):
         output.fix()

@@ -109,7 +109,7 @@ class Bilevel:
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
         for block, response in self.all_responses(responses):
-            store_outputs(block, response)
+            store_outputs(outputs_of(block), response)
 
     def broken_rules(self, design: Floats, bodies: Floats) -> list[str]:
         """What a design breaks, in words."""

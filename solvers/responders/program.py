@@ -34,10 +34,10 @@ class ProgramResponder(Responder):
         if not isinstance(block.follower, ProgramFollower):
             twins = copy_model(block.model())[1]
             block, sources = twins[id(block)], [twins[id(it)] for it in sources]
-            block.follower.add_program(block)
             for output in block.follower.planner_outputs(block):
                 output.unfix()
                 output.bounds = None, None
+            block.follower.add_program(block)
         program, outputs = Program(block), outputs_of(block)
         self.doubt = program.doubt
         size = len(program.variables)

@@ -79,7 +79,7 @@ class Responder(ABC):
         return Response(inputs, outputs, gap, why=f"{self.name}: {why}")
 
 
-def store_outputs(block: Block, response: Response) -> None:
-    for output, number in zip(outputs_of(block), response.outputs.tolist(), strict=True):
+def store_outputs(outputs: Sequence[Any], response: Response) -> None:
+    for output, number in zip(outputs, response.outputs.tolist(), strict=True):
         if not output.fixed:
             output.set_value(None if np.isnan(number) else number, skip_validation=True)

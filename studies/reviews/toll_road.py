@@ -49,6 +49,8 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     findings = Findings(
         f"Build {capacity:,.1f} of capacity on link {data.toll_link} now.{''.join(later[:5])}"
     )
+    if model.component("roads") is None:
+        result.details["followers"]["traffic"] = "the corridor's closed form"
     roles = _link_roles(model, data)
     findings.tables = {"scenarios": plan, "revenue": years, "links": roles}
     findings.metrics = {"debt_miss_probability": sum(chance[s] for s in missing)}

@@ -126,7 +126,7 @@ def test_samples_are_seeded_and_within_the_uncertainty():
 
 
 def test_the_bundled_city_is_proven_and_its_closures_are_called_out():
-    model = el.build("synthetic-transit")
+    model = el.build(el.load("synthetic-transit", count_routes="listed"))
     result = el.solve(model, "exact", tolerance=1e-4)
     assert result.status == "optimal"
     assert el.solve(model, "ga", preset="paper").objective >= result.bound

@@ -1,0 +1,33 @@
+"""Random edits of small synthetic models, with every method set beside brute force."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+from common import parser
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+
+def main() -> None:
+    from random_edits.trial import Disagreement, Trial
+
+    arguments = parser(__doc__)
+    arguments.add_argument("--first", type=int, default=100, help="the first seed")
+    arguments.add_argument("--trials", type=int, default=220, help="of about ten edits each")
+    options = arguments.parse_args()
+    counts: Counter[str] = Counter()
+    for seed in range(options.first, options.first + options.trials):
+        try:
+            counts += Trial(seed).run()
+        except Disagreement as error:
+            counts["disagreements"] += 1
+            print(error, flush=True)
+    print(
+        ", ".join(f"{counts[it]:,} {it}" for it in ("edits", "solves", "refusals", "disagreements"))
+    )
+    sys.exit(bool(counts["disagreements"]))
+
+
+if __name__ == "__main__":
+    main()

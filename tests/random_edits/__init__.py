@@ -1,0 +1,1 @@
+"""Seeded random edits of small synthetic models, checked against brute force."""

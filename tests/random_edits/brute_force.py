@@ -1,0 +1,224 @@
+"""A model's truth by plain means: `pyo.value`, every simple path, SciPy, and every plan in turn.
+
+It imports nothing from the package. Variables named `helper...` are left to a linear program.
+"""
+
+import itertools
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.optimize import brentq, linprog, minimize
+
+from support import simple_paths
+
+GRID = 4
+PAST_A_POLE = 1e12
+
+
+def put(variables, numbers):
+    for variable, number in zip(variables, numbers, strict=True):
+        variable.set_value(float(number), skip_validation=True)
+
+
+def paths_of(block, is_open, pair):
+    links = [it for it in block.follower.network.links if is_open(it.name)]
+    arcs = [(it.tail, it.head, it.name) for it in links]
+    arcs += [(head, tail, name) for tail, head, name in arcs if block.follower.is_two_way]
+    return [[arcs[at][2] for at in path] for path in simple_paths(arcs, *pair)]
+
+
+def least_costs(block):
+    cost = {link: pyo.value(block.cost[link]) for link in block.links}
+    for pair in block.pairs:
+        paths = paths_of(block, lambda link: pyo.value(block.open[link]) > 0.5, pair)
+        put([block.time[pair]], [min((sum(map(cost.get, it)) for it in paths), default=math.inf)])
+    return True
+
+
+def equilibrium(block):
+    """Shift trips from each dearer path to the cheapest, until none is dearer."""
+    names, curve = block.curve.inputs, block.curve.time
+    inputs = {a: [pyo.value(block.component(it)[a]) for it in names] for a in block.links}
+    extra = {a: pyo.value(block.surcharge[a]) for a in block.links}
+    flow, pole = dict.fromkeys(block.links, 0.0), getattr(curve, "pole", math.inf)
+
+    def is_open(a):
+        return pyo.value(block.open[a]) > 0.5 and pyo.value(block.capacity[a]) > 0
+
+    def cost(a, more=0.0):
+        load = max(flow[a] + more, 0.0)
+        if load >= pole * inputs[a][1]:
+            return PAST_A_POLE * (1 + load)
+        return pyo.value(curve(load, *inputs[a])) + extra[a]
+
+    def move(path, trips):
+        for a in path:
+            flow[a] += trips
+
+    paths = {pair: paths_of(block, is_open, pair) for pair in block.pairs}
+    if not all(paths.values()):
+        return False
+    used = {pair: [pyo.value(block.trips[pair]) / len(it)] * len(it) for pair, it in paths.items()}
+    for pair in paths:
+        for path, trips in zip(paths[pair], used[pair], strict=True):
+            move(path, trips)
+    for _ in range(5000):
+        moved = 0.0
+        for pair, own in paths.items():
+            for one, other in itertools.permutations(range(len(own)), 2):
+                off, on = set(own[one]) - set(own[other]), set(own[other]) - set(own[one])
+
+                def saving(trips, off=sorted(off), on=sorted(on)):  # noqa: B008
+                    return sum(cost(a, -trips) for a in off) - sum(cost(a, trips) for a in on)
+
+                if (most := used[pair][one]) > 0 and saving(0) > 1e-11:
+                    trips = most if saving(most) >= 0 else brentq(saving, 0, most, xtol=1e-13)
+                    move(off, -trips), move(on, trips)
+                    used[pair][one] -= trips
+                    used[pair][other] += trips
+                    moved = max(moved, trips)
+        if moved < 1e-9:
+            break
+    put(block.flow.values(), flow.values())
+    put(block.link_time.values(), [cost(a) - extra[a] if is_open(a) else 0 for a in flow])
+    put(block.time.values(), [min(sum(map(cost, it)) for it in own) for own in paths.values()])
+    return all(it.value < PAST_A_POLE for it in block.link_time.values())
+
+
+def room_in(constraints):
+    """One figure for each side of each constraint, which is negative where it is broken."""
+    sides = []
+    for row in constraints:
+        body, lower, upper = pyo.value(row.body), row.lb, row.ub
+        size = max(abs(lower or 0), abs(upper or 0), 1)
+        sides += [] if lower is None else [(body - lower) / size]
+        sides += [] if upper is None else [(upper - body) / size]
+    return sides
+
+
+def solve_linear(variables, figures):
+    """Minimize the first of `figures()`, with the others at least 0. All are linear."""
+    table = []
+    for point in np.vstack([np.zeros(len(variables)), np.eye(len(variables))]):
+        put(variables, point)
+        table.append(figures())
+    start, slopes = np.array(table[0]), (np.array(table[1:]) - table[0]).T
+    moves = np.append(False, slopes[1:].any(axis=1))
+    bounds = [it.bounds for it in variables]
+    solved = linprog(slopes[0], -slopes[moves], start[moves], bounds=bounds)
+    if solved.success:
+        put(variables, solved.x)
+    return solved.success
+
+
+def own_program(block):
+    variables, rows = list(block.y.values()), list(block.component_data_objects(pyo.Constraint))
+
+    def figures(point=None):
+        put(variables, [it.value for it in variables] if point is None else point)
+        return [pyo.value(block.goal), *room_in(rows)]
+
+    if block.is_linear:
+        return solve_linear(variables, figures)
+    solved = minimize(
+        lambda point: figures(point)[0],
+        np.ones(len(variables)),
+        jac="3-point",
+        bounds=[(it.lb + 1e-12, it.ub) for it in variables],
+        constraints={"type": "ineq", "fun": lambda point: figures(point)[1:]},
+        method="SLSQP",
+        options={"ftol": 1e-15, "maxiter": 300},
+    )
+    return min(figures(solved.x)[1:]) > -1e-7
+
+
+class BruteForce:
+    """`today` gives the problem's own variables by name, as they are if nothing is done."""
+
+    def __init__(self, model, today):
+        self.model = model
+        self.blocks = [it for it in model.block_data_objects() if hasattr(it, "follower")]
+        inside = set(map(id, self.blocks))
+
+        def outside(kind):
+            found = model.component_data_objects(kind, active=True)
+            return [it for it in found if id(it.parent_block()) not in inside]
+
+        (self.goal,), self.rows = outside(pyo.Objective), outside(pyo.Constraint)
+        self.sign = 1 if self.goal.is_minimizing() else -1
+        self.helpers = [it for it in outside(pyo.Var) if it.name.startswith("helper")]
+        self.design = [it for it in outside(pyo.Var) if not it.name.startswith("helper")]
+        self.values = list(map(values_of, self.design))
+        self.metrics = list(model.component_data_objects(pyo.Expression, descend_into=False))
+
+        put(self.design, [today.get(it.name, it.value if it.fixed else 0) for it in self.design])
+        for block in self.blocks:
+            for _ in range(2):
+                for before in block.component_objects(pyo.Param):
+                    if before.local_name.endswith("_before"):
+                        outputs = block.component(before.local_name.removesuffix("_before"))
+                        before.store_values({at: it.value or 0.0 for at, it in outputs.items()})
+                respond(block)
+        self.before = self.measure()
+
+    def measure(self):
+        return {
+            it.name: pyo.value(it)
+            for it in self.metrics
+            if not it.parent_component().is_indexed() and not it.name.startswith("helper")
+        }
+
+    def score(self, numbers, tolerance=1e-9):
+        """The objective, as one to minimize. It is infinite for a plan that is not feasible."""
+        put(self.design, numbers)
+        if not all(list(map(respond, self.blocks))):
+            return math.inf
+        tied = [it for it in self.blocks if getattr(it, "is_linear", False)]
+        levels = [pyo.value(it.goal) + 1e-10 for it in tied]
+        rows = [
+            *self.rows,
+            *(row for it in tied for row in it.component_data_objects(pyo.Constraint)),
+        ]
+
+        def figures():
+            ties = [level - pyo.value(it.goal) for it, level in zip(tied, levels, strict=True)]
+            return [self.sign * pyo.value(self.goal), *room_in(rows), *ties]
+
+        free = [*self.helpers, *(y for it in tied for y in it.y.values())]
+        if free and not solve_linear(free, figures):
+            return math.inf
+        value, *room = figures()
+        for flow in (it for block in self.blocks for it in getattr(block, "flow", {}).values()):
+            room += [] if flow.ub is None else [(flow.ub - flow.value) / max(flow.ub, 1)]
+        return value if min(room, default=0) >= -max(tolerance, 1e-7 * bool(free)) else math.inf
+
+    def is_allowed(self, numbers):
+        return all(
+            min(own) - 1e-6 <= number <= max(own) + 1e-6 if it.is_continuous() else number in own
+            for it, own, number in zip(self.design, self.values, numbers, strict=True)
+        )
+
+    def best(self):
+        """Over all whole numbers, and a grid of the continuous ones."""
+        whole = [it for it in self.rows if it.parent_component().name in ("count", "one_type")]
+        best = math.inf
+        for numbers in itertools.product(*self.values):
+            put(self.design, numbers)
+            if min(room_in(whole), default=0) >= -1e-9:
+                best = min(best, self.score(numbers))
+        return best
+
+
+def respond(block):
+    if hasattr(block, "curve"):
+        return equilibrium(block)
+    return least_costs(block) if hasattr(block, "pairs") else own_program(block)
+
+
+def values_of(variable):
+    if variable.fixed:
+        return [variable.value]
+    if variable.is_integer():
+        return list(range(math.ceil(variable.lb), math.floor(variable.ub) + 1))
+    return np.unique(np.linspace(variable.lb, variable.ub, GRID)).tolist()

@@ -1,0 +1,192 @@
+"""The edits. Each takes a model, a seeded `Random` and the trial's `Scene`, and can be replayed."""
+
+from dataclasses import dataclass, field
+
+import pyomo.environ as pyo
+
+import equilane as el
+
+
+@dataclass
+class Scene:
+    variables: list
+    metrics: list
+    # The metrics if nothing is done, which give each new term its size.
+    sizes: dict
+    # What the curves read from outside any model.
+    outside: dict = field(default_factory=lambda: {"b": 0.15})
+
+    def variable(self, m, random):
+        return m.find_component(random.choice(self.variables))
+
+    def share(self, m, random):
+        """One of the design's variables, as a share of its first upper bound."""
+        name = random.choice(self.variables)
+        return m.find_component(name) / self.sizes[name]
+
+    def metric(self, m, random):
+        name = random.choice(self.metrics)
+        sign, name = -1 if name[0] == "-" else 1, name.lstrip("-")
+        return sign * m.component(name) / (abs(self.sizes[name]) or 300)
+
+
+def new(block, stem, component):
+    count = sum(name.startswith(stem) for name in block.component_map())
+    block.add_component(f"{stem}_{count}", component)
+    return component
+
+
+def param(m, number):
+    return new(m, "weight", pyo.Param(initialize=number, mutable=True))
+
+
+def add_cost(m, scene, term):
+    m.objective.set_value(
+        m.objective.expr + int(m.objective.sense) * scene.sizes["objective"] * term
+    )
+
+
+def fix_a_variable(m, random, scene):
+    variable = scene.variable(m, random)
+    # A budget may bound the variable too, and may shrink later.
+    most = min(scene.sizes[variable.name], 100)
+    variable.fix(random.choice([variable.lb, min(most, variable.ub)]))
+
+
+def bound_a_variable(m, random, scene):
+    variable = scene.variable(m, random)
+    if not variable.fixed:
+        variable.setub(max(variable.lb, 0.6 * scene.sizes[variable.name] // 1))
+
+
+def limit_the_design(m, random, scene):
+    total = scene.share(m, random) + 1.3 * scene.share(m, random)
+    new(m, "limit", pyo.Constraint(expr=total <= param(m, random.uniform(0.9, 2))))
+
+
+def limit_a_metric(m, random, scene):
+    metric = scene.metric(m, random)
+    # A metric that is better high is negated, and so near −1.
+    new(m, "limit", pyo.Constraint(expr=abs(metric) <= param(m, random.uniform(0.95, 1.6))))
+
+
+def change_the_objective(m, random, scene):
+    goal = scene.sizes["objective"] * scene.metric(m, random)
+    m.objective.set_value(int(m.objective.sense) * goal)
+
+
+def turn_the_objective(m, random, scene):
+    m.objective.set_value(-m.objective.expr)
+    m.objective.sense = pyo.maximize if m.objective.is_minimizing() else pyo.minimize
+
+
+def charge_for_a_variable(m, random, scene):
+    add_cost(m, scene, param(m, random.uniform(-0.2, 0.2)) * scene.share(m, random))
+
+
+def pay_a_grant(m, random, scene):
+    """A variable of any domain, which the objective pulls up against the design."""
+    domain = random.choice([pyo.Reals, pyo.Reals, pyo.Binary, pyo.Integers])
+    grant = new(m, "helper" if domain is pyo.Reals else "extra", pyo.Var(bounds=(0, 1)))
+    grant.domain = domain
+    for _ in range(2):
+        new(m, "limit", pyo.Constraint(expr=grant <= scene.share(m, random)))
+    add_cost(m, scene, -param(m, random.uniform(0.1, 0.6)) * grant)
+
+
+def charge_for_the_worst(m, random, scene):
+    terms = [scene.metric(m, random), scene.metric(m, random) + scene.share(m, random) / 5]
+    if random.random() < 0.5:
+        worst = el.largest(terms)
+    else:
+        worst = new(m, "helper", pyo.Var())
+        for term in terms:
+            new(m, "limit", pyo.Constraint(expr=worst >= term))
+    add_cost(m, scene, 0.3 * worst)
+
+
+def add_a_follower(m, random, scene):
+    """A linear one that may be indifferent, a quadratic one, or one with x log x."""
+    block, kind = new(m, "buyers", pyo.Block()), random.choice(["linear", "square", "entropy"])
+    y, one, other = pyo.Var(range(2), bounds=(0, 3)), *(scene.share(m, random) for _ in range(2))
+    block.y, block.is_linear = y, kind == "linear"
+    block.need = pyo.Constraint(expr=y[0] + y[1] >= 1 + param(m, random.uniform(0.3, 1)) * one)
+    goals = {
+        "linear": y[0] + (1 + other) * y[1],
+        "square": (y[0] - other) ** 2 + y[1] ** 2 + y[0] * y[1] / 2,
+        "entropy": sum(it * pyo.log(it) for it in y.values()) + other * y[0],
+    }
+    block.goal = pyo.Objective(expr=goals[kind])
+    el.add_follower(block)
+    add_cost(m, scene, random.uniform(-0.3, 0.3) * y[0] + random.uniform(-0.3, 0.3) * y[1])
+
+
+def link(m, random):
+    return random.choice(list(m.roads.links))
+
+
+def scale_by_a_fixed_variable(m, random, scene):
+    factor = new(m, "constant", pyo.Var(initialize=random.uniform(0.6, 1.4)))
+    factor.fix()
+    for a in random.sample(list(m.roads.links), 4):
+        m.roads.capacity[a] = m.roads.capacity[a].expr * (0.5 + 0.5 * factor)
+
+
+def choose_a_toll(m, random, scene):
+    level, a = new(m, "extra", pyo.Var(within=pyo.Integers, bounds=(0, 1))), link(m, random)
+    price = random.choice([param(m, random.uniform(0.5, 3)), 1 + m.roads.flow_before[a] / 200])
+    m.roads.surcharge[a] = m.roads.surcharge[a].expr + price * level
+
+
+def cap_a_flow(m, random, scene):
+    a, most = link(m, random), random.uniform(1, 1.5)
+    if random.random() < 0.5 or hasattr(m.roads, "is_a_program"):
+        new(m, "limit", pyo.Constraint(expr=m.roads.flow[a] <= most * m.roads.flow_before[a] + 1))
+    else:
+        m.roads.flow[a].setub(60 * most)
+        m.roads.has_bounds = True
+
+
+def change_the_curve(m, random, scene):
+    if hasattr(m, "green") or hasattr(m.roads, "is_a_program"):
+        return
+    b, outside = param(m, 0.15), scene.outside
+
+    def by_param(flow, free_flow_time, capacity):
+        return free_flow_time * (1 + b * (flow / capacity) ** 3)
+
+    def by_closure(flow, free_flow_time, capacity):
+        return free_flow_time * (1 + outside["b"] * (flow / capacity) ** 2)
+
+    def with_pole(flow, free_flow_time, capacity):
+        return free_flow_time * (1 + b * flow / (8 * capacity - flow))
+
+    with_pole.pole = 8
+    m.roads.curve = el.DelayCurve(random.choice([by_param, by_closure, with_pole]))
+
+
+def open_the_program(m, random, scene):
+    """It changes nothing, so the brute force leaves it out."""
+    is_plain = m.roads.curve == el.BPR and not hasattr(m.roads, "has_bounds")
+    if is_plain and not hasattr(m.roads, "is_a_program"):
+        m.roads.is_a_program = True
+        if not hasattr(m, "is_for_brute_force"):
+            el.as_program(m.roads)
+
+
+def change_the_params(m, random, scene):
+    scene.outside["b"] = random.uniform(0.1, 1)
+    for weight in m.component_objects(pyo.Param, descend_into=False):
+        if weight.name.startswith("weight"):
+            weight.set_value(weight.value * random.uniform(0.8, 1.6))
+
+
+ANYWHERE = [
+    fix_a_variable, bound_a_variable, limit_the_design, limit_a_metric, change_the_objective,
+    turn_the_objective, charge_for_a_variable, pay_a_grant, pay_a_grant, charge_for_the_worst,
+    add_a_follower,
+]  # fmt: skip
+ON_ROADS = [
+    scale_by_a_fixed_variable, choose_a_toll, cap_a_flow, change_the_curve, change_the_curve,
+    open_the_program,
+]  # fmt: skip

@@ -1,0 +1,209 @@
+"""A small synthetic case of each problem, and where each of its figures stands in its model."""
+
+from dataclasses import dataclass, field
+
+import pyomo.environ as pyo
+
+import equilane as el
+from support import LINK_COLUMNS, random_tables, table
+
+
+@dataclass
+class Draft:
+    problem: str
+    tables: dict
+    settings: dict
+    # The problem's own variables if nothing is done, by name.
+    today: dict
+    # Metrics that may stand in an objective or a constraint. Each is better low, unless negated.
+    metrics: list
+    # Each is a table, its column, and a row's Param. Parameters have no table.
+    figures: list
+    # Settings for the brute force alone.
+    plainly: dict = field(default_factory=dict)
+
+    def build(self, **settings):
+        if self.problem == "custom":
+            return own_model()
+        return el.build(el.load(self.problem, **self.tables, **self.settings | settings))
+
+
+def pair(row):
+    return str(row["origin"]), str(row["destination"])
+
+
+def parameters(*names):
+    return [(None, name, lambda m, _, name=name: m.data.component(name)) for name in names]
+
+
+TRIPS = "demand", "trips", lambda m, row: m.roads.trips[pair(row)]
+
+
+def road_design(random):
+    tables = random_tables(random.randrange(10**6), nodes=4, projects=4, pairs=2)
+    tables["projects"]["cost"] = tables["projects"]["cost"].astype(float)
+    limit = random.choice([{"count": 2}, {"budget": 7.3}, {"budget_share": 0.61}])
+    return Draft(
+        "road-design",
+        tables,
+        {"objective": random.choice(["total_time", "total_time", "z6", "z5", "z2"]), **limit},
+        {f"build[{name}]": 0 for name in tables["projects"]["project"]},
+        ["total_time", "z1", "z5", "z6"],
+        [
+            TRIPS,
+            TRIPS,
+            ("demand", "protected_share", lambda m, row: m.data.share["protected", *pair(row)]),
+            ("projects", "cost", lambda m, row: m.data.cost[row["project"]]),
+            *parameters(*limit.keys() - {"count"}),
+        ],
+    )
+
+
+def town(random):
+    """Two ways from each of a and b to d, and a way between them."""
+    ends = ["ac", "bc", "cd", "ad", "bd"]
+    links = [(*it, random.uniform(300, 600), random.uniform(1, 6), 0.15, 4) for it in ends]
+    trips = [(origin, "d", random.uniform(300, 600)) for origin in "ab"]
+    return {
+        "network": table(LINK_COLUMNS, *links),
+        "demand": table("origin destination trips", *trips),
+    }
+
+
+def capacity_design(random):
+    costs = table("link cost", *((it, random.uniform(0.2, 2)) for it in ("c-d", "a-d")))
+    mode = random.choice([{}, {"mode": "equity", "max_ratio": 1.2}])
+    return Draft(
+        "capacity-design",
+        town(random) | {"candidates": costs},
+        {"max_added_capacity": 300, "budget": 400.0, "investment_cost": 0.5, **mode},
+        {"added_capacity[c-d]": 0, "added_capacity[a-d]": 0},
+        ["total_cost", "travel_cost", "worst_ratio"],
+        [
+            TRIPS,
+            ("candidates", "cost", lambda m, row: m.data.cost[row["link"]]),
+            *parameters("budget", "investment_cost"),
+        ],
+    )
+
+
+def signal_timing(random):
+    phases = table("node phase link green", ("c", 1, "a-c", 40), ("c", 2, "b-c", 30))
+    return Draft(
+        "signal-timing",
+        town(random) | {"phases": phases},
+        {"cycle": "free", "lost_time": 8.0, "min_green": 15, "max_green": 60},
+        {"green[c,'1']": 40, "green[c,'2']": 30},
+        ["total_cost", "worst_ratio"],
+        [TRIPS, *parameters("lost_time")],
+    )
+
+
+def toll_road(random):
+    ends = {"1": "AC", "2": "AB", "3": "BC", "4": "BC"}
+    links = [(k, *it, random.uniform(300, 600) * (k != "3"), 1, 5, 1) for k, it in ends.items()]
+    tables = {
+        "network": table(["link", *LINK_COLUMNS], *links),
+        "demand": table("origin destination trips", ("A", "C", 1500)),
+        "scenarios": table("scenario demand", ("low", 1200.0), ("high", 2200.0)),
+    }
+    settings = {"toll_link": "3", "toll": 3.0, "unit_cost": 0.7, "penalty": 2.0}
+    settings |= {"max_capacity": 500, "max_expansion": 200, "value_measures": False}
+    return Draft(
+        "toll-road",
+        tables,
+        settings | {"closed_form": random.random() < 0.7},
+        {"capacity": 0, "expansion[low,'3']": 0, "expansion[high,'3']": 0},
+        ["-expected_profit", "-expected_revenue"],
+        [
+            ("scenarios", "demand", lambda m, row: m.demand[row["scenario"]]),
+            (None, "toll", lambda m, _: m.toll),
+            *parameters("unit_cost", "penalty"),
+        ],
+        {"closed_form": False},
+    )
+
+
+def road_accessibility(random):
+    kinds = {"ab": "slow", "bc": "slow", "cd": "slow", "ad": "none"}
+    tables = {
+        "centres": table("centre population", *((it, random.uniform(10, 500)) for it in "abcd")),
+        "links": table(
+            "from to length road_type",
+            *((*ends, random.uniform(10, 40), kind) for ends, kind in kinds.items()),
+        ),
+        "road_types": table("road_type speed", ("slow", 60), ("fast", 110)),
+        "upgrades": table("from_type to_type cost", ("none", "fast", 1.5), ("slow", "fast", 1)),
+    }
+    today = {
+        f"road_type[{'-'.join(ends)},{it}]": int(it == kind)
+        for ends, kind in kinds.items()
+        for it in (kind, "fast")
+    }
+    return Draft(
+        "road-accessibility",
+        tables,
+        {"budget": 60.0, "beta": 1.25, "distance_cost": 0.5},
+        today,
+        ["-accessibility", "-lowest", "gini", "theil"],
+        [
+            ("centres", "population", lambda m, row: m.data.population[row["centre"]]),
+            *parameters("budget", "beta", "distance_cost"),
+        ],
+    )
+
+
+def transit_frequency(random):
+    pairs, routes = [(i, j) for i in "ab" for j in "xy"], ["k", "l", "n"]
+    tables = {
+        "origins": table(
+            "zone protected_persons intersections",
+            *((it, random.uniform(100, 900), random.randint(20, 60)) for it in "ab"),
+        ),
+        "destinations": table("zone amenities", *((it, random.uniform(50, 300)) for it in "xy")),
+        "car": table(
+            "origin destination routes minutes",
+            *((*it, random.randint(1, 3), random.uniform(5, 20)) for it in pairs),
+        ),
+        "routes": table(
+            "route length minutes existing_frequency",
+            *((it, 8, random.uniform(20, 70), at) for at, it in enumerate(routes)),
+        ),
+        "service": table(
+            "route origin destination minutes",
+            *((k, *it, random.uniform(10, 50)) for k in routes for it in random.sample(pairs, 3)),
+        ),
+    }
+    settings = {"max_frequency": 2, "realizations": 2, "capital_budget": 2.9e6, "beta": 0.85}
+    return Draft(
+        "transit-frequency",
+        tables,
+        settings | {"uncertainty": 0.2, "count_routes": random.choice(["running", "listed"])},
+        {f"frequency[{it}]": at for at, it in enumerate(routes)},
+        ["variation", "mean_gap", "-protected_access"],
+        [
+            ("origins", "protected_persons", lambda m, row: m.data.protected_persons[row["zone"]]),
+            ("destinations", "amenities", lambda m, row: m.data.amenities[row["zone"]]),
+            *parameters("capital_budget", "beta", "uncertainty"),
+        ],
+    )
+
+
+def own_model():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), within=pyo.Integers, bounds=(0, 3))
+    m.miss = pyo.Expression(expr=1 + (m.x[0] - 1.7) ** 2 + abs(m.x[1] - 1.2))
+    m.size = pyo.Expression(expr=5 + m.x[0] - 1.3 * m.x[1])
+    m.objective = pyo.Objective(expr=m.miss)
+    return m
+
+
+def custom(random):
+    return Draft("custom", {}, {}, {"x[0]": 0, "x[1]": 0}, ["miss", "size"], [])
+
+
+# Road design has the most shortcuts, so it is drawn most often.
+DRAFTS = [
+    road_design, capacity_design, road_design, road_accessibility, custom, road_design,
+    transit_frequency, toll_road, road_design, signal_timing,
+]  # fmt: skip

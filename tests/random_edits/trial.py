@@ -1,0 +1,157 @@
+"""One trial: draw a model, edit it in rounds, and set every method beside the brute force.
+
+The brute force gets a fresh build from the edited tables, with the other edits replayed.
+"""
+
+import copy
+import math
+import tempfile
+from collections import Counter
+from pathlib import Path
+from random import Random
+from unittest.mock import patch
+
+import pyomo.environ as pyo
+import pyscipopt
+
+import equilane as el
+from equilane.solvers.backends.single_level import NoSingleLevel
+from equilane.studies import methods
+
+from . import grammar
+from .brute_force import BruteForce
+from .problems import DRAFTS
+
+ROUNDS, EDITS_IN_A_ROUND, SECONDS = 2, 2, 2
+SMALL_GA = el.GASettings(population=8, patience=2, restarts=0)
+
+
+class Disagreement(AssertionError):
+    pass
+
+
+class Trial:
+    def __init__(self, seed):
+        self.seed, self.random = seed, Random(seed)
+        self.draft = draft = DRAFTS[seed % len(DRAFTS)](self.random)
+        self.model, self.edits, self.story, self.counts = draft.build(), [], [], Counter()
+        first = self._truth()
+        sizes = first.before | {it.name: it.ub for it in first.design}
+        sizes["objective"] = abs(pyo.value(first.goal)) or 300
+        self.scene = grammar.Scene(list(draft.today), draft.metrics, sizes)
+
+    def run(self, edits=()):
+        """`edits` come first. Returns how many edits, solves and refusals there were."""
+        has_roads = hasattr(getattr(self.model, "roads", None), "curve")
+        choices = grammar.ANYWHERE + grammar.ON_ROADS * has_roads
+        waiting = list(edits)
+        for _ in range(ROUNDS):
+            for _ in range(EDITS_IN_A_ROUND):
+                self._edit(waiting.pop(0) if waiting else self.random.choice(choices))
+            self._check(self.random.choice(["ipopt", "milp", "export"]))
+            if self.random.random() < 0.4:
+                self.model = self.random.choice([copy.deepcopy, lambda m: m.clone()])(self.model)
+                self._note("copy")
+            # A program that is written out refuses a change to what its curve reads from outside.
+            self._edit(grammar.change_the_params)
+            self._change_data()
+        self._check()
+        return self.counts
+
+    def _note(self, name):
+        self.story.append(name)
+        self.counts["edits"] += 1
+
+    def _edit(self, edit):
+        self.edits.append((edit, self.random.random()))
+        edit(self.model, Random(self.edits[-1][1]), self.scene)
+        self._note(edit.__name__)
+
+    def _change_data(self):
+        draft = self.draft
+        for name, column, param_of in self.random.sample(draft.figures, min(2, len(draft.figures))):
+            factor = self.random.uniform(0.7, 1.05 if "share" in column else 1.4)
+            if name is None:
+                number, row = draft.settings[column] * factor, None
+                draft.settings[column] = number = min(number, 1) if "share" in column else number
+            else:
+                at = self.random.randrange(len(draft.tables[name]))
+                row = draft.tables[name].to_dict("records")[at]
+                number = draft.tables[name].loc[at, column] = row[column] * factor
+            param_of(self.model, row).set_value(number)
+            self._note(f"{name or 'data'}.{column}")
+
+    def _truth(self):
+        model = self.draft.build(**self.draft.plainly)
+        model.is_for_brute_force = True
+        for edit, seed in self.edits:
+            edit(model, Random(seed), self.scene)
+        # A model of one's own has no projects, so each fixed variable is a constant.
+        return BruteForce(model, {} if self.draft.problem == "custom" else self.draft.today)
+
+    def _require(self, holds, what):
+        if not holds:
+            raise Disagreement(f"seed {self.seed}, {self.draft.problem}, {self.story}: {what}")
+
+    def _check(self, further=None):
+        truth = self._truth()
+        best = truth.best()
+        is_listed = all(it.fixed or it.is_integer() for it in truth.design)
+        self.room = 1e-5 * max(self.scene.sizes["objective"], abs(best) if best < math.inf else 0)
+        for method in ["enumerate"] * is_listed + ["exact", "ga"] + [further] * bool(further):
+            try:
+                if method == "export":
+                    self._check_export(truth, best, is_listed)
+                else:
+                    self._check_result(self._solve(method, is_listed), truth, best, is_listed)
+                self.counts["solves"] += 1
+            except NoSingleLevel:
+                self._require(method != "ga" and not (is_listed and method != further), method)
+                self.counts["refusals"] += 1
+
+    def _solve(self, method, is_listed):
+        limit = None if is_listed and method in ("enumerate", "exact") else SECONDS
+        # On so few plans, the bounds would otherwise never be set up.
+        with patch.object(methods, "_TRIFLING", 0):
+            return el.solve(self.model, method, preset=SMALL_GA, starts=2, time_limit=limit)
+
+    def _check_result(self, result, truth, best, is_listed):
+        said = f"{result!r} with {result.design}, against {truth.sign * best}"
+        self._require(not any("was dropped" in it for it in result.warnings), result.warnings)
+        if result.bound is not None:
+            self._require(truth.sign * result.bound <= best + self.room, f"bound of {said}")
+        if is_listed and result.method in ("enumerate", "exact"):
+            self._require(result.status in ("optimal", "infeasible"), f"{said}: {result.warnings}")
+        if not result.is_feasible:
+            self._require(result.status != "infeasible" or best == math.inf, said)
+            return
+        numbers = [number_of(it, result.design) for it in truth.design]
+        value = truth.score(numbers, tolerance=1e-5)
+        self._require(truth.is_allowed(numbers), f"bounds of {said}")
+        self._require(abs(truth.sign * result.objective - value) <= self.room, f"{value}: {said}")
+        self._require(result.status != "optimal" or value <= best + self.room, said)
+        figures = truth.measure() | {f"{name}_before": it for name, it in truth.before.items()}
+        for name, figure in figures.items():
+            is_near = math.isclose(result.metrics[name], figure, rel_tol=1e-4, abs_tol=1e-4)
+            self._require(is_near, f"{name} is {result.metrics[name]}, not {figure}: {said}")
+
+    def _check_export(self, truth, best, is_listed):
+        """SCIP solves the file alone. No plan may be lost in it, and none be better than true."""
+        scip = pyscipopt.Model()
+        scip.hideOutput()
+        with tempfile.TemporaryDirectory() as folder:
+            scip.readProblem(str(el.export(self.model, Path(folder, "model.nl"))[0]))
+        scip.setParams({"limits/time": SECONDS, "limits/gap": 1e-5})
+        scip.optimize()
+        found, bound = truth.sign * scip.getPrimalbound(), truth.sign * scip.getDualbound()
+        # Complementarity within SCIP's tolerance leaves an error of about that tolerance's root.
+        said, room = f"the export has {bound} to {found}, against {best}", 500 * self.room
+        self._require(bound <= best + room, said)
+        self._require(not (is_listed and scip.getNSols()) or found >= best - room, said)
+
+
+def number_of(variable, design):
+    given, index = design[variable.parent_component().name], variable.index()
+    if index is None:
+        return given
+    return given[",".join(map(str, index if isinstance(index, tuple) else [index]))]

@@ -1,0 +1,26 @@
+"""A quick set of the random edits. `benchmarks/edits.py` runs a long one."""
+
+import pytest
+
+from random_edits import grammar
+from random_edits.trial import Trial
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_method_agrees_with_brute_force(seed):
+    assert Trial(seed).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", [20, 22, 25])
+@pytest.mark.parametrize(
+    "edits",
+    [
+        (grammar.pay_a_grant, grammar.pay_a_grant),
+        (grammar.change_the_curve, grammar.scale_by_a_fixed_variable),
+        (grammar.choose_a_toll, grammar.add_a_follower),
+        (grammar.open_the_program, grammar.cap_a_flow),
+    ],
+    ids=lambda edits: edits[0].__name__,
+)
+def test_the_edits_that_shortcuts_are_most_exposed_to(edits, seed):
+    assert Trial(seed).run(edits)["solves"] >= 6
