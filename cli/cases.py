@@ -68,6 +68,9 @@ def generate(
     origins: Annotated[int, Option(help="For transit-frequency, as are the next two.")] = 15,
     destinations: int = 10,
     routes: int = 29,
+    corridors: Annotated[
+        bool, Option("--corridors", help="Put the city's jobs and car routes where buses run.")
+    ] = False,
     seed: Annotated[int, Option(min=0)] = 0,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -77,7 +80,7 @@ def generate(
 
     makers = {
         "road-accessibility": lambda: synthetic_region(links, seed),
-        "transit-frequency": lambda: synthetic_city(origins, destinations, routes, seed),
+        "transit-frequency": lambda: synthetic_city(origins, destinations, routes, seed, corridors),
     }
     if problem not in makers:
         raise InputError(unknown("problem", problem, makers))

@@ -61,6 +61,11 @@ def read(file: CaseFile, parameters: AccessibilityParameters) -> Accessibility:
     coordinates = points(places)
     network = Network(tuple(links.values()), coordinates=coordinates)
     _check_budget(file, parameters, choices)
+    if "theil" in parameters.measures and len({it.region for it in centres.values()}) > 1:
+        file.sources.warnings.append(
+            "The regions do not change the plan: they only split Theil's index into "
+            "`theil_within` and `theil_between`. To weigh one part, put it in the objective."
+        )
     pairs = _joined_pairs(file, network, list(centres), existing, choices)
     return Accessibility(network, centres, road_types, existing, choices, pairs)
 

@@ -64,9 +64,16 @@ def synthetic_region(links: int = 200, seed: int = 0) -> NewCase:
 
 
 def synthetic_city(
-    origins: int = 15, destinations: int = 10, routes: int = 29, seed: int = 0
+    origins: int = 15,
+    destinations: int = 10,
+    routes: int = 29,
+    seed: int = 0,
+    corridors: bool = False,
 ) -> NewCase:
-    """Poorer zones near the centre, jobs spread wider, and straight bus lines between them."""
+    """Poorer zones near the centre, jobs spread wider, and straight bus lines between them.
+
+    With `corridors`, jobs and car routes lie where the buses run, as in the paper's city.
+    """
     if min(origins, destinations, routes) < 1:
         raise InputError("a city needs at least one origin, one destination and one route.")
     random = np.random.default_rng(seed)
@@ -87,15 +94,23 @@ def synthetic_city(
         ]
     persons, corners = random.integers(600, 3000, origins), random.integers(40, 160, origins)
     amenities = random.integers(9000, 44000, destinations)
+    by_car = np.array([random.integers(1, 4) for _ in range(miles.size)]).reshape(miles.shape)
+    if corridors:
+        by_bus = np.zeros(miles.shape, int)
+        for _, origin, destination, _ in service:
+            by_bus[int(origin[1:]) - 1, int(destination[1:]) - 1] += 1
+        by_car = 1 + by_bus
+        amenities = np.sort(amenities)[by_bus.sum(axis=0).argsort(kind="stable").argsort()]
     budgets = todays_budgets(lines.values(), TransitParameters())
     return NewCase(
         "transit-frequency",
-        f"Bus frequencies on {routes} routes of a synthetic city (after Ferguson et al., 2012)",
+        f"Bus frequencies on {routes} routes of a synthetic city{' of corridors' * corridors} "
+        "(after Ferguson et al., 2012)",
         transit_tables(
             origins=[(f"R{i + 1}", persons[i], corners[i], *homes[i]) for i in range(origins)],
             destinations=[(f"D{j + 1}", amenities[j], *jobs[j]) for j in range(destinations)],
             car=[
-                (f"R{i + 1}", f"D{j + 1}", random.integers(1, 4), round(2 + 2 * far, 1))
+                (f"R{i + 1}", f"D{j + 1}", by_car[i, j], round(2 + 2 * far, 1))
                 for (i, j), far in np.ndenumerate(miles)
             ],
             routes=lines,
@@ -105,6 +120,7 @@ def synthetic_city(
         [
             f"Synthetic: generated with seed {seed}. The paper's city is not published.",
             "Lengths are in miles. The budgets are the cost of today's service, as in the paper.",
+            *["Jobs and car routes lie on the bus corridors."] * corridors,
         ],
     )
 

@@ -207,7 +207,7 @@ METHODS: dict[str, Callable[[Run, Settings], Found]] = {
     "exact": _exact,
     "enumerate": lambda run, _: enumerate_plans(run),
     "milp": _milp,
-    "ipopt": lambda run, settings: multistart(run, settings.starts),
+    "ipopt": lambda run, settings: multistart(run, settings.starts, settings.ga),
     "ga": lambda run, settings: genetic_algorithm(run, settings.ga),
 }
 

@@ -1,12 +1,14 @@
 """IPOPT from several seeded starts, each checked against the kernel."""
 
 from contextlib import suppress
-from itertools import count as count_up
+from dataclasses import replace
 
 import numpy as np
 
+from ..heuristics.ga import evolve
 from ..heuristics.operators import Operators
 from ..heuristics.polish import polish
+from ..heuristics.repair import repaired
 from ..heuristics.settings import GASettings
 from ..models.arrays import Floats
 from ..models.errors import InputError
@@ -24,11 +26,14 @@ _ROUNDINGS = 200
 # A local optimum is probed this far away, as shares of each range, in about 4 × `_PROBES` ways.
 _RADII, _PROBES = (1e-3, 3e-2), 10
 _MOST_ESCAPES = 4
+# So many local solves are repaired, among those that miss their constraints by less than this.
+_MOST_REPAIRS, _NEARLY = 3, 1e-2
 # Past this many flow variables a start takes many seconds, most of them on the loosest step.
 _LARGE = 500
 
 
-def multistart(run: Run, count: int | None) -> Found:
+def multistart(run: Run, count: int | None, ga: GASettings) -> Found:
+    """`ga` runs only if no start leads to a feasible design."""
     if run.space.is_empty:
         return Found("ipopt", bound=np.inf)
     if not (run.space.genes or len(run.space.reals) or len(run.evaluator.helpers)):
@@ -46,23 +51,41 @@ def multistart(run: Run, count: int | None) -> Found:
         if run.is_over():
             break
     if run.space.genes or run.space.is_rounded.any():
-        return _rounded(run, descents)
+        found = _rounded(run, descents)
+        return found if _has_plan(run, found) else _with_ga(run, found, ga)
+    found = _escaped(run, solver, descents)
+    if not _has_plan(run, found) and _has_plan(run, found := _with_ga(run, found, ga)):
+        best = min(found.designs, key=lambda it: run.evaluator(it).rank)
+        descents.append(solver.descend(best, skipped_steps=4))
+        found = replace(_escaped(run, solver, descents), route=found.route)
+        found.designs.append(best)
+    return found
+
+
+def _has_plan(run: Run, found: Found) -> bool:
+    return any(run.evaluator(design).score[VIOLATION] == 0 for design in found.designs)
+
+
+def _with_ga(run: Run, found: Found, ga: GASettings) -> Found:
+    # Without finite bounds the GA has nothing to draw from.
+    with suppress(InputError):
+        if not run.is_over():
+            found.designs += list(evolve(run, ga).designs)
+            found.route += ", and the GA where that found no feasible design"
+    return found
+
+
+def _escaped(run: Run, solver: LocalSolver, descents: list[Descent]) -> Found:
+    """IPOPT also rests at a maximum or a saddle, and at a kink that has a way down."""
     found = _best_of(run, descents)
-    # IPOPT also rests at a maximum or a saddle, and at a kink that has a way down.
-    for escapes in count_up():
-        if (
-            found.local_value is None
-            or (
-                lower := _way_down(
-                    run, solver, found.designs[0], found.details["starts_at_best"] == 1
-                )
-            )
-            is None
-        ):
+    for escapes in range(_MOST_ESCAPES + 1):
+        if found.local_value is None:
+            break
+        lower = _way_down(run, solver, found.designs[0], found.details["starts_at_best"] == 1)
+        if lower is None:
             break
         if escapes == _MOST_ESCAPES or run.is_over():
-            found.designs, found.local_value = [lower, *found.designs], None
-            break
+            return replace(found, designs=[lower, *found.designs], local_value=None)
         descents.append(solver.descend(lower, skipped_steps=4))
         found = _best_of(run, descents)
         found.designs.append(lower)
@@ -153,12 +176,16 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
     if solution.outcome == "converged" and evaluation.score[VIOLATION] == 0:
         found.local_value = run.bilevel.sign * solution.objective
     # A design that only just fails at the true equilibrium may be the best of all, once mended.
-    hopeful = min(
-        descents, key=lambda it: (it.evaluation.score[VIOLATION] > 1e-2, it.evaluation.score[VALUE])
-    )
-    if found.local_value is None or hopeful.evaluation.score[VIOLATION] > 0:
-        with suppress(Stopped):
-            found.designs.append(polish(run, hopeful.evaluation.design, SEARCH_GAP))
+    hopeful = [
+        it.evaluation
+        for it in descents
+        if 0 < it.evaluation.score[VIOLATION] < _NEARLY
+        and (best[0] > 0 or it.evaluation.score[VALUE] < best[1])
+    ]
+    hopeful.sort(key=lambda it: it.score[VALUE])
+    with suppress(Stopped):
+        for broken in [evaluation] * (found.local_value is None) + hopeful[:_MOST_REPAIRS]:
+            found.designs.append(repaired(run, broken).design)
     return found
 
 

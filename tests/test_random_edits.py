@@ -6,7 +6,7 @@ from random_edits import grammar
 from random_edits.trial import Trial
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 21, 159, 171])
 def test_every_method_agrees_with_brute_force(seed):
     assert Trial(seed).run()["solves"] >= 6
 

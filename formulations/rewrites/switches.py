@@ -63,7 +63,8 @@ class Switches:
         if not heights or min(height for height, _ in heights) < 0:
             return None
         heights = sorted((it for it in heights if it[0] > floor), key=lambda it: -it[0])
-        total, any_so_far = floor, None
+        total: Algebra = floor
+        any_so_far: Any = None
         for (height, switch), (lower, _) in pairwise([*heights, (floor, None)]):
             any_so_far = switch if any_so_far is None else self._either(any_so_far, switch)
             total += (height - lower) * any_so_far

@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,9 @@ _EVENTS = pyscipopt.SCIP_EVENTTYPE.NODESOLVED | pyscipopt.SCIP_EVENTTYPE.LPSOLVE
 _ENDINGS = ("optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit")
 # SCIP's tolerances are absolute, so it minimizes an objective of about this size.
 _SCALED = 1000.0
-# Its LP solver may fail at the first of these tolerances. The second only loosens the bound.
-_FEASIBILITY = 1e-8, 1e-7
+# At the second tolerance SCIP now and then cuts off a true plan, or fails. So it only closes what
+# little a finished proof at the first, which is SCIP's own, has left open.
+_FEASIBILITY = 1e-6, 1e-8
 
 
 def size_for_scip(run: Run, best: float) -> float:
@@ -33,14 +35,22 @@ def size_for_scip(run: Run, best: float) -> float:
 def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
     """`leaders` holds the plans to beat. SCIP then need only look below the best of them."""
     try:
-        return _solve(run, single, leaders, _FEASIBILITY[0])
-    except SolverError:
-        try:
-            return _solve(run, single, leaders, _FEASIBILITY[1])
-        except SolverError as error:
-            if leaders.best == math.inf:
-                raise
-            return Found("exact", route="the GA", warnings=[f"Nothing is proven. {error}"])
+        found = _solve(run, single, leaders, _FEASIBILITY[0])
+    except SolverError as error:
+        if leaders.best == math.inf:
+            raise
+        return Found("exact", route="the GA", warnings=[f"Nothing is proven. {error}"])
+    for design in found.designs:
+        leaders.offer(design[None], run.evaluator(design).score[None])
+    if found.bound is None or run.was_stopped or found.bound >= run.cutoff(leaders.best):
+        return found
+    with suppress(SolverError):
+        closer = _solve(run, single, leaders, _FEASIBILITY[1])
+        found.designs = closer.designs + found.designs
+        found.details["nodes"] += closer.details["nodes"]
+        if closer.bound is not None and closer.bound < math.inf:
+            found.bound = max(found.bound, closer.bound)
+    return found
 
 
 def _solve(run: Run, single: SingleLevel, leaders: Leaders, feasibility: float) -> Found:
@@ -77,7 +87,9 @@ class Scip:
         self.model.setParams({
             "limits/gap": run.tolerance / 4,
             "limits/time": min(max(run.seconds_left, 0.5), 1e9),
-            "numerics/feastol": _FEASIBILITY[0],
+            # With less room than this, its propagation cuts off plans that lie on a bound.
+            "constraints/nonlinear/varboundrelaxamount": 1e-8,
+            "constraints/nonlinear/conssiderelaxamount": 1e-8,
             "misc/catchctrlc": False,
             "randomization/randomseedshift": run.seed % 2**20,
             "presolving/donotaggr": True,

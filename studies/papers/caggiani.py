@@ -1,4 +1,4 @@
-"""Table 3 and Figures 3 and 4 of Caggiani et al. (2017): three modes from sixty starts."""
+"""Tables 3 to 6 and Figures 3 and 4 of Caggiani et al. (2017): three modes, many starts."""
 
 from dataclasses import replace
 
@@ -11,54 +11,73 @@ from ..building import build
 from ..calibration import with_parameters
 from ..problems import load
 from ..study import Chart, Series
+from .caggiani_city import capped_flows, sioux_falls
 from .common import DIFFERS, FITTED, NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 _STARTS = 60
 _MODES = ("crisp", "equity", "fuzzy")
 _TABLE_3 = {"crisp": 3_254_904, "equity": 3_116_790, "fuzzy": 3_826_857}
-_OTHER_STARTS = (
-    "The paper's starts are not published, and it kept only those that all modes solved."
-)
+# The costs of the paper's cheapest and dearest starts, from its Figure 3 and Table 4.
+_CHEAPEST, _DEAREST = 4.7e6, 40.3e6
+_MOST_TRIED_PER_KEPT = 10
+# Two ratios are level if they differ by less than this percentage of the cap.
+_LEVEL = 1e-3
+_OTHER_STARTS = "The paper's starts are not published. Ours are drawn in its range of costs."
 
 
 def run(lab: Lab) -> Reproduction:
     grid = load("grid-signals")
-    random = np.random.default_rng(lab.seed)
-    starts = [_random_start(grid, random) for _ in range(3 if lab.quick else _STARTS)]
-    table = _three_modes(lab, starts).sort_values("start_cost", ignore_index=True)
+    tried, drawn = _until_enough(lab, grid, 2 if lab.quick else _STARTS)
+    table = tried.dropna(subset="alpha_red").sort_values("start_cost", ignore_index=True)
     table.insert(0, "start", table.index + 1)
-    table["alpha_red"] = 100 * (table["equity_ratio"] - table["fuzzy_ratio"]) / table["max_ratio"]
-    solved = table.dropna(subset="alpha_red")
+    exceptions = table[table["alpha_red"] < -_LEVEL]
 
     claims = _table_3(lab, grid)
+    claims.append(
+        Claim(
+            "Starts that all three modes solve",
+            "60, of an unstated number",
+            f"{len(table)} of {len(tried)} that cost 4.7 to 40 million, of {drawn} drawn",
+            NOT_PUBLISHED,
+            _OTHER_STARTS,
+        )
+    )
     claims += [
         Claim(
             f"Starts with no feasible {mode} design",
             "dropped, not counted",
-            f"{table[f'{mode}_cost'].isna().sum()} of {len(table)}",
+            f"{tried[f'{mode}_cost'].isna().sum()} of {len(tried)}",
             NOT_PUBLISHED,
-            "None was found from several starts, which is no proof. The other modes need a crisp "
+            "Neither IPOPT nor the GA found one, which is no proof. The other modes need a crisp "
             "design.",
         )
         for mode in _MODES
     ]
-    dearer = solved["fuzzy_cost"] >= solved["equity_cost"] * (1 - 1e-6)
-    fairer = solved["alpha_red"] > 1e-3
+    dearer = table["fuzzy_cost"] >= table["equity_cost"] * (1 - 1e-6)
+    fairer = table["alpha_red"] > _LEVEL
     claims += [
         trend(
             "Figure 3: fuzzy designs mostly cost more",
             dearer.mean() > 0.5,
-            f"{dearer.sum()} of {len(solved)} cost no less",
+            f"{dearer.sum()} of {len(table)} cost no less",
             _OTHER_STARTS,
         ),
         Claim(
             "Figure 4, starts where fuzzy has the lower ratio",
             "55 of 60",
-            f"{fairer.sum()} of {len(solved)}",
+            f"{fairer.sum()} of {len(table)}",
+            NOT_PUBLISHED,
+            _OTHER_STARTS,
+        ),
+        Claim(
+            "Table 4, starts where the crisp cap gives the lower ratio",
+            "5 of 60",
+            f"{len(exceptions)} of {len(table)}",
             NOT_PUBLISHED,
             _OTHER_STARTS,
         ),
     ]
+    city = sioux_falls(lab)
     order = table["start"].tolist()
     axis = "Start, in order of its total cost"
     costs = [
@@ -80,7 +99,24 @@ def run(lab: Lab) -> Reproduction:
             series=[reduction],
         ),
     ]
-    return Reproduction(claims, {"starts": table}, charts)
+    tables = {"starts": table, "table_4": exceptions.reset_index(drop=True), "tried": tried}
+    return Reproduction(claims + city.claims, tables | city.tables, charts)
+
+
+def _until_enough(lab: Lab, grid: Case, wanted: int) -> tuple[pd.DataFrame, int]:
+    """Every start within the range of costs that was tried, and how many were drawn in all."""
+    random, drawn = np.random.default_rng(lab.seed), 0
+    tried, kept = pd.DataFrame(), 0
+    while kept < wanted and len(tried) < _MOST_TRIED_PER_KEPT * wanted:
+        starts: list[Case] = []
+        while len(starts) < wanted - kept:
+            start, drawn = _random_start(grid, random), drawn + 1
+            starts += [start] * bool(_CHEAPEST <= build(start).start_cost() <= _DEAREST)
+        tried = pd.concat([tried, _three_modes(lab, starts)], ignore_index=True)
+        fall = tried["equity_ratio"] - tried["fuzzy_ratio"]
+        tried["alpha_red"] = 100 * fall / tried["max_ratio"]
+        kept = int(tried["alpha_red"].notna().sum())
+    return tried, drawn
 
 
 def _random_start(case: Case, random: np.random.Generator) -> Case:
@@ -103,7 +139,7 @@ def _random_start(case: Case, random: np.random.Generator) -> Case:
 def _three_modes(lab: Lab, starts: list[Case]) -> pd.DataFrame:
     def figures(mode: str, result: Result | None) -> dict[str, object]:
         metrics = {} if result is None else result.metrics
-        return {
+        return capped_flows(result, mode) | {
             f"{mode}_status": "not defined" if result is None else result.status,
             f"{mode}_cost": metrics.get("total_cost", np.nan),
             f"{mode}_ratio": metrics.get("worst_ratio", np.nan),

@@ -54,14 +54,17 @@ class Lab:
     quick: bool
     progress: Progress | None
 
+    def say(self, doing: str) -> None:
+        if self.progress is not None:
+            self.progress(doing)
+
     def solve_all(self, doing: str, cases: Iterable[Case], **options: Any) -> list[Result]:
         waiting, results = list(cases), []
         for result in self.pool.map(_solve, options | {"seed": self.seed}, waiting):
             if result.interrupted:
                 raise KeyboardInterrupt
             results.append(result)
-            if self.progress is not None:
-                self.progress(f"{doing}: {len(results)} of {len(waiting)} solves")
+            self.say(f"{doing}: {len(results)} of {len(waiting)} solves")
         return results
 
 

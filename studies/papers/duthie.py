@@ -14,9 +14,15 @@ from ...models.toll_road import Scenario
 from ..calibration import with_parameters
 from ..problems import load
 from ..study import Chart, Series, lines
-from .common import Lab, Reproduction, trend
+from .common import FITTED, NOT_PUBLISHED, Lab, Reproduction, trend
 
-_WHY = "The report gives neither link 2's capacity, the years nor the probabilities."
+_CASES = {
+    "toll-corridor": (
+        NOT_PUBLISHED,
+        "The report gives neither link 2's capacity, the years nor the probabilities.",
+    ),
+    "toll-corridor-fitted": (FITTED, "The inputs were chosen to give these trends."),
+}
 # The low and the high demand lie this far from the mean.
 _SPREAD = 500
 _VARIANCE = "Variance of demand"
@@ -24,22 +30,28 @@ _NOISE = 1e-3
 
 
 def run(lab: Lab) -> Reproduction:
-    figures = _Figures(lab)
-    figures.where_to_add()
-    figures.by_toll()
-    figures.by_risk()
-    figures.by_competitor()
-    figures.by_feeder()
-    return figures.done
+    assumed, fitted = (_Figures(lab, name).all() for name in _CASES)
+    claims = [claim for both in zip(assumed.claims, fitted.claims, strict=True) for claim in both]
+    tables = assumed.tables | {f"fitted_{name}": it for name, it in fitted.tables.items()}
+    return Reproduction(claims, tables, assumed.charts + fitted.charts)
 
 
 class _Figures:
-    def __init__(self, lab: Lab) -> None:
+    def __init__(self, lab: Lab, name: str) -> None:
         self.lab, self.done = lab, Reproduction()
-        self.base = load("toll-corridor", value_measures=False)
+        self.base, (self.verdict, self.why) = load(name, value_measures=False), _CASES[name]
+        self.mark = " (fitted)" * (self.verdict == FITTED)
         tails = (0.1, 0.4) if lab.quick else (0.05, 0.1, 0.2, 0.3, 0.4, 0.45)
         self.variances = [2 * chance * _SPREAD**2 for chance in tails]
         self.figure = ""
+
+    def all(self) -> Reproduction:
+        self.where_to_add()
+        self.by_toll()
+        self.by_risk()
+        self.by_competitor()
+        self.by_feeder()
+        return self.done
 
     def where_to_add(self) -> None:
         corridor = as_corridor(self.base.data)
@@ -93,6 +105,22 @@ class _Figures:
         falls = any(_falls(row) for _, row in built.iterrows())
         self._claim("more penalty lowers the first investment", falls, _span(built.iloc[-1]))
 
+        last = table[table["penalty"] == table["penalty"].max()]
+        later = [name for name in last.filter(like="link") if last[name].max() > _NOISE]
+        series = [line for name in later for line in lines(last, "variance", name)]
+        title = f"later expansions by risk, at a penalty of {table['penalty'].max()}"
+        self._show("2.4", title, table, (_VARIANCE, "Capacity added later"), series)
+        feeder, tolled = table["high, link 2"], last["high, link 3"]
+        is_capped = (feeder > self.base.parameters.max_expansion - 0.1).all()
+        self._claim("high demand widens the feeder by 250 throughout", is_capped, _range(feeder))
+        self._claim(
+            "high demand adds more toll road as variance rises", _falls(-tolled), _span(tolled)
+        )
+        feeder, tolled = table["medium, link 2"], table["medium, link 3"]
+        is_alone = feeder.max() > _NOISE > tolled.max()
+        ranges = f"feeder {_range(feeder)}, toll road {_range(tolled)}"
+        self._claim("medium demand widens the feeder alone", is_alone, ranges)
+
     def by_competitor(self) -> None:
         value = self._value_of_recourse("2.5", "1", (400, 500, 600))
         small, large = value.iloc[:, 0], value.iloc[:, -1]
@@ -142,12 +170,13 @@ class _Figures:
         series: list[Series],
     ) -> None:
         """Claims from now on are about this figure."""
-        self.figure, title = figure, f"Duthie et al., Figure {figure}: {title}"
+        self.figure, title = figure, f"Duthie et al., Figure {figure}: {title}{self.mark}"
         self.done.tables[f"figure_{figure.replace('.', '_')}"] = table
         self.done.charts.append(Chart(title=title, x_label=axes[0], y_label=axes[1], series=series))
 
     def _claim(self, claim: str, holds: Any, evidence: str) -> None:
-        self.done.claims.append(trend(f"Figure {self.figure}: {claim}", holds, evidence, _WHY))
+        row = trend(f"Figure {self.figure}: {claim}{self.mark}", holds, evidence, self.why)
+        self.done.claims.append(row._replace(verdict=self.verdict))
 
 
 def _changed(
@@ -171,6 +200,10 @@ def _changed(
 def _falls(figures: Any) -> bool:
     steps = np.diff(np.asarray(figures, dtype=float))
     return bool((steps <= _NOISE).all() and steps.sum() < -_NOISE)
+
+
+def _range(figures: Any) -> str:
+    return f"{figures.min():.1f} to {figures.max():.1f}"
 
 
 def _span(figures: Any, unit: str = "") -> str:

@@ -8,9 +8,18 @@ from ...heuristics.settings import DUTHIE_WALLER
 from ...solvers.result import Result
 from ..problems import load
 from ..study import Chart, Series
-from .common import NOT_PUBLISHED, Claim, Lab, Reproduction, trend
+from .common import DIFFERS, NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 _COUNT = 20
+# The paper says only that Z9's weights are equal. Its tables add the terms up as they stand.
+_WEIGHTS = [1.0] * 8
+# Table 3's rows for Z1, Z4 and Z7.
+_TABLE_3 = (
+    (8.24, 8.59, 0.19, 88637.9, 7.26, 6.20, 1.78, 206.75, 88674.2),
+    (8.55, 8.93, 0.23, 0, 7.44, 6.35, 1.83, 0, 33.58),
+    (8.38, 8.85, 0.34, 574.15, 7.35, 6.31, 1.70, 11.48, 609.16),
+)
+_STATED_EXPONENTS, _IMPLIED_EXPONENTS = (1, 1, 1, 0.5, 1, 1, 1, 0.25), (1, 1, 0.5, 1, 1, 1, 1, 0.25)
 _OBJECTIVES = [f"z{k}" for k in range(1, 10)]
 _PUBLISHED = {
     "least_published": (8.24, 8.59, 0.11, 0, 7.26, 6.20, 1.70, 0, 33.58),
@@ -25,7 +34,10 @@ _WHY = (
 
 def run(lab: Lab) -> Reproduction:
     settings = replace(DUTHIE_WALLER, population=40) if lab.quick else DUTHIE_WALLER
-    cases = [load("sioux-falls-ej", objective=name, count=_COUNT) for name in _OBJECTIVES]
+    cases = [
+        load("sioux-falls-ej", objective=name, count=_COUNT, weights=_WEIGHTS)
+        for name in _OBJECTIVES
+    ]
     results = lab.solve_all("Road design", cases, method="ga", preset=settings)
     ranges = pd.DataFrame(
         {
@@ -60,6 +72,14 @@ def run(lab: Lab) -> Reproduction:
             "z4 and z8 are zero when nothing changes, so their best plans widen unused roads.",
         ),
         Claim(
+            "Table 3, Z9 from the other columns, with weights of 1",
+            ", ".join(f"{row[-1]:g}" for row in _TABLE_3),
+            _blends(_STATED_EXPONENTS),
+            DIFFERS,
+            "The text gives Z4 the exponent 1/2, as we do. With that exponent on Z3 instead, the "
+            f"rows give {_blends(_IMPLIED_EXPONENTS)}.",
+        ),
+        Claim(
             "Figure 3, generations for z1 to settle",
             "15",
             str(ranges["generations"][0]),
@@ -75,6 +95,11 @@ def run(lab: Lab) -> Reproduction:
         series=[Series(label="z1", x=list(range(1, len(best) + 1)), y=best)],
     )
     return Reproduction(claims, {"table_2": ranges, "table_3": tradeoffs}, [chart])
+
+
+def _blends(exponents: tuple[float, ...]) -> str:
+    sums = (sum(z**power for z, power in zip(row[:-1], exponents, strict=True)) for row in _TABLE_3)
+    return ", ".join(f"{total:.2f}" for total in sums)
 
 
 def _generations(result: Result) -> int:

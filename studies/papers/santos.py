@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ...instances.case_file import BUNDLED
+from ...models.case import Case
 from ...solvers.result import Result
 from ..building import build
 from ..problems import load
@@ -15,26 +16,32 @@ _FIT = "The cost function is not published, and ours is fitted. Some misses look
 
 def run(lab: Lab) -> Reproduction:
     names = ["regional-1"] if lab.quick else ["regional-1", "regional-2", "regional-3"]
-    cases = [load(name) for name in names]
-    rows, claims, spending = [], [], []
-    for case, best in zip(cases, lab.solve_all("Accessibility", cases), strict=True):
-        model, folder = build(case), BUNDLED / case.name
-        for published in pd.read_csv(folder / "published-table-4.csv").to_dict("records"):
+    rows, claims, spending, plans = [], [], [], []
+    for name in names:
+        lab.say(f"Accessibility: {name}")
+        cases = _with_each_equity(name, lab.quick)
+        solved = dict(zip(cases, lab.solve_all(name, cases.values()), strict=True))
+        for published in pd.read_csv(BUNDLED / name / "published-table-4.csv").to_dict("records"):
             plan = published.pop("plan")
-            result = evaluate(model, {} if plan == "today" else folder / f"published-{plan}.json")
-            rows += [
-                (case.name, plan, name, published[name], ours)
-                for name, ours in _figures(result).items()
-            ]
+            design = {} if plan == "today" else BUNDLED / name / f"published-{plan}.json"
+            result = evaluate(build(cases.get(plan, cases["none"])), design)
+            rows += [(name, plan, it, published[it], ours) for it, ours in _figures(result).items()]
             if plan != "today":
-                spending.append((result.metrics["spent"] or 0) / case.parameters.budget)
-            if plan == "none":
+                spending.append((result.metrics["spent"] or 0) / cases["none"].parameters.budget)
+            if (best := solved.get(plan)) is not None:
+                goal = "accessibility" if plan == "none" else f"blend with {plan}"
                 why = f"Both are scored by the fitted cost. Ours is {best.status}."
                 both = f"{result.objective:.3f}", f"{best.objective:.3f}"
-                claims.append(Claim(f"{case.name}, best accessibility", *both, FITTED, why))
+                claims.append(Claim(f"{name}, best {goal}", *both, FITTED, why))
+                plans += [
+                    {"network": name, "equity": plan, "plan": whose, "objective": it.objective}
+                    | _figures(it)
+                    for whose, it in (("published", result), ("ours", best))
+                ]
     table = pd.DataFrame(rows, columns=["network", "plan", "figure", "published", "ours"])
     table["difference"] = table["ours"] / table["published"] - 1
     error = table["difference"].abs()
+    today = table[(table["plan"] == "today") & (table["figure"] == "deviation")]
     is_within = all(0.985 <= share <= 1 + 1e-9 for share in spending)
     claims += [
         Claim(
@@ -43,6 +50,15 @@ def run(lab: Lab) -> Reproduction:
             f"{(error <= 0.03).sum()} within 3%, median {error.median():.1%}",
             FITTED,
             _FIT,
+        ),
+        Claim(
+            "Table 4, standard deviations of today's networks",
+            ", ".join(f"{it:.3f}" for it in today["published"]),
+            ", ".join(f"{it:.3f}" for it in today["ours"]),
+            DIFFERS,
+            "The printed figures are the regions' sums of squared deviations: on our figures, "
+            + ", ".join(f"{4 * it**2:.3f}" for it in today["ours"])
+            + ". The other rows print the standard deviation.",
         ),
         Claim(
             "The plans spend the budget",
@@ -63,16 +79,25 @@ def run(lab: Lab) -> Reproduction:
         y_label="Ours",
         series=series,
     )
-    return Reproduction(claims, {"table_4": table}, [chart])
+    return Reproduction(claims, {"table_4": table, "plans": pd.DataFrame(plans)}, [chart])
+
+
+def _with_each_equity(name: str, is_quick: bool) -> dict[str, Case]:
+    """The scales of equation 1 are solved for once, and shared."""
+    measures = ["gini"] if is_quick else ["lowest", "gini", "theil"]
+    scales = build(load(name, equity=",".join(measures))).case.parameters.scales
+    return {it: load(name, equity=it, scales=scales) for it in ("none", *measures)}
 
 
 def _figures(result: Result) -> dict[str, float]:
     centres = result.tables["centres"]
     access = centres["access"]
+    regions = access.groupby(centres["region"]).mean()
     return {
         "highest": access.max(),
         "lowest": access.min(),
         "average": access.mean(),
         "lowest_fifth": result.metrics["lowest"] or 0.0,
-        **access.groupby(centres["region"]).mean().to_dict(),
+        **regions.to_dict(),
+        "deviation": regions.std(ddof=0),
     }

@@ -29,6 +29,7 @@ SMALLER = {
         "demand_scale=0.7",
     ],
     "synthetic-transit": ["--set", "realizations=3"],
+    "synthetic-corridors": ["--set", "realizations=2"],
 }
 
 

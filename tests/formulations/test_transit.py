@@ -164,3 +164,56 @@ def test_the_papers_budgets_and_a_product_that_is_whole_but_for_rounding():
     assert metrics["operating_cost"] == pytest.approx(537_264)
     assert 16.8 / 60 * 25 > 7
     assert el.evaluate(model, {"frequency": {"odd": 25}}).metrics["fleet"] == 14
+
+
+def small_city(folder, **settings):
+    synthetic_city(5, 4, 4, 1, corridors=True).write(folder, True)
+    return el.load(folder, max_frequency=3, realizations=3, **settings)
+
+
+def test_a_route_with_no_buses_changes_no_figure(tmp_path):
+    case = small_city(tmp_path)
+    routes, service = (pd.read_csv(tmp_path / f"{it}.csv") for it in ("routes", "service"))
+    proposal = {"route": "new", "length": 3, "minutes": 9, "existing_frequency": 0}
+    tables = {
+        "routes": pd.concat([routes, pd.DataFrame([proposal])]),
+        "service": pd.concat(
+            [
+                service,
+                service.drop_duplicates(["origin", "destination"]).assign(route="new", minutes=1),
+            ]
+        ),
+    }
+    plan = el.solve(el.build(case))
+    again, listed = (
+        el.evaluate(el.build(small_city(tmp_path, **tables, count_routes=reading)), plan)
+        for reading in ("running", "listed")
+    )
+    assert {name: again.metrics[name] for name in plan.metrics} == pytest.approx(plan.metrics)
+    pd.testing.assert_frame_equal(again.tables["pairs"], plan.tables["pairs"])
+    assert listed.metrics["protected_access_before"] > plan.metrics["protected_access_before"]
+
+
+def test_with_no_running_route_there_is_no_access_and_no_nan(tmp_path):
+    case = small_city(tmp_path)
+    result = el.evaluate(el.build(case), {"frequency": dict.fromkeys(case.data.routes, 0)})
+    assert result.metrics["protected_access"] == 0
+    assert result.objective > 0
+    assert (result.tables["pairs"]["bus_access"] == 0).all()
+
+
+def test_an_unknown_count_of_routes_names_the_choices():
+    with pytest.raises(el.InputError, match=r"count_routes.*running.*listed"):
+        el.load("synthetic-transit", count_routes="all")
+
+
+def test_a_proof_that_is_cut_short_keeps_a_valid_bound():
+    model = el.build(el.load("synthetic-corridors", realizations=2))
+    result = el.solve(model, "exact", time_limit=3)
+    assert (result.status == "optimal") == (result.gap is not None and result.gap <= 1e-6)
+    assert (result.bound or 0) <= el.solve(model, "ga").objective
+
+
+def test_the_corridor_city_is_shaped_like_the_papers():
+    pairs = el.evaluate(el.build("synthetic-corridors"), {}).tables["pairs"]
+    assert pairs["bus_access"].corr(pairs["car_access"]) == pytest.approx(0.85, abs=0.05)

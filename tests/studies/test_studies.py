@@ -110,7 +110,7 @@ def test_a_sweep_over_the_objective_keeps_the_name_and_the_value_apart(cli):
         (
             "ferguson",
             "Table 2: the plan improves access for protected people",
-            "does not hold",
+            "holds",
             "data not published",
         ),
     ],
