@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._registration import register_solver as _register_solver
+
 if TYPE_CHECKING:
     from .formulations.algebra import fuzzy
     from .formulations.algebra.terms import largest, smallest
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from .studies.comparing import compare
     from .studies.pareto import pareto
     from .studies.problems import load
-    from .studies.solving import evaluate, export, solve
+    from .studies.solving import evaluate, export, single_level, solve
     from .studies.study import Study
     from .studies.sweeping import sweep
 
@@ -29,7 +31,7 @@ __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
     "add_equilibrium", "add_follower", "add_least_cost_routes", "as_program", "assign", "build",
     "compare", "equity", "evaluate", "export", "fuzzy", "largest", "load", "load_result", "pareto",
-    "plot", "read_traffic", "save", "smallest", "solve", "sweep",
+    "plot", "read_traffic", "save", "single_level", "smallest", "solve", "sweep",
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
@@ -50,7 +52,7 @@ _HOMES = {
     "studies.comparing": ("compare",),
     "studies.pareto": ("pareto",),
     "studies.problems": ("load",),
-    "studies.solving": ("evaluate", "export", "solve"),
+    "studies.solving": ("evaluate", "export", "single_level", "solve"),
     "studies.study": ("Study",),
     "studies.sweeping": ("sweep",),
 }
@@ -67,3 +69,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+_register_solver()

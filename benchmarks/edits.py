@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 
 def main() -> None:
-    from random_edits.trial import Disagreement, Trial
+    from random_edits.trial import Trial
 
     arguments = parser(__doc__)
     arguments.add_argument("--first", type=int, default=100, help="the first seed")
@@ -20,9 +20,9 @@ def main() -> None:
     for seed in range(options.first, options.first + options.trials):
         try:
             counts += Trial(seed).run()
-        except Disagreement as error:
+        except Exception as error:
             counts["disagreements"] += 1
-            print(error, flush=True)
+            print(f"seed {seed}: {error!r}", flush=True)
     print(
         ", ".join(f"{counts[it]:,} {it}" for it in ("edits", "solves", "refusals", "disagreements"))
     )

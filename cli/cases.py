@@ -41,13 +41,14 @@ def check(
 ) -> None:
     """List all of a case's problems, with file, line and column."""
     from ..studies.problems import load
+    from ..studies.scripts import is_model_file
 
     with terminal(as_json) as ui:
         problems: tuple[str, ...] = ()
         warnings: tuple[str, ...] = ()
         try:
             warnings = load(case, **o.read_settings(settings)).warnings
-            if edits:
+            if edits or is_model_file(case):
                 from ..studies.solving import start_run
 
                 start_run(ui.model(case, settings, edits))

@@ -1,5 +1,6 @@
 """The arguments and options that commands share, and how their text is read."""
 
+import json
 import math
 import tomllib
 from pathlib import Path
@@ -11,7 +12,10 @@ from ..models import limits
 from ..models.errors import InputError
 
 Case = Annotated[
-    str, Argument(metavar="CASE", help="A bundled name, a folder with case.toml, or a TOML file.")
+    str,
+    Argument(
+        metavar="CASE", help="A bundled name, a case's folder or TOML file, or a model's .py file."
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -41,6 +45,17 @@ Force = Annotated[bool, Option("--force", help="Replace what is already there.")
 
 def read_settings(texts: list[str] | None) -> dict[str, Any]:
     return {name: read_value(text) for name, text in map(split_setting, texts or [])}
+
+
+def read_options(texts: list[str] | None) -> dict[str, Any]:
+    """Each text is NAME=VALUE, or a JSON object of several."""
+    options: dict[str, Any] = {}
+    for text in texts or []:
+        try:
+            options |= json.loads(text) if text.startswith("{") else read_settings([text])
+        except json.JSONDecodeError as error:
+            raise InputError(f"expected NAME=VALUE or a JSON object, not '{text}'.") from error
+    return options
 
 
 def split_setting(text: str) -> tuple[str, str]:

@@ -66,6 +66,15 @@ def solve(
     preset: o.Preset = "default",
     segments: Annotated[int, Option(help="For milp: the pieces of each delay curve.")] = 8,
     starts: Annotated[int | None, Option(help="For ipopt: the number of starts.")] = None,
+    solver: Annotated[
+        str | None, Option(metavar="NAME", help="highs, scip, ipopt, or any that Pyomo finds.")
+    ] = None,
+    options: Annotated[
+        list[str] | None,
+        Option("--options", "--option", metavar="NAME=VALUE", help="For the solver. Repeatable."),
+    ] = None,
+    tee: Annotated[bool, Option("--tee", help="Show the solver's log, on standard error.")] = False,
+    start: Annotated[Path | None, Option(metavar="FILE", help=f"Search from it. {_DESIGN}")] = None,
     workers: o.Workers = 1,
     scheduler: o.Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
@@ -94,7 +103,8 @@ def solve(
             result = solving.solve(
                 ui.model(case, settings, edits), method, seed=seed, time_limit=time_limit,
                 tolerance=tolerance, workers=pool, preset=preset, segments=segments, starts=starts,
-                checkpoint=checkpoint, resume=resume, progress=ui.progress,
+                checkpoint=checkpoint, resume=resume, progress=ui.progress, solver=solver,
+                options=o.read_options(options), tee=tee, start=start,
             )  # fmt: skip
         raise Exit(ui.result(result))
 
@@ -122,8 +132,10 @@ def evaluate(
     with terminal(as_json, out, force) as ui:
         from ..studies import solving
         from ..studies.problems import open_case
+        from ..studies.scripts import is_model_file
 
-        beside = open_case(case).path.parent / design
+        home = Path(case) if is_model_file(case) else open_case(case).path
+        beside = home.parent / design
         design = beside if beside.exists() and not design.exists() else design
         raise Exit(ui.result(solving.evaluate(ui.model(case, settings, edits), design)))
 
@@ -181,11 +193,18 @@ def export(
     """Write the whole model, as one level, to a solver file."""
     refuse_to_replace(file, force)
     with terminal(as_json) as ui:
+        from ..solvers.backends.solver_files import SIGN_NOTE
+        from ..solvers.result import read_json
         from ..studies import solving
 
         model = ui.model(case, settings, edits)
         paths = solving.export(model, file, follower=follower, design=design, segments=segments)
         files = list(map(str, paths))
-        ui.warn(model.case.warnings)
-        ui.json({"files": files})
+        sign = read_json(paths[1])["objective_sign"]
+        warnings = [
+            *getattr(getattr(model, "case", None), "warnings", ()),
+            *[SIGN_NOTE] * (sign < 0),
+        ]
+        ui.warn(warnings)
+        ui.json({"files": files, "objective_sign": sign, "warnings": warnings})
         ui.say(f"Wrote {', '.join(files)}.")

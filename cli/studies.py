@@ -61,7 +61,7 @@ def sweep(
     """Solve for each combination of some parameters' values."""
     with terminal(as_json, out, force) as ui:
         from ..studies import sweeping
-        from ..studies.building import EditFile
+        from ..studies.scripts import EditFile
 
         values = {name: o.read_values(text) for name, text in map(o.split_setting, vary)}
         files = list(map(EditFile.read, edits or []))

@@ -30,6 +30,7 @@ class Terminal:
     def __init__(self, as_json: bool, out: Path | None, force: bool) -> None:
         self.as_json, self.out, self.force = as_json, out, force
         self._answers = sys.stdout
+        self.scripts: list[Any] = []
         self._seen: set[str] = set()
         self._shown_at = 0.0
         self._has_live_line = False
@@ -91,13 +92,15 @@ class Terminal:
             self.say(f"and {shown.hidden:,} more: see --out or --json")
 
     def model(self, case: str, settings: list[str] | None, edits: list[Path] | None) -> Any:
-        from ..studies.building import EditFile, build
+        from ..studies.building import build
         from ..studies.problems import load
+        from ..studies.scripts import EditFile
 
         loaded, files = load(case, **read_settings(settings)), list(map(EditFile.read, edits or []))
         model = build(loaded, progress=self.progress)
         for edit in files:
             edit(model)
+        self.scripts = getattr(model, "_scripts", [])
         return model
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
@@ -152,5 +155,10 @@ def terminal(as_json: bool, out: Path | None = None, force: bool = False) -> Ite
     try:
         with redirect_stdout(sys.stderr):
             yield opened
+    except Exception as error:
+        # A function of the modeler's, such as a delay curve, may fail long after its file ran.
+        for placed in filter(None, (it.placed(error.__cause__ or error) for it in opened.scripts)):
+            raise placed from error
+        raise
     finally:
         opened.clear_progress()

@@ -9,6 +9,9 @@ from .algebra.components import Model, add_data, declared_params, mark_projects,
 from .algebra.modes import add_modes
 from .followers.equilibrium import add_equilibrium
 
+# A bound that binds along with the budget would take a share of the budget's dual.
+_ROOM = 1.01
+
 
 def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
     network, candidates = data.traffic.network, data.candidates
@@ -57,4 +60,4 @@ def _bound_by_budget(
             stated[link] = most.value
         cost = data["data.cost"][link].value if stands else 0
         bought = (data["data.budget"].value / cost) ** (1 / power) if cost else stated[link]
-        most.value = last[link] = min(stated[link], bought)
+        most.value = last[link] = min(stated[link], _ROOM * bought)

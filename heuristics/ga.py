@@ -80,6 +80,8 @@ class _Search:
         today = run.space.encode(run.bilevel.design.do_nothing)
         if is_first and settings.elitism:
             plans[0] = self.operators.repaired(today[None])[0]
+        if is_first and run.start is not None:
+            plans[1] = self.operators.repaired(run.space.encode(run.start)[None])[0]
         plans, scores = self._sorted(plans, self.scorer(plans, today))
 
         best: Floats = scores[0]

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from ..models.arrays import Floats
+from .backends.options import SolverOptions
 from .evaluation.bilevel import Bilevel
 from .evaluation.evaluator import VALUE, Evaluator
 from .evaluation.space import Space
@@ -38,6 +39,8 @@ class Found:
     local_value: float | None = None
     # A value within the tolerance's share of this counts as 0, and its gap is a share of this.
     unit: float = 0.0
+    # At the first design: the objective's change per unit of each row's bound, by its place.
+    duals: dict[int, float] | None = None
     # How the method went about it, in words.
     route: str = ""
     warnings: list[str] = field(default_factory=list)
@@ -59,6 +62,11 @@ class Run:
     # Evaluations, seconds and the best feasible value, each time that it improved.
     history: list[tuple[int, float, float]] = field(default_factory=list)
     was_stopped: bool = False
+    # A design of the modeler's, to search from.
+    start: Floats | None = None
+    options: SolverOptions = field(default_factory=SolverOptions)
+    # Whether the solvers show their logs.
+    tee: bool = False
     # Each shortcut that stepped aside, and why.
     declined: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..formulations.algebra.components import Model
 from ..heuristics.settings import GASettings
 from ..models.errors import InputError
+from ..solvers.evaluation.leaving import answering, store_duals
 from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
@@ -90,7 +91,7 @@ def run_comparison(
     settings = Settings(ga_settings(model, preset))
     bench = _Bench(model, settings, run.tolerance, run if pool.count == 1 else None)
     results: list[Result] = []
-    with interrupts.deferred():
+    with interrupts.deferred(), answering(model):
         with suppress(interrupts.Stopped):
             for result in pool.map(_attempt, bench, tasks):
                 results.append(result)
@@ -104,6 +105,8 @@ def run_comparison(
             design = run.bilevel.design.read(best.design, "the best plan")
             evaluation = run.evaluator(design, TIGHT_GAP)
             run.bilevel.store(evaluation.design, evaluation.responses)
+            best.warnings = [it for it in best.warnings if "Suffix `dual`" not in it]
+            best.warnings += store_duals(run.bilevel, evaluation.responses, None, "a comparison")
         is_stopped = interrupts.requested.is_set()
         review(model, best, None if is_stopped else resolver(run.afresh(), best.method, settings))
         best.interrupted = interrupts.requested.is_set()

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..heuristics.ga import evolve, genetic_algorithm
 from ..heuristics.polish import polish
 from ..heuristics.settings import QUICK, GASettings
 from ..models.errors import InputError, unknown
+from ..solvers.backends.outside import name_of, outside_solver, solve_outside, takes_only_linear
 from ..solvers.backends.single_level import (
     NoSingleLevel,
     SingleLevel,
@@ -34,6 +36,7 @@ _SAVED_BY_CUTS, _SAVED_BY_INTERVALS = 50, 100
 _MOST_FOR_IPOPT = 6000
 # Up to this many variables in the followers' own programs, `auto` asks SCIP for a proof.
 _MOST_FOR_SCIP = 40
+_METHODS_OF = {"highs": ("milp",), "scip": ("exact", "milp"), "ipopt": ("ipopt",)}
 _CUTS, _INTERVALS = "cuts", "intervals"
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
@@ -44,6 +47,8 @@ class Settings:
     ga: GASettings = field(default_factory=GASettings)
     segments: int = 8
     starts: int | None = None
+    # For the single-level form: highs, scip, ipopt, or a Pyomo solver.
+    solver: Any = None
 
 
 def choose_method(run: Run) -> str:
@@ -199,7 +204,7 @@ def _milp(run: Run, settings: Settings) -> Found:
     from ..solvers.backends.milp import solve_milp
 
     run.time_limit = run.time_limit or DEFAULT_SECONDS
-    return solve_milp(run, settings.segments, lambda: _first_plans(run))
+    return solve_milp(run, settings.segments, lambda: _first_plans(run), settings.solver)
 
 
 METHODS: dict[str, Callable[[Run, Settings], Found]] = {
@@ -210,6 +215,39 @@ METHODS: dict[str, Callable[[Run, Settings], Found]] = {
     "ipopt": lambda run, settings: multistart(run, settings.starts, settings.ga),
     "ga": lambda run, settings: genetic_algorithm(run, settings.ga),
 }
+
+
+def search(run: Run, method: str, settings: Settings) -> Found:
+    """A named solver settles the route. The method then only chooses the form that it gets."""
+    solver = settings.solver
+    if solver is None:
+        return METHODS[method](run, settings)
+    try:
+        if isinstance(solver, str):
+            method = _METHODS_OF[solver][0] if method == "auto" else method
+            return (_globally if method == "exact" else METHODS[method])(run, settings)
+        is_linear = method == "milp" or (method == "auto" and takes_only_linear(solver))
+        first = run.start if is_linear or run.start is not None else run.bilevel.design.current()
+        start = None if first is None else run.evaluator(first)
+        return solve_outside(run, solver, settings.segments if is_linear else None, start)
+    except NoSingleLevel as reason:
+        raise NoSingleLevel(
+            f"the solver '{solver if isinstance(solver, str) else name_of(solver)}' cannot take "
+            f"this model: {reason} Without `solver`, the method auto finds a route that can."
+        ) from reason
+
+
+def checked_solver(solver: Any, method: str) -> Any:
+    """One of our own three by its name, or else a Pyomo solver that can run."""
+    if solver is None:
+        return None
+    is_ours = isinstance(solver, str) and solver.lower() in _METHODS_OF
+    suited = _METHODS_OF[solver.lower()] if is_ours else ("milp", "ipopt", "exact")
+    if method not in ("auto", *suited):
+        raise InputError(
+            f"the method {method} does not run that `solver`. Use the method {' or '.join(suited)}."
+        )
+    return solver.lower() if is_ours else outside_solver(solver)
 
 
 def check_method(method: str) -> None:

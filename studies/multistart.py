@@ -42,8 +42,14 @@ def multistart(run: Run, count: int | None, ga: GASettings) -> Found:
     count = count or (2 if size > _LARGE or run.space.genes else 12)
     solver, descents = LocalSolver(run), []
     is_large = size > _LARGE and not run.space.genes
-    for number, start in enumerate((_polished_starts if is_large else _starts)(run, count)):
-        run.say(f"IPOPT: start {number + 1} of {count}")
+    if run.start is not None:
+        run.say("IPOPT: from the given start")
+        descents.append(solver.descend(run.start, skipped_steps=2))
+    drawn = _polished_starts if is_large else _starts
+    for number, start in enumerate(
+        drawn(run, count - len(descents)) if count > len(descents) else ()
+    ):
+        run.say(f"IPOPT: start {len(descents) + 1} of {count}")
         descents.append(solver.descend(start, skipped_steps=2 if number % 2 or is_large else 0))
         score = descents[-1].evaluation.score
         if score[VIOLATION] == 0 and not run.space.genes:
@@ -166,7 +172,7 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
         for it, level in zip(descents, is_level, strict=True)
         if level and it.solution.outcome == "converged"
     ]
-    solution, evaluation = (converged or descents)[0]
+    solution, evaluation, duals = (converged or descents)[0]
     found = Found("ipopt", [evaluation.design], route="IPOPT on the single-level form")
     found.details = {
         "starts": len(descents),
@@ -174,7 +180,7 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
         "ipopt": solution.message,
     }
     if solution.outcome == "converged" and evaluation.score[VIOLATION] == 0:
-        found.local_value = run.bilevel.sign * solution.objective
+        found.local_value, found.duals = run.bilevel.sign * solution.objective, duals
     # A design that only just fails at the true equilibrium may be the best of all, once mended.
     hopeful = [
         it.evaluation
@@ -192,7 +198,7 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
 def _rounded(run: Run, descents: list[Descent]) -> Found:
     """IPOPT solved the continuous relaxation. Round it at random, and repair."""
     sign, space = run.bilevel.sign, run.space
-    solution, evaluation = min(
+    solution, evaluation, _ = min(
         descents, key=lambda it: (it.solution.outcome != "converged", sign * it.solution.objective)
     )
     operators = Operators(space, GASettings(), run.seed)

@@ -10,6 +10,7 @@ from ..instances.case_file import BUNDLED, CaseFile, bundled_cases, find_case
 from ..instances.tables.sources import Sources, reading, split_part
 from ..models.case import Case
 from ..models.errors import InputError, unknown
+from .scripts import ModelFile, is_model_file
 
 # A problem has a module of this name in `models`, `instances`, `formulations` and
 # `studies.reviews`. Each is imported only when it is used.
@@ -36,12 +37,14 @@ def open_case(case: str | Path, sources: Sources | None = None) -> CaseFile:
     return file
 
 
-def load(case: str | Path, /, **settings: Any) -> Case:
+def load(case: str | Path, /, **settings: Any) -> Any:
     """Read and check a case: a bundled name, a folder that holds `case.toml`, or a TOML file.
 
     Keywords replace parameters, and tables too, as paths or DataFrames. With all tables given so,
-    `case` may be the name of a problem.
+    `case` may be the name of a problem. For a `.py` file, they go to its `build(**parameters)`.
     """
+    if is_model_file(case):
+        return ModelFile.read(Path(case), settings)
     with reading() as sources:
         file = open_case(case, sources)
         reader = part_of(file.problem, "instances")

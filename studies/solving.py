@@ -2,18 +2,24 @@
 
 import math
 import time
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ..formulations.algebra.components import Model
 from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
 from ..models.errors import InputError, unknown
+from ..solvers.backends.options import SolverOptions
+from ..solvers.backends.single_level import SingleLevel
 from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.evaluator import GAP, VIOLATION, Evaluator
+from ..solvers.evaluation.leaving import answering
 from ..solvers.proofs.verdict import blank_result, conclude, fill_in, why_infeasible
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Result
@@ -21,7 +27,7 @@ from ..solvers.run import DEFAULT_TOLERANCE, Found, Progress, Run
 from ..solvers.running import interrupts
 from ..solvers.running.checkpoint import Checkpoint
 from ..solvers.running.workers import Workers
-from .methods import METHODS, Settings, check_method
+from .methods import Settings, check_method, checked_solver, search
 from .problems import reviewer_of
 from .reviews.findings import Resolve, attach
 
@@ -41,31 +47,63 @@ def solve(
     checkpoint: str | Path | None = None,
     resume: bool = False,
     progress: Progress | None = None,
+    solver: Any = None,
+    options: Mapping[str, Any] | None = None,
+    tee: bool = False,
+    start: Any = None,
 ) -> Result:
     """Find the best design. The model's variables then hold it, with the travellers' response.
 
     `method` is auto, exact, enumerate, milp, ipopt or ga. `preset` is the GA's: "default",
     "paper" or a `GASettings`. Ctrl-C ends the search, and the result holds the best plan so far.
+
+    `solver` is a name or a Pyomo solver, for the single-level form. `options` go to the solver
+    that runs, and `tee` shows its log. `start` is any plan that `evaluate` takes.
     """
     check_method(method)
     if starts is not None and starts < 1:
         raise InputError(f"`starts` must be at least 1, not {starts}.")
-    settings = Settings(ga_settings(model, preset), segments, starts)
+    settings = Settings(
+        ga_settings(model, preset), segments, starts, checked_solver(solver, method)
+    )
     if resume and checkpoint is None:
         raise InputError("`resume` needs the `checkpoint` to resume from.")
-    with Workers.of(workers, scheduler) as pool:
-        run = start_run(model, seed, time_limit, tolerance, progress)
-        run.workers = pool
+    with Workers.of(workers, scheduler) as pool, answering(model):
+        run = start_run(model, seed, time_limit, tolerance, progress or (_Log() if tee else None))
+        run.workers, run.options, run.tee = pool, SolverOptions(options), tee
+        if settings.solver is None or isinstance(settings.solver, str):
+            run.options.check()
+        if start is not None:
+            given = np.nan_to_num(read_design(start, run.bilevel.design, run.space))
+            run.start = run.bilevel.design.rounded(given)
         if checkpoint is not None:
-            search = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
+            name = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
+            name += "" if run.start is None else f", start {zlib.crc32(run.start.tobytes()):x}"
             signature = np.concatenate([run.evaluator.signature(), *_box(run)])
-            run.checkpoint = Checkpoint(Path(checkpoint), search, signature, resume)
+            run.checkpoint = Checkpoint(Path(checkpoint), name, signature, resume)
         with interrupts.deferred():
             result = search_and_conclude(run, method, settings)
-            resolve = None if run.was_stopped else resolver(run, result.method, settings)
+            resolve = (
+                None
+                if run.was_stopped
+                else resolver(run, method if solver else result.method, settings)
+            )
             review(model, result, resolve)
             result.interrupted = interrupts.requested.is_set()
     return result
+
+
+class _Log:
+    """Our own searches' progress, at each new stage and then once a second."""
+
+    def __init__(self) -> None:
+        self._stage, self._shown_at = "", 0.0
+
+    def __call__(self, doing: str) -> None:
+        stage = doing.partition(" ")[0]
+        if stage != self._stage or time.monotonic() > self._shown_at + 1:
+            self._stage, self._shown_at = stage, time.monotonic()
+            print(doing, flush=True)
 
 
 def solve_plainly(model: Model, progress: Progress | None = None) -> Result:
@@ -110,7 +148,7 @@ def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
             method, bound=math.inf, warnings=[f"No design has a response: {stranded[0]}."]
         )
     else:
-        found = METHODS[method](run, settings)
+        found = search(run, method, settings)
     result = conclude(run, found)
     if run.checkpoint is not None and run.was_stopped:
         try:
@@ -128,7 +166,7 @@ def resolver(run: Run, method: str, settings: Settings) -> Resolve:
     def resolve(model: Model) -> Result:
         limit = None if run.time_limit is None else max(run.seconds_left, 0.01)
         other = start_run(model, run.seed, limit, run.tolerance, run.progress)
-        other.workers = run.workers
+        other.workers, other.options = run.workers, run.options
         return search_and_conclude(other, method, settings)
 
     return resolve
@@ -155,12 +193,16 @@ def _box(run: Run) -> list[Any]:
 
 
 def evaluate(model: Model, design: Any) -> Result:
-    """Score a plan: a `design` mapping, a `Result`, or the path of a file that holds one.
+    """Score a plan: a `design` mapping, a `Result`, a solved `single_level`, or a file's path.
 
     What the plan leaves out stays as it is today. A plan that breaks a constraint is scored too,
     with the status `infeasible` and a warning that names the constraint.
     """
-    run = start_run(model, is_given=True)
+    with answering(model):
+        return _evaluate(start_run(model, is_given=True), design)
+
+
+def _evaluate(run: Run, design: Any) -> Result:
     given = read_design(design, run.bilevel.design, run.space)
     completed = run.evaluator(np.nan_to_num(given), TIGHT_GAP)
     stated = np.where(np.isnan(given), completed.design, given)
@@ -177,8 +219,24 @@ def evaluate(model: Model, design: Any) -> Result:
     result.status = "infeasible" if is_broken else "feasible"
     if is_broken:
         result.warnings.append(f"The plan fails: {why_infeasible(run.bilevel, evaluation)}.")
-    review(model, result)
+    review(run.bilevel.model, result)
     return result
+
+
+def single_level(model: Model, linear: bool = False, *, segments: int = DEFAULT_SEGMENTS) -> Model:
+    """An ordinary Pyomo model of the whole problem, with the followers written as constraints.
+
+    It is a copy, with the same component names. If `linear`, it is a MILP with `segments` pieces
+    in each delay curve. Else it is exact, and starts at the design that the variables hold.
+    """
+    run = start_run(model)
+    single = SingleLevel(run.bilevel, segments if linear else None)
+    if linear:
+        for variable in single.model.component_data_objects(pyo.Var):
+            variable.set_value(variable.value if variable.fixed else None, skip_validation=True)
+    else:
+        single.start_from(run.evaluator(run.bilevel.design.current(), TIGHT_GAP))
+    return single.as_plain_model()
 
 
 def export(
@@ -193,6 +251,7 @@ def export(
 
     The last two are linear, with `segments` pieces in each delay curve. With `follower`, the
     travellers' own program is written instead, at `design` or else at the variables' values.
+    An .mps file always minimizes, so a maximized objective has its sign turned there.
     """
     from ..solvers.backends.export import export as write
 

@@ -19,6 +19,7 @@ from ..solvers.running.workers import Workers
 from .building import Edit, build
 from .methods import check_method
 from .problems import load, open_case, part_of
+from .scripts import is_model_file
 from .solving import solve
 from .study import Chart, Study, lines
 
@@ -41,13 +42,16 @@ def sweep(
     """A row for each point. One that fails has the status `error`, and the cause as its message."""
     check_method(method)
     values, settings = {name: list(given) for name, given in vary.items()}, dict(settings or {})
-    _check_names(open_case(case), [*values, *settings])
+    if is_model_file(case):
+        load(case).check_names([*values, *settings])
+    else:
+        _check_names(open_case(case), [*values, *settings])
     if not values or not all(values.values()):
         raise InputError("a sweep needs at least one parameter, with at least one value.")
     limits.SWEEP_POINTS.check(math.prod(map(len, values.values())), "the sweep")
     points = [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
 
-    def loaded(point: dict[str, Any]) -> Case | InputError:
+    def loaded(point: dict[str, Any]) -> Any:
         try:
             return load(case, **(settings | point))
         except InputError as error:

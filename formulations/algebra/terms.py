@@ -125,6 +125,15 @@ def bounds_of(expression: Algebra) -> tuple[float, float]:
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
 
 
+def start_at(variable: Any, formula: Algebra) -> None:
+    """A formula may have no value, as at a design with no response."""
+    try:
+        number = value(formula, exception=False)
+    except (ArithmeticError, ValueError):
+        number = None
+    variable.set_value(None if isinstance(number, complex) else number, skip_validation=True)
+
+
 def tighten(variable: Any, lower: float, upper: float) -> None:
     if lower > (-math.inf if variable.lb is None else variable.lb):
         variable.setlb(lower)

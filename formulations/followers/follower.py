@@ -15,6 +15,7 @@ from ...models.delay import Algebra
 from ...models.errors import InputError
 from ...models.frozen import Frozen
 from ..algebra.components import Block, Model
+from .guard import add_guards
 
 
 class Form(NamedTuple):
@@ -108,6 +109,7 @@ def mark(block: Block, follower: Follower) -> None:
     if is_follower(block):
         raise InputError(f"{block.name} is already a follower.")
     block.follower = follower
+    add_guards(block)
 
 
 def is_follower(block: Block) -> bool:

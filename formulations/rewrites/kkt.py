@@ -13,8 +13,9 @@ from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..algebra.calculus import CURVED, Calculus, folded
 from ..algebra.components import Block, add_under_free_name
-from ..algebra.terms import bounds_of_variable, is_number
+from ..algebra.terms import bounds_of, bounds_of_variable, is_number, start_at
 from ..followers.follower import Conditions, Form
+from .multipliers import largest_multipliers
 from .program import Program
 
 # Logs and roots are read this far above a variable, so that its slope at 0 is finite.
@@ -44,7 +45,7 @@ class KKTConditions(Conditions):
             for multiplier in (self.normalized[0], *(it[0] for it in self.multipliers)):
                 multiplier.set_value(multiplier.value / total, skip_validation=True)
         for variable, formula in self.formulas:
-            variable.set_value(pyo.value(formula, exception=False), skip_validation=True)
+            start_at(variable, formula)
 
 
 def add_kkt_conditions(block: Block, form: Form) -> KKTConditions:
@@ -69,6 +70,8 @@ class _Writer:
         kkt.complementarity, kkt.definition = pyo.ConstraintList(), pyo.ConstraintList()
         # Each variable's terms in the gradient of the Lagrangian.
         self.slopes: dict[int, list[Algebra]] = defaultdict(list)
+        # Each multiplier, the slack that it complements, and that slack as algebra.
+        self.pairs: list[tuple[Any, Any, Algebra]] = []
         self.shifted = {id(it): self._equal_to(it + _SHIFT) for it in program.singular()}
         for variable in self.shifted.values():
             variable.setlb(_SHIFT)
@@ -101,6 +104,7 @@ class _Writer:
             kkt.definition.add(weight * output == -prices[place])
         if self.done.normalized:
             kkt.definition.add(sum(self.done.normalized) == 1)
+        self._add_complementarity()
         return self.done
 
     def _add_slopes(self, algebra: Algebra, weight: Algebra) -> None:
@@ -141,7 +145,7 @@ class _Writer:
                 multiplier = self._multiplier(False, place, sign)
                 self.slopes[id(variable)].append(sign * multiplier)
                 if sign < 0 and limit == 0:
-                    self._complement(multiplier, variable)
+                    self.pairs.append((multiplier, variable, variable))
                 else:
                     slack = self._slack(multiplier, sign * (limit - variable))
                     self.kkt.feasibility.add(variable + sign * slack == limit)
@@ -155,7 +159,7 @@ class _Writer:
     def _slack(self, multiplier: Any, room: Algebra) -> Any:
         slack = self.kkt.slack.add()
         self.done.formulas.append((slack, room))
-        self._complement(multiplier, slack)
+        self.pairs.append((multiplier, slack, room))
         return slack
 
     def _equal_to(self, formula: Algebra) -> Any:
@@ -164,13 +168,35 @@ class _Writer:
         self.done.formulas.append((variable, formula))
         return variable
 
-    def _complement(self, multiplier: Any, slack: Any) -> None:
+    def _add_complementarity(self) -> None:
         """A solver that branches gets a set of which one member is zero, and so needs no big-M."""
-        if self.form.is_global or self.form.segments is not None:
-            pair = pyo.SOSConstraint(rule=partial(_as_set, multiplier, slack), sos=1)
-            self.kkt.add_component(f"either_{len(self.done.multipliers)}", pair)
-        else:
-            self.kkt.complementarity.add(multiplier * slack <= self.form.relaxation)
+        is_linear = self.form.segments is not None
+        if is_linear and not self.program.prices and self._add_switches():
+            return
+        for number, (multiplier, slack, _) in enumerate(self.pairs, 1):
+            if is_linear or self.form.is_global:
+                pair = pyo.SOSConstraint(rule=partial(_as_set, multiplier, slack), sos=1)
+                self.kkt.add_component(f"either_{number}", pair)
+            else:
+                self.kkt.complementarity.add(multiplier * slack <= self.form.relaxation)
+
+    def _add_switches(self) -> bool:
+        """Binaries, which any MILP solver takes, if both sides of each pair have a known limit."""
+        kkt, rooms = self.kkt, [bounds_of(room)[1] for *_, room in self.pairs]
+        multipliers = list(kkt.multiplier.values())
+        limits = largest_multipliers(
+            [it.body - it.upper for it in kkt.stationarity.values()], multipliers
+        )
+        if limits is None or math.inf in rooms:
+            return False
+        most = dict(zip(map(id, multipliers), limits, strict=True))
+        kkt.binds = pyo.VarList(domain=pyo.Binary)
+        for (multiplier, slack, _), room in zip(self.pairs, rooms, strict=True):
+            binds = kkt.binds.add()
+            kkt.complementarity.add(multiplier <= most[id(multiplier)] * binds)
+            kkt.complementarity.add(slack <= max(room, 0) * (1 - binds))
+            self.done.formulas.append((binds, pyo.Expr_if(slack <= 1e-9, 1, 0)))
+        return True
 
 
 def _as_set(multiplier: Any, slack: Any, block: Block) -> tuple[list[Any], list[int]]:

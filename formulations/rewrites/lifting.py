@@ -20,6 +20,7 @@ from ..algebra.terms import (
     is_constant,
     is_number,
     nodes_of,
+    start_at,
     tighten,
 )
 from .norms import reduced_norm
@@ -70,7 +71,7 @@ class Lifting:
     def start(self) -> None:
         """Give the new variables the values that fit the others."""
         for variable, formula in self._formulas:
-            variable.set_value(pyo.value(formula, exception=False), skip_validation=True)
+            start_at(variable, formula)
 
     def _lift(self, node: Algebra, push: int) -> Algebra:
         is_leaf = not hasattr(node, "is_expression_type") or not node.is_expression_type()

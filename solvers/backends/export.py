@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from ...formulations.algebra.components import add_under_free_name, copy_model
 from ...formulations.followers.follower import leaders_own, outputs_of
+from ...formulations.followers.guard import drop_guards
 from ...formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ...models.arrays import Floats
 from ...models.errors import InputError, unknown
@@ -37,10 +38,12 @@ def export(
             single.start_from(Evaluator(bilevel)(design, TIGHT_GAP))
         model, labels = single.model, Labels(single.variables)
 
+    (goal,) = model.component_data_objects(pyo.Objective, active=True)
+    sign = -1 if suffix == ".mps" and not goal.is_minimizing() else 1
     with replacing(path) as draft:
         columns, rows = write_model(model, draft, labels)
     names = {label: component.name for label, component in labels.components.items()}
-    listing = json.dumps({"format": 1, "names": names}, indent=1)
+    listing = json.dumps({"format": 1, "objective_sign": sign, "names": names}, indent=1)
     side_files = {path.with_name(f"{path.name}.names.json"): listing}
     if suffix == ".nl":
         side_files[path.with_suffix(".col")] = "\n".join(columns)
@@ -62,6 +65,7 @@ def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> 
             f"{follower.block.name} reads another follower, so they are not one program."
         )
     model, twins = copy_model(bilevel.model)
+    drop_guards(model)
     blocks = [twins[id(follower.block)] for follower in chosen]
     for component in list(leaders_own(model, (pyo.Objective, pyo.Constraint), blocks)):
         component.deactivate()

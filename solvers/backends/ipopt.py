@@ -111,9 +111,10 @@ class NonlinearProgram:
         for variable, number in zip(self.variables, values, strict=True):
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
-        if self.model.component("dual") is not None:
-            duals = -self._last.rows * self._by_row / self._by_goal
-            self.model.dual.update(zip(self.rows, duals.tolist(), strict=True))
+        duals = -self._last.rows * self._by_row / self._by_goal
+        self.duals = pyo.ComponentMap(zip(self.rows, duals.tolist(), strict=True))
+        if isinstance(self.model.component("dual"), pyo.Suffix):
+            self.model.dual.update(self.duals)
         return solution._replace(objective=solution.objective / self._by_goal)
 
     def _with_cyipopt(

@@ -11,6 +11,7 @@ from ..evaluation.evaluator import VALUE, Evaluation
 from ..responders.responder import TIGHT_GAP
 from ..run import Run
 from .ipopt import NonlinearProgram, Solution
+from .quiet import logged
 from .single_level import SingleLevel, needed_followers
 
 _RELAXATIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11)
@@ -23,6 +24,7 @@ class Descent(NamedTuple):
 
     solution: Solution
     evaluation: Evaluation
+    duals: dict[int, float]
 
 
 class LocalSolver:
@@ -40,7 +42,7 @@ class LocalSolver:
 
     def descend(self, start: Floats, skipped_steps: int = 0) -> Descent:
         """Skipping the loosest steps keeps IPOPT near the start, where they would lead it away."""
-        run = self.run
+        run, given = self.run, self.run.options.of("IPOPT")
         evaluation = run.evaluator(start, TIGHT_GAP)
         self.single.start_from(evaluation)
         if self._program is None:
@@ -50,12 +52,15 @@ class LocalSolver:
         for step, relaxation in enumerate(steps):
             self.single.relaxation.fix(relaxation)
             options = _options(relaxation, is_last=step == len(steps) - 1, is_warm=step > 0)
-            solution = self._program.solve(options, step > 0, run.is_over)
+            options |= {"print_level": 5} if run.tee else {}
+            with logged(run.tee):
+                solution = self._program.solve(options | given, step > 0, run.is_over)
             if solution.outcome == "locally_infeasible" or run.is_over():
                 break
         design = run.bilevel.design.snapped(self.single.design())
         run.evaluations += 2
-        return Descent(solution, run.evaluator(design, TIGHT_GAP))
+        duals = self.single.leaders_duals(self._program.duals)
+        return Descent(solution, run.evaluator(design, TIGHT_GAP), duals)
 
 
 def _options(relaxation: float, is_last: bool, is_warm: bool) -> dict[str, Any]:

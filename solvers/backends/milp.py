@@ -11,20 +11,23 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...models.arrays import Floats
-from ...models.errors import SolverError
+from ...models.errors import InputError, SolverError
 from ..evaluation.evaluator import VALUE
 from ..evaluation.scoring import Leaders
 from ..responders.responder import TIGHT_GAP
 from ..result import finite
 from ..run import Found, Run
+from .quiet import logged
 from .single_level import SingleLevel
 from .solver_files import Labels, write_model
 
 _STATUS = highspy.HighsModelStatus
 _ENDINGS = (
     _STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded,
-    _STATUS.kTimeLimit, _STATUS.kInterrupt,
+    _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kIterationLimit, _STATUS.kSolutionLimit,
+    _STATUS.kObjectiveTarget, _STATUS.kObjectiveBound,
 )  # fmt: skip
+_NO_SETS = "it takes no special ordered sets, which state this follower's program"
 
 
 def run_highs(run: Run, highs: Any, doing: str, gap: float) -> None:
@@ -39,8 +42,12 @@ def run_highs(run: Run, highs: Any, doing: str, gap: float) -> None:
     highs.setOptionValue("random_seed", run.seed % 2**31)
     highs.setOptionValue("mip_rel_gap", gap)
     highs.setOptionValue("mip_abs_gap", 0.0)
+    highs.setOptionValue("output_flag", run.tee)
+    for name, setting in run.options.of("HiGHS").items():
+        highs.setOptionValue(name, setting)
     highs.cbMipInterrupt += check
-    highs.run()
+    with logged(run.tee):
+        highs.run()
     highs.cbMipInterrupt -= check
     run.was_stopped |= highs.getModelStatus() == _STATUS.kTimeLimit
     if highs.getModelStatus() not in _ENDINGS:
@@ -56,28 +63,39 @@ def proven_bound(highs: Any) -> float:
     return float(info.objective_function_value) if is_solved else -math.inf * lp.sense_.value
 
 
-class _Linear(NamedTuple):
+class Answer(NamedTuple):
+    """What a solver made of a single-level form."""
+
     solver: str
     ending: str
     design: Floats | None
     objective: float
     bound: float
+    duals: dict[int, float] | None = None
 
 
-def solve_milp(run: Run, segments: int, first_plans: Callable[[], Leaders]) -> Found:
+def solve_milp(
+    run: Run, segments: int, first_plans: Callable[[], Leaders], solver: str | None = None
+) -> Found:
+    """`solver` is highs or scip."""
     single = SingleLevel(run.bilevel, segments)
-    if list(single.model.component_objects(pyo.SOSConstraint, active=True)):
-        run.declined["HiGHS"] = "it takes no special ordered sets, which state a follower's program"
-        solver, ending, design, linear, bound = _by_scip(run, single)
-    else:
-        solver, ending, design, linear, bound = _by_highs(run, single, first_plans)
+    if single.has_ordered_sets and solver == "highs":
+        raise InputError(f"HiGHS cannot take this model: {_NO_SETS}. Use the solver scip.")
+    if single.has_ordered_sets and solver is None:
+        run.declined["HiGHS"], solver = _NO_SETS, "scip"
+    answer = _by_scip(run, single) if solver == "scip" else _by_highs(run, single, first_plans)
+    return found_by_linear_form(run, segments, answer)
+
+
+def found_by_linear_form(run: Run, segments: int, answer: Answer) -> Found:
+    solver, ending, design, linear, bound, duals = answer
     ending = "stopped early" if run.was_stopped else ending
     found = Found("milp", route=f"{solver} on the linear form")
     found.details = {"segments": segments, "linear_status": ending}
     if design is None:
         found.warnings.append(f"{solver} has no plan for the linear form: {ending}.")
         return found
-    found.designs = [design]
+    found.designs, found.duals = [design], duals
     true = run.bilevel.sign * run.evaluator(design, TIGHT_GAP).score[VALUE]
     error = abs(linear - true) / abs(true) if true and math.isfinite(true) else np.nan
     found.details |= {
@@ -93,16 +111,16 @@ def solve_milp(run: Run, segments: int, first_plans: Callable[[], Leaders]) -> F
     return found
 
 
-def _by_scip(run: Run, single: SingleLevel) -> _Linear:
+def _by_scip(run: Run, single: SingleLevel) -> Answer:
     from .scip import Scip
 
     scip, sign = Scip(run, single), run.bilevel.sign
     ending = scip.optimize("SCIP: solving the linear form")
     design = next(scip.designs(), None)
-    return _Linear("SCIP", ending, design, sign * scip.model.getPrimalbound(), sign * scip.bound)
+    return Answer("SCIP", ending, design, sign * scip.model.getPrimalbound(), sign * scip.bound)
 
 
-def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders]) -> _Linear:
+def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders]) -> Answer:
     """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
     labels = Labels(single.variables)
     highs = highspy.Highs()
@@ -129,4 +147,14 @@ def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders])
                 column.set_value(number, skip_validation=True)
         design = run.bilevel.design.rounded(single.design())
     ending = highs.modelStatusToString(highs.getModelStatus()).lower()
-    return _Linear("HiGHS", ending, design, info.objective_function_value, proven_bound(highs))
+    duals = None
+    if ending == "optimal" and highs.getSolution().dual_valid:
+        by_row = pyo.ComponentMap()
+        for name, dual in zip(highs.getLp().row_names_, highs.getSolution().row_dual, strict=True):
+            # Pyomo writes a row as c_u_NAME_, and a row with two limits as two.
+            if (row := labels.components.get(name[4:-1])) is not None:
+                by_row[row] = by_row.get(row, 0.0) + dual
+        duals = single.leaders_duals(by_row)
+    return Answer(
+        "HiGHS", ending, design, info.objective_function_value, proven_bound(highs), duals
+    )

@@ -13,12 +13,15 @@ from ...models.arrays import Floats
 from ...models.errors import SolverError
 from ..evaluation.scoring import Leaders
 from ..run import Found, Run
-from .quiet import without_standard_error
+from .quiet import logged, without_standard_error
 from .single_level import NoSingleLevel, SingleLevel
 from .solver_files import Labels, write_model
 
 _EVENTS = pyscipopt.SCIP_EVENTTYPE.NODESOLVED | pyscipopt.SCIP_EVENTTYPE.LPSOLVED
-_ENDINGS = ("optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit")
+_ENDINGS = (
+    "optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit", "nodelimit",
+    "totalnodelimit", "stallnodelimit", "sollimit", "bestsollimit",
+)  # fmt: skip
 # SCIP's tolerances are absolute, so it minimizes an objective of about this size.
 _SCALED = 1000.0
 # At the second tolerance SCIP now and then cuts off a true plan, or fails. So it only closes what
@@ -42,7 +45,8 @@ def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
         return Found("exact", route="the GA", warnings=[f"Nothing is proven. {error}"])
     for design in found.designs:
         leaders.offer(design[None], run.evaluator(design).score[None])
-    if found.bound is None or run.was_stopped or found.bound >= run.cutoff(leaders.best):
+    is_finished = found.details["ending"] in ("optimal", "gaplimit") and not run.was_stopped
+    if found.bound is None or not is_finished or found.bound >= run.cutoff(leaders.best):
         return found
     with suppress(SolverError):
         closer = _solve(run, single, leaders, _FEASIBILITY[1])
@@ -65,7 +69,7 @@ def _solve(run: Run, single: SingleLevel, leaders: Leaders, feasibility: float) 
     status = scip.optimize("SCIP: proving", run.tolerance * unit / 2)
 
     found = Found("exact", list(scip.designs()), unit=unit, route="SCIP on the single-level form")
-    found.details = {"algorithm": "SCIP", "nodes": scip.model.getNTotalNodes()}
+    found.details = {"algorithm": "SCIP", "nodes": scip.model.getNTotalNodes(), "ending": status}
     if status not in _ENDINGS:
         found.warnings.append(f"SCIP ended with the status '{status}', and proved nothing.")
     elif single.doubts:
@@ -107,8 +111,10 @@ class Scip:
                 model.interruptSolve()
 
         self.model.attachEventHandlerCallback(check, [_EVENTS])
+        self.model.setParams(self.run.options.of("SCIP"))
+        self.model.hideOutput(not self.run.tee)
         try:
-            with without_standard_error() as open_again:
+            with logged(self.run.tee), without_standard_error() as open_again:
                 self.model.optimize()
         except Exception as error:  # PySCIPOpt raises plain Exception for the solver's errors.
             raise SolverError(f"SCIP failed: {error}") from error

@@ -1,5 +1,6 @@
 """A copy of the model with its followers written as constraints, for solvers and for export."""
 
+from collections.abc import Mapping
 from itertools import compress
 from typing import Any
 
@@ -9,8 +10,9 @@ from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 
-from ...formulations.algebra.components import Block, add_under_free_name, copy_model
+from ...formulations.algebra.components import Block, Model, add_under_free_name, copy_model
 from ...formulations.followers.follower import Conditions, Form, outputs_of
+from ...formulations.followers.guard import drop_guards
 from ...formulations.rewrites.lifting import Lifting
 from ...models import limits
 from ...models.arrays import Floats
@@ -58,6 +60,7 @@ class SingleLevel:
         limits.SINGLE_LEVEL_FLOWS.check(single_level_size(bilevel), "the single-level form", remedy)
         with PauseGC():
             self.model, self._copies = copy_model(bilevel.model)
+            drop_guards(self.model)
             self.variables = [self.twin(variable) for variable in bilevel.design.variables]
             self.goal = self.twin(bilevel.goal)
             self._state_output_limits()
@@ -83,13 +86,32 @@ class SingleLevel:
         """Why a bound on this form may not hold for the true model."""
         return [doubt for conditions in self._conditions.values() for doubt in conditions.doubts]
 
+    @property
+    def has_ordered_sets(self) -> bool:
+        return any(True for _ in self.model.component_objects(pyo.SOSConstraint, active=True))
+
     def twin(self, component: Any) -> Any:
         return self._copies[id(component)]
+
+    def as_plain_model(self) -> Model:
+        """The copy, with nothing left of what marks it as one of ours."""
+        for block in self.model.block_data_objects():
+            for name in ("follower", "case", "_steps", "_declared", "_scripts"):
+                vars(block).pop(name, None)
+        for hint in self.model.component_objects(pyo.Suffix):
+            if hint.import_enabled():
+                hint.clear_all_values()
+        return self.model
 
     def design(self) -> Floats:
         """The design that the copy's variables hold, with its integers unrounded."""
         held = np.array([variable.value for variable in self.variables], dtype=float)
         return np.where(np.isnan(held), self.bilevel.design.current(), held)
+
+    def leaders_duals(self, duals: Mapping[Any, float]) -> dict[int, float]:
+        """From the copy's constraints to the leader's rows, by their places."""
+        twins = [self.twin(row.owner) for row in self.bilevel.rows]
+        return {at: duals.get(it, 0.0) for at, it in enumerate(twins) if it.ctype is pyo.Constraint}
 
     def start_from(self, evaluation: Evaluation) -> None:
         """Put the form at a design and the responses to it, as far as each follower can."""

@@ -27,8 +27,12 @@ _RESERVED = """
     exp file floor for free gen general generals if inf infinity integer integers log loop max
     maximize maximum min minimize minimum model models na negative no not option or ord parameter
     positive power prod put scalar semi set sets sign smax smin solve sos sqr sqrt st subject sum
-    system table time using variable variables while yes
+    system table time using variable variables while yes continuous int maximise minimise s1 s2
+    semis sos1 sos2 such that to
 """
+# Readers take these openings for a number, even in `inflow` and `nanny`.
+_LIKE_A_NUMBER = re.compile("[0-9]|$|e([0-9]|$)|inf|nan", re.IGNORECASE)
+SIGN_NOTE = "The model maximizes. This file minimizes the objective with its sign turned."
 
 
 class Labels:
@@ -45,8 +49,7 @@ class Labels:
         if id(component) not in self._labels:
             plain = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
             stem = re.sub("[^A-Za-z0-9]+", "_", plain).strip("_")[:_LONGEST]
-            # A leading digit, or an `e` before one, would be read as a number.
-            stem = label = stem if re.match("(?![eE]([0-9]|$))[A-Za-z]", stem) else f"x_{stem}"
+            stem = label = f"x_{stem}" if _LIKE_A_NUMBER.match(stem) else stem
             copy = 1
             while label.lower() in self._taken:
                 copy += 1
@@ -66,9 +69,12 @@ def write_model(model: Any, path: Path, labels: Labels) -> tuple[list[str], list
         _refuse_conditionals(model)
     try:
         with LoggingIntercept(module="pyomo"):
+            if suffix == ".mps":
+                _write_mps(model, path, labels)
+                return [], []
             if suffix != ".nl":
                 options = {"labeler": labels} | ({"put_results": None} if suffix == ".gms" else {})
-                kind = {".lp": "lp", ".mps": "mps", ".gms": "gams"}[suffix]
+                kind = {".lp": "lp", ".gms": "gams"}[suffix]
                 model.write(str(path), format=kind, io_options=options)
                 return [], []
             with path.open("w", newline="") as file:
@@ -80,6 +86,18 @@ def write_model(model: Any, path: Path, labels: Labels) -> tuple[list[str], list
         raise InputError(f"the model cannot be written as {suffix}: {error}") from error
     rows = [*written.constraints, *written.objectives]
     return list(map(labels, written.variables)), list(map(labels, rows))
+
+
+def _write_mps(model: Any, path: Path, labels: Labels) -> None:
+    """Always a minimization: GLPK rejects `OBJSENSE`, and CBC ignores it."""
+    (goal,) = model.component_data_objects(pyo.Objective, active=True)
+    if is_turned := not goal.is_minimizing():
+        goal.expr, goal.sense = -goal.expr, pyo.minimize
+    options = {"labeler": labels, "skip_objective_sense": True}
+    model.write(str(path), format="mps", io_options=options, int_marker=True)
+    # CBC takes a file for fixed columns unless its name says otherwise.
+    text = re.sub("(?m)^(NAME .*)", r"\1 FREE", path.read_text(), count=1)
+    path.write_text(f"* {SIGN_NOTE}\n" * is_turned + text)
 
 
 def _refuse_conditionals(model: Any) -> None:

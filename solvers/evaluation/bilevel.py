@@ -110,6 +110,8 @@ class Bilevel:
                 variable.set_value(number, skip_validation=True)
         for block, response in self.all_responses(responses):
             store_outputs(outputs_of(block), response)
+        if hasattr(self.model, "_holds_answer"):
+            self.model._holds_answer = True
 
     def broken_rules(self, design: Floats, bodies: Floats) -> list[str]:
         """What a design breaks, in words."""

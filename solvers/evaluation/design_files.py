@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ...instances.tables.rows import by_id
 from ...instances.tables.sources import Sources, reading
@@ -21,6 +23,15 @@ from .space import Space
 _TABLE = Columns(("variable", "index", "value"))
 # A solver's whole numbers are off by up to its integrality tolerance.
 _NEARLY_WHOLE = 1e-5
+# How SCIP and CBC open a solution, which may then name no variable of the design at all.
+_OMITS_ZEROS = re.compile(r"\s*(objective value:|solution status:|.* - objective value)")
+# How CBC, GLPK, HiGHS and SCIP say that the values below are no solution.
+_NO_SOLUTION = re.compile(
+    r"\A((Integer i|I)nfeasible|Unbounded|.*no integer solution).* - objective value"
+    r"|^Status: +(INTEGER )?(EMPTY|UNDEFINED|INFEASIBLE|UNBOUNDED)"
+    r"|^Model status\s+Infeasible|^no solution available",
+    re.MULTILINE,
+)
 
 
 def read_design(given: Any, variables: DesignVariables, space: Space) -> Floats:
@@ -29,8 +40,14 @@ def read_design(given: Any, variables: DesignVariables, space: Space) -> Floats:
         values = _from_result(given.to_dict(), variables, "the result")
     elif isinstance(given, Mapping):
         values = _from_result(given, variables, "the design")
-    else:
+    elif isinstance(given, pyo.Block):
+        values = _from_model(given, variables)
+    elif isinstance(given, str | PathLike):
         values = _from_file(Path(given), variables)
+    else:
+        raise InputError(
+            f"a plan is a mapping, a result, a solved model or a path, not {type(given).__name__}."
+        )
     whole = np.round(values)
     values = np.where(variables.is_integer & (abs(values - whole) < _NEARLY_WHOLE), whole, values)
     for gene in space.genes:
@@ -76,10 +93,15 @@ def _from_file(path: Path, variables: DesignVariables) -> Floats:
 
 def _named_values(text: str) -> dict[str, float]:
     """Lines that hold a name and then a number. A later section, such as duals, does not count."""
+    if "Column name" in text:
+        # GLPK breaks the line after a long name, and puts a mark before the value.
+        text = re.sub(
+            r"(?m)^(\s*\d+ \S+)\s+(?:\*|B|N[LUFS])?\s+", r"\1 ", text.partition("Column name")[2]
+        )
     values: dict[str, float] = {}
     for line in text.splitlines():
         if found := re.match(
-            r"\s*(?:\d+\s+)?\"?([A-Za-z](?:[^\s,=\"\[]|\[.*\])*)\"?[\s,;=]+([^\s,;]+)", line
+            r"[\s*]*(?:\d+\s+)?\"?([A-Za-z](?:[^\s,=\"\[]|\[.*\])*)\"?[\s,;=]+([^\s,;]+)", line
         ):
             with suppress(ValueError):
                 values.setdefault(found[1], float(found[2]))
@@ -111,8 +133,9 @@ def _from_solver(
     """Solvers leave zeros out, so a free variable that is not named is zero."""
     labels = Labels(variables.variables)
     named = [values.get(labels(it), values.get(it.name)) for it in variables.variables]
-    is_from_scip = text.lstrip().startswith(("objective value:", "solution status:")) and values
-    if all(number is None for number in named) and not is_from_scip:
+    if failure := _NO_SOLUTION.search(text[:2000]):
+        raise InputError(f"{path}: holds no solution. Its solver says: {failure[0].strip()}")
+    if all(number is None for number in named) and not (_OMITS_ZEROS.match(text) and values):
         raise InputError(
             f"{path}: names none of the design variables ({examples(labels.components, 3)}). A "
             "plan is a result, a JSON design, a table of variable, index and value, or a solver's "
@@ -121,8 +144,25 @@ def _from_solver(
     read = np.array([number or 0.0 for number in named])
     if not np.isfinite(read).all():
         raise InputError(f"{path}: holds a value that is not a finite number.")
+    is_unsaid = (variables.lower == variables.upper) & [it is None for it in named]
+    return np.where(is_unsaid, np.nan, _on_bounds(read, variables))
+
+
+def _from_model(flat: Any, variables: DesignVariables) -> Floats:
+    """A copy of the model, such as its single-level form once that is solved."""
+    held = []
+    for variable in variables.variables:
+        twin = flat.find_component(variable.parent_component().name)
+        if twin is None or variable.index() not in twin:
+            raise InputError(f"the given model has no {variable.name}, so it is another model's.")
+        held.append(twin[variable.index()].value)
+    read = np.array(held, dtype=float)
+    is_free = variables.lower < variables.upper
+    if is_free.any() and np.isnan(read[is_free]).all():
+        raise InputError("the given model holds no design. Solve it, and load the solution.")
+    return _on_bounds(read, variables)
+
+
+def _on_bounds(read: Floats, variables: DesignVariables) -> Floats:
     clipped = np.clip(read, variables.lower, variables.upper)
-    read = np.where(abs(read - clipped) < _NEARLY_WHOLE, clipped, read)
-    return np.where(
-        (variables.lower == variables.upper) & [it is None for it in named], np.nan, read
-    )
+    return np.where(abs(read - clipped) < _NEARLY_WHOLE, clipped, read)

@@ -39,6 +39,8 @@ def all_designs(run: Run) -> Iterator[Floats]:
 def enumerate_plans(run: Run, leaders: Leaders | None = None) -> Found:
     count, in_words = count_plans(run)
     leaders = leaders or Leaders(run)
+    if run.start is not None:
+        leaders.offer(run.start[None], run.evaluator(run.start).score[None])
     batches_done = plans_done = 0
     if saved := run.keep(
         "enumeration", lambda: {**leaders.state(), "batches": batches_done, "plans": plans_done}

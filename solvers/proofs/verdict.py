@@ -19,6 +19,7 @@ from ..evaluation.bilevel import Bilevel
 from ..evaluation.chain import UNSETTLED
 from ..evaluation.design import index_text
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
+from ..evaluation.leaving import store_duals
 from ..evaluation.symbolic import Translator
 from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from ..result import Result, Status, finite
@@ -39,14 +40,17 @@ def conclude(run: Run, found: Found) -> Result:
     bilevel = run.bilevel
     evaluations = [run.evaluator(design, TIGHT_GAP) for design in found.designs]
     today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
-    if found.bound is not None and _is_feasible(bilevel, today):
-        values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
-        try:
-            audit(min([found.bound, *values]), today.score[VALUE])
-        except Refuted as reason:
-            run.refuted(found.route or found.method, reason)
-            found.bound = None
-            evaluations.append(today)
+    given = [] if run.start is None else [run.evaluator(run.start, TIGHT_GAP)]
+    values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
+    for witness in (today, *given):
+        if found.bound is not None and _is_feasible(bilevel, witness):
+            try:
+                audit(min([found.bound, *values]), witness.score[VALUE])
+            except Refuted as reason:
+                run.refuted(found.route or found.method, reason)
+                found.bound = None
+                evaluations.append(witness)
+    evaluations += [it for it in given if _is_feasible(bilevel, it)]
     best = min(evaluations, key=lambda evaluation: evaluation.rank, default=None)
     if best is not None and found.local_value is not None:
         # IPOPT's own point stands, unless another is better by more than noise.
@@ -71,6 +75,11 @@ def conclude(run: Run, found: Found) -> Result:
         is_zero = abs(value) <= run.tolerance * found.unit
         result.gap = (value - bound) / ((found.unit if is_zero else abs(value)) or 1.0)
     result.status = _status(result.gap, run.tolerance, found, best is evaluations[0], value)
+    is_its_own = best is evaluations[0] and (
+        found.local_value is None or result.status != "feasible"
+    )
+    duals = found.duals if is_its_own else None
+    result.warnings += store_duals(bilevel, best.responses, duals, result.details["route"])
     return result
 
 
@@ -124,7 +133,15 @@ def blank_result(run: Run, method: str) -> Result:
         result.input_hashes = dict(case.hashes)
         result.parameters = _parameters_now(run.bilevel.model)
         result.warnings = list(case.warnings)
+    for script in getattr(run.bilevel.model, "_scripts", ()):
+        result.input_hashes = result.input_hashes | script.hashes
+        result.parameters = result.parameters | script.stated
+        result.case = script.name or result.case
     result.warnings += run.warnings
+    if run.options.given and not run.options.used:
+        result.warnings.append(
+            "The `options` were not used: this route ran none of IPOPT, HiGHS and SCIP."
+        )
     for block in (follower.block for follower in run.bilevel.followers):
         result.warnings += block.follower.notices(block)
     routes = {it.block.name: it.responder.route for it in run.bilevel.followers}

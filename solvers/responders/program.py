@@ -5,6 +5,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+import pyomo.environ as pyo
 
 from ...formulations.algebra.calculus import CURVED
 from ...formulations.algebra.components import Block, copy_model
@@ -77,6 +78,13 @@ class ProgramResponder(Responder):
         self._outputs = Compiled(ca.vertcat(own, given, multipliers), values)
         # Which of the program's variables (columns) each output (row) is made from.
         self.made_from = dependence(values, own)
+        sign = -1 if program.goal.is_minimizing() else 1
+        # For each constraint: its row, and what turns that row's multiplier into its dual.
+        self._duals = {
+            row.owner.name: (at, sign)
+            for at, row in enumerate(program.rows)
+            if row.owner.ctype is pyo.Constraint and self.doubt is None
+        }
         self.route, self.work = self.program.route, self.program.work
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
@@ -88,6 +96,10 @@ class ProgramResponder(Responder):
     def response_at(self, inputs: Floats, answer: Answer) -> Response:
         outputs = self._outputs(np.concatenate([answer.values, inputs, answer.by_row]))
         return Response(inputs, outputs, 0.0 if answer.outcome == "solved" else 1e-6, answer)
+
+    def duals(self, response: Response) -> dict[str, float]:
+        by_row = response.start.by_row
+        return {name: sign * float(by_row[at]) + 0.0 for name, (at, sign) in self._duals.items()}
 
     def watched(self, is_read: Flags) -> Flags:
         """The program's variables that these outputs are made from."""

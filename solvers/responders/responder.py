@@ -74,6 +74,10 @@ class Responder(ABC):
         """Put the conditions' own variables at a response. Returns whether it could."""
         return False
 
+    def duals(self, response: Response) -> dict[str, float]:
+        """Those of the constraints in its block, by name."""
+        return {}
+
     def failure(self, inputs: Floats, why: str, gap: float = NONE) -> Response:
         outputs = np.full(self.output_count, np.nan)
         return Response(inputs, outputs, gap, why=f"{self.name}: {why}")

@@ -23,7 +23,7 @@ def run(lab: Lab) -> Reproduction:
         solved = dict(zip(cases, lab.solve_all(name, cases.values()), strict=True))
         for published in pd.read_csv(BUNDLED / name / "published-table-4.csv").to_dict("records"):
             plan = published.pop("plan")
-            design = {} if plan == "today" else BUNDLED / name / f"published-{plan}.json"
+            design: object = {} if plan == "today" else BUNDLED / name / f"published-{plan}.json"
             result = evaluate(build(cases.get(plan, cases["none"])), design)
             rows += [(name, plan, it, published[it], ours) for it, ours in _figures(result).items()]
             if plan != "today":
