@@ -5,7 +5,7 @@ import io
 import os
 import signal
 import sys
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 from typer import Exit, Option, Typer
 
@@ -49,8 +49,30 @@ def _interrupt(number: int, frame: Any) -> None:
     raise KeyboardInterrupt
 
 
+class _Unbreakable(io.FileIO):
+    """A reader that leaves early, as `head` does, must not keep the files from being saved."""
+
+    def write(self, content: Any) -> int:
+        try:
+            return super().write(content) or 0
+        except BrokenPipeError:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self.fileno())
+            return len(content)
+
+
+def _unbreakable(stream: TextIO) -> TextIO:
+    if stream is None or stream.isatty():
+        return stream
+    raw = _Unbreakable(stream.fileno(), "w", closefd=False)
+    return io.TextIOWrapper(
+        io.BufferedWriter(raw), stream.encoding, stream.errors, line_buffering=True
+    )
+
+
 def program() -> None:
     """`main`, in a process of its own, which it may tune."""
+    sys.stdout, sys.stderr = _unbreakable(sys.stdout), _unbreakable(sys.stderr)
     # The matrices here are small, so BLAS threads only take cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' many objects takes a third of a short run.

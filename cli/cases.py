@@ -122,6 +122,10 @@ def import_gtfs(
     car_network: Annotated[
         Path | None, Option(metavar="NETWORK", help="A road network, for car minutes.")
     ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="How to read the files, as `encoding`."),
+    ] = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
@@ -133,12 +137,11 @@ def import_gtfs(
         case = importer.import_gtfs(
             feed, zones, date=date, window=window, walk_radius=walk_radius, protected=protected,
             amenities=amenities, origins=origins, destinations=destinations, car_times=car_times,
-            car_network=car_network,
+            car_network=car_network, settings=o.read_settings(settings),
         )  # fmt: skip
         path = case.write(out, force)
         print(plain("\n".join(case.notes)), file=sys.stderr)
         sizes = {name: len(table) - 1 for name, table in case.tables.items()}
-        ui.json(
-            {"case": str(path), "rows": sizes, "parameters": case.parameters, "notes": case.notes}
-        )
+        said = {"notes": case.notes, "warnings": case.warnings}
+        ui.json({"case": str(path), "rows": sizes, "parameters": case.parameters, **said})
         ui.say(f"Wrote {path}: {case.description}. Run: equilane solve {out}")

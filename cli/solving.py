@@ -49,7 +49,7 @@ def assign(
         solved = assign_files(
             network, demand, given, method, gap, system_optimum, max_iterations, workers
         )
-        ui.warn(solved.warnings)
+        ui.warn_of(solved)
         ui.json(solved.to_dict())
         ui.say(str(solved))
         raise Exit(ui.finish(solved, False, True))

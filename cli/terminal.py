@@ -58,6 +58,13 @@ class Terminal:
         for warning in warnings:
             print(f"Warning: {plain(warning)}", file=sys.stderr)
 
+    def warn_of(self, answer: Any) -> None:
+        if self.out is not None:
+            from ..reports.saving import warn_of_saving
+
+            warn_of_saving(answer)
+        self.warn(answer.warnings)
+
     def say(self, *lines: str) -> None:
         self.clear_progress()
         if lines and not self.as_json:
@@ -107,7 +114,7 @@ class Terminal:
         from ..reports.figures import show_changes, show_metrics
         from ..solvers.result import route_in_words
 
-        self.warn(result.warnings)
+        self.warn_of(result)
         self.json(result.to_dict())
         self.say(*filter(None, [result.review.summary, result.verdict]))
         if result.review.groups:

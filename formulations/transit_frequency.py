@@ -84,7 +84,7 @@ def _add_access(m: Model, data: Transit, parameters: TransitParameters) -> None:
         if not hours:
             return 0
         routes = pyo.quicksum(runs[k] for k in hours)
-        departures = pyo.quicksum(frequency[k] for k in hours)
+        departures = pyo.quicksum(data.share(i, j, k) * frequency[k] for k in hours)
         decay = largest(runs[k] * pyo.exp(-m.data.beta * time) for k, time in hours.items())
         return routes / data.intersections_of(i) * decay * departures
 

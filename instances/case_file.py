@@ -15,7 +15,7 @@ from .tables.sources import Sources, split_part
 
 FORMAT = 1
 BUNDLED = Path(__file__).parent / "data"
-_KEYS = ("format", "problem", "description", "data", "parameters")
+_KEYS = ("format", "problem", "description", "warnings", "data", "parameters")
 
 Checked = TypeVar("Checked", bound=Parameters)
 
@@ -69,6 +69,9 @@ class CaseFile:
                 file.refuse(key, f"must be a table, under a line [{key}].")
         if not isinstance(content.get("problem"), str):
             file.refuse("problem", 'needs a line such as problem = "road-design".')
+        if not isinstance(content.setdefault("warnings", []), list):
+            file.refuse("warnings", "must be a list of sentences.")
+        sources.warnings += map(str, content["warnings"])
         for key, name in content["data"].items():
             if not isinstance(name, str) or "\0" in name:
                 file.refuse(key, f"`{key}` must be a file's path, in quotes.")
@@ -129,7 +132,8 @@ class CaseFile:
     def parameters(self, kind: type[Checked]) -> Checked:
         """Bad settings are reported and left at their defaults, so that checking goes on."""
         try:
-            return kind.model_validate(self.settings)
+            self.sources.habits = checked = kind.model_validate(self.settings)
+            return checked
         except ValidationError as error:
             faults = error.errors()
         for fault in faults:

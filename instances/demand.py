@@ -1,7 +1,8 @@
 """Read trips from TNTP, OMX, a list or a matrix, and check them against the network."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,12 +13,13 @@ from ..models.arrays import Floats
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand, Pair
 from ..models.errors import InputError, as_meant, examples
-from ..models.network import Network, without_route
+from ..models.network import without_route
 from .formats.omx import read_omx
 from .formats.tntp import TntpFile, is_tntp
+from .network import NetworkFile
 from .tables.rows import Row
 from .tables.sources import Sources, split_part
-from .tables.table import Columns, parse_list_or_matrix
+from .tables.table import Columns, glance, parse_list_or_matrix, table_text
 
 _COLUMNS = Columns(
     ("origin", "destination", "trips"),
@@ -30,6 +32,7 @@ _COLUMNS = Columns(
 )
 _SHARE = "_share"
 _ROUNDING = 1e-9
+_LARGE = 5_000_000
 
 
 @dataclass
@@ -61,14 +64,10 @@ class _Tally:
 
 
 def read_demand(
-    path: Path,
-    sources: Sources,
-    network: Network,
-    options: NetworkParameters,
-    zones: Mapping[str, str],
+    path: Path, sources: Sources, roads: NetworkFile, options: NetworkParameters
 ) -> Demand:
-    """Every trip must have a route on `network`. `zones` gives the node of each zone id."""
-    tally = _read_tally(path, sources, network, zones, options.no_route == "drop")
+    """Every trip must have a route on the network."""
+    tally = _read_tally(path, sources, roads, options)
     if tally.within_zones:
         sources.warnings.append(
             f"{path}: {tally.within_zones:,.10g} trips start and end in one zone. "
@@ -80,7 +79,7 @@ def read_demand(
             f"{examples(tally.repeated_lines)}). Their trips were added together."
         )
     limits.ZONES.check(len({node for pair in tally.trips for node in pair}), path)
-    if stranded := without_route(network, tally.trips):
+    if stranded := without_route(roads.network, tally.trips):
         summary = (
             f"{len(stranded):,} pair(s) with {sum(tally.trips[pair] for pair in stranded):,.10g} "
             f"trips have no route on the existing network ({examples(map(' to '.join, stranded))})"
@@ -104,36 +103,45 @@ def read_demand(
 
 
 def _read_tally(
-    path: Path, sources: Sources, network: Network, zones: Mapping[str, str], keep_unknown: bool
+    path: Path, sources: Sources, roads: NetworkFile, options: NetworkParameters
 ) -> _Tally:
-    spellings = {as_meant(name): name for name in zones or network.nodes}
+    ids, nodes, keep_unknown = roads.ids, roads.network.nodes, options.no_route == "drop"
+    spellings = {as_meant(name): name for name in ids}
 
     def tallied(rows: Iterable[Row], groups: list[str]) -> _Tally:
         tally = _Tally(groups)
         for row in rows:
             if trips := row.number("trips"):
                 pair = node(row, "origin"), node(row, "destination")
-                if keep_unknown or all(end in network.nodes for end in pair):
+                if keep_unknown or (pair[0] in nodes and pair[1] in nodes):
                     tally.add(row, pair, trips)
+        named = {end for pair in tally.trips for end in pair} & roads.stations
+        if roads.zones and named:
+            sources.warnings.append(
+                f"{path}: {len(named):,} id(s) are not zones, and were read as the nodes of "
+                f"external stations: {examples(sorted(named))}."
+            )
         return tally
 
     def node(row: Row, column: str) -> str:
-        name = row.text(column)
-        found = zones.get(name, f"zone {name}") if zones else name
-        if found not in network.nodes and not keep_unknown:
-            kind = "zone" if zones else "node"
+        name = row.id_in(column, ids)
+        found = ids.get(name, f"zone {name}" if roads.zones else name)
+        if found not in nodes and not keep_unknown:
             twin = spellings.get(as_meant(name), name)
             hint = f" Ids are text, so '{twin}' is another." if twin != name else ""
+            if roads.zones and name in nodes:
+                hint = " If the demand names nodes, add --set demand_ids=nodes."
             row.report(
-                f"unknown {kind} '{name}': no existing link touches it.{hint} Correct it, or "
-                "leave such trips out with --set no_route=drop.",
+                f"unknown {'zone' if roads.zones else 'node'} '{name}': no existing link touches "
+                f"it.{hint} Correct it, or leave such trips out with --set no_route=drop.",
                 column,
             )
         return found
 
     if split_part(path)[0].suffix.lower() == ".omx":
-        return tallied(read_omx(path, sources), [])
-    text = sources.text(path)
+        return tallied(read_omx(path, sources, ids, options.omx_lookup), [])
+    text = table_text(path, sources, _COLUMNS, or_matrix=True)
+    _check_zones(path, text)
     if not is_tntp(path, text):
         rows = parse_list_or_matrix(path, text, sources, _COLUMNS)
         columns = rows[0].cells if rows else ()
@@ -149,6 +157,21 @@ def _read_tally(
             f"{path}: the header counts {stated:,.1f} trips, but the file has {total:,.1f}."
         )
     return tally
+
+
+def _check_zones(path: Path, text: str) -> None:
+    """Count a large file's zones before its rows are parsed."""
+    if len(text) < _LARGE:
+        return
+    if is_tntp(path, text):
+        limits.ZONES.check(len(re.findall(r"(?im)^\s*origin\b", text)), path)
+        return
+    zones: set[str] = set()
+    for *pair, trips in glance(path, text, _COLUMNS):
+        if trips.strip("0.,"):
+            zones.update(pair)
+            if len(zones) > limits.ZONES.most:
+                limits.ZONES.check(len(zones), path, "The count stopped there.")
 
 
 def _shares(tally: _Tally, trips: Floats) -> dict[str, Floats]:

@@ -2,29 +2,39 @@
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..models import limits
 from ..models.case import NetworkParameters
-from ..models.errors import InputError, as_meant, examples
+from ..models.errors import InputError
 from ..models.network import Link, Network, free_link_name
-from .formats.gmns import read_gmns
+from .formats.gmns.reader import Gmns
 from .formats.tntp import TntpFile, is_tntp
-from .tables.rows import Row, by_id, points
+from .link_types import LinkTypes, is_connector
+from .places import on_globe
+from .slips import warn_of_rows, warn_of_twins
+from .tables.ids import is_saved_as_float
+from .tables.records import check_length
+from .tables.rows import Row, by_id, lines_of, points
 from .tables.sources import Sources
-from .tables.table import Columns, parse_table
+from .tables.table import Columns, parse_table, table_text
 
 LINK_COLUMNS = Columns(
     ("from", "to", "capacity", "free_flow_time"),
     ("link", "length", "b", "power", "toll", "cost"),
     {"link_id": "link", "init_node": "from", "term_node": "to", "alpha": "b", "beta": "power"},
 )
+_TYPED_LINK_COLUMNS = replace(
+    LINK_COLUMNS,
+    required=("from", "to", "free_flow_time"),
+    optional=("capacity", "facility_type", "lanes", *LINK_COLUMNS.optional),
+)
 _NODE_COLUMNS = Columns(
     ("node", "x", "y"),
     aliases={"node_id": "node", "x_coord": "x", "y_coord": "y", "lon": "x", "lat": "y"},
+    most_rows=limits.NODES,
 )
 _COLUMN_OF = {"infinite_time": "free_flow_time", "zero_capacity": "capacity"}
 _DONE = {
@@ -40,7 +50,21 @@ class NetworkFile:
     # The positive entries of a Cost column, by link.
     costs: dict[str, float]
     # Each zone's node, where trips go by zone ids that are not node ids.
-    zones: dict[str, str] = field(default_factory=dict)
+    zones: Mapping[str, str] = field(default_factory=dict)
+    # Nodes in no zone, which trips may then name too.
+    stations: frozenset[str] = frozenset()
+    # Each link's row in the file.
+    rows: Mapping[str, Row] = field(default_factory=dict)
+
+    @property
+    def ids(self) -> Mapping[str, str]:
+        """The node of each id that a trip may start or end at."""
+        nodes = self.stations if self.zones else self.network.nodes
+        return {node: node for node in nodes} | dict(self.zones)
+
+    @property
+    def trip_ends(self) -> set[str]:
+        return set(self.ids.values())
 
 
 def read_network(
@@ -49,55 +73,81 @@ def read_network(
     options: NetworkParameters,
     nodes: Path | None = None,
     unbuilt: str | None = None,
+    link_types: Path | None = None,
 ) -> NetworkFile:
     """The link named `unbuilt` may have no capacity yet."""
-    if path.is_dir():
-        gmns = read_gmns(path, sources, options.length_unit)
-        rows, zones = gmns.links, gmns.zones
-        network = Network((), gmns.centroids, coordinates=gmns.coordinates)
-    elif is_tntp(path, text := sources.text(path)):
+    types = LinkTypes.read(link_types, sources, options) if link_types else None
+    gmns = Gmns(path, sources, options, types) if path.is_dir() else None
+    rows, network = (gmns.links, Network(())) if gmns else _read_file(path, sources, options, types)
+    limits.LINKS.check(len(rows), path)
+    warn_of_rows(rows)
+    links, row_of = _links(rows, sources, options, unbuilt)
+    if not links:
+        raise InputError(f"{path}: has no usable links.")
+    network = replace(network, links=links).scaled(options.capacity_scale)
+    warn_of_twins(path, network, sources)
+    factors = options.model_dump(include={"toll_factor", "distance_factor"}, exclude_none=True)
+    network = replace(gmns.completed(network) if gmns else network, **factors)
+    if nodes is not None:
+        network = replace(network, coordinates=_read_coordinates(nodes, network, sources, options))
+    costs = {name: cost for name, row in row_of.items() if (cost := row.number("cost", 0.0))}
+    if gmns is None:
+        return NetworkFile(network, costs, rows=row_of)
+    by_line = {row.line: row for row in gmns.rows}
+    row_of = {name: by_line[row.line] for name, row in row_of.items()}
+    roads = NetworkFile(network, costs, gmns.zoning.zones, frozenset(gmns.zoning.stations), row_of)
+    return replace(roads, network=network.with_turns(roads.trip_ends))
+
+
+def _read_file(
+    path: Path, sources: Sources, options: NetworkParameters, types: LinkTypes | None
+) -> tuple[list[Row], Network]:
+    """The links' rows, and what else the file says, as a network with no links yet."""
+    columns = _TYPED_LINK_COLUMNS if types else LINK_COLUMNS
+    text = table_text(path, sources, columns)
+    check_length(path, text, limits.LINKS, header_lines=0 if is_tntp(path, text) else 1)
+    if is_tntp(path, text):
         file = TntpFile.parse(path, text, sources)
-        rows, zones = file.links(), {}
+        rows = file.links()
         network = _tntp_settings(file, rows)
     else:
-        rows, zones = parse_table(path, text, sources, LINK_COLUMNS), {}
-        network = Network(())
-    limits.LINKS.check(len(rows), path)
+        rows, network = parse_table(path, text, sources, columns), Network(())
+        _respell_ends(rows)
+    if types is not None:
+        rows = types.fill(rows, {name: name for name in ("capacity", "b", "power")}, options)
+        for row in rows:
+            row.put("capacity", row.number("capacity", 0.0))
+    return rows, network
 
+
+def _respell_ends(rows: list[Row]) -> None:
+    """One whole column saved as decimals names the nodes of the other."""
+    for column, other in (("from", "to"), ("to", "from")):
+        if all(is_saved_as_float(row.cells[column]) for row in rows) and not any(
+            is_saved_as_float(row.cells[other]) for row in rows
+        ):
+            whole = {row.cells[column][:-2] for row in rows}
+            for row in rows:
+                row.id_in(column, whole)
+            return
+
+
+def _links(
+    rows: list[Row], sources: Sources, options: NetworkParameters, unbuilt: str | None
+) -> tuple[tuple[Link, ...], dict[str, Row]]:
     def is_empty(row: Row) -> bool:
         name = row.cells.get("link") or f"{row.text('from')}-{row.text('to')}"
         return name == unbuilt and row.number("capacity") == 0
 
     empty = next(filter(is_empty, rows), None) if unbuilt else None
     if empty is not None:
-        empty.cells["capacity"] = "1"
-    links: dict[str, Link] = {}
-    costs: dict[str, float] = {}
+        empty.put("capacity", 1)
+    links, row_of = [], dict[str, Row]()
     for row in _passable(rows, sources, options):
-        link = read_link(row, links)
-        links[link.name] = replace(link, capacity=0.0) if row is empty else link
-        if cost := row.number("cost", 0.0):
-            costs[link.name] = cost
-    if not links:
-        raise InputError(f"{path}: has no usable links.")
-    network = replace(network, links=tuple(links.values())).scaled(options.capacity_scale)
-    _warn_of_twins(path, network, sources)
-    if options.toll_factor is not None:
-        network = replace(network, toll_factor=options.toll_factor)
-    if options.distance_factor is not None:
-        network = replace(network, distance_factor=options.distance_factor)
-    if nodes is not None:
-        network = replace(network, coordinates=_read_coordinates(nodes, sources))
-    return NetworkFile(network, costs, zones)
-
-
-def _warn_of_twins(path: Path, network: Network, sources: Sources) -> None:
-    """A slip of the keys, or a column saved as decimals, would split one junction in two."""
-    alike = defaultdict(list)
-    for node in network.nodes:
-        alike[as_meant(node)].append(node)
-    if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-        sources.warnings.append(f"{path}: these are read as different nodes: {examples(twins)}.")
+        link = read_link(row, row_of)
+        links.append(replace(link, capacity=0.0) if row is empty else link)
+        row_of[link.name] = row
+    return tuple(links), row_of
 
 
 def read_link(row: Row, taken: Container[str]) -> Link:
@@ -128,8 +178,7 @@ def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> 
         if not found:
             return rows
         action = getattr(options, parameter)
-        lines = examples(dict.fromkeys(row.line for row in found))
-        summary = f"{len(found):,} link(s) have {fault} (lines {lines})"
+        summary = f"{len(found):,} link(s) have {fault} ({lines_of(found)})"
         if action == "refuse":
             found[0].report(f"{summary}. Correct them, or {remedy}.", _COLUMN_OF[parameter])
         else:
@@ -150,12 +199,21 @@ def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> 
         "choose --set infinite_time=drop (they are closed) or --set infinite_time=zero (they take "
         "no time, as connectors don't)",
     )
+    empty = [row for row in rows if row.number("capacity") == 0 and row.number("b", 0.15) > 0]
+    if connectors := list(filter(is_connector, empty)):
+        sources.warnings.append(
+            f"{connectors[0].path}: {len(connectors):,} connector(s) have zero capacity "
+            f"({lines_of(connectors)}). They never congest."
+        )
+        for row in connectors:
+            row.put("b", 0)
     return act_on(
-        [row for row in rows if row.number("capacity") == 0 and row.number("b", 0.15) > 0],
+        [row for row in empty if not is_connector(row)],
         "zero capacity",
         "zero_capacity",
         "choose --set zero_capacity=drop (they are closed) or --set zero_capacity=unlimited "
-        "(they never congest, as connectors don't)",
+        "(they never congest, as connectors don't), or give capacities by facility type in a "
+        "`link_types` table",
     )
 
 
@@ -176,8 +234,14 @@ def _tntp_settings(file: TntpFile, rows: list[Row]) -> Network:
     return Network((), centroids, file.number("TOLL FACTOR", 0), file.number("DISTANCE FACTOR", 0))
 
 
-def _read_coordinates(path: Path, sources: Sources) -> dict[str, tuple[float, float]]:
-    text = sources.text(path)
+def _read_coordinates(
+    path: Path, network: Network, sources: Sources, options: NetworkParameters
+) -> dict[str, tuple[float, float]]:
+    text = table_text(path, sources, _NODE_COLUMNS)
     if path.suffix.lower() == ".tntp":
         text = re.sub(r"[ \t;]+", ",", re.sub(r"(?m)^[ \t~]+", "", text))
-    return points(by_id(parse_table(path, text, sources, _NODE_COLUMNS), "node"))
+    rows = parse_table(path, text, sources, _NODE_COLUMNS)
+    for row in rows:
+        row.id_in("node", network.nodes)
+    places = points(by_id(rows, "node"))
+    return dict((options.crs and on_globe(places, options.crs, path, sources)) or places)

@@ -13,8 +13,10 @@ from .tables.table import Columns, read_table
 
 PARAMETERS = AccessibilityParameters
 TABLES = ("centres", "links", "road_types", "upgrades")
-_CENTRES = Columns(("centre", "population"), ("region", "x", "y"), {"center": "centre"})
-_LINKS = Columns(("from", "to", "length", "road_type"), ("link", "allowed"))
+_CENTRES = Columns(
+    ("centre", "population"), ("region", "x", "y"), {"center": "centre"}, limits.CENTRES
+)
+_LINKS = Columns(("from", "to", "length", "road_type"), ("link", "allowed"), most_rows=limits.LINKS)
 _ROAD_TYPES = Columns(("road_type", "speed"), ("max_flow",))
 _UPGRADES = Columns(("from_type", "to_type", "cost"))
 

@@ -44,7 +44,8 @@ def _candidates(
                 f"{file.table('network')}: the projects table gives the candidates, so the "
                 f"{len(roads.costs):,} links with a positive Cost count as existing links."
             )
-        return _from_table(file, parameters, roads.network)
+        network, projects = _from_table(file, parameters, roads.network)
+        return network.with_turns(roads.trip_ends), projects
     if roads.costs:
         return roads.network, {
             name: Project(cost, {}, (name,)) for name, cost in roads.costs.items()
@@ -54,7 +55,8 @@ def _candidates(
             "parameters", "there are no projects. Set `added_capacity`, or add a `projects` table."
         )
     added = parameters.added_capacity or 0.0
-    return roads.network, {name: Project(1.0, {name: added}, ()) for name in roads.network.by_name}
+    names = [name for name in roads.network.by_name if name not in roads.network.turns]
+    return roads.network, {name: Project(1.0, {name: added}, ()) for name in names}
 
 
 def _from_table(
@@ -64,6 +66,8 @@ def _from_table(
     rows_of = defaultdict(list)
     for row in read_table(file.table("projects"), file.sources, _PROJECTS):
         rows_of[row.text("project")].append(row)
+        for end in ("from", "to"):
+            row.id_in(end, network.nodes)
     between = defaultdict(list)
     for link in network.links:
         between[link.tail, link.head].append(link)

@@ -24,16 +24,17 @@ def read(file: CaseFile, parameters: SignalParameters) -> SignalTiming:
     saturation = {link.name: link.capacity for link in traffic.network.links}
     rows_of: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in read_table(file.table("phases"), file.sources, _PHASES):
-        rows_of[row.text("node")][row.text("phase")].append(row)
+        rows_of[row.id_in("node", traffic.network.nodes)][row.text("phase")].append(row)
         if _enters_its_node(row, traffic.network) and row.has("saturation_flow"):
             saturation[row.text("link")] = row.number("saturation_flow", positive=True)
 
     phases: dict[tuple[str, str], Phase] = {}
+    roads = traffic.network.without(traffic.network.turns).links
     for node, by_phase in rows_of.items():
         own = _phases_at(node, by_phase, parameters)
         phases |= {(node, name): phase for name, phase in own.items()}
         served = {link for phase in own.values() for link in phase.links}
-        entering = [link.name for link in traffic.network.links if link.head == node]
+        entering = [link.name for link in roads if link.head == node]
         if unserved := [link for link in entering if link not in served]:
             file.sources.warnings.append(
                 f"{file.table('phases')}: no phase of node {node} serves {examples(unserved)}, "

@@ -22,8 +22,8 @@ def read_traffic(file: CaseFile, parameters: ModeParameters, roads: NetworkFile)
 def _flow_caps(file: CaseFile, network: Network) -> dict[str, FlowCap]:
     columns = Columns(("link",), ("max_flow", "share_of_start"))
     rows, caps = read_table(file.table("flow_caps"), file.sources, columns), {}
-    for link, row in by_id(rows, "link").items():
-        row.choice("link", "link", network.by_name)
+    for row in by_id(rows, "link").values():
+        link = row.choice("link", "link", network.by_name) or ""
         if row.has("max_flow") == row.has("share_of_start"):
             row.report("needs one of `max_flow` and `share_of_start`.")
         caps[link] = FlowCap(row.number("max_flow", 0.0), row.number("share_of_start", 0.0))
@@ -31,11 +31,11 @@ def _flow_caps(file: CaseFile, network: Network) -> dict[str, FlowCap]:
 
 
 def _ratio_pairs(file: CaseFile, demand: Demand, roads: NetworkFile) -> tuple[Pair, ...]:
-    known, pairs = set(demand.pairs), []
+    known, pairs, ids = set(demand.pairs), [], roads.ids
     columns = Columns(("origin", "destination"))
     for row in read_table(file.table("ratio_trips"), file.sources, columns):
-        origin, destination = row.text("origin"), row.text("destination")
-        pairs.append((roads.zones.get(origin, origin), roads.zones.get(destination, destination)))
+        origin, destination = row.id_in("origin", ids), row.id_in("destination", ids)
+        pairs.append((ids.get(origin, origin), ids.get(destination, destination)))
         if pairs[-1] not in known:
             row.report(f"the demand has no trips from {origin} to {destination}.")
     return tuple(dict.fromkeys(pairs))

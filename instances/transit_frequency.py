@@ -21,7 +21,7 @@ _COLUMNS = {
     "routes": Columns(
         ("route", "length", "minutes"), ("existing_frequency", "min_frequency", "max_frequency")
     ),
-    "service": Columns(("route", "origin", "destination", "minutes")),
+    "service": Columns(("route", "origin", "destination", "minutes"), ("share",)),
 }
 TABLES = tuple(_COLUMNS)
 
@@ -54,9 +54,12 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
         if at := place(row, 2):
             car[at] = row.number("routes"), row.number("minutes") / 60
     bus_hours = np.full(shape, np.inf)
+    shares = np.ones(shape) if any(row.has("share") for row in rows["service"]) else None
     for row in by_id(rows["service"], "route", "origin", "destination").values():
         if at := place(row, 3):
             bus_hours[at] = row.number("minutes") / 60
+            if shares is not None:
+                shares[at] = row.number("share", 1.0, positive=True)
     if missing := [
         f"{list(origins)[i]} to {list(destinations)[j]}"
         for i, j in np.argwhere(np.isnan(car[..., 0]))
@@ -83,6 +86,7 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
         bus_hours,
         points(origins),
         points(destinations),
+        shares,
     )
 
 

@@ -1,5 +1,6 @@
 """A case: one problem's data and parameters, as read and checked."""
 
+import codecs
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
@@ -30,12 +31,25 @@ class Parameters(BaseModel):
     # Ways to state one thing. Setting one of them on a loaded case unsets the others.
     alternatives: ClassVar[tuple[str, ...]] = ()
 
+    # For the files that are not UTF-8, and for those that do not show their decimal mark.
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_code_page(cls, given: str | None) -> str | None:
+        try:
+            "".encode(given or "ascii")
+        except LookupError:
+            raise ValueError("is not a code page such as cp1250 or shift_jis") from None
+        return given and codecs.lookup(given).name
+
     @field_validator("*", mode="before")
     @classmethod
     def _read_none(cls, given: Any, info: ValidationInfo) -> Any:
         """TOML has no null, so the word stands for it."""
         annotation = cls.model_fields[str(info.field_name)].annotation
-        if isinstance(given, bool) and annotation is not bool:
+        if isinstance(given, bool) and bool not in (annotation, *get_args(annotation)):
             raise ValueError("cannot be true or false")
         is_optional = type(None) in get_args(annotation)
         return None if is_optional and isinstance(given, str) and given == "none" else given
@@ -52,6 +66,17 @@ class NetworkParameters(Parameters):
     infinite_time: Literal["refuse", "drop", "zero"] = "refuse"
     no_route: Literal["refuse", "drop"] = "refuse"
     length_unit: Literal["mile", "kilometer", "foot", "meter"] | None = None
+    speed_unit: Literal["mph", "kph"] | None = None
+    blank_speed: Positive | None = None
+    capacity_per: Literal["lane", "link"] | None = None
+    own_figures: Literal["keep", "replace"] | None = None
+    directed: bool | None = None
+    car_uses: Names | None = None
+    centroids: Literal["marked", "zones", "no"] | None = None
+    turns: Literal["obey", "ignore"] = "obey"
+    demand_ids: Literal["zones", "nodes"] | None = None
+    omx_lookup: str | None = None
+    crs: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

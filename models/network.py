@@ -1,9 +1,11 @@
 """A road network: directed links between named nodes."""
 
+import math
 from collections import OrderedDict, defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +16,9 @@ from .frozen import Frozen
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The capacity of a turn, which no curve should find crowded.
+_AMPLE = 1e9
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +43,12 @@ class Network(Frozen):
     toll_factor: float = 0.0
     distance_factor: float = 0.0
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # The time of a turn from one link into another: infinite if it is banned. The rest are free.
+    turn_times: dict[tuple[str, str], float] = field(default_factory=dict)
+    # The links that `with_turns` added, each with its two links. None stands for a trip's end.
+    turns: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)
+    # The nodes that routes cross only by those links.
+    junctions: frozenset[str] = frozenset()
 
     @cached_property
     def by_name(self) -> dict[str, Link]:
@@ -55,6 +66,57 @@ class Network(Frozen):
         for link in self.links:
             links[link.tail].append(link)
         return {node: links[node] for node in self.nodes}
+
+    def with_turns(self, trip_ends: Container[str]) -> "Network":
+        """Add a link for each way across a junction that has a banned or a slow turn."""
+        roads = self.without(self.turns)
+        known = roads.by_name.keys()
+        limited = {
+            roads.by_name[one].head for one, other in self.turn_times if {one, other} <= known
+        }
+        sides: dict[str, tuple[list[str | None], list[str | None]]] = {
+            node: ([None], [None]) if node in trip_ends else ([], [])
+            for node in roads.nodes
+            if node in limited and node not in self.centroids
+        }
+        for link in roads.links:
+            for side, node in enumerate((link.head, link.tail)):
+                if node in sides:
+                    sides[node][side].append(link.name)
+        turns, added = {}, []
+        for node, (entering, leaving) in sides.items():
+            for one, other in product(entering, leaving):
+                time = self.turn_times.get((one or "", other or ""), 0.0)
+                if (one or other) and time < math.inf:
+                    name = f"turn at {node}: {one or 'start'} > {other or 'end'}"
+                    turns[name] = one, other
+                    added.append(Link(name, node, node, _AMPLE, time, 0.0, 0.0, 1.0))
+        return replace(self, links=(*roads.links, *added), turns=turns, junctions=frozenset(sides))
+
+    @cached_property
+    def routed(self) -> "Network":
+        """The same links, with each junction that has turns split into its links' ends."""
+        if not (split := self.junctions):
+            return self
+
+        def rejoined(link: Link) -> Link:
+            if link.name in self.turns:
+                one, other = self.turns[link.name]
+                tail = f"{link.tail} from {one}" if one else link.tail
+                return replace(
+                    link, tail=tail, head=f"{link.head} to {other}" if other else link.head
+                )
+            tail = f"{link.tail} to {link.name}" if link.tail in split else link.tail
+            head = f"{link.head} from {link.name}" if link.head in split else link.head
+            return replace(link, tail=tail, head=head)
+
+        links = tuple(map(rejoined, self.links))
+        return replace(self, links=links, centroids=self.centroids | split, junctions=frozenset())
+
+    def shown(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        """A table of links without the turns that take no time."""
+        free = [name for name in self.turns if not self.by_name[name].free_flow_time]
+        return table[~table["link"].isin(free)].reset_index(drop=True) if free else table
 
     def column(self, name: str) -> Floats:
         return np.array([getattr(link, name) for link in self.links], dtype=float)
@@ -96,10 +158,10 @@ class Network(Frozen):
         return replace(self, links=links)
 
 
-def without_route(network: Network, pairs: Iterable[Pair]) -> list[Pair]:
-    """Nodes pass on the set of origins that reach them, held as the bits of one integer."""
-    pairs = list(pairs)
-    bit = {origin: 1 << place for place, origin in enumerate({origin for origin, _ in pairs})}
+def reach(network: Network, origins: Iterable[str]) -> dict[str, int]:
+    """The origins that reach each node, held as the bits of one integer, in their order."""
+    network = network.routed
+    bit = {origin: 1 << place for place, origin in enumerate(origins)}
     reached_by: dict[str, int] = defaultdict(int)
     waiting = OrderedDict.fromkeys(origin for origin in bit if origin in network.nodes)
     while waiting:
@@ -109,7 +171,14 @@ def without_route(network: Network, pairs: Iterable[Pair]) -> list[Pair]:
             if passing & ~reached_by[link.head]:
                 reached_by[link.head] |= passing
                 waiting[link.head] = None
-    return [pair for pair in pairs if not reached_by[pair[1]] & bit[pair[0]]]
+    return reached_by
+
+
+def without_route(network: Network, pairs: Iterable[Pair]) -> list[Pair]:
+    pairs = list(pairs)
+    place = {origin: at for at, origin in enumerate({origin for origin, _ in pairs})}
+    reached_by = reach(network, place)
+    return [pair for pair in pairs if not reached_by[pair[1]] >> place[pair[0]] & 1]
 
 
 def free_link_name(tail: str, head: str, taken: Container[str]) -> str:

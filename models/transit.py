@@ -85,6 +85,20 @@ class Transit:
     bus_hours: Floats
     origin_places: dict[str, tuple[float, float]]
     destination_places: dict[str, tuple[float, float]]
+    # The buses that join the pair, for each one of the route's frequency. None if always 1.
+    shares: Floats | None = None
+
+    def share(self, origin: str, destination: str, route: str) -> float:
+        if self.shares is None:
+            return 1
+        return float(
+            self.shares[(*self._places[origin, destination], list(self.routes).index(route))]
+        )
+
+    def departures(self, frequencies: Floats) -> Floats:
+        """The buses that join each pair in an hour."""
+        serves = np.isfinite(self.bus_hours)
+        return (serves if self.shares is None else serves * self.shares) @ frequencies
 
     @cached_property
     def _places(self) -> dict[tuple[str, str], tuple[int, int]]:

@@ -67,14 +67,14 @@ def show_changes(who: str, changes: list[Change]) -> Shown:
 
 
 def show_metrics(result: Result, most_rows: int) -> Shown:
-    metrics = result.metrics
+    metrics, context = result.metrics, (result.problem, result.review.time_is_cost)
     names = [name for name in metrics if not name.endswith("_before")]
     if len(names) > most_rows:
         # Metrics with an entry for each route or year give way to the single ones.
         families = [name.rpartition("_")[0] for name in names]
         names.sort(key=lambda name: families.count(name.rpartition("_")[0] or name) > 6)
     rows: list[list[object]] = [
-        [name, metrics.get(f"{name}_before"), metrics[name], meaning_of(name, result.problem)]
+        [name, metrics.get(f"{name}_before"), metrics[name], meaning_of(name, *context)]
         for name in names[:most_rows]
     ]
     return _shown(["metric", "before", "after", "meaning"], rows, len(names) - len(rows))

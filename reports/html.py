@@ -68,7 +68,7 @@ def _objective_in_words(result: Result) -> str:
     for metric in names:
         figure = result.metrics.get(metric)
         is_it = figure and math.isclose(figure, result.objective or 0, rel_tol=1e-12)
-        if is_it and (meaning := meaning_of(metric, result.problem)):
+        if is_it and (meaning := meaning_of(metric, result.problem, result.review.time_is_cost)):
             return f" The objective is {metric}: {meaning}."
     return ""
 

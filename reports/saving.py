@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..instances.tables.ids import guarded, unguarded
 from ..instances.tables.sources import Sources
 from ..models.errors import InputError
 from ..models.files import refuse_to_replace, replacing, write_text
+from ..models.globe import are_on_globe
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
 from ..studies.study import Study, records
@@ -22,7 +23,10 @@ _ID_COLUMNS = (
     "link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links",
     "centre", "region", "route", "scenario", "road_type", "road_type_before",
 )  # fmt: skip
-_FORMULA = re.compile(r"[=+@\t\r-](?![\d.]+$)")
+_NO_SYSTEM = (
+    "The nodes' coordinates are in an unknown system, so links.geojson does not hold longitudes "
+    "and latitudes. Name the system, as with --set crs=EPSG:32619."
+)
 
 
 def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool = False) -> Path:
@@ -31,11 +35,12 @@ def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool
 
     folder = Path(folder)
     refuse_to_replace(folder / "result.json", force)
-    places = answer.network.coordinates if isinstance(answer, Assignment) else {}
+    places = _places(answer)
+    warn_of_saving(answer)
     if isinstance(answer, Assignment):
         answer = as_study(answer)
     elif isinstance(answer, Result):
-        answer.table_names, places = list(answer.tables), answer.review.places
+        answer.table_names = list(answer.tables)
     stale = _files_of(folder) if force else set()
     write_text(folder / "result.json", to_json(answer.to_dict()) + "\n")
     for path in stale:
@@ -48,6 +53,19 @@ def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool
         _save_pictures(answer, folder)
     write_text(folder / "report.html", report_html(answer))
     return folder
+
+
+def _places(answer: Result | Study | Assignment) -> Mapping[str, tuple[float, float]]:
+    if isinstance(answer, Assignment):
+        return answer.network.coordinates
+    return answer.review.places if isinstance(answer, Result) else {}
+
+
+def warn_of_saving(answer: Result | Study | Assignment) -> None:
+    """Add the warnings that only saved files call for."""
+    can_be_set = not isinstance(answer, Result) or "crs" in answer.parameters
+    if can_be_set and not are_on_globe(_places(answer)) and _NO_SYSTEM not in answer.warnings:
+        answer.warnings.append(_NO_SYSTEM)
 
 
 def load_result(path: str | Path) -> Result | Study:
@@ -95,28 +113,23 @@ def _save_pictures(study: Study, folder: Path) -> None:
 
 
 def _as_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def guarded(cell: Any) -> Any:
+    def as_text(cell: Any) -> Any:
         if isinstance(cell, dict | list):
             return json.dumps(cell)
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+        return guarded(cell) if isinstance(cell, str) else cell
 
-    table = table.copy()
+    table = table.rename(columns=as_text)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(guarded)
+        table[name] = table[name].map(as_text)
     return table.to_csv(index=False, lineterminator="\n")
 
 
 def _read_csv(path: Path) -> pd.DataFrame:
-    def unguarded(cell: str) -> str:
-        return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
-
     try:
         table = pd.read_csv(io.StringIO(Sources().text(path)), dtype=str, na_filter=False)
     except ValueError as error:
         raise InputError(f"{path}: is not a readable table: {error}") from error
-    columns = {name: [unguarded(cell) for cell in table[name]] for name in table}
+    columns = {unguarded(str(name)): [unguarded(cell) for cell in table[name]] for name in table}
     return pd.DataFrame(
         {name: cells if name in _ID_COLUMNS else _typed(cells) for name, cells in columns.items()}
     )
@@ -136,8 +149,6 @@ def _typed(cells: list[str]) -> list[Any]:
 
 
 def _geojson(links: pd.DataFrame, places: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
-    """In the network's own coordinates."""
-
     def line(link: dict[str, Any]) -> dict[str, Any] | None:
         ends = [places.get(link[end]) for end in ("from", "to")]
         return {"type": "LineString", "coordinates": ends} if all(ends) else None

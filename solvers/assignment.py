@@ -40,9 +40,10 @@ class Assignment:
 
     @property
     def links(self) -> "pd.DataFrame":
-        return self.network.link_table().assign(
+        links = self.network.link_table().assign(
             capacity=self.network.column("capacity"), flow=self.flow, time=self.link_time
         )
+        return self.network.shown(links)
 
     def __str__(self) -> str:
         return (

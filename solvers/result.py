@@ -59,6 +59,8 @@ class Review(Stored):
     # What `groups`, `losers` and `lorenz` measure, with its unit.
     measure: str = ""
     higher_is_better: bool = False
+    # Whether a trip's time includes tolls or distance, at the time that they are worth.
+    time_is_cost: bool = False
     groups: list[Change] = []
     losers: list[Change] = []
     # The share of the measure that falls to the lowest 0%, 2%, ... 100%, before and after.

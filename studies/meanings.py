@@ -36,6 +36,9 @@ _MEANINGS = {
 }
 
 
-def meaning_of(metric: str, problem: str) -> str:
+def meaning_of(metric: str, problem: str, time_is_cost: bool = False) -> str:
     """Empty where the name says it all, and in a user's own model."""
-    return "" if problem == "custom" else _MEANINGS.get(metric, "")
+    meaning = "" if problem == "custom" else _MEANINGS.get(metric, "")
+    if time_is_cost and metric != "total_time":
+        return meaning.replace("time", "cost (with tolls and distance)")
+    return meaning

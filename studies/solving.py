@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from ..formulations.algebra.components import Model
 from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
-from ..models.errors import InputError, unknown
+from ..models.errors import InputError, SolverError, unknown
 from ..solvers.backends.options import SolverOptions
 from ..solvers.backends.single_level import SingleLevel
 from ..solvers.evaluation.bilevel import Bilevel
@@ -148,7 +148,7 @@ def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
             method, bound=math.inf, warnings=[f"No design has a response: {stranded[0]}."]
         )
     else:
-        found = search(run, method, settings)
+        found = _search_or_save(run, method, settings)
     result = conclude(run, found)
     if run.checkpoint is not None and run.was_stopped:
         try:
@@ -158,6 +158,19 @@ def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
     elif run.checkpoint is not None:
         run.checkpoint.path.unlink(missing_ok=True)
     return result
+
+
+def _search_or_save(run: Run, method: str, settings: Settings) -> Found:
+    try:
+        return search(run, method, settings)
+    except SolverError as error:
+        if run.checkpoint is not None:
+            run.checkpoint.save()
+            if run.checkpoint.path.exists():
+                raise SolverError(
+                    f"{error} The search is saved in {run.checkpoint.path}: go on with --resume."
+                ) from error
+        raise
 
 
 def resolver(run: Run, method: str, settings: Settings) -> Resolve:

@@ -30,7 +30,7 @@ class NetworkFollower(Follower):
     @cached_property
     def arcs(self) -> Network:
         """The links as travelled. Both directions of a two-way link bear its name."""
-        return self.network.two_way() if self.is_two_way else self.network
+        return self.network.two_way() if self.is_two_way else self.network.routed
 
     @abstractmethod
     def curve(self, block: Block) -> DelayCurve:

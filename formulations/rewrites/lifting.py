@@ -239,5 +239,7 @@ def _slope(node: Algebra, position: int) -> int:
         may_move = is_constant(other) or (position == 1 and not _has_kink(other))
         return _sign(other) if may_move else UNKNOWN
     if isinstance(node, ex.DivisionExpression) and position == 0:
+        if isinstance(node.args[1], ex.AbsExpression):
+            return 1
         return UNKNOWN if _has_kink(node.args[1]) else _sign(node.args[1])
     return 1 if function_name(node) in ("ceil", "floor", "exp") else UNKNOWN

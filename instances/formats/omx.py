@@ -1,35 +1,54 @@
 """An Open Matrix (OMX) file, as rows of trips."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...models import limits
 from ...models.errors import InputError, examples, unknown
+from ..tables.ids import spelled_as_in
 from ..tables.rows import Row
 from ..tables.sources import Sources, split_part
 
+Ids: TypeAlias = tuple[str, ...]
 
-def read_omx(path: Path, sources: Sources) -> Iterator[Row]:
-    """A row's line is its row in the matrix, counted from 1."""
+
+def read_omx(
+    path: Path, sources: Sources, known: Container[str], lookup: str | None
+) -> Iterator[Row]:
+    """A row's line is its row in the matrix, counted from 1. `known` holds the network's ids."""
     import h5py
 
     file, name = split_part(path)
     raw = sources.raw(file)
     try:
         with h5py.File(io.BytesIO(raw)) as omx:
-            matrix = _matrix(file, _datasets(omx, "data"), name)
-            zones = _zones(file, _datasets(omx, "lookup"), len(matrix))
+            matrix = _matrix(file, _datasets(omx, "data"), name, sources)
+            lookups = _datasets(omx, "lookup")
+            if lookup is not None and lookup not in lookups:
+                raise InputError(f"{file}: `omx_lookup`: {unknown('lookup', lookup, lookups)}")
+            starts, ends = (
+                _zones(
+                    file,
+                    _fitting(lookups, matrix.shape, axis),
+                    matrix.any(axis=1 - axis),
+                    known,
+                    lookup,
+                    sources,
+                )
+                for axis in (0, 1)
+            )
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{file}: is not a readable OMX file ({error}).") from error
     for start, end in zip(*np.nonzero(matrix), strict=True):
         trips = repr(float(matrix[start, end]))
-        cells = {"origin": zones[start], "destination": zones[end], "trips": trips}
+        cells = {"origin": starts[start], "destination": ends[end], "trips": trips}
         yield Row(sources, file, int(start) + 1, cells)
 
 
@@ -49,7 +68,7 @@ def _datasets(omx: Any, group: str) -> dict[str, Any]:
     return {name: data for name, data in found.items() if not (data.external or data.is_virtual)}
 
 
-def _matrix(file: Path, matrices: dict[str, Any], name: str) -> Any:
+def _matrix(file: Path, matrices: dict[str, Any], name: str, sources: Sources) -> Any:
     if name and name not in matrices:
         raise InputError(f"{file}: {unknown('matrix', name, matrices)}")
     if not name and len(matrices) != 1:
@@ -58,28 +77,69 @@ def _matrix(file: Path, matrices: dict[str, Any], name: str) -> Any:
             f"Name one, as in {file.name}#NAME."
         )
     matrix = matrices[name or next(iter(matrices))]
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"{file}: the matrix is not square: its shape is {matrix.shape}.")
-    limits.ZONES.check(matrix.shape[0], file)
-    return np.asarray(matrix, dtype=float)
+    if matrix.ndim != 2:
+        raise InputError(f"{file}: the matrix needs rows and columns, and is {matrix.shape}.")
+    limits.ZONES.check(max(matrix.shape), file)
+    trips = np.asarray(matrix)
+    if (stated := matrix.attrs.get("NA")) is not None:
+        mark = float(np.ravel(stated)[0])
+        # In the matrix's own precision, as a float32 differs from the double that it was.
+        alike = trips.dtype.type(mark) if trips.dtype.kind == "f" else mark
+        is_missing = np.isnan(trips) if np.isnan(mark) else trips == alike
+        if mark and is_missing.any():
+            sources.warnings.append(
+                f"{file}: {is_missing.sum():,} cell(s) hold {mark:g}, the matrix's `NA` mark of a "
+                "missing value. They were read as no trips."
+            )
+        trips = np.where(is_missing, 0, trips)
+    return trips.astype(float)
 
 
-def _zones(file: Path, lookups: dict[str, Any], count: int) -> list[str]:
+def _fitting(lookups: dict[str, Any], shape: tuple[int, ...], axis: int) -> dict[str, Ids]:
+    """The lookups that give each row, or each column, an id of its own."""
+
     def as_id(entry: Any) -> str:
         if isinstance(entry, bytes):
-            return entry.decode().strip()
-        return str(int(entry)) if entry == int(entry) else str(entry)
+            return entry.decode(errors="backslashreplace").strip()
+        return str(int(entry)) if float(entry).is_integer() else str(entry)
 
-    fitting = {
-        name: tuple(as_id(entry) for entry in lookup[:].tolist())
+    found = {
+        name: tuple(map(as_id, lookup[:].tolist()))
         for name, lookup in lookups.items()
-        if lookup.shape == (count,)
+        if lookup.shape == (shape[axis],)
+        and int(np.ravel(lookup.attrs.get("DIM", axis))[0]) == axis
     }
-    distinct = {name: ids for name, ids in fitting.items() if len(set(ids)) == count}
-    if len(set(distinct.values())) != 1:
-        found = f"several that differ ({examples(distinct)})" if distinct else "none"
+    return {name: ids for name, ids in found.items() if len(set(ids)) == len(ids)}
+
+
+def _zones(
+    file: Path,
+    lookups: dict[str, Ids],
+    has_trips: Any,
+    known: Container[str],
+    chosen: str | None,
+    sources: Sources,
+) -> Ids:
+    if not lookups:
         raise InputError(
-            f"{file}: needs one lookup of {count} distinct zone ids, and has {found}. "
-            "Zones are never matched by position: add the lookup, or delete the others."
+            f"{file}: needs one lookup of {len(has_trips)} distinct zone ids, and has none. "
+            "Zones are never matched by position: add the lookup."
         )
-    return list(next(iter(distinct.values())))
+    if chosen in lookups or len(set(lookups.values())) == 1:
+        return lookups[chosen if chosen in lookups else next(iter(lookups))]
+    strangers = {
+        name: sum(spelled_as_in(known, it) not in known for it in compress(ids, has_trips))
+        for name, ids in lookups.items()
+    }
+    best = min(strangers, key=strangers.__getitem__)
+    if len({lookups[name] for name, count in strangers.items() if not count}) != 1:
+        raise InputError(
+            f"{file}: has several lookups that differ ({examples(lookups)}), and the network's "
+            f"ids do not tell which holds the zones. Name it, as with --set omx_lookup={best}."
+        )
+    if sources.is_first("lookup", file, best):
+        sources.warnings.append(
+            f"{file}: of its lookups ({examples(lookups)}), '{best}' was used, as only it holds "
+            "the network's ids. `omx_lookup` names another."
+        )
+    return lookups[best]

@@ -1,19 +1,18 @@
 """One row of an input file. It knows its place, so that every error can name it."""
 
 import math
-import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import unknown
+from ...models.errors import examples, unknown
+from .ids import spelled_as_in
+from .numbers import AmbiguousError, Decimal, Typed, parse_number
 from .sources import Sources
 
 _LARGEST = 1e30
 _STAND_IN = 1e-12
-_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
-_SPACES_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))")
 
 
 @dataclass(slots=True)
@@ -24,12 +23,16 @@ class Row:
     path: Path
     line: int
     cells: dict[str, str]
-    # The decimal mark that the file's numbers show, or "" where they leave it open.
-    decimal: str = "."
+    decimal: Decimal = Decimal.LIKELY_POINT
+
+    def place(self, column: str | None = None) -> str:
+        return f"{self.path}, line {self.line}" + (f", column '{column}'" if column else "")
 
     def report(self, cause: str, column: str | None = None) -> None:
-        place = f"{self.path}, line {self.line}" + (f", column '{column}'" if column else "")
-        self.sources.report(place, cause)
+        self.sources.report(self.place(column), cause)
+
+    def warn(self, cause: str, column: str | None = None) -> None:
+        self.sources.warnings.append(f"{self.place(column)}: {cause}")
 
     def has(self, column: str) -> bool:
         return bool(self.cells.get(column))
@@ -39,9 +42,18 @@ class Row:
             self.report("has no value.", column)
         return self.cells.get(column, "")
 
+    def id_in(self, column: str, known: Container[str]) -> str:
+        """The cell, spelled from now on as the table that it refers to spells it."""
+        written = self.text(column)
+        if (name := spelled_as_in(known, written)) != written:
+            self.cells[column] = name
+            if self.sources.is_first("respelled", self.path):
+                self.warn(f"'{written}' was read as the id '{name}', and so were its like.", column)
+        return name
+
     def choice(self, column: str, kind: str, known: Collection[str]) -> str | None:
         """The cell, if it is one of the known names."""
-        if (name := self.text(column)) in known:
+        if (name := self.id_in(column, known)) in known:
             return name
         self.report(unknown(kind, name, known), column)
         return None
@@ -69,9 +81,14 @@ class Row:
                 span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
                 raise ValueError(f"must be {span}, not {cell}.")
         except ValueError as error:
-            self.report(str(error), column)
+            can_be_set = isinstance(error, AmbiguousError) and self.sources.habits is not None
+            remedy = " Or state the decimal mark: --set decimal=point or --set decimal=comma."
+            self.report(str(error) + remedy * can_be_set, column)
             return max(least, min(_STAND_IN, most))
         return number
+
+    def put(self, column: str, number: float) -> None:
+        self.cells[column] = Typed(float(number))
 
     def point(self, x: str = "x", y: str = "y") -> tuple[float, float] | None:
         """The row's coordinates, if it has them."""
@@ -84,6 +101,10 @@ def points(rows: Mapping[str, Row], x: str = "x", y: str = "y") -> dict[str, tup
     return {name: point for name, row in rows.items() if (point := row.point(x, y))}
 
 
+def lines_of(rows: Iterable[Row]) -> str:
+    return f"lines {examples(dict.fromkeys(row.line for row in rows))}"
+
+
 def by_id(rows: Iterable[Row], *columns: str) -> dict[Any, Row]:
     """The rows by the column, or the tuple of columns, that must tell them apart."""
     found: dict[Any, Row] = {}
@@ -93,42 +114,3 @@ def by_id(rows: Iterable[Row], *columns: str) -> dict[Any, Row]:
         if first is not row:
             row.report(f"'{', '.join(key)}' already stands on line {first.line}.", columns[-1])
     return found
-
-
-def is_ambiguous(cell: str) -> bool:
-    """Whether the cell's one mark could be a decimal mark or stand between thousands."""
-    return re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) is not None
-
-
-def decimal_mark_shown(cell: str) -> str:
-    """The decimal mark that this cell proves, or ""."""
-    if is_ambiguous(cell):
-        return ""
-    for mark, other in (".,", ",."):
-        if re.fullmatch(
-            rf"[+-]?(\d*|\d{{1,3}}([{other} ]\d{{3}})+)[{mark}]\d+([eE][+-]?\d+)? ?%?", cell
-        ):
-            return mark
-    return ""
-
-
-def parse_number(cell: str, decimal: str) -> float:
-    if decimal == "." and _PLAIN.fullmatch(cell):
-        return float(cell)
-    if cell.endswith("%"):
-        return parse_number(cell[:-1].strip(), decimal) / 100
-    plain = _SPACES_BETWEEN_THOUSANDS.sub("", cell.replace("−", "-"))
-    if is_ambiguous(plain) and (not decimal or (decimal == "." and "," in plain)):
-        whole, fraction = re.split("[.,]", plain)
-        raise ValueError(
-            f"'{cell}' could mean {whole}{fraction} or {whole} and {int(fraction)} thousandths. "
-            f"Write {whole}{fraction} or {whole}.{fraction}0."
-        )
-    mark = decimal_mark_shown(plain) or decimal or "."
-    between_thousands = "," if mark == "." else "."
-    if re.match(rf"[+-]?[1-9]\d{{0,2}}([{between_thousands}]\d{{3}})+([{mark}]|$)", plain):
-        plain = plain.replace(between_thousands, "")
-    plain = plain.replace(mark, ".")
-    if not _PLAIN.fullmatch(plain):
-        raise ValueError(f"'{cell}' is not a number.")
-    return float(plain)

@@ -3,12 +3,13 @@
 import csv
 import io
 import warnings as python_warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from ...models import limits
-from ...models.errors import InputError, unknown
+from ...models.errors import InputError, examples, unknown
+from .numbers import Typed
 
 
 def frame_as_csv(frame: Any) -> str:
@@ -20,45 +21,56 @@ def frame_as_csv(frame: Any) -> str:
     return _as_csv([frame.columns, *cells.itertuples(index=False)])
 
 
-def sheet_as_csv(path: Path, raw: bytes, sheet: str, warnings: list[str]) -> str:
+def sheet_as_csv(
+    path: Path, raw: bytes, sheet: str, is_wanted: Callable[[str], bool], warnings: list[str]
+) -> str:
     """Formulas are not run: the values that the spreadsheet last saved are read."""
+    from openpyxl import load_workbook
+
     try:
         with python_warnings.catch_warnings():
             python_warnings.simplefilter("ignore")
-            names, rows = _read_sheet(path, raw, sheet, saved_values=True)
-            _, formulas = _read_sheet(path, raw, sheet, saved_values=False)
+            books = [
+                load_workbook(io.BytesIO(raw), read_only=True, data_only=is_saved)
+                for is_saved in (True, False)
+            ]
+            names = [it.title for it in books[0].worksheets]
+            if sheet and sheet not in names:
+                raise InputError(f"{path}: {unknown('sheet', sheet, names)}")
+            texts = {name: _text(path, books, name) for name in ([sheet] if sheet else names)}
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds on a damaged workbook.
         raise InputError(f"{path}: is not a readable workbook ({error}).") from error
-    if not sheet and len(names) > 1:
-        warnings.append(
-            f"{path}: has {len(names)} sheets, and the first, '{names[0]}', was read. "
-            f"Write {path.name}#{names[1]} to name another."
+    wanted = [name for name, text in texts.items() if len(texts) == 1 or is_wanted(text)]
+    if not wanted:
+        raise InputError(
+            f"{path}: none of its sheets ({examples(names, 12)}) has the columns needed. Name "
+            f"one, as in {path.name}#{names[-1]}, to see what it lacks."
         )
+    if len(wanted) > 1:
+        warnings.append(
+            f"{path}: {len(wanted)} sheets could serve, and the first, '{wanted[0]}', was read. "
+            f"Write {path.name}#{wanted[1]} to name another."
+        )
+    return texts[wanted[0]]
+
+
+def _text(path: Path, books: list[Any], sheet: str) -> str:
     # A formula with no saved value must not pass for an empty cell.
     return _as_csv(
         [formula if saved is None else saved for saved, formula in zip(*pair, strict=True)]
-        for pair in zip(rows, formulas, strict=True)
+        for pair in zip(*(_cells(path, book[sheet]) for book in books), strict=True)
     )
 
 
-def _read_sheet(
-    path: Path, raw: bytes, sheet: str, saved_values: bool
-) -> tuple[list[str], list[list[object]]]:
-    from openpyxl import load_workbook
-
-    book = load_workbook(io.BytesIO(raw), read_only=True, data_only=saved_values)
-    if sheet and sheet not in book.sheetnames:
-        raise InputError(f"{path}: {unknown('sheet', sheet, book.sheetnames)}")
-    chosen = book[sheet or book.sheetnames[0]]
-    chosen.reset_dimensions()
-    rows, cells = [], 0
-    for row in chosen.iter_rows():
-        cells += len(row) + 1
-        limits.SHEET_CELLS.check(cells, path)
-        rows.append([_as_shown(cell) for cell in row])
-    return book.sheetnames, rows
+def _cells(path: Path, sheet: Any) -> Iterator[list[object]]:
+    sheet.reset_dimensions()
+    count = 0
+    for row in sheet.iter_rows():
+        count += len(row) + 1
+        limits.SHEET_CELLS.check(count, path)
+        yield [_as_shown(cell) for cell in row]
 
 
 def _as_shown(cell: Any) -> object:
@@ -75,6 +87,6 @@ def _as_csv(rows: Iterable[Iterable[object]]) -> str:
 
 
 def _cell(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else f"{Typed.FLAG}{cell}"
     return "" if cell is None else " ".join(str(cell).splitlines())

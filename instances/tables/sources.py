@@ -4,14 +4,17 @@ import codecs
 import hashlib
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ...models import limits
+from ...models.case import Parameters
 from ...models.errors import InputError
+from .code_pages import WESTERN, decoded, fits, guess_code_page
+from .numbers import Typed
 from .sheets import frame_as_csv, sheet_as_csv
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -22,7 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_WITH_PARTS = (".xlsx", ".xlsm", ".omx")
+WORKBOOKS = (".xlsx", ".xlsm")
+_WITH_PARTS = (*WORKBOOKS, ".omx")
 
 
 @dataclass
@@ -35,6 +39,15 @@ class Sources:
     problems: dict[str, str] = field(default_factory=dict)
     # Tables that were given in Python, by the path that stands for them in messages.
     frames: dict[Path, Any] = field(default_factory=dict)
+    # The user's `encoding` and `decimal`. None where there is no way to set them.
+    habits: Parameters | None = None
+    _code_page: str = ""
+    _said: set[object] = field(default_factory=set)
+
+    def is_first(self, *topic: object) -> bool:
+        is_new = topic not in self._said
+        self._said.add(topic)
+        return is_new
 
     def report(self, place: object, cause: str) -> None:
         """Note a problem and read on, so that one pass finds them all."""
@@ -58,17 +71,20 @@ class Sources:
         self._remember(path, raw)
         return raw
 
-    def text(self, path: Path) -> str:
-        """The file's text, with plain newlines. Sheets and data frames come as CSV."""
+    def text(self, path: Path, is_wanted: Callable[[str], bool] = bool) -> str:
+        """The file's text, with plain newlines. Sheets and data frames come as CSV.
+
+        `is_wanted` picks among a workbook's sheets, if the path names none.
+        """
         if path in self.frames:
             text = frame_as_csv(self.frames[path])
-            self._remember(path, text.encode(errors="replace"))
+            self._remember(path, text.replace(Typed.FLAG, "").encode(errors="replace"))
             return text
         file, part = split_part(path)
         raw = self.raw(path)
-        if file.suffix.lower() in (".xlsx", ".xlsm"):
+        if file.suffix.lower() in WORKBOOKS:
             open_archive(file, raw).close()
-            return sheet_as_csv(file, raw, part, self.warnings)
+            return sheet_as_csv(file, raw, part, is_wanted, self.warnings)
         return self.decode(path, raw)
 
     def decode(self, path: Path, raw: bytes) -> str:
@@ -92,12 +108,25 @@ class Sources:
             line = raw.count(b"\n", 0, error.start) + 1
             if marked is not None:
                 raise InputError(f"{path}, line {line}: is not valid {marked} text.") from error
+        return self._by_code_page(path, raw, line)
+
+    def _by_code_page(self, path: Path, raw: bytes, line: int) -> str:
+        if self.habits is not None and (stated := self.habits.encoding):
+            if not fits(raw, stated):
+                raise InputError(f"{path}: is neither UTF-8 nor {stated}, the `encoding` set.")
+            return decoded(raw, stated)
+        # A case's files share one guess, so that their ids agree.
+        if not (self._code_page and fits(raw, self._code_page)):
+            self._code_page = guess_code_page(raw)
+        text = decoded(raw, self._code_page)
+        name = "Windows-1252" if self._code_page == WESTERN else self._code_page
+        other = "cp1250" if self._code_page == WESTERN else WESTERN
+        remedy = f", or name its code page, as with --set encoding={other}" if self.habits else ""
         self.warnings.append(
-            f"{path}, line {line}: is not UTF-8, so the file was read as Windows-1252. "
-            "If names look wrong, save it as UTF-8."
+            f"{path}, line {line}: is not UTF-8, so the file was read as {name}. If names look "
+            f"wrong, save it as UTF-8{remedy}."
         )
-        # The five bytes that Windows-1252 leaves out must not make two ids equal.
-        return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in raw)
+        return text
 
 
 @contextmanager

@@ -1,28 +1,27 @@
 """The one reader of tables, as spreadsheets and people save them."""
 
-import csv
-import io
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
 
 from ...models import limits
 from ...models.errors import InputError, examples
-from .rows import Row, decimal_mark_shown
-from .sources import Sources
+from .ids import spelled_as_in
+from .numbers import Decimal, marks_shown
+from .records import DELIMITERS, LINES_ABOVE_HEADER, Record, check_length, records
+from .rows import Row
+from .sources import WORKBOOKS, Sources, split_part
 
-_DELIMITERS = ",;\t|"
-_LINES_ABOVE_HEADER = 20
 _TOTAL = re.compile(r"((grand )?totals?|sum):?", re.IGNORECASE)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
-
-# A line's number and its cells.
-Record: TypeAlias = tuple[int, list[str]]
+# Columns of names, whose points and commas say nothing of the file's decimal mark.
+_NAMES = re.compile(
+    r"from|to|link|node|origin|destination|zone|project|route|phase|scenario|centre|region|index"
+    r"|variable|.*(_id|name|type|uses)"
+)
+_HEAD = 200_000
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class Columns:
     optional: Sequence[str] = ()
     # Other spellings, each with the column that it stands for.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    most_rows: limits.Limit | None = None
 
     def named(self, cells: list[str]) -> list[str]:
         known = {column.replace("_", ""): column for column in (*self.required, *self.optional)}
@@ -47,27 +47,40 @@ def column_name(cell: str) -> str:
 
 
 def read_table(path: Path, sources: Sources, columns: Columns) -> list[Row]:
-    return parse_table(path, sources.text(path), sources, columns)
+    return parse_table(path, table_text(path, sources, columns), sources, columns)
+
+
+def table_text(path: Path, sources: Sources, columns: Columns, or_matrix: bool = False) -> str:
+    """The file's text. Of a workbook, that of the sheet that holds such a table."""
+
+    def is_wanted(text: str) -> bool:
+        return _has_header(path, text, columns) or (or_matrix and bool(_matrix(path, text)))
+
+    return sources.text(path, is_wanted)
 
 
 def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> list[Row]:
     """The rows under the header, which is the first line that names the required columns."""
     delimiter, header_line, names = find_header(path, text, columns)
+    if columns.most_rows is not None:
+        check_length(path, text, columns.most_rows)
     _check_columns(f"{path}, line {header_line}", names, columns, sources)
-    records = [record for record in _records(path, text, delimiter) if record[0] > header_line]
-    if not records:
+    body = [record for record in records(path, text, delimiter) if record[0] > header_line]
+    if not body:
         raise InputError(f"{path}: has no rows under its header on line {header_line}.")
-    if len(records) > 1 and _TOTAL.fullmatch((last := records[-1])[1][0]):
+    if len(body) > 1 and _TOTAL.fullmatch((last := body[-1])[1][0]):
         cause = (
             f"'{last[1][0]}' looks like a row of totals. Delete it, or move it up if it is data."
         )
         sources.report(f"{path}, line {last[0]}", cause)
-        records.pop()
-    decimal = _decimal_mark(delimiter, records)
-    rows = []
-    for line, cells in records:
+        body.pop()
+    decimal = _decimal(path, sources, delimiter, _marks(delimiter, names, columns, body))
+    rows, has_quotes = [], '"' in text
+    for line, cells in body:
         padded = cells + [""] * (len(names) - len(cells))
         row = Row(sources, path, line, dict(zip(names, padded, strict=False)), decimal)
+        if has_quotes and _has_swallowed_rows(cells, delimiter, len(names)):
+            row.warn("a quoted cell runs on over lines that look like rows. Is a quote astray?")
         if any(cells[len(names) :]) or len(cells) < len(columns.required):
             row.report(f"has {len(cells)} values, but the header has {len(names)} columns.")
         else:
@@ -75,52 +88,64 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
     return rows
 
 
+def _has_swallowed_rows(cells: list[str], delimiter: str, width: int) -> bool:
+    return any("\n" in cell and cell.count(delimiter) >= width - 1 > 0 for cell in cells)
+
+
+def glance(path: Path, text: str, columns: Columns) -> Iterator[list[str]]:
+    """The required cells of each row, with none kept in memory. Nothing, if there is no header."""
+    if _has_header(path, text, columns):
+        delimiter, header_line, names = find_header(path, text, columns)
+        places = [names.index(name) for name in columns.required]
+        for line, cells in records(path, text, delimiter):
+            if line > header_line and len(cells) > max(places):
+                yield [cells[place] for place in places]
+
+
 def parse_list_or_matrix(path: Path, text: str, sources: Sources, columns: Columns) -> list[Row]:
     """Rows of origin, destination and one value, which a square matrix may also hold."""
-    try:
-        find_header(path, text, columns)
-    except InputError:
-        if (rows := _matrix(path, text, sources, columns.required[2])) is not None:
-            return rows
-    return parse_table(path, text, sources, columns)
+    if _has_header(path, text, columns) or (matrix := _matrix(path, text)) is None:
+        return parse_table(path, text, sources, columns)
+    delimiter, ends, body = matrix
+    marks = marks_shown(cell for _, cells in body for cell in cells[1:])
+    decimal, rows = _decimal(path, sources, delimiter, marks), []
+    count = len(list(filter(None, ends)))
+    for line, cells in body:
+        if len(cells) <= count or any(cells[count + 1 :]):
+            sources.report(f"{path}, line {line}", f"needs an id and {count} values.")
+        for end, cell in zip(ends, cells[1:], strict=False):
+            if cell:
+                named = {"origin": cells[0], "destination": end, columns.required[2]: cell}
+                rows.append(Row(sources, path, line, named, decimal))
+    return rows
 
 
-def _matrix(path: Path, text: str, sources: Sources, value: str) -> list[Row] | None:
+def _matrix(path: Path, text: str) -> tuple[str, list[str], list[Record]] | None:
     """A matrix is known by its header, which repeats the ids that begin its rows."""
-    delimiter = max(_DELIMITERS, key=text[-100_000:].rstrip().rpartition("\n")[2].count)
-    if ";" in text:
-        delimiter = ";"
-    records = list(_records(path, text, delimiter))
-    for position, (_, header) in enumerate(records[:_LINES_ABOVE_HEADER]):
-        ends, body = list(filter(None, header[1:])), records[position + 1 :]
-        if len(ends) < 2 or sorted(ends) != sorted(cells[0] for _, cells in body):
-            continue
-        limits.ZONES.check(len(ends), path)
-        decimal, rows = _decimal_mark(delimiter, body), []
-        for line, cells in body:
-            if len(cells) <= len(ends) or any(cells[len(ends) + 1 :]):
-                sources.report(f"{path}, line {line}", f"needs an id and {len(ends)} values.")
-            for end, cell in zip(header[1:], cells[1:], strict=False):
-                if cell:
-                    named = {"origin": cells[0], "destination": end, value: cell}
-                    rows.append(Row(sources, path, line, named, decimal))
-        return rows
+    last_line = text[-_HEAD:].rstrip().rpartition("\n")[2]
+    delimiter = ";" if ";" in text else max(DELIMITERS, key=last_line.count)
+    width = last_line.count(delimiter)
+    if width > limits.ZONES.most:
+        check_length(path, text, limits.ZONES)
+    if text.count("\n") > 10 * (width + LINES_ABOVE_HEADER) and last_line.strip(delimiter):
+        return None
+    lines = list(records(path, text, delimiter))
+    for position, (_, header) in enumerate(lines[:LINES_ABOVE_HEADER]):
+        ends, body = list(filter(None, header[1:])), lines[position + 1 :]
+        known = set(ends)
+        starts = [spelled_as_in(known, cells[0]) for _, cells in body]
+        if len(ends) > 1 and sorted(ends) == sorted(starts):
+            limits.ZONES.check(len(ends), path)
+            return delimiter, header[1:], body
     return None
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[Record]:
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+def _has_header(path: Path, text: str, columns: Columns) -> bool:
     try:
-        for record in reader:
-            cells = [cell.strip() for cell in record]
-            if any(cells):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}.") from error
+        find_header(path, text, columns)
+    except InputError:
+        return False
+    return True
 
 
 def find_header(path: Path, text: str, columns: Columns) -> tuple[str, int, list[str]]:
@@ -128,12 +153,15 @@ def find_header(path: Path, text: str, columns: Columns) -> tuple[str, int, list
     required = columns.required
     candidates = [
         (delimiter, line, columns.named(cells))
-        for delimiter in _DELIMITERS
-        for line, cells in islice(_records(path, text[:100_000], delimiter), _LINES_ABOVE_HEADER)
+        for delimiter in DELIMITERS
+        for line, cells in islice(records(path, text[:_HEAD], delimiter, False), LINES_ABOVE_HEADER)
     ]
     if not candidates:
         raise InputError(f"{path}: is empty. It needs the columns {', '.join(required)}.")
-    delimiter, line, names = max(candidates, key=lambda found: len({*required} & {*found[2]}))
+    known = {*required, *columns.optional}
+    delimiter, line, names = max(
+        candidates, key=lambda it: (len({*required} & {*it[2]}), len(known & {*it[2]}))
+    )
     if missing := [column for column in required if column not in names]:
         raise InputError(
             f"{path}, line {line}: the header lacks {examples(map(repr, missing))}. "
@@ -154,11 +182,22 @@ def _check_columns(place: str, names: list[str], columns: Columns, sources: Sour
             )
 
 
-def _decimal_mark(delimiter: str, records: list[Record]) -> str:
-    if delimiter == ",":
-        return "."
-    shown = {decimal_mark_shown(cell) for _, cells in records for cell in cells} - {""}
-    if len(shown) == 1:
-        return shown.pop()
+def _marks(delimiter: str, names: list[str], columns: Columns, body: list[Record]) -> set[str]:
+    """The columns that are read come first: another may hold a list such as 1,2."""
+
+    def shown_by(chosen: set[str]) -> set[str]:
+        places = [at for at, it in enumerate(names) if it in chosen and not _NAMES.fullmatch(it)]
+        return marks_shown(cells[at] for _, cells in body for at in places if at < len(cells))
+
+    read = {*columns.required, *columns.optional}
+    return shown_by(read) or shown_by({*names} - read) - {delimiter}
+
+
+def _decimal(path: Path, sources: Sources, delimiter: str, marks: set[str]) -> Decimal:
+    if len(marks) == 1:
+        return Decimal(marks.pop())
+    if sources.habits is not None and sources.habits.decimal:
+        return Decimal[sources.habits.decimal.upper()]
     # Semicolons are the habit of places that write 1.234 for a thousand and more.
-    return "" if shown or delimiter == ";" else "."
+    is_open = marks or delimiter == ";" or split_part(path)[0].suffix.lower() in WORKBOOKS
+    return Decimal.OPEN if is_open else Decimal.LIKELY_POINT

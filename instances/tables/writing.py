@@ -12,6 +12,7 @@ import tomli_w
 
 from ...models.files import refuse_to_replace, write_text
 from ..case_file import FORMAT
+from .ids import guarded
 
 # A header, then the rows.
 Table: TypeAlias = Sequence[Sequence[object]]
@@ -25,6 +26,8 @@ class NewCase:
     parameters: Mapping[str, Any]
     # Where the data came from and what was assumed, for the top of `case.toml`.
     notes: list[str] = field(default_factory=list)
+    # Faults of the data, which every result of the case repeats.
+    warnings: list[str] = field(default_factory=list)
 
     def write(self, folder: Path, force: bool = False) -> Path:
         """`case.toml` comes last, so a folder that has one is whole."""
@@ -33,7 +36,9 @@ class NewCase:
             refuse_to_replace(folder / name, force)
         for key, table in self.tables.items():
             text = io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows(table)
+            csv.writer(text, lineterminator="\n").writerows(
+                [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in table
+            )
             write_text(folder / names[key], text.getvalue())
         printable = (
             "".join(char if char.isprintable() else " " for char in note) for note in self.notes
@@ -46,6 +51,7 @@ class NewCase:
             "format": FORMAT,
             "problem": self.problem,
             "description": self.description,
+            **({"warnings": self.warnings} if self.warnings else {}),
             "data": names,
             "parameters": dict(self.parameters),
         }

@@ -82,8 +82,6 @@ def _from_file(path: Path, variables: DesignVariables) -> Floats:
     with reading() as sources:
         rows = parse_table(path, text, sources, _TABLE)
         for row in rows:
-            # Saved tables guard names that a spreadsheet would take for formulas.
-            row.cells["index"] = re.sub("^'(?=[=+@-])", "", row.cells["index"])
             row.cells["entry"] = f"{row.text('variable')}[{row.cells['index']}]"
         for row in by_id(rows, "entry").values():
             index = row.cells["index"] or None

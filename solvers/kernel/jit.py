@@ -15,13 +15,14 @@ class _FirstRunNote(event.Listener):  # type: ignore[misc]
     """Numba announces a compilation only when its cache has nothing."""
 
     is_given = False
+    later = "Later runs use the cache."
 
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if module.startswith(str(__package__)) and not self.is_given:
             self.is_given = True
             logging.getLogger("equilane").warning(
-                "Compiling kernels, which takes up to 20 s. Later runs use the cache."
+                "Compiling kernels, which takes up to 20 s. %s", self.later
             )
 
     def on_end(self, compilation: Any) -> None:
@@ -33,7 +34,12 @@ event.register("numba:compile", _FirstRunNote())
 
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk. Division by zero gives inf."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Numba found no folder that it may write to.
+        _FirstRunNote.later = "Set NUMBA_CACHE_DIR to a writable folder to do that only once."
+        return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -39,6 +39,7 @@ class Flows(NamedTuple):
 class Router:
     def __init__(self, network: Network, pairs: Sequence[Pair], threads: int = 1) -> None:
         self._threads = threads
+        network = network.routed
         nodes = network.nodes
         self._nodes = list(nodes)
         tail = np.array([nodes[link.tail] for link in network.links], np.uint32)

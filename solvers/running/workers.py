@@ -21,6 +21,7 @@ from typing import Any, Self, TypeVar
 from ...models.delay import BPR
 from ...models.errors import InputError, SolverError
 from . import interrupts
+from .cluster import Cluster
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -36,10 +37,8 @@ class Workers:
     def __init__(self, count: int = 1, scheduler: str | None = None) -> None:
         if count < 1:
             raise InputError(f"`workers` must be at least 1, not {count}.")
-        self._client = None if scheduler is None else _connect(scheduler)
-        self.count = (
-            count if self._client is None else max(2, sum(self._client.nthreads().values()))
-        )
+        self._cluster = None if scheduler is None else Cluster(scheduler)
+        self.count = count if self._cluster is None else max(2, self._cluster.threads())
         self._pool: Any = None
         self._shared: Any = None
         self._parcel: Any = None
@@ -47,7 +46,7 @@ class Workers:
         self._folder = ""
 
     def __enter__(self) -> Self:
-        if self._client is None and self.count > 1:
+        if self._cluster is None and self.count > 1:
             self._folder = tempfile.mkdtemp(prefix="equilane-")
             # Workers import their libraries while the caller builds its model.
             self._start_pool().submit(int)
@@ -57,8 +56,8 @@ class Workers:
         self._end_pool()
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
-        if self._client is not None:
-            self._client.close()
+        if self._cluster is not None:
+            self._cluster.close()
 
     @classmethod
     def of(
@@ -83,7 +82,7 @@ class Workers:
             if not running:
                 return
             try:
-                answer = _wait_for(running[0][1])
+                answer = self._wait_for(running[0][1])
             except BrokenExecutor as error:
                 if (losses := losses + 1) > _MOST_LOSSES:
                     raise SolverError("worker processes keep dying. Is memory short?") from error
@@ -93,6 +92,19 @@ class Workers:
                 running.popleft()
                 yield answer
 
+    def _wait_for(self, future: Any) -> Any:
+        while not interrupts.requested.is_set():
+            try:
+                return future.result(timeout=0.2)
+            except TimeoutError:
+                if self._cluster is not None:
+                    self._cluster.check()
+            except Exception as error:
+                if self._cluster is not None:
+                    self._cluster.explain(error)
+                raise
+        raise interrupts.Stopped
+
     def _share(self, shared: Any) -> None:
         import cloudpickle
 
@@ -100,17 +112,17 @@ class Workers:
             return
         self._shared, self._token = shared, uuid.uuid4().hex
         packed = cloudpickle.dumps(shared)
-        if self._client is None:
+        if self._cluster is None:
             self._parcel = Path(self._folder, self._token)
             self._parcel.write_bytes(packed)
         else:
             # As a task, unlike scattered data, the scheduler can restore it if a worker is lost.
-            self._parcel = self._client.submit(bytes, packed, key=f"case-{self._token}")
+            self._parcel = self._cluster.submit(bytes, packed, key=f"case-{self._token}")
 
     def _submit(self, function: Callable[..., Any], task: Any) -> Any:
         arguments = function, pickle.dumps(task), self._token, self._parcel
-        if self._client is not None:
-            return self._client.submit(_work, *arguments, pure=False)
+        if self._cluster is not None:
+            return self._cluster.submit(_work, *arguments, pure=False)
         try:
             return (self._pool or self._start_pool()).submit(_work, *arguments)
         except BrokenExecutor as error:
@@ -131,27 +143,6 @@ class Workers:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
             self._pool = None
-
-
-def _connect(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError('`scheduler` needs the extra `dask`: pip install ".[dask]"') from error
-    try:
-        return Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
-
-
-def _wait_for(future: Any) -> Any:
-    while True:
-        if interrupts.requested.is_set():
-            raise interrupts.Stopped
-        try:
-            return future.result(timeout=0.2)
-        except TimeoutError:
-            continue
 
 
 def _begin(parent: int, folder: str) -> None:

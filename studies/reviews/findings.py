@@ -50,6 +50,7 @@ class Findings:
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     segments: list[Segment] = field(default_factory=list)
     highlights: list[str] = field(default_factory=list)
+    time_is_cost: bool = False
 
     def draw(self, network: Network, kinds: Mapping[str, str], highlights: Sequence[str]) -> None:
         """Map the links whose ends have coordinates. Those not in `kinds` are plain roads."""
@@ -65,7 +66,7 @@ class Findings:
                 end=self.places[link.head],
             )
             for link in network.links
-            if link.tail in self.places and link.head in self.places
+            if {link.tail, link.head} <= self.places.keys() and link.name not in network.turns
         ]
 
 
@@ -83,6 +84,7 @@ def attach(result: Result, findings: Findings) -> None:
         places=dict(findings.places),
         segments=findings.segments,
         highlights=findings.highlights,
+        time_is_cost=findings.time_is_cost,
     )
     if (outcomes := findings.outcomes) is None:
         return

@@ -28,8 +28,10 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
     before, after = values(block.time_before.values()), values(block.time.values())
     table = pd.DataFrame(pairs, columns=["origin", "destination"])
     table = table.assign(trips=trips, time_before=before, time=after)
+    is_cost = bool(values(block.follower.surcharge(block, link) for link in block.links).any())
+    measure = "Travel cost per trip, with tolls and distance" if is_cost else "Travel time per trip"
     outcomes = Outcomes(
-        "Travel time per trip (the network's time unit)",
+        f"{measure} (the network's time unit)",
         higher_is_better=False,
         names=[" to ".join(pair) for pair in pairs],
         weights=trips,
@@ -37,7 +39,8 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
         after=after,
         groups={group: trips * share for group, share in shares.items()},
     )
-    return Findings(summary, outcomes, {"links": links, "trips": table})
+    tables = {"links": network.shown(links), "trips": table}
+    return Findings(summary, outcomes, tables, time_is_cost=is_cost)
 
 
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:

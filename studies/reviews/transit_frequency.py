@@ -34,7 +34,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     design = DesignVariables(model)
     known = dict(zip(map(id, design.variables), [it.value for it in design.variables], strict=True))
     then = Translator([], dict(zip(known, design.do_nothing.tolist(), strict=True)))
-    now, zones, serves = Translator([], known), model.zones, np.isfinite(data.bus_hours)
+    now, zones = Translator([], known), model.zones
     attraction = values(model.data.amenities[j] for j in data.destinations) ** pyo.value(
         model.data.alpha
     )
@@ -50,8 +50,8 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
         bus_access_before=before.ravel(),
         bus_access=after.ravel(),
         car_access=by_car.ravel(),
-        frequency_before=(serves @ today).ravel(),
-        frequency=(serves @ planned).ravel(),
+        frequency_before=data.departures(today).ravel(),
+        frequency=data.departures(planned).ravel(),
     )
     origins = pairs.filter(regex="origin|access").groupby("origin", sort=False).sum()
     origins = origins.assign(protected_persons=persons).reset_index()

@@ -7,8 +7,9 @@ import pytest
 
 import equilane as el
 from equilane.instances.case_file import BUNDLED
+from equilane.instances.tables.rows import Row
 from equilane.models import limits
-from support import TNTP, TRIPS
+from support import NETWORK, TNTP, TRIPS
 
 
 def damaged(content, chance):
@@ -80,3 +81,23 @@ def test_a_workbook_or_an_export_that_would_grow_too_large_is_refused(monkeypatc
         el.load("sioux-falls-ej", demand=tmp_path / "demand.xlsx")
     with pytest.raises(el.InputError, match="304 origin-link flow variables is past the limit"):
         el.export(el.build("sioux-falls-ej"), tmp_path / "plan.nl")
+
+
+@pytest.mark.parametrize(
+    ("network", "demand", "message"),
+    [
+        ("from,to,capacity,free_flow_time\n" + "a,b,1,1\n" * 99, "", "99 links"),
+        ("<END OF METADATA>\n" + "1 2 1 1 1 1 1;\n" * 99, "", "99 links"),
+        (None, "\n".join(",".join(map(str, range(40))) for _ in range(40)), "39 zones"),
+    ],
+    ids=["table", "tntp", "matrix"],
+)
+def test_a_limit_is_checked_before_any_row_is_parsed(monkeypatch, write, network, demand, message):
+    for limit in ("LINKS", "ZONES"):
+        monkeypatch.setattr(limits, limit, getattr(limits, limit)._replace(most=7))
+    files = write("n.csv", network or NETWORK), write("d.csv", demand)
+    parsed = []
+    monkeypatch.setattr(Row, "number", lambda row, *_, **__: parsed.append(row.path) or 1.0)
+    with pytest.raises(el.InputError, match=f"{message} is past the limit"):
+        el.assign(*files)
+    assert files[network is None] not in parsed

@@ -12,7 +12,7 @@ from synthetic_feed import FEED, ZONES
 @pytest.fixture
 def imported(cli, tmp_path):
     def run(*options, zipped=False, **changes):
-        files = {name: changes.get(name.removesuffix(".txt"), text) for name, text in FEED.items()}
+        files = FEED | {f"{name}.txt": text for name, text in changes.items()}
         (tmp_path / "feed").mkdir(exist_ok=True)
         with zipfile.ZipFile(tmp_path / "feed.zip", "w") as archive:
             for name, text in files.items():
@@ -126,6 +126,72 @@ def test_bad_feeds_and_empty_windows_get_a_message(imported, tmp_path, options, 
     assert ran.code == 2
     assert message in ran.err
     assert not (tmp_path / "case").exists()
+
+
+def one_trip(columns, *cells):
+    """Trip `out` alone: from stop 01 by stop 1, with a blank time, to stop 002 in 20 minutes."""
+    calls = ["0:00:00,0:00:00,01,1", ",,1,2", "0:20:00,0:20:00,002,3"]
+    rows = "".join(f"out,{call},{cell}\n" for call, cell in zip(calls, cells, strict=True))
+    return f"trip_id,arrival_time,departure_time,stop_id,stop_sequence,{columns}\n{rows}"
+
+
+def minutes():
+    return rows("service", "origin", "destination")["minutes"].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("travelled", "ride"),
+    [
+        ((0, 3, 4), 5),
+        ((0, 9843, 13124), 5),
+        ((100, 103, 104), 5),
+        ((0, "", 4), 15),
+        ((0, 1, ""), 15),
+    ],
+)
+def test_stated_distances_place_a_blank_time_in_any_unit(imported, travelled, ride):
+    imported(stop_times=one_trip("shape_dist_traveled", *travelled))
+    assert minutes() == {("010", "east"): 20, ("10", "east"): ride}
+
+
+def test_riders_board_and_alight_only_where_they_may(imported):
+    imported(stop_times=one_trip("pickup_type,drop_off_type", "0,1", "1.0,0", "1,0"))
+    assert minutes() == {("010", "east"): 20}
+    empty = "".join(
+        f"back,0:{n}0:00,0:{n}0:00,{it},{n},1,1\n" for n, it in enumerate(["002", "01"])
+    )
+    ran = imported(
+        "--force", stop_times=one_trip("pickup_type,drop_off_type", ",", ",", ",") + empty
+    )
+    assert "nobody may board and then alight: back" in ran.err
+    assert rows("routes", "route").loc["007", "existing_frequency"] == 4
+
+
+@pytest.mark.parametrize(("code", "ride"), [("0", 15), ("1", None)])
+def test_a_bus_that_may_be_hailed_serves_zones_between_its_stops(imported, code, ride):
+    calls = one_trip("timepoint", 1, 0, 1).replace("out,,,1,2,0\n", "")
+    imported(
+        stop_times=calls,
+        routes=FEED["routes.txt"].replace("type\n007,3", f"type,continuous_pickup\n007,3,{code}"),
+    )
+    assert minutes().get(("10", "east")) == (ride and pytest.approx(ride, abs=0.4))
+
+
+def test_a_short_turn_drives_only_its_part_of_a_shared_shape(imported):
+    shapes = (
+        "shape_id,shape_pt_lon,shape_pt_lat,shape_pt_sequence\ns,0,0,1\ns,0.04,0,2\ns,0.1,0,3\n"
+    )
+    trips = "route_id,service_id,trip_id,shape_id\n007,wk,out,s\n"
+    imported(stop_times=one_trip("timepoint", 1, 0, 1), shapes=shapes, trips=trips)
+    assert rows("routes", "route").loc["007", "length"] == pytest.approx(
+        4447.8 / 1609.344, abs=1e-3
+    )
+
+
+def test_an_imported_id_like_a_formula_stays_text(imported, tmp_path):
+    imported(**{it: FEED[f"{it}.txt"].replace("007", "=2") for it in ("routes", "trips")})
+    assert "\n'=2," in (tmp_path / "case" / "routes.csv").read_text()
+    assert "=2" in el.load("case").data.routes
 
 
 def assert_solves_within_budget():

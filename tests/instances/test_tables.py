@@ -107,13 +107,22 @@ def test_omx_goes_by_its_lookup(write, tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    [NETWORK.replace("800", '"1,234"'), "from;to;capacity;free_flow_time\na;b;1;1\nb;c;1.234;1\n"],
+    [
+        'from,to,capacity,free_flow_time\na,b,1,1\nb,c,"1,234",1\n',
+        "from;to;capacity;free_flow_time\na;b;1;1\nb;c;1.234;1\n",
+    ],
 )
 def test_an_ambiguous_number_is_named(write, text):
     with pytest.raises(
         el.InputError, match=r"line 3, column 'capacity': '1.234' could mean 1234 or"
     ):
         el.read_traffic(write("network.csv", text), write("demand.csv", DEMAND))
+    trips = table("origin destination trips", ("a", "c", 1))
+    capacities = {
+        el.read_traffic(write("network.csv", text), trips, decimal=mark)[0].links[1].capacity
+        for mark in ("point", "comma")
+    }
+    assert capacities == {1234, 1.234}
 
 
 def test_a_published_networks_oddities(write):

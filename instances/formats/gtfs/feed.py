@@ -39,9 +39,11 @@ class Feed:
         """Repeated rows count once. An absent optional column is blank."""
         if name not in self._members:
             raise InputError(f"{self.path}: has no {name}.")
+        text = self._text(name)
         try:
             table = pd.read_csv(
-                io.StringIO(self._text(name)),
+                io.StringIO(text),
+                sep=max(",;\t", key=text.partition("\n")[0].count),
                 dtype=object,
                 na_filter=False,
                 skip_blank_lines=False,
@@ -77,15 +79,31 @@ class Feed:
             place = f"{self.path / table.attrs['name']}, line {bad.index[0]}, column '{column}'"
             raise InputError(f"{place}: holds '{bad[column].iloc[0]}', which {cause}.{more}")
 
+    def warn(self, name: str, lines: Sequence[int], cause: str) -> None:
+        more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
+        self.sources.warnings.append(f"{self.path.name}/{name}, line {min(lines)}{more}: {cause}")
+
     def numbers(
-        self, table: pd.DataFrame, column: str, least: float = 0, most: float = 1e15
+        self,
+        table: pd.DataFrame,
+        column: str,
+        least: float = 0,
+        most: float = 1e15,
+        blank: float | None = None,
     ) -> Floats:
-        numbers = pd.to_numeric(table[column], errors="coerce").to_numpy(dtype=float)
+        """`blank` stands for an empty cell, where one is allowed."""
+        codes, distinct = pd.factorize(table[column])
+        written = pd.Series([cell.replace(",", ".") for cell in distinct], dtype=object)
+        numbers = pd.to_numeric(written, errors="coerce").to_numpy(dtype=float)[codes]
+        is_left_out = (table[column] == "").to_numpy() & (blank is not None)
         span = f"from {least:g} to {most:g}" if most < 1e15 else f"of {least:g} or more"
-        self.refuse_any(
-            table, ~((numbers >= least) & (numbers <= most)), column, f"is not a number {span}"
-        )
-        return numbers
+        is_good = is_left_out | ((numbers >= least) & (numbers <= most))
+        self.refuse_any(table, ~is_good, column, f"is not a number {span}")
+        return numbers if blank is None else np.where(is_left_out, blank, numbers)
+
+    def places(self, table: pd.DataFrame, prefix: str) -> Floats:
+        longitudes = self.numbers(table, f"{prefix}_lon", -180, 180)
+        return np.column_stack([longitudes, self.numbers(table, f"{prefix}_lat", -90, 90)])
 
     def seconds(self, table: pd.DataFrame, column: str) -> Floats:
         """Times of day, which may pass 24:00. A blank one is NaN."""

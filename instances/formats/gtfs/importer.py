@@ -1,22 +1,27 @@
 """Put a feed and a zone table together as a `transit-frequency` case."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ....models.arrays import Floats
+from ....models.case import NetworkParameters
 from ....models.errors import InputError, examples
+from ....models.globe import metres_between
 from ....models.transit import Route, TransitParameters, todays_budgets
+from ...case_file import CaseFile
 from ...tables.sources import Sources, reading
 from ...tables.writing import NewCase
 from ...transit_frequency import transit_tables
+from . import routes as routing
 from . import service
 from . import zones as zoning
 from .calendar import Calendar
 from .feed import Feed
-from .timetable import Trip, metres_between, read_trips
+from .timetable import Trip, read_trips
 from .zones import Zone, places_of
 
 # A feed says nothing of these, so the case states the paper's values for the user to change.
@@ -39,13 +44,18 @@ def import_gtfs(
     destinations: int = 10,
     car_times: Path | None = None,
     car_network: Path | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> NewCase:
+    """`settings` say how to read the files, as a case's network parameters do."""
     if min(origins, destinations) < 1 or not 0 < walk_radius < math.inf:
         raise InputError("--origins, --destinations and --walk-radius must be above 0.")
     if car_times and car_network:
         raise InputError("give --car-times or --car-network, not both.")
     notes: list[str] = []
     with reading() as sources:
+        arguments = CaseFile(Path("the arguments"), sources)
+        arguments.override(settings or {}, (), ())
+        options = arguments.parameters(NetworkParameters)
         all_zones = zoning.read_zones(zones, sources, protected, amenities, notes)
         files = Feed(feed, sources)
         calendar, trips = Calendar(files), read_trips(files, notes)
@@ -58,22 +68,29 @@ def import_gtfs(
         near = _near_stops(all_zones, running, walk_radius)
         homes = _largest(near, lambda zone: zone.protected, origins, "origins", notes)
         jobs = _largest(near, lambda zone: zone.amenities, destinations, "destinations", notes)
-        car = _car_minutes(homes, jobs, car_times, car_network, sources, notes)
-    joined = [
-        (route, homes[i].name, jobs[j].name, round(float(minutes), 2))
-        for route, own in running.items()
-        for (i, j), minutes in np.ndenumerate(
-            service.direct_minutes(own, places_of(homes), places_of(jobs), walk_radius)
-        )
-        if minutes < math.inf and homes[i] is not jobs[j]
-    ]
+        car = _car_minutes(homes, jobs, car_times, car_network, sources, options, notes)
+    sides = {name: routing.directions(own) for name, own in running.items()}
+    joined = []
+    for route, own in sides.items():
+        minutes, shares = routing.rides(own, places_of(homes), places_of(jobs), walk_radius)
+        joined += [
+            (
+                route,
+                homes[i].name,
+                jobs[j].name,
+                round(minutes.item(i, j), 2),
+                round(shares.item(i, j), 6),
+            )
+            for i, j in np.argwhere(minutes < math.inf)
+            if homes[i] is not jobs[j]
+        ]
     if not joined:
         raise InputError(
             f"{feed}: no route joins an origin to a destination on {when}. Raise --walk-radius, "
             "--origins or --destinations."
         )
 
-    routes = {name: service.summarize(own, when) for name, own in running.items()}
+    routes = {name: routing.summarize(own, when.hours) for name, own in sides.items()}
     useful = {name: routes[name] for name in dict.fromkeys(row[0] for row in joined)}
     if len(useful) < len(routes):
         idle = [name for name in routes if name not in useful]
@@ -81,6 +98,8 @@ def import_gtfs(
             f"{len(idle)} route(s) join none of these pairs. They are left out, with their cost: "
             f"{examples(idle, 200)}."
         )
+    _remark_on_routes(feed, {name: sides[name] for name in useful}, joined, notes, sources)
+    is_even = all(share == 1 for *_, share in joined)
     return NewCase(
         "transit-frequency",
         f"Bus frequencies on {len(useful)} routes of {feed.name}",
@@ -92,11 +111,33 @@ def import_gtfs(
                 for (i, j), minutes in np.ndenumerate(car)
             ],
             routes=useful,
-            service=joined,
+            service=[row[:-1] for row in joined] if is_even else joined,
         ),
         _parameters(list(useful.values())),
         [*notes, *_conventions(walk_radius), *sources.warnings],
+        sources.warnings,
     )
+
+
+def _remark_on_routes(
+    feed: Path,
+    sides: dict[str, list[list[Trip]]],
+    joined: list[tuple[str, str, str, float, float]],
+    notes: list[str],
+    sources: Sources,
+) -> None:
+    if uneven := dict.fromkeys(route for route, *_, share in joined if share != 1):
+        notes.append(
+            f"{len(uneven)} route(s) have short turns, branches or uneven directions "
+            f"({examples(uneven)}). `share` in service.csv gives each pair its own frequency, as a "
+            "share of the route's."
+        )
+    stated = {name: {it.direction for side in own for it in side} for name, own in sides.items()}
+    if odd := [it for it, ids in stated.items() if "" not in ids and len(ids) != len(sides[it])]:
+        sources.warnings.append(
+            f"{feed.name}/trips.txt: `direction_id` does not match the way that the trips of "
+            f"{examples(odd)} run. Their directions were told from their stops."
+        )
 
 
 def _parameters(routes: list[Route]) -> dict[str, object]:
@@ -113,12 +154,13 @@ def _conventions(walk_radius: float) -> list[str]:
     return [
         f"A route joins a pair if one trip calls within {walk_radius:g} m of the origin and later "
         "of the destination. Its minutes are the median ride plus both walks, at "
-        f"{service.WALK_METRES_PER_MINUTE:g} m a minute in a straight line, with no wait and no "
+        f"{routing.WALK_METRES_PER_MINUTE:g} m a minute in a straight line, with no wait and no "
         "transfer.",
         "A frequency is the trips that set out in the window, per hour and direction. A route's "
         "minutes and miles are the means of those trips, by its shape or else from stop to stop.",
         "Every bus is costed as running out and back. A trip that ends within "
-        f"{service.LOOP_METRES:g} m of its start is a loop, and half of it counts as one way.",
+        f"{routing.LOOP_METRES:g} m of its start is a loop. If the loop is run only one way "
+        "round, half of it counts as one way.",
         "Every pair has one car route. The costs and the other parameters are those of Ferguson "
         "et al. (2012), in US dollars and miles. The budgets are the cost of today's service at "
         "those rates: change them if you change the rates.",
@@ -157,6 +199,7 @@ def _car_minutes(
     table: Path | None,
     network: Path | None,
     sources: Sources,
+    options: NetworkParameters,
     notes: list[str],
 ) -> Floats:
     source = table or network
@@ -166,9 +209,10 @@ def _car_minutes(
             f"{zoning.CAR_KMH:g} km/h."
         )
         return zoning.estimated_minutes(homes, jobs)
-    minutes = (zoning.tabled_minutes if table else zoning.driven_minutes)(
-        source, sources, homes, jobs
-    )
+    if table:
+        minutes = zoning.tabled_minutes(source, sources, homes, jobs)
+    else:
+        minutes = zoning.driven_minutes(source, sources, options, homes, jobs)
     if missing := [f"{homes[i].name} to {jobs[j].name}" for i, j in np.argwhere(np.isnan(minutes))]:
         raise InputError(
             f"{source}: gives no car time for {len(missing):,} pair(s): {examples(missing)}."

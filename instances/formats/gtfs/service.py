@@ -1,4 +1,4 @@
-"""The service in one window of one day: each route's frequency, and the pairs that it joins."""
+"""A window of one day, and the trips that set out in it."""
 
 import re
 from collections import Counter, defaultdict
@@ -10,13 +10,10 @@ import numpy as np
 
 from ....models.arrays import Floats
 from ....models.errors import InputError
-from ....models.transit import Route
 from .calendar import Calendar, parse_date
-from .timetable import DAY, Trip, metres_between
+from .mending import DAY
+from .timetable import Trip
 
-WALK_METRES_PER_MINUTE = 80.0
-LOOP_METRES = 300.0
-_METRES_PER_MILE = 1609.344
 _USUAL_WINDOW, _WINDOW_STEP = 7200, 1800
 
 
@@ -24,6 +21,10 @@ class Window(NamedTuple):
     day: date
     start: int
     end: int
+
+    @property
+    def hours(self) -> float:
+        return (self.end - self.start) / 3600
 
     def __str__(self) -> str:
         return f"{self.day:%A} {self.day}, {_clock(self.start)} to {_clock(self.end)}"
@@ -94,58 +95,3 @@ def departures(trips: Sequence[Trip], calendar: Calendar, window: Window) -> dic
             if count := int(((starts >= window.start) & (starts < window.end)).sum()):
                 by_route[trip.route] += [trip] * count
     return dict(by_route)
-
-
-def is_loop(trip: Trip) -> bool:
-    return bool(
-        metres_between(trip.places[0], trip.places[-1]) <= min(LOOP_METRES, trip.metres / 4)
-    )
-
-
-def summarize(trips: Sequence[Trip], window: Window) -> Route:
-    """A bus is taken to run out and back, so half of a loop counts as one way."""
-    share = np.array([0.5 if is_loop(trip) else 1.0 for trip in trips])
-    miles = np.mean(share * [trip.metres for trip in trips]) / _METRES_PER_MILE
-    minutes = np.mean(share * [trip.arrivals[-1] for trip in trips]) / 60
-    frequency = len(trips) / _directions(trips) / ((window.end - window.start) / 3600)
-    return Route(
-        round(float(miles), 3), max(round(float(minutes), 2), 0.01) / 60, round(frequency, 4), 0, 0
-    )
-
-
-def _directions(trips: Sequence[Trip]) -> int:
-    """By `direction_id`, or else by whether some trip starts nearer to where another ends."""
-    if all(trip.direction for trip in trips):
-        return len({trip.direction for trip in trips})
-    lines = [trip.places[[0, -1]] for trip in trips if not is_loop(trip)]
-    return 1 + any(
-        metres_between(it, lines[0][::-1]).sum() < metres_between(it, lines[0]).sum()
-        for it in lines
-    )
-
-
-def direct_minutes(
-    trips: Sequence[Trip], origins: Floats, destinations: Floats, radius: float
-) -> Floats:
-    """The least time to walk to the route, ride it and walk on. Infinite if it does not serve."""
-    patterns = defaultdict(list)
-    for trip in trips:
-        patterns[trip.stops, trip.can_board.tobytes(), trip.can_alight.tobytes()].append(trip)
-    least = np.full((len(origins), len(destinations)), np.inf)
-    for alike in patterns.values():
-        first = alike[0]
-        leave = np.median([trip.departures for trip in alike], axis=0) / 60
-        arrive = np.median([trip.arrivals for trip in alike], axis=0) / 60
-        board = np.where(first.can_board, _walk(origins, first.places, radius) - leave, np.inf)
-        alight = np.where(
-            first.can_alight, _walk(destinations, first.places, radius) + arrive, np.inf
-        )
-        earlier = np.minimum.accumulate(board, axis=1)
-        for stop in np.flatnonzero(np.isfinite(alight[:, 1:]).any(axis=0)):
-            least = np.minimum(least, earlier[:, [stop]] + alight[:, stop + 1])
-    return least
-
-
-def _walk(zones: Floats, stops: Floats, radius: float) -> Floats:
-    metres = metres_between(zones[:, None], stops[None])
-    return np.where(metres <= radius, metres / WALK_METRES_PER_MINUTE, np.inf)

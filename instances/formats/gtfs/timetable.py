@@ -1,25 +1,30 @@
 """A feed's bus trips, each with a time at every stop."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ....models.arrays import Flags, Floats
 from ....models.errors import InputError, examples
+from .calls import NEVER, Calls, read_calls
 from .feed import Feed
+from .mending import DAY, Remarks, filled, is_possible, mended
+from .shapes import Course, Shapes, along
 
-DAY = 86_400
-_EARTH_RADIUS = 6_371_000.0
+_CONTINUOUS = ("continuous_drop_off", "continuous_pickup")
+_ON_DEMAND_BUS = 715
 
 
 @dataclass(frozen=True, eq=False)
 class Trip:
+    name: str
     route: str
     service: str
     direction: str
     stops: tuple[str, ...]
-    # Longitude and latitude.
+    # Longitude and latitude: of the stops, and of the points between where riders may hail it.
     places: Floats
     # Seconds after the first departure.
     arrivals: Floats
@@ -30,28 +35,27 @@ class Trip:
     # The times of day at which it sets out: several, if it is in frequencies.txt.
     starts: Floats
 
+    @property
+    def pattern(self) -> tuple[object, ...]:
+        return self.route, self.stops, self.can_board.tobytes(), self.can_alight.tobytes()
 
-def metres_between(one: Floats, other: Floats) -> Floats:
-    """Great-circle distances between arrays of (longitude, latitude)."""
-    one, other = np.radians(one), np.radians(other)
-    half = np.sin((other - one) / 2) ** 2
-    chord = half[..., 1] + np.cos(one[..., 1]) * np.cos(other[..., 1]) * half[..., 0]
-    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(chord)))
-
-
-def _is_bus(kind: Floats) -> Flags:
-    """Buses and trolleybuses, and coaches too in the extended route types."""
-    return np.isin(kind, (3, 11)) | np.isin(kind // 100, (2, 7, 8))
+    @property
+    def carries_riders(self) -> bool:
+        return bool((np.maximum.accumulate(self.can_board[:-1]) & self.can_alight[1:]).any())
 
 
 def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
-    routes = feed.table("routes.txt", ("route_id", "route_type"))
-    is_bus = _is_bus(feed.numbers(routes, "route_type"))
+    routes = feed.table("routes.txt", ("route_id", "route_type"), _CONTINUOUS)
+    kind = feed.numbers(routes, "route_type")
+    # Buses and trolleybuses, and coaches too in the extended route types.
+    is_bus = np.isin(kind, (3, 11)) | (np.isin(kind // 100, (2, 7, 8)) & (kind != _ON_DEMAND_BUS))
     if not is_bus.all():
         notes.append(
             f"Left out {(~is_bus).sum()} route(s) that are not buses: "
             f"{examples(routes['route_id'][~is_bus])}."
         )
+    codes = np.column_stack([feed.numbers(routes, it, 0, 3, NEVER) for it in _CONTINUOUS])
+    continuous = dict(zip(routes["route_id"], codes, strict=True))
     trips = feed.table(
         "trips.txt", ("trip_id", "route_id", "service_id"), ("direction_id", "shape_id")
     )
@@ -59,112 +63,135 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
         trips, ~trips["route_id"].isin(routes["route_id"]), "route_id", "is not in routes.txt"
     )
     feed.refuse_any(trips, trips["trip_id"].duplicated(), "trip_id", "already names another trip")
-    columns = ("arrival_time", "departure_time", "pickup_type", "drop_off_type")
-    calls = feed.table("stop_times.txt", ("trip_id", "stop_id", "stop_sequence"), columns)
-    if len(strays := calls["trip_id"][~calls["trip_id"].isin(trips["trip_id"])].unique()):
-        notes.append(f"Left out the stop times of trips not in trips.txt: {examples(strays)}.")
-    trips = trips[trips["route_id"].isin(routes["route_id"][is_bus])]
+    buses = trips[trips["route_id"].isin(routes["route_id"][is_bus])]
+    calls_of = dict(read_calls(feed, trips["trip_id"], buses["trip_id"]))
+    _note_gaps(buses, calls_of, notes)
 
-    calls, places, times = _ordered(feed, calls[calls["trip_id"].isin(trips["trip_id"])])
-    shapes, repeats = _shape_lengths(feed), _repeats(feed)
-    if blank := int(np.isnan(times[:, 0]).sum()):
-        notes.append(
-            f"{blank:,} of {len(times):,} stop times are blank, and were filled in by distance."
-        )
-    rows_of = calls.reset_index(drop=True).groupby("trip_id", sort=False).indices
-    stops = calls["stop_id"].to_numpy()
-    boards, alights = (
-        (calls[column] != "1").to_numpy() for column in ("pickup_type", "drop_off_type")
-    )
-    read, untimed = [], []
-    for name, route, service, direction, shape in trips.itertuples(index=False):
-        rows = np.asarray(rows_of.get(name, []), dtype=int)
-        if len(rows) < 2 or np.isnan(times[rows[[0, -1]]]).any():
-            untimed.append(name)
+    shapes, repeats, remarks = Shapes(feed), _repeats(feed), Remarks()
+    ends_of, read = defaultdict(set), []
+    for name, shape in zip(buses["trip_id"], buses["shape_id"], strict=True):
+        if name in calls_of:
+            ends_of[shape].add(tuple(calls_of[name].stops[[0, -1]]))
+    for name, route, service, direction, shape in buses.itertuples(index=False):
+        if name not in calls_of or (calls := mended(name, calls_of[name], remarks)) is None:
             continue
-        along = np.append(0, np.cumsum(metres_between(places[rows[:-1]], places[rows[1:]])))
-        arrivals, departures = _filled(times[rows], along)
-        start = departures[0]
-        read.append(
-            Trip(
-                route, service, direction, tuple(stops[rows]), places[rows],
-                arrivals - start, departures - start, boards[rows], alights[rows],
-                shapes.get(shape, float(along[-1])), repeats.get(name, np.array([start])),
-            )
+        arrivals, departures = filled(calls)
+        start, straight = departures[0], float(along(calls.places)[-1])
+        metres = shapes.metres(shape, calls.places, len(ends_of[shape]) > 1) or straight
+        if is_possible(straight, arrivals[-1] - start) and not is_possible(
+            metres, arrivals[-1] - start
+        ):
+            remarks.add("shape", name, calls.lines[0])
+            metres, shape = straight, ""
+        trip = Trip(
+            name, route, service, direction, tuple(calls.stops), calls.places, arrivals - start,
+            departures - start, calls.is_open[:, 1], calls.is_open[:, 0], metres,
+            repeats.get(name, np.array([start])),
         )  # fmt: skip
-    if untimed:
-        notes.append(
-            f"Left out {len(untimed):,} trip(s) with no time at the first or last stop: "
-            f"{examples(untimed)}."
+        is_hailed = (
+            np.where(np.isnan(calls.continuous), continuous[route], calls.continuous) != NEVER
         )
+        if is_hailed[:-1].any():
+            trip = _with_hailing(trip, shapes.course(shape, calls.places), is_hailed)
+        if trip.carries_riders:
+            read.append(trip)
+        else:
+            remarks.add("closed", name, calls.lines[0])
+    if hailed := dict.fromkeys(it.route for it in read if len(it.places) > len(it.stops)):
+        notes.append(f"Riders may board or alight between the stops of {examples(hailed)}.")
+    read = _with_run_times(read, calls_of, remarks)
+    remarks.tell(feed)
     if not read:
-        raise InputError(f"{feed.path}: has no bus trips with times.")
+        raise InputError(
+            " ".join([f"{feed.path}: has no bus trips with times.", *feed.sources.warnings])
+        )
     return read
 
 
-def _ordered(feed: Feed, calls: pd.DataFrame) -> tuple[pd.DataFrame, Floats, Floats]:
-    """The stop times in order, with each one's place, and its arrival and departure."""
-    calls = calls.assign(order=feed.numbers(calls, "stop_sequence"))
-    calls = calls.sort_values(["trip_id", "order"], kind="stable")
-    feed.refuse_any(
-        calls, calls.duplicated(["trip_id", "order"]), "stop_sequence", "stands twice in its trip"
+def _note_gaps(trips: pd.DataFrame, calls_of: dict[str, Calls], notes: list[str]) -> None:
+    if bare := [name for name in trips["trip_id"] if name not in calls_of]:
+        idle = set(trips["route_id"]) - set(trips["route_id"][~trips["trip_id"].isin(bare)])
+        routes = f" That leaves out the route(s) {examples(sorted(idle))}." if idle else ""
+        notes.append(
+            f"Left out {len(bare):,} trip(s) with no fixed stops: {examples(bare)}.{routes}"
+        )
+    if blank := sum(int(np.isnan(it.times[:, 0]).sum()) for it in calls_of.values()):
+        total = sum(len(it.lines) for it in calls_of.values())
+        notes.append(
+            f"{blank:,} of {total:,} stop times are blank, and were filled in by distance."
+        )
+
+
+def _with_hailing(trip: Trip, course: Course, is_hailed: Flags) -> Trip:
+    """Add the points of the road after each stop at which `continuous_*` lets riders on or off."""
+    steps = np.arange(course.stops[0] + 1, course.stops[-1])
+    after = np.searchsorted(course.stops, steps) - 1
+    is_added = is_hailed[after].any(axis=1) & ~np.isin(steps, course.stops)
+    steps, after = steps[is_added], after[is_added]
+    left, reached = course.metres[course.stops[after]], course.metres[course.stops[after + 1]]
+    part = (course.metres[steps] - left) / (reached - left)
+    times = trip.departures[after] + part * (trip.arrivals[after + 1] - trip.departures[after])
+    return replace(
+        trip,
+        places=np.insert(trip.places, after + 1, course.points[steps], axis=0),
+        arrivals=np.insert(trip.arrivals, after + 1, times),
+        departures=np.insert(trip.departures, after + 1, times),
+        can_alight=np.insert(trip.can_alight, after + 1, is_hailed[after, 0]),
+        can_board=np.insert(trip.can_board, after + 1, is_hailed[after, 1]),
     )
-    stops = feed.table("stops.txt", ("stop_id", "stop_lon", "stop_lat"))
-    stops = stops[stops["stop_id"].isin(calls["stop_id"])].drop_duplicates("stop_id")
-    feed.refuse_any(
-        calls, ~calls["stop_id"].isin(stops["stop_id"]), "stop_id", "is not in stops.txt"
-    )
-    stop_of_call = pd.Index(stops["stop_id"]).get_indexer(pd.Index(calls["stop_id"]))
-    places = _places(feed, stops, "stop")[stop_of_call]
-    times = np.column_stack([feed.seconds(calls, f"{it}_time") for it in ("arrival", "departure")])
-    return calls, places, np.where(np.isnan(times), times[:, ::-1], times)
 
 
-def _places(feed: Feed, table: pd.DataFrame, prefix: str) -> Floats:
-    longitudes = feed.numbers(table, f"{prefix}_lon", -180, 180)
-    return np.column_stack([longitudes, feed.numbers(table, f"{prefix}_lat", -90, 90)])
-
-
-def _filled(times: Floats, along: Floats) -> tuple[Floats, Floats]:
-    """Undo any wrap at midnight, and place blank times between their neighbours by distance."""
-    known = np.flatnonzero(~np.isnan(times[:, 0]))
-    given = np.maximum.accumulate(np.unwrap(times[known].ravel(), period=DAY))
-    # The tiny steps order stops that stand at one place, and each stop's arrival and departure.
-    position = along + 1e-3 * np.arange(len(along))
-    marks = (position[known, None] + [0, 1e-4]).ravel()
-    arrivals, departures = np.interp([position, position + 1e-4], marks, given).round(3)
-    return arrivals, departures
-
-
-def _shape_lengths(feed: Feed) -> dict[str, float]:
-    if not feed.has("shapes.txt"):
-        return {}
-    table = feed.table(
-        "shapes.txt", ("shape_id", "shape_pt_lon", "shape_pt_lat", "shape_pt_sequence")
-    )
-    table = table.assign(order=feed.numbers(table, "shape_pt_sequence"))
-    table = table.sort_values(["shape_id", "order"])
-    places, names = _places(feed, table, "shape_pt"), table["shape_id"].to_numpy()
-    steps = pd.Series(metres_between(places[:-1], places[1:]) * (names[:-1] == names[1:]))
-    return {
-        str(name): float(length)
-        for name, length in steps.groupby(names[1:]).sum().items()
-        if length
-    }
+def _with_run_times(trips: list[Trip], calls_of: dict[str, Calls], remarks: Remarks) -> list[Trip]:
+    """A trip with no run time still sets out, so it counts if others show how long it takes."""
+    sound = defaultdict(list)
+    for trip in trips:
+        if is_possible(trip.metres, trip.arrivals[-1]):
+            sound[trip.pattern].append(trip)
+    kept = []
+    for trip in trips:
+        if not is_possible(trip.metres, trip.arrivals[-1]):
+            others = sound.get(trip.pattern)
+            remarks.add(
+                "borrowed" if others else "instant", trip.name, calls_of[trip.name].lines[0]
+            )
+            if not others:
+                continue
+            arrivals, departures = np.median(
+                [(it.arrivals, it.departures) for it in others], axis=0
+            )
+            trip = replace(trip, arrivals=arrivals, departures=departures)
+        kept.append(trip)
+    return kept
 
 
 def _repeats(feed: Feed) -> dict[str, Floats]:
+    """A trip's periods must not overlap. Where they do, the earlier one holds."""
     if not feed.has("frequencies.txt"):
         return {}
     table = feed.table("frequencies.txt", ("trip_id", "start_time", "end_time", "headway_secs"))
     first, last = feed.seconds(table, "start_time"), feed.seconds(table, "end_time")
     for column, seconds in (("start_time", first), ("end_time", last)):
         feed.refuse_any(table, np.isnan(seconds), column, "is blank")
+    if (last < first).any():
+        cause = "`end_time` is before `start_time`, and was read as the next day."
+        feed.warn("frequencies.txt", table.index[last < first].tolist(), cause)
+    headways = feed.numbers(table, "headway_secs", 1)
+    periods = zip(
+        first, last + DAY * (last < first), headways, table["trip_id"], table.index, strict=True
+    )
     starts: dict[str, Floats] = {}
-    for name, start, end, headway in zip(
-        table["trip_id"], first, last, feed.numbers(table, "headway_secs", 1), strict=True
-    ):
-        starts[name] = np.append(
-            starts.get(name, []), np.arange(start, end + DAY * (end < start), headway)
+    covered: dict[str, float] = {}
+    overlapping = {}
+    for start, end, headway, name, line in sorted(periods):
+        own, until = np.arange(start, end, headway), covered.get(name, start)
+        if start < until:
+            overlapping[name] = line
+        starts[name] = np.append(starts.get(name, []), own[own >= until])
+        covered[name] = max(end, until)
+    if overlapping:
+        cause = (
+            f"the periods of trips {examples(overlapping)} overlap. Where they do, only the "
+            "earlier one was counted."
         )
+        feed.warn("frequencies.txt", list(overlapping.values()), cause)
     return starts

@@ -8,11 +8,11 @@ import numpy as np
 from ....models.arrays import Floats
 from ....models.case import NetworkParameters
 from ....models.errors import InputError, examples, unknown
+from ....models.globe import metres_between
 from ...network import read_network
 from ...tables.rows import Row, by_id
 from ...tables.sources import Sources
-from ...tables.table import Columns, column_name, parse_list_or_matrix, read_table
-from .timetable import metres_between
+from ...tables.table import Columns, column_name, parse_list_or_matrix, read_table, table_text
 
 DETOUR, CAR_KMH = 1.3, 30.0
 _ZONES = Columns(
@@ -22,6 +22,15 @@ _ZONES = Columns(
         **dict.fromkeys(("zone_id", "id", "taz", "geoid"), "zone"),
         **dict.fromkeys(("longitude", "lng", "long", "x", "x_coord"), "lon"),
         **dict.fromkeys(("latitude", "y", "y_coord"), "lat"),
+    },
+)
+# These take in the names that r5py and r5r write.
+_CAR_TIMES = Columns(
+    ("origin", "destination", "minutes"),
+    aliases={
+        **dict.fromkeys(("from", "from_id", "o_zone_id"), "origin"),
+        **dict.fromkeys(("to", "to_id", "d_zone_id"), "destination"),
+        **dict.fromkeys(("time", "travel_time", "travel_time_p50"), "minutes"),
     },
 )
 _USUAL = {
@@ -111,32 +120,49 @@ def tabled_minutes(
     path: Path, sources: Sources, origins: list[Zone], destinations: list[Zone]
 ) -> Floats:
     """From a list or a square matrix. A pair that it lacks is NaN."""
-    columns = Columns(("origin", "destination", "minutes"), aliases={"time": "minutes"})
-    rows = by_id(
-        parse_list_or_matrix(path, sources.text(path), sources, columns), "origin", "destination"
-    )
+    text = table_text(path, sources, _CAR_TIMES, or_matrix=True)
+    listed = parse_list_or_matrix(path, text, sources, _CAR_TIMES)
+    names = {zone.name for zone in (*origins, *destinations)}
+    for row in listed:
+        row.id_in("origin", names)
+        row.id_in("destination", names)
+    rows = by_id(listed, "origin", "destination")
 
     def minutes(start: Zone, end: Zone) -> float:
         row = rows.get((start.name, end.name))
-        return row.number("minutes") if row else 0.0 if start is end else np.nan
+        if row is None or row.cells["minutes"].lower() in _MISSING:
+            return 0.0 if start is end else np.nan
+        return row.number("minutes")
 
     return np.array([[minutes(start, end) for end in destinations] for start in origins])
 
 
 def driven_minutes(
-    path: Path, sources: Sources, origins: list[Zone], destinations: list[Zone]
+    path: Path,
+    sources: Sources,
+    options: NetworkParameters,
+    origins: list[Zone],
+    destinations: list[Zone],
 ) -> Floats:
     """Free-flow times. A zone is at the network's zone of that id, or else the nearest node."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    quiet = Sources()
+    quiet = Sources(habits=options)
+    lenient = {"zero_capacity": "unlimited", "infinite_time": "drop"}
     roads = read_network(
-        path, quiet, NetworkParameters(zero_capacity="unlimited", infinite_time="drop")
+        path,
+        quiet,
+        NetworkParameters.model_validate(lenient | options.model_dump(exclude_unset=True)),
     )
     sources.problems |= quiet.problems
-    sources.warnings += [warning for warning in quiet.warnings if "zero capacity" not in warning]
-    network, nodes = roads.network, roads.network.nodes
+    sources.warnings += [
+        warning
+        for warning in quiet.warnings
+        if "capacit" not in warning and "congests" not in warning
+    ]
+    network = roads.network.with_turns(roads.network.nodes).routed
+    nodes = network.nodes
     placed = [node for node in nodes if node in network.coordinates]
     at = np.array([network.coordinates[node] for node in placed]).reshape(-1, 2)
     is_on_globe = len(at) and (np.abs(at) <= [180, 90]).all()

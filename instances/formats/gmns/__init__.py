@@ -1,0 +1,1 @@
+"""A GMNS folder (General Modeling Network Specification)."""

@@ -1,0 +1,136 @@
+"""The figures that GMNS lets a link leave blank, and whether its capacity is a lane's."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from statistics import median
+
+import numpy as np
+
+from ....models.arrays import Floats
+from ....models.case import NetworkParameters
+from ....models.errors import examples
+from ...link_types import is_connector, type_of
+from ...tables.rows import Row, lines_of
+
+# Vehicles an hour. No lane carries more.
+_FULLEST_LANE = 2600
+
+
+def fill_by_type(
+    links: list[Row],
+    blank: list[Row],
+    column: str,
+    per: Callable[[Row], float] = lambda link: 1.0,
+) -> list[Row]:
+    """Fill in the median of the same facility type. Returns the links that are still blank."""
+    if not blank:
+        return []
+    figures = defaultdict(list)
+    for link in links:
+        if link.number(column, 0.0) and per(link):
+            figures[type_of(link)].append(link.number(column) / per(link))
+    usual = {kind: median(found) for kind, found in figures.items()}
+    if filled := [link for link in blank if type_of(link) in usual]:
+        for link in filled:
+            link.put(column, usual[type_of(link)] * per(link))
+        kinds = dict.fromkeys(map(type_of, filled))
+        shown = examples(f"{usual[kind]:g} for {kind or 'no type'}" for kind in kinds)
+        what = "lane capacity" if column == "vdf_cap" else f"`{column}`"
+        filled[0].warn(
+            f"{len(filled):,} link(s) have no {what} ({lines_of(filled)}), and were given the "
+            f"median of their facility type: {shown}."
+        )
+    return [link for link in blank if type_of(link) not in usual]
+
+
+def fill_lanes(links: list[Row]) -> None:
+    blank = [it for it in links if "lanes" in it.cells and not it.has("lanes")]
+    blank = [it for it in blank if not it.has("vdf_cap") and not is_connector(it)]
+    if left := fill_by_type(links, blank, "lanes"):
+        left[0].warn(f"{len(left):,} link(s) have no `lanes` ({lines_of(left)}), and were given 1.")
+
+
+def total_capacities(links: list[Row], options: NetworkParameters) -> None:
+    """Put each link's whole capacity, where it has one, into `vdf_cap`."""
+    stating = [link for link in links if link.has("capacity") and not link.has("vdf_cap")]
+    per = options.capacity_per or _capacity_per(stating)
+    for link in stating:
+        lanes = link.number("lanes", 1.0) or float(is_connector(link))
+        link.put("vdf_cap", link.number("capacity") * (lanes if per == "lane" else 1))
+
+
+def _capacity_per(links: list[Row]) -> str:
+    figures = [(it, it.number("capacity"), it.number("lanes", 1.0)) for it in links]
+    roads = [
+        (it, capacity, lanes)
+        for it, capacity, lanes in figures
+        if capacity and lanes and not is_connector(it)
+    ]
+    wide = [(link, capacity) for link, capacity, lanes in roads if lanes > 1]
+    by_type = defaultdict(set)
+    for link, capacity, lanes in roads:
+        by_type[type_of(link)].add((lanes, round(capacity / lanes)))
+    mixed = [it for it in by_type.values() if len({lanes for lanes, _ in it}) > 1]
+    grows_with_lanes = bool(mixed) and all(len({each for _, each in it}) == 1 for it in mixed)
+    is_too_much = any(capacity > _FULLEST_LANE for _, capacity in wide) and all(
+        capacity / lanes <= _FULLEST_LANE for _, capacity, lanes in roads
+    )
+    if not (grows_with_lanes or is_too_much):
+        return "lane"
+    link, capacity = max(wide, key=lambda it: it[1])
+    # osm2gmns 1.0 writes the whole link's capacity.
+    per, other = ("link", "lane") if "osm_way_id" in link.cells else ("lane", "link")
+    link.warn(
+        f"{capacity:g} on {link.number('lanes'):g} lanes looks like the whole link's capacity, "
+        f"where GMNS asks for a lane's. All capacities were read per {per}. To read them per "
+        f"{other}, add --set capacity_per={other}.",
+        "capacity",
+    )
+    return per
+
+
+def fill_capacities(links: list[Row], options: NetworkParameters) -> None:
+    """What stays blank is dealt with as a capacity of zero."""
+    blank = [link for link in links if not link.has("vdf_cap") and link.number("lanes", 1.0)]
+    if options.zero_capacity == "refuse":
+        fill_by_type(links, blank, "vdf_cap", lambda link: link.number("lanes", 1.0))
+
+
+def fill_speeds(links: list[Row], options: NetworkParameters) -> None:
+    blank = [link for link in links if not (link.has("free_speed") or link.has("vdf_fftt"))]
+    if not (left := fill_by_type(links, blank, "free_speed")):
+        return
+    kinds = examples(dict.fromkeys(type_of(link) or "no type" for link in left))
+    summary = (
+        f"{len(left):,} link(s) have no speed, nor has any of their type "
+        f"({kinds}; {lines_of(left)})"
+    )
+    if options.blank_speed is None:
+        left[0].report(
+            f"{summary}. Give them one, as with --set blank_speed=30, or add `free_speed` to a "
+            "`link_types` table.",
+            "free_speed",
+        )
+    else:
+        left[0].warn(f"{summary}. They were given {options.blank_speed:g}.", "free_speed")
+    for link in left:
+        link.put("free_speed", options.blank_speed or 1.0)
+
+
+def fill_lengths(links: list[Row], spans: Floats, unit: float | None) -> None:
+    """`unit` is the span of a straight link of length 1, if it is known."""
+    is_blank = np.array([not (it.has("length") or it.has("vdf_fftt")) for it in links])
+    if not is_blank.any():
+        return
+    lengths = np.array([link.number("length", 0.0) for link in links])
+    if unit is None and (is_known := (lengths > 0) & (spans > 0)).any():
+        unit = float(np.median(spans[is_known] / lengths[is_known]))
+    places = np.flatnonzero(is_blank & np.isfinite(spans)).tolist()
+    if unit is not None and places:
+        for at in places:
+            links[at].put("length", spans[at] / unit)
+        links[places[0]].warn(
+            f"{len(places):,} link(s) have no length ({lines_of(links[at] for at in places)}), "
+            "and were given that of a straight line.",
+            "length",
+        )

@@ -1,0 +1,171 @@
+"""A GMNS folder as rows of standard links, and what the network needs beside them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ....models import limits
+from ....models.case import NetworkParameters
+from ....models.errors import InputError
+from ....models.globe import METRES, Places, are_on_globe, look_like_degrees
+from ....models.network import Network
+from ...link_types import LinkTypes, type_of
+from ...places import on_globe
+from ...tables.rows import Row, by_id, lines_of, points
+from ...tables.sources import Sources
+from ...tables.table import Columns
+from . import filling
+from .folder import NO, YES, Folder
+from .turns import read_turn_times
+from .units import Units, check_times, read_units, spans
+from .uses import Uses
+from .zones import Zoning
+
+_LINKS = Columns(
+    ("from_node_id", "to_node_id"),
+    ("link_id", "directed", "length", "capacity", "lanes", "free_speed", "toll", "allowed_uses"),
+    {
+        f"{prefix}{spelling}{suffix}": column
+        for column, spellings in {
+            "vdf_fftt": ("fftt", "free_flow_time"),
+            "vdf_cap": ("cap", "capacity"),
+            "vdf_alpha": ("alpha",),
+            "vdf_beta": ("beta",),
+            "toll": ("toll", "toll_auto", "tollauto"),
+        }.items()
+        for spelling in spellings
+        for prefix in ("vdf_", "vdf")
+        for suffix in ("", "1", "_1")
+    },
+    limits.LINKS,
+)
+_NODES = Columns(("node_id",), ("x_coord", "y_coord", "zone_id"), most_rows=limits.NODES)
+_CONFIG = Columns((), ("long_length", "speed", "crs"))
+_BY_TYPE = {
+    "capacity": "vdf_cap",
+    "b": "vdf_alpha",
+    "power": "vdf_beta",
+    "free_speed": "free_speed",
+}
+
+
+class Gmns:
+    def __init__(
+        self, path: Path, sources: Sources, options: NetworkParameters, types: LinkTypes | None
+    ) -> None:
+        self._folder = folder = Folder(path, sources, options)
+        self.rows = folder.table("link", _LINKS)
+        nodes = by_id(folder.table("node", _NODES), "node_id")
+        config = next(iter(folder.optional("config", _CONFIG)), None)
+        folder.warn_of_unused_tables()
+        for row in self.rows:
+            for end in ("from_node_id", "to_node_id"):
+                if row.id_in(end, nodes) not in nodes:
+                    row.report(f"unknown node '{row.text(end)}': it is not in node.csv.", end)
+        self._uses = Uses(folder, self.rows)
+        roads = self._uses.open_to_cars(self.rows)
+        stated = points(nodes, "x_coord", "y_coord")
+        self.places, is_on_globe = _placed(folder, config, stated)
+        self.units = read_units(folder, config, roads, self.places, is_on_globe)
+
+        filling.fill_lanes(roads)
+        filling.total_capacities(roads, options)
+        if types is not None:
+            roads = types.fill(roads, _BY_TYPE, options)
+        filling.fill_capacities(roads, options)
+        filling.fill_speeds(roads, options)
+        unit = METRES[self.units.length] if is_on_globe and self.units.length else None
+        filling.fill_lengths(roads, spans(roads, self.places, is_on_globe), unit)
+        check_times(folder, roads, self.units)
+
+        two_way = _two_way(roads, options)
+        self.links = [it for row in roads for it in _links(row, self.units, row.line in two_way)]
+        self.zoning = Zoning(folder, nodes, roads, stated)
+
+    def completed(self, network: Network) -> Network:
+        """The network of these links, with its centroids and turns."""
+        ids = {row.cells.get("link_id", "") for row in self.rows}
+        return replace(
+            network,
+            centroids=self.zoning.centroids(network),
+            coordinates=dict(self.places),
+            turn_times=read_turn_times(self._folder, network, ids, self._uses),
+        )
+
+
+def _placed(folder: Folder, config: Row | None, places: Places) -> tuple[Places, bool]:
+    """The nodes' places, and whether they are longitudes and latitudes."""
+    converted = None
+    if places and folder.options.crs:
+        converted = on_globe(places, folder.options.crs, folder.path / "node.csv", folder.sources)
+    elif places and config is not None and config.has("crs"):
+        try:
+            converted = on_globe(places, config.text("crs"), config.place("crs"), folder.sources)
+        except InputError as error:
+            folder.sources.warnings.append(str(error))
+    if converted is not None and are_on_globe(converted):
+        return converted, True
+    return places, look_like_degrees(places)
+
+
+def _two_way(rows: list[Row], options: NetworkParameters) -> set[int]:
+    """The lines of the links that stand for both directions."""
+    if options.directed:
+        return set()
+    for row in rows:
+        if (cell := row.cells.get("directed", "").lower()) not in ("", *YES, *NO):
+            row.report(f"must be true or false, not '{cell}'.", "directed")
+    both = [row for row in rows if row.cells.get("directed", "").lower() in NO]
+    if options.directed is None:
+        _warn_of_directions(rows, both)
+    return {row.line for row in both}
+
+
+def _warn_of_directions(rows: list[Row], both: list[Row]) -> None:
+    if blank := [row for row in rows if "directed" in row.cells and not row.has("directed")]:
+        blank[0].sources.warnings.append(
+            f"{blank[0].path}: `directed` is blank on {len(blank):,} link(s). They were read as "
+            "one-way."
+        )
+    ends = {(row.text("from_node_id"), row.text("to_node_id")) for row in rows}
+    doubled = [it for it in both if (it.text("to_node_id"), it.text("from_node_id")) in ends]
+    if doubled and 4 * len(doubled) >= len(both):
+        doubled[0].warn(
+            f"{len(doubled):,} of the {len(both):,} links that are not directed have their "
+            f"reverse in the file too ({lines_of(doubled)}), so each was read twice over. If "
+            "every row is one direction, add --set directed=true.",
+            "directed",
+        )
+    flagged = [
+        row
+        for row in rows
+        if "directed" not in row.cells
+        and row.cells.get("dir_flag") in ("0", "2")
+        and (row.text("to_node_id"), row.text("from_node_id")) not in ends
+    ]
+    if flagged:
+        flagged[0].warn(
+            f"some programs read this as two-way, on {len(flagged):,} link(s). Here they are "
+            "one-way, as the file has no `directed` column. Add one, or --set directed=true.",
+            "dir_flag",
+        )
+
+
+def _links(row: Row, units: Units, is_two_way: bool) -> list[Row]:
+    minutes = units.minutes(row)
+    numbers = {
+        "capacity": row.number("vdf_cap", 0.0),
+        "free_flow_time": minutes,
+        "length": row.number("length", minutes),
+        "b": row.number("vdf_alpha", 0.15),
+        "power": row.number("vdf_beta", 4.0),
+        "toll": row.number("toll", 0.0),
+    }
+    cells = {column: repr(number) for column, number in numbers.items()}
+    cells["facility_type"] = type_of(row)
+    name = row.cells.get("link_id", "")
+    tail, head = row.text("from_node_id"), row.text("to_node_id")
+    directions = [(name, tail, head), (name and f"{name}_reverse", head, tail)][: 1 + is_two_way]
+    return [
+        Row(row.sources, row.path, row.line, cells | {"link": name, "from": tail, "to": head})
+        for name, tail, head in directions
+    ]

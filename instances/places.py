@@ -1,0 +1,48 @@
+"""Coordinates in a stated system, as longitudes and latitudes."""
+
+import numpy as np
+
+from ..models.errors import InputError
+from ..models.globe import Places, are_on_globe, look_like_degrees
+from .tables.sources import Sources
+
+_DEGREES = ("4326", "epsg:4326", "wgs84", "wgs 84")
+
+
+def on_globe(places: Places, crs: str, place: object, sources: Sources) -> Places | None:
+    """None, with a warning, if the coordinates cannot be in that system."""
+    converted = dict(places) if crs.lower() in _DEGREES else _converted(places, crs, place)
+    was_projected = converted is not None and _moved(places, converted)
+    if converted is None or not are_on_globe(converted):
+        cause = "do not lie on the globe in"
+    elif was_projected and look_like_degrees(places):
+        cause = "look like longitudes and latitudes, and not like those of"
+    else:
+        return converted
+    sources.warnings.append(
+        f"{place}: the coordinates {cause} the system {crs[:40]}, so they were left as they are. "
+        "Name the true one, as with --set crs=EPSG:4326."
+    )
+    return None
+
+
+def _moved(places: Places, converted: Places) -> bool:
+    return any(abs(converted[name][1] - y) > 0.1 for name, (_, y) in places.items())
+
+
+def _converted(places: Places, crs: str, place: object) -> Places | None:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        code = f"EPSG:{crs.removesuffix('.0')}" if crs.removesuffix(".0").isdigit() else crs
+        transformer = Transformer.from_crs(code, "EPSG:4326", always_xy=True)
+    except ProjError as error:
+        raise InputError(
+            f"{place}: '{crs[:40]}' is not a known coordinate system. Name one by its code, as "
+            "with --set crs=EPSG:32619."
+        ) from error
+    points = np.array(list(places.values())).reshape(-1, 2)
+    # A ten-millionth of a degree is a centimetre.
+    degrees = np.column_stack(transformer.transform(*points.T.tolist())).round(7)
+    return dict(zip(places, map(tuple, degrees.tolist()), strict=True))

@@ -1,0 +1,88 @@
+"""Signs of a slip in a network that is valid all the same."""
+
+import re
+from collections import defaultdict
+from collections.abc import Container
+from pathlib import Path
+
+from ..models.errors import as_meant, examples
+from ..models.network import Network
+from .tables.rows import Row, lines_of
+from .tables.sources import Sources
+
+# Among more dead ends than this, numbers that look alike are chance.
+_FEW = 6
+
+
+def warn_of_rows(rows: list[Row]) -> None:
+    first: dict[tuple[str, ...], Row] = {}
+    repeated = [it for it in rows if first.setdefault(tuple(it.cells.values()), it) is not it]
+    if repeated := [row for row in repeated if not row.has("link")]:
+        repeated[0].warn(
+            f"repeats line {first[tuple(repeated[0].cells.values())].line}. The {len(repeated):,} "
+            f"repeated row(s) were read as parallel links ({lines_of(repeated)}). Delete them, or "
+            "give each link an id."
+        )
+    for column, default in (("b", 0.15), ("power", 4.0)):
+        if rows and not any(row.number(column, default) for row in rows):
+            rows[0].warn("is 0 on every link, so nothing congests.", column)
+            return
+
+
+def warn_of_twins(path: Path, network: Network, sources: Sources) -> None:
+    """A slip of the keys, or a column saved as decimals, would split one junction in two."""
+    alike = defaultdict(list)
+    for node in network.nodes:
+        alike[as_meant(node)].append(node)
+    if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
+        sources.warnings.append(f"{path}: these are read as different nodes: {examples(twins)}.")
+
+
+def warn_of_dead_ends(
+    path: Path, network: Network, trip_ends: Container[str], sources: Sources
+) -> None:
+    """A mistyped id makes a node that routes cannot pass, and that looks like another."""
+    tails, heads = ({getattr(link, end) for link in network.links} for end in ("tail", "head"))
+    faults = {
+        node: f"no link {'reaches' if node in tails else 'leaves'} '{node}'"
+        for node in network.nodes
+        if (node in tails) != (node in heads)
+    }
+    suspects = [node for node in faults if node not in trip_ends and node not in network.centroids]
+    found: dict[frozenset[str], str] = {}
+    for node in suspects[:200]:
+        is_number = node.isdigit()
+        if is_number and len(suspects) > _FEW:
+            continue
+        others = (
+            [it for it in suspects if (it in tails) != (node in tails)]
+            if is_number
+            else network.nodes
+        )
+        for other in others:
+            if as_meant(other) != as_meant(node) and _are_alike(node, other):
+                told = " and ".join(faults[it] for it in (node, other) if it in faults)
+                found.setdefault(
+                    frozenset((node, other)), f"{told}, and '{node}' is nearly '{other}'"
+                )
+    if found:
+        sources.warnings.append(f"{path}: is an id mistyped? {examples(found.values(), 3)}.")
+
+
+def _are_alike(one: str, other: str) -> bool:
+    """Equal but for marks, or for one slip of the keys. Numbered names are meant to differ."""
+    one, other = (re.sub(r"[\W_]", "", it.casefold()) for it in (one, other))
+    if one == other:
+        return True
+    if one.isdigit() and other.isdigit():
+        if len(one) == len(other) and sorted(one) != sorted(other):
+            return False
+    elif min(len(one), len(other)) < 4 or re.sub(r"\d", "", one) == re.sub(r"\d", "", other):
+        return False
+    same = next(
+        (at for at, pair in enumerate(zip(one, other, strict=False)) if pair[0] != pair[1]),
+        min(len(one), len(other)),
+    )
+    one, other = one[same:], other[same:]
+    is_swapped = one[:2] == other[1::-1] and one[2:] == other[2:]
+    return is_swapped or one[1:] in (other, other[1:]) or one == other[1:]

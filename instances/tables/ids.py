@@ -1,0 +1,28 @@
+"""Ids are text. These are the two ways in which a saved table respells one."""
+
+import re
+from collections.abc import Container
+
+_FORMULA = re.compile(r"'*([=@\t\r]|[+-](?![\d.]+$))")
+_WHOLE = re.compile(r"(0|-?[1-9]\d*)([.,]0)?")
+
+
+def guarded(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def is_saved_as_float(name: str) -> bool:
+    found = _WHOLE.fullmatch(name)
+    return bool(found and found[2])
+
+
+def spelled_as_in(known: Container[str], name: str) -> str:
+    """pandas writes 1 as 1.0 in a column that has blanks. Either then finds the other."""
+    if name in known or not (found := _WHOLE.fullmatch(name)):
+        return name
+    return next((it for end in ("", ".0", ",0") if (it := found[1] + end) in known), name)
