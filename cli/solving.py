@@ -52,6 +52,9 @@ def assign(
         ui.warn_of(solved)
         ui.json(solved.to_dict())
         ui.say(str(solved))
+        for rows in solved.figures.values():
+            if isinstance(rows, list):
+                ui.rows(rows)
         raise Exit(ui.finish(solved, False, True))
 
 

@@ -98,6 +98,13 @@ class Terminal:
         if shown.hidden:
             self.say(f"and {shown.hidden:,} more: see --out or --json")
 
+    def rows(self, records: list[dict[str, Any]]) -> None:
+        import pandas as pd
+
+        from ..reports.figures import show_frame
+
+        self.table(show_frame(pd.DataFrame(records), _MOST_ROWS))
+
     def model(self, case: str, settings: list[str] | None, edits: list[Path] | None) -> Any:
         from ..studies.building import build
         from ..studies.problems import load

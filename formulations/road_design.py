@@ -10,6 +10,7 @@ from ..models.road_design import RoadDesign, RoadDesignParameters
 from .algebra.components import Model, add_data, mark_projects
 from .algebra.groups import add_shares
 from .algebra.terms import dot
+from .algebra.zones import add_zone_measures
 from .followers.equilibrium import add_equilibrium, add_total_time
 from .followers.least_cost import add_least_cost_routes
 
@@ -35,12 +36,18 @@ def formulate(data: RoadDesign, parameters: RoadDesignParameters) -> Model:
     _add_efficiency(m)
     if data.demand.shares:
         _add_equity(m, data, parameters)
+    add_zone_measures(m, data.demand.zones, parameters)
     if parameters.min_gain is not None:
         trips = m.roads.trips.values
         mean_before = dot(trips(), m.roads.time_before.values()) / pyo.quicksum(trips())
         m.min_gain = pyo.Constraint(expr=m.z6 <= (1 - m.data.min_gain) * mean_before)
 
-    m.objective = pyo.Objective(expr=m.component(parameters.objective))
+    goal = m.component(parameters.objective)
+    if goal is None:
+        measure, _, group = parameters.objective.partition("_")
+        goal = m.component(measure)[group]
+    is_a_good = parameters.objective in getattr(m, "maximized", ())
+    m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if is_a_good else pyo.minimize)
     return m
 
 

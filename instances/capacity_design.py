@@ -19,7 +19,7 @@ def read(file: CaseFile, parameters: CapacityParameters) -> CapacityDesign:
     roads = read_roads(file, parameters)
     traffic = read_traffic(file, parameters, roads)
     most = math.inf if parameters.max_added_capacity is None else parameters.max_added_capacity
-    costs = roads.costs or dict.fromkeys(roads.network.by_name, 1.0)
+    costs = roads.costs or dict.fromkeys(roads.network.without(roads.network.turns).by_name, 1.0)
     candidates = {link: Candidate(cost, most) for link, cost in costs.items()}
     if "candidates" in file.tables:
         rows = by_id(read_table(file.table("candidates"), file.sources, _CANDIDATES), "link")

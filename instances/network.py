@@ -88,6 +88,16 @@ def read_network(
     warn_of_twins(path, network, sources)
     factors = options.model_dump(include={"toll_factor", "distance_factor"}, exclude_none=True)
     network = replace(gmns.completed(network) if gmns else network, **factors)
+    network = replace(
+        network,
+        connectors=frozenset(
+            link.name
+            for link in links
+            if is_connector(row_of[link.name])
+            or not network.centroids.isdisjoint((link.tail, link.head))
+        ),
+        time_unit=options.time_label or network.time_unit,
+    )
     if nodes is not None:
         network = replace(network, coordinates=_read_coordinates(nodes, network, sources, options))
     costs = {name: cost for name, row in row_of.items() if (cost := row.number("cost", 0.0))}

@@ -1,5 +1,8 @@
 """Coordinates in a stated system, as longitudes and latitudes."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from ..models.errors import InputError
@@ -12,10 +15,9 @@ _DEGREES = ("4326", "epsg:4326", "wgs84", "wgs 84")
 def on_globe(places: Places, crs: str, place: object, sources: Sources) -> Places | None:
     """None, with a warning, if the coordinates cannot be in that system."""
     converted = dict(places) if crs.lower() in _DEGREES else _converted(places, crs, place)
-    was_projected = converted is not None and _moved(places, converted)
-    if converted is None or not are_on_globe(converted):
+    if not are_on_globe(converted):
         cause = "do not lie on the globe in"
-    elif was_projected and look_like_degrees(places):
+    elif _moved(places, converted) and look_like_degrees(places):
         cause = "look like longitudes and latitudes, and not like those of"
     else:
         return converted
@@ -30,13 +32,19 @@ def _moved(places: Places, converted: Places) -> bool:
     return any(abs(converted[name][1] - y) > 0.1 for name, (_, y) in places.items())
 
 
-def _converted(places: Places, crs: str, place: object) -> Places | None:
+@cache
+def _transformer(crs: str) -> Any:
     from pyproj import Transformer
+
+    code = f"EPSG:{crs.removesuffix('.0')}" if crs.removesuffix(".0").isdigit() else crs
+    return Transformer.from_crs(code, "EPSG:4326", always_xy=True)
+
+
+def _converted(places: Places, crs: str, place: object) -> Places:
     from pyproj.exceptions import ProjError
 
     try:
-        code = f"EPSG:{crs.removesuffix('.0')}" if crs.removesuffix(".0").isdigit() else crs
-        transformer = Transformer.from_crs(code, "EPSG:4326", always_xy=True)
+        transformer = _transformer(crs)
     except ProjError as error:
         raise InputError(
             f"{place}: '{crs[:40]}' is not a known coordinate system. Name one by its code, as "

@@ -32,6 +32,7 @@ def read(file: CaseFile, parameters: RoadDesignParameters) -> RoadDesign:
             "count",
             f"`count` is {parameters.count}, but there are only {len(projects)} candidates.",
         )
+    _check_measure(file, parameters.objective, demand)
     return RoadDesign(network, demand, projects, _protected(file, parameters, demand))
 
 
@@ -125,6 +126,17 @@ def _existing_link(row: Row, parallel: list[Link]) -> str | None:
     return names[0]
 
 
+def _check_measure(file: CaseFile, objective: str, demand: Demand) -> None:
+    if not objective.startswith(("access_", "exposure_")):
+        return
+    if (zones := demand.zones) is None:
+        file.report("objective", f"`{objective}` needs a `zones` table.")
+    elif objective.startswith("access_") and zones.amenities is None:
+        file.report("objective", f"`{objective}` needs `amenities` in {file.table('zones')}.")
+    elif objective not in zones.measures:
+        file.report("objective", unknown("objective", objective, zones.measures))
+
+
 def _protected(file: CaseFile, parameters: RoadDesignParameters, demand: Demand) -> tuple[str, ...]:
     """By default `protected`, if there is such a group, or else every named group."""
     named = [group for group in demand.shares if group != OTHER]
@@ -137,6 +149,7 @@ def _protected(file: CaseFile, parameters: RoadDesignParameters, demand: Demand)
         file.report(
             "objective",
             f"`{parameters.objective}` needs trips by {'two' if needs_two else 'protected'} "
-            f"groups. Add a `protected_share` column to {file.table('demand')}.",
+            f"groups. Add a `protected_share` column to {file.tables.get('demand', 'the demand')}, "
+            "or `protected_persons` to a `zones` table.",
         )
     return protected

@@ -7,31 +7,61 @@ from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
 from .case_file import CaseFile
+from .counts import read_counts
 from .demand import read_demand
+from .gravity import gravity_demand
 from .network import NetworkFile, read_network
 from .slips import warn_of_dead_ends
+from .zones import read_zones, with_zones
 
-ROAD_TABLES = ("network", "demand", "nodes", "link_types")
+ROAD_TABLES = ("network", "demand", "nodes", "link_types", "zones", "counts")
 
 
 def read_roads(
     file: CaseFile, options: NetworkParameters, unbuilt: str | None = None
 ) -> NetworkFile:
     nodes, types = file.tables.get("nodes"), file.tables.get("link_types")
-    return read_network(file.table("network"), file.sources, options, nodes, unbuilt, types)
+    roads = read_network(file.table("network"), file.sources, options, nodes, unbuilt, types)
+    counts = read_counts(file, roads, options)
+    return replace(roads, network=replace(roads.network, counts=counts)) if counts else roads
 
 
 def read_trips(
     file: CaseFile, options: NetworkParameters, roads: NetworkFile, unbuilt: Container[str] = ()
 ) -> Demand:
-    """A GMNS folder may hold its own demand. Trips must have a route without `unbuilt` links."""
-    in_folder = file.table("network") / "demand.csv"
-    if "demand" not in file.tables and file.table("network").is_dir():
-        if not in_folder.exists():
-            raise InputError(f"{in_folder.parent}: holds no demand.csv. Name a demand file.")
-        file.tables["demand"] = in_folder
+    """Trips must have a route without the `unbuilt` links."""
+    sources, zone_table = file.sources, file.tables.get("zones")
+    if (
+        options.cutoff is not None
+        and "decay" in file.overridden
+        and "cutoff" not in file.overridden
+    ):
+        file.report("decay", "`cutoff` takes the place of `decay`. Add --set cutoff=none.")
+    zones = read_zones(zone_table, sources, roads, options) if zone_table else None
     existing = replace(roads, network=roads.network.without(unbuilt))
-    demand = read_demand(file.table("demand"), file.sources, existing, options)
+    _find_demand(file)
+    if zone_table and zones and "demand" not in file.tables:
+        demand = gravity_demand(zone_table, sources, existing.network, zones, options)
+    else:
+        demand = read_demand(file.table("demand"), sources, existing, options)
     trip_ends = {end for pair in demand.pairs for end in pair}
-    warn_of_dead_ends(file.table("network"), roads.network, trip_ends, file.sources)
-    return demand
+    warn_of_dead_ends(file.table("network"), roads.network, trip_ends, sources)
+    return with_zones(demand, zones, zone_table, sources) if zone_table and zones else demand
+
+
+def _find_demand(file: CaseFile) -> None:
+    """A GMNS folder may hold its own. With zones, `demand=none` asks for the gravity model."""
+    folder, has_zones = file.table("network"), "zones" in file.tables
+    if (
+        "demand" in file.tables
+        or not folder.is_dir()
+        or (has_zones and "demand" in file.overridden)
+    ):
+        return
+    if (folder / "demand.csv").exists():
+        file.tables["demand"] = folder / "demand.csv"
+    elif not has_zones:
+        raise InputError(
+            f"{folder}: holds no demand.csv. Name a demand file, or a `zones` table from which "
+            "to make synthetic trips."
+        )

@@ -34,6 +34,11 @@ def read(file: CaseFile, parameters: TollParameters) -> TollRoad:
         )
     link = network.by_name[name]
     demand = read_trips(file, parameters, roads, () if link.capacity else (name,))
+    if demand.zones is not None and not demand.is_synthetic:
+        file.sources.warnings.append(
+            f"{file.table('zones')}: `toll-road` has many futures and no measures by group, so "
+            "its zones serve only to make trips where there is no demand."
+        )
     scenarios = _scenarios(file, parameters, float(demand.trips.sum()))
     toll = link.toll if parameters.toll is None else parameters.toll
     return TollRoad(

@@ -77,6 +77,19 @@ class NetworkParameters(Parameters):
     demand_ids: Literal["zones", "nodes"] | None = None
     omx_lookup: str | None = None
     crs: str | None = None
+    count_column: str | None = None
+    count_scale: Positive = 1.0
+    # For a `zones` table.
+    missing_zones: Literal["refuse", "drop"] = "refuse"
+    decay: Positive = 0.1
+    cutoff: Positive | None = None
+    exposure_radius: Positive = 1000.0
+    trip_rate: Positive = 0.3
+    trip_decay: NonNegative = 0.1
+    # The words for units, in reports.
+    time_label: str | None = None
+    cost_label: str | None = None
+    amenities_label: str = "amenities"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

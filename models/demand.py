@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from .arrays import Floats
 from .frozen import Frozen
+from .zones import Zones
 
 Pair: TypeAlias = tuple[str, str]
 
@@ -20,6 +21,9 @@ class Demand(Frozen):
     trips: Floats
     # Each population group's share of each pair's trips. A pair's shares sum to 1.
     shares: dict[str, Floats] = field(default_factory=dict)
+    # Who lives where the trips start, if the case says.
+    zones: Zones | None = None
+    is_synthetic: bool = False
 
     def scaled(self, factor: float) -> "Demand":
         return replace(self, trips=self.trips * factor)

@@ -49,6 +49,13 @@ class Network(Frozen):
     turns: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)
     # The nodes that routes cross only by those links.
     junctions: frozenset[str] = frozenset()
+    # The links that only join a zone to the roads.
+    connectors: frozenset[str] = frozenset()
+    # The vehicles that were counted on some links.
+    counts: dict[str, float] = field(default_factory=dict)
+    # In words, as "minutes" and "miles". Empty where the files do not say.
+    time_unit: str = ""
+    length_unit: str = ""
 
     @cached_property
     def by_name(self) -> dict[str, Link]:

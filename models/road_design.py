@@ -1,9 +1,10 @@
 """The inputs of `road-design`."""
 
+import re
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .case import Names, NetworkParameters, NonNegative, Positive, Share
 from .demand import Demand
@@ -13,9 +14,7 @@ from .network import Network
 class RoadDesignParameters(NetworkParameters):
     alternatives = ("budget", "budget_share")
 
-    objective: Literal["z1", "z2", "z3", "z4", "z5", "z6", "z7", "z8", "z9", "total_time"] = (
-        "total_time"
-    )
+    objective: str = "total_time"
     count: Annotated[int, Field(ge=0)] | None = None
     budget: NonNegative | None = None
     budget_share: Share | None = None
@@ -26,6 +25,16 @@ class RoadDesignParameters(NetworkParameters):
     exponents: Annotated[tuple[Positive, ...], Field(min_length=8, max_length=8)] = (
         1.0, 1.0, 1.0, 0.5, 1.0, 1.0, 1.0, 0.25,
     )  # fmt: skip
+
+    @field_validator("objective")
+    @classmethod
+    def _is_an_objective(cls, name: str) -> str:
+        if not re.fullmatch("z[1-9]|total_time|(access|exposure)_.+", name):
+            raise ValueError(
+                "input should be 'z1' to 'z9', 'total_time', or a measure by group such as "
+                "'access_protected'"
+            )
+        return name
 
     @model_validator(mode="after")
     def _has_one_budget(self) -> Self:

@@ -16,9 +16,22 @@ from .style import as_data_url
 
 _MOST_ROWS = 200
 _INTERRUPTED = "The run was interrupted. This is what it had found."
+# How the warnings begin that a reader must meet before the maps.
+_URGENT = (_INTERRUPTED, "The demand is synthetic", "This plan")
 _NO_MAP = "There is no map, as the case has no coordinates."
+_PROVED = {
+    "optimal": "No other plan within the limits does better on the objective, in this model.",
+    "local_optimum": "No small change to this plan does better, but a quite different one might.",
+    "feasible": "This plan keeps within the limits. It is not proven to be the best.",
+}
+_EVIDENCE = ("counts", "progress")
 _DESCRIPTIONS = {
     "map": "Map of the plan",
+    "access": "Map of the change in access, by zone",
+    "traffic_before": "Map of flows and congestion before the plan",
+    "traffic": "Map of flows and congestion after the plan",
+    "traffic_change": "Map of the change in flows",
+    "counts": "Modelled flows against counts",
     "groups": "Each group's mean, before and after",
     "lorenz": "Lorenz curve, before and after",
     "progress": "The best objective during the search, and the bound",
@@ -33,13 +46,17 @@ class _Section(NamedTuple):
 
 def report_html(answer: Result | Study) -> str:
     page = _study_page(answer) if isinstance(answer, Study) else _result_page(answer)
-    images = {
-        _DESCRIPTIONS.get(name, name): as_data_url(figure) for name, figure in plot(answer).items()
-    }
+    images: dict[str, str] = {}
+    evidence: dict[str, str] = {}
+    for name, figure in plot(answer).items():
+        own = evidence if name in _EVIDENCE else images
+        own[_DESCRIPTIONS.get(name, name)] = as_data_url(figure)
     warnings = [_INTERRUPTED, *answer.warnings] if answer.interrupted else answer.warnings
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    return template.render(page, images=images, warnings=warnings).lstrip()
+    return template.render(
+        page, images=images, evidence=evidence, warnings=warnings, urgent=_URGENT
+    ).lstrip()
 
 
 def _tables(tables: dict[str, pd.DataFrame]) -> list[_Section]:
@@ -105,7 +122,11 @@ def _result_page(result: Result) -> dict[str, Any]:
     return {
         "title": review.summary or result.verdict,
         "subtitle": " · ".join(["Equilane", *filter(None, run)]),
-        "notes": [verdict, *[_NO_MAP] * bool(has_no_map)],
+        "headlines": review.headlines,
+        "notes": [_NO_MAP] * bool(has_no_map),
+        "assumptions": review.assumptions,
+        "proved": " ".join([_PROVED.get(result.status, ""), verdict]).strip(),
+        "checks": _tables({"count fit": tables.pop("count_fit")} if "count_fit" in tables else {}),
         "wide": wide,
         "narrow": narrow,
         "details": [

@@ -4,25 +4,38 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..solvers.result import Result, Review
+from ..studies.count_fit import fit_chart
 from ..studies.study import Chart, Study
 from .figures import figure_text
-from .maps import plan_map
+from .maps import access_map, flow_change_map, plan_map, traffic_map
 from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes
 
 _MOST_GROUPS = 14
 
 
 def plot(answer: Result | Study) -> dict[str, Figure]:
-    """The figures that an answer has. A result's are `map`, `groups`, `lorenz` and `progress`."""
+    """The figures that an answer has.
+
+    A result's are among `map`, `access`, `traffic_before`, `traffic`, `traffic_change`, `groups`,
+    `lorenz`, `counts` and `progress`.
+    """
     if isinstance(answer, Study):
         return {chart.title: _chart(chart) for chart in answer.charts}
     review, figures = answer.review, {}
     if review.segments:
         figures["map"] = plan_map(review)
+    if review.areas:
+        figures["access"] = access_map(review)
+    if any(it.flow and None not in it.flow for it in review.segments):
+        figures["traffic_before"] = traffic_map(review, is_after=False)
+        figures["traffic"] = traffic_map(review, is_after=True)
+        figures["traffic_change"] = flow_change_map(review)
     if review.groups:
         figures["groups"] = _groups(review)
     if review.lorenz:
         figures["lorenz"] = _lorenz(review)
+    if review.counted:
+        figures["counts"] = _chart(fit_chart(review.counted))
     if answer.history:
         figures["progress"] = _progress(answer)
     return figures

@@ -16,12 +16,13 @@ from ..models.files import refuse_to_replace, replacing, write_text
 from ..models.globe import are_on_globe
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
+from ..studies.count_fit import CountFit, fit_chart
 from ..studies.study import Study, records
 
 # The columns of saved tables that hold ids, which are text even if they look like numbers.
 _ID_COLUMNS = (
     "link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links",
-    "centre", "region", "route", "scenario", "road_type", "road_type_before",
+    "zone", "centre", "region", "route", "scenario", "road_type", "road_type_before",
 )  # fmt: skip
 _NO_SYSTEM = (
     "The nodes' coordinates are in an unknown system, so links.geojson does not hold longitudes "
@@ -89,7 +90,18 @@ def to_json(content: Mapping[str, Any]) -> str:
 def as_study(assignment: Assignment) -> Study:
     title = f"Traffic assignment by the {assignment.method} method"
     notes, tables = str(assignment).splitlines(), {"links": assignment.links}
-    return Study(kind="assign", title=title, notes=notes, tables=tables, **assignment.to_dict())
+    charts = []
+    if assignment.network.counts:
+        fit = CountFit.of(assignment.network, assignment.flow)
+        tables, charts = fit.tables | tables, [fit_chart(fit.points)]
+    return Study(
+        kind="assign",
+        title=title,
+        notes=notes,
+        tables=tables,
+        charts=charts,
+        **assignment.to_dict(),
+    )
 
 
 def _files_of(folder: Path) -> set[Path]:

@@ -44,15 +44,18 @@ def figure_of(axes: Axes) -> Figure:
     return axes.figure
 
 
-def as_bytes(figure: Figure, kind: str) -> bytes:
+def as_bytes(figure: Figure, kind: str, dpi: int = 130) -> bytes:
     image = io.BytesIO()
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(
-            image, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else None
+            image, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None
         )
     return image.getvalue()
 
 
 def as_data_url(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(as_bytes(figure, "svg")).decode()
+    """A city's thousands of lines are far smaller as a picture."""
+    lines = sum(len(it.get_paths()) for axes in figure.axes for it in axes.collections)
+    kind, media = ("png", "png") if lines > 1500 else ("svg", "svg+xml")
+    return f"data:image/{media};base64,{base64.b64encode(as_bytes(figure, kind, 190)).decode()}"

@@ -1,7 +1,7 @@
 """Traffic assignment on a fixed network, three ways."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,24 +37,28 @@ class Assignment:
     network: Network = field(repr=False)
     flow: Floats = field(repr=False)
     link_time: Floats = field(repr=False)
+    # Further figures, which stand in the JSON under their own names, and the same in words.
+    figures: dict[str, Any] = field(default_factory=dict, repr=False)
+    notes: list[str] = field(default_factory=list, repr=False)
+    is_synthetic: bool = field(default=False, repr=False)
 
     @property
     def links(self) -> "pd.DataFrame":
         links = self.network.link_table().assign(
             capacity=self.network.column("capacity"), flow=self.flow, time=self.link_time
         )
-        return self.network.shown(links)
+        return self.network.shown(links.assign(demand="synthetic") if self.is_synthetic else links)
 
     def __str__(self) -> str:
         return (
             f"Beckmann objective {self.beckmann:,.6f}, total time {self.total_time:,.2f}.\n"
             f"Relative gap {self.relative_gap:.2g}, after {self.iterations:,} iterations and "
             f"{self.seconds:.3g} s."
-        )
+        ) + "".join(f"\n{note}" for note in self.notes)
 
     def to_dict(self) -> dict[str, Any]:
-        bulky = ("network", "flow", "link_time")
-        return {"format": 1} | {name: it for name, it in vars(self).items() if name not in bulky}
+        plain = {it.name: getattr(self, it.name) for it in fields(self) if it.repr}
+        return {"format": 1} | plain | self.figures
 
 
 def assign(

@@ -50,6 +50,16 @@ class Segment(Stored):
     kind: str
     start: tuple[float, float]
     end: tuple[float, float]
+    # Before and after: the flow, and the flow as a share of the capacity.
+    flow: tuple[float | None, float | None] | None = None
+    load: tuple[float | None, float | None] | None = None
+
+
+class Area(Change):
+    """A zone on the map, with its persons as its weight."""
+
+    place: tuple[float, float]
+    outlines: list[list[tuple[float, float]]] = []
 
 
 class Review(Stored):
@@ -69,6 +79,14 @@ class Review(Stored):
     segments: list[Segment] = []
     # The kinds of segment to set off in colour, in the legend's order. The rest are grey.
     highlights: list[str] = []
+    # In plain words: the cost and who gains and loses, and then what the figures rest on.
+    headlines: list[str] = []
+    assumptions: list[str] = []
+    # Each zone's access, which `area_measure` names.
+    areas: list[Area] = []
+    area_measure: str = ""
+    # For each link that was counted: the count, and the flow if nothing is done.
+    counted: list[tuple[float, float]] = []
 
 
 class Result(Stored):

@@ -22,11 +22,13 @@ def read_traffic(network: Any, demand: Any = None, **settings: Any) -> tuple[Net
 
 
 def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network, Demand, list[str]]:
-    if demand is None and not (isinstance(network, str | Path) and Path(network).is_dir()):
+    is_folder = isinstance(network, str | Path) and Path(network).is_dir()
+    if demand is None and not is_folder and not settings.keys() & {"zones", "demand"}:
         demand = _trips_beside(network)
+    tables = {"network": network} | ({} if demand is None else {"demand": demand})
     with reading() as sources:
         file = CaseFile(Path("the arguments"), sources, "assign")
-        file.override({"network": network, "demand": demand, **settings}, ROAD_TABLES, ())
+        file.override(tables | settings, ROAD_TABLES, ())
         options = file.parameters(NetworkParameters)
         roads = read_roads(file, options)
         trips = read_trips(file, options, roads)
@@ -84,4 +86,13 @@ def assign_files(
         raise InputError("`workers` and `max_iterations` must be at least 1.")
     roads, trips, warnings = _read(network, demand, settings)
     solved = assignment.assign(roads, trips, method, gap, system_optimum, max_iterations, workers)
-    return replace(solved, warnings=warnings + solved.warnings)
+    solved = replace(solved, warnings=warnings + solved.warnings, is_synthetic=trips.is_synthetic)
+    if roads.counts:
+        from .count_fit import CountFit
+        from .study import records
+
+        fit = CountFit.of(roads, solved.flow)
+        solved.figures["count_fit"] = records(fit.tables["count_fit"])
+        solved.notes.append(str(fit))
+        solved.warnings.extend(fit.warnings)
+    return solved

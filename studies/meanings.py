@@ -33,12 +33,23 @@ _MEANINGS = {
     "protected_access": "access by bus per protected person",
     "fleet": "buses needed",
     "operating_cost": "cost of a week's service",
+    "access_gini": "Gini index of people's access",
+    "access_palma": "access of the best-off 10% over that of the worst-off 40%",
+}
+_BY_GROUP = {
+    "access_": "amenities within reach, per person: ",
+    "exposure_": "vehicle distance near home, per person: ",
 }
 
 
 def meaning_of(metric: str, problem: str, time_is_cost: bool = False) -> str:
     """Empty where the name says it all, and in a user's own model."""
-    meaning = "" if problem == "custom" else _MEANINGS.get(metric, "")
-    if time_is_cost and metric != "total_time":
-        return meaning.replace("time", "cost (with tolls and distance)")
-    return meaning
+    if problem == "custom":
+        return ""
+    by_group = (
+        it + metric.removeprefix(start)
+        for start, it in _BY_GROUP.items()
+        if metric.startswith(start)
+    )
+    meaning = _MEANINGS.get(metric) or next(by_group, "")
+    return meaning.replace("time", "cost") if time_is_cost and metric != "total_time" else meaning

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import equilane as el
+from equilane.instances.roads import ROAD_TABLES
 from equilane.models import limits
 from equilane.models.case import NetworkParameters
 from equilane.studies.problems import PROBLEMS, part_of
@@ -100,7 +101,8 @@ def test_links_lead_somewhere(page):
 def test_a_problems_page_names_each_parameter_and_table(problem):
     page = "signal-timing" if problem == "capacity-design" else problem
     text, reader = (ROOT / "docs" / f"{page}.md").read_text(), part_of(problem, "instances")
-    names = {*reader.PARAMETERS.model_fields, *reader.TABLES} - {*NetworkParameters.model_fields}
+    shared = {*NetworkParameters.model_fields, *ROAD_TABLES}
+    names = {*reader.PARAMETERS.model_fields, *reader.TABLES} - shared
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
@@ -108,7 +110,9 @@ def test_the_limits_and_network_parameters_are_stated():
     text = (ROOT / "docs" / "files.md").read_text()
     sizes = [it.most for it in vars(limits).values() if isinstance(it, limits.Limit)]
     assert [size for size in sizes if f"| {size:,} |" not in text] == []
-    assert [name for name in NetworkParameters.model_fields if f"`{name}`" not in text] == []
+    text += (ROOT / "docs" / "city.md").read_text()
+    names = [*NetworkParameters.model_fields, *ROAD_TABLES]
+    assert [name for name in names if not re.search(f"`{name}[`=]", text)] == []
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Tools for whole Pyomo models: copies, free names, and the data that a formulation declares."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -66,6 +67,26 @@ def set_do_nothing(model: Model, values: Sequence[tuple[Any, float]]) -> None:
     model.do_nothing = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for variable, number in values:
         model.do_nothing[variable] = number
+
+
+def keep_before(model: Model, *measures: Any) -> None:
+    """`NAME_before` beside each Expression. Each solve fills it, for doing nothing."""
+    for measure in measures:
+        index = [measure.index_set()] if measure.is_indexed() else []
+        before = pyo.Param(*index, mutable=True, within=pyo.Any, initialize=math.nan)
+        model.add_component(f"{measure.local_name}_before", before)
+    model._kept_before = (*getattr(model, "_kept_before", ()), *(it.local_name for it in measures))
+
+
+def kept_before(model: Model) -> list[tuple[Any, Any]]:
+    """Each such Expression that the model still has, with its Param."""
+    names = getattr(model, "_kept_before", ())
+    found = [(model.component(name), model.component(f"{name}_before")) for name in names]
+    return [
+        (measure, before)
+        for measure, before in found
+        if measure is not None and getattr(before, "mutable", False)
+    ]
 
 
 def on_each_solve(model: Model, step: Callable[..., object], *arguments: Any) -> None:

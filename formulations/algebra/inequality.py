@@ -1,4 +1,4 @@
-"""The equity measures of Santos et al. (2008) as algebra, for use inside a model."""
+"""Equity measures as algebra, for use inside a model. Equations are of Santos et al. (2008)."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -6,7 +6,7 @@ from itertools import combinations
 import pyomo.environ as pyo
 
 from ...models.delay import Algebra
-from .terms import largest
+from .terms import dot, largest, smallest
 
 # Too small to change any other value, it makes 0 × ln 0 come out as 0.
 _TINY = 1e-300
@@ -58,3 +58,28 @@ def lowest_weighted(
 
 def _is_before(rival: Algebra, value: Algebra, wins_ties: bool) -> Algebra:
     return rival <= value if wins_ties else rival < value
+
+
+def excesses(values: Sequence[Algebra], shares: Sequence[Algebra]) -> list[Algebra]:
+    """For each value as a level, the mean of max(0, value − level). The shares sum to 1."""
+    return [
+        dot(
+            (share for other, share in enumerate(shares) if other != own),
+            (largest([0, it - level]) for other, it in enumerate(values) if other != own),
+        )
+        for own, level in enumerate(values)
+    ]
+
+
+def weighted_gini(shares: Sequence[Algebra], above: Sequence[Algebra], mean: Algebra) -> Algebra:
+    """Half the mean gap between two persons, over the mean. `above` holds the `excesses`."""
+    return dot(shares, above) / (mean + _TINY)
+
+
+def weighted_palma(values: Sequence[Algebra], above: Sequence[Algebra], mean: Algebra) -> Algebra:
+    """What the top 10% have over what the bottom 40% have."""
+
+    def top(share: float) -> Algebra:
+        return smallest(share * level + excess for level, excess in zip(values, above, strict=True))
+
+    return top(0.1) / (mean - top(0.6))

@@ -7,6 +7,7 @@ from ...models.delay import Algebra
 from .components import Model, add_data
 from .fuzzy import at_most, maximize_satisfaction
 from .terms import largest
+from .zones import add_zone_measures
 
 
 def add_modes(
@@ -23,6 +24,8 @@ def add_modes(
     m.start_cost = pyo.Expression(
         expr=pyo.quicksum(roads.trips[w] * roads.time_before[w] for w in roads.pairs)
     )
+
+    add_zone_measures(m, traffic.demand.zones, parameters)
 
     def flow_cap(_: Model, link: str) -> Algebra:
         """Vertical equity: less traffic past chosen places."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 
 from ...models.delay import Algebra, DelayCurve
 from ...models.demand import Pair
@@ -14,6 +15,7 @@ from ..rewrites.conditions import add_nonlinear_conditions
 from ..rewrites.delays import FixedCosts
 from ..rewrites.piecewise import add_linear_conditions
 from ..rewrites.routes import Routes
+from .equilibrium import Equilibrium
 from .follower import Conditions, Form
 from .network import (
     ByLink,
@@ -51,6 +53,20 @@ def add_least_cost_routes(
     declare_parts(block, ("cost", "open"))
 
 
+def _is_paid_in_equilibrium(cost: Algebra) -> bool:
+    """Whether it is a link's time plus its surcharge, which no equilibrium has below 0."""
+    terms = getattr(cost, "expr", cost)
+    if not isinstance(terms, SumExpression) or terms.nargs() != 2:
+        return False
+    time, surcharge = terms.args
+    roads: Block = time.parent_block() if hasattr(time, "parent_block") else None
+    return (
+        isinstance(getattr(roads, "follower", None), Equilibrium)
+        and time.parent_component() is roads.link_time
+        and surcharge is roads.follower.surcharge(roads, time.index())
+    )
+
+
 class LeastCostRoutes(NetworkFollower):
     is_auxiliary = True
 
@@ -64,7 +80,8 @@ class LeastCostRoutes(NetworkFollower):
         return self.curve_inputs(block, link)[0]
 
     def is_passable(self, block: Block, link: str) -> bool | None:
-        return True if bounds_of(self.cost(block, link))[0] >= 0 else None
+        cost = self.cost(block, link)
+        return True if _is_paid_in_equilibrium(cost) or bounds_of(cost)[0] >= 0 else None
 
     def always_responds(self, block: Block) -> bool:
         """A pair with no route has an infinite cost, which is a response too."""

@@ -12,7 +12,7 @@ _FOREIGN_CELL = re.compile(rb"[^\n\r,;\t]*[\x80-\xff][^\n\r,;\t]*")
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{4}|[\x80-\x9f]|[A-Za-z][£¥³¹¾¿¯±¶¦¬¤¢§¨¸ƒ„†‡ˆ‰‚˜][A-Za-zà-ÿ]|[£¥¯¬ƒ‡ˆ˜][a-zà-ÿ]"
 )
-_RARE_IN_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[a-z][³¹ŸÀ-Þ]|[þðýÝÞ]|[ìù][a-z]|\b[À-ÿ]{2}\b")
+_RARE_IN_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[a-z][³¹ŸÀ-Þ]|[ýÝ][a-z]*\b|[ìù][a-z]|\b[À-ÿ]{2}\b")
 
 
 def decoded(raw: bytes, code_page: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.algebra.components import Block, Model, pass_on_replacements
+from ...formulations.algebra.components import Block, Model, kept_before, pass_on_replacements
 from ...formulations.algebra.terms import nodes_of
 from ...formulations.followers.follower import before_of, followers, outputs_of
 from ...models.arrays import Flags, Floats
@@ -16,6 +16,7 @@ from ...models.errors import InputError
 from ..responders.registry import responder_of
 from ..responders.responder import TIGHT_GAP, UNKNOWN, Responder, Response
 from .design import DesignVariables
+from .symbolic import Translator
 
 
 class Solved(NamedTuple):
@@ -38,6 +39,12 @@ def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
     outputs = [output_components(block) for block in blocks]
     solved: dict[int, Solved] = {}
     reading = [components_in(block.follower.inputs(block)) for block in blocks]
+    for block, read in zip(blocks, reading, strict=True):
+        for before in (it for _, it in kept_before(model) if id(it) in read):
+            raise InputError(
+                f"{block.name} reads {before.name}, which follows from the travellers' response. "
+                "To use today's figure as a plain number, put pyo.value(...) around it."
+            )
     by_output = [
         [at for at, own in enumerate(outputs) if read & {*map(id, own)}] for read in reading
     ]
@@ -49,7 +56,28 @@ def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
         upstream = tuple(solved[other] for other in by_output[at] if other != at)
         solve = _solve_reading_itself if at in by_before[at] else _solve
         solved[at] = solve(blocks[at], design, upstream)
+    _measure_before(model, design, list(solved.values()))
     return list(solved.values())
+
+
+def _measure_before(model: Model, design: DesignVariables, solved: Sequence[Solved]) -> None:
+    if kept := kept_before(model):
+        responses = [(it.block, it.before) for it in solved]
+        evaluate = at_design(design.variables, design.do_nothing, responses)
+        for measure, before in kept:
+            before.store_values(
+                {at: evaluate(it, it) for at, it in measure.items() if at in before}
+            )
+
+
+def at_design(
+    variables: Sequence[Any], design: Floats, responses: Iterable[tuple[Block, Response]]
+) -> Translator:
+    """Gives the value of any expression, for a design and the responses to it."""
+    known = dict(zip(map(id, variables), design.tolist(), strict=True))
+    for block, response in responses:
+        known.update(zip(map(id, outputs_of(block)), response.outputs.tolist(), strict=True))
+    return Translator([], known)
 
 
 def output_components(block: Block) -> list[Any]:

@@ -12,15 +12,14 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ...formulations.algebra.components import Model, declared_params
-from ...formulations.followers.follower import outputs_of
 from ...models.arrays import Floats
 from ...models.errors import examples
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.chain import UNSETTLED
 from ..evaluation.design import index_text
+from ..evaluation.do_nothing import at_design
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.leaving import store_duals
-from ..evaluation.symbolic import Translator
 from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from ..result import Result, Status, finite
 from ..run import Found, Run
@@ -206,10 +205,7 @@ def metric_expressions(model: pyo.Block) -> dict[str, pyo.Expression]:
 def _metrics(
     bilevel: Bilevel, design: Floats, responses: Sequence[Response]
 ) -> dict[str, float | None]:
-    known = dict(zip(map(id, bilevel.design.variables), design.tolist(), strict=True))
-    for block, response in bilevel.all_responses(responses):
-        known |= zip(map(id, outputs_of(block)), response.outputs.tolist(), strict=True)
-    evaluate = Translator([], known)
+    evaluate = at_design(bilevel.design.variables, design, bilevel.all_responses(responses))
     with PauseGC():
         return {
             name: finite(evaluate(it, it)) for name, it in metric_expressions(bilevel.model).items()

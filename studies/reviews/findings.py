@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ...formulations.algebra.components import Model
 from ...models import equity
 from ...models.arrays import Floats
 from ...models.network import Network
-from ...solvers.result import Change, Result, Review, Segment, finite
+from ...solvers.result import Area, Change, Result, Review, Segment, finite
 
 _LOSERS = 10
 # Changes below this share are the noise of an equilibrium.
@@ -51,6 +51,13 @@ class Findings:
     segments: list[Segment] = field(default_factory=list)
     highlights: list[str] = field(default_factory=list)
     time_is_cost: bool = False
+    headlines: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    areas: list[Area] = field(default_factory=list)
+    area_measure: str = ""
+    counted: list[tuple[float, float]] = field(default_factory=list)
+    # By link: its `flow` and `load`, as a segment holds them.
+    traffic: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def draw(self, network: Network, kinds: Mapping[str, str], highlights: Sequence[str]) -> None:
         """Map the links whose ends have coordinates. Those not in `kinds` are plain roads."""
@@ -64,6 +71,7 @@ class Findings:
                 kind=kinds.get(link.name, "road"),
                 start=self.places[link.tail],
                 end=self.places[link.head],
+                **self.traffic.get(link.name, {}),
             )
             for link in network.links
             if {link.tail, link.head} <= self.places.keys() and link.name not in network.turns
@@ -85,6 +93,11 @@ def attach(result: Result, findings: Findings) -> None:
         segments=findings.segments,
         highlights=findings.highlights,
         time_is_cost=findings.time_is_cost,
+        headlines=findings.headlines,
+        assumptions=findings.assumptions,
+        areas=findings.areas,
+        area_measure=findings.area_measure,
+        counted=findings.counted,
     )
     if (outcomes := findings.outcomes) is None:
         return

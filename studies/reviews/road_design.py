@@ -4,11 +4,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ...formulations.algebra.components import Model
-from ...formulations.algebra.groups import shares_now
 from ...models.road_design import RoadDesign
 from ...solvers.result import Result
 from .findings import Findings, Resolve, in_words
-from .traffic import traffic_findings
+from .traffic import road_findings
 
 # A saving below this share of a trip's time is one that nobody would notice.
 _NOTICEABLE = 1e-4
@@ -24,9 +23,7 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     ]
     summary = ", and ".join(actions) or "build nothing"
 
-    findings = traffic_findings(
-        model.roads, f"{summary[0].upper()}{summary[1:]}.", shares_now(model, data.demand)
-    )
+    findings = road_findings(model, result, f"{summary[0].upper()}{summary[1:]}.", data.demand)
     findings.tables["projects"] = pd.DataFrame(
         [(name, pyo.value(model.data.cost[name]), int(name in built)) for name in data.projects],
         columns=["project", "cost", "build"],

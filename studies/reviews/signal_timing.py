@@ -7,7 +7,7 @@ from ...formulations.algebra.components import Model
 from ...models.continuous import SignalTiming, Traffic
 from ...solvers.result import Result
 from .findings import Findings, Resolve, in_words
-from .traffic import traffic_findings
+from .traffic import road_findings
 
 
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
@@ -52,4 +52,4 @@ def mode_findings(model: Model, result: Result, traffic: Traffic, action: str) -
             f" Total cost changes by {cost / start - 1:+.1%}, and the worst-hit trip's by "
             f"{round(ratio - 1, 3) + 0.0:+.1%}."
         )
-    return traffic_findings(model.roads, action, traffic.demand.shares)
+    return road_findings(model, result, action, traffic.demand)

@@ -1,6 +1,7 @@
 """What any equilibrium shows: link flows, and each trip's cost before and after."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,18 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ...formulations.algebra.components import Block, Model
+from ...formulations.algebra.groups import shares_now
 from ...formulations.followers.follower import before_of, followers, outputs_of
 from ...models.arrays import Floats
-from ...solvers.result import Result
+from ...models.demand import Demand
+from ...models.errors import InputError
+from ...solvers.evaluation.design import DesignVariables
+from ...solvers.evaluation.symbolic import Translator
+from ...solvers.result import Result, finite
+from ..count_fit import CountFit
 from .findings import Findings, Outcomes, Resolve, in_words
+from .wording import amount, changes_in_words
+from .zones import add_zone_findings
 
 
 def values(components: Iterable[Any]) -> Floats:
@@ -30,8 +39,9 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
     table = table.assign(trips=trips, time_before=before, time=after)
     is_cost = bool(values(block.follower.surcharge(block, link) for link in block.links).any())
     measure = "Travel cost per trip, with tolls and distance" if is_cost else "Travel time per trip"
+    unit = network.time_unit or "the network's time unit"
     outcomes = Outcomes(
-        f"{measure} (the network's time unit)",
+        f"{measure} ({unit})",
         higher_is_better=False,
         names=[" to ".join(pair) for pair in pairs],
         weights=trips,
@@ -40,7 +50,76 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
         groups={group: trips * share for group, share in shares.items()},
     )
     tables = {"links": network.shown(links), "trips": table}
-    return Findings(summary, outcomes, tables, time_is_cost=is_cost)
+    findings = Findings(summary, outcomes, tables, time_is_cost=is_cost)
+    findings.headlines = _trips_in_words(outcomes, network.time_unit or "units of time", is_cost)
+    findings.traffic = _traffic(block, links)
+    findings.assumptions = [
+        "Drivers take their cheapest route, and nobody can save by changing it (user "
+        "equilibrium). “Before” is the same trips with nothing done."
+    ]
+    if network.counts and np.isfinite(links["flow_before"]).all():
+        fit = CountFit.of(network, links["flow_before"].to_numpy())
+        findings.tables |= fit.tables
+        findings.counted, findings.warnings = fit.points, fit.warnings
+        findings.assumptions.append(f"The flows before the plan were checked. {fit}")
+    return findings
+
+
+def road_findings(model: Model, result: Result, summary: str, demand: Demand) -> Findings:
+    """For a built-in problem, whose equilibrium is `model.roads`."""
+    findings = traffic_findings(model.roads, summary, shares_now(model, demand))
+    if demand.zones is not None:
+        add_zone_findings(findings, model, result, demand.zones)
+    if demand.is_synthetic:
+        for name in ("links", "trips", "zones"):
+            findings.tables[name] = findings.tables[name].assign(demand="synthetic")
+    if (spent := result.metrics.get("spent")) is not None:
+        label = model.case.parameters.cost_label
+        unit = f" {label}" if label else ", in the unit of the projects' costs"
+        findings.headlines.insert(0, f"The plan costs {amount(spent)}{unit}.")
+    return findings
+
+
+def _trips_in_words(outcomes: Outcomes, unit: str, is_cost: bool) -> list[str]:
+    if not np.isfinite(outcomes.before + outcomes.after).all():
+        return []
+    subject = "The mean trip, with tolls and distance," if is_cost else "The mean trip's time"
+    means = {
+        group: (weights @ outcomes.before / weights.sum(), weights @ outcomes.after / weights.sum())
+        for group, weights in {**outcomes.groups, "everyone": outcomes.weights}.items()
+        if weights.any()
+    }
+    sentences = [changes_in_words(subject, unit, means)] if means else []
+    better, worse = (outcomes.weights[sign * outcomes.loss > 0.01].sum() for sign in (-1, 1))
+    sentences.append(
+        f"Of {outcomes.weights.sum():,.0f} trips, {better:,.0f} get better by more than 1%, and "
+        f"{worse:,.0f} get worse by as much."
+    )
+    return sentences
+
+
+def _traffic(block: Block, links: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    if "capacity" not in links or not block.follower.network.coordinates:
+        return {}
+    flows = links[["flow_before", "flow"]].to_numpy()
+    today = DesignVariables(block.model())
+    then = Translator(
+        [], dict(zip(map(id, today.variables), today.do_nothing.tolist(), strict=True))
+    )
+    capacities = links[["capacity", "capacity"]].to_numpy(copy=True)
+    with suppress(InputError):  # It may read another follower, and then stands as it is now.
+        capacities[:, 0] = [
+            then(block.capacity[it] if block.capacity.is_indexed() else block.capacity)
+            for it in block.links
+        ]
+    loads = flows / np.where(capacities > 0, capacities, np.nan)
+    return {
+        link: {"flow": tuple(map(finite, flow)), "load": tuple(map(finite, load))}
+        for link, flow, load in zip(
+            links["link"], flows.round(2).tolist(), loads.round(4).tolist(), strict=True
+        )
+        if link not in block.follower.network.connectors
+    }
 
 
 def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:

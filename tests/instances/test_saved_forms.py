@@ -25,7 +25,7 @@ def chain(names):
         ("cp1252", "Évora São_João Málaga Besançon Köln"),
         ("cp1252", "Tromsø Århus Växjö Straße"),
         ("cp1251", "Москва Тверская_улица Ленинский_проспект Вокзал Северный_мост"),
-        ("cp1250", "Łódź Wrocław Gdańsk Częstochowa Białystok Świętokrzyska"),
+        ("cp1250", "Plzeň Přerov České_Budějovice Děčín Wrocław"),
         ("cp1253", "Αθήνα Θεσσαλονίκη Πειραιάς Λεωφόρος_Συγγρού Πάτρα"),
         ("cp932", "東京駅 新宿三丁目 さくら通り みなとみらい 品川"),
     ],

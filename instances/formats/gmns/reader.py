@@ -46,6 +46,7 @@ _BY_TYPE = {
     "power": "vdf_beta",
     "free_speed": "free_speed",
 }
+_PLURALS = {"mile": "miles", "kilometer": "km", "foot": "feet", "meter": "metres"}
 
 
 class Gmns:
@@ -88,6 +89,8 @@ class Gmns:
             network,
             centroids=self.zoning.centroids(network),
             coordinates=dict(self.places),
+            time_unit="minutes",
+            length_unit=_PLURALS.get(self.units.length or "", ""),
             turn_times=read_turn_times(self._folder, network, ids, self._uses),
         )
 

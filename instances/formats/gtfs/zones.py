@@ -9,20 +9,18 @@ from ....models.arrays import Floats
 from ....models.case import NetworkParameters
 from ....models.errors import InputError, examples, unknown
 from ....models.globe import metres_between
+from ...free_flow import free_flow_times
 from ...network import read_network
 from ...tables.rows import Row, by_id
 from ...tables.sources import Sources
-from ...tables.table import Columns, column_name, parse_list_or_matrix, read_table, table_text
+from ...tables.table import Columns, column_name, parse_list_or_matrix, table_text
+from ...zone_table import ZONE_ALIASES, zone_rows
 
 DETOUR, CAR_KMH = 1.3, 30.0
 _ZONES = Columns(
     ("zone", "lon", "lat"),
     ("intersections",),
-    {
-        **dict.fromkeys(("zone_id", "id", "taz", "geoid"), "zone"),
-        **dict.fromkeys(("longitude", "lng", "long", "x", "x_coord"), "lon"),
-        **dict.fromkeys(("latitude", "y", "y_coord"), "lat"),
-    },
+    ZONE_ALIASES,
 )
 # These take in the names that r5py and r5r write.
 _CAR_TIMES = Columns(
@@ -53,7 +51,7 @@ class Zone:
 def read_zones(
     path: Path, sources: Sources, protected: str | None, amenities: str | None, notes: list[str]
 ) -> list[Zone]:
-    rows = by_id(read_table(path, sources, _ZONES), "zone")
+    rows = by_id(zone_rows(path, sources, _ZONES)[0], "zone")
     sources.stop_if_problems()
     header = list(next(iter(rows.values())).cells)
     people = _column(path, header, "--protected", protected)
@@ -145,9 +143,6 @@ def driven_minutes(
     destinations: list[Zone],
 ) -> Floats:
     """Free-flow times. A zone is at the network's zone of that id, or else the nearest node."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
     quiet = Sources(habits=options)
     lenient = {"zero_capacity": "unlimited", "infinite_time": "drop"}
     roads = read_network(
@@ -161,7 +156,7 @@ def driven_minutes(
         for warning in quiet.warnings
         if "capacit" not in warning and "congests" not in warning
     ]
-    network = roads.network.with_turns(roads.network.nodes).routed
+    network = roads.network.with_turns(roads.network.nodes)
     nodes = network.nodes
     placed = [node for node in nodes if node in network.coordinates]
     at = np.array([network.coordinates[node] for node in placed]).reshape(-1, 2)
@@ -178,20 +173,7 @@ def driven_minutes(
             )
         return zone.name
 
-    def leaving(node: str) -> int:
-        """A centroid's links leave from a twin of it, so that no route passes through."""
-        return nodes[node] + len(nodes) * (node in network.centroids)
-
-    slowest_first = sorted(network.links, key=lambda link: -link.free_flow_time)
-    times = {
-        (leaving(link.tail), nodes[link.head]): link.free_flow_time + 1e-12
-        for link in slowest_first
-    }
-    graph = csr_array(
-        (list(times.values()), tuple(zip(*times, strict=True))), shape=(2 * len(nodes),) * 2
+    minutes = free_flow_times(
+        network, list(map(node_of, origins)), list(map(node_of, destinations))
     )
-    starts, ends = list(map(node_of, origins)), list(map(node_of, destinations))
-    minutes = dijkstra(graph, indices=list(map(leaving, starts)))[:, [nodes[end] for end in ends]]
-    return np.where(
-        np.array(starts)[:, None] == ends, 0.0, np.where(np.isinf(minutes), np.nan, minutes)
-    )
+    return np.where(np.isinf(minutes), np.nan, minutes)

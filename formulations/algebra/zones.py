@@ -1,0 +1,100 @@
+"""What each group of residents can reach, and how much traffic it lives beside."""
+
+import pyomo.environ as pyo
+
+from ...models.case import NetworkParameters
+from ...models.delay import Algebra
+from ...models.network import without_route
+from ...models.zones import EVERYONE, Zones
+from ..followers.least_cost import add_least_cost_routes
+from .components import Model, add_data, keep_before
+from .inequality import excesses, weighted_gini, weighted_palma
+from .quantity import Measure, Quantity
+from .terms import dot
+
+
+def add_zone_measures(m: Model, zones: Zones | None, parameters: NetworkParameters) -> None:
+    """`access[group]` and `exposure[group]`: means over the group's persons, on `m.roads`."""
+    if zones is None:
+        return
+    z = m.zones = pyo.Block()
+    z.names = pyo.Set(initialize=list(zones.nodes))
+    z.groups = pyo.Set(initialize=list(zones.persons))
+    add_data(
+        m,
+        persons={
+            (group, zone): count
+            for group, counts in zones.persons.items()
+            for zone, count in zip(zones.nodes, counts.tolist(), strict=True)
+        },
+    )
+    persons = {g: [m.data.persons[g, i] for i in z.names] for g in z.groups}
+    z.total = pyo.Expression(z.groups, rule=lambda _, g: pyo.quicksum(persons[g]))
+
+    def mean_of(by_zone: Algebra) -> Algebra:
+        return Quantity(z.groups, rule=lambda _, g: dot(persons[g], by_zone.values()) / z.total[g])
+
+    def vehicle_distance(_: Model, i: str) -> Algebra:
+        return dot(zones.near[i].values(), (m.roads.flow[link] for link in zones.near[i]))
+
+    z.exposure = Quantity(z.names, rule=vehicle_distance)
+    m.exposure = mean_of(z.exposure)
+    keep_before(m, m.exposure)
+    if zones.amenities is None:
+        return
+
+    add_data(m, amenities=dict(zip(zones.nodes, zones.amenities.tolist(), strict=True)))
+    _add_access_by_zone(m, zones, parameters)
+    m.access = mean_of(z.access)
+    m.maximized = tuple(f"access_{group}" for group in z.groups)
+
+    access = list(z.access.values())
+    z.share = Quantity(z.names, rule=lambda _, i: m.data.persons[EVERYONE, i] / z.total[EVERYONE])
+    shares = list(z.share.values())
+    z.excess = Quantity(
+        z.names, initialize=dict(zip(z.names, excesses(access, shares), strict=True))
+    )
+    above, mean = list(z.excess.values()), m.access[EVERYONE]
+    m.access_gini = Measure(expr=weighted_gini(shares, above, mean))
+    m.access_palma = Measure(expr=weighted_palma(access, above, mean))
+    keep_before(m, m.access, m.access_gini, m.access_palma)
+
+
+def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -> None:
+    """Σ amenities × exp(−decay × time) over all zones. A zone's own count in full."""
+    time = _times_between(m, list(zones.nodes.values()))
+    if parameters.cutoff is None:
+        add_data(m, decay=parameters.decay)
+        rate = -m.data.decay
+    else:
+        add_data(m, cutoff=parameters.cutoff)
+
+    def weight(minutes: Algebra) -> Algebra:
+        if parameters.cutoff is None:
+            return pyo.exp(rate * minutes)
+        return pyo.Expr_if(minutes <= m.data.cutoff, 1, 0)
+
+    amenities = dict(zip(zones.nodes.values(), m.data.amenities.values(), strict=True))
+
+    def access(_: Model, zone: str) -> Algebra:
+        i = zones.nodes[zone]
+        reached = [j for j in amenities if (i, j) in time]
+        return amenities[i] + dot(
+            map(amenities.get, reached), (weight(time[i, j]) for j in reached)
+        )
+
+    m.zones.access = Quantity(m.zones.names, rule=access)
+
+
+def _times_between(m: Model, nodes: list[str]) -> dict[tuple[str, str], Algebra]:
+    """The equilibrium's own times, and least costs on its roads for the pairs with no trips."""
+    roads, network = m.roads, m.roads.follower.network
+    time = dict(roads.time.items())
+    others = [(i, j) for i in nodes for j in nodes if i != j and (i, j) not in time]
+    apart = set(without_route(network, others))
+    if others := [pair for pair in others if pair not in apart]:
+        m.skims = pyo.Block()
+        cost = {link: roads.follower.cost(roads, link) for link in roads.links}
+        add_least_cost_routes(m.skims, network, others, cost, roads.open)
+        time |= m.skims.time.items()
+    return time

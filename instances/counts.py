@@ -1,0 +1,68 @@
+"""Vehicles counted on links: in a table of their own, or in a column of the network."""
+
+from collections import defaultdict
+
+from ..models.case import NetworkParameters
+from ..models.errors import unknown
+from .case_file import CaseFile
+from .network import NetworkFile
+from .tables.rows import Row, by_id
+from .tables.table import Columns, column_name, read_table
+
+_COLUMNS = Columns(
+    ("count",),
+    ("link", "from", "to"),
+    {"link_id": "link", "from_node_id": "from", "to_node_id": "to", "volume": "count"},
+)
+
+
+def read_counts(file: CaseFile, roads: NetworkFile, options: NetworkParameters) -> dict[str, float]:
+    if "counts" in file.tables:
+        if options.count_column:
+            file.report("count_column", "give `count_column` or a `counts` table, not both.")
+        counts = _from_table(file, roads)
+    else:
+        counts = _from_column(file, roads, options.count_column)
+    return {link: options.count_scale * count for link, count in counts.items()}
+
+
+def _from_column(file: CaseFile, roads: NetworkFile, given: str | None) -> dict[str, float]:
+    """Networks write 0 where nothing was counted. A two-way row's count is of both directions."""
+    if given is None:
+        return {}
+    column, header = column_name(given), next(iter(roads.rows.values())).cells
+    if column not in header:
+        file.report("count_column", unknown("column", given, header))
+    links_of = defaultdict(list)
+    for link, row in roads.rows.items():
+        links_of[row.line].append(link)
+    counts = {
+        link: count / len(links_of[row.line])
+        for link, row in roads.rows.items()
+        if (count := row.number(column, 0.0))
+    }
+    if column in header and not counts:
+        file.report("count_column", f"the column '{given}' holds no count above 0.")
+    return counts
+
+
+def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
+    network, between = roads.network, defaultdict(list)
+    for link in network.links:
+        between[link.tail, link.head].append(link.name)
+
+    def is_placed(row: Row) -> bool:
+        if row.has("link") or not row.has("from"):
+            return row.choice("link", "link", network.by_name) is not None
+        tail, head = row.id_in("from", network.nodes), row.id_in("to", network.nodes)
+        if len(found := between[tail, head]) != 1:
+            row.report(f"{len(found)} links lead from {tail} to {head}. Name one as `link`.")
+        row.cells["link"] = next(iter(found), "")
+        return len(found) == 1
+
+    rows = [
+        it for it in read_table(file.table("counts"), file.sources, _COLUMNS) if it.has("count")
+    ]
+    return {
+        link: row.number("count") for link, row in by_id(filter(is_placed, rows), "link").items()
+    }

@@ -1,0 +1,146 @@
+"""Read the `zones` table: who lives where, and what there is to reach."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..models import limits
+from ..models.arrays import Floats
+from ..models.case import NetworkParameters
+from ..models.demand import OTHER, Demand
+from ..models.errors import InputError, examples
+from ..models.globe import are_on_globe
+from ..models.zones import EVERYONE, Zones
+from .nearness import near_links
+from .network import NetworkFile
+from .places import on_globe
+from .tables.rows import Row, by_id, points
+from .tables.sources import Sources
+from .tables.table import Columns
+from .zone_table import ZONE_ALIASES, zone_rows
+
+_COLUMNS = Columns(
+    ("zone", "persons"),
+    ("protected_persons", "amenities", "lon", "lat"),
+    {
+        **ZONE_ALIASES,
+        **dict.fromkeys(("population", "pop"), "persons"),
+        **dict.fromkeys(("jobs", "employment", "emp"), "amenities"),
+    },
+    limits.ZONES,
+)
+_GROUP = "_persons"
+_ROUNDING = 1e-9
+
+
+def read_zones(
+    path: Path, sources: Sources, roads: NetworkFile, options: NetworkParameters
+) -> Zones:
+    listed, outlines = zone_rows(path, sources, _COLUMNS)
+    ids, network = roads.ids, roads.network
+    for row in listed:
+        row.id_in("zone", ids)
+    rows = by_id(listed, "zone")
+    if absent := [zone for zone in rows if ids.get(zone) not in network.nodes]:
+        people = sum(rows[zone].number("persons", 0.0) for zone in absent)
+        summary = (
+            f"{len(absent):,} zone(s) with {people:,.10g} persons are not in the network "
+            f"({examples(absent)})"
+        )
+        if options.missing_zones == "drop":
+            sources.warnings.append(f"{path}: {summary}. They were left out.")
+        else:
+            remedy = "Correct their ids, or leave them out with --set missing_zones=drop."
+            rows[absent[0]].report(f"{summary}. {remedy}", "zone")
+        rows = {zone: row for zone, row in rows.items() if ids.get(zone) in network.nodes}
+    persons = _persons(path, sources, rows)
+    amenities = _amounts(rows, "amenities") if "amenities" in listed[0].cells else None
+    if amenities is not None and not amenities.any():
+        sources.report(f"{path}, column 'amenities'", "is 0 in every zone. Fill it in, or drop it.")
+    nodes = {zone: ids[zone] for zone in rows}
+    places = dict(points(rows, "lon", "lat"))
+    if options.crs and not are_on_globe(places):
+        places = dict(on_globe(places, options.crs, path, sources) or places)
+    places = {
+        zone: place
+        for zone, node in nodes.items()
+        if (place := places.get(zone) or network.coordinates.get(node))
+    }
+    rings = {row.text("zone"): it for row, it in zip(listed, outlines, strict=True) if it}
+    zones = Zones(nodes, persons, amenities, places, {it: rings[it] for it in nodes if it in rings})
+    near, rule = near_links(network, zones, options.exposure_radius)
+    if not any(near.values()):
+        sources.warnings.append(
+            f"{path}: no road lies near any zone, so all exposure is 0. Are `lon` and `lat` the "
+            "right way round? Or widen the reach, as with --set exposure_radius=3000."
+        )
+    return replace(zones, near=near, near_rule=rule)
+
+
+def _amounts(rows: dict[str, Row], column: str) -> Floats:
+    if blank := [zone for zone, row in rows.items() if not row.has(column)]:
+        cause = f"is blank in {len(blank):,} zone(s) ({examples(blank)}), and was read as 0."
+        rows[blank[0]].warn(cause, column)
+    return np.array([row.number(column, 0.0) for row in rows.values()])
+
+
+def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Floats]:
+    everyone = _amounts(rows, "persons")
+    if not everyone.any():
+        sources.stop_if_problems()
+        raise InputError(f"{path}: no zone of the network has any persons.")
+    groups = {}
+    for column in next(iter(rows.values())).cells:
+        if (group := column.removesuffix(_GROUP)) in (column, EVERYONE, "total"):
+            continue
+        persons = _amounts(rows, column)
+        if over := np.array(list(rows))[persons > everyone * (1 + _ROUNDING)].tolist():
+            rows[over[0]].report(
+                f"the group is larger than `persons` in {len(over):,} zone(s) ({examples(over)}). "
+                "A group is a part of its zone's persons: lower it, or raise `persons`.",
+                column,
+            )
+        if persons.any():
+            groups[group] = np.minimum(persons, everyone)
+        else:
+            sources.warnings.append(f"{path}: '{column}' is 0 in every zone, and was left out.")
+    if groups and OTHER not in groups:
+        rest = everyone - sum(groups.values())
+        if (rest < -_ROUNDING * everyone).any():
+            rest = everyone - groups.get("protected", next(iter(groups.values())))
+        if (rest > _ROUNDING * everyone).any():
+            groups[OTHER] = np.maximum(rest, 0)
+    return groups | {EVERYONE: everyone}
+
+
+def with_zones(demand: Demand, zones: Zones, path: Path, sources: Sources) -> Demand:
+    """Where the demand has no share of its own for a group, the origin zone's is used."""
+    place = {node: at for at, node in enumerate(zones.nodes.values())}
+    origins = np.array([place.get(origin, -1) for origin, _ in demand.pairs])
+    everyone = zones.persons[EVERYONE]
+    shares = {group: share for group, share in demand.shares.items() if group != OTHER}
+    wanted = [it for it in zones.persons if it not in (EVERYONE, OTHER, *shares)]
+    rest, overlapping = 1 - sum(shares.values(), np.zeros(len(origins))), []
+    for group in sorted(wanted, key=lambda name: name != "protected"):
+        by_zone = zones.persons[group] / np.where(everyone > 0, everyone, 1)
+        share = np.where(origins >= 0, by_zone[origins], 0.0)
+        if (share > rest + _ROUNDING).any():
+            overlapping.append(group)
+        elif share.any():
+            shares[group], rest = share, rest - share
+    if overlapping:
+        sources.warnings.append(
+            f"{path}: the group(s) {examples(overlapping)} overlap the others, so they have "
+            "measures of access and exposure, but no share of the trips."
+        )
+    if unlisted := dict.fromkeys(end for pair in demand.pairs for end in pair if end not in place):
+        trips = demand.trips[origins < 0].sum()
+        sources.warnings.append(
+            f"{path}: lacks {len(unlisted):,} place(s) where trips start or end "
+            f"({examples(unlisted)}), from which {trips:,.0f} trips set out. They count as having "
+            "no persons or amenities. Add a row for each, with 0 if that is so."
+        )
+    if shares and (rest > _ROUNDING).any():
+        shares[OTHER] = np.where(rest > _ROUNDING, rest, 0.0)
+    return replace(demand, shares=shares or demand.shares, zones=zones)
