@@ -76,7 +76,7 @@ def program() -> None:
     # The matrices here are small, so BLAS threads only take cores from the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage among the libraries' many objects takes a third of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(200_000, 50, 50)
     try:
         main()
     finally:

@@ -41,7 +41,7 @@ class _Tally:
 
     groups: list[str]
     trips: dict[Pair, float] = field(default_factory=dict)
-    group_trips: dict[Pair, Floats] = field(default_factory=dict)
+    group_trips: dict[Pair, list[float]] = field(default_factory=dict)
     lines: dict[Pair, int] = field(default_factory=dict)
     repeated_lines: list[int] = field(default_factory=list)
     within_zones: float = 0.0
@@ -55,12 +55,15 @@ class _Tally:
         self.lines.setdefault(pair, row.line)
         self.trips[pair] = self.trips.get(pair, 0.0) + trips
         if self.groups:
-            shares = np.array([row.number(group + _SHARE, most=1) for group in self.groups])
-            if shares.sum() > 1 + _ROUNDING:
-                row.report(f"the groups' shares sum to {shares.sum():g}, which is above 1.")
-            if OTHER in self.groups and shares.sum() < 1 - _ROUNDING:
+            shares = [row.number(group + _SHARE, most=1) for group in self.groups]
+            if (total := sum(shares)) > 1 + _ROUNDING:
+                row.report(f"the groups' shares sum to {total:g}, which is above 1.")
+            if OTHER in self.groups and total < 1 - _ROUNDING:
                 row.report(f"with '{OTHER}{_SHARE}' given, the shares must sum to 1.")
-            self.group_trips[pair] = self.group_trips.get(pair, 0.0) + trips * shares
+            earlier = self.group_trips.get(pair) or [0.0] * len(shares)
+            self.group_trips[pair] = [
+                had + trips * it for had, it in zip(earlier, shares, strict=True)
+            ]
 
 
 def read_demand(

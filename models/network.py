@@ -1,7 +1,7 @@
 """A road network: directed links between named nodes."""
 
 import math
-from collections import OrderedDict, defaultdict
+from collections import defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -170,15 +170,32 @@ def reach(network: Network, origins: Iterable[str]) -> dict[str, int]:
     network = network.routed
     bit = {origin: 1 << place for place, origin in enumerate(origins)}
     reached_by: dict[str, int] = defaultdict(int)
-    waiting = OrderedDict.fromkeys(origin for origin in bit if origin in network.nodes)
-    while waiting:
-        node, _ = waiting.popitem(last=False)
-        passing = bit.get(node, 0) | (0 if node in network.centroids else reached_by[node])
-        for link in network.leaving[node]:
-            if passing & ~reached_by[link.head]:
-                reached_by[link.head] |= passing
-                waiting[link.head] = None
+    ahead = {node: [link.head for link in links] for node, links in network.leaving.items()}
+    for origin in bit.keys() & ahead.keys():
+        for head in ahead[origin]:
+            reached_by[head] |= bit[origin]
+    # Sweeps in turn with and against the roads' order settle in a few rounds.
+    order = [it for it in _depth_first(ahead) if it not in network.centroids]
+    is_changing = True
+    while is_changing:
+        is_changing, order = False, order[::-1]
+        for node in order:
+            passing = reached_by[node]
+            for head in ahead[node]:
+                if passing & ~reached_by[head]:
+                    reached_by[head] |= passing
+                    is_changing = True
     return reached_by
+
+
+def _depth_first(ahead: dict[str, list[str]]) -> list[str]:
+    seen: dict[str, None] = {}
+    waiting = list(ahead)[::-1]
+    while waiting:
+        if (node := waiting.pop()) not in seen:
+            seen[node] = None
+            waiting += ahead[node]
+    return list(seen)
 
 
 def without_route(network: Network, pairs: Iterable[Pair]) -> list[Pair]:

@@ -72,6 +72,10 @@ class Run:
     warnings: list[str] = field(default_factory=list)
     # A design for each way in which a follower failed to give a sure response, by that gap.
     unanswered: dict[float, Floats] = field(default_factory=dict)
+    # The value of each feasible design that led a search at the full gap, by its bytes.
+    led: dict[bytes, float] = field(default_factory=dict)
+    # The seconds that the search leaves for the final scoring.
+    reserve: float = 0.0
 
     def attempt(self, name: str, shortcut: Callable[["Run"], Shortcut]) -> Shortcut | None:
         try:
@@ -107,7 +111,13 @@ class Run:
 
     def afresh(self, **changes: Any) -> "Run":
         """A new run on the same compiled model."""
-        blank: dict[str, Any] = {"history": [], "declined": {}, "warnings": [], "unanswered": {}}
+        blank: dict[str, Any] = {
+            "history": [],
+            "declined": {},
+            "warnings": [],
+            "unanswered": {},
+            "led": {},
+        }
         began = time.monotonic()
         return replace(self, began=began, evaluations=0, was_stopped=False, **blank, **changes)
 
@@ -117,7 +127,11 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else max(self.time_limit - self.seconds, 0.0)
+        return (
+            math.inf
+            if self.time_limit is None
+            else max(self.time_limit - self.reserve - self.seconds, 0.0)
+        )
 
     def is_over(self) -> bool:
         """Searches call this often, at points where their state can be saved."""

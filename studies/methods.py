@@ -91,7 +91,7 @@ def _auto(run: Run, settings: Settings) -> Found:
 @contextmanager
 def _share_of_time(run: Run, share: float) -> Iterator[None]:
     limit = run.time_limit
-    run.time_limit = limit and run.seconds + share * run.seconds_left
+    run.time_limit = limit and run.seconds + run.reserve + share * run.seconds_left
     try:
         yield
     finally:

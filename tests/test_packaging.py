@@ -41,6 +41,7 @@ def test_the_wheel_holds_every_module_and_data_file_and_runs(tmp_path):
     assert packed == {path.relative_to(source).as_posix() for path in files} | {
         "__init__.py",
         "__main__.py",
+        "_registration.py",
         "py.typed",
     }
     program = "import equilane as el; print(el.__file__, el.load('regional-1').problem)"

@@ -30,6 +30,19 @@ def copy_model(model: Model) -> tuple[Model, dict[int, Any]]:
         sys.setrecursionlimit(limit)
 
 
+def entries_of(component: Any, keys: Sequence[Any] | None = None) -> list[Any]:
+    """`component[key]` for each key, or all its entries. Pyomo's own lookup is slower."""
+    stored = component._data
+    if keys is None:
+        keys = list(component.index_set())
+        if len(stored) != len(keys):
+            return list(component.values())
+    try:
+        return list(map(stored.__getitem__, keys))
+    except KeyError:
+        return [component[key] for key in keys]
+
+
 def add_under_free_name(block: Block, name: str, component: Any) -> Any:
     while hasattr(block, name):
         name += "_"

@@ -10,6 +10,8 @@ from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.numeric_types import native_types
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.expr.base import NPV_Mixin
 from pyomo.core.expr.numeric_expr import (
     MaxExpression,
     MinExpression,
@@ -101,7 +103,17 @@ def _extreme(terms: tuple[Algebra, ...], of_variables: type, of_parameters: type
 
 def dot(weights: Iterable[Algebra], terms: Iterable[Algebra]) -> Algebra:
     """Σ weight × term. A term whose weight is 0 counts as 0, even if it has no value."""
-    return quicksum(weight * term for weight, term in zip(weights, terms, strict=True))
+    pairs = list(zip(weights, terms, strict=True))
+    if len(pairs) > 100 and all(_is_compound(kind) for kind in {type(term) for _, term in pairs}):
+        # What the operators would build, in a third of their time.
+        return ex.SumExpression(list(map(ex.ProductExpression, pairs)))
+    return quicksum(weight * term for weight, term in pairs)
+
+
+def _is_compound(kind: type) -> bool:
+    """Whether such a node can hold variables, and is more than one variable."""
+    is_node = issubclass(kind, ex.NumericExpression | NamedExpressionData)
+    return is_node and not issubclass(kind, NPV_Mixin)
 
 
 def is_number(node: Algebra) -> bool:

@@ -12,7 +12,7 @@ from ...models.delay import Algebra, DelayCurve
 from ...models.demand import Pair
 from ...models.errors import InputError, unknown
 from ...models.network import Link, Network, without_route
-from ..algebra.components import Block, declare
+from ..algebra.components import Block, declare, entries_of
 from ..algebra.terms import bounds_of
 from ..rewrites.beckmann import add_beckmann, add_route_program
 from .follower import Follower, add_before, mark
@@ -68,7 +68,7 @@ class NetworkFollower(Follower):
         for component in map(block.component, names):
             try:
                 is_one = not component.is_indexed()
-                columns.append([component if is_one else component[key] for key in keys])
+                columns.append([component] * len(keys) if is_one else entries_of(component, keys))
             except (KeyError, ValueError) as error:
                 raise InputError(f"{component.name} lacks an entry: {error}") from error
         return columns
@@ -78,7 +78,7 @@ class NetworkFollower(Follower):
 
     def outputs(self, block: Block) -> list[Any]:
         components = (block.component(name) for name in ("time", "flow", "link_time"))
-        return [output for found in components if found is not None for output in found.values()]
+        return [it for found in components if found is not None for it in entries_of(found)]
 
     def size(self, block: Block) -> int:
         return len({origin for origin, _ in self.pairs}) * len(self.arcs.links)

@@ -26,6 +26,9 @@ class Decimal(Enum):
     OPEN = "open"
 
 
+_POINTS = Decimal.POINT, Decimal.LIKELY_POINT
+
+
 class Typed(str):
     """A cell that a sheet or a data frame holds as a number, so that it is never ambiguous."""
 
@@ -46,12 +49,19 @@ def mark_shown(cell: str) -> str:
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
     written = {cell for cell in cells if ("." in cell or "," in cell) and type(cell) is str}
-    return {mark_shown(cell) for cell in written} - {""}
+    shown = set()
+    for mark in _SHOWING:
+        if any(mark_shown(cell) == mark for cell in written if mark in cell or _is_grouped(cell)):
+            shown.add(mark)
+    return shown
+
+
+def _is_grouped(cell: str) -> bool:
+    return cell.count(".") + cell.count(",") > 1
 
 
 def parse_number(cell: str, decimal: Decimal) -> float:
-    is_point = decimal in (Decimal.POINT, Decimal.LIKELY_POINT) or isinstance(cell, Typed)
-    if is_point and _PLAIN.fullmatch(cell):
+    if (decimal in _POINTS or isinstance(cell, Typed)) and _PLAIN.fullmatch(cell):
         return float(cell)
     if cell.endswith("%"):
         return parse_number(cell[:-1].strip(), decimal) / 100

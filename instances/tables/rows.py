@@ -70,7 +70,7 @@ class Row:
     ) -> float:
         if default is not None and not self.has(column):
             return default
-        cell = self.text(column)
+        cell = self.cells.get(column) or self.text(column)
         try:
             number = parse_number(cell, self.decimal)
             if (finite or math.isfinite(number)) and abs(number) > _LARGEST:

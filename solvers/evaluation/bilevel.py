@@ -16,9 +16,10 @@ from ...formulations.followers.follower import leaders_own, outputs_of
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, examples
 from ..responders.responder import Response, store_outputs
+from .columns import as_symbols
 from .design import DesignVariables
 from .do_nothing import Solved, reads_before, refuse_reading_before, solve_do_nothing
-from .symbolic import Translator, column, dependence
+from .symbolic import Translator, dependence
 
 # How far a constraint may be missed, as a share of its bound.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -63,7 +64,9 @@ class Bilevel:
             self.sign = 1.0 if self.goal.is_minimizing() else -1.0
             self.objective = ca.SX(self.sign * self.translate(self.goal.expr, self.goal))
             self.rows = [*map(row_of, constraints), *(it for b in blocks for it in _output_rows(b))]
-            self.bodies = column(self.translate(row.body, row.owner) for row in self.rows)
+            self.bodies = as_symbols(
+                self.translate.each([it.body for it in self.rows], [it.owner for it in self.rows])
+            )
 
         ends = np.cumsum([len(self.design), *(it.responder.output_count for it in self.swayed)])
         # Where each swayed follower's outputs lie among the symbols.

@@ -67,6 +67,9 @@ class Leaders:
         best = rows[ranked(scores[rows])][:_KEPT]
         self.designs, self.scores = designs[best], scores[best]
         self.run.saw(self.best)
+        for design, score in zip(self.designs, self.scores, strict=True):
+            if score[VIOLATION] == 0 and score[GAP] <= SEARCH_GAP:
+                self.run.led[design.tobytes()] = score[VALUE]
 
     def score(self, batches: Iterable[Batch], gap: float = SEARCH_GAP) -> Iterator[Floats]:
         """Each batch's scores, in order."""

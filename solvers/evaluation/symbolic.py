@@ -19,6 +19,7 @@ from ...formulations.algebra.terms import flattened, function_name
 from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ...models.errors import InputError
+from .columns import LEAST, PRODUCTS, Column, Columns
 
 # A float or a scalar casadi.SX.
 Symbolic: TypeAlias = Any
@@ -33,7 +34,6 @@ _OPERATIONS: dict[type, Callable[..., Symbolic]] = {
     MaxExpression: lambda *terms: reduce(partial(_quickly, max, ca.fmax), terms),
     MinExpression: lambda *terms: reduce(partial(_quickly, min, ca.fmin), terms),
 }
-_PRODUCTS = {ex.ProductExpression, ex.MonomialTermExpression, ex.NPV_ProductExpression}
 # These give a number even where an argument has none, so such an argument is passed on beside them.
 _HIDING = (MaxExpression, MinExpression, ex.Expr_ifExpression)
 _ALWAYS_DEFINED = ("abs", "exp", "ceil", "floor", "sin", "cos", "atan", "sinh", "cosh", "tanh")
@@ -54,11 +54,13 @@ class Translator:
     def __init__(self, variables: Sequence[Any], known: Mapping[int, float] | None = None) -> None:
         self.symbols = ca.SX.sym("x", len(variables))
         self._position = {id(variable): index for index, variable in enumerate(variables)}
-        scalars = ca.vertsplit(self.symbols) if variables else []
         self._held: list[Any] = []
         self._is_partial: dict[int, bool] = {}
         # By `id`: the variables, and the named expressions and terms that have been walked.
-        self._values = {**(known or {}), **dict(zip(map(id, variables), scalars, strict=True))}
+        self._values: dict[int, Any] = dict(known or {})
+        for key in self._values.keys() & self._position.keys():
+            del self._values[key]
+        self._columns = Columns(self.symbols, self._position, self._values, self._shared)
 
     def __call__(self, expression: Algebra, owner: Any = "an expression") -> Symbolic:
         """Translate one expression. `owner` is the component that errors will name."""
@@ -66,6 +68,15 @@ class Translator:
             return self._walk(expression)
         except (NotImplementedError, ValueError, TypeError) as error:
             raise InputError(f"{owner} cannot be compiled: {error}") from error
+
+    def each(self, expressions: Sequence[Algebra], owners: Sequence[Any] = ()) -> Column:
+        """Translate many: as an array if all are numbers, and else as a symbolic column."""
+        try:
+            return self._columns(expressions)
+        except (NotImplementedError, ValueError, TypeError):
+            for expression, owner in zip(expressions, owners or expressions, strict=True):
+                self(expression, owner)
+            raise
 
     def _walk(self, node: Any) -> Symbolic:
         kind: type = type(node)
@@ -75,7 +86,10 @@ class Translator:
             return found
         return _walker(kind)(self, node)
 
-    def _leaf(self, node: Any) -> float:
+    def _leaf(self, node: Any) -> Symbolic:
+        if (place := self._position.get(id(node))) is not None:
+            found = self._values[id(node)] = self.symbols[place]
+            return found
         if node.is_variable_type() and not node.fixed:
             raise ValueError(f"it may not depend on {node.name}")
         if (number := node(exception=False)) is None:
@@ -133,11 +147,15 @@ class Translator:
 
     def _sum(self, node: Any) -> Symbolic:
         """Terms go over together: a call into CasADi costs more than the rest."""
+        if len(terms := flattened(node.args)) >= LEAST:
+            found = self._columns(terms, are_terms=True)
+            with np.errstate(all="ignore"):
+                return _plain(ca.sum1(found) if isinstance(found, ca.SX) else found.sum())
         total, positions, coefficients, factors, rest = 0.0, [], [], [], []
         known, position = self._values.get, self._position
-        for term in flattened(node.args):
+        for term in terms:
             factor, other = 1.0, term
-            if type(term) in _PRODUCTS:
+            if type(term) in PRODUCTS:
                 first, second = term.args
                 if (weight := known(id(first))) is None:
                     weight = self._shared(first)

@@ -1,71 +1,86 @@
 """The choices between two alternative road segments that the paths in use offer.
 
 Thousands of origin-destination pairs face the same few choices (Bar-Gera, 2010). Each choice is
-found once here, by a fingerprint of its links, and later balanced once for all who face it.
+found once here, by a fingerprint of its arcs, and later balanced once for all who face it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Flags, Floats, Ints
 from .jit import compiled, inlined, signed
-from .paths import Paths
+from .paths import Paths, grown, longest_tree
+from .trees import Pairs
 
 
 class Choices(NamedTuple):
-    """Choice c has sides 2c and 2c + 1. Side s owns links first_link[s] to first_link[s + 1]."""
+    """Choice c has sides 2c and 2c + 1. Side s owns arcs first_arc[s] to first_arc[s + 1]."""
 
-    first_link: Ints
-    links: Ints
+    first_arc: Ints
+    arcs: Ints
     # Choice c owns rows first_member[c] to first_member[c + 1]: a path on each side.
     first_member: Ints
     members: Ints
+    # Whether some member is the busiest path of its pair.
+    is_main: Flags
 
 
 @inlined
-def _scramble(link: int) -> int:
+def _scramble(arc: int) -> int:
     """The SplitMix64 finalizer, cut to 52 bits so that sums over a path cannot overflow."""
-    bits = (np.uint64(link) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (np.uint64(arc) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return int((bits ^ (bits >> np.uint64(31))) >> np.uint64(12))
 
 
 @compiled
-def _rivals(paths: Paths, cost: Floats) -> tuple[Ints, Ints]:
-    """Match each path with its pair's busiest path and its cheapest. Also gives fingerprints."""
-    first_path, first_link, links, flow = paths
-    fingerprint = np.empty(len(flow), np.int64)
-    rivals, count = np.empty((2 * len(flow), 2), np.uint32), 0
-    for pair in range(len(first_path) - 1):
-        start, stop = signed(first_path[pair]), signed(first_path[pair + 1])
-        if stop - start < 2:
-            continue
-        busiest, cheapest, least = start, start, np.inf
-        for path in range(start, stop):
-            path_cost, total = 0.0, 0
-            for step in range(first_link[path], first_link[path + 1]):
-                path_cost += cost[links[step]]
-                total += signed(_scramble(links[step]))
-            fingerprint[path] = total
-            if path_cost < least:
-                cheapest, least = path, path_cost
-            if flow[path] > flow[busiest]:
-                busiest = path
-        for path in range(start, stop):
-            if path != cheapest:
-                rivals[count, 0], rivals[count, 1] = path, cheapest
-                count += 1
-                if path != busiest and busiest != cheapest:
-                    rivals[count, 0], rivals[count, 1] = path, busiest
-                    count += 1
-    return rivals[:count], fingerprint
+def _priced(paths: Paths, pairs: Pairs, cost: Floats) -> tuple[Floats, Ints]:
+    """Each path's cost and fingerprint."""
+    first_path, last_step, flow, first_step, previous, arc = paths
+    path_cost, fingerprint = np.empty(len(flow)), np.empty(len(flow), np.int64)
+    reached, marks = np.zeros(longest_tree(paths)), np.zeros(longest_tree(paths), np.int64)
+    for origin in range(len(pairs.origins)):
+        root = first_step[origin]
+        for step in range(root + np.uint32(1), np.uint64(first_step[origin + 1])):
+            earlier = previous[step] - root
+            reached[step - root] = reached[earlier] + cost[arc[step]]
+            marks[step - root] = marks[earlier] + signed(_scramble(arc[step]))
+        first, last = pairs.first_pair[origin], pairs.first_pair[origin + 1]
+        for path in range(first_path[first], first_path[last]):
+            step = last_step[path] - root
+            path_cost[path], fingerprint[path] = reached[step], marks[step]
+    return path_cost, fingerprint
 
 
 @compiled
-def find_choices(paths: Paths, cost: Floats) -> Choices:
-    rivals, fingerprint = _rivals(paths, cost)
+def _rivals(paths: Paths, cost: Floats) -> Ints:
+    """Match each path with its pair's busiest path and its cheapest."""
+    first_path, flow = paths.first_path, paths.flow
+    rivals, count = np.empty((2 * (len(flow) + 1), 3), np.uint32), 0
+    for pair in range(len(first_path) - 1):
+        start, stop = signed(first_path[pair]), signed(first_path[pair + 1])
+        busiest, cheapest = start, start
+        for path in range(start + 1, stop):
+            cheapest = path if cost[path] < cost[cheapest] else cheapest
+            busiest = path if flow[path] > flow[busiest] else busiest
+        for path in range(start, stop):
+            if path != cheapest:
+                rivals[count, 0], rivals[count, 1] = path, cheapest
+                rivals[count, 2] = busiest in (path, cheapest)
+                count += 1
+                if path != busiest and busiest != cheapest:
+                    rivals[count, 0], rivals[count, 1] = path, busiest
+                    rivals[count, 2] = 1
+                    count += 1
+    return rivals[:count]
+
+
+@compiled
+def find_choices(paths: Paths, pairs: Pairs, cost: Floats) -> Choices:
+    path_cost, fingerprint = _priced(paths, pairs, cost)
+    rivals = _rivals(paths, path_cost)
     slots = 4
     while slots < 2 * len(rivals):
         slots *= 2
@@ -87,33 +102,42 @@ def find_choices(paths: Paths, cost: Floats) -> Choices:
 
     for choice in range(count):
         first_member[choice + 1] += first_member[choice]
-    members = np.empty((len(rivals), 2), np.uint32)
+    members, is_main = np.empty((len(rivals), 2), np.uint32), np.zeros(count, np.bool_)
     for row in range(len(rivals)):
         first_member[choice_of[row]] -= 1
         place = first_member[choice_of[row]]
+        is_main[choice_of[row]] |= rivals[row, 2] > 0
         members[place, 0], members[place, 1] = rivals[row, 0], rivals[row, 1]
-    first_link, links = _segments(paths, first_member[:count], members, len(cost))
-    return Choices(first_link, links, first_member[: count + 1], members)
+    first_arc, arcs = _segments(paths, first_member[:count], members, len(cost))
+    return Choices(first_arc, arcs, first_member[: count + 1], members, is_main)
 
 
 @compiled
-def _segments(paths: Paths, samples: Ints, members: Ints, link_count: int) -> tuple[Ints, Ints]:
-    """For one member of each choice, the links of each path that the other does not use."""
-    _, path_start, path_links, _ = paths
-    room = 0
-    for row in samples:
+def _segments(paths: Paths, samples: Ints, members: Ints, arc_count: int) -> tuple[Ints, Ints]:
+    """For one member of each choice, the arcs of each path that the other does not use."""
+    previous, arc = paths.previous, paths.arc
+    first_arc = np.zeros(2 * len(samples) + 1, np.uint32)
+    arcs: Ints = np.empty(0, np.uint32)
+    tails, lengths = np.empty((2, arc_count), np.uint32), np.zeros(2, np.int64)
+    uses, used = np.zeros(arc_count, np.uint8), 0
+    for choice, row in enumerate(samples):
+        one, other = paths.last_step[members[row, 0]], paths.last_step[members[row, 1]]
+        lengths[0] = lengths[1] = 0
+        while one != other:
+            side, step = (0, one) if one > other else (1, other)
+            tails[side, lengths[side]] = arc[step]
+            lengths[side] += 1
+            uses[arc[step]] += 1
+            one, other = (previous[one], other) if one > other else (one, previous[other])
+        if used + lengths[0] + lengths[1] > len(arcs):
+            arcs = grown(arcs, used, 2 * (used + lengths[0] + lengths[1]) + 16 * len(samples))
         for side in range(2):
-            room += signed(path_start[members[row, side] + 1] - path_start[members[row, side]])
-    first_link, links = np.zeros(2 * len(samples) + 1, np.uint32), np.empty(room, np.uint32)
-    seen_by, used = np.full(link_count, -1, np.int64), 0
-    for side in range(2 * len(samples)):
-        row = samples[side // 2]
-        own, other = members[row, side % 2], members[row, 1 - side % 2]
-        for step in range(path_start[other], path_start[other + 1]):
-            seen_by[path_links[step]] = side
-        for step in range(path_start[own], path_start[own + 1]):
-            if seen_by[path_links[step]] != side:
-                links[used] = path_links[step]
-                used += 1
-        first_link[side + 1] = used
-    return first_link, links
+            for at in range(lengths[side]):
+                if uses[tails[side, at]] == 1:
+                    arcs[used] = tails[side, at]
+                    used += 1
+            first_arc[2 * choice + side + 1] = used
+        for side in range(2):
+            for at in range(lengths[side]):
+                uses[tails[side, at]] = 0
+    return first_arc, arcs

@@ -73,6 +73,10 @@ class CompiledCurve:
         self.address: int = _machine_code(self._sources[0]).address
 
     @property
+    def source(self) -> str:
+        return self._sources[0]
+
+    @property
     def addresses(self) -> tuple[int, int]:
         """Its own, and that of a function which changes wherever one of its divisors passes 0."""
         return self.address, _machine_code([*self._sources, _NO_POLES][1]).address

@@ -34,7 +34,16 @@ event.register("numba:compile", _FirstRunNote())
 
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk. Division by zero gives inf."""
-    options = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function)
+
+
+def lean(function: Function) -> Function:
+    """For a hot kernel that makes no arrays, and so need not count references to any."""
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: object) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Numba found no folder that it may write to.

@@ -1,127 +1,235 @@
-"""The routes in use, and the search for better ones."""
+"""The routes in use, and the search for better ones.
+
+An origin's routes mostly begin alike, so they are kept as a tree of steps. One pass over the steps
+then prices or loads them all.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .jit import compiled, signed
-from .links import Links, reprice
-from .trees import Graph, Pairs, empty_tree, grow_tree
+from .jit import compiled, lean, signed
+from .roads import Roads, put_flow, put_flows
+from .trees import Graph, Pairs, Tree, empty_tree, grow_tree
 
 # A route is new only if it is cheaper by more than rounding error.
 _CHEAPER = 1 - 2e-15
 
 
 class Paths(NamedTuple):
-    """Pair p owns paths first_path[p] to first_path[p + 1], and a path owns links likewise."""
+    """Pair p owns paths first_path[p] to first_path[p + 1], and an origin owns steps likewise."""
 
     first_path: Ints
-    first_link: Ints
-    links: Ints
+    last_step: Ints
     flow: Floats
+    # An origin's first step is its root. Each other step takes an arc, after an earlier step.
+    first_step: Ints
+    previous: Ints
+    arc: Ints
 
 
-def no_paths(pair_count: int) -> Paths:
+def no_paths(pair_count: int, origin_count: int) -> Paths:
+    def zeros(size: int) -> Ints:
+        return np.zeros(size, np.uint32)
+
     return Paths(
-        np.zeros(pair_count + 1, np.uint32),
-        np.zeros(1, np.uint32),
-        np.zeros(0, np.uint32),
-        np.zeros(0),
+        zeros(pair_count + 1), zeros(0), np.zeros(0), zeros(origin_count + 1), zeros(0), zeros(0)
     )
 
 
 @compiled
-def load(paths: Paths, links: Links) -> None:
-    """Sum link flows afresh from the paths, so that rounding errors never build up."""
-    _, first_link, path_links, path_flow = paths
-    flow = links.flow
-    flow[:] = 0.0
-    for path, volume in enumerate(path_flow):
-        for step in range(first_link[path], first_link[path + 1]):
-            flow[path_links[step]] += volume
-    reprice(links)
+def longest_tree(paths: Paths) -> int:
+    most = 0
+    for origin in range(len(paths.first_step) - 1):
+        most = max(most, signed(paths.first_step[origin + 1] - paths.first_step[origin]))
+    return most
+
+
+@lean
+def add_origins_flow(
+    paths: Paths, pairs: Pairs, origin: int, passing: Floats, flow: Floats
+) -> None:
+    """`passing` is room for the origin's steps."""
+    first_path, last_step, path_flow, first_step, previous, arc = paths
+    root, stop = signed(first_step[origin]), signed(first_step[origin + 1])
+    for step in range(stop - root):
+        passing[step] = 0.0
+    for path in range(
+        first_path[pairs.first_pair[origin]], first_path[pairs.first_pair[origin + 1]]
+    ):
+        passing[np.uint32(last_step[path] - root)] += path_flow[path]
+    for step in range(stop - 1, root, -1):
+        volume = passing[np.uint32(step - root)]
+        passing[np.uint32(previous[np.uint32(step)] - root)] += volume
+        flow[arc[np.uint32(step)]] += volume
+
+
+@compiled
+def load(paths: Paths, pairs: Pairs, roads: Roads) -> None:
+    """Sum the arcs' flows afresh from the paths, so that rounding errors never build up."""
+    flow, passing = np.zeros(len(roads.flow)), np.empty(longest_tree(paths))
+    for origin in range(len(pairs.origins)):
+        add_origins_flow(paths, pairs, origin, passing, flow)
+    put_flows(roads, flow)
+
+
+class _Room(NamedTuple):
+    """For one origin's old steps: each one's new place, and its cost so far."""
+
+    renumbered: Ints
+    reached: Floats
+    # For each node: the new step that ends the least-cost tree's route to it, or −1.
+    step_at: Ints
 
 
 @compiled
 def renew_paths(
-    graph: Graph, pairs: Pairs, trips: Floats, links: Links, old: Paths, orders: Ints, least: Floats
-) -> tuple[Paths, float]:
+    graph: Graph, pairs: Pairs, trips: Floats, roads: Roads, old: Paths, orders: Ints, least: Floats
+) -> tuple[Paths, Floats]:
     """Drop unused paths, add each pair's cheapest, and fill `least` with its cost.
 
-    Trips that have no open path are put on the cheapest at once. Also returns what travellers
-    pay above their least cost: infinite if trips were moved, since costs then changed midway.
+    Trips that have no open path are put on the cheapest at once. Also returns what each origin's
+    travellers pay above their least cost: infinite if trips were moved, as costs then changed.
     """
-    tree, cost, tail = empty_tree(graph), links.cost, graph.tail
-    label, last_link = tree.label, tree.last_link
-    slot_cost = cost[graph.out_link]
-    old_first_path, old_first_link, old_links, old_flow = old
-    first_path = np.zeros(len(trips) + 1, np.uint32)
-    first_link = np.zeros(len(old_flow) + len(trips) + 1, np.uint32)
-    flow = np.empty(len(old_flow) + len(trips))
-    path_links: Ints = np.empty(2 * len(old_links) + 8 * len(trips), np.uint32)
-    count, used, excess = 0, 0, 0.0
+    tree, nodes, longest = empty_tree(graph), len(graph.through), longest_tree(old)
+    room = _Room(np.empty(longest + 1, np.int32), np.empty(longest + 1), np.empty(nodes, np.int32))
+    paths = signed(old.first_path[-1] - old.first_path[0]) + len(trips)
+    steps = signed(old.first_step[-1] - old.first_step[0]) * 5 // 4 + longest + 2 * nodes
+    new = Paths(
+        np.zeros(len(trips) + 1, np.uint32), np.empty(paths, np.uint32), np.empty(paths),
+        np.zeros(len(pairs.origins) + 1, np.uint32), np.empty(steps, np.uint32),
+        np.empty(steps, np.uint32),
+    )  # fmt: skip
+    slot_cost, excess = np.empty(len(graph.tail)), np.empty(len(pairs.origins))
+    added, is_stale = np.zeros(len(graph.tail)), True
+    for origin in range(len(pairs.origins)):
+        used = signed(new.first_step[origin])
+        if used + longest + nodes >= len(new.arc):
+            size = 2 * (used + longest + nodes)
+            previous, arc = grown(new.previous, used, size), grown(new.arc, used, size)
+            new = Paths(new.first_path, new.last_step, new.flow, new.first_step, previous, arc)
+        if is_stale:
+            for slot, link in enumerate(graph.out_link):
+                slot_cost[slot] = max(roads.cost[link], 0.0)
+        grow_tree(graph, slot_cost, pairs.origins[origin], orders[origin], tree)
+        _keep_steps(graph, pairs, roads.cost, origin, tree, old, new, room)
+        excess[origin] = _renew_pairs(
+            graph, pairs, trips, origin, tree, old, new, room, least, added
+        )
+        is_stale = excess[origin] == np.inf
+        if is_stale:
+            _put_added(roads, added)
+    count, used = signed(new.first_path[-1]), signed(new.first_step[-1])
+    return Paths(
+        new.first_path, new.last_step[:count], new.flow[:count], new.first_step,
+        new.previous[:used], new.arc[:used],
+    ), excess  # fmt: skip
 
-    for index, origin in enumerate(pairs.origins):
-        grow_tree(graph, slot_cost, origin, orders[index], tree)
-        start, stop = pairs.first_pair[index], pairs.first_pair[index + 1]
-        needed = used + len(old_links) + signed(stop - start) * len(label)
-        if needed > len(path_links):
-            path_links = _grown(path_links, used, 2 * needed)
-        moved = False
-        for pair in range(start, stop):
-            destination = pairs.destination[pair]
-            least[pair] = label[destination]
-            stranded = trips[pair] if old_first_path[pair] == old_first_path[pair + 1] else 0.0
-            best, best_cost = -1, np.inf
-            for path in range(old_first_path[pair], old_first_path[pair + 1]):
-                if old_flow[path] <= 0:
-                    continue
-                path_cost, end = 0.0, used
-                for step in range(old_first_link[path], old_first_link[path + 1]):
-                    path_links[end] = old_links[step]
-                    path_cost += cost[old_links[step]]
-                    end += 1
-                if path_cost == np.inf:
-                    stranded += old_flow[path]
-                    continue
-                excess += old_flow[path] * (path_cost - least[pair])
-                if path_cost < best_cost:
-                    best, best_cost = count, path_cost
-                flow[count], first_link[count + 1] = old_flow[path], end
-                count, used = count + 1, end
-            if least[pair] < best_cost * _CHEAPER:
-                used = _trace(last_link, tail, destination, path_links, used)
-                flow[count], first_link[count + 1] = 0.0, used
-                best, count = count, count + 1
-            if stranded > 0 and best >= 0:
-                moved = True
-                flow[best] += stranded
-                for step in range(first_link[best], first_link[best + 1]):
-                    links.flow[path_links[step]] += stranded
-            first_path[pair + 1] = count
-        if moved:
+
+@lean
+def _keep_steps(
+    graph: Graph,
+    pairs: Pairs,
+    cost: Floats,
+    origin: int,
+    tree: Tree,
+    old: Paths,
+    new: Paths,
+    room: _Room,
+) -> None:
+    """Copy the steps that lead to a path in use, and see which of them lie in the tree."""
+    renumbered, reached, step_at = room
+    root, size = old.first_step[origin], old.first_step[origin + 1] - old.first_step[origin]
+    for node in range(len(step_at)):
+        step_at[node] = -1
+    for step in range(size):
+        renumbered[step] = -1
+    first, last = pairs.first_pair[origin], pairs.first_pair[origin + 1]
+    for path in range(old.first_path[first], old.first_path[last]):
+        step = old.last_step[path] - root
+        while old.flow[path] > 0 and renumbered[step] < 0:
+            renumbered[step] = 0
+            step = old.previous[step + root] - root
+    used = new.first_step[origin]
+    new.previous[used], new.arc[used] = used, 0
+    renumbered[0], reached[0], step_at[pairs.origins[origin]] = used, 0.0, used
+    for step in range(np.uint64(1), np.uint64(size)):
+        if renumbered[step] == 0:
+            earlier, arc = old.previous[step + root] - root, old.arc[step + root]
+            used = np.uint32(used + 1)
+            new.previous[used], new.arc[used] = renumbered[earlier], arc
+            renumbered[step], reached[step] = used, reached[earlier] + cost[arc]
+            head = graph.head[arc]
+            if tree.last_link[head] == arc and step_at[graph.tail[arc]] == renumbered[earlier]:
+                step_at[head] = used
+    new.first_step[origin + 1] = used + 1
+
+
+@lean
+def _renew_pairs(
+    graph: Graph, pairs: Pairs, trips: Floats, origin: int, tree: Tree, old: Paths, new: Paths,
+    room: _Room, least: Floats, added: Floats,
+) -> float:  # fmt: skip
+    root, excess = old.first_step[origin], 0.0
+    count = signed(new.first_path[pairs.first_pair[origin]])
+    for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
+        least[pair] = tree.label[pairs.destination[pair]]
+        stranded = trips[pair] if old.first_path[pair] == old.first_path[pair + 1] else 0.0
+        best, best_cost = -1, np.inf
+        for path in range(old.first_path[pair], old.first_path[pair + 1]):
+            flow, step = old.flow[path], old.last_step[path] - root
+            if flow <= 0:
+                continue
+            cost = room.reached[step]
+            if cost == np.inf:
+                stranded += flow
+                continue
+            excess += flow * (cost - least[pair])
+            if cost < best_cost:
+                best, best_cost = count, cost
+            new.last_step[count], new.flow[count] = room.renumbered[step], flow
+            count += 1
+        if least[pair] < best_cost * _CHEAPER:
+            new.last_step[count] = _trace(graph, tree, origin, pairs.destination[pair], new, room)
+            new.flow[count] = 0.0
+            best, count = count, count + 1
+        if stranded > 0 and best >= 0:
             excess = np.inf
-            reprice(links)
-            slot_cost = np.maximum(cost[graph.out_link], 0.0)
-    return Paths(first_path, first_link[: count + 1], path_links[:used], flow[:count]), excess
+            new.flow[best] += stranded
+            step = new.last_step[best]
+            while step != new.first_step[origin]:
+                added[new.arc[step]] += stranded
+                step = new.previous[step]
+        new.first_path[pair + 1] = count
+    return excess
+
+
+@lean
+def _trace(graph: Graph, tree: Tree, origin: int, destination: int, new: Paths, room: _Room) -> int:
+    """Add the steps that the tree's route still lacks, and return its last."""
+    node, missing = destination, 0
+    while room.step_at[node] < 0:
+        tree.spare[missing] = node
+        node, missing = graph.tail[tree.last_link[node]], missing + 1
+    step = signed(room.step_at[node])
+    for at in range(missing - 1, -1, -1):
+        node, used = tree.spare[at], signed(new.first_step[origin + 1])
+        new.previous[used], new.arc[used] = step, tree.last_link[node]
+        new.first_step[origin + 1], room.step_at[node], step = used + 1, used, used
+    return step
+
+
+@lean
+def _put_added(roads: Roads, added: Floats) -> None:
+    for arc in range(len(added)):
+        if added[arc] > 0:
+            put_flow(roads, arc, roads.flow[arc] + added[arc])
+            added[arc] = 0.0
 
 
 @compiled
-def _trace(last_link: Ints, tail: Ints, destination: int, path_links: Ints, start: int) -> int:
-    """Write the tree's path in travel order, so that its cost sums just as its label did."""
-    end, link = start, last_link[destination]
-    while link >= 0:
-        path_links[end] = link
-        end, link = end + 1, last_link[tail[link]]
-    for step in range((end - start) // 2):
-        near, far = start + step, end - 1 - step
-        path_links[near], path_links[far] = path_links[far], path_links[near]
-    return end
-
-
-@compiled
-def _grown(array: Ints, used: int, size: int) -> Ints:
+def grown(array: Ints, used: int, size: int) -> Ints:
     larger = np.empty(size, np.uint32)
     for index in range(used):
         larger[index] = array[index]

@@ -1,7 +1,7 @@
 """The kernels behind names: a network and its trips, laid out once and solved many times."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,18 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from ...models.demand import Pair
 from ...models.network import Link, Network
+from ..running.deadline import is_late
+from .arcs import Arcs, contract
 from .curves import CompiledCurve
 from .equilibrate import equilibrate
-from .paths import Paths, no_paths
-from .threads import equilibrate_in_threads
-from .trees import Graph, Pairs, all_or_nothing, least_costs
+from .paths import Paths, add_origins_flow, longest_tree, no_paths
+from .roads import empty_roads
+from .rounds import equilibrate_in_rounds
+from .trees import Graph, Pairs, all_or_nothing, graph_of, least_costs
 
 MOST_ITERATIONS = 1000
+# In origins × links: from this size on, a round of trees is worth a look at the clock, and threads.
+_LARGE = 100_000
 
 
 class Start(NamedTuple):
@@ -23,6 +28,17 @@ class Start(NamedTuple):
 
     paths: Paths
     orders: Ints
+    # Each link's share of its arc's flow.
+    shares: Floats
+
+
+class _Layout(NamedTuple):
+    """The contracted network, with its own numbers for the nodes."""
+
+    arcs: Arcs
+    graph: Graph
+    pairs: Pairs
+    arc_of_link: Ints
 
 
 class Flows(NamedTuple):
@@ -39,15 +55,13 @@ class Flows(NamedTuple):
 class Router:
     def __init__(self, network: Network, pairs: Sequence[Pair], threads: int = 1) -> None:
         self._threads = threads
+        self._last: tuple[object, Flows] | None = None
         network = network.routed
         nodes = network.nodes
         self._nodes = list(nodes)
         tail = np.array([nodes[link.tail] for link in network.links], np.uint32)
         head = np.array([nodes[link.head] for link in network.links], np.uint32)
-        by_tail = np.argsort(tail, kind="stable").astype(np.uint32)
-        first_out = np.searchsorted(tail[by_tail], np.arange(len(nodes) + 1)).astype(np.uint32)
-        through = np.array([node not in network.centroids for node in nodes])
-        self._graph = Graph(first_out, by_tail, head[by_tail], tail, through)
+        self._graph = graph_of(tail, head, np.array([it not in network.centroids for it in nodes]))
 
         origin = np.array([nodes[pair[0]] for pair in pairs], np.uint32)
         destination = np.array([nodes[pair[1]] for pair in pairs], np.uint32)
@@ -57,14 +71,36 @@ class Router:
         self._pairs = Pairs(
             origins, np.append(first_pair, len(pairs)).astype(np.uint32), destination[self._grouped]
         )
-        orders = np.tile(np.arange(len(nodes), dtype=np.uint32), (len(origins), 1))
-        self._cold = Start(no_paths(len(pairs)), orders)
-        self._orders = orders.copy()
+
+        self._is_large = len(origins) * len(tail) >= _LARGE
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_last": None}
+
+    @cached_property
+    def _orders(self) -> Ints:
+        return _first_orders(self._graph, self._pairs)
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        whole, (origins, first_pair, destinations) = self._graph, self._pairs
+        may_vanish = whole.through.copy()
+        may_vanish[origins] = may_vanish[destinations] = False
+        arcs, tail, head = contract(whole.tail, whole.head, may_vanish)
+        kept = np.unique(np.concatenate([tail, head, origins, destinations]))
+        tail, head, origins, destinations = (
+            np.searchsorted(kept, it).astype(np.uint32)
+            for it in (tail, head, origins, destinations)
+        )
+        arc_of_link = np.repeat(np.arange(len(tail)), np.diff(arcs.first))[np.argsort(arcs.link)]
+        graph = graph_of(tail, head, whole.through[kept])
+        return _Layout(arcs, graph, Pairs(origins, first_pair, destinations), arc_of_link)
 
     def load_kernels(self, curve: CompiledCurve, inputs: Floats) -> None:
         """Load or compile the machine code now, so that a timing is of the solve alone."""
         loop = Link("", "a", "b", 1.0, 1.0, 1.0)
         tiny = Router(Network((loop,)), [("a", "b")], self._threads)
+        tiny._is_large = self._is_large
         tiny.equilibrium(np.ones(1), curve, inputs[:1], np.zeros(1), -1.0, most_iterations=2)
 
     def least_costs(self, cost: Floats) -> Floats:
@@ -73,19 +109,16 @@ class Router:
 
     def all_or_nothing(self, trips: Floats, cost: Floats) -> Floats:
         """Ties between routes always fall the same way."""
-        orders = self._cold.orders.copy()
+        orders = _first_orders(self._graph, self._pairs)
         return all_or_nothing(self._graph, self._pairs, trips[self._grouped], cost, orders)
 
-    def flows_by_origin(self, paths: Paths) -> dict[str, Floats]:
+    def flows_by_origin(self, start: Start) -> dict[str, Floats]:
         """Each origin's own flow on every link."""
-        flows = {}
+        layout, flows = self._layout, {}
         for index, origin in enumerate(self._pairs.origins):
-            first, last = paths.first_path[self._pairs.first_pair[index : index + 2]]
-            starts = paths.first_link[first : last + 1]
-            volumes = np.repeat(paths.flow[first:last], np.diff(starts))
-            used = paths.links[starts[0] : starts[-1]]
-            flow = np.bincount(used, volumes, len(self._graph.tail))
-            flows[self._nodes[origin]] = flow.astype(float)
+            flow, room = np.zeros(len(layout.graph.tail)), np.empty(longest_tree(start.paths))
+            add_origins_flow(start.paths, layout.pairs, index, room, flow)
+            flows[self._nodes[origin]] = flow[layout.arc_of_link] * start.shares
         return flows
 
     def equilibrium(
@@ -98,22 +131,53 @@ class Router:
         start: Start | None = None,
         most_iterations: int = MOST_ITERATIONS,
     ) -> Flows:
-        """`inputs` has a row per link. `start` must come from a solve with the same trips."""
-        paths, orders = start or self._cold
-        orders = orders.copy()
-        solve = (
-            equilibrate if self._threads == 1 else partial(equilibrate_in_threads, self._threads)
-        )
-        paths, flow, cost, least, gap, iterations = solve(
-            self._graph,
-            self._pairs,
-            trips[self._grouped],
-            curve.address,
-            np.ascontiguousarray(inputs),
-            surcharge,
-            paths,
-            orders,
+        """`inputs` has a row per link. `start` must come from a solve with the same trips.
+
+        The last solve from cold is kept under all its arguments, as doing nothing is asked for
+        both by the build and by each solve.
+        """
+        if start is not None:
+            return self._solve(trips, curve, inputs, surcharge, gap, start, most_iterations)
+        key = (
+            curve.source,
             gap,
             most_iterations,
+            *(it.tobytes() for it in (trips, inputs, surcharge)),
         )
-        return Flows(flow, cost, least[self._ungrouped], gap, iterations, Start(paths, orders))
+        if self._last is None or self._last[0] != key:
+            flows = self._solve(trips, curve, inputs, surcharge, gap, None, most_iterations)
+            if not flows.gap <= gap:
+                return flows
+            self._last = key, flows
+        return self._last[1]
+
+    def _solve(
+        self,
+        trips: Floats,
+        curve: CompiledCurve,
+        inputs: Floats,
+        surcharge: Floats,
+        gap: float,
+        start: Start | None,
+        most_iterations: int,
+    ) -> Flows:
+        arcs, graph, pairs, arc_of_link = self._layout
+        if start is None:
+            paths, orders = no_paths(len(trips), len(pairs.origins)), _first_orders(graph, pairs)
+        else:
+            paths, orders = start.paths, start.orders.copy()
+        roads = empty_roads(arcs, curve.address, np.ascontiguousarray(inputs), surcharge)
+        in_rounds = partial(equilibrate_in_rounds, self._threads, is_late)
+        paths, least, gap, iterations = (in_rounds if self._is_large else equilibrate)(
+            graph, pairs, trips[self._grouped], roads, paths, orders, gap, most_iterations
+        )
+        flow, cost = np.empty(len(surcharge)), np.empty(len(surcharge))
+        flow[arcs.link], cost[arcs.link] = np.maximum(roads.links.flow, 0), roads.links.cost
+        shares = flow / np.maximum(roads.flow[arc_of_link], 1e-300)
+        return Flows(
+            flow, cost, least[self._ungrouped], gap, iterations, Start(paths, orders, shares)
+        )
+
+
+def _first_orders(graph: Graph, pairs: Pairs) -> Ints:
+    return np.tile(np.arange(len(graph.through), dtype=np.uint32), (len(pairs.origins), 1))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
-from .jit import compiled, inlined
+from .jit import compiled, inlined, lean
 
 
 class Graph(NamedTuple):
@@ -15,7 +15,14 @@ class Graph(NamedTuple):
     out_link: Ints
     out_head: Ints
     tail: Ints
+    head: Ints
     through: Flags
+
+
+def graph_of(tail: Ints, head: Ints, through: Flags) -> Graph:
+    by_tail = np.argsort(tail, kind="stable").astype(np.uint32)
+    first_out = np.searchsorted(tail[by_tail], np.arange(len(through) + 1)).astype(np.uint32)
+    return Graph(first_out, by_tail, head[by_tail], tail, head, through)
 
 
 class Pairs(NamedTuple):
@@ -74,16 +81,17 @@ def _drop_least(labels: Floats, nodes: Ints, size: int) -> None:
     labels[slot], nodes[slot] = label, node
 
 
-@compiled
+@lean
 def grow_tree(graph: Graph, slot_cost: Floats, origin: int, order: Ints, tree: Tree) -> None:
     """Label each node with its least cost from `origin`, and update `order` for the next call.
 
     One scan in the old order settles nearly all nodes, as costs change little between calls.
     Dijkstra's method then corrects the nodes that improved after their turn. Any order is right.
     """
-    first_out, out_link, out_head, _, through = graph
+    first_out, out_link, out_head, _, _, through = graph
     label, last_link, scanned, heap_label, heap_node, _ = tree
-    label[:], last_link[:], scanned[:] = np.inf, -1, False
+    for node in range(len(label)):
+        label[node], last_link[node], scanned[node] = np.inf, -1, False
     label[origin] = 0.0
     size = 0
     for node in order:
@@ -114,7 +122,7 @@ def grow_tree(graph: Graph, slot_cost: Floats, origin: int, order: Ints, tree: T
     _put_parents_first(graph.tail, order, tree)
 
 
-@compiled
+@lean
 def _put_parents_first(tail: Ints, order: Ints, tree: Tree) -> None:
     _, last_link, waiting, _, chain, new_order = tree
     placed = 0

@@ -28,6 +28,7 @@ from ..shortcuts import Refuted, audit
 
 # IPOPT's value and the kernel's must agree this well for the design to count as its optimum.
 _AGREEMENT = 1e-4
+_CLEARLY = 1e-5
 _LIBRARIES = (
     "equilane", "pyomo", "numpy", "numba", "casadi", "highspy", "pyscipopt", "cyipopt",
     "cyipopt-wheels",
@@ -37,7 +38,7 @@ _LIBRARIES = (
 def conclude(run: Run, found: Found) -> Result:
     """Also leaves the design and the responses to it in the Pyomo model."""
     bilevel = run.bilevel
-    evaluations = [run.evaluator(design, TIGHT_GAP) for design in found.designs]
+    evaluations = _contenders(run, found.designs)
     today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
     given = [] if run.start is None else [run.evaluator(run.start, TIGHT_GAP)]
     values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
@@ -80,6 +81,21 @@ def conclude(run: Run, found: Found) -> Result:
     duals = found.duals if is_its_own else None
     result.warnings += store_duals(bilevel, best.responses, duals, result.details["route"])
     return result
+
+
+def _contenders(run: Run, designs: Sequence[Floats]) -> list[Evaluation]:
+    """The designs at the tight gap, but for those that the search showed to be clearly worse."""
+    evaluations: list[Evaluation] = []
+    to_beat = math.inf
+    for design in designs:
+        if not run.led.get(design.tobytes(), -math.inf) > to_beat:
+            evaluations.append(evaluation := run.evaluator(design, TIGHT_GAP))
+            value, searched = evaluation.score[VALUE], run.led.get(design.tobytes(), math.inf)
+            if _is_feasible(run.bilevel, evaluation):
+                # Its own drift between the two gaps shows how far another's could go.
+                margin = _CLEARLY * abs(value) + 100 * abs(value - searched) + 1e-9
+                to_beat = min(to_beat, value + margin)
+    return evaluations
 
 
 def _is_feasible(bilevel: Bilevel, evaluation: Evaluation) -> bool:

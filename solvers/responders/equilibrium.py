@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from ...formulations.algebra.components import Block
@@ -33,15 +34,16 @@ class EquilibriumResponder(NetworkResponder):
         self.work = 0.3 * self.searches
         # Trips that nothing sways are kept apart from the inputs, which are worked out each time.
         translate, stated = Translator(sources), block.follower.trips(block)
-        trips = [translate(it, it) for it in stated]
-        self.volumes = np.array(trips) if all(type(it) is float for it in trips) else None
+        trips = translate.each(stated)
+        is_constant = isinstance(trips, np.ndarray) or trips.is_constant()
+        self.volumes = np.array(ca.DM(trips)).ravel() if is_constant else None
         self.compile_inputs(
             [*block.follower.table(block), *stated * (self.volumes is None)], sources
         )
         if self.volumes is not None and not 0 <= self.volumes.min() <= self.volumes.max() < np.inf:
             at = int(np.argmin((self.volumes >= 0) & (self.volumes < np.inf)))
             raise InputError(
-                f"{stated[at]} is {trips[at]:g}. Trips must be finite, and at least 0."
+                f"{stated[at]} is {self.volumes[at]:g}. Trips must be finite, and at least 0."
             )
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
@@ -110,7 +112,7 @@ class EquilibriumResponder(NetworkResponder):
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if isinstance(conditions, RouteConditions):
-            conditions.routes.set_flows(self.router.flows_by_origin(response.start.paths))
+            conditions.routes.set_flows(self.router.flows_by_origin(response.start))
             conditions.start()
         elif isinstance(conditions, Pieces) and self.volumes is not None:
             # The linear form has an equilibrium of its own, on its straight pieces.
@@ -118,6 +120,6 @@ class EquilibriumResponder(NetworkResponder):
             compiled = compile_curve(curve)
             flows = self.router.equilibrium(self.volumes, compiled, inputs, surcharge, TIGHT_GAP)
             if flows.start is not None:
-                conditions.routes.set_flows(self.router.flows_by_origin(flows.start.paths))
+                conditions.routes.set_flows(self.router.flows_by_origin(flows.start))
                 conditions.set_binaries(flows.flow)
         return isinstance(conditions, RouteConditions)

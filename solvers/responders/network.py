@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from ...formulations.algebra.components import Block
 from ...models.arrays import Floats
 from ..kernel.router import Router
 from .responder import Responder
+
+# A follower's network and pairs never change, so every compilation of its model shares its router.
+_ROUTERS: WeakKeyDictionary[Any, Router] = WeakKeyDictionary()
 
 
 class NetworkResponder(Responder):
@@ -15,7 +19,9 @@ class NetworkResponder(Responder):
         follower = block.follower
         self.links = list(follower.network.by_name)
         self.link_count, self.width = len(self.links), len(follower.curve(block).inputs) + 2
-        self.router = Router(follower.arcs, follower.pairs)
+        if follower not in _ROUTERS:
+            _ROUTERS[follower] = Router(follower.arcs, follower.pairs)
+        self.router = _ROUTERS[follower]
         self.searches = follower.size(block)
 
     def table(self, inputs: Floats) -> Floats:

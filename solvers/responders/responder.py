@@ -10,7 +10,8 @@ from ...formulations.algebra.components import Block
 from ...formulations.followers.follower import Conditions, outputs_of
 from ...models.arrays import Floats
 from ...models.delay import Algebra
-from ..evaluation.symbolic import Compiled, Translator, column
+from ..evaluation.columns import as_symbols
+from ..evaluation.symbolic import Compiled, Translator
 
 # The relative gap of every reported figure.
 TIGHT_GAP = 1e-12
@@ -57,7 +58,7 @@ class Responder(ABC):
 
     def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Any]) -> None:
         translate = Translator(sources)
-        self.inputs = Compiled(translate.symbols, column(translate(it, it) for it in algebra))
+        self.inputs = Compiled(translate.symbols, as_symbols(translate.each(list(algebra))))
 
     def __call__(self, sources: Floats, gap: float, near: Response | None = None) -> Response:
         """`near` is the response to a similar design, to start from."""

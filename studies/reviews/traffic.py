@@ -37,7 +37,7 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
     before, after = values(block.time_before.values()), values(block.time.values())
     table = pd.DataFrame(pairs, columns=["origin", "destination"])
     table = table.assign(trips=trips, time_before=before, time=after)
-    is_cost = bool(values(block.follower.surcharge(block, link) for link in block.links).any())
+    is_cost = hasattr(block, "surcharge") and bool(values(block.surcharge.values()).any())
     measure = "Travel cost per trip, with tolls and distance" if is_cost else "Travel time per trip"
     unit = network.time_unit or "the network's time unit"
     outcomes = Outcomes(

@@ -1,0 +1,81 @@
+"""Balancing the choices among the paths in use: one by one, and all at once if that crawls."""
+
+import numpy as np
+
+from ...models.arrays import Floats
+from .choices import Choices
+from .jit import compiled, lean, signed
+from .newton import move_members, newton_step
+from .roads import Roads, put_flow
+
+# Balancing stops at the first share of the last excess cost: by then new paths matter more. Once it
+# has taken longer than a round of trees, the second will do.
+_CLOSE, _ROUGH = 0.02, 0.15
+_MOST_SWEEPS = 40
+# A sweep that leaves more than this share of the excess calls for a Newton step.
+_SLOW = 0.6
+_MOST_RETREATS = 40
+
+
+@compiled
+def balance(
+    choices: Choices, path_flow: Floats, roads: Roads, excess: float, floor: float, tree_work: int
+) -> None:
+    """`excess` is the last that was found, and `floor` one that is small enough in any case."""
+    last, caution, work = np.inf, 0.1, 0
+    for _ in range(_MOST_SWEEPS):
+        enough = max(floor, (_CLOSE if work < tree_work else _ROUGH) * excess)
+        left = sweep(choices, path_flow, roads, enough)
+        work += 3 * signed(choices.first_arc[-1])
+        if left <= enough:
+            break
+        if left > _SLOW * last:
+            length = newton_step(choices, path_flow, roads, caution)
+            caution *= 0.3 if length > 0.7 else 4.0 if length < 0.3 else 1.0
+            left, work = np.inf, work + 10 * signed(choices.first_arc[-1])
+        last = left
+
+
+@lean
+def sweep(choices: Choices, path_flow: Floats, roads: Roads, enough: float) -> float:
+    """Move flow to the cheaper side of each choice by a Newton step. Returns the excess met."""
+    first_arc, arcs, first_member, members, _ = choices
+    flow, cost, slope = roads.flow, roads.cost, roads.slope
+    count, excess = len(first_member) - 1, 0.0
+    negligible = 0.3 * enough / max(count, 1)
+    for choice in range(count):
+        start, middle = first_arc[2 * choice], first_arc[2 * choice + 1]
+        stop = first_arc[2 * choice + 2]
+        difference, steepness = 0.0, 0.0
+        for step in range(start, middle):
+            difference += cost[arcs[step]]
+            steepness += slope[arcs[step]]
+        for step in range(middle, stop):
+            difference -= cost[arcs[step]]
+            steepness += slope[arcs[step]]
+        if not abs(difference) < np.inf:
+            continue  # A side is closed. The next round of trees drops its paths.
+        dear = 0 if difference > 0 else 1
+        movable = 0.0
+        for row in range(first_member[choice], first_member[choice + 1]):
+            movable += path_flow[members[row, dear]]
+        saving, sign = abs(difference), 1.0 - 2 * dear
+        excess += saving * movable
+        if saving * movable <= negligible:
+            continue
+
+        shift, moved = min(movable, saving / steepness), 0.0
+        for _ in range(_MOST_RETREATS):
+            remaining = 0.0
+            for step in range(start, stop):
+                arc, direction = arcs[step], sign if step < middle else -sign
+                put_flow(roads, arc, flow[arc] - direction * (shift - moved))
+                remaining += direction * cost[arc]
+            moved = shift
+            # A step onto a steep curve can leave a larger imbalance than it found.
+            if remaining > -0.9 * saving:
+                break
+            shift *= saving / (saving - remaining) if remaining > -9 * saving else 0.1
+        # Emptying each path exactly leaves no crumb of rounding.
+        move_members(choices, path_flow, choice, dear, np.inf if moved == movable else moved)
+    return excess

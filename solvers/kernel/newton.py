@@ -1,0 +1,187 @@
+"""A projected Newton step over all choices together, by conjugate gradients.
+
+Where many choices share steep arcs, each alone can move little, though together they can move far.
+"""
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from .choices import Choices
+from .jit import compiled, lean
+from .roads import Roads, put_flow
+
+_MOST_SOLVES, _MOST_STEPS, _TOLERANCE = 3, 30, 0.15
+
+
+@lean
+def move_members(
+    choices: Choices, path_flow: Floats, choice: int, source: int, most: float
+) -> float:
+    """Move up to `most` from one side's paths to the other's. Returns what was moved."""
+    moved = 0.0
+    for row in range(choices.first_member[choice], choices.first_member[choice + 1]):
+        taken = max(min(most - moved, path_flow[choices.members[row, source]]), 0.0)
+        path_flow[choices.members[row, source]] -= taken
+        path_flow[choices.members[row, 1 - source]] += taken
+        moved += taken
+    return moved
+
+
+@lean
+def across(choices: Choices, choice: int, by_arc: Floats) -> float:
+    """The sum over the choice's first side, less that over its second."""
+    first_arc, arcs, total = choices.first_arc, choices.arcs, 0.0
+    for step in range(first_arc[2 * choice], first_arc[2 * choice + 1]):
+        total += by_arc[arcs[step]]
+    for step in range(first_arc[2 * choice + 1], first_arc[2 * choice + 2]):
+        total -= by_arc[arcs[step]]
+    return total
+
+
+@lean
+def spread(choices: Choices, choice: int, amount: float, by_arc: Floats) -> None:
+    """Add to the first side's arcs, and take from the second's."""
+    first_arc, arcs = choices.first_arc, choices.arcs
+    for step in range(first_arc[2 * choice], first_arc[2 * choice + 1]):
+        by_arc[arcs[step]] += amount
+    for step in range(first_arc[2 * choice + 1], first_arc[2 * choice + 2]):
+        by_arc[arcs[step]] -= amount
+
+
+@compiled
+def solve_shifts(
+    choices: Choices,
+    free: Ints,
+    slope: Floats,
+    drag: Floats,
+    wanted: Floats,
+    tolerance: float,
+    most: int,
+) -> Floats:
+    """Solve (AᵀJA + drag) x = wanted, where A holds the free choices and J the arcs' slopes."""
+    size = len(free)
+    shifts, residual, scale = np.zeros(size), wanted.copy(), np.empty(size)
+    direction, image, by_arc = np.empty(size), np.empty(size), np.empty(len(slope))
+    fit = 0.0
+    for at, choice in enumerate(free):
+        steepness = drag[at]
+        for step in range(choices.first_arc[2 * choice], choices.first_arc[2 * choice + 2]):
+            steepness += slope[choices.arcs[step]]
+        scale[at] = 1 / steepness if steepness > 0 else 0.0
+        direction[at] = scale[at] * residual[at]
+        fit += direction[at] * residual[at]
+    enough = tolerance**2 * fit
+    for _ in range(most):
+        bend = _apply(choices, free, slope, drag, direction, by_arc, image)
+        if not (fit > enough and 0 < bend < np.inf):
+            break
+        length, last, fit = fit / bend, fit, 0.0
+        for at in range(size):
+            shifts[at] += length * direction[at]
+            residual[at] -= length * image[at]
+            fit += scale[at] * residual[at] ** 2
+        for at in range(size):
+            direction[at] = scale[at] * residual[at] + fit / last * direction[at]
+    return shifts
+
+
+@lean
+def _apply(
+    choices: Choices,
+    free: Ints,
+    slope: Floats,
+    drag: Floats,
+    direction: Floats,
+    by_arc: Floats,
+    image: Floats,
+) -> float:
+    for arc in range(len(by_arc)):
+        by_arc[arc] = 0.0
+    for at in range(len(free)):
+        spread(choices, free[at], direction[at], by_arc)
+    for arc in range(len(by_arc)):
+        by_arc[arc] = by_arc[arc] * slope[arc] if by_arc[arc] else 0.0
+    bend = 0.0
+    for at in range(len(free)):
+        image[at] = across(choices, free[at], by_arc) + drag[at] * direction[at]
+        bend += image[at] * direction[at]
+    return bend
+
+
+@compiled
+def newton_step(choices: Choices, path_flow: Floats, roads: Roads, caution: float) -> float:
+    """Returns the share of the step that was worth taking.
+
+    A choice with little flow on a side meets a drag, in proportion to `caution`. If shifts are
+    still cut short at zero, the other choices are solved again to make up for them.
+    """
+    target, change, cost = path_flow.copy(), np.zeros(len(roads.flow)), roads.cost.copy()
+    usual_saving = 0.0
+    for attempt in range(_MOST_SOLVES):
+        free, room = free_choices(choices, target, cost)
+        savings, pull = np.empty(len(free)), 0.0
+        for at, choice in enumerate(free):
+            savings[at] = across(choices, choice, cost)
+            pull += abs(savings[at]) * room[at]
+        if attempt == 0:
+            usual_saving = pull / room.sum()
+        for at in range(len(free)):
+            room[at] = caution * usual_saving / room[at]
+        shifts = solve_shifts(choices, free, roads.slope, room, savings, _TOLERANCE, _MOST_STEPS)
+        lost, total = 0.0, 0.0
+        for at, shift in enumerate(shifts):
+            moved = move_members(choices, target, free[at], 1 if shift < 0 else 0, abs(shift))
+            spread(choices, free[at], moved if shift < 0 else -moved, change)
+            lost, total = lost + abs(shift) - moved, total + moved
+        if lost <= 1e-3 * total:
+            break
+        for arc in range(len(cost)):
+            cost[arc] = roads.cost[arc] + (roads.slope[arc] * change[arc] if change[arc] else 0.0)
+    length = _best_length(roads, roads.flow.copy(), change)
+    for path in range(len(path_flow)):
+        path_flow[path] = length * target[path] + (1 - length) * path_flow[path]
+    return length
+
+
+@compiled
+def free_choices(choices: Choices, path_flow: Floats, cost: Floats) -> tuple[Ints, Floats]:
+    """The main choices that are open and used on both sides, each with its lesser side's flow."""
+    count, size = len(choices.is_main), 0
+    free, room = np.empty(count, np.uint32), np.empty(count)
+    for choice in range(count):
+        one = other = 0.0
+        for row in range(choices.first_member[choice], choices.first_member[choice + 1]):
+            one += path_flow[choices.members[row, 0]]
+            other += path_flow[choices.members[row, 1]]
+        is_used = choices.is_main[choice] and min(one, other) > 0
+        if is_used and abs(across(choices, choice, cost)) < np.inf:
+            free[size], room[size] = choice, min(one, other)
+            size += 1
+    return free[:size], room[:size]
+
+
+@lean
+def _best_length(roads: Roads, start: Floats, change: Floats) -> float:
+    """Leave the roads near the least of Beckmann's objective, on the way along `change`."""
+    low, high, length, first = 0.0, 1.0, 0.0, 0.0
+    for attempt in range(12):
+        rise = bend = 0.0
+        for arc in range(len(change)):
+            if change[arc]:
+                if attempt:
+                    put_flow(roads, arc, start[arc] + length * change[arc])
+                rise += roads.cost[arc] * change[arc]
+                bend += roads.slope[arc] * change[arc] ** 2
+        first = first if attempt else rise
+        if (
+            not first < 0
+            or abs(rise) < -0.05 * first
+            or (rise < 0 and length == 1)
+            or attempt == 11
+        ):
+            break
+        low, high = (length, high) if rise < 0 else (low, length)
+        length = min(length - rise / bend, 1.0)
+        if not (low < length < high or (length == 1 and rise < 0 and high == 1)):
+            length = (low + high) / 2
+    return length

@@ -1,0 +1,114 @@
+"""The state of the arcs: their flows, and the costs that follow from those of their links."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from .arcs import Arcs
+from .jit import compiled, inlined, lean, signed
+from .links import Links, price
+
+_MOST_SHIFTS = 100
+
+
+class Roads(NamedTuple):
+    first: Ints
+    stage_end: Ints
+    # In the order of the arcs' places.
+    links: Links
+    flow: Floats
+    cost: Floats
+    slope: Floats
+
+
+@compiled
+def empty_roads(arcs: Arcs, curve: int, inputs: Floats, surcharge: Floats) -> Roads:
+    size, count = len(arcs.link), len(arcs.first) - 1
+    own, extra = np.empty((size, inputs.shape[1])), np.empty(size)
+    for place, link in enumerate(arcs.link):
+        extra[place] = surcharge[link]
+        for column in range(inputs.shape[1]):
+            own[place, column] = inputs[link, column]
+    links = Links(curve, own, extra, np.zeros(size), np.empty(size), np.empty(size))
+    return Roads(
+        arcs.first, arcs.stage_end, links, np.zeros(count), np.empty(count), np.empty(count)
+    )
+
+
+@inlined
+def _put(links: Links, link: int, flow: float) -> float:
+    """A link with no finite cost, as with no capacity, is closed."""
+    cost = price(links.curve, links.inputs, links.slope, link, flow) + links.surcharge[link]
+    cost = cost if cost < np.inf else np.inf
+    links.flow[link], links.cost[link] = flow, cost
+    return cost
+
+
+@inlined
+def put_flow(roads: Roads, arc: int, flow: float) -> None:
+    cost, slope, place = 0.0, 0.0, roads.first[arc]
+    while place < roads.first[arc + 1]:
+        stop = roads.stage_end[place]
+        if stop - place == 1:
+            cost += _put(roads.links, place, flow)
+            slope += roads.links.slope[place]
+        else:
+            least, rise = _share_out(roads.links, place, stop, max(flow, 0.0))
+            cost, slope = cost + least, slope + rise
+        place = stop
+    roads.flow[arc], roads.cost[arc], roads.slope[arc] = flow, cost, slope
+
+
+@lean
+def _share_out(links: Links, start: int, stop: int, total: float) -> tuple[float, float]:
+    """Bring parallel links to an equilibrium of their own. Returns its cost and slope."""
+    flow, cost, slope = links.flow, links.cost, links.slope
+    held = 0.0
+    for link in range(start, stop):
+        held += flow[link]
+    for link in range(start, stop):
+        _put(links, link, total * (flow[link] / held if held > 0 else 1 / (stop - start)))
+    cheap, damping = start, 1.0
+    for _ in range(_MOST_SHIFTS):
+        dear = start
+        for link in range(start, stop):
+            cheap = link if cost[link] < cost[cheap] else cheap
+            dear = link if flow[link] > 0 and (cost[link] > cost[dear] or flow[dear] == 0) else dear
+        saving = cost[dear] - cost[cheap]
+        if flow[dear] == 0 or not saving > 1e-15 * abs(cost[cheap]):
+            break
+        shift = flow[dear]
+        if saving < np.inf:
+            shift = damping * min(shift, saving / (slope[dear] + slope[cheap]))
+        left = _put(links, dear, flow[dear] - shift) - _put(links, cheap, flow[cheap] + shift)
+        # A step onto a steep curve can leave a larger imbalance than it found.
+        damping = 0.5 * damping if left < -0.9 * saving else min(2 * damping, 1.0)
+    ease = 0.0
+    for link in range(start, stop):
+        cheap = link if cost[link] < cost[cheap] else cheap
+    for link in range(start, stop):
+        if flow[link] > 0 or link == cheap:
+            ease += 1 / slope[link]
+    return cost[cheap], 1 / ease
+
+
+@lean
+def put_flows(roads: Roads, flow: Floats) -> None:
+    for arc in range(len(flow)):
+        put_flow(roads, arc, flow[arc])
+
+
+@lean
+def excess_within(roads: Roads) -> float:
+    """What travellers pay above the cheapest link of their stage."""
+    flow, cost, excess, place = roads.links.flow, roads.links.cost, 0.0, 0
+    while place < len(flow):
+        stop, least = signed(roads.stage_end[place]), np.inf
+        for link in range(place, stop):
+            least = min(least, cost[link])
+        for link in range(place, stop):
+            if flow[link] > 0 and cost[link] > least:
+                excess += flow[link] * (cost[link] - least)
+        place = stop
+    return excess
