@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .studies.comparing import compare
     from .studies.pareto import pareto
     from .studies.problems import load
+    from .studies.sensitivity import sensitivity
     from .studies.solving import evaluate, export, single_level, solve
     from .studies.study import Study
     from .studies.sweeping import sweep
@@ -31,7 +32,7 @@ __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
     "add_equilibrium", "add_follower", "add_least_cost_routes", "as_program", "assign", "build",
     "compare", "equity", "evaluate", "export", "fuzzy", "largest", "load", "load_result", "pareto",
-    "plot", "read_traffic", "save", "single_level", "smallest", "solve", "sweep",
+    "plot", "read_traffic", "save", "sensitivity", "single_level", "smallest", "solve", "sweep",
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
@@ -52,6 +53,7 @@ _HOMES = {
     "studies.comparing": ("compare",),
     "studies.pareto": ("pareto",),
     "studies.problems": ("load",),
+    "studies.sensitivity": ("sensitivity",),
     "studies.solving": ("evaluate", "export", "single_level", "solve"),
     "studies.study": ("Study",),
     "studies.sweeping": ("sweep",),

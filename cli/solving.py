@@ -32,6 +32,9 @@ def assign(
         bool, Option("--system-optimum", help="Minimize total cost instead.")
     ] = False,
     max_iterations: Annotated[int | None, Option(metavar="N")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop then, at the gap that was reached.")
+    ] = None,
     settings: o.Settings = None,
     workers: o.Workers = 1,
     as_json: o.Json = False,
@@ -47,7 +50,7 @@ def assign(
             name: it for name, it in factors.items() if it is not None
         }
         solved = assign_files(
-            network, demand, given, method, gap, system_optimum, max_iterations, workers
+            network, demand, given, method, gap, system_optimum, max_iterations, workers, time_limit
         )
         ui.warn_of(solved)
         ui.json(solved.to_dict())
@@ -95,6 +98,7 @@ def solve(
             f"{out}: holds an unfinished search. Add --resume to go on, or --force to start afresh."
         )
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
+        from ..solvers.running.deadline import limited_to
         from ..solvers.running.workers import Workers
         from ..studies import solving
         from ..studies.methods import check_method
@@ -102,7 +106,7 @@ def solve(
         check_method(method)
         if resume and not can_resume:
             ui.warn([f"{out} holds no checkpoint, so the search starts from the beginning."])
-        with Workers(workers, scheduler) as pool:
+        with Workers(workers, scheduler) as pool, limited_to(time_limit):
             result = solving.solve(
                 ui.model(case, settings, edits), method, seed=seed, time_limit=time_limit,
                 tolerance=tolerance, workers=pool, preset=preset, segments=segments, starts=starts,

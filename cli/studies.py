@@ -81,6 +81,36 @@ def sweep(
         raise Exit(ui.study(study, [shown], bool(has_answer)))
 
 
+def sensitivity(
+    case: o.Case,
+    metrics: Annotated[
+        list[str] | None,
+        Option(
+            "--metric",
+            metavar="NAME",
+            help="By default the objective and those by group. Repeatable.",
+        ),
+    ] = None,
+    design: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The plan to start from. By default, doing nothing."),
+    ] = None,
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Rank the links by what a unit of capacity, time or toll does to a metric."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies.sensitivity import sensitivity as study_of
+
+        study = study_of(
+            ui.model(case, settings, edits), ",".join(metrics or []) or (), design=design
+        )
+        raise Exit(ui.study(study, [study.table.groupby("metric", sort=False).head(8)]))
+
+
 def reproduce(
     papers: Annotated[
         list[str] | None,

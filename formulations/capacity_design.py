@@ -5,7 +5,14 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..models.continuous import CapacityDesign, CapacityParameters
-from .algebra.components import Model, add_data, declared_params, mark_projects, on_each_solve
+from .algebra.components import (
+    Model,
+    add_data,
+    declared_params,
+    figures_of,
+    mark_projects,
+    on_each_solve,
+)
 from .algebra.modes import add_modes
 from .followers.equilibrium import add_equilibrium
 
@@ -44,7 +51,7 @@ def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
         m.budget = pyo.Constraint(expr=m.spent <= m.data.budget)
         as_built = m.budget.expr, m.spent.expr, parameters.investment_power
         _bound_by_budget(m, stated, dict(stated), as_built)
-        on_each_solve(m, _bound_by_budget, m, stated, m.most_added.extract_values(), as_built)
+        on_each_solve(m, _bound_by_budget, m, stated, figures_of(m.most_added), as_built)
     add_modes(m, data.traffic, parameters, investment=m.data.investment_cost * m.spent)
     return m
 

@@ -46,7 +46,7 @@ def formulate(data: RoadDesign, parameters: RoadDesignParameters) -> Model:
     if goal is None:
         measure, _, group = parameters.objective.partition("_")
         goal = m.component(measure)[group]
-    is_a_good = parameters.objective in getattr(m, "maximized", ())
+    is_a_good = goal.parent_component().name in getattr(m, "maximized", ())
     m.objective = pyo.Objective(expr=goal, sense=pyo.maximize if is_a_good else pyo.minimize)
     return m
 

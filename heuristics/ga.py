@@ -37,9 +37,8 @@ def genetic_algorithm(run: Run, settings: GASettings) -> Found:
         "best_by_generation": [finite(sign * value) for value in search.best_by_generation],
         "worst_seen": finite(sign * max(feasible, default=np.nan)),
     }
-    return Found(
-        "ga", list(search.scorer.leaders.designs), route="the genetic algorithm", details=details
-    )
+    designs = [*search.scorer.leaders.designs, *run.unfinished]
+    return Found("ga", designs, route="the genetic algorithm", details=details)
 
 
 def evolve(run: Run, settings: GASettings) -> Leaders:

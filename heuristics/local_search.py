@@ -9,6 +9,7 @@ from ..models.arrays import Floats, Ints
 from ..solvers.evaluation.evaluator import RESPONSE_VIOLATION, VALUE, VIOLATION
 from ..solvers.evaluation.scoring import Scorer, ranked
 from ..solvers.evaluation.space import Space
+from ..solvers.shortcuts import Declined
 
 _MOST_CHANGES = 4
 _BEAM = 100
@@ -16,6 +17,8 @@ _TRIED_AT_ONCE = 8
 _FARTHEST_STEP = 2
 # Where evaluations are cheap, this many microseconds' worth of combinations are tried.
 _WORK_PER_TRY = 30_000
+# Past both of these, in changes and in microseconds, derivatives choose which changes to measure.
+_MOST_MEASURED, _WORK_PER_ROUND = 30, 2e6
 
 
 class _Changes(NamedTuple):
@@ -60,8 +63,34 @@ def _measure(scorer: Scorer, plan: Floats, score: Floats) -> _Changes:
     genes, choices = np.array(moves).T
     changed = np.tile(plan, (len(moves), 1))
     changed[np.arange(len(moves)), genes] = choices
+    kept = _worth_measuring(scorer, plan, changed)
+    genes, choices, changed = genes[kept], choices[kept], changed[kept]
     scores = np.minimum(scorer(changed, plan), 1e100) - np.minimum(score, 1e100)
     return _Changes(genes, choices, -scores[:, VALUE], scores[:, RESPONSE_VIOLATION])
+
+
+def _worth_measuring(scorer: Scorer, plan: Floats, changed: Floats) -> Ints:
+    """Where scores are dear: the changes to what is chosen, and those that derivatives favour."""
+    run, everything = scorer.run, np.arange(len(changed))
+    is_dear = len(changed) > _MOST_MEASURED and len(changed) * run.evaluator.work > _WORK_PER_ROUND
+    if not is_dear or not run.bilevel.is_on_whole_numbers.all() or run.ranking is None:
+        return everything
+    design = run.space.decode(plan[None])[0]
+    steps = run.space.decode(changed) - design
+    try:
+        slopes, _ = run.ranking.as_found(design, run.evaluator.responses_to(design, scorer.gap))
+    except Declined:
+        return everything
+    # A change with no derivative, as of a new link, is always measured.
+    is_unknown = (steps != 0) @ np.isnan(slopes[0])
+    usage = run.space.options.usage
+    extra = (usage[run.space.chosen(changed)] - usage[run.space.chosen(plan)]).sum(axis=1)
+    gain = -steps @ np.nan_to_num(slopes[0]) / np.maximum(np.abs(extra).sum(axis=1), 1e-9)
+    is_sure = is_unknown | (steps < 0).any(axis=1)
+    favoured = np.argsort(np.where(is_sure, np.inf, -gain), kind="stable")[
+        : max(_MOST_MEASURED, len(changed) // 4)
+    ]
+    return np.union1d(favoured, np.flatnonzero(is_sure))
 
 
 def _first_gain(

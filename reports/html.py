@@ -68,6 +68,9 @@ def _tables(tables: dict[str, pd.DataFrame]) -> list[_Section]:
 
 def _study_page(study: Study) -> dict[str, Any]:
     sections = _tables(study.tables)
+    if study.kind == "sensitivity":
+        leading = study.table.groupby("metric", sort=False).head(10)
+        sections = _tables({"the first ten links for each metric": leading}) + sections
     subtitle = f"Equilane · {study.kind}"
     return {
         "title": study.title,

@@ -29,12 +29,12 @@ _LOSS_TO_GAIN = LinearSegmentedColormap.from_list("change", [COLOURS[0], "#F7F7F
 _BOX = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.6}
 
 
-def plan_map(review: Review) -> Figure:
+def plan_map(review: Review, title: str = "The plan") -> Figure:
     """Where links share their ends, each is drawn to its own right."""
     lines, stretch = _lines(review)
     kinds = np.array([segment.kind for segment in review.segments], dtype=object)
 
-    with new_axes("The plan", _SIZE) as axes:
+    with new_axes(title, _SIZE) as axes:
         for rank, kind in enumerate(dict.fromkeys([*review.highlights, *kinds])):
             style = _style(kind, rank if kind in review.highlights else None, len(lines))
             if own := list(lines[kinds == kind]):

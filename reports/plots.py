@@ -20,7 +20,8 @@ def plot(answer: Result | Study) -> dict[str, Figure]:
     `lorenz`, `counts` and `progress`.
     """
     if isinstance(answer, Study):
-        return {chart.title: _chart(chart) for chart in answer.charts}
+        drawn = {answer.map.summary: plan_map(answer.map, answer.map.summary)} if answer.map else {}
+        return drawn | {chart.title: _chart(chart) for chart in answer.charts}
     review, figures = answer.review, {}
     if review.segments:
         figures["map"] = plan_map(review)

@@ -111,7 +111,8 @@ def _files_of(folder: Path) -> set[Path]:
     except InputError:
         return set()
     names = [f"{name}.csv" for name in old.tables if name.isidentifier()]
-    names += [f"chart_{number + 1}.png" for number in range(len(getattr(old, "charts", ())))]
+    pictures = len(old.charts) + bool(old.map) if isinstance(old, Study) else 0
+    names += [f"chart_{number + 1}.png" for number in range(pictures)]
     return {folder / name for name in (*names, "links.geojson", "report.html")}
 
 

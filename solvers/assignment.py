@@ -14,6 +14,7 @@ from ..models.network import Network
 from .kernel.curves import compile_curve
 from .kernel.links import priced_links
 from .kernel.router import MOST_ITERATIONS, Router
+from .running.deadline import is_late
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,7 +118,11 @@ class _Roads:
         while True:
             target = self._loaded(flow)
             reached = self._gap(flow, target)
-            if not reached > gap or iteration == (most or _MOST_FRANK_WOLFE_ITERATIONS):
+            if (
+                not reached > gap
+                or iteration == (most or _MOST_FRANK_WOLFE_ITERATIONS)
+                or is_late()
+            ):
                 return flow, reached, iteration
             direction = target - flow
 
@@ -146,7 +151,9 @@ class _Roads:
         # IPOPT's tolerance is not the gap, so it is tightened until the gap is reached.
         for tighter in (1e-3, 1e-5, 1e-7):
             options = {"tol": max(min(gap, 1e-6) * tighter, 1e-14), "acceptable_iter": 0}
-            solution = program.solve(options | {"max_iter": (most or 1000) - iterations})
+            solution = program.solve(
+                options | {"max_iter": (most or 1000) - iterations}, should_stop=is_late
+            )
             iterations += solution.iterations
             flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
             # The gap means nothing for flows that do not carry the trips.

@@ -7,12 +7,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
+import casadi as ca
 import numpy as np
 
 from ..models.arrays import Floats
 from .backends.options import SolverOptions
 from .evaluation.bilevel import Bilevel
 from .evaluation.evaluator import VALUE, Evaluator
+from .evaluation.slopes import Slopes
 from .evaluation.space import Space
 from .running import interrupts
 from .running.checkpoint import Checkpoint, State
@@ -23,6 +25,9 @@ Progress: TypeAlias = Callable[[str], None]
 Shortcut = TypeVar("Shortcut")
 
 DEFAULT_TOLERANCE = 1e-6
+DERIVATIVES = "derivatives"
+# In microseconds: evaluations that are too dear to spend on finding a scale.
+_DEAR = 100_000
 
 
 @dataclass
@@ -76,6 +81,10 @@ class Run:
     led: dict[bytes, float] = field(default_factory=dict)
     # The seconds that the search leaves for the final scoring.
     reserve: float = 0.0
+    # Equilibria that were solved without its evaluator.
+    side_solves: int = 0
+    # The best designs of local searches that were stopped on their way.
+    unfinished: list[Floats] = field(default_factory=list)
 
     def attempt(self, name: str, shortcut: Callable[["Run"], Shortcut]) -> Shortcut | None:
         try:
@@ -101,8 +110,31 @@ class Run:
             float(np.median(sizes[np.isfinite(sizes)])) or 1.0 if np.isfinite(sizes).any() else 1.0
         )
 
+    @cached_property
+    def slopes(self) -> Slopes | None:
+        """Of the objective and then each row, in the variables that are free and not whole."""
+        design = self.bilevel.design
+        figures = ca.vertcat(self.bilevel.objective, self.bilevel.bodies)
+        moves = ~design.is_integer & (design.lower < design.upper)
+        return self.attempt(DERIVATIVES, lambda _: Slopes(self.bilevel, figures, moves))
+
+    @cached_property
+    def ranking(self) -> Slopes | None:
+        """Of the objective, as if the whole numbers were not whole."""
+        moves = self.bilevel.design.lower < self.bilevel.design.upper
+        return self.attempt(
+            DERIVATIVES, lambda _: Slopes(self.bilevel, self.bilevel.objective, moves)
+        )
+
+    @property
+    def equilibria(self) -> int:
+        """All that this run has solved here, doing nothing among them."""
+        return len(self.bilevel.followers[:1]) + self.evaluator.followers.solved + self.side_solves
+
     def size_of(self, value: float) -> float:
         """What to scale the objective by, near a design of this value."""
+        if self.evaluator.work > _DEAR and 0 < abs(value) < math.inf:
+            return abs(value)
         return max(abs(value), 1e-3 * self.typical) if math.isfinite(value) else self.typical
 
     @cached_property
@@ -117,8 +149,9 @@ class Run:
             "warnings": [],
             "unanswered": {},
             "led": {},
+            "unfinished": [],
         }
-        began = time.monotonic()
+        began, blank["side_solves"] = time.monotonic(), -self.evaluator.followers.solved
         return replace(self, began=began, evaluations=0, was_stopped=False, **blank, **changes)
 
     @property

@@ -1,5 +1,7 @@
 """Traffic assignment, from files."""
 
+import math
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from ..models.errors import InputError
 from ..models.network import Network
 from ..solvers import assignment
 from ..solvers.assignment import Assignment
+from ..solvers.running.deadline import ending_at
 
 
 def read_traffic(network: Any, demand: Any = None, **settings: Any) -> tuple[Network, Demand]:
@@ -60,6 +63,7 @@ def assign(
     system_optimum: bool = False,
     max_iterations: int | None = None,
     workers: int = 1,
+    time_limit: float | None = None,
     **settings: Any,
 ) -> Assignment:
     """User equilibrium, or the system optimum, by `fast`, `ipopt` or `frank-wolfe`.
@@ -68,7 +72,7 @@ def assign(
     parameters, such as `toll_factor`.
     """
     return assign_files(
-        network, demand, settings, method, gap, system_optimum, max_iterations, workers
+        network, demand, settings, method, gap, system_optimum, max_iterations, workers, time_limit
     )
 
 
@@ -81,11 +85,17 @@ def assign_files(
     system_optimum: bool,
     max_iterations: int | None,
     workers: int,
+    time_limit: float | None = None,
 ) -> Assignment:
     if workers < 1 or (max_iterations is not None and max_iterations < 1):
         raise InputError("`workers` and `max_iterations` must be at least 1.")
-    roads, trips, warnings = _read(network, demand, settings)
-    solved = assignment.assign(roads, trips, method, gap, system_optimum, max_iterations, workers)
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"`time_limit` must be a number of seconds above 0, not {time_limit}.")
+    with ending_at(time.monotonic() + (time_limit or math.inf)):
+        roads, trips, warnings = _read(network, demand, settings)
+        solved = assignment.assign(
+            roads, trips, method, gap, system_optimum, max_iterations, workers
+        )
     solved = replace(solved, warnings=warnings + solved.warnings, is_synthetic=trips.is_synthetic)
     if roads.counts:
         from .count_fit import CountFit

@@ -10,7 +10,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..formulations.algebra.components import Model, declared_params, on_each_solve
+from ..formulations.algebra.components import Model, declared_params, figures_of, on_each_solve
 from ..models.accessibility import MEASURES, AccessibilityParameters
 from ..models.case import Case
 from ..models.continuous import ModeParameters
@@ -47,7 +47,7 @@ def keep_calibrated(model: Model, stated: Case, formulate: Formulate) -> None:
 
 
 def _figures(model: Model) -> dict[str, dict[Any, Any]]:
-    return {name: param.extract_values() for name, param in declared_params(model).items()}
+    return {name: figures_of(param) for name, param in declared_params(model).items()}
 
 
 def _recalibrate(

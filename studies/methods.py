@@ -17,7 +17,7 @@ from ..solvers.backends.single_level import (
     needed_followers,
     single_level_size,
 )
-from ..solvers.evaluation.evaluator import SEARCH_GAP
+from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP
 from ..solvers.evaluation.scoring import Leaders
 from ..solvers.proofs.enumeration import enumerate_plans
 from ..solvers.proofs.relaxation import relaxation_of
@@ -37,7 +37,7 @@ _MOST_FOR_IPOPT = 6000
 # Up to this many variables in the followers' own programs, `auto` asks SCIP for a proof.
 _MOST_FOR_SCIP = 40
 _METHODS_OF = {"highs": ("milp",), "scip": ("exact", "milp"), "ipopt": ("ipopt",)}
-_CUTS, _INTERVALS = "cuts", "intervals"
+_CUTS, _INTERVALS, _CONVEX = "cuts", "intervals", "the convex relaxation"
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
 
@@ -58,9 +58,10 @@ def choose_method(run: Run) -> str:
         if _suits_scip(run) and run.bilevel.swayed:
             return "exact"
         is_continuous = not space.genes and not space.is_rounded.any()
-        if size > _MOST_FOR_IPOPT:
+        fits = size <= _MOST_FOR_IPOPT or (is_continuous and run.slopes is not None)
+        if not fits:
             run.declined["IPOPT"] = f"the single-level form would have {size:,} variables"
-        return "ipopt" if is_continuous and size <= _MOST_FOR_IPOPT else "ga"
+        return "ipopt" if is_continuous and fits else "ga"
     work = space.count()[0] * run.evaluator.work
     if work > _AFFORDABLE and (relaxation := run.attempt(_CUTS, relaxation_of)):
         work /= _SAVED_BY_CUTS if relaxation.is_tight else 1
@@ -104,8 +105,11 @@ def _first_plans(run: Run, settings: GASettings = QUICK) -> Leaders:
         leaders = evolve(run, settings)
     # The proof must rest on scores at its own gap, and the GA may have screened at a looser one.
     checked = Leaders(run)
-    for design in leaders.designs:
-        checked.offer(design[None], run.evaluator(design).score[None])
+    for design, score in zip(leaders.designs, leaders.scores, strict=True):
+        if score[GAP] <= SEARCH_GAP:
+            checked.offer(design[None], score[None])
+        elif checked.best == math.inf:
+            checked.offer(design[None], run.evaluator(design).score[None])
     return checked
 
 
@@ -207,12 +211,30 @@ def _milp(run: Run, settings: Settings) -> Found:
     return solve_milp(run, settings.segments, lambda: _first_plans(run), settings.solver)
 
 
+def _ipopt(run: Run, settings: Settings) -> Found:
+    """The relaxation's design is often a good start, too."""
+    from ..solvers.proofs.convex_bound import convex_bound
+
+    relaxed = None
+    if len(run.space.reals) and "cuts" in {it.responder.bound for it in run.bilevel.swayed}:
+        with _share_of_time(run, 0.35):
+            relaxed = run.attempt(_CONVEX, convex_bound)
+    found = multistart(run, settings.starts, settings.ga, relaxed and relaxed.design)
+    if relaxed is not None and found.bound is None:
+        try:
+            audit(relaxed.bound, run.best)
+            found.bound = relaxed.bound
+        except Refuted as reason:
+            run.refuted(_CONVEX, reason)
+    return found
+
+
 METHODS: dict[str, Callable[[Run, Settings], Found]] = {
     "auto": _auto,
     "exact": _exact,
     "enumerate": lambda run, _: enumerate_plans(run),
     "milp": _milp,
-    "ipopt": lambda run, settings: multistart(run, settings.starts, settings.ga),
+    "ipopt": _ipopt,
     "ga": lambda run, settings: genetic_algorithm(run, settings.ga),
 }
 

@@ -1,10 +1,12 @@
-"""IPOPT from several seeded starts, each checked against the kernel."""
+"""Descents from several seeded starts, each checked against the kernel."""
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
+from ..heuristics.design_descent import DesignSolver
 from ..heuristics.ga import evolve
 from ..heuristics.operators import Operators
 from ..heuristics.polish import polish
@@ -13,11 +15,11 @@ from ..heuristics.settings import GASettings
 from ..models.arrays import Floats
 from ..models.errors import InputError
 from ..solvers.backends.local import Descent, LocalSolver
-from ..solvers.backends.single_level import single_level_size
+from ..solvers.backends.single_level import NoSingleLevel, single_level_size
 from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
 from ..solvers.evaluation.scoring import Scorer, ranked
 from ..solvers.result import finite
-from ..solvers.run import Found, Run
+from ..solvers.run import DERIVATIVES, Found, Run
 from ..solvers.running.interrupts import Stopped
 
 _SAMPLES_PER_START = 20
@@ -30,15 +32,28 @@ _MOST_ESCAPES = 4
 _MOST_REPAIRS, _NEARLY = 3, 1e-2
 # Past this many flow variables a start takes many seconds, most of them on the loosest step.
 _LARGE = 500
+# Past this many, IPOPT on the single-level form is no fallback.
+_FITS = 6000
+# Over the design alone, there are as many starts as evaluations fit in this many microseconds.
+_WORK_FOR_STARTS = 10_000
+
+Descender: TypeAlias = LocalSolver | DesignSolver
 
 
-def multistart(run: Run, count: int | None, ga: GASettings) -> Found:
-    """`ga` runs only if no start leads to a feasible design."""
+def multistart(run: Run, count: int | None, ga: GASettings, hint: Floats | None = None) -> Found:
+    """`ga` runs only if no start leads to a feasible design. `hint` may be a good first start."""
     if run.space.is_empty:
         return Found("ipopt", bound=np.inf)
     if not (run.space.genes or len(run.space.reals) or len(run.evaluator.helpers)):
         return Found("ipopt", list(run.space.decode(np.empty((1, 0)))))
     size = single_level_size(run.bilevel)
+    is_continuous = len(run.space.reals) and not (run.space.genes or run.space.is_rounded.any())
+    if size > _LARGE and is_continuous:
+        found = run.attempt(DERIVATIVES, lambda _: _over_the_design(run, count, hint))
+        if found is not None and _has_plan(run, found):
+            return found
+        if size > _FITS and (found is not None or size > _FITS * 10):
+            return _with_ga(run, found or Found("ipopt", route="no descent"), ga)
     count = count or (2 if size > _LARGE or run.space.genes else 12)
     solver, descents = LocalSolver(run), []
     is_large = size > _LARGE and not run.space.genes
@@ -68,6 +83,36 @@ def multistart(run: Run, count: int | None, ga: GASettings) -> Found:
     return found
 
 
+def _over_the_design(run: Run, count: int | None, hint: Floats | None) -> Found:
+    solver, space = DesignSolver(run), run.space
+    count = count or int(np.clip(_WORK_FOR_STARTS / run.evaluator.work, 1, 12))
+    today = space.decode(space.encode(run.bilevel.design.do_nothing)[None])[0]
+    known = [today] if hint is None else [today, hint]
+    first = min(known, key=lambda it: run.evaluator(it).rank) if run.start is None else run.start
+    descents: list[Descent] = []
+    for start in [first, *(_starts(run, count)[1:] if count > 1 else ())]:
+        run.say(f"Descending from start {len(descents) + 1} of {count}")
+        descents.append(solver.descend(start, checks=count == 1))
+        if descents[-1].evaluation.score[VIOLATION] == 0:
+            run.saw(descents[-1].evaluation.score[VALUE])
+        if run.is_over():
+            break
+    if count > 1 and not run.is_over():
+        descents.sort(key=lambda it: it.evaluation.rank)
+        descents[0] = solver.descend(descents[0].evaluation.design)
+    found = _escaped(run, solver, descents)
+    if found.local_value is None and not run.is_over() and single_level_size(run.bilevel) <= _FITS:
+        # On the single-level form, a kink is a corner, in which IPOPT can settle.
+        with suppress(NoSingleLevel):
+            finisher = LocalSolver(run)
+            run.say("IPOPT: settling the best design")
+            descents[0] = finisher.descend(descents[0].evaluation.design, skipped_steps=4)
+            settled = _escaped(run, finisher, descents)
+            settled.route = f"{found.route}, then {finisher.route}"
+            return replace(settled, designs=[*settled.designs, *found.designs])
+    return found
+
+
 def _has_plan(run: Run, found: Found) -> bool:
     return any(run.evaluator(design).score[VIOLATION] == 0 for design in found.designs)
 
@@ -81,24 +126,27 @@ def _with_ga(run: Run, found: Found, ga: GASettings) -> Found:
     return found
 
 
-def _escaped(run: Run, solver: LocalSolver, descents: list[Descent]) -> Found:
+def _escaped(run: Run, solver: Descender, descents: list[Descent]) -> Found:
     """IPOPT also rests at a maximum or a saddle, and at a kink that has a way down."""
-    found = _best_of(run, descents)
+    found = _best_of(run, descents, solver.route)
     for escapes in range(_MOST_ESCAPES + 1):
         if found.local_value is None:
             break
-        lower = _way_down(run, solver, found.designs[0], found.details["starts_at_best"] == 1)
+        try:
+            lower = _way_down(run, solver, found.designs[0], found.details["starts_at_best"] == 1)
+        except Stopped:
+            return replace(found, local_value=None)
         if lower is None:
             break
         if escapes == _MOST_ESCAPES or run.is_over():
             return replace(found, designs=[lower, *found.designs], local_value=None)
         descents.append(solver.descend(lower, skipped_steps=4))
-        found = _best_of(run, descents)
+        found = _best_of(run, descents, solver.route)
         found.designs.append(lower)
     return found
 
 
-def _way_down(run: Run, solver: LocalSolver, design: Floats, may_shake: bool) -> Floats | None:
+def _way_down(run: Run, solver: Descender, design: Floats, may_shake: bool) -> Floats | None:
     """A better feasible design nearby. Along a constraint, only another descent can find one."""
     space, random = run.space, np.random.default_rng(run.seed)
     here, size = run.evaluator(design), len(space.reals)
@@ -111,7 +159,12 @@ def _way_down(run: Run, solver: LocalSolver, design: Floats, may_shake: bool) ->
         ]
     )
 
+    is_dear = single_level_size(run.bilevel) > _LARGE
+    directions = directions[::2] if is_dear else directions
+
     def moved(step: Floats) -> Floats:
+        if is_dear and run.is_over():
+            raise Stopped
         reals = np.clip(design[space.reals] + step * span, space.real_lower, space.real_upper)
         return space.decode(reals[None]).ravel()
 
@@ -129,7 +182,7 @@ def _way_down(run: Run, solver: LocalSolver, design: Floats, may_shake: bool) ->
         best = min(probes, key=lambda it: it.rank)
         if best.rank < (0, value - margin):
             return best.design
-    if size and may_shake and len(run.bilevel.rows) and single_level_size(run.bilevel) <= _LARGE:
+    if size and may_shake and len(run.bilevel.rows) and not is_dear:
         shaken = solver.descend(moved(_RADII[1] * directions[-1]), skipped_steps=2).evaluation
         if shaken.rank < (0, value - 1e-5 * run.size_of(value)):
             return shaken.design
@@ -161,7 +214,7 @@ def _polished_starts(run: Run, count: int) -> Floats:
     return np.array([it.design for it in sorted(tried, key=lambda it: it.rank)[:count]])
 
 
-def _best_of(run: Run, descents: list[Descent]) -> Found:
+def _best_of(run: Run, descents: list[Descent], route: str) -> Found:
     descents.sort(key=lambda descent: descent.evaluation.rank)
     best = descents[0].evaluation.rank
     is_level = [
@@ -173,7 +226,7 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
         if level and it.solution.outcome == "converged"
     ]
     solution, evaluation, duals = (converged or descents)[0]
-    found = Found("ipopt", [evaluation.design], route="IPOPT on the single-level form")
+    found = Found("ipopt", [evaluation.design], route=route)
     found.details = {
         "starts": len(descents),
         "starts_at_best": int(sum(is_level)),
@@ -189,8 +242,9 @@ def _best_of(run: Run, descents: list[Descent]) -> Found:
         and (best[0] > 0 or it.evaluation.score[VALUE] < best[1])
     ]
     hopeful.sort(key=lambda it: it.score[VALUE])
+    needs_work = found.local_value is None and (route == LocalSolver.route or best[0] > 0)
     with suppress(Stopped):
-        for broken in [evaluation] * (found.local_value is None) + hopeful[:_MOST_REPAIRS]:
+        for broken in [evaluation] * bool(needs_work) + hopeful[:_MOST_REPAIRS]:
             found.designs.append(repaired(run, broken).design)
     return found
 

@@ -24,7 +24,7 @@ from ..solvers.proofs.verdict import blank_result, conclude, fill_in, why_infeas
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Found, Progress, Run
-from ..solvers.running import interrupts
+from ..solvers.running import deadline, interrupts
 from ..solvers.running.checkpoint import Checkpoint
 from ..solvers.running.workers import Workers
 from .methods import Settings, check_method, checked_solver, search
@@ -68,8 +68,9 @@ def solve(
     )
     if resume and checkpoint is None:
         raise InputError("`resume` needs the `checkpoint` to resume from.")
-    with Workers.of(workers, scheduler) as pool, answering(model):
+    with Workers.of(workers, scheduler) as pool, answering(model), deadline.limited_to(time_limit):
         run = start_run(model, seed, time_limit, tolerance, progress or (_Log() if tee else None))
+        run.reserve = deadline.reserve(time_limit, run.began) if time_limit else 0.0
         run.workers, run.options, run.tee = pool, SolverOptions(options), tee
         if settings.solver is None or isinstance(settings.solver, str):
             run.options.check()

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import ConfigDict, field_serializer, field_validator
 
-from ..solvers.result import FORMAT, Stored, finite
+from ..solvers.result import FORMAT, Review, Stored, finite
 
 
 class Series(Stored):
@@ -42,6 +42,8 @@ class Study(Stored):
     # DataFrames by name. In JSON each is a list of rows.
     tables: dict[str, pd.DataFrame] = {}
     charts: list[Chart] = []
+    # Links to draw, under its `summary` as the title.
+    map: Review | None = None
 
     @property
     def table(self) -> pd.DataFrame:

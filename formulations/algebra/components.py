@@ -43,6 +43,11 @@ def entries_of(component: Any, keys: Sequence[Any] | None = None) -> list[Any]:
         return [component[key] for key in keys]
 
 
+def figures_of(param: Any) -> dict[Any, Any]:
+    """A copy of a mutable Param's values. Pyomo's `extract_values` may give a view instead."""
+    return {index: entry(exception=False) for index, entry in param.items()}
+
+
 def add_under_free_name(block: Block, name: str, component: Any) -> Any:
     while hasattr(block, name):
         name += "_"
@@ -179,9 +184,7 @@ def _pass_on(model: Model, present: Any, former: Any) -> Any:
 def _stand_in(model: Model, present: Any, former: Any) -> Any:
     """A Param to read in place of a deleted one, whose entries the modeler may still be holding."""
     index = [list(former)] if former.is_indexed() else []
-    param = pyo.Param(
-        *index, initialize=former.extract_values(), mutable=True, within=former.domain
-    )
+    param = pyo.Param(*index, initialize=figures_of(former), mutable=True, within=former.domain)
     add_under_free_name(present.parent_block(), f"{present.local_name}_as_read", param)
     swaps = {id(former[it]): param[it] for it in former}
 

@@ -46,7 +46,7 @@ def add_zone_measures(m: Model, zones: Zones | None, parameters: NetworkParamete
     add_data(m, amenities=dict(zip(zones.nodes, zones.amenities.tolist(), strict=True)))
     _add_access_by_zone(m, zones, parameters)
     m.access = mean_of(z.access)
-    m.maximized = tuple(f"access_{group}" for group in z.groups)
+    m.maximized = ("access",)
 
     access = list(z.access.values())
     z.share = Quantity(z.names, rule=lambda _, i: m.data.persons[EVERYONE, i] / z.total[EVERYONE])

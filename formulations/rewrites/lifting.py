@@ -218,7 +218,7 @@ def _is_kink(node: Algebra) -> bool:
     return is_extreme or function_name(node) in ("abs", "ceil", "floor")
 
 
-def _has_kink(expression: Algebra) -> bool:
+def has_kink(expression: Algebra) -> bool:
     return holds(expression, lambda node: _is_kink(node) and not is_constant(node))
 
 
@@ -236,10 +236,10 @@ def _slope(node: Algebra, position: int) -> int:
     if isinstance(node, ex.ProductExpression):
         other = node.args[1 - position]
         # Only one factor may move off its true value, or two wrong signs could make a right.
-        may_move = is_constant(other) or (position == 1 and not _has_kink(other))
+        may_move = is_constant(other) or (position == 1 and not has_kink(other))
         return _sign(other) if may_move else UNKNOWN
     if isinstance(node, ex.DivisionExpression) and position == 0:
         if isinstance(node.args[1], ex.AbsExpression):
             return 1
-        return UNKNOWN if _has_kink(node.args[1]) else _sign(node.args[1])
+        return UNKNOWN if has_kink(node.args[1]) else _sign(node.args[1])
     return 1 if function_name(node) in ("ceil", "floor", "exp") else UNKNOWN

@@ -28,6 +28,8 @@ class Descent(NamedTuple):
 
 
 class LocalSolver:
+    route = "IPOPT on the single-level form"
+
     def __init__(self, run: Run) -> None:
         self.run = run
         self.single = SingleLevel(run.bilevel)

@@ -25,6 +25,8 @@ class Chain:
         swayed = bilevel.swayed
         self.responders = [follower.responder for follower in swayed]
         self.do_nothing = tuple(follower.before for follower in swayed)
+        # How many equilibria, or other programs, it has solved in this process.
+        self.solved = 0
         self._spans, self._read = bilevel.spans, bilevel.reads(*goals)
         # A follower that does not matter is solved only for a result, at the tight gap.
         self._is_needed = bilevel.needed(self._read)
@@ -69,7 +71,8 @@ class Chain:
             if self._is_needed[at] or gap <= TIGHT_GAP:
                 read = [responses[it] if isinstance(it, int) else it for it in self._upstream[at]]
                 sources = np.concatenate([design, *(it.outputs for it in read)]) if read else design
-                responses[at] = responder(sources, gap, responses[at])
+                last, responses[at] = responses[at], responder(sources, gap, responses[at])
+                self.solved += responses[at] is not last and responder.bound != "intervals"
                 reached = max(reached, responses[at].gap)
         if self._may_tie and all(response.exists for response in responses):
             self._break_ties(design, responses, self._breakers[frees_helpers])

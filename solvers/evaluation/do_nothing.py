@@ -7,7 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...formulations.algebra.components import Block, Model, kept_before, pass_on_replacements
+from ...formulations.algebra.components import (
+    Block,
+    Model,
+    figures_of,
+    kept_before,
+    pass_on_replacements,
+)
 from ...formulations.algebra.terms import nodes_of
 from ...formulations.followers.follower import before_of, followers, outputs_of
 from ...models.arrays import Flags, Floats
@@ -146,9 +152,7 @@ def _solve_reading_itself(
 ) -> Solved:
     """Sound only if doing nothing is blind to those figures, as it is to a toll of build × flow."""
     held = [
-        (it, it.extract_values())
-        for it in map(before_of, output_components(block))
-        if it is not None
+        (it, figures_of(it)) for it in map(before_of, output_components(block)) if it is not None
     ]
     try:
         _store_before(block, np.random.default_rng(0).uniform(1, 2, len(outputs_of(block))))

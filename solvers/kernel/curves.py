@@ -6,7 +6,7 @@ global it reads, it can never meet a stale cache.
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import casadi as ca
@@ -80,6 +80,23 @@ class CompiledCurve:
     def addresses(self) -> tuple[int, int]:
         """Its own, and that of a function which changes wherever one of its divisors passes 0."""
         return self.address, _machine_code([*self._sources, _NO_POLES][1]).address
+
+    def time_and_slopes(self, flow: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+        """Each link's time, and its derivatives: in the flow, and then in each input."""
+        table = np.ascontiguousarray(np.column_stack([np.maximum(flow, 1e-30), inputs]))
+        slopes = np.empty((len(table), 1 + table.shape[1]))
+        buffer, run = self._slopes.map(len(table)).buffer()
+        buffer.set_arg(0, table.data.cast("B").cast("d"))
+        buffer.set_res(0, slopes.data.cast("B").cast("d"))
+        run()
+        return slopes[:, 0], slopes[:, 1:]
+
+    @cached_property
+    def _slopes(self) -> Any:
+        symbols = ca.SX.sym("x", 1 + self._time_and_area.numel_in(1))
+        time = self._time_and_area(symbols[0], symbols[1:, 0])[0]
+        both = ca.vertcat(time, ca.gradient(time, symbols))
+        return ca.Function("slopes", [symbols], [ca.densify(both)])
 
     def time_and_area(self, flow: Floats, inputs: Floats) -> tuple[Floats, Floats]:
         """Each link's time, and the area under its curve. `inputs` has a row per link."""

@@ -13,10 +13,12 @@ from ..running.deadline import is_late
 from .arcs import Arcs, contract
 from .curves import CompiledCurve
 from .equilibrate import equilibrate
+from .floors import Blend, floors
 from .paths import Paths, add_origins_flow, longest_tree, no_paths
 from .roads import empty_roads
 from .rounds import equilibrate_in_rounds
 from .trees import Graph, Pairs, all_or_nothing, graph_of, least_costs
+from .used_routes import UsedRoutes, used_routes
 
 MOST_ITERATIONS = 1000
 # In origins × links: from this size on, a round of trees is worth a look at the clock, and threads.
@@ -151,6 +153,27 @@ class Router:
             self._last = key, flows
         return self._last[1]
 
+    def floors(
+        self, trips: Floats, blend: Blend, capacities: Floats, cutoffs: Floats, start: Start | None
+    ) -> tuple[Floats, Start]:
+        arcs, graph, pairs, _ = self._layout
+        paths, orders = self._started(start)
+        trips = trips[self._grouped]
+        bounds, paths = floors(arcs, graph, pairs, trips, blend, capacities, cutoffs, paths, orders)
+        return bounds, Start(paths, orders, np.empty(0))
+
+    def routes(self, start: Start, cost: Floats) -> UsedRoutes:
+        """The routes of an equilibrium, whose links have these costs."""
+        return used_routes(
+            self._layout.arcs, self._layout.pairs, start.paths, start.shares, cost, self._ungrouped
+        )
+
+    def _started(self, start: Start | None) -> tuple[Paths, Ints]:
+        _, graph, pairs, _ = self._layout
+        if start is None:
+            return no_paths(len(pairs.destination), len(pairs.origins)), _first_orders(graph, pairs)
+        return start.paths, start.orders.copy()
+
     def _solve(
         self,
         trips: Floats,
@@ -162,10 +185,7 @@ class Router:
         most_iterations: int,
     ) -> Flows:
         arcs, graph, pairs, arc_of_link = self._layout
-        if start is None:
-            paths, orders = no_paths(len(trips), len(pairs.origins)), _first_orders(graph, pairs)
-        else:
-            paths, orders = start.paths, start.orders.copy()
+        paths, orders = self._started(start)
         roads = empty_roads(arcs, curve.address, np.ascontiguousarray(inputs), surcharge)
         in_rounds = partial(equilibrate_in_rounds, self._threads, is_late)
         paths, least, gap, iterations = (in_rounds if self._is_large else equilibrate)(

@@ -33,8 +33,8 @@ _CUTS_AT_ROOT, _CUTS_AT_NODE = 40, 3
 _CUTS_AT_ONCE = 64
 # In plans ruled out: the most credit, and what each plan adds so that cuts are tried again.
 _CREDIT, _CUT_INCOME = 100.0, 0.1
-# A cut costs one plan, and one more for each so many in the pool, which every plan must pass.
-_CUTS_PER_PLAN = 3000
+# A cut costs one plan, these microseconds, and one more for each cut that is already in the pool.
+_CUT_OVERHEAD = 2000
 
 
 class _Node(NamedTuple):
@@ -169,6 +169,8 @@ class _Search:
         for plans in self.space.listing(4096, start_odometer(options), options):
             chosen = kept[options.first[:-1] + plans.astype(int)].astype(np.int32)
             chosen, bound = self._survivors(chosen, self.cuts[-_CUTS_AT_ONCE:])
+            if self.run.is_over():
+                raise Stopped
             listed.append(chosen)
             bounds.append(bound)
         chosen, least = np.vstack(listed), np.concatenate(bounds)
@@ -212,7 +214,8 @@ class _Search:
                 known, before = len(self.cuts), len(chosen)
                 self._add_cut(self._shares(chosen[:1])[0])
                 chosen = self._survivors(chosen, self.cuts[known:])[0]
-                gain = before - len(chosen) - 1 - known / _CUTS_PER_PLAN
+                price = 1 + (_CUT_OVERHEAD + known) / self.run.evaluator.work
+                gain = before - len(chosen) - price
                 self.cut_credit = min(self.cut_credit + gain, _CREDIT)
                 if not len(chosen) or (chosen[0] != first).any():
                     continue

@@ -9,8 +9,10 @@ system optimum as prices, the bound is that optimum less its duality gap. It hol
 design, however loosely the optimum was solved.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import casadi as ca
 import numpy as np
@@ -19,13 +21,14 @@ from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
 from ..evaluation.symbolic import linear_form
 from ..kernel.curves import compile_curve
+from ..kernel.floors import Blend
 from ..kernel.router import Router, Start
 from ..responders.equilibrium import EquilibriumResponder
 from ..run import Run
 from ..shortcuts import Declined
 
 # Looser gaps give weaker bounds sooner. Any gap gives a valid one.
-_GAP, _FLOOR_GAP = 3e-3, 2e-3
+_GAP = 3e-3
 _EQUILIBRIUM_WEIGHT = 8.0
 # An unbuilt link is priced with this share of its capacity, which gives it a useful price.
 _SLIVER = 0.01
@@ -57,17 +60,20 @@ class Relaxation:
     is_ever_open: Flags
     # Whether all trips weigh alike. If not, the bound holds but prunes little.
     is_tight: bool
+    # How many system optima it has solved.
+    solves: int = field(default=0, init=False)
     _start: Start | None = field(default=None, init=False)
     _floor_start: Start | None = field(default=None, init=False)
 
-    def cut(self, shares: Floats) -> Cut:
+    def cut(self, shares: Floats, gap: float = _GAP) -> Cut:
         """The bound that is tightest near these shares of the options, which may be fractions."""
         inputs = self.inputs.copy()
         inputs[:, 1] = np.maximum(self.capacity + self.added @ shares, _SLIVER * inputs[:, 1])
         surcharge = np.where(self.is_ever_open, self.surcharge, np.inf)
         flows = self.router.equilibrium(
-            self.volumes, compile_curve(BPR, True), inputs, surcharge, _GAP, self._start
+            self.volumes, compile_curve(BPR, True), inputs, surcharge, gap, self._start
         )
+        self.solves += 1
         if flows.gap == np.inf:
             return Cut(-np.inf, np.zeros_like(shares))
         self._start = flows.start
@@ -80,38 +86,50 @@ class Relaxation:
             self.linear.by_option - self.weight * gain @ self.added,
         )
 
-    def floor(self, shares: Floats, cutoff: float) -> float:
-        """A bound for one plan alone, which is far closer than its cut.
+    def floors(self, shares: Floats, cutoff: float) -> Floats:
+        """For each row of `shares`, a bound for that plan alone, which is far closer than its cut.
 
         Minimize total cost + k × Beckmann's objective. The equilibrium does no worse on the second
-        term, so it does no better on the first, up to the duality gap. That gap is closed only as
-        far as it takes to pass `cutoff`.
+        term, so it does no better on the first, up to the duality gap.
         """
-        pull = 1 + _EQUILIBRIUM_WEIGHT
-        capacity = self.capacity + self.added @ shares
-        inputs = self.inputs.copy()
-        inputs[:, 1] = np.where(capacity > 0, capacity, 1.0)
-        free_flow_time, _, b, power = self.inputs.T
-        inputs[:, 2] = b * (1 + power / pull)
+        linear = self.linear.constant + shares @ self.linear.by_option
+        capacities = self.capacity + shares @ self.added.T
+        bounds, self._floor_start = self.router.floors(
+            self.volumes,
+            self._blend._replace(curve=compile_curve(BPR).address),
+            capacities,
+            cutoff - linear,
+            self._floor_start,
+        )
+        return np.asarray(bounds + linear)
+
+    @cached_property
+    def _blend(self) -> Blend:
+        pull, inputs = 1 + _EQUILIBRIUM_WEIGHT, self.inputs.copy()
+        free_flow_time, steeper = inputs[:, 0], 1 + inputs[:, 3] / pull
+        inputs[:, 2] *= steeper
         surcharge = (self.surcharge + _EQUILIBRIUM_WEIGHT * self.own_surcharge) / pull
-        surcharge[capacity <= 0] = np.inf
-        linear, gap = self.linear.constant + self.linear.by_option @ shares, _FLOOR_GAP
-        while True:
-            flows = self.router.equilibrium(
-                self.volumes, compile_curve(BPR), inputs, surcharge, gap, self._floor_start
-            )
-            if flows.gap > gap:
-                return -np.inf
-            self._floor_start = flows.start
-            time = free_flow_time * (1 + b * (flows.flow / inputs[:, 1]) ** power)
-            estimate = self.weight * flows.flow @ (time + self.surcharge) + linear
-            per_gap = self.weight * pull * (self.volumes @ flows.least)
-            gap = 0.7 * (estimate - cutoff) / per_gap if per_gap else 0.0
-            if estimate - per_gap * flows.gap >= cutoff or not gap > 1e-6:
-                return float(estimate - per_gap * flows.gap)
+        by_flow = free_flow_time + self.surcharge - (free_flow_time + surcharge) / steeper
+        by_cost = self.weight / steeper
+        return Blend(0, inputs, surcharge, by_cost, self.weight * by_flow, self.weight * pull)
+
+
+class Basis(NamedTuple):
+    """A design is `base` + `by_option` @ shares. `extremes` bounds linear functions of shares."""
+
+    base: Floats
+    by_option: Floats
+    extremes: Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 def relaxation_of(run: Run) -> Relaxation:
+    """For the plans of a design that can be listed."""
+    if len(run.space.reals):
+        raise Declined(f"{run.space.real_names[0]} cannot be listed")
+    return relaxed(run, run.bilevel.objective, Basis(*run.space.as_linear(), run.space.extremes))
+
+
+def relaxed(run: Run, goal: Any, basis: Basis) -> Relaxation:
     """Raises `Declined` unless the model as edited meets the assumptions.
 
     They are: one BPR equilibrium with constant trips, where the design sets only capacities and
@@ -127,8 +145,6 @@ def relaxation_of(run: Run) -> Relaxation:
         )
     follower, start = bilevel.swayed[offers[0]], bilevel.spans[offers[0]].start
     responder, name = cast(EquilibriumResponder, follower.responder), follower.block.name
-    if len(space.reals):
-        raise Declined(f"{space.real_names[0]} cannot be listed")
     if not responder.is_bpr:
         raise Declined(f"{name}.curve is not BPR")
     if responder.volumes is None or follower.upstream:
@@ -138,7 +154,7 @@ def relaxation_of(run: Run) -> Relaxation:
     is_fixed = bilevel.design.lower == bilevel.design.upper
     known = ca.SX(design)
     known[np.flatnonzero(is_fixed).tolist()] = bilevel.design.lower[is_fixed]
-    goal = ca.substitute(bilevel.objective, design, known) if is_fixed.any() else bilevel.objective
+    goal = ca.substitute(goal, design, known) if is_fixed.any() else goal
     if (objective := linear_form(goal, bilevel.symbols)) is None:
         raise Declined("the objective is not linear")
     table = ca.reshape(responder.inputs.function(known), -1, links).T
@@ -159,7 +175,7 @@ def relaxation_of(run: Run) -> Relaxation:
     if not 0 < weight < np.inf or on_time.min() < 0 or not np.isfinite(factors).all():
         raise Declined("the objective does not worsen with the time of every trip")
 
-    base, by_option = space.as_linear()
+    base, by_option, extremes = basis
     constants = responder.table(responder.inputs(base))
     free_flow_time, own = constants[:, 0], constants[:, 4]
     surcharge = own + on_flow / weight
@@ -167,8 +183,9 @@ def relaxation_of(run: Run) -> Relaxation:
     capacity, added = usable[1] + usable[0] @ base, usable[0] @ by_option
     # `open` must be 0 or 1 in every plan, or else capacity × open is not the usable capacity.
     is_whole = (opened == np.round(opened)).all() and (open_now == np.round(open_now)).all()
-    least_open, most_open = space.extremes(open_now, opened)
-    least_capacity, most_capacity = space.extremes(capacity, added)
+    is_whole &= not is_open[0][:, space.reals].any()
+    least_open, most_open = extremes(open_now, opened)
+    least_capacity, most_capacity = extremes(capacity, added)
     is_sound = is_whole and least_open.min() >= 0 and most_open.max() <= 1
     if not is_sound or min(least_capacity.min(), constants[:, [0, 2, 3]].min()) < 0:
         raise Declined(f"an input of {name} may be negative, or `open` other than 0 and 1")

@@ -35,7 +35,7 @@ def screen(tools: tuple[Evaluator, Relaxation], batch: Batch) -> Screened:
     (evaluator, relaxation), (chosen, shares, designs, cutoff) = tools, batch
     floor, floors = None, np.full(len(shares), -math.inf)
     if cutoff is not None:
-        floors = np.array([relaxation.floor(plan, cutoff) for plan in shares])
+        floors = relaxation.floors(shares, cutoff)
         is_out = floors >= cutoff
         floor, designs = floors[is_out].min(initial=math.inf), designs[~is_out]
         shares, floors = shares[~is_out], floors[~is_out]

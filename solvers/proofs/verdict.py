@@ -69,12 +69,18 @@ def conclude(run: Run, found: Found) -> Result:
 
     fill_in(result, run, best, today)
     value = float(best.score[VALUE])
-    bound = None if found.bound is None or best.score[GAP] > UNSETTLED else min(found.bound, value)
+    bound = None if found.bound is None else min(found.bound, value)
+    if bound is not None and any(UNSETTLED < it.score[GAP] < UNKNOWN for it in evaluations):
+        # An equilibrium that was cut short gives no sure value, but the search's own scores do.
+        bound = min(bound, *(run.led.get(it.tobytes(), -math.inf) for it in found.designs))
+    elif best.score[GAP] > UNSETTLED:
+        bound = None
     if bound is not None and math.isfinite(bound):
         result.bound = bilevel.sign * bound + 0.0
         is_zero = abs(value) <= run.tolerance * found.unit
         result.gap = (value - bound) / ((found.unit if is_zero else abs(value)) or 1.0)
     result.status = _status(result.gap, run.tolerance, found, best is evaluations[0], value)
+    result.status = "feasible" if best.score[GAP] > UNSETTLED else result.status
     is_its_own = best is evaluations[0] and (
         found.local_value is None or result.status != "feasible"
     )
@@ -139,7 +145,7 @@ def blank_result(run: Run, method: str) -> Result:
         seconds=run.seconds,
         seed=run.seed,
         versions=_versions(),
-        evaluations=run.evaluations,
+        evaluations=max(run.evaluations, run.equilibria * (method == "ipopt")),
         interrupted=interrupts.requested.is_set(),
         history=[(count, seconds, sign * value) for count, seconds, value in run.history],
     )
@@ -200,6 +206,9 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
         )
     if UNSETTLED < evaluation.score[GAP] < UNKNOWN:
         result.warnings.append(f"The equilibrium stopped at a gap of {evaluation.score[GAP]:.2g}.")
+    if UNSETTLED < today.score[GAP] < UNKNOWN:
+        gap = f"{today.score[GAP]:.2g}"
+        result.warnings.append(f"If nothing is done, the equilibrium stopped at a gap of {gap}.")
 
 
 def why_infeasible(bilevel: Bilevel, evaluation: Evaluation) -> str:

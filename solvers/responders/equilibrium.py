@@ -17,6 +17,7 @@ from ..evaluation.symbolic import Translator
 from ..kernel.curves import compile_curve
 from ..kernel.router import Flows, Start
 from ..kernel.walls import find_walls
+from ..shortcuts import Declined
 from .network import NetworkResponder
 from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
 
@@ -25,7 +26,7 @@ _APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
 
 
 class EquilibriumResponder(NetworkResponder):
-    route, bound = "the equilibrium kernel", "cuts"
+    route, bound, has_derivative = "the equilibrium kernel", "cuts", True
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
@@ -109,6 +110,36 @@ class EquilibriumResponder(NetworkResponder):
         np.subtract(flows.cost, surcharge, out=link_time, where=flows.cost < np.inf)
         outputs = np.concatenate((flows.least, flows.flow, link_time))
         return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
+
+    def pull_back(self, response: Response, weights: Floats) -> Floats:
+        """With f on the flows and g on the links' costs, a shift of a link's time is worth
+        g − A (AᵀJA)⁺ Aᵀ (f + J g). The curve's own derivatives lead from there to its inputs.
+        """
+        table, count = self.table(response.inputs), self.link_count
+        _, flow, time = np.split(response.outputs, [-2 * count, -count])
+        on_least, on_flow, on_time = np.split(weights, [-2 * count, -count])
+        own_time, slopes = self.curve.time_and_slopes(flow, table[:, :-2])
+        is_open = (table[:, -1] > 0.5) & np.isfinite(own_time + table[:, -2])
+        slope = np.where(flow > 0, slopes[:, 0], 0.0)
+        routes = self.router.routes(response.start, np.where(is_open, time + table[:, -2], np.inf))
+        on_cost = routes.loaded(on_least) + on_time * is_open[:, None]
+        moved = routes.yielding(slope, on_flow + slope[:, None] * on_cost)
+        if moved is None:
+            raise Declined(
+                f"{self.name} has used routes that differ only by links with no slope, so its "
+                "flows are not unique"
+            )
+        on_shift = on_cost - moved
+        by_input = np.zeros((*table.shape, weights.shape[1]))
+        by_input[is_open, :-2] = slopes[is_open, 1:, None] * on_shift[is_open, None]
+        by_input[:, -2] = on_shift - on_time * is_open[:, None]
+        loose = routes.loose_links(slope)
+        by_input[loose, :-2] = np.where(slopes[loose, 1:, None] == 0, 0.0, np.nan)
+        by_input[loose, -2] = by_input[:, -1] = np.nan
+        by_input = by_input.reshape(table.size, -1)
+        if self.volumes is not None:
+            return by_input
+        return np.vstack([by_input, routes.summed(on_flow + slope[:, None] * on_shift)])
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if isinstance(conditions, RouteConditions):

@@ -27,6 +27,8 @@ class LeastCostResponder(NetworkResponder):
             by_time = Translator(list(block.time.values()))
             self.trips = Compiled(by_time.symbols, column(by_time(it, it) for it in stated))
 
+        self.has_derivative = self.trips is None
+
     def _costs(self, inputs: Floats) -> Floats:
         table = self.table(inputs)
         is_shut = table[:, -1] <= 0.5
@@ -45,6 +47,16 @@ class LeastCostResponder(NetworkResponder):
             return self.failure(inputs, "some pair's trips are negative or undefined")
         flow = self.router.all_or_nothing(trips, cost)
         return Response(inputs, np.append(least, flow.reshape(self._directions, -1).sum(0)), 0.0)
+
+    def pull_back(self, response: Response, weights: Floats) -> Floats:
+        if self.trips is not None:
+            return super().pull_back(response, weights)
+        cost = self._costs(response.inputs)
+        by_input = np.full((self.link_count, 2, weights.shape[1]), np.nan)
+        for at, own in enumerate(weights.T):
+            loaded = self.router.all_or_nothing(own, cost) if own.any() else np.zeros(len(cost))
+            by_input[:, 0, at] = loaded.reshape(self._directions, -1).sum(axis=0)
+        return by_input.reshape(2 * self.link_count, -1)
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if not isinstance(conditions, RouteConditions):

@@ -22,7 +22,14 @@ class NetworkResponder(Responder):
         if follower not in _ROUTERS:
             _ROUTERS[follower] = Router(follower.arcs, follower.pairs)
         self.router = _ROUTERS[follower]
+        self._columns = *follower.curve(block).inputs, "surcharge", "open"
         self.searches = follower.size(block)
+
+    def input_name(self, place: int) -> str:
+        if place >= self.link_count * self.width:
+            return f"{self.name}.trips"
+        link, column = divmod(place, self.width)
+        return f"{self.name}.{self._columns[column]}[{self.links[link]}]"
 
     def table(self, inputs: Floats) -> Floats:
         """A row for each link: the curve's inputs, the surcharge, and whether it is open."""

@@ -12,6 +12,7 @@ from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ..evaluation.columns import as_symbols
 from ..evaluation.symbolic import Compiled, Translator
+from ..shortcuts import Declined
 
 # The relative gap of every reported figure.
 TIGHT_GAP = 1e-12
@@ -47,6 +48,8 @@ class Responder(ABC):
     bound: ClassVar[str | None] = None
     # Why its optimality conditions would not single out its response, if they would not.
     doubt: str | None = None
+    # Whether it has a `pull_back` of its own.
+    has_derivative: bool = False
     # Its inputs as a function of the sources.
     inputs: Compiled
     # A rough cost of one response, in microseconds, that is the same on every machine.
@@ -70,6 +73,16 @@ class Responder(ABC):
     @abstractmethod
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
         """The same arguments must give the same response."""
+
+    def pull_back(self, response: Response, weights: Floats) -> Floats:
+        """The derivative of Σ weight × output in each input, for each column of `weights`.
+
+        It is NaN for an input in which there is none.
+        """
+        raise Declined(f"{self.name} offers no derivative of its response")
+
+    def input_name(self, place: int) -> str:
+        return f"an input of {self.name}"
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         """Put the conditions' own variables at a response. Returns whether it could."""

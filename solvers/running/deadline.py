@@ -1,4 +1,4 @@
-"""The moment past which even one equilibrium stops where it is, and says what gap it reached."""
+"""The clock of a time limit, past which even one equilibrium stops at the gap that it has."""
 
 import math
 import time
@@ -7,6 +7,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _moment = ContextVar("deadline", default=math.inf)
+_began: ContextVar[float | None] = ContextVar("began", default=None)
+# So many seconds of other work do not shorten a search.
+_GRACE = 5.0
+# Equilibria are cut short at this multiple of the limit, but never within the first minute.
+_OVERRUN, _EARLIEST = 1.08, 60.0
 
 
 @contextmanager
@@ -21,3 +26,26 @@ def ending_at(moment: float) -> Iterator[None]:
 
 def is_late() -> bool:
     return time.monotonic() > _moment.get()
+
+
+@contextmanager
+def limited_to(seconds: float | None) -> Iterator[None]:
+    """Start the clock of a time limit, unless a command has done so before reading its case."""
+    if seconds is None or not 0 < seconds < math.inf or _began.get() is not None:
+        yield
+        return
+    token = _began.set(now := time.monotonic())
+    try:
+        with ending_at(now + max(_OVERRUN * seconds, _EARLIEST)):
+            yield
+    finally:
+        _began.reset(token)
+
+
+def reserve(limit: float, began: float) -> float:
+    """What a search that `began` then must give up of its limit, for the work before and after.
+
+    Scoring the best plan and saving it take about as long again as compiling the model did.
+    """
+    reading, compiling = began - (_began.get() or began), time.monotonic() - began
+    return min(max(1.5 * reading + 2 * compiling - _GRACE, 0.0), 0.75 * limit)

@@ -1,0 +1,132 @@
+"""Descent over the design alone, with the equilibrium's derivatives, and a check at its kinks."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..formulations.algebra.components import copy_model
+from ..formulations.rewrites.lifting import Lifting, has_kink
+from ..models.arrays import Floats
+from ..solvers.backends.first_order import best_step, descend
+from ..solvers.backends.ipopt import Solution
+from ..solvers.backends.local import Descent
+from ..solvers.backends.quiet import logged
+from ..solvers.evaluation.bilevel import Bilevel
+from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION, Evaluator
+from ..solvers.run import DERIVATIVES, Run
+from ..solvers.running.interrupts import Stopped
+from ..solvers.shortcuts import Declined
+from .surface import Surface
+
+_MOST_STEPS, _MOST_CHECKS = 90, 40
+# No step within this share of each range may promise more than this share of the objective.
+_RADIUS, _NO_GAIN = 1e-3, 2e-7
+
+
+class DesignSolver:
+    """It has the interface of `LocalSolver`. Raises `Declined` where derivatives fail."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = self._smooth = run
+        self.route = "descent over the design alone"
+        bilevel = run.bilevel
+        self._places = np.arange(len(bilevel.design))
+        self._rows = list(range(len(bilevel.rows)))
+        if not all(it.responder.has_derivative for it in bilevel.swayed) and run.slopes is None:
+            raise Declined(run.declined[DERIVATIVES])
+        if any(map(has_kink, [bilevel.goal.expr, *(row.body for row in bilevel.rows)])):
+            self._lift()
+        if self._smooth.slopes is None:
+            raise Declined(self._smooth.declined[DERIVATIVES])
+
+    def _lift(self) -> None:
+        """On a copy, each maximum becomes a variable that stands above its terms."""
+        bilevel = self.run.bilevel
+        model, twins = copy_model(bilevel.model)
+        self._lifting = Lifting(model)
+        lifted = Bilevel(model)
+        if lifted.design.is_integer.any():
+            raise Declined("the leader's algebra has steps, as from ceil")
+        self._smooth = replace(self.run, bilevel=lifted, evaluator=Evaluator(lifted), history=[])
+        place = {id(it): at for at, it in enumerate(lifted.design.variables)}
+        self._places = np.array([place[id(twins[id(it)])] for it in bilevel.design.variables])
+        row = {id(it.owner): at for at, it in enumerate(lifted.rows)}
+        self._rows = [row[id(twins[id(it.owner)])] for it in bilevel.rows]
+
+    def descend(self, start: Floats, skipped_steps: int = 0, checks: bool = True) -> Descent:
+        run, smooth = self.run, self._smooth
+        smooth.time_limit, solved = run.time_limit, smooth.evaluator.followers.solved
+        surface = Surface(smooth, self._lifted(start), SEARCH_GAP, insists=True)
+        options = run.options.of("IPOPT") | ({"print_level": 5} if run.tee else {})
+        multipliers = None
+        with suppress(Stopped):
+            if surface.best.score[VALUE] < np.inf and surface.moving.size:
+                with logged(run.tee):
+                    steps = _MOST_STEPS + len(surface.moving) // 10
+                    method = descend(surface.smooth, surface.point, steps, options)
+                self.route = f"{method} over the design alone"
+                multipliers = _settle(surface) if checks else None
+        best = surface.best
+        if smooth is not run:
+            run.side_solves += smooth.evaluator.followers.solved - solved
+            best = run.evaluator(best.design[self._places], near=best.responses)
+        run.is_over()
+        value, duals = run.bilevel.sign * best.score[VALUE], dict[int, float]()
+        if multipliers is None:
+            return Descent(Solution("stopped", "The check found no end.", value, 0), best, duals)
+        by_row = np.zeros(len(smooth.bilevel.rows))
+        by_row[surface.rows] = multipliers * surface.size / smooth.bilevel.scale[surface.rows]
+        for at, row in enumerate(run.bilevel.rows):
+            if row.owner.ctype is pyo.Constraint:
+                duals[at] = run.bilevel.sign * float(by_row[self._rows[at]])
+        return Descent(
+            Solution("converged", "No short step promises a gain.", value, 0), best, duals
+        )
+
+    def _lifted(self, start: Floats) -> Floats:
+        if self._smooth is self.run:
+            return start
+        bilevel = self._smooth.bilevel
+        design = np.clip(bilevel.design.do_nothing, bilevel.design.lower, bilevel.design.upper)
+        design[self._places] = start
+        bilevel.store(design, self._smooth.evaluator(design, complete=False).responses)
+        self._lifting.start()
+        return bilevel.design.current()
+
+
+def _settle(surface: Surface) -> Floats | None:
+    """The rows' multipliers, once no short step promises a gain. None if that is not reached.
+
+    Where the routes in use change, the slope jumps. So each step that fails adds the slopes that it
+    met to the model, and the next step must go down all of them (a bundle method).
+    """
+    smooth, radius = surface.smooth, _RADIUS
+    met: list[tuple[Floats, float, Floats]] = []
+    for _ in range(_MOST_CHECKS):
+        here, point = surface.best, surface.point
+        values, slopes = smooth.values(point), smooth.slopes(point)
+        planes = [np.append(0.0, slopes[0])]
+        for place, value, slope in met:
+            if np.abs(place - point).max() <= 2 * max(radius, _RADIUS):
+                planes.append(np.append(-abs(value + slope @ (point - place) - values[0]), slope))
+        is_feasible = here.score[VIOLATION] == 0
+        rows = np.clip(values[1:], smooth.least, smooth.most) if is_feasible else values[1:]
+        step = best_step(smooth, point, radius, np.array(planes), (rows, slopes[1:]))
+        if step is None and radius < 0.1:
+            radius *= 10
+            continue
+        if step is None:
+            return None
+        if is_feasible and -step.value <= _NO_GAIN * max(radius / _RADIUS, 0.1):
+            return step.multipliers
+        trial = point + step.move
+        there = smooth.values(trial)
+        met += [(point, values[0], slopes[0])] * (not met)
+        met.append((trial, there[0], smooth.slopes(trial)[0]))
+        if surface.best is not here:
+            radius *= 2 if there[0] - values[0] < 0.7 * step.value else 1
+        elif there[0] < values[0] or not is_feasible:
+            radius /= 3
+    return None

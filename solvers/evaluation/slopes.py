@@ -1,0 +1,110 @@
+"""Exact derivatives of the leader's algebra in the design, through the followers' responses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy.sparse import csr_array
+
+from ...models.arrays import Flags, Floats
+from ..responders.responder import Response
+from ..shortcuts import Declined
+from .bilevel import Bilevel
+from .symbolic import Compiled
+
+_STEPS = {ca.OP_CEIL, ca.OP_FLOOR, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_SIGN}
+_MOST_WEIGHTS = 50_000_000
+
+
+class Jacobian:
+    """A sparse Jacobian, compiled."""
+
+    def __init__(self, outputs: Any, symbols: Any) -> None:
+        jacobian = ca.jacobian(outputs, symbols).T
+        self._entries = Compiled(symbols, jacobian.nz[:] if jacobian.nnz() else ca.SX(0, 1))
+        first, columns = jacobian.sparsity().get_ccs()
+        self._pattern, self._shape = (np.array(columns, int), np.array(first)), jacobian.shape[::-1]
+
+    def __call__(self, point: Floats) -> csr_array:
+        return csr_array((self._entries(point), *self._pattern), shape=self._shape)
+
+
+class Slopes:
+    """Of a column of `figures`, in the design variables that `moves` marks.
+
+    It understands followers that offer a derivative, and algebra with no steps in what moves. At a
+    kink, as of a maximum or where a route comes into use, it gives the slope of one side.
+    """
+
+    def __init__(self, bilevel: Bilevel, figures: Any, moves: Flags) -> None:
+        self._size, self._spans, self._moves = len(bilevel.design), bilevel.spans, moves
+        self._responders = [it.responder for it in bilevel.swayed]
+        place = {id(it): at for at, it in enumerate(bilevel.swayed)}
+        self._upstream = [
+            [place.get(id(it), it.before) for it in own.upstream] for own in bilevel.swayed
+        ]
+        symbols = bilevel.symbols
+        if figures.numel() * symbols.numel() > _MOST_WEIGHTS:
+            raise Declined(f"{figures.numel() - 1:,} constraints are too many on this network")
+        is_moving = np.append(moves, np.ones(symbols.numel() - self._size, bool))
+        if _has_steps(figures, symbols, is_moving):
+            raise Declined("the leader's algebra has steps, as from Expr_if or ceil")
+        self._leader = Jacobian(figures, symbols)
+        is_needed = bilevel.needed(bilevel.reads(figures))
+        self._inputs = {}
+        for at in np.flatnonzero(is_needed).tolist():
+            responder = self._responders[at]
+            if not responder.has_derivative:
+                raise Declined(f"{responder.name} offers no derivative of its response")
+            (sources,) = responder.inputs.function.sx_in()
+            inputs = responder.inputs.function(sources)
+            if _has_steps(
+                inputs, sources, np.append(moves, np.ones(sources.numel() - self._size, bool))
+            ):
+                raise Declined(f"an input of {responder.name} has steps, as from Expr_if or ceil")
+            self._inputs[at] = Jacobian(inputs, sources)
+
+    def __call__(self, design: Floats, responses: Sequence[Response]) -> Floats:
+        """A row for each figure, and a column for each design variable."""
+        slopes, why = self.as_found(design, responses)
+        if not np.isfinite(slopes).all():
+            raise Declined(why or "a derivative is not finite")
+        return slopes
+
+    def as_found(self, design: Floats, responses: Sequence[Response]) -> tuple[Floats, str]:
+        """The same, with NaN where there is no derivative, and the first such cause."""
+        point, why = np.concatenate([design, *(it.outputs for it in responses)]), ""
+        weights = self._leader(point).toarray().T
+        for at in sorted(self._inputs, reverse=True):
+            responder, response = self._responders[at], responses[at]
+            if not response.exists:
+                raise Declined(response.why)
+            if not (own := weights[self._spans[at]]).any():
+                continue
+            read = [responses[it] if isinstance(it, int) else it for it in self._upstream[at]]
+            chain = self._inputs[at](np.concatenate([design, *(it.outputs for it in read)]))
+            chain.data[np.isin(chain.indices, np.flatnonzero(~self._moves))] = 0
+            chain.eliminate_zeros()
+            by_input = responder.pull_back(response, own)
+            for place in np.flatnonzero(
+                np.isnan(by_input).any(axis=1) & (np.diff(chain.indptr) > 0)
+            )[:1]:
+                why = why or f"the response has no derivative in {responder.input_name(int(place))}"
+            parts = np.split(
+                chain.T @ by_input, np.cumsum([self._size, *(len(it.outputs) for it in read)])
+            )
+            weights[: self._size] += parts[0]
+            for source, part in zip(self._upstream[at], parts[1:], strict=False):
+                if isinstance(source, int):
+                    weights[self._spans[source]] += part
+        return np.where(self._moves, weights[: self._size].T, 0.0), why
+
+
+def _has_steps(figures: Any, symbols: Any, is_moving: Flags) -> bool:
+    """What does not move is put at a number first, so that steps in it alone fold away."""
+    if not is_moving.all():
+        still = np.flatnonzero(~is_moving).tolist()
+        figures = ca.substitute(figures, symbols[still, 0], ca.SX.ones(len(still)) / 2)
+    function = ca.Function("steps", [symbols], [figures])
+    return not _STEPS.isdisjoint(map(function.instruction_id, range(function.n_instructions())))

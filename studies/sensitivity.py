@@ -1,0 +1,204 @@
+"""What a little more capacity, time or toll on each link would do to a model's metrics."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ..formulations.algebra.components import Block, Model, add_under_free_name
+from ..formulations.followers.equilibrium import Equilibrium
+from ..formulations.followers.follower import followers, outputs_of
+from ..models.arrays import Floats
+from ..models.errors import InputError, unknown
+from ..models.network import Network
+from ..solvers.evaluation.bilevel import Bilevel
+from ..solvers.evaluation.design_files import read_design
+from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
+from ..solvers.evaluation.slopes import Slopes
+from ..solvers.evaluation.symbolic import Compiled, column
+from ..solvers.proofs.verdict import metric_expressions, why_infeasible
+from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
+from ..solvers.result import Review
+from ..solvers.shortcuts import Declined
+from .reviews.findings import Findings
+from .solving import start_run
+from .study import Study
+
+# Each column of the table, with the input that it raises.
+_INPUTS = {"capacity": "capacity", "time": "free_flow_time", "toll": "surcharge"}
+_BY_GROUP = ("mean_time", "access", "exposure")
+_BEST, _NEXT = 10, 40
+
+
+def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any = None) -> Study:
+    """For each link and metric: the change per unit of capacity, free-flow time and toll.
+
+    By default the metrics are the objective and the measures by group. The name of an indexed one,
+    such as `access`, stands for each group. The derivatives are taken at `design`, which is any
+    plan that `evaluate` takes, and else at doing nothing. The model is left as it was.
+    """
+    blocks = [it for it in followers(model) if isinstance(it.follower, Equilibrium)]
+    if not blocks:
+        raise InputError("sensitivity needs a built-in equilibrium, and this model has none.")
+    network, planned = blocks[0].follower.network, None
+    if design is not None:
+        run = start_run(model, is_given=True)
+        given = read_design(design, run.bilevel.design, run.space)
+        planned = dict(zip(map(id, run.bilevel.design.variables), given.tolist(), strict=True))
+    links = [link for link in network.by_name if link not in network.turns]
+    with _raised(model, blocks, links) as (raises, warnings):
+        bilevel = Bilevel(model)
+        chosen = _chosen(bilevel, metrics.split(",") if isinstance(metrics, str) else metrics)
+        today = zip(bilevel.design.variables, bilevel.design.do_nothing.tolist(), strict=True)
+        point = np.array([(planned or {}).get(id(variable), it) for variable, it in today])
+        evaluation = Evaluator(bilevel)(np.nan_to_num(point), TIGHT_GAP)
+        if not evaluation.score[GAP] < UNKNOWN:
+            raise InputError(
+                f"there is no equilibrium at this plan: {why_infeasible(bilevel, evaluation)}."
+            )
+        table = _table(bilevel, evaluation, chosen, raises, warnings)
+        flow = _flows(bilevel, evaluation, blocks[0])
+    table = network.link_table().assign(flow=flow).merge(table, on="link")
+    return _study(
+        model, network, table, chosen, warnings, "doing nothing" if design is None else "the plan"
+    )
+
+
+@contextmanager
+def _raised(model: Model, blocks: list[Block], links: list[str]) -> Iterator[tuple[Any, list[str]]]:
+    """For a while, each input gains a variable at 0, which all algebra that reads it follows."""
+    inputs = {
+        name: [block.component(it) for block in blocks if block.component(it) is not None]
+        for name, it in _INPUTS.items()
+    }
+    usable = [
+        name
+        for name, found in inputs.items()
+        if found and all(it.ctype is pyo.Expression and it.is_indexed() for it in found)
+    ]
+    warnings = [
+        f"`{_INPUTS[name]}` is not an Expression by link in this model, so `{name}` is blank."
+        for name in inputs
+        if name not in usable
+    ]
+    raises = add_under_free_name(model, "raised", pyo.Var(usable, links, initialize=0))
+    held = [
+        (entry, entry.expr, raises[name, link])
+        for name in usable
+        for component in inputs[name]
+        for link, entry in component.items()
+        if (name, link) in raises
+    ]
+    try:
+        for entry, stated, more in held:
+            entry.set_value(stated + more)
+        yield raises, warnings
+    finally:
+        for entry, stated, _ in held:
+            entry.set_value(stated)
+        model.del_component(raises)
+
+
+def _chosen(bilevel: Bilevel, names: Sequence[str]) -> dict[str, tuple[Any, float]]:
+    """Each metric's algebra, with 1 if less of it is better and −1 if more is."""
+    model = bilevel.model
+    known, maximized = metric_expressions(model), getattr(model, "maximized", ())
+    families = {name: it.parent_component().local_name for name, it in known.items()}
+    chosen = {}
+    for name in names or ("objective", *(it for it in _BY_GROUP if it in families.values())):
+        if name == "objective":
+            chosen[name] = bilevel.goal.expr, bilevel.sign
+            continue
+        if not (own := [it for it, family in families.items() if name.strip() in (it, family)]):
+            raise InputError(unknown("metric", name, ["objective", *known]))
+        chosen |= {it: (known[it], -1.0 if families[it] in maximized else 1.0) for it in own}
+    return chosen
+
+
+def _table(
+    bilevel: Bilevel,
+    evaluation: Evaluation,
+    chosen: dict[str, tuple[Any, float]],
+    raises: Any,
+    warnings: list[str],
+) -> pd.DataFrame:
+    place = {id(it): at for at, it in enumerate(bilevel.design.variables)}
+    places = [place[id(it)] for it in raises.values()]
+    moves = np.isin(np.arange(len(place)), places)
+    point = np.concatenate([evaluation.design, *(it.outputs for it in evaluation.responses)])
+    parts = []
+    for name, (algebra, sign) in chosen.items():
+        figure = column([bilevel.translate(algebra, name)])
+        try:
+            slopes, why = Slopes(bilevel, figure, moves).as_found(
+                evaluation.design, evaluation.responses
+            )
+        except Declined as reason:
+            slopes, why = np.full((1, len(place)), np.nan), str(reason)
+        found = np.where(np.isfinite(slopes[0, places]), slopes[0, places] + 0.0, np.nan)
+        if np.isnan(found).any():
+            cause = why or "its derivative is not finite there"
+            warnings.append(f"{np.isnan(found).sum():,} figure(s) of {name} are blank: {cause}.")
+        part = pd.Series(found, pd.MultiIndex.from_tuples(list(raises), names=[None, "link"]))
+        table = part.unstack(0).reindex(columns=list(_INPUTS))
+        rank = (sign * table["capacity"]).rank(method="first", na_option="bottom").astype(int)
+        value = Compiled(bilevel.symbols, figure)(point)[0]
+        parts.append(table.assign(metric=name, value=value, rank=rank).reset_index())
+    return pd.concat(parts)
+
+
+def _flows(bilevel: Bilevel, evaluation: Evaluation, roads: Block) -> Floats:
+    response = next(
+        it for block, it in bilevel.all_responses(evaluation.responses) if block is roads
+    )
+    return response.outputs[[it.parent_component() is roads.flow for it in outputs_of(roads)]]
+
+
+def _study(
+    model: Model,
+    network: Network,
+    table: pd.DataFrame,
+    chosen: dict[str, tuple[Any, float]],
+    warnings: list[str],
+    where: str,
+) -> Study:
+    order = table["metric"].map({name: at for at, name in enumerate(chosen)})
+    table = table.iloc[np.lexsort((table["rank"], order))].reset_index(drop=True)
+    first, (_, sign) = next(iter(chosen.items()))
+    own = table[table["metric"] == first]
+    gain = -sign * own["capacity"]
+    noise = 1e-6 * gain.abs().max()
+    kinds = {
+        **dict.fromkeys(own["link"][gain < -1e4 * noise], "harms"),
+        **dict.fromkeys(own["link"][gain > noise][: _BEST + _NEXT], "helps"),
+        **dict.fromkeys(own["link"][gain > noise][:_BEST], "helps most"),
+    }
+    drawn = Findings(f"Where more capacity helps {first}")
+    drawn.draw(network, kinds, ["helps most", "helps", "harms"])
+    summary = table.groupby("metric", sort=False)["value"].first().reset_index()
+    return Study(
+        kind="sensitivity",
+        title=f"What one more unit on each link does, at {where}",
+        notes=[
+            "Each figure is the metric's change for one more unit of the link's capacity, of its "
+            "free-flow time, or of toll. A toll is in the time that it is worth.",
+            "Links are ranked by what their capacity gains. The figures hold for small changes, "
+            "while the same routes stay in use.",
+        ],
+        warnings=[*getattr(getattr(model, "case", None), "warnings", ()), *warnings],
+        tables={
+            "links": table[["metric", "rank", "link", "from", "to", "flow", *_INPUTS]],
+            "metrics": summary,
+        },
+        map=Review(
+            summary=drawn.summary,
+            places=dict(drawn.places),
+            segments=drawn.segments,
+            highlights=drawn.highlights,
+        )
+        if drawn.segments
+        else None,
+    )
