@@ -1,6 +1,7 @@
 """Traffic assignment beside tap-b and AequilibraE, at the same gap and thread count.
 
-Each time is the solve alone, as the program itself counts it, and the median of some runs.
+Each time is the solve alone, as the program itself counts it, and the median of five runs
+if one takes under ten seconds.
 """
 
 import argparse
@@ -8,6 +9,7 @@ import importlib.util
 import re
 import statistics
 import tempfile
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +35,8 @@ class Network(NamedTuple):
     links: str
     gap: float
     factors: dict[str, float] = {}
+    # The multiple of its trips.
+    load: float = 1
 
     def files(self, data: Path) -> tuple[Path, Path]:
         return data / "tntp" / self.links, data / "tntp" / self.links.replace("_net", "_trips")
@@ -54,7 +58,13 @@ class Solve(NamedTuple):
 
 
 def _ours(network: Network, data: Path, threads: int) -> Solve:
-    settings = ["--gap", network.gap, "--workers", threads, *as_options(network.factors)]
+    settings = [
+        "--gap",
+        network.gap,
+        "--workers",
+        threads,
+        *as_options(network.factors | {"demand_scale": network.load}),
+    ]
     process = equilane("assign", *network.files(data), *settings, "--json")
     assert process.json["relative_gap"] <= network.gap
     return Solve(process.json["seconds"], process.json["beckmann"], process.megabytes)
@@ -69,7 +79,8 @@ def _theirs(binary: Path, network: Network, data: Path, threads: int) -> Solve:
         "FILE PATH": "./",
         "CONVERGENCE GAP": network.gap,
         "GAP FUNCTION": "RELATIVE GAP",
-        "MAX ITERATIONS": 1000,
+        "MAX ITERATIONS": 5000,
+        "DEMAND MULTIPLIER": network.load,
         "NUMBER OF THREADS": threads,
     }
     with tempfile.TemporaryDirectory() as name:
@@ -92,22 +103,26 @@ def tap_b(options: argparse.Namespace) -> None:
     if options.tap_b is None:
         print("Skipped: give the path of your tap-b binary with --tap-b.")
         return
-    header("Network", "Gap", "Threads", "Ours, s", "tap-b, s", "Ratio", "Ours, MB", "tap-b, MB")
-    for network in NETWORKS:
-        for threads in options.threads:
-            runs = [
-                (
-                    _ours(network, options.data, threads),
-                    _theirs(options.tap_b, network, options.data, threads),
-                )
-                for _ in range(1 if network.name == "Austin" else 5)
-            ]
-            ours, theirs = (Solve(*map(float, it)) for it in np.median(runs, axis=0))
-            assert abs(ours.beckmann / theirs.beckmann - 1) < 10 * network.gap
-            times = f"{ours.seconds:.3g}", f"{theirs.seconds:.3g}"
-            memory = f"{ours.megabytes:.0f}", f"{theirs.megabytes:.0f}"
-            ratio = f"{ours.seconds / theirs.seconds:.2f}"
-            row(network.name, f"{network.gap:g}", threads, *times, ratio, *memory)
+    columns = "Ours, s", "tap-b, s", "Ratio", "Ours, MB", "tap-b, MB"
+    header("Network", "Trips", "Gap", "Threads", *columns)
+    for plain, load, threads in product(NETWORKS, options.loads, options.threads):
+        # Austin keeps tap-b busy for minutes even at its own trips.
+        if load > 1 and plain.name == "Austin":
+            continue
+        network = plain._replace(load=load, gap=max(plain.gap, 1e-8 * (load > 1)))
+        runs: list[tuple[Solve, Solve]] = []
+        while len(runs) < (5 if not runs or runs[0][1].seconds < 10 else 1):
+            own = _ours(network, options.data, threads)
+            runs.append((own, _theirs(options.tap_b, network, options.data, threads)))
+        ours, theirs = (Solve(*map(float, it)) for it in np.median(runs, axis=0))
+        assert abs(ours.beckmann / theirs.beckmann - 1) < 10 * network.gap
+        times = (
+            f"{ours.seconds:.3g}",
+            f"{theirs.seconds:.3g}",
+            f"{ours.seconds / theirs.seconds:.2f}",
+        )
+        memory = f"{ours.megabytes:.0f}", f"{theirs.megabytes:.0f}"
+        row(network.name, f"× {load:g}", f"{network.gap:g}", threads, *times, *memory)
 
 
 def aequilibrae(options: argparse.Namespace) -> None:
@@ -170,5 +185,6 @@ def _biconjugate(links: Path, trips: Path, threads: int) -> tuple[float, float]:
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--tap-b", type=Path, help="a tap-b binary that you have built")
-    arguments.add_argument("--threads", type=int, nargs="+", default=[1, 2])
+    arguments.add_argument("--threads", type=int, nargs="+", default=[1])
+    arguments.add_argument("--loads", type=float, nargs="+", default=[1, 2, 4])
     run_parts([tap_b, aequilibrae], arguments)

@@ -3,6 +3,7 @@
 import argparse
 import statistics
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from common import CHICAGO_FACTORS, as_options, equilane, header, parser, row, run_parts, timed
 
 import equilane as el
+from equilane.solvers.assignment import assign
 from equilane.studies.solving import start_run
 
 
@@ -65,8 +67,9 @@ def chicago(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         settings, candidates = _write_chicago(options.data, Path(folder))
         model, seconds = timed(lambda: el.build(el.load("road-design", **settings)))
-        rule = el.evaluate(model, {"build": candidates[:10]})
-        print(f"Reading and building: {seconds:.1f} s. z5 today: {rule.metrics['z5_before']:.5f}.")
+        rule, scoring = timed(el.evaluate, model, {"build": candidates[:10]})
+        print(f"Reading and building: {seconds:.1f} s. Scoring a plan: {scoring:.1f} s.")
+        print(f"z5 today: {rule.metrics['z5_before']:.5f}.")
         print(f"With the 10 most congested candidates widened: {rule.objective:.5f}.\n")
         header("Workers", "GA's z5", "Evaluations", "Seconds", "A second", "MB")
         for workers in (1, 2):
@@ -76,6 +79,47 @@ def chicago(options: argparse.Namespace) -> None:
             effort = f"{result['evaluations']:,}", f"{result['seconds']:.0f}"
             rate = f"{result['evaluations'] / result['seconds']:.1f}"
             row(workers, f"{result['objective']:.5f}", *effort, rate, f"{process.megabytes:.0f}")
+
+
+def twins(options: argparse.Namespace) -> None:
+    """Winnipeg to a gap of 1e-10, with each link split into two parallel ones."""
+    files = [options.data / "tntp" / f"Winnipeg_{part}.tntp" for part in ("net", "trips")]
+    network, demand = el.read_traffic(*files)
+    header("Links", "Solve, s")
+    for name, parts in {
+        "as published": [(1, 1)],
+        "equal twins": [(0.5, 1), (0.5, 1)],
+        "unequal twins": [(0.4, 1), (0.6, 1.01)],
+    }.items():
+        links = tuple(
+            replace(
+                it,
+                name=f"{it.name}/{at}",
+                capacity=it.capacity * share,
+                free_flow_time=it.free_flow_time * slower,
+            )
+            for it in network.links
+            for at, (share, slower) in enumerate(parts)
+        )
+        times = [assign(replace(network, links=links), demand).seconds for _ in range(5)]
+        row(name, f"{statistics.median(times):.2f}")
+
+
+def roanoke(options: argparse.Namespace) -> None:
+    """Whole processes that choose 2 of Roanoke's 10 projects."""
+    folder = options.data / "roanoke_am"
+    header("Objective", "Status", "Value", "Seconds", "MB")
+    for settings in (
+        {"objective": "z5"},
+        {"objective": "access_protected", "zones": folder / "zones.csv"},
+    ):
+        process = equilane("solve", folder, *as_options(settings), "--json")
+        figures = (
+            f"{process.json['objective']:,.6f}",
+            f"{process.seconds:.1f}",
+            f"{process.megabytes:.0f}",
+        )
+        row(f"`{settings['objective']}`", process.json["status"], *figures)
 
 
 def _write_grid(folder: Path, side: int, pairs: int) -> tuple[Path, Path]:
@@ -114,4 +158,4 @@ def growth(options: argparse.Namespace) -> None:
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--seconds", type=float, default=600, help="the GA's time on Chicago")
-    run_parts([startup, warm_start, chicago, growth], arguments)
+    run_parts([startup, warm_start, chicago, roanoke, twins, growth], arguments)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 
 from ..formulations.algebra.components import Block, Model, add_under_free_name
 from ..formulations.followers.equilibrium import Equilibrium
@@ -94,7 +95,8 @@ def _raised(model: Model, blocks: list[Block], links: list[str]) -> Iterator[tup
     ]
     try:
         for entry, stated, more in held:
-            entry.set_value(stated + more)
+            # `+` would append to the very list that the stated sum holds.
+            entry.set_value(SumExpression([stated, more]))
         yield raises, warnings
     finally:
         for entry, stated, _ in held:

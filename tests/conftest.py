@@ -4,9 +4,11 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import json
+import shutil
 from dataclasses import dataclass
 
 import pytest
+from playwright.sync_api import sync_playwright
 
 from equilane.cli.app import main
 from support import DATA
@@ -50,3 +52,14 @@ def write(tmp_path):
         return tmp_path / name
 
     return to
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
+        yield None
+        return
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )

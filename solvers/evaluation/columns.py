@@ -76,7 +76,9 @@ class Columns:
         if nodes[0] is nodes[-1] and len(set(map(id, nodes))) == 1:
             found = self._one(nodes[0])
             return (
-                np.full(len(nodes), found) if type(found) is float else ca.repmat(found, len(nodes))
+                np.full(len(nodes), found)
+                if isinstance(found, float)
+                else ca.repmat(found, len(nodes))
             )
         if kind is VarData or kind is ParamData:
             return self._leaves(nodes, kind)
@@ -179,8 +181,8 @@ def _placed(size: int, parts: list[tuple[list[int], Column]]) -> Column:
 def _assembled(entries: list[Any]) -> Column:
     if set(map(type, entries)) <= {float}:
         return np.array(entries, dtype=float)
-    places = [at for at, it in enumerate(entries) if type(it) is not float]
-    numbers = np.array([it if type(it) is float else 0.0 for it in entries])
+    places = [at for at, it in enumerate(entries) if not isinstance(it, float)]
+    numbers = np.array([it if isinstance(it, float) else 0.0 for it in entries])
     column = as_symbols(numbers)
     column[places, 0] = ca.vertcat(*(entries[at] for at in places))
     return column

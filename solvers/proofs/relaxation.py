@@ -28,8 +28,8 @@ from ..run import Run
 from ..shortcuts import Declined
 
 # Looser gaps give weaker bounds sooner. Any gap gives a valid one.
-_GAP = 3e-3
-_EQUILIBRIUM_WEIGHT = 8.0
+_GAP = 5e-3
+_EQUILIBRIUM_WEIGHT = 16.0
 # An unbuilt link is priced with this share of its capacity, which gives it a useful price.
 _SLIVER = 0.01
 

@@ -52,11 +52,11 @@ class LeastCostResponder(NetworkResponder):
         if self.trips is not None:
             return super().pull_back(response, weights)
         cost = self._costs(response.inputs)
-        by_input = np.full((self.link_count, 2, weights.shape[1]), np.nan)
+        by_input = np.full((self.link_count, self.width, weights.shape[1]), np.nan)
         for at, own in enumerate(weights.T):
             loaded = self.router.all_or_nothing(own, cost) if own.any() else np.zeros(len(cost))
             by_input[:, 0, at] = loaded.reshape(self._directions, -1).sum(axis=0)
-        return by_input.reshape(2 * self.link_count, -1)
+        return by_input.reshape(self.width * self.link_count, -1)
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if not isinstance(conditions, RouteConditions):

@@ -1,10 +1,8 @@
 """One test that every bundled case passes."""
 
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from equilane.instances.case_file import bundled_cases
 
@@ -31,17 +29,6 @@ SMALLER = {
     "synthetic-transit": ["--set", "realizations=3"],
     "synthetic-corridors": ["--set", "realizations=2"],
 }
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (chromium := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
-        yield None
-        return
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
 
 
 @pytest.mark.parametrize("name", bundled_cases())

@@ -59,6 +59,20 @@ def road_design(random):
     )
 
 
+def road_design_with_zones(random):
+    draft = road_design(random)
+    draft.tables["zones"] = table(
+        "zone persons protected_persons amenities",
+        *((it, 500.0, random.uniform(50, 300), random.uniform(10, 200)) for it in range(4)),
+    )
+    objective = random.choice(["access_protected", "exposure_protected", "total_time"])
+    draft.settings |= {"objective": objective, "decay": 0.15}
+    draft.metrics += ["access_gini", "access_palma"]
+    amenities = "zones", "amenities", lambda m, row: m.data.amenities[str(row["zone"])]
+    draft.figures += [amenities, *parameters("decay")]
+    return draft
+
+
 def town(random):
     """Two ways from each of a and b to d, and a way between them."""
     ends = ["ac", "bc", "cd", "ad", "bd"]
@@ -205,5 +219,5 @@ def custom(random):
 # Road design has the most shortcuts, so it is drawn most often.
 DRAFTS = [
     road_design, capacity_design, road_design, road_accessibility, custom, road_design,
-    transit_frequency, toll_road, road_design, signal_timing,
+    transit_frequency, toll_road, road_design_with_zones, signal_timing,
 ]  # fmt: skip

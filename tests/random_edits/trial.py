@@ -15,8 +15,9 @@ import pyomo.environ as pyo
 import pyscipopt
 
 import equilane as el
+from equilane.heuristics import surface
 from equilane.solvers.backends.single_level import NoSingleLevel
-from equilane.studies import methods
+from equilane.studies import methods, multistart
 
 from . import grammar
 from .brute_force import BruteForce
@@ -45,10 +46,13 @@ class Trial:
         has_roads = hasattr(getattr(self.model, "roads", None), "curve")
         choices = grammar.ANYWHERE + grammar.ON_ROADS * has_roads
         waiting = list(edits)
-        for _ in range(ROUNDS):
+        for turn in range(ROUNDS):
             for _ in range(EDITS_IN_A_ROUND):
                 self._edit(waiting.pop(0) if waiting else self.random.choice(choices))
-            self._check(self.random.choice(["ipopt", "milp", "export"]))
+            further = self.random.choice(["ipopt", "milp", "export"])
+            self._check(
+                "ipopt" if self.draft.problem == "capacity-design" and not turn else further
+            )
             if self.random.random() < 0.4:
                 self.model = self.random.choice([copy.deepcopy, lambda m: m.clone()])(self.model)
                 self._note("copy")
@@ -112,7 +116,13 @@ class Trial:
     def _solve(self, method, is_listed):
         limit = None if is_listed and method in ("enumerate", "exact") else SECONDS
         # On so few plans, the bounds would otherwise never be set up.
-        with patch.object(methods, "_TRIFLING", 0):
+        # On so small a network, neither would derivatives.
+        large = 0 if self.seed % 20 < 10 else multistart._LARGE
+        with (
+            patch.object(methods, "_TRIFLING", 0),
+            patch.object(multistart, "_LARGE", large),
+            patch.object(surface, "_CHEAP", large),
+        ):
             return el.solve(self.model, method, preset=SMALL_GA, starts=2, time_limit=limit)
 
     def _check_result(self, result, truth, best, is_listed):
