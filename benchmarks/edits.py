@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 
 def main() -> None:
+    from random_edits.problems import road_pricing
     from random_edits.trial import Trial
 
     arguments = parser(__doc__)
@@ -19,7 +20,7 @@ def main() -> None:
     counts: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.trials):
         try:
-            counts += Trial(seed).run()
+            counts += Trial(seed, road_pricing if seed % 11 == 0 else None).run()
         except Exception as error:
             counts["disagreements"] += 1
             print(f"seed {seed}: {error!r}", flush=True)

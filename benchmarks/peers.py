@@ -51,6 +51,10 @@ NETWORKS = [
 ]
 
 
+# Each group's value of time and its share of every pair's trips.
+GROUPS = {"low": (0.15, 0.3), "other": (0.4, 0.5), "high": (1.0, 0.2)}
+
+
 class Solve(NamedTuple):
     seconds: float
     beckmann: float
@@ -141,8 +145,40 @@ def aequilibrae(options: argparse.Namespace) -> None:
         row(network.name, threads, f"{seconds:.3g}", f"{theirs:.3g}", f"{seconds / theirs:.4f}")
 
 
-def _biconjugate(links: Path, trips: Path, threads: int) -> tuple[float, float]:
-    """Its seconds, and the total travel time that it finds."""
+def groups(options: argparse.Namespace) -> None:
+    """Three groups on Chicago Sketch, with a synthetic toll of 2 on every tenth link."""
+    network, demand = el.read_traffic(*NETWORKS[3].files(options.data))
+    # AequilibraE refuses a free-flow time of zero.
+    links = pd.DataFrame(network.links).rename(columns={"tail": "from", "head": "to"})
+    links = links[["from", "to", "capacity", "free_flow_time", "b", "power"]].assign(
+        free_flow_time=links["free_flow_time"].clip(lower=0.01), toll=2.0 * (links.index % 10 == 0)
+    )
+    trips = pd.DataFrame(demand.pairs, columns=["origin", "destination"]).assign(trips=demand.trips)
+    shares = {f"{name}_share": share for name, (_, share) in GROUPS.items() if name != "other"}
+    values = pd.DataFrame(
+        {"group": list(GROUPS), "value_of_time": [it for it, _ in GROUPS.values()]}
+    )
+    header("Travellers", "Gap", "Seconds")
+    for name, table, settings in (
+        ("one group", trips, {"toll_factor": 1 / GROUPS["other"][0]}),
+        ("three groups", trips.assign(**shares), {"groups": values}),
+    ):
+        ours = [el.assign(links, table, gap=1e-8, **settings) for _ in range(3)]
+        row(name, "1e-8", f"{statistics.median(it.seconds for it in ours):.3g}")
+    if importlib.util.find_spec("aequilibrae") is not None:
+        theirs, total_time = _biconjugate(links, trips, 1, 1e-4, tuple(GROUPS.values()))
+        assert abs(total_time / ours[0].total_time - 1) < 1e-3
+        row("three groups, by AequilibraE", "1e-4", f"{theirs:.3g}")
+
+
+def _biconjugate(
+    links: Path | pd.DataFrame,
+    trips: Path | pd.DataFrame,
+    threads: int,
+    gap: float = 1e-6,
+    classes: tuple[tuple[float, float], ...] = ((1, 1),),
+) -> tuple[float, float]:
+    """Its seconds, and the total time that it finds. A class is a value of time and a share."""
     from aequilibrae.matrix import AequilibraeMatrix
     from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
@@ -150,7 +186,7 @@ def _biconjugate(links: Path, trips: Path, threads: int) -> tuple[float, float]:
     zones = np.array(sorted(map(int, {*network.centroids, *np.ravel(demand.pairs)})))
     table = pd.DataFrame(network.links)
     graph = Graph()
-    graph.network = table[["capacity", "free_flow_time", "b"]].assign(
+    graph.network = table[["capacity", "free_flow_time", "b", "toll"]].assign(
         link_id=table.index + 1,
         a_node=table["tail"].astype(int),
         b_node=table["head"].astype(int),
@@ -161,22 +197,26 @@ def _biconjugate(links: Path, trips: Path, threads: int) -> tuple[float, float]:
     graph.prepare_graph(zones)
     graph.set_graph("free_flow_time")
     graph.set_blocked_centroid_flows(bool(network.centroids))
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=len(zones), matrix_names=["trips"], memory_only=True)
-    matrix.index[:], matrix.matrices[:] = zones, 0
     origins, destinations = np.searchsorted(zones, np.array(demand.pairs, dtype=int)).T
-    matrix.matrices[origins, destinations, 0] = demand.trips
-    matrix.computational_view(["trips"])
-
     assignment = TrafficAssignment()
-    assignment.set_classes([TrafficClass("car", graph, matrix)])
+    for number, (value_of_time, share) in enumerate(classes):
+        matrix = AequilibraeMatrix()
+        matrix.create_empty(zones=len(zones), matrix_names=[f"trips{number}"], memory_only=True)
+        matrix.index[:], matrix.matrices[:] = zones, 0
+        matrix.matrices[origins, destinations, 0] = share * demand.trips
+        matrix.computational_view([f"trips{number}"])
+        travellers = TrafficClass(f"class{number}", graph, matrix)
+        if len(classes) > 1:
+            travellers.set_fixed_cost("toll")
+            travellers.set_vot(value_of_time)
+        assignment.add_class(travellers)
     assignment.set_vdf("BPR")
     assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
     assignment.set_capacity_field("capacity")
     assignment.set_time_field("free_flow_time")
     assignment.set_algorithm("bfw")
     assignment.set_cores(threads)
-    assignment.max_iter, assignment.rgap_target = 20_000, 1e-6
+    assignment.max_iter, assignment.rgap_target = 20_000, gap
     _, seconds = timed(assignment.execute)
     flows = assignment.results()
     return seconds, float((flows["PCE_AB"] * flows["Congested_Time_AB"]).sum())
@@ -187,4 +227,4 @@ if __name__ == "__main__":
     arguments.add_argument("--tap-b", type=Path, help="a tap-b binary that you have built")
     arguments.add_argument("--threads", type=int, nargs="+", default=[1])
     arguments.add_argument("--loads", type=float, nargs="+", default=[1, 2, 4])
-    run_parts([tap_b, aequilibrae], arguments)
+    run_parts([tap_b, aequilibrae, groups], arguments)

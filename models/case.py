@@ -101,6 +101,7 @@ class Case(Frozen):
     # The SHA-256 hash of each input file.
     hashes: dict[str, str]
     warnings: tuple[str, ...]
+    description: str = ""
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, problem={self.problem!r})"

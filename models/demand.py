@@ -24,6 +24,8 @@ class Demand(Frozen):
     # Who lives where the trips start, if the case says.
     zones: Zones | None = None
     is_synthetic: bool = False
+    # Money for a unit of time, for each group that makes trips. Empty where tolls weigh alike.
+    values_of_time: dict[str, float] = field(default_factory=dict)
 
     def scaled(self, factor: float) -> "Demand":
         return replace(self, trips=self.trips * factor)

@@ -31,6 +31,7 @@ _DESCRIPTIONS = {
     "traffic_before": "Map of flows and congestion before the plan",
     "traffic": "Map of flows and congestion after the plan",
     "traffic_change": "Map of the change in flows",
+    "trade_off": "Welfare against the poorest group's loss, at lower and higher tolls",
     "counts": "Modelled flows against counts",
     "groups": "Each group's mean, before and after",
     "lorenz": "Lorenz curve, before and after",

@@ -17,7 +17,7 @@ def plot(answer: Result | Study) -> dict[str, Figure]:
     """The figures that an answer has.
 
     A result's are among `map`, `access`, `traffic_before`, `traffic`, `traffic_change`, `groups`,
-    `lorenz`, `counts` and `progress`.
+    `trade_off`, `lorenz`, `counts` and `progress`.
     """
     if isinstance(answer, Study):
         drawn = {answer.map.summary: plan_map(answer.map, answer.map.summary)} if answer.map else {}
@@ -31,6 +31,8 @@ def plot(answer: Result | Study) -> dict[str, Figure]:
         figures["traffic_before"] = traffic_map(review, is_after=False)
         figures["traffic"] = traffic_map(review, is_after=True)
         figures["traffic_change"] = flow_change_map(review)
+    if review.trade_off:
+        figures["trade_off"] = _trade_off(review)
     if review.groups:
         figures["groups"] = _groups(review)
     if review.lorenz:
@@ -57,6 +59,20 @@ def _groups(review: Review) -> Figure:
             f"{review.measure}. {'More' if review.higher_is_better else 'Less'} is better."
         )
         figure_of(axes).legend(loc="outside lower center", ncols=2)
+    return figure_of(axes)
+
+
+def _trade_off(review: Review) -> Figure:
+    shares, welfare, loss = np.array(review.trade_off).T
+    with new_axes("Welfare against the poorest group's loss") as axes:
+        axes.plot(loss, welfare, "o-", color=COLOURS[1], markersize=4)
+        for share, place in list(zip(shares, zip(loss, welfare, strict=True), strict=True))[::2]:
+            label = "the plan" if share == 1 else f"{share:.0%} of its tolls"
+            axes.annotate(label, place, xytext=(4, -12), textcoords="offset points", fontsize=8)
+        axes.plot(loss[shares == 1], welfare[shares == 1], "o", color=COLOURS[0], markersize=9)
+        axes.margins(0.12)
+        axes.set_xlabel(f"Loss of the group {review.poorest}, in money for each trip today")
+        axes.set_ylabel("Welfare gained, in money")
     return figure_of(axes)
 
 

@@ -22,7 +22,8 @@ from ..studies.study import Study, records
 # The columns of saved tables that hold ids, which are text even if they look like numbers.
 _ID_COLUMNS = (
     "link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links",
-    "zone", "centre", "region", "route", "scenario", "road_type", "road_type_before",
+    "gate", "group", "zone", "centre", "region", "route", "scenario", "road_type",
+    "road_type_before",
 )  # fmt: skip
 _NO_SYSTEM = (
     "The nodes' coordinates are in an unknown system, so links.geojson does not hold longitudes "
@@ -90,6 +91,8 @@ def to_json(content: Mapping[str, Any]) -> str:
 def as_study(assignment: Assignment) -> Study:
     title = f"Traffic assignment by the {assignment.method} method"
     notes, tables = str(assignment).splitlines(), {"links": assignment.links}
+    if groups := assignment.figures.get("groups"):
+        tables = {"groups": pd.DataFrame(groups), **tables}
     charts = []
     if assignment.network.counts:
         fit = CountFit.of(assignment.network, assignment.flow)

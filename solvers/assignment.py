@@ -13,7 +13,7 @@ from ..models.errors import InputError, unknown
 from ..models.network import Network
 from .kernel.curves import compile_curve
 from .kernel.links import priced_links
-from .kernel.router import MOST_ITERATIONS, Router
+from .kernel.router import MOST_ITERATIONS, Router, Tastes
 from .running.deadline import is_late
 
 if TYPE_CHECKING:
@@ -76,7 +76,9 @@ def assign(
     gap = DEFAULT_GAPS[method] if gap is None else gap
     if not 0 < gap < np.inf:
         raise InputError(f"`gap` must be above 0, not {gap}.")
-    roads = _Roads(network, demand, system_optimum, threads)
+    if demand.values_of_time and (system_optimum or method != "fast"):
+        raise InputError("with `groups`, `assign` takes the method fast, and no system optimum.")
+    roads = (_Groups if demand.values_of_time else _Roads)(network, demand, system_optimum, threads)
     solve = {"fast": roads.by_paths, "ipopt": roads.by_ipopt, "frank-wolfe": roads.by_frank_wolfe}
     began = time.perf_counter()
     flow, reached, iterations = solve[method](gap, most_iterations)
@@ -86,9 +88,11 @@ def assign(
     if not np.isfinite(reached + area.sum()):
         raise InputError("the link times overflow. Check the capacities, powers and trips.")
     warnings = [] if reached <= gap else [f"The gap stopped at {reached:.3g}, above {gap:.3g}."]
-    beckmann = float(area.sum() + flow @ roads.surcharge)
+    beckmann = float(area.sum() + flow @ roads.surcharge + roads.tolls_in_time)
     figures = beckmann, float(flow @ link_time), float(reached), iterations, seconds
-    return Assignment(method, *figures, not warnings, warnings, network, flow, link_time)
+    solved = Assignment(method, *figures, not warnings, warnings, network, flow, link_time)
+    roads.describe(solved)
+    return solved
 
 
 class _Roads:
@@ -98,11 +102,17 @@ class _Roads:
         self, network: Network, demand: Demand, system_optimum: bool, threads: int
     ) -> None:
         self.network, self.demand, self.system_optimum = network, demand, system_optimum
-        self.router = Router(network, demand.pairs, threads)
+        self.router, self.tolls_in_time = self._router(threads), 0.0
         self.curve = compile_curve(BPR, system_optimum)
         self.inputs = np.column_stack([network.column(name) for name in BPR.inputs])
         self.surcharge = np.array([network.surcharge(link) for link in network.links])
         self.router.load_kernels(self.curve, self.inputs)
+
+    def _router(self, threads: int) -> Router:
+        return Router(self.network, self.demand.pairs, threads)
+
+    def describe(self, solved: Assignment) -> None:
+        """Add any further figures."""
 
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
         roads = self.demand.trips, self.curve, self.inputs, self.surcharge
@@ -175,3 +185,49 @@ class _Roads:
         cost = self._cost(flow)
         excess = float(cost @ (flow - cheapest))
         return abs(excess) / float(cost @ cheapest) if excess and cost @ cheapest else excess
+
+
+class _Groups(_Roads):
+    """Each pair stands once for each group that travels it."""
+
+    def _router(self, threads: int) -> Router:
+        demand = self.demand
+        shares = np.array([*demand.shares.values()] or [np.ones(len(demand.pairs))])
+        self._group, pair = np.nonzero(shares)
+        self._trips = demand.trips[pair] * shares[self._group, pair]
+        pairs = [demand.pairs[at] for at in pair.tolist()]
+        return Router(self.network, pairs, threads, self._group.tolist())
+
+    def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
+        values = np.array(list(self.demand.values_of_time.values()))
+        tastes = Tastes(self.network.column("toll") / values[:, None])
+        roads = self._trips, self.curve, self.inputs, self.surcharge
+        flows = self.router.equilibrium(*roads, gap, None, most or MOST_ITERATIONS, tastes)
+        assert flows.start is not None
+        self._least, self._flows = flows.least, self.router.flows_by_group(flows.start, len(values))
+        self.tolls_in_time = float((tastes.charges * self._flows).sum())
+        return flows.flow, flows.gap, flows.iterations
+
+    def describe(self, solved: Assignment) -> None:
+        tolls, values = self.network.column("toll"), self.demand.values_of_time
+        trips, costs = (np.bincount(self._group, self._trips * it) for it in (1, self._least))
+        solved.figures["revenue"] = revenue = float(tolls @ solved.flow)
+        solved.figures["groups"] = [
+            {
+                "group": group,
+                "value_of_time": value,
+                "trips": float(trips[at]),
+                "mean_cost": float(costs[at] / trips[at]),
+                "mean_time": float(self._flows[at] @ solved.link_time / trips[at]),
+                "mean_toll": float(self._flows[at] @ tolls / trips[at]),
+            }
+            for at, (group, value) in enumerate(values.items())
+        ]
+        solved.notes.append(
+            f"Revenue {revenue:,.2f}. A group's cost is time, with tolls at their worth to it."
+        )
+        if len(set(values.values())) < len(values):
+            solved.warnings.append(
+                "Groups with the same value of time can swap tolled and free routes, so their own "
+                "time and tolls are not unique. Their costs are."
+            )

@@ -87,6 +87,9 @@ class Review(Stored):
     area_measure: str = ""
     # For each link that was counted: the count, and the flow if nothing is done.
     counted: list[tuple[float, float]] = []
+    # At shares of the plan's tolls: the share, welfare, and the loss of the group `poorest`.
+    trade_off: list[tuple[float, float, float]] = []
+    poorest: str = ""
 
 
 class Result(Stored):

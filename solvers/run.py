@@ -81,6 +81,8 @@ class Run:
     led: dict[bytes, float] = field(default_factory=dict)
     # The seconds that the search leaves for the final scoring.
     reserve: float = 0.0
+    # A bound that is known before the search, at which it may end.
+    floor: float | None = None
     # Equilibria that were solved without its evaluator.
     side_solves: int = 0
     # The best designs of local searches that were stopped on their way.

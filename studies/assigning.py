@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..instances.case_file import CaseFile
+from ..instances.groups import with_values_of_time
 from ..instances.roads import ROAD_TABLES, read_roads, read_trips
 from ..instances.tables.sources import reading
 from ..models.case import NetworkParameters
@@ -31,10 +32,13 @@ def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network,
     tables = {"network": network} | ({} if demand is None else {"demand": demand})
     with reading() as sources:
         file = CaseFile(Path("the arguments"), sources, "assign")
-        file.override(tables | settings, ROAD_TABLES, ())
+        file.override(tables | settings, (*ROAD_TABLES, "groups"), ())
         options = file.parameters(NetworkParameters)
         roads = read_roads(file, options)
         trips = read_trips(file, options, roads)
+        if "groups" in file.tables:
+            trips = with_values_of_time(file, options, trips)
+            roads = replace(roads, network=replace(roads.network, toll_factor=0.0))
     if roads.costs:
         sources.warnings.append(
             f"{file.table('network')}: {len(roads.costs):,} links have a positive Cost. In a "

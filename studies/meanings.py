@@ -33,10 +33,17 @@ _MEANINGS = {
     "protected_access": "access by bus per protected person",
     "fleet": "buses needed",
     "operating_cost": "cost of a week's service",
+    "welfare": "money that all gain, with the revenue",
+    "revenue": "money paid in tolls",
+    "worst_loss": "money lost per trip by the group that loses most",
+    "gain_gap": "money per trip between the groups that gain most and least",
     "access_gini": "Gini index of people's access",
     "access_palma": "access of the best-off 10% over that of the worst-off 40%",
 }
 _BY_GROUP = {
+    "time_": "time spent per trip today: ",
+    "money_": "money paid per trip today: ",
+    "gain_": "money gained per trip today, with any rebate: ",
     "access_": "amenities within reach, per person: ",
     "exposure_": "vehicle distance near home, per person: ",
 }

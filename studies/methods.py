@@ -17,9 +17,10 @@ from ..solvers.backends.single_level import (
     needed_followers,
     single_level_size,
 )
-from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP
+from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, VALUE, VIOLATION
 from ..solvers.evaluation.scoring import Leaders
 from ..solvers.proofs.enumeration import enumerate_plans
+from ..solvers.proofs.first_best import first_best
 from ..solvers.proofs.relaxation import relaxation_of
 from ..solvers.proofs.route_search import RouteDesign, route_design, search_routes
 from ..solvers.run import Found, Run
@@ -38,6 +39,7 @@ _MOST_FOR_IPOPT = 6000
 _MOST_FOR_SCIP = 40
 _METHODS_OF = {"highs": ("milp",), "scip": ("exact", "milp"), "ipopt": ("ipopt",)}
 _CUTS, _INTERVALS, _CONVEX = "cuts", "intervals", "the convex relaxation"
+_FIRST_BEST = "the first best"
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
 
@@ -182,9 +184,10 @@ def _globally(run: Run, settings: Settings) -> Found:
     leaders = Leaders(run)
     # Without finite bounds there is no first plan, but SCIP may still do.
     with suppress(InputError):
-        leaders = _first_plans(
-            run, QUICK if run.bilevel.swayed and _suits_scip(run) else settings.ga
-        )
+        is_easy = run.bilevel.swayed and _suits_scip(run)
+        leaders = _first_plans(run, QUICK if is_easy else settings.ga)
+    if run.floor is not None and run.floor >= run.cutoff(leaders.best):
+        return Found("exact", list(leaders.designs), route="the GA, whose plan is the first best")
     while True:
         size, found = size_for_scip(run, leaders.best), solve_globally(run, single, leaders)
         # SCIP's own design may miss a constraint by a hair, or lie beside a better one.
@@ -243,7 +246,7 @@ def search(run: Run, method: str, settings: Settings) -> Found:
     """A named solver settles the route. The method then only chooses the form that it gets."""
     solver = settings.solver
     if solver is None:
-        return METHODS[method](run, settings)
+        return _with_first_best(run, method, settings)
     try:
         if isinstance(solver, str):
             method = _METHODS_OF[solver][0] if method == "auto" else method
@@ -257,6 +260,29 @@ def search(run: Run, method: str, settings: Settings) -> Found:
             f"the solver '{solver if isinstance(solver, str) else name_of(solver)}' cannot take "
             f"this model: {reason} Without `solver`, the method auto finds a route that can."
         ) from reason
+
+
+def _with_first_best(run: Run, method: str, settings: Settings) -> Found:
+    """Tolls have a bound that any method's plan can be set beside."""
+    if "first best" not in {it.responder.bound for it in run.bilevel.swayed}:
+        return METHODS[method](run, settings)
+    if (best := run.attempt(_FIRST_BEST, first_best)) is None:
+        return METHODS[method](run, settings)
+    run.floor = best.bound
+    if best.design is not None:
+        score = run.evaluator(best.design).score
+        is_met = abs(score[VALUE] - best.bound) <= 0.9 * run.tolerance * abs(score[VALUE])
+        if is_met and score[VIOLATION] == 0 and method in ("auto", "exact"):
+            route = "the tolls that bring about the first best"
+            return Found("exact", [best.design], bound=best.bound, route=route)
+        run.start = best.design if run.start is None else run.start
+    found = METHODS[method](run, settings)
+    try:
+        audit(best.bound, run.best)
+        found.bound = max(best.bound, -math.inf if found.bound is None else found.bound)
+    except Refuted as reason:
+        run.refuted(_FIRST_BEST, reason)
+    return found
 
 
 def checked_solver(solver: Any, method: str) -> Any:

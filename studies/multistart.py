@@ -48,7 +48,9 @@ def multistart(run: Run, count: int | None, ga: GASettings, hint: Floats | None 
         return Found("ipopt", list(run.space.decode(np.empty((1, 0)))))
     size = single_level_size(run.bilevel)
     is_continuous = len(run.space.reals) and not (run.space.genes or run.space.is_rounded.any())
-    if size > _LARGE and is_continuous:
+    # Conditions that cannot be put at a true response give IPOPT no start to speak of.
+    has_no_start = any(not it.responder.can_start for it in run.bilevel.swayed)
+    if (size > _LARGE or has_no_start) and is_continuous:
         found = run.attempt(DERIVATIVES, lambda _: _over_the_design(run, count, hint))
         if found is not None and _has_plan(run, found):
             return found

@@ -18,6 +18,7 @@ PROBLEMS = {
     "road-design": "road_design",
     "signal-timing": "signal_timing",
     "capacity-design": "capacity_design",
+    "road-pricing": "road_pricing",
     "toll-road": "toll_road",
     "road-accessibility": "road_accessibility",
     "transit-frequency": "transit_frequency",
@@ -54,7 +55,7 @@ def load(case: str | Path, /, **settings: Any) -> Any:
         data = reader.read(file, parameters)
     warnings = tuple(dict.fromkeys(sources.warnings))
     name = file.path.absolute().parent.name if file.path.name == "case.toml" else file.path.stem
-    return Case(name, file.problem, data, parameters, sources.hashes, warnings)
+    return Case(name, file.problem, data, parameters, sources.hashes, warnings, file.description)
 
 
 def reviewer_of(model: Any) -> Callable[..., Any]:

@@ -30,7 +30,7 @@ from .study import Study
 
 # Each column of the table, with the input that it raises.
 _INPUTS = {"capacity": "capacity", "time": "free_flow_time", "toll": "surcharge"}
-_BY_GROUP = ("mean_time", "access", "exposure")
+_BY_GROUP = ("mean_time", "access", "exposure", "gain")
 _BEST, _NEXT = 10, 40
 
 
@@ -75,6 +75,8 @@ def _raised(model: Model, blocks: list[Block], links: list[str]) -> Iterator[tup
         name: [block.component(it) for block in blocks if block.component(it) is not None]
         for name, it in _INPUTS.items()
     }
+    if all(block.component("toll") is not None for block in blocks):
+        inputs["toll"] = [block.toll for block in blocks]
     usable = [
         name
         for name, found in inputs.items()
@@ -186,7 +188,8 @@ def _study(
         title=f"What one more unit on each link does, at {where}",
         notes=[
             "Each figure is the metric's change for one more unit of the link's capacity, of its "
-            "free-flow time, or of toll. A toll is in the time that it is worth.",
+            "free-flow time, or of toll. A toll is in money where there are groups with values of "
+            "time, and else in the time that it is worth.",
             "Links are ranked by what their capacity gains. The figures hold for small changes, "
             "while the same routes stay in use.",
         ],

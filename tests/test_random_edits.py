@@ -3,6 +3,7 @@
 import pytest
 
 from random_edits import grammar
+from random_edits.problems import road_pricing
 from random_edits.trial import Trial
 
 
@@ -24,3 +25,8 @@ def test_every_method_agrees_with_brute_force(seed):
 )
 def test_the_edits_that_shortcuts_are_most_exposed_to(edits, seed):
     assert Trial(seed).run(edits)["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pricing_agrees_with_brute_force(seed):
+    assert Trial(seed, road_pricing).run()["solves"] >= 6

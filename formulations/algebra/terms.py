@@ -171,9 +171,9 @@ def holds(expression: Algebra, test: Callable[[Any], bool]) -> bool:
     return any(map(test, nodes_of([expression])))
 
 
-def nodes_of(expressions: Iterable[Algebra]) -> Iterator[Any]:
-    """Every node but the plain numbers. Shared parts are given once."""
-    seen, waiting = set(), list(expressions)
+def nodes_of(expressions: Iterable[Algebra], passing: Iterable[Any] = ()) -> Iterator[Any]:
+    """Every node but plain numbers and what lies in `passing`. Shared parts are given once."""
+    seen, waiting = set(map(id, passing)), list(expressions)
     while waiting:
         node = waiting.pop()
         if hasattr(node, "is_expression_type") and id(node) not in seen:

@@ -6,6 +6,7 @@ A follower's inputs are algebra of the design, which a modeler may edit. Its out
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -89,6 +90,10 @@ class Follower(Frozen, ABC):
     def always_responds(self, block: Block) -> bool:
         """Whether every design is known to have a response. If so, an unread one is skipped."""
         return False
+
+    def as_today(self, block: Block) -> AbstractContextManager[None]:
+        """Within it, a program calibrated to its own `_before` figures does without them."""
+        return nullcontext()
 
     def notices(self, block: Block) -> list[str]:
         return []

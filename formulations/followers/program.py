@@ -1,5 +1,6 @@
 """A follower of the modeler's own: a block that holds its whole optimization problem."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,6 +92,9 @@ class RouteProgram(Program):
 
     def prices(self, block: Block) -> list[tuple[Any, Any]]:
         return self.former.prices(block)
+
+    def as_today(self, block: Block) -> AbstractContextManager[None]:
+        return self.former.as_today(block)
 
     def notices(self, block: Block) -> list[str]:
         (goal,) = block.component_data_objects(pyo.Objective, active=True)

@@ -107,7 +107,11 @@ class Scip:
             with open_again():
                 self.run.say(doing, model.getDualbound() / self.factor)
             ends = abs(model.getDualbound()) + abs(model.getPrimalbound())
-            if ends < zero * self.factor or self.run.is_over():
+            floor = -math.inf if self.run.floor is None else self.run.floor
+            is_met = model.getNSols() and floor >= self.run.cutoff(
+                model.getPrimalbound() / self.factor
+            )
+            if ends < zero * self.factor or is_met or self.run.is_over():
                 model.interruptSolve()
 
         self.model.attachEventHandlerCallback(check, [_EVENTS])

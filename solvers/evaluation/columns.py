@@ -33,6 +33,7 @@ _ARITHMETIC: dict[type, Callable[..., Column]] = {
     ex.PowExpression: operator.pow,
 }
 _FUNCTIONS = {"exp": (np.exp, ca.exp), "log": (np.log, ca.log), "abs": (np.abs, ca.fabs)}
+_EXTREMES = (np.minimum, ca.fmin), (np.maximum, ca.fmax)
 
 
 class Columns:
@@ -93,8 +94,9 @@ class Columns:
 
     def _leaves(self, nodes: Sequence[Any], kind: type) -> Column:
         keys = list(map(id, nodes))
-        if kind is VarData and None not in (places := list(map(self._position.get, keys))):
-            return self._symbols[places, 0]
+        if not self._position.keys().isdisjoint(keys):
+            places = list(map(self._position.get, keys))
+            return self._singly(nodes) if None in places else self._symbols[places, 0]
         found = list(map(self._values.get, keys))
         if kind is ParamData and set(map(type, found)) == {type(None)}:
             found = list(map(attrgetter("value"), nodes))
@@ -135,8 +137,9 @@ class Columns:
     def _operations(self, nodes: Sequence[Any], kind: Any, depth: int) -> Column:
         operation = next((it for base, it in _ARITHMETIC.items() if issubclass(kind, base)), None)
         is_extreme = issubclass(kind, MaxExpression | MinExpression)
-        if is_extreme and not self._position and set(map(kind.nargs, nodes)) == {2}:
-            operation = np.maximum if issubclass(kind, MaxExpression) else np.minimum
+        if is_extreme and set(map(kind.nargs, nodes)) == {2}:
+            both = _alike([self._column(it, depth + 1) for it in _arguments(nodes)])
+            return _EXTREMES[issubclass(kind, MaxExpression)][isinstance(both[0], ca.SX)](*both)
         if issubclass(kind, ex.UnaryFunctionExpression):
             name, *others = set(map(kind.getname, nodes))
             if name in _FUNCTIONS and not others:

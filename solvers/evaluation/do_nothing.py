@@ -20,7 +20,7 @@ from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..responders.registry import responder_of
-from ..responders.responder import TIGHT_GAP, UNKNOWN, Responder, Response
+from ..responders.responder import UNKNOWN, Responder, Response
 from .design import DesignVariables
 from .symbolic import Translator
 
@@ -136,7 +136,7 @@ def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) 
     others = [output for it in upstream for output in outputs_of(it.block)]
     responder = responder_of(block, [*design.variables, *others])
     sources = np.concatenate([design.do_nothing, *(it.before.outputs for it in upstream)])
-    before = responder(sources, TIGHT_GAP)
+    before = responder.do_nothing(sources)
     if before.gap == UNKNOWN:
         raise InputError(f"if nothing is done, {before.why}.")
     _store_before(block, before.outputs)
@@ -156,10 +156,12 @@ def _solve_reading_itself(
     ]
     try:
         _store_before(block, np.random.default_rng(0).uniform(1, 2, len(outputs_of(block))))
-        first = _solve(block, design, upstream).before
+        with block.follower.as_today(block):
+            first = _solve(block, design, upstream).before
         if first.exists:
             second = _solve(block, design, upstream)
-            if np.allclose(first.outputs, second.before.outputs, rtol=1e-9, atol=1e-9):
+            is_kept = [before_of(_component(it)) is not None for it in outputs_of(block)]
+            if np.allclose(first.outputs[is_kept], second.before.outputs[is_kept], 1e-9, 1e-9):
                 return second
         raise InputError(
             f"{block.name} reads its own `_before` figures in a way that changes them. To use "

@@ -54,7 +54,7 @@ class Space:
         is_known[: len(design)] = is_free | (design.lower == design.upper)
         own_rows = np.flatnonzero(~(bilevel.row_reads @ ~is_known).astype(bool)).tolist()
 
-        linear = self._linear_rows(bilevel, own_rows, is_free)
+        self.linear_rows = linear = self._linear_rows(bilevel, own_rows, is_free)
         lower, upper = _implied_bounds(linear, design.lower, design.upper, is_free)
         lower = np.where(design.is_integer, np.ceil(lower - 1e-9), lower)
         upper = np.where(design.is_integer, np.floor(upper + 1e-9), upper)
@@ -76,6 +76,8 @@ class Space:
         self.real_rows = LinearRows(
             linear.matrix[on_reals][:, self.reals], linear.lower[on_reals], linear.upper[on_reals]
         )
+        is_switch = on_genes & (np.count_nonzero(linear.matrix[:, self.reals], axis=1) == 1)
+        self._switches = LinearRows(*(part[is_switch] for part in linear))
         self.sizes = np.diff(self.options.first)
         self._variables = np.array([it for gene in self.genes for it in gene.variables], dtype=int)
         self._values = np.array([it for gene in self.genes for it in gene.values])
@@ -85,8 +87,23 @@ class Space:
         designs = np.tile(self._base, (len(plans), 1))
         chosen = self.chosen(plans)
         np.put_along_axis(designs, self._variables[chosen], self._values[chosen], axis=1)
-        designs[:, self.reals] = plans[:, len(self.genes) :]
+        if len(self._switches.matrix):
+            reals = self._within_switches(designs, plans[:, len(self.genes) :])
+            designs[:, self.reals] = np.clip(reals, self.real_lower, self.real_upper)
+        else:
+            designs[:, self.reals] = plans[:, len(self.genes) :]
         return designs
+
+    def _within_switches(self, designs: Floats, reals: Floats) -> Floats:
+        """A row over genes and one real variable, as toll ≤ most × charges, is met by clipping."""
+        matrix, reals = self._switches.matrix, reals.copy()
+        for row, (used, *limits) in enumerate(
+            zip(matrix @ designs.T, *self._switches[1:], strict=True)
+        ):
+            (at,) = np.flatnonzero(matrix[row, self.reals])
+            ends = np.sort([(it - used) / matrix[row, self.reals[at]] for it in limits], axis=0)
+            reals[:, at] = np.clip(reals[:, at], *ends)
+        return reals
 
     def encode(self, design: Floats) -> Floats:
         """The plan nearest to a design."""

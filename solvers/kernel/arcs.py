@@ -21,8 +21,13 @@ class Arcs(NamedTuple):
     link: Ints
 
 
-def contract(tail: Ints, head: Ints, may_vanish: Flags) -> tuple[Arcs, Ints, Ints]:
-    """The arcs, with their tails and heads. Each link lies in exactly one arc."""
+def contract(
+    tail: Ints, head: Ints, may_vanish: Flags, joins_twins: bool
+) -> tuple[Arcs, Ints, Ints]:
+    """The arcs, with their tails and heads. Each link lies in exactly one arc.
+
+    Twins must stay apart where groups would choose differently between them.
+    """
     onward: dict[int, dict[int, list[int]]] = defaultdict(dict)
     sources = defaultdict(set)
     for link, (start, end) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
@@ -35,6 +40,14 @@ def contract(tail: Ints, head: Ints, may_vanish: Flags) -> tuple[Arcs, Ints, Int
         is_one_way = len(before) == len(after) == 1 and before != after
         return node not in before and (is_one_way or (len(before) == 2 and before == after))
 
+    apart = []
+    if not joins_twins:
+        may_vanish = may_vanish.copy()
+        for start, by_end in onward.items():
+            for end, links in by_end.items():
+                while len(links) > 1:
+                    may_vanish[[start, end]] = False
+                    apart.append((links.pop(), start, end))
     bends = set(filter(is_a_bend, np.flatnonzero(may_vanish).tolist()))
     waiting = {(start, end): links for start in onward for end, links in onward[start].items()}
     first, stage_end, order, ends = [0], [], [], []
@@ -53,5 +66,10 @@ def contract(tail: Ints, head: Ints, may_vanish: Flags) -> tuple[Arcs, Ints, Int
                 break
         first.append(len(order))
         ends.append((start, node))
+    for link, start, end in apart:
+        order.append(link)
+        stage_end.append(len(order))
+        first.append(len(order))
+        ends.append((start, end))
     tails, heads = np.array(ends, np.uint32).T
     return Arcs(*(np.array(it, np.uint32) for it in (first, stage_end, order))), tails, heads

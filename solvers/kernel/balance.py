@@ -39,14 +39,14 @@ def balance(
 @lean
 def sweep(choices: Choices, path_flow: Floats, roads: Roads, enough: float) -> float:
     """Move flow to the cheaper side of each choice by a Newton step. Returns the excess met."""
-    first_arc, arcs, first_member, members, _ = choices
+    first_arc, arcs, first_member, members, _, offset = choices
     flow, cost, slope = roads.flow, roads.cost, roads.slope
     count, excess = len(first_member) - 1, 0.0
     negligible = 0.3 * enough / max(count, 1)
     for choice in range(count):
         start, middle = first_arc[2 * choice], first_arc[2 * choice + 1]
         stop = first_arc[2 * choice + 2]
-        difference, steepness = 0.0, 0.0
+        difference, steepness = offset[choice], 0.0
         for step in range(start, middle):
             difference += cost[arcs[step]]
             steepness += slope[arcs[step]]
@@ -66,7 +66,7 @@ def sweep(choices: Choices, path_flow: Floats, roads: Roads, enough: float) -> f
 
         shift, moved = min(movable, saving / steepness), 0.0
         for _ in range(_MOST_RETREATS):
-            remaining = 0.0
+            remaining = sign * offset[choice]
             for step in range(start, stop):
                 arc, direction = arcs[step], sign if step < middle else -sign
                 put_flow(roads, arc, flow[arc] - direction * (shift - moved))

@@ -24,6 +24,8 @@ class Choices(NamedTuple):
     members: Ints
     # Whether some member is the busiest path of its pair.
     is_main: Flags
+    # The tolls of the first side less those of the second, in time.
+    offset: Floats
 
 
 @inlined
@@ -36,22 +38,29 @@ def _scramble(arc: int) -> int:
 
 
 @compiled
-def _priced(paths: Paths, pairs: Pairs, cost: Floats) -> tuple[Floats, Ints]:
-    """Each path's cost and fingerprint."""
+def _priced(
+    paths: Paths, pairs: Pairs, cost: Floats, charge: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Each path's cost, its tolls and its fingerprint. Groups differ only on arcs with a toll."""
     first_path, last_step, flow, first_step, previous, arc = paths
     path_cost, fingerprint = np.empty(len(flow)), np.empty(len(flow), np.int64)
     reached, marks = np.zeros(longest_tree(paths)), np.zeros(longest_tree(paths), np.int64)
+    tolls, paid = np.empty(len(flow)), np.zeros(len(reached))
     for origin in range(len(pairs.origins)):
-        root = first_step[origin]
+        root, own = first_step[origin], charge[pairs.group[origin]]
+        apart = signed(pairs.group[origin]) * len(cost)
         for step in range(root + np.uint32(1), np.uint64(first_step[origin + 1])):
             earlier = previous[step] - root
             reached[step - root] = reached[earlier] + cost[arc[step]]
-            marks[step - root] = marks[earlier] + signed(_scramble(arc[step]))
+            paid[step - root] = paid[earlier] + own[arc[step]]
+            mark = signed(arc[step]) + (apart if own[arc[step]] else 0)
+            marks[step - root] = marks[earlier] + signed(_scramble(mark))
         first, last = pairs.first_pair[origin], pairs.first_pair[origin + 1]
         for path in range(first_path[first], first_path[last]):
             step = last_step[path] - root
-            path_cost[path], fingerprint[path] = reached[step], marks[step]
-    return path_cost, fingerprint
+            path_cost[path], fingerprint[path] = reached[step] + paid[step], marks[step]
+            tolls[path] = paid[step]
+    return path_cost, tolls, fingerprint
 
 
 @compiled
@@ -78,8 +87,8 @@ def _rivals(paths: Paths, cost: Floats) -> Ints:
 
 
 @compiled
-def find_choices(paths: Paths, pairs: Pairs, cost: Floats) -> Choices:
-    path_cost, fingerprint = _priced(paths, pairs, cost)
+def find_choices(paths: Paths, pairs: Pairs, cost: Floats, charge: Floats) -> Choices:
+    path_cost, tolls, fingerprint = _priced(paths, pairs, cost, charge)
     rivals = _rivals(paths, path_cost)
     slots = 4
     while slots < 2 * len(rivals):
@@ -109,7 +118,11 @@ def find_choices(paths: Paths, pairs: Pairs, cost: Floats) -> Choices:
         is_main[choice_of[row]] |= rivals[row, 2] > 0
         members[place, 0], members[place, 1] = rivals[row, 0], rivals[row, 1]
     first_arc, arcs = _segments(paths, first_member[:count], members, len(cost))
-    return Choices(first_arc, arcs, first_member[: count + 1], members, is_main)
+    offset = np.empty(count)
+    for choice in range(count):
+        row = first_member[choice]
+        offset[choice] = tolls[members[row, 0]] - tolls[members[row, 1]]
+    return Choices(first_arc, arcs, first_member[: count + 1], members, is_main, offset)
 
 
 @compiled

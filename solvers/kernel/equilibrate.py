@@ -64,7 +64,10 @@ def close_round(
         return np.inf
     gap = excess / least_total if excess > 0 else 0.0
     if go_on and gap > target_gap:
-        choices, floor = find_choices(paths, pairs, roads.cost), 0.2 * target_gap * least_total
+        choices, floor = (
+            find_choices(paths, pairs, roads.cost, roads.charge),
+            0.2 * target_gap * least_total,
+        )
         balance(choices, paths.flow, roads, excess, floor, _tree_work(pairs, roads))
     return gap
 
@@ -79,7 +82,7 @@ def adapted(start: Paths, pairs: Pairs, roads: Roads) -> Paths:
         return start
     first_path, last_step, flow, first_step, previous, arcs = start
     paths = Paths(first_path, last_step, flow.copy(), first_step, previous, arcs)
-    choices = find_choices(paths, pairs, roads.cost)
+    choices = find_choices(paths, pairs, roads.cost, roads.charge)
     excess = sweep(choices, paths.flow, roads, np.inf)
     balance(choices, paths.flow, roads, excess, rounding, _tree_work(pairs, roads))
     return paths
@@ -87,4 +90,4 @@ def adapted(start: Paths, pairs: Pairs, roads: Roads) -> Paths:
 
 @inlined
 def _tree_work(pairs: Pairs, roads: Roads) -> int:
-    return 4 * len(pairs.origins) * len(roads.flow)
+    return 4 * len(pairs.origins) * len(roads.first)

@@ -42,12 +42,13 @@ def floors(
 ) -> tuple[Floats, Paths]:
     """Each solve starts from the last, and goes only as far as it takes to pass its cutoff."""
     bounds = np.full(len(cutoffs), -np.inf)
+    none = np.empty((0, 2))
     inputs, surcharge = blend.inputs.copy(), blend.surcharge.copy()
     for plan, cutoff in enumerate(cutoffs):
         for link, capacity in enumerate(capacities[plan]):
             inputs[link, 1] = capacity if capacity > 0 else 1.0
             surcharge[link] = blend.surcharge[link] if capacity > 0 else np.inf
-        roads, gap = empty_roads(arcs, blend.curve, inputs, surcharge), _FIRST_GAP
+        roads, gap = empty_roads(arcs, blend.curve, inputs, surcharge, none, none), _FIRST_GAP
         while gap > _LEAST_GAP:
             found, least, reached, _ = equilibrate(
                 graph, pairs, trips, roads, paths, orders, gap, _MOST_ITERATIONS

@@ -22,7 +22,7 @@ class _FirstRunNote(event.Listener):  # type: ignore[misc]
         if module.startswith(str(__package__)) and not self.is_given:
             self.is_given = True
             logging.getLogger("equilane").warning(
-                "Compiling kernels, which takes up to 20 s. %s", self.later
+                "Compiling kernels, which takes up to a minute. %s", self.later
             )
 
     def on_end(self, compilation: Any) -> None:

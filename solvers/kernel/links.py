@@ -24,7 +24,7 @@ class Links(NamedTuple):
 
 
 @inlined
-def price(curve: int, inputs: Floats, slope: Floats, link: int, flow: float) -> float:
+def price(curve: int, inputs: Floats, slope: Floats, link: int | np.uint32, flow: float) -> float:
     """The curve's value on one link. Its slope is stored on the way."""
     row = inputs.ctypes.data + link * inputs.strides[0]
     cost: float = call_curve(curve, max(flow, _LEAST_FLOW), row, slope.ctypes.data + 8 * link)

@@ -116,12 +116,12 @@ def newton_step(choices: Choices, path_flow: Floats, roads: Roads, caution: floa
     still cut short at zero, the other choices are solved again to make up for them.
     """
     target, change, cost = path_flow.copy(), np.zeros(len(roads.flow)), roads.cost.copy()
-    usual_saving = 0.0
+    usual_saving = tolls = 0.0
     for attempt in range(_MOST_SOLVES):
         free, room = free_choices(choices, target, cost)
         savings, pull = np.empty(len(free)), 0.0
         for at, choice in enumerate(free):
-            savings[at] = across(choices, choice, cost)
+            savings[at] = across(choices, choice, cost) + choices.offset[choice]
             pull += abs(savings[at]) * room[at]
         if attempt == 0:
             usual_saving = pull / room.sum()
@@ -132,12 +132,13 @@ def newton_step(choices: Choices, path_flow: Floats, roads: Roads, caution: floa
         for at, shift in enumerate(shifts):
             moved = move_members(choices, target, free[at], 1 if shift < 0 else 0, abs(shift))
             spread(choices, free[at], moved if shift < 0 else -moved, change)
+            tolls += choices.offset[free[at]] * (moved if shift < 0 else -moved)
             lost, total = lost + abs(shift) - moved, total + moved
         if lost <= 1e-3 * total:
             break
         for arc in range(len(cost)):
             cost[arc] = roads.cost[arc] + (roads.slope[arc] * change[arc] if change[arc] else 0.0)
-    length = _best_length(roads, roads.flow.copy(), change)
+    length = _best_length(roads, roads.flow.copy(), change, tolls)
     for path in range(len(path_flow)):
         path_flow[path] = length * target[path] + (1 - length) * path_flow[path]
     return length
@@ -161,11 +162,11 @@ def free_choices(choices: Choices, path_flow: Floats, cost: Floats) -> tuple[Int
 
 
 @lean
-def _best_length(roads: Roads, start: Floats, change: Floats) -> float:
+def _best_length(roads: Roads, start: Floats, change: Floats, tolls: float) -> float:
     """Leave the roads near the least of Beckmann's objective, on the way along `change`."""
     low, high, length, first = 0.0, 1.0, 0.0, 0.0
     for attempt in range(12):
-        rise = bend = 0.0
+        rise, bend = tolls, 0.0
         for arc in range(len(change)):
             if change[arc]:
                 if attempt:

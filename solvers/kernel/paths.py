@@ -94,32 +94,35 @@ def renew_paths(
     """
     tree, nodes, longest = empty_tree(graph), len(graph.through), longest_tree(old)
     room = _Room(np.empty(longest + 1, np.int32), np.empty(longest + 1), np.empty(nodes, np.int32))
-    paths = signed(old.first_path[-1] - old.first_path[0]) + len(trips)
-    steps = signed(old.first_step[-1] - old.first_step[0]) * 5 // 4 + longest + 2 * nodes
+    paths = signed(old.first_path[-1] - old.first_path[0]) + 2 * len(trips)
+    steps = signed(old.first_step[-1] - old.first_step[0]) * 5 // 4 + longest + 3 * nodes
     new = Paths(
         np.zeros(len(trips) + 1, np.uint32), np.empty(paths, np.uint32), np.empty(paths),
         np.zeros(len(pairs.origins) + 1, np.uint32), np.empty(steps, np.uint32),
         np.empty(steps, np.uint32),
     )  # fmt: skip
     slot_cost, excess = np.empty(len(graph.tail)), np.empty(len(pairs.origins))
-    added, is_stale = np.zeros(len(graph.tail)), True
+    added, cost, priced_for = np.zeros(len(roads.flow)), np.empty(len(roads.flow)), -1
     for origin in range(len(pairs.origins)):
         used = signed(new.first_step[origin])
-        if used + longest + nodes >= len(new.arc):
-            size = 2 * (used + longest + nodes)
+        if used + longest + 2 * nodes >= len(new.arc):
+            size = 2 * (used + longest + 2 * nodes)
             previous, arc = grown(new.previous, used, size), grown(new.arc, used, size)
             new = Paths(new.first_path, new.last_step, new.flow, new.first_step, previous, arc)
-        if is_stale:
+        if priced_for != pairs.group[origin]:
+            priced_for = signed(pairs.group[origin])
+            for link in range(len(cost)):
+                cost[link] = roads.cost[link] + roads.charge[priced_for, link]
             for slot, link in enumerate(graph.out_link):
-                slot_cost[slot] = max(roads.cost[link], 0.0)
+                slot_cost[slot] = max(cost[link], 0.0)
         grow_tree(graph, slot_cost, pairs.origins[origin], orders[origin], tree)
-        _keep_steps(graph, pairs, roads.cost, origin, tree, old, new, room)
+        _keep_steps(graph, pairs, cost, origin, tree, old, new, room)
         excess[origin] = _renew_pairs(
-            graph, pairs, trips, origin, tree, old, new, room, least, added
+            graph, pairs, trips, cost, origin, tree, old, new, room, least, added
         )
-        is_stale = excess[origin] == np.inf
-        if is_stale:
+        if excess[origin] == np.inf:
             _put_added(roads, added)
+            priced_for = -1
     count, used = signed(new.first_path[-1]), signed(new.first_step[-1])
     return Paths(
         new.first_path, new.last_step[:count], new.flow[:count], new.first_step,
@@ -160,49 +163,69 @@ def _keep_steps(
             used = np.uint32(used + 1)
             new.previous[used], new.arc[used] = renumbered[earlier], arc
             renumbered[step], reached[step] = used, reached[earlier] + cost[arc]
-            head = graph.head[arc]
-            if tree.last_link[head] == arc and step_at[graph.tail[arc]] == renumbered[earlier]:
-                step_at[head] = used
+            is_in_tree = arc < len(graph.head) and tree.last_link[graph.head[arc]] == arc
+            if is_in_tree and step_at[graph.tail[arc]] == renumbered[earlier]:
+                step_at[graph.head[arc]] = used
     new.first_step[origin + 1] = used + 1
 
 
 @lean
 def _renew_pairs(
-    graph: Graph, pairs: Pairs, trips: Floats, origin: int, tree: Tree, old: Paths, new: Paths,
-    room: _Room, least: Floats, added: Floats,
+    graph: Graph, pairs: Pairs, trips: Floats, cost: Floats, origin: int, tree: Tree, old: Paths,
+    new: Paths, room: _Room, least: Floats, added: Floats,
 ) -> float:  # fmt: skip
     root, excess = old.first_step[origin], 0.0
     count = signed(new.first_path[pairs.first_pair[origin]])
     for pair in range(pairs.first_pair[origin], pairs.first_pair[origin + 1]):
         least[pair] = tree.label[pairs.destination[pair]]
-        stranded = trips[pair] if old.first_path[pair] == old.first_path[pair + 1] else 0.0
-        best, best_cost = -1, np.inf
+        home_arc = len(graph.tail) + signed(pair)
+        at_home = cost[home_arc] if home_arc < len(cost) else np.inf
+        best, best_cost, home, stranded, held = -1, np.inf, -1, 0.0, 0.0
         for path in range(old.first_path[pair], old.first_path[pair + 1]):
             flow, step = old.flow[path], old.last_step[path] - root
             if flow <= 0:
                 continue
-            cost = room.reached[step]
-            if cost == np.inf:
+            held += flow
+            if room.reached[step] == np.inf:
                 stranded += flow
                 continue
-            excess += flow * (cost - least[pair])
-            if cost < best_cost:
-                best, best_cost = count, cost
+            excess += flow * (room.reached[step] - min(least[pair], at_home))
+            if old.arc[old.last_step[path]] == home_arc:
+                home = count
+            elif room.reached[step] < best_cost:
+                best, best_cost = count, room.reached[step]
             new.last_step[count], new.flow[count] = room.renumbered[step], flow
             count += 1
         if least[pair] < best_cost * _CHEAPER:
             new.last_step[count] = _trace(graph, tree, origin, pairs.destination[pair], new, room)
             new.flow[count] = 0.0
             best, count = count, count + 1
+        # Trips beyond those of the start are those that only a fall in cost would bring out.
+        beyond = trips[pair] - held if held > 0 and trips[pair] > held * (1 + 1e-11) else 0.0
+        if at_home < np.inf and home < 0:
+            step = new.first_step[origin + 1]
+            new.previous[step], new.arc[step] = new.first_step[origin], home_arc
+            new.first_step[origin + 1], new.last_step[count], new.flow[count] = step + 1, step, 0.0
+            home, count = count, count + 1
+        if held == 0:
+            stranded = trips[pair]
         if stranded > 0 and best >= 0:
-            excess = np.inf
-            new.flow[best] += stranded
-            step = new.last_step[best]
-            while step != new.first_step[origin]:
-                added[new.arc[step]] += stranded
-                step = new.previous[step]
+            excess = _add_trips(new, origin, best, stranded, added)
+        if beyond > 0 and home >= 0:
+            excess = _add_trips(new, origin, home, beyond, added)
         new.first_path[pair + 1] = count
     return excess
+
+
+@lean
+def _add_trips(paths: Paths, origin: int, path: int, trips: float, added: Floats) -> float:
+    """Returns the excess cost from then on, which is not known."""
+    paths.flow[path] += trips
+    step = paths.last_step[path]
+    while step != paths.first_step[origin]:
+        added[paths.arc[step]] += trips
+        step = paths.previous[step]
+    return np.inf
 
 
 @lean

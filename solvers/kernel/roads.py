@@ -17,14 +17,27 @@ class Roads(NamedTuple):
     stage_end: Ints
     # In the order of the arcs' places.
     links: Links
+    # Where trips respond to cost, each pair has one more arc after the roads: staying at home.
     flow: Floats
     cost: Floats
     slope: Floats
+    # By group and arc: what a toll is worth in time.
+    charge: Floats
+    # By pair: the cost of staying when nobody does, and its rise with each who stays.
+    staying: Floats
 
 
 @compiled
-def empty_roads(arcs: Arcs, curve: int, inputs: Floats, surcharge: Floats) -> Roads:
-    size, count = len(arcs.link), len(arcs.first) - 1
+def empty_roads(
+    arcs: Arcs, curve: int, inputs: Floats, surcharge: Floats, charges: Floats, staying: Floats
+) -> Roads:
+    """`charges` is by group and link."""
+    size, count = len(arcs.link), len(arcs.first) - 1 + len(staying)
+    charge = np.zeros((max(len(charges), 1), count))
+    for group in range(len(charges)):
+        for arc in range(len(arcs.first) - 1):
+            for place in range(arcs.first[arc], arcs.first[arc + 1]):
+                charge[group, arc] += charges[group, arcs.link[place]]
     own, extra = np.empty((size, inputs.shape[1])), np.empty(size)
     for place, link in enumerate(arcs.link):
         extra[place] = surcharge[link]
@@ -32,12 +45,19 @@ def empty_roads(arcs: Arcs, curve: int, inputs: Floats, surcharge: Floats) -> Ro
             own[place, column] = inputs[link, column]
     links = Links(curve, own, extra, np.zeros(size), np.empty(size), np.empty(size))
     return Roads(
-        arcs.first, arcs.stage_end, links, np.zeros(count), np.empty(count), np.empty(count)
+        arcs.first,
+        arcs.stage_end,
+        links,
+        np.zeros(count),
+        np.empty(count),
+        np.empty(count),
+        charge,
+        staying,
     )
 
 
 @inlined
-def _put(links: Links, link: int, flow: float) -> float:
+def _put(links: Links, link: int | np.uint32, flow: float) -> float:
     """A link with no finite cost, as with no capacity, is closed."""
     cost = price(links.curve, links.inputs, links.slope, link, flow) + links.surcharge[link]
     cost = cost if cost < np.inf else np.inf
@@ -47,8 +67,14 @@ def _put(links: Links, link: int, flow: float) -> float:
 
 @inlined
 def put_flow(roads: Roads, arc: int, flow: float) -> None:
-    cost, slope, place = 0.0, 0.0, roads.first[arc]
-    while place < roads.first[arc + 1]:
+    pair = signed(arc) - (len(roads.first) - 1)
+    cost, slope, place, end = 0.0, 0.0, np.uint32(0), np.uint32(0)
+    if pair < 0:
+        place, end = roads.first[arc], roads.first[arc + 1]
+    else:
+        slope = roads.staying[pair, 1]
+        cost = roads.staying[pair, 0] + slope * flow
+    while place < end:
         stop = roads.stage_end[place]
         if stop - place == 1:
             cost += _put(roads.links, place, flow)
@@ -61,7 +87,9 @@ def put_flow(roads: Roads, arc: int, flow: float) -> None:
 
 
 @lean
-def _share_out(links: Links, start: int, stop: int, total: float) -> tuple[float, float]:
+def _share_out(
+    links: Links, start: int | np.uint32, stop: int, total: float
+) -> tuple[float, float]:
     """Bring parallel links to an equilibrium of their own. Returns its cost and slope."""
     flow, cost, slope = links.flow, links.cost, links.slope
     held = 0.0

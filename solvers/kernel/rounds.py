@@ -40,7 +40,8 @@ def equilibrate_in_rounds(
             if iteration == 0:
                 paths = adapted(paths, pairs, roads)
             # Trips with no open path are loaded one origin after another, which takes one thread.
-            if threads == 1 or not len(paths.flow) or np.isinf(roads.cost[roads.flow > 0]).any():
+            is_whole = len(paths.flow) and not len(roads.staying)
+            if threads == 1 or not is_whole or np.isinf(roads.cost[roads.flow > 0]).any():
                 paths, excess = renew_paths(graph, pairs, trips, roads, paths, orders, least)
             else:
                 renew = partial(_renew, graph, pairs, trips, roads, paths, orders, least)
@@ -68,7 +69,12 @@ def _renew(
     first, last = origins
     first_pair = pairs.first_pair[first : last + 1]
     own = slice(first_pair[0], first_pair[-1])
-    some = Pairs(pairs.origins[first:last], first_pair - first_pair[0], pairs.destination[own])
+    some = Pairs(
+        pairs.origins[first:last],
+        first_pair - first_pair[0],
+        pairs.destination[own],
+        pairs.group[first:last],
+    )
     theirs = old._replace(
         first_path=old.first_path[own.start : own.stop + 1],
         first_step=old.first_step[first : last + 1],

@@ -52,10 +52,29 @@ class Flows(NamedTuple):
     gap: float
     iterations: int
     start: Start | None = None
+    # By pair: the trips that are not made, where some may not be.
+    stayed: Floats = np.zeros(0)
+
+
+class Tastes(NamedTuple):
+    """How travellers differ. Either part may have no rows."""
+
+    # By group and link: what its toll is worth in time.
+    charges: Floats
+    # By pair: the cost of staying at home when nobody does, and its rise with each who stays.
+    staying: Floats = np.empty((0, 2))
+
+
+_ALIKE = Tastes(np.empty((0, 2)))
 
 
 class Router:
-    def __init__(self, network: Network, pairs: Sequence[Pair], threads: int = 1) -> None:
+    """`groups` gives each pair's group by number. A pair then stands once for each group."""
+
+    def __init__(
+        self, network: Network, pairs: Sequence[Pair], threads: int = 1, groups: Sequence[int] = ()
+    ) -> None:
+        self._has_groups = len(groups) > 0
         self._threads = threads
         self._last: tuple[object, Flows] | None = None
         network = network.routed
@@ -67,11 +86,16 @@ class Router:
 
         origin = np.array([nodes[pair[0]] for pair in pairs], np.uint32)
         destination = np.array([nodes[pair[1]] for pair in pairs], np.uint32)
-        self._grouped = np.argsort(origin, kind="stable")
+        source = origin + len(nodes) * np.array(groups or 0, np.int64)
+        self._grouped = np.argsort(source, kind="stable")
         self._ungrouped = np.argsort(self._grouped)
-        origins, first_pair = np.unique(origin[self._grouped], return_index=True)
+        sources, first_pair = np.unique(source[self._grouped], return_index=True)
+        group, origins = (it.astype(np.uint32) for it in np.divmod(sources, len(nodes)))
         self._pairs = Pairs(
-            origins, np.append(first_pair, len(pairs)).astype(np.uint32), destination[self._grouped]
+            origins,
+            np.append(first_pair, len(pairs)).astype(np.uint32),
+            destination[self._grouped],
+            group,
         )
 
         self._is_large = len(origins) * len(tail) >= _LARGE
@@ -85,10 +109,10 @@ class Router:
 
     @cached_property
     def _layout(self) -> _Layout:
-        whole, (origins, first_pair, destinations) = self._graph, self._pairs
+        whole, (origins, first_pair, destinations, group) = self._graph, self._pairs
         may_vanish = whole.through.copy()
         may_vanish[origins] = may_vanish[destinations] = False
-        arcs, tail, head = contract(whole.tail, whole.head, may_vanish)
+        arcs, tail, head = contract(whole.tail, whole.head, may_vanish, not self._has_groups)
         kept = np.unique(np.concatenate([tail, head, origins, destinations]))
         tail, head, origins, destinations = (
             np.searchsorted(kept, it).astype(np.uint32)
@@ -96,7 +120,7 @@ class Router:
         )
         arc_of_link = np.repeat(np.arange(len(tail)), np.diff(arcs.first))[np.argsort(arcs.link)]
         graph = graph_of(tail, head, whole.through[kept])
-        return _Layout(arcs, graph, Pairs(origins, first_pair, destinations), arc_of_link)
+        return _Layout(arcs, graph, Pairs(origins, first_pair, destinations, group), arc_of_link)
 
     def load_kernels(self, curve: CompiledCurve, inputs: Floats) -> None:
         """Load or compile the machine code now, so that a timing is of the solve alone."""
@@ -116,12 +140,20 @@ class Router:
 
     def flows_by_origin(self, start: Start) -> dict[str, Floats]:
         """Each origin's own flow on every link."""
-        layout, flows = self._layout, {}
-        for index, origin in enumerate(self._pairs.origins):
-            flow, room = np.zeros(len(layout.graph.tail)), np.empty(longest_tree(start.paths))
-            add_origins_flow(start.paths, layout.pairs, index, room, flow)
-            flows[self._nodes[origin]] = flow[layout.arc_of_link] * start.shares
-        return flows
+        origins = enumerate(self._pairs.origins)
+        return {self._nodes[origin]: self._flow_from(start, [at]) for at, origin in origins}
+
+    def flows_by_group(self, start: Start, count: int) -> Floats:
+        own = (np.flatnonzero(self._pairs.group == group).tolist() for group in range(count))
+        return np.array([self._flow_from(start, origins) for origins in own])
+
+    def _flow_from(self, start: Start, origins: list[int]) -> Floats:
+        layout = self._layout
+        flow = np.zeros(len(layout.graph.tail) + len(self._grouped))
+        room = np.empty(longest_tree(start.paths))
+        for origin in origins:
+            add_origins_flow(start.paths, layout.pairs, origin, room, flow)
+        return np.asarray(flow[layout.arc_of_link] * start.shares)
 
     def equilibrium(
         self,
@@ -132,6 +164,7 @@ class Router:
         gap: float,
         start: Start | None = None,
         most_iterations: int = MOST_ITERATIONS,
+        tastes: Tastes = _ALIKE,
     ) -> Flows:
         """`inputs` has a row per link. `start` must come from a solve with the same trips.
 
@@ -139,15 +172,15 @@ class Router:
         both by the build and by each solve.
         """
         if start is not None:
-            return self._solve(trips, curve, inputs, surcharge, gap, start, most_iterations)
+            return self._solve(trips, curve, inputs, surcharge, gap, start, most_iterations, tastes)
         key = (
             curve.source,
             gap,
             most_iterations,
-            *(it.tobytes() for it in (trips, inputs, surcharge)),
+            *(it.tobytes() for it in (trips, inputs, surcharge, *tastes)),
         )
         if self._last is None or self._last[0] != key:
-            flows = self._solve(trips, curve, inputs, surcharge, gap, None, most_iterations)
+            flows = self._solve(trips, curve, inputs, surcharge, gap, None, most_iterations, tastes)
             if not flows.gap <= gap:
                 return flows
             self._last = key, flows
@@ -162,11 +195,11 @@ class Router:
         bounds, paths = floors(arcs, graph, pairs, trips, blend, capacities, cutoffs, paths, orders)
         return bounds, Start(paths, orders, np.empty(0))
 
-    def routes(self, start: Start, cost: Floats) -> UsedRoutes:
+    def routes(self, start: Start, cost: Floats, tastes: Tastes = _ALIKE) -> UsedRoutes:
         """The routes of an equilibrium, whose links have these costs."""
-        return used_routes(
-            self._layout.arcs, self._layout.pairs, start.paths, start.shares, cost, self._ungrouped
-        )
+        arcs, _, pairs, _ = self._layout
+        sizes = max(len(tastes.charges), 1), len(tastes.staying)
+        return used_routes(arcs, pairs, start.paths, start.shares, cost, self._ungrouped, *sizes)
 
     def _started(self, start: Start | None) -> tuple[Paths, Ints]:
         _, graph, pairs, _ = self._layout
@@ -183,19 +216,29 @@ class Router:
         gap: float,
         start: Start | None,
         most_iterations: int,
+        tastes: Tastes,
     ) -> Flows:
         arcs, graph, pairs, arc_of_link = self._layout
         paths, orders = self._started(start)
-        roads = empty_roads(arcs, curve.address, np.ascontiguousarray(inputs), surcharge)
+        staying = tastes.staying[self._grouped] if len(tastes.staying) else tastes.staying
+        inputs, charges = np.ascontiguousarray(inputs), np.ascontiguousarray(tastes.charges)
+        roads = empty_roads(arcs, curve.address, inputs, surcharge, charges, staying)
         in_rounds = partial(equilibrate_in_rounds, self._threads, is_late)
         paths, least, gap, iterations = (in_rounds if self._is_large else equilibrate)(
             graph, pairs, trips[self._grouped], roads, paths, orders, gap, most_iterations
         )
         flow, cost = np.empty(len(surcharge)), np.empty(len(surcharge))
         flow[arcs.link], cost[arcs.link] = np.maximum(roads.links.flow, 0), roads.links.cost
+        stayed = roads.flow[len(graph.tail) :][self._ungrouped] if len(staying) else np.zeros(0)
         shares = flow / np.maximum(roads.flow[arc_of_link], 1e-300)
         return Flows(
-            flow, cost, least[self._ungrouped], gap, iterations, Start(paths, orders, shares)
+            flow,
+            cost,
+            least[self._ungrouped],
+            gap,
+            iterations,
+            Start(paths, orders, shares),
+            stayed,
         )
 
 

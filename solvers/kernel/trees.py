@@ -26,11 +26,12 @@ def graph_of(tail: Ints, head: Ints, through: Flags) -> Graph:
 
 
 class Pairs(NamedTuple):
-    """Origin-destination pairs, grouped by origin."""
+    """Origin-destination pairs, by origin. An origin stands once for each group of travellers."""
 
     origins: Ints
     first_pair: Ints
     destination: Ints
+    group: Ints
 
 
 class Tree(NamedTuple):

@@ -28,8 +28,11 @@ _MANY_COLUMNS = 30
 
 @dataclass(frozen=True)
 class UsedRoutes:
-    # Aᵀ, with a column for each link.
+    """Its columns are the links for each group in turn, and then any pairs' staying at home."""
+
+    # Aᵀ, and what adds up the groups' columns of each link.
     differences: "csr_array"
+    fold: "csr_array"
     _paths: Paths
     # Each pair's busiest route, by its last step, and each arc's busiest links.
     _last_steps: Ints
@@ -47,26 +50,61 @@ class UsedRoutes:
 
     def yielding(self, slope: Floats, shifts: Floats) -> Floats | None:
         """A (AᵀJA)⁺ Aᵀ times each column. None if one moves flow that nothing holds back."""
-        links = np.unique(self.differences.indices)
-        across, slope = self.differences[:, links], slope[links]
-        is_factored = len(links) <= (_MOST_FACTORED if shifts.shape[1] > _MANY_COLUMNS else _SMALL)
-        solve = _by_factors if is_factored else _by_gradients
-        moved = np.zeros(shifts.shape)
-        moved[links] = own = solve(across, slope, shifts[links]) if len(links) else 0.0
-        missed = np.abs(across @ (slope[:, None] * own - shifts[links])).max(axis=0, initial=0)
-        is_met = missed <= 1e-5 * np.abs(shifts).max(axis=0, initial=0)
-        return moved if is_met.all() else None
+        across = self.differences @ self.fold
+        links = np.unique(across.indices)
+        across, slope, wanted = across[:, links], slope[links], self.differences @ shifts
+        if len(links) <= (_MOST_FACTORED if shifts.shape[1] > _MANY_COLUMNS else _SMALL):
+            moves = _by_factors(across, slope, wanted) if len(links) else wanted
+        else:
+            moves = _by_gradients(across, slope, wanted, abs(self.differences) @ np.abs(shifts))
+        missed = np.abs(across @ (slope[:, None] * (across.T @ moves)) - wanted)
+        is_met = missed.max(axis=0, initial=0) <= 1e-5 * np.abs(shifts).max(axis=0, initial=0)
+        return np.asarray(self.differences.T @ moves) if is_met.all() else None
 
     def loose_links(self, slope: Floats) -> Ints:
         """Those of a choice with no slope at all, which the least shift would tip wholly."""
-        is_flat = abs(self.differences) @ slope == 0
-        return np.unique(self.differences[is_flat].indices)
+        across = self.differences @ self.fold
+        return np.unique(across[abs(across) @ slope == 0].indices)
 
 
 def used_routes(
-    arcs: Arcs, pairs: Pairs, paths: Paths, shares: Floats, cost: Floats, ungrouped: Ints
+    arcs: Arcs,
+    pairs: Pairs,
+    paths: Paths,
+    shares: Floats,
+    cost: Floats,
+    ungrouped: Ints,
+    groups: int,
+    stays: int,
 ) -> UsedRoutes:
-    from scipy.sparse import csr_array, vstack
+    from scipy.sparse import block_diag, csr_array, eye_array, vstack
+
+    links_of, twins = _links_of(arcs, shares, cost)
+    (count, links), home = links_of.shape, eye_array(stays, format="csr")[:, ungrouped[:stays]]
+    arc_cost = np.append(links_of @ cost, np.zeros(stays))
+    # A charge on every arc keeps the groups' choices apart.
+    choices = find_choices(paths, pairs, arc_cost, np.full((groups, len(arc_cost)), 1e-300))
+    free = free_choices(choices, paths.flow, arc_cost)[0].astype(int)
+    ends = choices.first_arc.astype(int)
+    signs = np.repeat(np.resize([1.0, -1.0], len(ends) - 1), np.diff(ends))
+    first_paths = paths.first_path[pairs.first_pair]
+    origin = (
+        np.searchsorted(first_paths, choices.members[choices.first_member[:-1], 0], "right") - 1
+    )
+    group, arc = np.repeat(pairs.group[origin], np.diff(ends[::2])), choices.arcs[: ends[-1]]
+    column = arc + count * np.where(arc < count, group.astype(int), groups - 1)
+    by_arc = csr_array((signs, column, ends[::2]), shape=(len(ends) // 2, groups * count + stays))
+    differences = by_arc[free] @ block_diag([*[links_of] * groups, home])
+    if twins.shape[0]:
+        differences = vstack([differences, twins])
+    fold = block_diag([vstack([eye_array(links)] * groups), eye_array(stays)])
+    steps = _busiest_steps(paths, count)[ungrouped]
+    return UsedRoutes(csr_array(differences), csr_array(fold), paths, steps, links_of)
+
+
+def _links_of(arcs: Arcs, shares: Floats, cost: Floats) -> tuple[Any, Any]:
+    """Each arc's busiest link in every stage, and the choices between it and its used twins."""
+    from scipy.sparse import csr_array
 
     count, link = len(arcs.first) - 1, arcs.link.astype(int)
     order = np.lexsort((cost[link], -shares[link], arcs.stage_end))
@@ -77,63 +115,51 @@ def used_routes(
     def matrix(rows: Any, columns: Any, height: int) -> Any:
         return csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, len(link)))
 
-    links_of = matrix(arc[is_first], busiest[is_first], count)
     is_twin = ~is_first & (shares[link[order]] > 0)
     rows = np.arange(is_twin.sum())
     twins = matrix(rows, link[order][is_twin], len(rows)) - matrix(
         rows, busiest[is_twin], len(rows)
     )
-
-    arc_cost = np.asarray(links_of @ cost)
-    choices = find_choices(paths, pairs, arc_cost)
-    free, _ = free_choices(choices, paths.flow, arc_cost)
-    ends = choices.first_arc.astype(int)
-    signs = np.repeat(np.resize([1.0, -1.0], len(ends) - 1), np.diff(ends))
-    by_arc = csr_array(
-        (signs, choices.arcs[: ends[-1]].astype(int), ends[::2]), shape=(len(ends) // 2, count)
-    )
-    differences = csr_array(vstack([by_arc[free.astype(int)] @ links_of, twins]))
-    return UsedRoutes(differences, paths, _busiest_steps(paths)[ungrouped], links_of)
+    return matrix(arc[is_first], busiest[is_first], count), twins
 
 
-def _by_factors(across: Any, slope: Floats, shifts: Floats) -> Floats:
+def _by_factors(across: Any, slope: Floats, wanted: Floats) -> Floats:
     sizes, vectors = np.linalg.eigh((across.T @ across).toarray())
-    basis = vectors[:, sizes > 1e-10 * sizes.max()]
-    stiffness = np.linalg.pinv(basis.T @ (slope[:, None] * basis), 1e-14, hermitian=True)
-    return np.asarray(basis @ (stiffness @ (basis.T @ shifts)))
+    basis = vectors[:, (is_kept := sizes > 1e-10 * sizes.max())]
+    give = np.linalg.pinv(basis.T @ (slope[:, None] * basis), 1e-14, hermitian=True)
+    back = basis / sizes[is_kept]
+    return np.asarray(across @ (back @ (give @ (back.T @ (across.T @ wanted)))))
 
 
-def _by_gradients(across: Any, slope: Floats, shifts: Floats) -> Floats:
-    """Conjugate gradients, for all columns side by side. Each keeps its best point."""
+def _by_gradients(across: Any, slope: Floats, residual: Floats, sizes: Floats) -> Floats:
+    """Conjugate gradients, for all columns side by side. `sizes` shows the rounding in each."""
     back, steepness = across.T.tocsr(), abs(across) @ slope
     scale = np.divide(1, steepness, out=np.zeros(len(steepness)), where=steepness > 0)[:, None]
-    residual = across @ shifts
-    direction, moved, best = scale * residual, np.zeros(shifts.shape), np.zeros(shifts.shape)
+    direction = scale * residual
+    moves = best = np.zeros(residual.shape)
     least = fit = (direction * residual).sum(axis=0)
-    # The second term is the rounding in Aᵀ × shifts, where a column is nearly constant on cycles.
-    enough = _TOLERANCE**2 * fit + 1e-28 * (scale * (abs(across) @ np.abs(shifts)) ** 2).sum(axis=0)
+    enough = _TOLERANCE**2 * fit + 1e-28 * (scale * sizes**2).sum(axis=0)
     for _ in range(_MOST_STEPS):
-        step = back @ direction
-        image = across @ (slope[:, None] * step)
+        image = across @ (slope[:, None] * (back @ direction))
         bend = (direction * image).sum(axis=0)
         if not (is_open := (least > enough) & (bend > 0) & (fit < 1e8 * least)).any():
             break
         length = np.divide(fit, bend, out=np.zeros(len(fit)), where=is_open)
-        moved, residual = moved + length * step, residual - length * image
+        moves, residual = moves + length * direction, residual - length * image
         last, fit = fit, (scale * residual**2).sum(axis=0)
-        best, least = np.where(fit < least, moved, best), np.minimum(fit, least)
+        best, least = np.where(fit < least, moves, best), np.minimum(fit, least)
         turn = np.divide(fit, last, out=np.zeros(len(fit)), where=is_open)
         direction = scale * residual + turn * direction
     return best
 
 
 @compiled
-def _busiest_steps(paths: Paths) -> Ints:
+def _busiest_steps(paths: Paths, road_arcs: int) -> Ints:
     steps = np.empty(len(paths.first_path) - 1, np.uint32)
     for pair in range(len(steps)):
         most = -1.0
         for path in range(paths.first_path[pair], paths.first_path[pair + 1]):
-            if paths.flow[path] > most:
+            if paths.flow[path] > most and paths.arc[paths.last_step[path]] < road_arcs:
                 steps[pair], most = paths.last_step[path], paths.flow[path]
     return steps
 

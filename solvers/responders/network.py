@@ -20,10 +20,14 @@ class NetworkResponder(Responder):
         self.links = list(follower.network.by_name)
         self.link_count, self.width = len(self.links), len(follower.curve(block).inputs) + 2
         if follower not in _ROUTERS:
-            _ROUTERS[follower] = Router(follower.arcs, follower.pairs)
+            _ROUTERS[follower] = self.new_router(block)
         self.router = _ROUTERS[follower]
         self._columns = *follower.curve(block).inputs, "surcharge", "open"
         self.searches = follower.size(block)
+
+    @classmethod
+    def new_router(cls, block: Block) -> Router:
+        return Router(block.follower.arcs, block.follower.pairs)
 
     def input_name(self, place: int) -> str:
         if place >= self.link_count * self.width:

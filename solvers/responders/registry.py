@@ -6,8 +6,10 @@ from typing import Any
 from ...formulations.algebra.components import Block
 from ...formulations.followers.equilibrium import Equilibrium
 from ...formulations.followers.follower import Follower
+from ...formulations.followers.groups import GroupEquilibrium
 from ...formulations.followers.least_cost import LeastCostRoutes
 from .equilibrium import EquilibriumResponder
+from .groups import GroupResponder
 from .least_cost import LeastCostResponder
 from .program import ProgramResponder
 from .responder import Responder
@@ -16,6 +18,7 @@ from .responder import Responder
 RESPONDERS: dict[type, type[Responder]] = {
     Follower: ProgramResponder,
     Equilibrium: EquilibriumResponder,
+    GroupEquilibrium: GroupResponder,
     LeastCostRoutes: LeastCostResponder,
 }
 

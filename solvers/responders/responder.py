@@ -50,6 +50,8 @@ class Responder(ABC):
     doubt: str | None = None
     # Whether it has a `pull_back` of its own.
     has_derivative: bool = False
+    # Whether `start` can put its conditions at a response.
+    can_start: bool = True
     # Its inputs as a function of the sources.
     inputs: Compiled
     # A rough cost of one response, in microseconds, that is the same on every machine.
@@ -69,6 +71,10 @@ class Responder(ABC):
         if near is not None and near.gap <= gap and (inputs == near.inputs).all():
             return near
         return self.respond(inputs, gap, near if near is not None and near.exists else None)
+
+    def do_nothing(self, sources: Floats) -> Response:
+        """Its first response, which gives the `_before` figures."""
+        return self(sources, TIGHT_GAP)
 
     @abstractmethod
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:

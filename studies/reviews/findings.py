@@ -56,6 +56,8 @@ class Findings:
     areas: list[Area] = field(default_factory=list)
     area_measure: str = ""
     counted: list[tuple[float, float]] = field(default_factory=list)
+    trade_off: list[tuple[float, float, float]] = field(default_factory=list)
+    poorest: str = ""
     # By link: its `flow` and `load`, as a segment holds them.
     traffic: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -98,6 +100,8 @@ def attach(result: Result, findings: Findings) -> None:
         areas=findings.areas,
         area_measure=findings.area_measure,
         counted=findings.counted,
+        trade_off=findings.trade_off,
+        poorest=findings.poorest,
     )
     if (outcomes := findings.outcomes) is None:
         return

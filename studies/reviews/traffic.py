@@ -29,10 +29,7 @@ def values(components: Iterable[Any]) -> Floats:
 
 def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -> Findings:
     network, pairs = block.follower.network, block.follower.pairs
-    links = network.link_table()
-    for name in ("capacity", "open", "flow_before", "flow", "link_time"):
-        if (it := block.component(name)) is not None:
-            links[name] = values(it[link] if it.is_indexed() else it for link in block.links)
+    links = link_table(block)
     trips = values(block.trips[pair] for pair in pairs)
     before, after = values(block.time_before.values()), values(block.time.values())
     table = pd.DataFrame(pairs, columns=["origin", "destination"])
@@ -52,17 +49,31 @@ def traffic_findings(block: Block, summary: str, shares: Mapping[str, Floats]) -
     tables = {"links": network.shown(links), "trips": table}
     findings = Findings(summary, outcomes, tables, time_is_cost=is_cost)
     findings.headlines = _trips_in_words(outcomes, network.time_unit or "units of time", is_cost)
+    with_traffic(findings, block, links)
+    return findings
+
+
+def link_table(block: Block) -> pd.DataFrame:
+    links: pd.DataFrame = block.follower.network.link_table()
+    for name in ("capacity", "open", "flow_before", "flow", "link_time"):
+        if (it := block.component(name)) is not None:
+            links[name] = values(it[link] if it.is_indexed() else it for link in block.links)
+    return links
+
+
+def with_traffic(findings: Findings, block: Block, links: pd.DataFrame) -> None:
+    """Add the flows for the maps, and their fit to any counts."""
+    network = block.follower.network
     findings.traffic = _traffic(block, links)
     findings.assumptions = [
         "Drivers take their cheapest route, and nobody can save by changing it (user "
-        "equilibrium). “Before” is the same trips with nothing done."
+        "equilibrium). “Before” is with nothing done."
     ]
     if network.counts and np.isfinite(links["flow_before"]).all():
         fit = CountFit.of(network, links["flow_before"].to_numpy())
         findings.tables |= fit.tables
         findings.counted, findings.warnings = fit.points, fit.warnings
         findings.assumptions.append(f"The flows before the plan were checked. {fit}")
-    return findings
 
 
 def road_findings(model: Model, result: Result, summary: str, demand: Demand) -> Findings:
@@ -132,7 +143,9 @@ def review(model: Model, result: Result, resolve: Resolve | None) -> Findings:
     ]
     summary = f"Set {in_words(settings)}." if settings else "Leave every variable at zero."
     for block in followers(model):
-        if all(hasattr(block, name) for name in ("pairs", "trips", "flow_before", "link_time")):
+        if all(
+            hasattr(block, name) for name in ("pairs", "trips", "time", "flow_before", "link_time")
+        ):
             findings = traffic_findings(block, summary, {})
             findings.draw(block.follower.network, {}, [])
             return findings

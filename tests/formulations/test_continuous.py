@@ -123,9 +123,10 @@ def test_one_link_gets_the_capacity_that_calculus_gives():
         demand=table("origin destination trips", ("s", "t", 100)),
         max_added_capacity=90,
     )
-    for method, status in (("ipopt", "local_optimum"), ("exact", "optimal")):
+    # With one route, the convex relaxation is exact, and so proves IPOPT's design too.
+    for method in ("ipopt", "exact"):
         result = el.solve(el.build(case), method)
-        assert (result.status, result.objective) == (status, pytest.approx(460))
+        assert (result.status, result.objective) == ("optimal", pytest.approx(460))
 
 
 def test_capacity_design_trades_cost_for_equity_within_its_budget():

@@ -36,8 +36,18 @@ def least_costs(block):
     return True
 
 
-def equilibrium(block):
-    """Shift trips from each dearer path to the cheapest, until none is dearer."""
+def equilibrium(block, is_today):
+    """Shift trips from each dearer path to the cheapest, until none is dearer.
+
+    With groups, a pair begins with its group, and each path also gains or loses trips.
+    """
+    has_groups = hasattr(block, "groups")
+
+    def charge(pair, path):
+        if not has_groups:
+            return 0.0
+        return pyo.value(sum(block.toll[a] for a in path) / block.value_of_time[pair[0]])
+
     names, curve = block.curve.inputs, block.curve.time
     inputs = {a: [pyo.value(block.component(it)[a]) for it in names] for a in block.links}
     extra = {a: pyo.value(block.surcharge[a]) for a in block.links}
@@ -56,21 +66,30 @@ def equilibrium(block):
         for a in path:
             flow[a] += trips
 
-    paths = {pair: paths_of(block, is_open, pair) for pair in block.pairs}
+    paths = {pair: paths_of(block, is_open, pair[-2:]) for pair in block.pairs}
     if not all(paths.values()):
         return False
     used = {pair: [pyo.value(block.trips[pair]) / len(it)] * len(it) for pair, it in paths.items()}
     for pair in paths:
         for path, trips in zip(paths[pair], used[pair], strict=True):
             move(path, trips)
+    charges = {pair: [charge(pair, path) for path in own] for pair, own in paths.items()}
+
+    def wanting(more, pair, at):
+        dearness = charges[pair][at] + sum(cost(a, more) for a in paths[pair][at])
+        put([block.cost[pair]], [dearness])
+        return pyo.value(block.trips_made[pair]) - sum(used[pair]) - more
+
     for _ in range(5000):
         moved = 0.0
         for pair, own in paths.items():
             for one, other in itertools.permutations(range(len(own)), 2):
                 off, on = set(own[one]) - set(own[other]), set(own[other]) - set(own[one])
+                money = charges[pair][one] - charges[pair][other]
 
-                def saving(trips, off=sorted(off), on=sorted(on)):  # noqa: B008
-                    return sum(cost(a, -trips) for a in off) - sum(cost(a, trips) for a in on)
+                def saving(trips, off=sorted(off), on=sorted(on), money=money):  # noqa: B008
+                    time = sum(cost(a, -trips) for a in off) - sum(cost(a, trips) for a in on)
+                    return time + money
 
                 if (most := used[pair][one]) > 0 and saving(0) > 1e-11:
                     trips = most if saving(most) >= 0 else brentq(saving, 0, most, xtol=1e-13)
@@ -78,11 +97,22 @@ def equilibrium(block):
                     used[pair][one] -= trips
                     used[pair][other] += trips
                     moved = max(moved, trips)
+            for at, path in enumerate(own if has_groups and not is_today else ()):
+                if wanting(more := -used[pair][at], pair, at) > 0:
+                    more = brentq(wanting, more, 1e4, (pair, at), xtol=1e-13)
+                move(path, more)
+                used[pair][at] += more
+                moved = max(moved, abs(more))
         if moved < 1e-9:
             break
     put(block.flow.values(), flow.values())
     put(block.link_time.values(), [cost(a) - extra[a] if is_open(a) else 0 for a in flow])
-    put(block.time.values(), [min(sum(map(cost, it)) for it in own) for own in paths.values()])
+    for pair, own in paths.items():
+        least = min(sum(map(cost, it)) + paid for it, paid in zip(own, charges[pair], strict=True))
+        put([(block.cost if has_groups else block.time)[pair]], [least])
+    for (group, a), variable in block.group_flow.items() if has_groups else ():
+        trips = (zip(paths[it], used[it], strict=True) for it in paths if it[0] == group)
+        put([variable], [sum(made for path, made in itertools.chain(*trips) if a in path)])
     return all(it.value < PAST_A_POLE for it in block.link_time.values())
 
 
@@ -159,7 +189,9 @@ class BruteForce:
                     if before.local_name.endswith("_before"):
                         outputs = block.component(before.local_name.removesuffix("_before"))
                         before.store_values({at: it.value or 0.0 for at, it in outputs.items()})
-                respond(block)
+                respond(block, is_today=True)
+        if hasattr(model, "revenue_before"):
+            model.revenue_before.set_value(pyo.value(model.revenue))
         self.before = self.measure()
 
     def measure(self):
@@ -210,9 +242,9 @@ class BruteForce:
         return best
 
 
-def respond(block):
+def respond(block, is_today=False):
     if hasattr(block, "curve"):
-        return equilibrium(block)
+        return equilibrium(block, is_today)
     return least_costs(block) if hasattr(block, "pairs") else own_program(block)
 
 

@@ -162,7 +162,9 @@ def change_the_curve(m, random, scene):
         return free_flow_time * (1 + b * flow / (8 * capacity - flow))
 
     with_pole.pole = 8
-    m.roads.curve = el.DelayCurve(random.choice([by_param, by_closure, with_pole]))
+    # Groups refuse a pole.
+    curves = [by_param, by_closure, with_pole][: 2 if hasattr(m.roads, "groups") else 3]
+    m.roads.curve = el.DelayCurve(random.choice(curves))
 
 
 def open_the_program(m, random, scene):

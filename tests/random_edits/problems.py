@@ -113,6 +113,25 @@ def signal_timing(random):
     )
 
 
+def road_pricing(random):
+    """With one value of time, or with fixed trips, the first best gives a bound."""
+    tables = town(random)
+    tables["gates"] = table("gate from to", ("x", "c", "d"), ("y", "a", "d"))
+    objective = random.choice(["total_time", "welfare", "welfare", "revenue"])
+    settings = {"max_toll": 3.0, "objective": objective}
+    figures = []
+    if objective != "total_time" or random.random() < 0.3:
+        settings["elasticity"], figures = 0.4, parameters("elasticity")
+    if random.random() < 0.6:
+        tables["demand"]["low_share"] = [0.3, 0.6]
+        tables["groups"] = table("group value_of_time", ("low", 0.5), ("other", 1.5))
+        figures += [("groups", "value_of_time", lambda m, row: m.roads.value_of_time[row["group"]])]
+    else:
+        figures += [("demand", "trips", lambda m, row: m.roads.trips["other", *pair(row)])]
+    today = {"toll[x]": 0, "toll[y]": 0}
+    return Draft("road-pricing", tables, settings, today, ["total_time", "-revenue"], figures)
+
+
 def toll_road(random):
     ends = {"1": "AC", "2": "AB", "3": "BC", "4": "BC"}
     links = [(k, *it, random.uniform(300, 600) * (k != "3"), 1, 5, 1) for k, it in ends.items()]

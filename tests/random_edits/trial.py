@@ -32,9 +32,9 @@ class Disagreement(AssertionError):
 
 
 class Trial:
-    def __init__(self, seed):
+    def __init__(self, seed, drawn=None):
         self.seed, self.random = seed, Random(seed)
-        self.draft = draft = DRAFTS[seed % len(DRAFTS)](self.random)
+        self.draft = draft = (drawn or DRAFTS[seed % len(DRAFTS)])(self.random)
         self.model, self.edits, self.story, self.counts = draft.build(), [], [], Counter()
         first = self._truth()
         sizes = first.before | {it.name: it.ub for it in first.design}

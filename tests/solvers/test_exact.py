@@ -76,7 +76,10 @@ def test_no_cut_and_no_floor_is_above_any_plan(seed, edit):
             <= values * (1 + 1e-9)
         ).all()
     floors = np.array(
-        [relaxation.floor(shares(it), value) for it, value in zip(designs, values, strict=True)]
+        [
+            relaxation.floors(shares(it)[None], value)[0]
+            for it, value in zip(designs, values, strict=True)
+        ]
     )
     assert (floors <= values * (1 + 1e-9)).all()
     assert edit == "protected" or (floors >= 0.9 * values).all()

@@ -1,0 +1,198 @@
+"""User equilibrium among groups that value time differently, whose trips may respond to cost."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import replace_expressions
+
+from ...models.delay import BPR, Algebra
+from ...models.demand import OTHER, Demand
+from ...models.errors import InputError
+from ...models.network import Network
+from ..algebra.components import Block, active_algebra, declare, entries_of, on_each_solve
+from ..algebra.quantity import Quantity
+from ..algebra.terms import bounds_of, dot, largest, nodes_of
+from ..rewrites.groups import add_group_conditions, add_group_program
+from .equilibrium import Equilibrium
+from .follower import Conditions, Form, add_before, mark
+from .network import ByLink, add_input
+
+_OUTPUTS = ("cost", "flow", "link_time", "group_flow")
+
+
+def add_group_equilibrium(
+    block: Block, network: Network, demand: Demand, elasticity: Algebra = None, **inputs: ByLink
+) -> None:
+    """A group's cost is time + surcharge + toll / its value of time. All share the congestion.
+
+    `pairs` holds (group, origin, destination). `trips` are those if nothing is done, and
+    `trips_made` is the demand curve: algebra of the same entry's `cost` and `cost_before`.
+    """
+    trips = {
+        (group, *pair): made
+        for group, share in (demand.shares or {OTHER: np.ones(1)}).items()
+        for pair, made in zip(demand.pairs, (demand.trips * share).tolist(), strict=True)
+        if made > 0
+    }
+    mark(block, GroupEquilibrium(network, tuple(trips)))  # type: ignore[arg-type]
+    block.links = pyo.Set(initialize=list(network.by_name))
+    block.groups = pyo.Set(initialize=list(demand.values_of_time))
+    block.pairs = pyo.Set(initialize=list(trips), dimen=3)
+    block.curve = BPR
+    names = (*BPR.inputs, "surcharge", "toll", "open")
+    for name in names:
+        add_input(block, name, inputs.get(name, {}))
+    positive = {"mutable": True, "within": pyo.PositiveReals}
+    block.value_of_time = pyo.Param(block.groups, initialize=demand.values_of_time, **positive)
+    block.trips = pyo.Param(block.pairs, initialize=trips, **positive)
+
+    block.cost = pyo.Var(block.pairs, within=pyo.NonNegativeReals)
+    block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
+    block.link_time = pyo.Var(block.links)
+    block.group_flow = pyo.Var(block.groups, block.links, within=pyo.NonNegativeReals)
+    for output in (block.cost, block.flow):
+        add_before(output)
+    _add_demand(block, elasticity)
+    _add_totals(block)
+    declare(
+        block,
+        [block.component(it) for it in (*names, "value_of_time", "trips", "trips_made", *_OUTPUTS)],
+    )
+
+
+def _add_demand(block: Block, elasticity: Algebra) -> None:
+    """trips × (1 − e × (cost / cost before − 1)), and the time that the change in cost is worth."""
+    made, surplus = {}, {}
+    for key in block.pairs:
+        trips, cost, before = block.trips[key], block.cost[key], block.cost_before[key]
+        if elasticity is None:
+            made[key], surplus[key] = trips, trips * (before - cost)
+            continue
+        fall = elasticity * (cost / before - 1)
+        made[key] = trips * largest([0, 1 - fall])
+        # Once the last trip is given up, a further rise costs nothing.
+        surplus[key] = (trips + made[key]) / 2 * (before - cost) / largest([1, fall])
+    block.trips_made = Quantity(block.pairs, initialize=made)
+    block.surplus = Quantity(block.pairs, initialize=surplus)
+    block._elasticity = [elasticity]
+    block._as_built = [
+        [it.expr for it in part.values()] for part in (block.trips_made, block.surplus)
+    ]
+    on_each_solve(block, _follow_the_curve, block, [list(it) for it in block._as_built])
+
+
+def _follow_the_curve(block: Block, written: list[list[Algebra]]) -> None:
+    """Under another demand curve, the surplus is the area beside that curve, by quadrature."""
+    points, weights = np.polynomial.legendre.leggauss(12)
+    for at, (key, made) in enumerate(block.trips_made.items()):
+        surplus, cost, before = block.surplus[key], block.cost[key], block.cost_before[key]
+        if made.expr is not written[0][at] and surplus.expr is written[1][at]:
+            between = [before + (point + 1) / 2 * (cost - before) for point in points.tolist()]
+            heights = (replace_expressions(made.expr, {id(cost): it}) for it in between)
+            surplus.set_value(dot((weights / 2).tolist(), heights) * (before - cost))
+            written[0][at], written[1][at] = made.expr, surplus.expr
+
+
+def _add_totals(block: Block) -> None:
+    def over_links(prices: Any, group: str) -> Algebra:
+        return dot(prices.values(), (block.group_flow[group, link] for link in block.links))
+
+    block.paid = Quantity(block.groups, rule=lambda _, g: over_links(block.toll, g))
+    block.time_spent = Quantity(block.groups, rule=lambda _, g: over_links(block.link_time, g))
+    block.total_time = pyo.Expression(expr=dot(block.flow.values(), block.link_time.values()))
+    block.revenue = pyo.Expression(expr=dot(block.toll.values(), block.flow.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class GroupEquilibrium(Equilibrium):
+    """Its `pairs` begin with their group."""
+
+    def table(self, block: Block) -> list[Algebra]:
+        """The equilibrium's table, then each link's toll, and each group's value of time."""
+        tolls = self._columns(block, ("toll",), list(block.links))[0]
+        return [*super().table(block), *tolls, *block.value_of_time.values()]
+
+    def outputs(self, block: Block) -> list[Any]:
+        return [it for name in _OUTPUTS for it in entries_of(block.component(name))]
+
+    def size(self, block: Block) -> int:
+        return len({pair[:2] for pair in self.pairs}) * len(self.arcs.links)
+
+    def always_responds(self, block: Block) -> bool:
+        return False
+
+    def elasticity(self, block: Block) -> Algebra:
+        """That of the straight demand curve, or 0. None if a modeler has stated another curve."""
+        stated = zip(block.trips_made.values(), block._as_built[0], strict=True)
+        if not all(made.expr is built for made, built in stated):
+            return None
+        return 0 if block._elasticity[0] is None else block._elasticity[0]
+
+    def prices(self, block: Block) -> list[tuple[Any, Any]]:
+        return [(block.cost[key], block.conservation[key]) for key in self.pairs]
+
+    @contextmanager
+    def as_today(self, block: Block) -> Iterator[None]:
+        """Today's trips are given."""
+        made = getattr(block, "made", {})
+        block.given = pyo.Constraint(list(made), rule=lambda _, *k: made[k] == block.trips[k])
+        try:
+            yield
+        finally:
+            block.del_component(block.given)
+
+    def add_program(self, block: Block) -> None:
+        add_group_program(block)
+
+    def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        if segments is not None:
+            raise InputError(f"{block.name} has groups, and no linear form. Export to .nl or .gms.")
+        block.cost.fix()
+        add_group_program(block)
+        block.objective.deactivate()
+        return block.beckmann
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        return add_group_conditions(block, form)
+
+    def notices(self, block: Block) -> list[str]:
+        """Groups can swap routes that cost both the same, which leaves their totals alone."""
+        model, values = block.model(), [pyo.value(it) for it in block.value_of_time.values()]
+        if len(values) < 2:
+            return []
+        metrics = model.component_data_objects(pyo.Expression, descend_into=False)
+        totals = (*block.paid.values(), *block.time_spent.values())
+        algebra = [*(it for _, it in active_algebra(model)), *metrics]
+        flows = set(map(id, block.group_flow.values()))
+        notices = []
+        if any(id(node) in flows for node in nodes_of(algebra, passing=totals)):
+            notices.append(
+                f"The model reads {block.name}.group_flow, which is not unique where groups share "
+                "a choice of routes. Those figures are of one equilibrium among many."
+            )
+        if len(set(values)) < len(values):
+            notices.append(
+                "Groups with the same value of time can swap tolled and free routes, so their own "
+                "time and money are not unique. Their costs and gains are."
+            )
+        return notices
+
+    def check(self, block: Block) -> None:
+        super().check(block)
+        lowest = min(
+            pyo.value(it, exception=False) or np.inf for it in block.value_of_time.values()
+        )
+        tolls = self._columns(block, ("toll",), list(block.links))[0]
+        for link, toll in zip(block.links, tolls, strict=True):
+            if (subsidy := -bounds_of(toll)[0]) > 0 and subsidy < np.inf:
+                empty = self.curve(block).time(0.0, *self.curve_inputs(block, link))
+                if subsidy / lowest > bounds_of(empty + self.surcharge(block, link))[0]:
+                    raise InputError(
+                        f"{block.name}.toll[{link}] may be a subsidy of {subsidy:g}, which is "
+                        "more than the link costs some group. A cycle through it could then have "
+                        "a negative cost. Raise the toll's lower bound."
+                    )

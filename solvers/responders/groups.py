@@ -1,0 +1,189 @@
+"""An equilibrium among groups, with trips that respond to cost, from the kernel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ...formulations.algebra.components import Block, entries_of
+from ...models.arrays import Floats
+from ...models.delay import STANDARD_CURVES
+from ...models.errors import InputError
+from ..evaluation.columns import as_symbols
+from ..evaluation.symbolic import Compiled, Translator, dependence
+from ..kernel.curves import CompiledCurve, compile_curve
+from ..kernel.router import Flows, Router, Start, Tastes
+from ..kernel.walls import find_walls
+from ..shortcuts import Declined
+from .network import NetworkResponder
+from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
+
+# However cheap travel gets, a pair's trips are followed only to this multiple of today's.
+_MOST_GROWTH = 10.0
+_MOST_TANGENTS = 40
+
+
+class GroupResponder(NetworkResponder):
+    """The kernel takes a straight demand curve. Any other is followed tangent by tangent."""
+
+    route, has_derivative, can_start = "the equilibrium kernel, with groups", True, False
+    bound = "first best"
+
+    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+        super().__init__(block, sources)
+        follower, self._is_standard = block.follower, block.curve in STANDARD_CURVES
+        self.curve = compile_curve(block.curve, owner=block)
+        self.work, self._group_count = 0.4 * self.searches, len(block.groups)
+        self.compile_inputs(follower.table(block), sources)
+        self.follower, self.group_names, self._keys = follower, list(block.groups), follower.pairs
+        self._groups = np.array([block.groups.ord(key[0]) - 1 for key in self._keys])
+        self.trips = np.asarray(Translator([]).each(follower.trips(block)))
+        costs = [*entries_of(block.cost), *entries_of(block.cost_before)]
+        translate, size = Translator(costs), len(self._keys)
+        made = as_symbols(translate.each([block.trips_made[key] for key in self._keys]))
+        now = translate.symbols[:size, 0]
+        rows, columns = dependence(made, now).nonzero()
+        for at in rows[rows != columns][:1]:
+            raise InputError(f"{self._name(at)} may read no cost but its own.")
+        self._is_elastic = len(rows) > 0
+        slopes = ca.gradient(ca.sum1(made), now)
+        self._demand = Compiled(translate.symbols, ca.vertcat(made, slopes))
+        self._before = np.zeros(size)
+
+    @classmethod
+    def new_router(cls, block: Block) -> Router:
+        pairs = block.follower.pairs
+        groups = [block.groups.ord(key[0]) - 1 for key in pairs]
+        return Router(block.follower.arcs, [key[1:] for key in pairs], groups=groups)
+
+    def _name(self, at: int) -> str:
+        return f"{self.name}.trips_made[{', '.join(self._keys[at])}]"
+
+    def _parts(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
+        """The links' table, their tolls, and the groups' values of time."""
+        tolls, values = np.split(inputs[self.link_count * self.width :], [self.link_count])
+        return self.table(inputs), tolls, values
+
+    def _made(self, cost: Floats) -> list[Floats]:
+        """The trips at these costs, and their slopes."""
+        return np.split(self._demand(np.append(cost, self._before)), 2)
+
+    def trips_at(self, cost: Floats) -> Floats:
+        return self._made(cost)[0]
+
+    def do_nothing(self, sources: Floats) -> Response:
+        """Today's trips are given, and the demand curve must pass through them."""
+        is_elastic, self._is_elastic = self._is_elastic, False
+        response = self(sources, TIGHT_GAP)
+        self._is_elastic = is_elastic
+        if response.exists:
+            self._before = response.outputs[: len(self.trips)]
+            made = self._made(self._before)[0]
+            for at in np.flatnonzero(~np.isclose(made, self.trips, rtol=1e-9, atol=0))[:1]:
+                raise InputError(
+                    f"{self._name(at)} is {made[at]:g} at today's cost of {self._before[at]:g}, "
+                    f"and must then be its `trips`, {self.trips[at]:g}."
+                )
+        return response
+
+    def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
+        table, tolls, values = self._parts(inputs)
+        if np.isnan(inputs).any() or values.min() <= 0 or table[:, :-2].min() < 0:
+            return self.failure(inputs, "an input is undefined or negative")
+        charges = tolls / values[:, None]
+        flows = self.solve(self.curve, table, charges, gap, near and near.start)
+        if isinstance(flows, str):
+            return self.failure(inputs, flows, UNKNOWN)
+        if not flows.gap < NONE or flows.start is None:
+            return self.failure(inputs, "some trips have no route, or a link has a negative cost")
+        for at in np.flatnonzero((flows.cost + charges).min(axis=0) < 0)[:1]:
+            return self.failure(
+                inputs, f"the subsidy on {self.links[at]} exceeds its cost", UNKNOWN
+            )
+        time = np.zeros(self.link_count)
+        np.subtract(flows.cost, table[:, -2], out=time, where=flows.cost < np.inf)
+        by_group = self.router.flows_by_group(flows.start, self._group_count)
+        outputs = np.concatenate([flows.least, flows.flow, time, by_group.ravel()])
+        return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
+
+    def solve(
+        self, curve: CompiledCurve, table: Floats, charges: Floats, gap: float, start: Start | None
+    ) -> Flows | str:
+        """The flows, or why they were not found."""
+        surcharge = np.where(table[:, -1] > 0.5, table[:, -2], np.inf)
+        roads = curve, table[:, :-2], surcharge, gap
+        if not self._is_standard:
+            arguments = np.column_stack([table[:, :-2], np.full(self.link_count, np.inf)])
+            walls = find_walls(
+                *curve.addresses, arguments, surcharge, _MOST_GROWTH * self.trips.sum()
+            )
+            for at in np.flatnonzero(walls != np.inf)[:1]:
+                return (
+                    f"groups take no delay curve that falls or has a pole, as on {self.links[at]}"
+                )
+        if not self._is_elastic:
+            return self.router.equilibrium(self.trips, *roads, start, tastes=Tastes(charges))
+        touch = self._before
+        made, slope = self._made(touch)
+        free = np.nan_to_num(self._made(0 * touch)[0], nan=np.inf, posinf=np.inf)
+        most = np.where(slope < 0, np.clip(free, self.trips, _MOST_GROWTH * self.trips), self.trips)
+        for _ in range(_MOST_TANGENTS):
+            rate = np.divide(-1, slope, out=np.zeros(len(slope)), where=slope < 0)
+            staying = np.column_stack(
+                [np.where(slope < 0, touch - (most - made) * rate, np.inf), rate]
+            )
+            flows = self.router.equilibrium(most, *roads, start, tastes=Tastes(charges, staying))
+            wanted, steepness = self._made(flows.least)
+            tangent = np.clip(made + slope * (flows.least - touch), 0, most)
+            is_off = ~(np.abs(wanted - tangent) <= max(gap, 1e-11) * self.trips)
+            if not (flows.gap < NONE and is_off.any()):
+                return flows
+            # Where the curve has gone flat, the tangent moves only half of the way.
+            moved = np.where(steepness < 0, flows.least, (touch + flows.least) / 2)
+            is_moved = is_off & (slope < 0) & (self._made(moved)[1] < 0)
+            touch, start = np.where(is_moved, moved, touch), flows.start
+            made, slope = self._made(touch)
+        return (
+            f"{self._name(int(is_off.argmax()))} could not be met. It must fall as the cost rises"
+        )
+
+    def pull_back(self, response: Response, weights: Floats) -> Floats:
+        """As for one group, with staying at home as one more link of each pair."""
+        (table, tolls, values), count = self._parts(response.inputs), self.link_count
+        ends = np.cumsum([len(self.trips), count, count])
+        (cost, flow, time, _), on = np.split(response.outputs, ends), np.split(weights, ends)
+        own_time, slopes = self.curve.time_and_slopes(flow, table[:, :-2])
+        is_open = (table[:, -1] > 0.5) & np.isfinite(own_time + table[:, -2])
+        falls = self._made(cost)[1] if self._is_elastic else np.empty(0)
+        slope = np.append(
+            np.where(flow > 0, slopes[:, 0], 0.0), -1 / np.where(falls < 0, falls, -1e-12)
+        )
+        tastes = Tastes(tolls / values[:, None], np.empty((len(falls), 2)))
+        routes = self.router.routes(
+            response.start, np.where(is_open, time + table[:, -2], np.inf), tastes
+        )
+        on_cost = np.array(
+            [routes.loaded(on[0] * (self._groups == g)[:, None]) for g in range(len(values))]
+        )
+        on_time = on[2] * is_open[:, None]
+        common = on[1] + slope[:count, None] * (on_cost.sum(axis=0) + on_time)
+        pulls = (on[3].reshape(on_cost.shape) + common).reshape(-1, weights.shape[1])
+        moved = routes.yielding(slope, np.vstack([pulls, np.zeros((len(falls), weights.shape[1]))]))
+        if moved is None:
+            raise Declined(f"the figures depend on flows of {self.name} that are not unique")
+        on_charge = on_cost - moved[: len(pulls)].reshape(on_cost.shape)
+        on_shift = on_charge.sum(axis=0) + on_time
+        by_input = np.zeros((*table.shape, weights.shape[1]))
+        by_input[is_open, :-2] = slopes[is_open, 1:, None] * on_shift[is_open, None]
+        by_input[:, -2], by_input[:, -1] = on_shift - on_time, np.nan
+        on_toll = np.tensordot(1 / values, on_charge, 1)
+        loose = routes.loose_links(slope)
+        by_input[loose] = on_toll[loose] = np.nan
+        on_value = -(tolls @ on_charge) / values[:, None] ** 2
+        return np.vstack([by_input.reshape(table.size, -1), on_toll, on_value])
+
+    def input_name(self, place: int) -> str:
+        link = place - self.link_count * self.width
+        is_toll = 0 <= link < self.link_count
+        return f"{self.name}.toll[{self.links[link]}]" if is_toll else super().input_name(place)

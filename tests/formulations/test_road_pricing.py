@@ -1,0 +1,216 @@
+"""Groups, elastic trips and tolls, against check values, calculus and second methods."""
+
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import equilane as el
+from equilane.solvers.evaluation.bilevel import Bilevel
+from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
+from equilane.solvers.evaluation.slopes import Slopes
+from support import DATA, LINK_COLUMNS, table
+
+GROUPS = table("group value_of_time", ("low", 0.2), ("other", 1))
+# Hearn and Ramana (1998): each link's ends, free-flow time and capacity.
+NINE_NODES = (
+    "15 5 12, 16 6 18, 25 3 35, 26 9 35, 56 9 20, 65 4 11, 57 2 11, 59 8 26, 68 6 33, "
+    "69 7 32, 97 4 26, 98 8 30, 78 2 19, 87 4 36, 73 3 25, 74 6 24, 83 8 39, 84 6 43"
+)
+
+
+def nine_nodes(**settings):
+    links = [(*ends, time, size) for ends, time, size in map(str.split, NINE_NODES.split(", "))]
+    trips = (1, 3, 10), (1, 4, 20), (2, 3, 30), (2, 4, 40)
+    case = el.load(
+        "road-pricing",
+        network=table("from to free_flow_time capacity", *links),
+        demand=table("origin destination trips", *trips),
+        **{"objective": "total_time", "max_toll": 20} | settings,
+    )
+    return el.build(case)
+
+
+def one_link(**settings):
+    """Its time is 10 (1 + (flow / 100)²), which is 20 for today's 100 trips."""
+    tables = {
+        "network": table(LINK_COLUMNS, ("s", "t", 100, 10, 1, 2)),
+        "demand": table("origin destination trips", ("s", "t", 100)),
+    }
+    return el.build(el.load("road-pricing", **tables | {"max_toll": 50} | settings))
+
+
+@pytest.mark.reference
+def test_two_groups_on_sioux_falls_meet_the_check_values(cli):
+    network, demand = el.read_traffic(DATA / "tntp" / "SiouxFalls_net.tntp")
+    inside = {"10", "16", "17"}
+    links = [
+        (
+            it.tail,
+            it.head,
+            it.capacity,
+            it.free_flow_time,
+            2 * (it.head in inside) * (it.tail not in inside),
+        )
+        for it in network.links
+    ]
+    table("from to capacity free_flow_time toll", *links).to_csv("network.csv", index=False)
+    trips = table("origin destination", *demand.pairs).assign(trips=demand.trips)
+    trips["low_share"] = np.where(trips["origin"].astype(int) <= 12, 0.6, 0.2)
+    trips.to_csv("demand.csv", index=False)
+    GROUPS.to_csv("groups.csv", index=False)
+    found = cli("assign", "network.csv", "demand.csv", "--set", "groups=groups.csv", "--json").json
+    assert found["total_time"] == pytest.approx(7_562_367.892, rel=1e-8)
+    assert found["revenue"] == pytest.approx(181_067.012, rel=1e-7)
+    assert [it["mean_cost"] for it in found["groups"]] == pytest.approx([23.752769, 21.125290])
+
+
+@pytest.mark.parametrize(
+    ("count", "status", "total"),
+    [
+        (0, "local_optimum", 2455.87),
+        (1, "feasible", 2361.164),
+        (5, "optimal", 2253.92),
+        (None, "optimal", 2253.92),
+    ],
+)
+def test_the_nine_node_network(count, status, total):
+    result = el.solve(nine_nodes(count=count))
+    assert result.objective == pytest.approx(total, abs=5e-3)
+    assert result.bound >= 2253.917 and result.status in (status, "optimal")
+    charged = {gate: toll for gate, toll in result.design["toll"].items() if toll > 1e-6}
+    assert count is None or len(charged) == count
+    assert count != 1 or charged == {"5-7": pytest.approx(8, abs=1e-3)}
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"solver": "scip"}, {"method": "ipopt"}, {"method": "ga"}]
+)
+def test_on_one_link_the_best_toll_is_flow_times_slope(settings):
+    model = one_link(elasticity=0.5, value_of_time=0.3)
+    result = el.solve(model, **settings)
+    flow = model.roads.flow["s-t"].value
+    assert result.design["toll"]["s-t"] == pytest.approx(0.3 * flow * flow / 500, rel=1e-4)
+    cost = 10 + 3 * flow**2 / 1000
+    assert flow == pytest.approx(100 * (1 - 0.5 * (cost / 20 - 1)), rel=1e-4)
+    assert result.objective <= result.bound * (1 + 1e-9) < result.objective * (1 + 1e-5)
+
+
+def test_a_demand_curve_of_ones_own_reaches_flows_and_welfare():
+    model = one_link()
+    roads, key = model.roads, ("other", "s", "t")
+    roads.trips_made[key] = roads.trips[key] * (roads.cost[key] / roads.cost_before[key]) ** -0.7
+    result = el.solve(model)
+    toll, flow = result.design["toll"]["s-t"], roads.flow["s-t"].value
+    assert "the first best" in result.details["declined"]
+    assert toll == pytest.approx(flow * flow / 500, rel=1e-4)
+    cost = brentq(lambda u: 10 + 10 * (u / 20) ** -1.4 + toll - u, 20, 100)
+    lost = quad(lambda u: 100 * (u / 20) ** -0.7, 20, cost)[0]
+    assert result.objective == pytest.approx(toll * flow - lost, rel=1e-6)
+
+
+def test_a_toll_can_take_away_every_trip_and_no_more():
+    result = el.evaluate(one_link(elasticity=2), {"toll": {"s-t": 50}})
+    assert result.metrics["trips_given_up_other"] == pytest.approx(100)
+    assert result.metrics["welfare"] == pytest.approx(-100 * 10 / 2)
+
+
+def test_the_kernel_agrees_with_the_convex_program_and_the_conditions():
+    design = {"toll": {"bridges": 2.5, "ring road": 1.0}}
+    kernel = el.evaluate(el.build("cordon-town"), design)
+    program = el.build("cordon-town")
+    el.as_program(program.roads)
+    again = el.evaluate(program, design)
+    assert again.metrics == pytest.approx(kernel.metrics, rel=1e-5, abs=1e-5)
+    fixed = el.build("cordon-town")
+    for gate, toll in design["toll"].items():
+        fixed.toll[gate].bounds = toll, toll + 1e-7
+    assert el.solve(fixed, solver="scip", tolerance=1e-3).bound == pytest.approx(
+        kernel.objective, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("objective", ["welfare", "revenue", "total_time", "gain_low_income"])
+@pytest.mark.parametrize("elasticity", [0, 0.3])
+def test_derivatives_equal_finite_differences(objective, elasticity):
+    bilevel = Bilevel(el.build(el.load("cordon-town", objective=objective, elasticity=elasticity)))
+    evaluator, design = Evaluator(bilevel), np.array([2.5, 1.0])
+    found = Slopes(bilevel, bilevel.objective, np.ones(2, bool))(
+        design, evaluator(design, 1e-13).responses
+    )
+    steps = [
+        [evaluator(design + sign * step, 1e-13).score[VALUE] for sign in (1, -1)]
+        for step in 1e-4 * np.eye(2)
+    ]
+    assert found.ravel() == pytest.approx(
+        [(up - down) / 2e-4 for up, down in steps], rel=1e-4, abs=1e-5
+    )
+
+
+def test_a_cap_on_losses_costs_welfare_and_a_rebate_lifts_it():
+    free = el.solve(el.build("cordon-town"))
+    capped = el.solve(el.build(el.load("cordon-town", max_loss=0.1)), starts=3)
+    rebated = el.solve(
+        el.build(el.load("cordon-town", max_loss=0.1, rebate="evenly")), start=free, starts=1
+    )
+    assert free.metrics["worst_loss"] > 0.1
+    assert capped.metrics["worst_loss"] == pytest.approx(0.1, abs=1e-5)
+    assert 0 < capped.objective < rebated.objective == pytest.approx(free.objective)
+    trips = {"low_income": 1820, "other": 2980}
+    handed_back = sum(made * rebated.metrics[f"gain_{group}"] for group, made in trips.items())
+    assert handed_back == pytest.approx(rebated.objective)
+
+
+def test_the_front_and_the_report_show_welfare_against_the_poorest_groups_loss(cli):
+    front = el.pareto(
+        el.build("cordon-town"), ["welfare", "gain_low_income"], population=8, generations=3
+    )
+    assert len(front.table) >= 3
+    cli("solve", "cordon-town", "--out", "out")
+    assert "synthetic" in Path("out/report.html").read_text(encoding="utf-8")
+    assert (
+        Path("out/trade_off.csv")
+        .read_text()
+        .startswith("share_of_the_tolls,welfare,loss_low_income")
+    )
+
+
+def test_a_figure_that_reads_one_groups_flow_on_a_link_gets_a_notice():
+    model = el.build("cordon-town")
+    model.on_the_bridge = pyo.Expression(expr=model.roads.group_flow["other", "north-centre"])
+    result = el.evaluate(model, {"toll": {"bridges": 1, "ring road": 1}})
+    assert any("not unique" in it for it in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"groups": table("group value_of_time", ("other", 0))}, "'other' needs a value of time"),
+        ({"gates": table("gate from to", ("back", "t", "s"))}, "'back' is on no link"),
+        ({"rebate": "poor"}, "group 'poor'"),
+        (
+            {
+                "demand": table("origin destination trips high_share", ("s", "t", 9, 0.5)),
+                "groups": GROUPS,
+            },
+            "'high' make trips, and have no value of time",
+        ),
+        (
+            {"demand": table("origin destination trips a_share b_share", ("s", "t", 9, 0.7, 0.6))},
+            "more than 1|above 1",
+        ),
+    ],
+)
+def test_bad_input_is_named(settings, said):
+    with pytest.raises(el.InputError, match=said):
+        one_link(**settings)
+
+
+def test_a_subsidy_that_could_make_a_cycle_pay_is_refused():
+    model = nine_nodes()
+    model.toll["7-8"].setlb(-7)
+    with pytest.raises(el.InputError, match=r"toll\[7-8\] may be a subsidy of 7"):
+        el.solve(model)
