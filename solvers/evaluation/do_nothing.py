@@ -160,8 +160,9 @@ def _solve_reading_itself(
             first = _solve(block, design, upstream).before
         if first.exists:
             second = _solve(block, design, upstream)
+            # To the accuracy of a program that IPOPT solves.
             is_kept = [before_of(_component(it)) is not None for it in outputs_of(block)]
-            if np.allclose(first.outputs[is_kept], second.before.outputs[is_kept], 1e-9, 1e-9):
+            if np.allclose(first.outputs[is_kept], second.before.outputs[is_kept], 1e-7, 1e-7):
                 return second
         raise InputError(
             f"{block.name} reads its own `_before` figures in a way that changes them. To use "
