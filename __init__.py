@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .formulations.followers.equilibrium import add_equilibrium
     from .formulations.followers.least_cost import add_least_cost_routes
     from .formulations.followers.program import add_follower, as_program
+    from .formulations.followers.transit import add_transit
     from .heuristics.settings import GASettings
     from .models import equity
     from .models.delay import BPR, DelayCurve
@@ -30,9 +31,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
-    "add_equilibrium", "add_follower", "add_least_cost_routes", "as_program", "assign", "build",
-    "compare", "equity", "evaluate", "export", "fuzzy", "largest", "load", "load_result", "pareto",
-    "plot", "read_traffic", "save", "sensitivity", "single_level", "smallest", "solve", "sweep",
+    "add_equilibrium", "add_follower", "add_least_cost_routes", "add_transit", "as_program",
+    "assign", "build", "compare", "equity", "evaluate", "export", "fuzzy", "largest", "load",
+    "load_result", "pareto", "plot", "read_traffic", "save", "sensitivity", "single_level",
+    "smallest", "solve", "sweep",
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
@@ -41,6 +43,7 @@ _HOMES = {
     "formulations.followers.equilibrium": ("add_equilibrium",),
     "formulations.followers.least_cost": ("add_least_cost_routes",),
     "formulations.followers.program": ("add_follower", "as_program"),
+    "formulations.followers.transit": ("add_transit",),
     "formulations.algebra.terms": ("largest", "smallest"),
     "heuristics.settings": ("GASettings",),
     "models.delay": ("BPR", "DelayCurve"),

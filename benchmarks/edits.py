@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 
 def main() -> None:
-    from random_edits.problems import road_pricing
+    from random_edits.problems import road_pricing, transit_network
     from random_edits.trial import Trial
 
     arguments = parser(__doc__)
@@ -20,7 +20,7 @@ def main() -> None:
     counts: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.trials):
         try:
-            counts += Trial(seed, road_pricing if seed % 11 == 0 else None).run()
+            counts += Trial(seed, {0: road_pricing, 1: transit_network}.get(seed % 11)).run()
         except Exception as error:
             counts["disagreements"] += 1
             print(f"seed {seed}: {error!r}", flush=True)

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -97,6 +97,9 @@ def import_gtfs(
         Path, Option(metavar="FILE", help="A table of zones, with an id, lon and lat.")
     ],
     out: Folder,
+    problem: Annotated[
+        str, Option(help="transit-frequency, or transit-network with waits and transfers.")
+    ] = "transit-frequency",
     date: Annotated[str | None, Option(help="As 2024-09-17. By default the busiest.")] = None,
     window: Annotated[
         str | None, Option(help="As 07:00-09:00. By default the busiest two hours.")
@@ -129,16 +132,29 @@ def import_gtfs(
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Write a transit-frequency case from a GTFS feed and a zone table."""
-    from ..instances.formats.gtfs import importer
+    """Write a transit case from a GTFS feed and a zone table."""
+    from ..instances.formats.gtfs import importer, network
 
     refuse_to_replace(out / "case.toml", force)
     with terminal(as_json) as ui:
-        case = importer.import_gtfs(
-            feed, zones, date=date, window=window, walk_radius=walk_radius, protected=protected,
-            amenities=amenities, origins=origins, destinations=destinations, car_times=car_times,
-            car_network=car_network, settings=o.read_settings(settings),
-        )  # fmt: skip
+        shared: dict[str, Any] = {
+            "date": date, "window": window, "walk_radius": walk_radius, "protected": protected,
+            "amenities": amenities, "settings": o.read_settings(settings),
+        }  # fmt: skip
+        if problem == "transit-frequency":
+            case = importer.import_gtfs(
+                feed, zones, origins=origins, destinations=destinations, car_times=car_times,
+                car_network=car_network, **shared,
+            )  # fmt: skip
+        elif problem != "transit-network":
+            raise InputError(unknown("problem", problem, ["transit-frequency", "transit-network"]))
+        elif car_times or car_network or (origins, destinations) != (15, 10):
+            raise InputError(
+                "transit-network keeps all zones and has no cars. Leave out --origins, "
+                "--destinations, --car-times and --car-network."
+            )
+        else:
+            case = network.import_network(feed, zones, **shared)
         path = case.write(out, force)
         print(plain("\n".join(case.notes)), file=sys.stderr)
         sizes = {name: len(table) - 1 for name, table in case.tables.items()}

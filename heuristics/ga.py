@@ -10,6 +10,7 @@ from ..solvers.evaluation.scoring import Leaders, Scorer, ranked
 from ..solvers.result import finite
 from ..solvers.run import Found, Run
 from ..solvers.running.interrupts import Stopped
+from .climb import climb
 from .local_search import improve_genes, is_better
 from .operators import Operators
 from .polish import polish
@@ -23,6 +24,8 @@ _SCREENING_GAP = 1e-6
 _WORK_FOR_RESTARTS = 10e6
 # Until it has cost this much, twice the confirmations are asked for: they are then cheap.
 _LITTLE_WORK = 1e6
+# Where one change to each gene would cost this much, derivatives lead the way first.
+_WORK_FOR_A_CLIMB = 0.5e6
 # Two populations that end this close, in relative terms, have found the same optimum.
 _SAME = 1e-6
 
@@ -81,6 +84,8 @@ class _Search:
             plans[0] = self.operators.repaired(today[None])[0]
         if is_first and run.start is not None:
             plans[1] = self.operators.repaired(run.space.encode(run.start)[None])[0]
+        if is_first and settings.local_search and self._is_too_dear_to_measure():
+            plans[0] = today = climb(self.scorer, plans[int(run.start is not None)])
         plans, scores = self._sorted(plans, self.scorer(plans, today))
 
         best: Floats = scores[0]
@@ -98,6 +103,11 @@ class _Search:
             if idle == settings.patience or run.is_over():
                 break
         return best
+
+    def _is_too_dear_to_measure(self) -> bool:
+        """Whole numbers with a range, such as frequencies, whose single changes take long."""
+        space = self.run.space
+        return (space.sizes > 2).sum() * self.run.evaluator.work > _WORK_FOR_A_CLIMB
 
     def _is_gain(self, score: Floats, best: Floats) -> bool:
         is_same = np.allclose(score[:2], best[:2], rtol=_SAME, atol=0)

@@ -1,5 +1,6 @@
 """Read the `zones` table: who lives where, and what there is to reach."""
 
+from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand
 from ..models.errors import InputError, examples
 from ..models.globe import are_on_globe
-from ..models.zones import EVERYONE, Zones
+from ..models.zones import EVERYONE, Ring, Zones
 from .nearness import near_links
 from .network import NetworkFile
 from .places import on_globe
@@ -54,12 +55,8 @@ def read_zones(
             remedy = "Correct their ids, or leave them out with --set missing_zones=drop."
             rows[absent[0]].report(f"{summary}. {remedy}", "zone")
         rows = {zone: row for zone, row in rows.items() if ids.get(zone) in network.nodes}
-    persons = _persons(path, sources, rows)
-    amenities = _amounts(rows, "amenities") if "amenities" in listed[0].cells else None
-    if amenities is not None and not amenities.any():
-        sources.report(f"{path}, column 'amenities'", "is 0 in every zone. Fill it in, or drop it.")
-    nodes = {zone: ids[zone] for zone in rows}
-    places = dict(points(rows, "lon", "lat"))
+    zones = _residents(path, sources, listed, outlines, rows)
+    nodes, places = {zone: ids[zone] for zone in rows}, zones.places
     if options.crs and not are_on_globe(places):
         places = dict(on_globe(places, options.crs, path, sources) or places)
     places = {
@@ -67,8 +64,7 @@ def read_zones(
         for zone, node in nodes.items()
         if (place := places.get(zone) or network.coordinates.get(node))
     }
-    rings = {row.text("zone"): it for row, it in zip(listed, outlines, strict=True) if it}
-    zones = Zones(nodes, persons, amenities, places, {it: rings[it] for it in nodes if it in rings})
+    zones = replace(zones, nodes=nodes, places=places)
     near, rule = near_links(network, zones, options.exposure_radius)
     if not any(near.values()):
         sources.warnings.append(
@@ -76,6 +72,30 @@ def read_zones(
             "right way round? Or widen the reach, as with --set exposure_radius=3000."
         )
     return replace(zones, near=near, near_rule=rule)
+
+
+def read_residents(path: Path, sources: Sources, ids: Container[str]) -> Zones:
+    """Zones on no road network. Their ids are spelled as in `ids`."""
+    listed, outlines = zone_rows(path, sources, _COLUMNS)
+    for row in listed:
+        row.id_in("zone", ids)
+    return _residents(path, sources, listed, outlines, by_id(listed, "zone"))
+
+
+def _residents(
+    path: Path,
+    sources: Sources,
+    listed: list[Row],
+    outlines: list[list[Ring]],
+    rows: dict[str, Row],
+) -> Zones:
+    persons = _persons(path, sources, rows)
+    amenities = _amounts(rows, "amenities") if "amenities" in listed[0].cells else None
+    if amenities is not None and not amenities.any():
+        sources.report(f"{path}, column 'amenities'", "is 0 in every zone. Fill it in, or drop it.")
+    rings = {row.text("zone"): it for row, it in zip(listed, outlines, strict=True) if it}
+    kept = {zone: rings[zone] for zone in rows if zone in rings}
+    return Zones({it: it for it in rows}, persons, amenities, points(rows, "lon", "lat"), kept)
 
 
 def _amounts(rows: dict[str, Row], column: str) -> Floats:

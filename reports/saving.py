@@ -23,7 +23,7 @@ from ..studies.study import Study, records
 _ID_COLUMNS = (
     "link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links",
     "gate", "group", "zone", "centre", "region", "route", "scenario", "road_type",
-    "road_type_before",
+    "road_type_before", "pattern",
 )  # fmt: skip
 _NO_SYSTEM = (
     "The nodes' coordinates are in an unknown system, so links.geojson does not hold longitudes "

@@ -21,6 +21,7 @@ from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, VALUE, VIOLATION
 from ..solvers.evaluation.scoring import Leaders
 from ..solvers.proofs.enumeration import enumerate_plans
 from ..solvers.proofs.first_best import first_best
+from ..solvers.proofs.monotone import Boxes, search_boxes
 from ..solvers.proofs.relaxation import relaxation_of
 from ..solvers.proofs.route_search import RouteDesign, route_design, search_routes
 from ..solvers.run import Found, Run
@@ -32,14 +33,14 @@ from .multistart import multistart
 # that no bound is worth setting up.
 _AFFORDABLE, _TRIFLING = 30e6, 0.05e6
 # How many times fewer plans the bounds leave to score, roughly.
-_SAVED_BY_CUTS, _SAVED_BY_INTERVALS = 50, 100
+_SAVED_BY_CUTS, _SAVED_BY_INTERVALS, _SAVED_BY_CORNERS = 50, 100, 5
 # Past this many flow variables, `auto` leaves a continuous design to the GA.
 _MOST_FOR_IPOPT = 6000
 # Up to this many variables in the followers' own programs, `auto` asks SCIP for a proof.
 _MOST_FOR_SCIP = 40
 _METHODS_OF = {"highs": ("milp",), "scip": ("exact", "milp"), "ipopt": ("ipopt",)}
 _CUTS, _INTERVALS, _CONVEX = "cuts", "intervals", "the convex relaxation"
-_FIRST_BEST = "the first best"
+_FIRST_BEST, _CORNERS = "the first best", "ranges of frequencies"
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
 
@@ -69,6 +70,8 @@ def choose_method(run: Run) -> str:
         work /= _SAVED_BY_CUTS if relaxation.is_tight else 1
     elif work > _AFFORDABLE and run.attempt(_INTERVALS, route_design):
         work /= _SAVED_BY_INTERVALS
+    elif work > _AFFORDABLE and {it.responder.bound for it in run.bilevel.swayed} == {"monotone"}:
+        work /= _SAVED_BY_CORNERS if run.attempt(_CORNERS, Boxes) else 1
     if work <= _AFFORDABLE or (_suits_scip(run) and run.bilevel.swayed):
         return "exact"
     run.declined["a proof"] = "it would take long. Ask for it with the method `exact`"
@@ -142,7 +145,7 @@ def _with_bounds(run: Run, settings: Settings, work: float) -> Found | None:
     from ..solvers.proofs.branch_and_bound import branch_and_bound
 
     offered = {follower.responder.bound for follower in run.bilevel.swayed}
-    name = _CUTS if "cuts" in offered else _INTERVALS
+    name = _CUTS if "cuts" in offered else _CORNERS if "monotone" in offered else _INTERVALS
     try:
         if "cuts" in offered and (relaxation := run.attempt(name, relaxation_of)):
             if relaxation.is_tight or work > _AFFORDABLE:
@@ -150,6 +153,10 @@ def _with_bounds(run: Run, settings: Settings, work: float) -> Found | None:
             run.declined[name] = "trips weigh unequally, so they would rule out few plans"
         elif offered == {"intervals"} and (design := run.attempt(name, route_design)):
             return _over_routes(run, design, settings, work / _SAVED_BY_INTERVALS)
+        elif offered == {"monotone"} and (boxes := run.attempt(name, Boxes)):
+            if work > _SAVED_BY_CORNERS * _AFFORDABLE:
+                run.time_limit = run.time_limit or DEFAULT_SECONDS
+            return search_boxes(run, boxes, _first_plans(run))
     except Refuted as reason:
         run.refuted(name, reason)
     return None

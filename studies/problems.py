@@ -22,6 +22,7 @@ PROBLEMS = {
     "toll-road": "toll_road",
     "road-accessibility": "road_accessibility",
     "transit-frequency": "transit_frequency",
+    "transit-network": "transit_network",
 }
 
 

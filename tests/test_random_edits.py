@@ -3,7 +3,7 @@
 import pytest
 
 from random_edits import grammar
-from random_edits.problems import road_pricing
+from random_edits.problems import road_pricing, transit_network
 from random_edits.trial import Trial
 
 
@@ -28,5 +28,6 @@ def test_the_edits_that_shortcuts_are_most_exposed_to(edits, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_pricing_agrees_with_brute_force(seed):
-    assert Trial(seed, road_pricing).run()["solves"] >= 6
+@pytest.mark.parametrize("drawn", [road_pricing, transit_network], ids=lambda it: it.__name__)
+def test_groups_and_strategies_agree_with_brute_force(drawn, seed):
+    assert Trial(seed, drawn).run()["solves"] >= 6

@@ -7,7 +7,7 @@ from ...models.delay import Algebra
 from ...models.network import without_route
 from ...models.zones import EVERYONE, Zones
 from ..followers.least_cost import add_least_cost_routes
-from .components import Model, add_data, keep_before
+from .components import Block, Model, add_data, keep_before
 from .inequality import excesses, weighted_gini, weighted_palma
 from .quantity import Measure, Quantity
 from .terms import dot
@@ -17,6 +17,22 @@ def add_zone_measures(m: Model, zones: Zones | None, parameters: NetworkParamete
     """`access[group]` and `exposure[group]`: means over the group's persons, on `m.roads`."""
     if zones is None:
         return
+    z = add_residents(m, zones)
+
+    def vehicle_distance(_: Model, i: str) -> Algebra:
+        return dot(zones.near[i].values(), (m.roads.flow[link] for link in zones.near[i]))
+
+    z.exposure = Quantity(z.names, rule=vehicle_distance)
+    m.exposure = _mean_of(m, z.exposure)
+    keep_before(m, m.exposure)
+    if zones.amenities is not None:
+        _add_access_by_zone(m, zones, parameters)
+        add_mean_access(m)
+        add_inequality_of_access(m)
+
+
+def add_residents(m: Model, zones: Zones) -> Block:
+    """The block `zones`, and the data of its persons and amenities."""
     z = m.zones = pyo.Block()
     z.names = pyo.Set(initialize=list(zones.nodes))
     z.groups = pyo.Set(initialize=list(zones.persons))
@@ -28,26 +44,30 @@ def add_zone_measures(m: Model, zones: Zones | None, parameters: NetworkParamete
             for zone, count in zip(zones.nodes, counts.tolist(), strict=True)
         },
     )
-    persons = {g: [m.data.persons[g, i] for i in z.names] for g in z.groups}
-    z.total = pyo.Expression(z.groups, rule=lambda _, g: pyo.quicksum(persons[g]))
+    z.total = pyo.Expression(z.groups, rule=lambda _, g: pyo.quicksum(_persons(m, g)))
+    if zones.amenities is not None:
+        add_data(m, amenities=dict(zip(zones.nodes, zones.amenities.tolist(), strict=True)))
+    return z
 
-    def mean_of(by_zone: Algebra) -> Algebra:
-        return Quantity(z.groups, rule=lambda _, g: dot(persons[g], by_zone.values()) / z.total[g])
 
-    def vehicle_distance(_: Model, i: str) -> Algebra:
-        return dot(zones.near[i].values(), (m.roads.flow[link] for link in zones.near[i]))
+def _persons(m: Model, group: str) -> list[Algebra]:
+    return [m.data.persons[group, zone] for zone in m.zones.names]
 
-    z.exposure = Quantity(z.names, rule=vehicle_distance)
-    m.exposure = mean_of(z.exposure)
-    keep_before(m, m.exposure)
-    if zones.amenities is None:
-        return
 
-    add_data(m, amenities=dict(zip(zones.nodes, zones.amenities.tolist(), strict=True)))
-    _add_access_by_zone(m, zones, parameters)
-    m.access = mean_of(z.access)
+def _mean_of(m: Model, by_zone: Algebra) -> Algebra:
+    z = m.zones
+    return Quantity(z.groups, rule=lambda _, g: dot(_persons(m, g), by_zone.values()) / z.total[g])
+
+
+def add_mean_access(m: Model) -> None:
+    """From `zones.access`."""
+    m.access = _mean_of(m, m.zones.access)
     m.maximized = ("access",)
+    keep_before(m, m.access)
 
+
+def add_inequality_of_access(m: Model) -> None:
+    z = m.zones
     access = list(z.access.values())
     z.share = Quantity(z.names, rule=lambda _, i: m.data.persons[EVERYONE, i] / z.total[EVERYONE])
     shares = list(z.share.values())
@@ -57,7 +77,7 @@ def add_zone_measures(m: Model, zones: Zones | None, parameters: NetworkParamete
     above, mean = list(z.excess.values()), m.access[EVERYONE]
     m.access_gini = Measure(expr=weighted_gini(shares, above, mean))
     m.access_palma = Measure(expr=weighted_palma(access, above, mean))
-    keep_before(m, m.access, m.access_gini, m.access_palma)
+    keep_before(m, m.access_gini, m.access_palma)
 
 
 def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -> None:

@@ -8,11 +8,13 @@ from ...formulations.followers.equilibrium import Equilibrium
 from ...formulations.followers.follower import Follower
 from ...formulations.followers.groups import GroupEquilibrium
 from ...formulations.followers.least_cost import LeastCostRoutes
+from ...formulations.followers.transit import Strategies
 from .equilibrium import EquilibriumResponder
 from .groups import GroupResponder
 from .least_cost import LeastCostResponder
 from .program import ProgramResponder
 from .responder import Responder
+from .transit import StrategyResponder
 
 # A kind with no line of its own takes that of its nearest base. So its program is solved.
 RESPONDERS: dict[type, type[Responder]] = {
@@ -20,6 +22,7 @@ RESPONDERS: dict[type, type[Responder]] = {
     Equilibrium: EquilibriumResponder,
     GroupEquilibrium: GroupResponder,
     LeastCostRoutes: LeastCostResponder,
+    Strategies: StrategyResponder,
 }
 
 

@@ -20,7 +20,8 @@ _NOTICEABLE = 1e-3
 def add_zone_findings(findings: Findings, model: Model, result: Result, zones: Zones) -> None:
     if model.component("zones") is None:
         return
-    data, network = declared_params(model), model.roads.follower.network
+    data, roads = declared_params(model), model.component("roads")
+    network = None if roads is None else roads.follower.network
     table = pd.DataFrame({"zone": list(zones.nodes)})
     for group in zones.persons:
         name = "persons" if group == EVERYONE else f"{group}_persons"
@@ -42,9 +43,10 @@ def add_zone_findings(findings: Findings, model: Model, result: Result, zones: Z
 
     if "access" in table:
         label = model.case.parameters.amenities_label
+        way = ("transit and on foot", "minutes") if network is None else ("car", network.time_unit)
         tell("access", "The mean person's access", f"{label} within reach")
         findings.headlines.append(" ".join(_gainers_and_losers(table)))
-        findings.assumptions.append(_access_rule(model, label, network.time_unit, findings))
+        findings.assumptions.append(_access_rule(model, label, *way, findings))
         findings.area_measure = f"{label} within reach"
         shown = table[["zone", "persons", "access_before", "access"]]
         findings.areas = [
@@ -55,6 +57,8 @@ def add_zone_findings(findings: Findings, model: Model, result: Result, zones: Z
             for zone, persons, before, after in shown.to_numpy()
             if zone in zones.places
         ]  # fmt: skip
+    if network is None:
+        return
     unit = f"vehicle-{network.length_unit}" if network.length_unit else "units of vehicle distance"
     tell("exposure", "Traffic near the mean person's home", unit)
     findings.assumptions.append(
@@ -95,7 +99,7 @@ def _gainers_and_losers(table: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _access_rule(model: Model, label: str, unit: str, findings: Findings) -> str:
+def _access_rule(model: Model, label: str, mode: str, unit: str, findings: Findings) -> str:
     data, unit = declared_params(model), unit or "units of time"
     if (cutoff := data.get("data.cutoff")) is not None:
         rule = f"within {pyo.value(cutoff):g} {unit}"
@@ -104,6 +108,4 @@ def _access_rule(model: Model, label: str, unit: str, findings: Findings) -> str
         half = f", so that those {np.log(2) / decay:.3g} {unit} away count half" if decay else ""
         rule = f"each weighed by exp(-{decay:g} × time){half}"
     cost = " Time here includes tolls and distance." * findings.time_is_cost
-    return (
-        f"Access counts the {label} of all zones by car, {rule}. A zone's own count in full.{cost}"
-    )
+    return f"Access counts the {label} of all zones by {mode}, {rule}. A zone's own count in full.{cost}"

@@ -14,6 +14,7 @@ FIXED = {
     "toll-road": ("capacity", None, 100),
     "road-accessibility": ("road_type", None, 1),
     "transit-frequency": ("frequency", "L1", 3),
+    "transit-network": ("frequency", "ring", 3),
     "road-pricing": ("toll", "ring road", 1),
 }
 # Smaller settings of the slow cases. They change the size of the search, and not its kind.

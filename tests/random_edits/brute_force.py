@@ -116,6 +116,44 @@ def equilibrium(block, is_today):
     return all(it.value < PAST_A_POLE for it in block.link_time.values())
 
 
+def strategies(block):
+    """Each pair's linear program, with a node for each call of a pattern at a stop."""
+    network, value = block.follower.network, pyo.value
+    arcs = [(i, j, it, None) for a, b, it in network.transfers for i, j in ((a, b), (b, a))]
+    for zone, stop, minutes in network.access:
+        arcs += [(("from", zone), stop, minutes, None), (stop, ("to", zone), minutes, None)]
+    for ride in network.rides:
+        start, end = ((*ride[:2], ride.number + it) for it in (0, 1))
+        buses = ride.share * ride.may_board * value(block.frequency[ride.route])
+        arcs += [(ride.tail, start, value(block.boarding_penalty), buses)]
+        arcs += [(start, end, value(block.minutes[ride[:3]]), None)]
+        arcs += [(end, ride.head, 0, None)] * ride.may_alight
+    nodes = list(dict.fromkeys(node for arc in arcs for node in arc[:2]))
+    balance, limits = np.zeros((len(nodes), len(arcs) + len(nodes))), []
+    for at, (tail, head, _, buses) in enumerate(arcs):
+        balance[[nodes.index(tail), nodes.index(head)], at] = 1, -1
+        if buses is not None:
+            limits.append(np.zeros(balance.shape[1]))
+            limits[-1][[at, len(arcs) + nodes.index(tail)]] = 1, -buses
+    cost = [arc[2] for arc in arcs] + [60 * value(block.wait_factor)] * len(nodes)
+    times = {}
+    for i, j in {*block.pairs, *itertools.permutations(block.zones, 2)}:
+        net = [(it == ("from", i)) - (it == ("to", j)) for it in nodes]
+        solved = linprog(cost, limits, np.zeros(len(limits)), balance, net)
+        times[i, j] = solved.fun if solved.success else math.inf
+    put(block.time.values(), map(times.get, block.pairs))
+    for i in block.zones:
+        away = {j: times.get((i, j), 0) for j in block.zones}
+        reached = [
+            value(block.amenities[j]) * math.exp(-value(block.decay) * away[j]) for j in away
+        ]
+        put(
+            [block.access[i], block.out_of_reach[i]],
+            [sum(reached), sum(map(math.isinf, away.values()))],
+        )
+    return True
+
+
 def room_in(constraints):
     """One figure for each side of each constraint, which is negative where it is broken."""
     sides = []
@@ -198,7 +236,10 @@ class BruteForce:
         return {
             it.name: pyo.value(it)
             for it in self.metrics
-            if not it.parent_component().is_indexed() and not it.name.startswith("helper")
+            if not it.parent_component().is_indexed()
+            and not it.name.startswith("helper")
+            # Equally quick strategies may differ in these.
+            and it.name not in ("mean_wait", "mean_boardings")
         }
 
     def score(self, numbers, tolerance=1e-9):
@@ -243,6 +284,8 @@ class BruteForce:
 
 
 def respond(block, is_today=False):
+    if hasattr(block, "segments"):
+        return strategies(block)
     if hasattr(block, "curve"):
         return equilibrium(block, is_today)
     return least_costs(block) if hasattr(block, "pairs") else own_program(block)

@@ -222,6 +222,35 @@ def transit_frequency(random):
     )
 
 
+def transit_network(random):
+    rides = ["kab", "kbc", "lac", "nbc"]
+    tables = {
+        "segments": table(
+            "route pattern from to minutes",
+            *((k, 1, i, j, random.uniform(4, 20)) for k, i, j in rides),
+        ),
+        "routes": table(
+            "route cycle_minutes existing_frequency min_frequency",
+            *((k, random.uniform(20, 70), 1, int(k == "k")) for k in "kln"),
+        ),
+        "demand": table("origin destination trips", ("a", "c", 90.0), ("b", "c", 40.0)),
+    }
+    figures = [
+        ("demand", "trips", lambda m, row: m.transit.trips[pair(row)]),
+        ("routes", "cycle_minutes", lambda m, row: m.data.cycle_minutes[row["route"]]),
+        *parameters("wait_factor", "boarding_penalty"),
+    ]
+    settings = {"max_frequency": 2, "max_fleet": 5, "wait_factor": 0.5, "boarding_penalty": 2.0}
+    metrics = ["mean_time"]
+    if random.random() < 0.5:
+        people = [(it, 100.0, random.uniform(10, 90)) for it in "ac"]
+        tables["zones"] = table("zone persons amenities", *people)
+        settings["objective"] = "access_everyone"
+        metrics.append("access_gini")
+    today = {f"frequency[{k}]": 1 for k in "kln"}
+    return Draft("transit-network", tables, settings, today, metrics, figures)
+
+
 def own_model():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), within=pyo.Integers, bounds=(0, 3))

@@ -53,17 +53,9 @@ def import_gtfs(
         raise InputError("give --car-times or --car-network, not both.")
     notes: list[str] = []
     with reading() as sources:
-        arguments = CaseFile(Path("the arguments"), sources)
-        arguments.override(settings or {}, (), ())
-        options = arguments.parameters(NetworkParameters)
+        options = reading_options(sources, settings)
         all_zones = zoning.read_zones(zones, sources, protected, amenities, notes)
-        files = Feed(feed, sources)
-        calendar, trips = Calendar(files), read_trips(files, notes)
-        when = service.choose_window(trips, calendar, date, window)
-        picked = " and ".join(["date"] * (not date) + ["window"] * (not window))
-        how = f" The busiest {picked} was picked." if picked else ""
-        notes.insert(0, f"Service of {feed.name} on {when}.{how}")
-        running = service.departures(trips, calendar, when)
+        when, running = running_trips(feed, sources, date, window, notes)
 
         near = _near_stops(all_zones, running, walk_radius)
         homes = _largest(near, lambda zone: zone.protected, origins, "origins", notes)
@@ -117,6 +109,30 @@ def import_gtfs(
         [*notes, *_conventions(walk_radius), *sources.warnings],
         sources.warnings,
     )
+
+
+def reading_options(sources: Sources, settings: Mapping[str, Any] | None) -> NetworkParameters:
+    arguments = CaseFile(Path("the arguments"), sources)
+    arguments.override(settings or {}, (), ())
+    return arguments.parameters(NetworkParameters)
+
+
+def running_trips(
+    feed: Path,
+    sources: Sources,
+    date: str | None,
+    window: str | None,
+    notes: list[str],
+    as_network: bool = False,
+) -> tuple[service.Window, dict[str, list[Trip]]]:
+    """The window, and each route's trips in it."""
+    files = Feed(feed, sources)
+    calendar, trips = Calendar(files), read_trips(files, notes, as_network)
+    when = service.choose_window(trips, calendar, date, window)
+    picked = " and ".join(["date"] * (not date) + ["window"] * (not window))
+    how = f" The busiest {picked} was picked." if picked else ""
+    notes.insert(0, f"Service of {feed.name} on {when}.{how}")
+    return when, service.departures(trips, calendar, when)
 
 
 def _remark_on_routes(

@@ -34,6 +34,7 @@ class Trip:
     metres: float
     # The times of day at which it sets out: several, if it is in frequencies.txt.
     starts: Floats
+    is_bus: bool = True
 
     @property
     def pattern(self) -> tuple[object, ...]:
@@ -44,15 +45,18 @@ class Trip:
         return bool((np.maximum.accumulate(self.can_board[:-1]) & self.can_alight[1:]).any())
 
 
-def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
+def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[Trip]:
+    """`as_network` keeps every mode that has fixed stops, and lets riders on only at those."""
     routes = feed.table("routes.txt", ("route_id", "route_type"), _CONTINUOUS)
     kind = feed.numbers(routes, "route_type")
     # Buses and trolleybuses, and coaches too in the extended route types.
     is_bus = np.isin(kind, (3, 11)) | (np.isin(kind // 100, (2, 7, 8)) & (kind != _ON_DEMAND_BUS))
-    if not is_bus.all():
+    is_kept = kind != _ON_DEMAND_BUS if as_network else is_bus
+    others = set(routes["route_id"][~is_bus])
+    if not is_kept.all():
         notes.append(
-            f"Left out {(~is_bus).sum()} route(s) that are not buses: "
-            f"{examples(routes['route_id'][~is_bus])}."
+            f"Left out {(~is_kept).sum()} route(s) that are "
+            f"{'on demand' if as_network else 'not buses'}: {examples(routes['route_id'][~is_kept])}."
         )
     codes = np.column_stack([feed.numbers(routes, it, 0, 3, NEVER) for it in _CONTINUOUS])
     continuous = dict(zip(routes["route_id"], codes, strict=True))
@@ -63,7 +67,7 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
         trips, ~trips["route_id"].isin(routes["route_id"]), "route_id", "is not in routes.txt"
     )
     feed.refuse_any(trips, trips["trip_id"].duplicated(), "trip_id", "already names another trip")
-    buses = trips[trips["route_id"].isin(routes["route_id"][is_bus])]
+    buses = trips[trips["route_id"].isin(routes["route_id"][is_kept])]
     calls_of = dict(read_calls(feed, trips["trip_id"], buses["trip_id"]))
     _note_gaps(buses, calls_of, notes)
 
@@ -86,12 +90,12 @@ def read_trips(feed: Feed, notes: list[str]) -> list[Trip]:
         trip = Trip(
             name, route, service, direction, tuple(calls.stops), calls.places, arrivals - start,
             departures - start, calls.is_open[:, 1], calls.is_open[:, 0], metres,
-            repeats.get(name, np.array([start])),
+            repeats.get(name, np.array([start])), route not in others,
         )  # fmt: skip
         is_hailed = (
             np.where(np.isnan(calls.continuous), continuous[route], calls.continuous) != NEVER
         )
-        if is_hailed[:-1].any():
+        if is_hailed[:-1].any() and not as_network:
             trip = _with_hailing(trip, shapes.course(shape, calls.places), is_hailed)
         if trip.carries_riders:
             read.append(trip)

@@ -46,6 +46,8 @@ class Zone:
     protected: float
     amenities: float
     intersections: float
+    # None if the table has no such column.
+    persons: float | None = None
 
 
 def read_zones(
@@ -61,6 +63,7 @@ def read_zones(
     )
     if "intersections" not in header:
         notes.append("The zone table has no `intersections` column, so every origin counts 1.")
+    everyone = [it for it in ("persons", "population", "pop") if it in header]
     roles = {
         "lon": "at all",
         "lat": "at all",
@@ -87,6 +90,7 @@ def read_zones(
             row.number(people) if is_home else 0.0,
             0.0 if is_missing(row, jobs) else row.number(jobs),
             row.number("intersections", 1.0, positive=True) if is_home else 1.0,
+            next((0.0 if is_missing(row, it) else row.number(it) for it in everyone), None),
         )
 
     return [

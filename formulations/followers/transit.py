@@ -1,0 +1,100 @@
+"""Riders who wait, take the first useful bus and change: optimal strategies.
+
+After Spiess and Florian (1989). Times are in minutes, and frequencies in vehicles an hour.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...models.delay import Algebra
+from ...models.demand import Pair
+from ...models.errors import InputError, examples
+from ...models.transit_network import TransitNetwork
+from ..algebra.components import Block, declare, entries_of
+from ..rewrites.strategies import add_strategy_conditions, add_strategy_program
+from .follower import Conditions, Follower, Form, add_before, mark
+
+_INPUTS = (
+    "frequency", "minutes", "trips", "amenities", "wait_factor", "boarding_penalty", "decay",
+    "cutoff",
+)  # fmt: skip
+OUTPUTS = ("time", "wait", "boardings", "load", "boarding", "access", "out_of_reach")
+NO_CUTOFF = 1e30
+
+
+def add_transit(
+    block: Block,
+    network: TransitNetwork,
+    frequency: Mapping[str, Algebra],
+    trips: Mapping[Pair, float] | None = None,
+    amenities: Mapping[str, Algebra] | None = None,
+    *,
+    wait_factor: Algebra = 0.5,
+    boarding_penalty: Algebra = 0.0,
+    decay: Algebra = 0.1,
+    cutoff: Algebra = NO_CUTOFF,
+) -> None:
+    """The wait for a set of routes is `wait_factor` × 60 / their joint frequency.
+
+    Each pair of `trips` gets its expected `time`, `wait` and `boardings`, and each segment its
+    `load` and `boarding`. A pair with no service has an infinite time. Each zone of `amenities`
+    gets `access`: Σ amenities × exp(−decay × time) over the zones within the cutoff.
+    """
+    trips, amenities = trips or {}, amenities or {}
+    if lacking := [route for route in network.routes if route not in frequency]:
+        raise InputError(f"`frequency` lacks the route(s) {examples(lacking)}.")
+    if within := [origin for origin, destination in trips if origin == destination]:
+        raise InputError(f"`trips` has pairs within one zone: {examples(within)}.")
+    mark(block, Strategies(network))
+    block.routes = pyo.Set(initialize=network.routes)
+    block.segments = pyo.Set(initialize=[ride[:3] for ride in network.rides], dimen=3)
+    block.pairs = pyo.Set(initialize=list(trips), dimen=2)
+    block.zones = pyo.Set(initialize=list(amenities))
+
+    block.frequency = pyo.Expression(
+        block.routes, initialize={k: frequency[k] for k in block.routes}
+    )
+    minutes = {ride[:3]: ride.minutes for ride in network.rides}
+    block.minutes = pyo.Expression(block.segments, initialize=minutes)
+    block.trips = pyo.Param(
+        block.pairs, initialize=trips, mutable=True, within=pyo.NonNegativeReals
+    )
+    block.amenities = pyo.Expression(block.zones, initialize=dict(amenities))
+    block.wait_factor = pyo.Expression(expr=wait_factor)
+    block.boarding_penalty = pyo.Expression(expr=boarding_penalty)
+    block.decay, block.cutoff = pyo.Expression(expr=decay), pyo.Expression(expr=cutoff)
+
+    sets = *[block.pairs] * 3, *[block.segments] * 2, *[block.zones] * 2
+    for name, index in zip(OUTPUTS, sets, strict=True):
+        block.add_component(name, pyo.Var(index, within=pyo.NonNegativeReals))
+        add_before(block.component(name))
+    declare(block, [block.component(name) for name in (*_INPUTS, *OUTPUTS)])
+
+
+@dataclass(frozen=True, eq=False)
+class Strategies(Follower):
+    network: TransitNetwork
+
+    def inputs(self, block: Block) -> list[Algebra]:
+        return [it for name in _INPUTS for it in block.component(name).values()]
+
+    def outputs(self, block: Block) -> list[Any]:
+        return [it for name in OUTPUTS for it in entries_of(block.component(name))]
+
+    def size(self, block: Block) -> int:
+        arcs = 3 * len(self.network.rides) + 2 * len(self.network.transfers)
+        return (len(block.pairs) + len(block.zones) ** 2) * arcs
+
+    def add_program(self, block: Block) -> None:
+        if len(block.zones):
+            raise InputError(
+                f"{block.name}.access is not linear in the times, so it cannot stand in the riders' "
+                "program. Leave out the zones' amenities, and write it over `time`."
+            )
+        add_strategy_program(block)
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        return add_strategy_conditions(block, form)

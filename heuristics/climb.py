@@ -1,0 +1,55 @@
+"""Long strides on derivatives, where a plan is too dear to score for a population to get far."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from ..models.arrays import Floats
+from ..solvers.evaluation.scoring import Scorer
+from ..solvers.evaluation.space import Space
+from ..solvers.shortcuts import Declined
+from .local_search import is_better
+
+_FEWEST_CHANGES = 3
+
+
+def climb(scorer: Scorer, plan: Floats) -> Floats:
+    """Move many genes by one option at once. A stride that fails is halved."""
+    run = scorer.run
+    if run.ranking is None or len(run.space.reals):
+        return plan
+    score, changes = scorer(plan[None], plan)[0], len(plan)
+    while changes >= _FEWEST_CHANGES and not run.is_over():
+        run.say(f"Following the derivatives, {changes} changes at a time")
+        design = run.space.decode(plan[None])[0]
+        try:
+            slopes, _ = run.ranking.as_found(design, run.evaluator.responses_to(design, scorer.gap))
+        except Declined:
+            break
+        while changes >= _FEWEST_CHANGES:
+            moved = _best_stride(run.space, plan, np.nan_to_num(slopes[0]), changes)
+            if (moved != plan).any() and is_better(tried := scorer(moved[None], plan)[0], score):
+                plan, score = moved, tried
+                break
+            changes = int((moved != plan).sum()) // 2
+    return plan
+
+
+def _best_stride(space: Space, plan: Floats, slopes: Floats, changes: int) -> Floats:
+    """The best estimate among the plans that meet the tabled rows, by a small integer program."""
+    first, usage, lower, upper = space.options
+    gene = np.repeat(np.arange(len(plan)), space.sizes)
+    choice = np.arange(len(gene)) - first[gene]
+    is_ordered = np.array([it.is_ordered for it in space.genes])[gene]
+    cost = slopes @ space.as_linear()[1]
+    cost -= cost[space.chosen(plan)][gene]
+    one_each = sparse.csr_array((np.ones(len(gene)), (gene, np.arange(len(gene)))))
+    rows = [LinearConstraint(one_each, 1, 1), LinearConstraint(choice != plan[gene], ub=changes)]
+    solved = milp(
+        cost / (np.abs(cost).max() or 1.0),
+        constraints=rows + [LinearConstraint(usage.T, lower, upper)] * bool(len(lower)),
+        integrality=np.ones(len(gene)),
+        bounds=Bounds(0, 1.0 * (~is_ordered | (np.abs(choice - plan[gene]) <= 1))),
+        options={"node_limit": 200},
+    )
+    return plan if solved.x is None else choice[solved.x > 0.5].astype(float)

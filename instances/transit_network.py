@@ -1,0 +1,189 @@
+"""Read a `transit-network` case."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+from ..models.case import NetworkParameters
+from ..models.demand import Demand
+from ..models.errors import examples, unknown
+from ..models.network import Link, Network
+from ..models.transit import BUS_ROUNDING
+from ..models.transit_network import (
+    Line,
+    Ride,
+    TransitCity,
+    TransitNetwork,
+    TransitNetworkParameters,
+    Walk,
+)
+from ..models.zones import EVERYONE, Zones
+from .case_file import CaseFile
+from .demand import read_demand
+from .network import NetworkFile
+from .tables.rows import Row, by_id, points
+from .tables.table import Columns, read_table
+from .zones import read_residents, with_zones
+
+PARAMETERS = TransitNetworkParameters
+COLUMNS = {
+    "segments": Columns(
+        ("route", "pattern", "from", "to", "minutes"), ("share", "board", "alight")
+    ),
+    "routes": Columns(
+        ("route", "cycle_minutes"),
+        ("existing_frequency", "min_frequency", "max_frequency", "fixed"),
+    ),
+    "access": Columns(("zone", "stop", "minutes")),
+    "transfers": Columns(("from", "to", "minutes")),
+    "stops": Columns(("stop", "lon", "lat"), aliases={"x": "lon", "y": "lat"}),
+}
+TABLES = (*COLUMNS, "demand", "zones")
+_YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
+
+
+def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
+    rows = {
+        key: read_table(file.table(key), file.sources, columns)
+        for key, columns in COLUMNS.items()
+        if key in file.tables or key in ("segments", "routes")
+    }
+    listed = by_id(rows["routes"], "route")
+    routes = {name: _line(row, parameters) for name, row in listed.items()}
+    rides = _rides(rows["segments"], routes)
+    for name in routes.keys() - {ride.route for ride in rides}:
+        listed[name].report(f"the route '{name}' has no segments.", "route")
+    stops = dict.fromkeys(stop for ride in rides for stop in (ride.tail, ride.head))
+
+    def stop(row: Row, column: str) -> str:
+        return row.choice(column, "stop", stops) or ""
+
+    transfers = [
+        Walk(stop(row, "from"), stop(row, "to"), row.number("minutes"))
+        for row in rows.get("transfers", ())
+    ]
+    access = [
+        Walk(row.text("zone"), stop(row, "stop"), row.number("minutes"))
+        for row in rows.get("access", ())
+    ]
+    file.sources.stop_if_problems()
+    network = TransitNetwork(
+        tuple(rides), tuple(access or (Walk(it, it, 0.0) for it in stops)), tuple(transfers)
+    )
+    zones = _zones(file, network)
+    demand = _demand(file, parameters, network, zones)
+    _check_fleet(file, parameters, routes.values())
+    places = points(by_id(rows.get("stops", ()), "stop"), "lon", "lat")
+    objective = _objective(file, parameters, demand, zones)
+    return TransitCity(network, routes, demand, zones, objective, places)
+
+
+def fleet_for(frequencies: Iterable[tuple[float, Line]]) -> int:
+    return sum(
+        math.ceil(frequency * line.cycle_minutes / 60 - BUS_ROUNDING)
+        for frequency, line in frequencies
+        if not line.is_fixed
+    )
+
+
+def _is_yes(row: Row, column: str, default: bool) -> bool:
+    if row.has(column) and row.cells[column].lower() not in (*_YES, *_NO):
+        row.report(f"must be 1 or 0, not '{row.cells[column]}'.", column)
+    return row.cells[column].lower() in _YES if row.has(column) else default
+
+
+def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
+    least = math.ceil(row.number("min_frequency", parameters.min_frequency))
+    most = math.floor(row.number("max_frequency", parameters.max_frequency, most=500))
+    is_fixed = _is_yes(row, "fixed", False)
+    if least > most and not is_fixed:
+        row.report(f"no whole frequency lies from {least} to {most}.")
+    today = row.number("existing_frequency", None if is_fixed else 0.0)
+    return Line(row.number("cycle_minutes", positive=True), today, least, most, is_fixed)
+
+
+def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
+    patterns = defaultdict(list)
+    for row in rows:
+        patterns[row.choice("route", "route", routes) or "", row.text("pattern")].append(row)
+    rides: list[Ride] = []
+    for (route, pattern), own in patterns.items():
+        shares = {row.number("share", positive=True) for row in own if row.has("share")}
+        if len(shares) > 1:
+            own[-1].report(f"the rows of the pattern '{pattern}' differ in it.", "share")
+        for number, row in enumerate(own, 1):
+            tail, head = row.text("from"), row.text("to")
+            if number > 1 and tail != rides[-1].head:
+                row.report(
+                    f"the pattern '{pattern}' of the route '{route}' does not join: it has reached "
+                    f"{rides[-1].head}, and goes on from {tail}. List its segments in order.",
+                    "from",
+                )
+            is_open = _is_yes(row, "board", True), _is_yes(row, "alight", True)
+            figures = row.number("minutes"), min(shares, default=1.0)
+            rides.append(Ride(route, pattern, number, tail, head, *figures, *is_open))
+    return rides
+
+
+def _zones(file: CaseFile, network: TransitNetwork) -> Zones | None:
+    if (path := file.tables.get("zones")) is None:
+        return None
+    linked = dict.fromkeys(walk.start for walk in network.access)
+    zones = read_residents(path, file.sources, linked)
+    if apart := [zone for zone in zones.nodes if zone not in linked]:
+        cause = f"{len(apart):,} zone(s) have no stop ({examples(apart)})"
+        if len(apart) == len(zones.nodes):
+            file.sources.report(path, f"{cause}. Name each zone's stops in an `access` table.")
+        file.sources.warnings.append(f"{path}: {cause}. They reach only their own amenities.")
+    if "access" in file.tables and (strange := [it for it in linked if it not in zones.nodes]):
+        file.sources.warnings.append(
+            f"{file.table('access')}: {len(strange):,} zone(s) are not in {path.name} "
+            f"({examples(strange)}). They count as having no persons or amenities."
+        )
+    return zones
+
+
+def _demand(
+    file: CaseFile,
+    parameters: TransitNetworkParameters,
+    network: TransitNetwork,
+    zones: Zones | None,
+) -> Demand | None:
+    if (path := file.tables.get("demand")) is None:
+        return None
+    names = list({*(it.start for it in network.access), *(zones.nodes if zones else ())})
+    # On a ring every pair has a way, so the reader keeps those with no service, to be counted.
+    ring = zip(names := sorted(names), [*names[1:], names[0]], strict=True)
+    ends = NetworkFile(Network(tuple(Link(i, i, j, 1.0, 1.0, 1.0) for i, j in ring)), {})
+    options = NetworkParameters(
+        **parameters.model_dump(include={"demand_scale", "no_route", "omx_lookup"})
+    )
+    demand = read_demand(path, file.sources, ends, options)
+    if not network.served(demand.pairs):
+        file.sources.report(path, "no route serves any of its pairs.")
+    return demand if zones is None else with_zones(demand, zones, path, file.sources)
+
+
+def _check_fleet(
+    file: CaseFile, parameters: TransitNetworkParameters, routes: Iterable[Line]
+) -> None:
+    needed = fleet_for((line.least, line) for line in routes)
+    if parameters.max_fleet is not None and needed > parameters.max_fleet:
+        file.report(
+            "max_fleet",
+            f"a fleet of {parameters.max_fleet:g} is too small: the least frequencies take "
+            f"{needed} buses. Raise `max_fleet`, or lower `min_frequency`.",
+        )
+
+
+def _objective(
+    file: CaseFile, parameters: TransitNetworkParameters, demand: Demand | None, zones: Zones | None
+) -> str:
+    known = ["mean_time", *(f"time_{group}" for group in demand.shares)] if demand else []
+    known += [it for it in zones.measures if it.startswith("access")] if zones else []
+    if not known:
+        file.refuse("data", "give a `demand` table, or `zones` with `amenities`, or both.")
+    objective = parameters.objective or ("mean_time" if demand else f"access_{EVERYONE}")
+    if objective not in known:
+        file.report("objective", unknown("objective", objective, known))
+    return objective

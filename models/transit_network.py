@@ -1,0 +1,140 @@
+"""The inputs of `transit-network`."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from .case import NonNegative, Parameters, Positive, Share
+from .demand import Demand, Pair
+from .frozen import Frozen
+from .zones import Zones
+
+
+class TransitNetworkParameters(Parameters):
+    # With none: `mean_time` if there is a demand, and else `access_everyone`.
+    objective: str | None = None
+    wait_factor: NonNegative = 0.5
+    boarding_penalty: NonNegative = 0.0
+    min_frequency: Annotated[int, Field(ge=0)] = 0
+    max_frequency: Annotated[int, Field(ge=0, le=500)] = 12
+    max_fleet: NonNegative | None = None
+    max_loss: Share | None = None
+    bus_cost: NonNegative = 350_000.0
+    hourly_cost: NonNegative = 100.0
+    weekly_hours: NonNegative = 84.0
+    capital_budget: NonNegative | None = None
+    operating_budget: NonNegative | None = None
+    decay: Positive = 0.1
+    cutoff: Positive | None = None
+    amenities_label: str = "amenities"
+    demand_scale: Positive = 1.0
+    no_route: Literal["refuse", "drop"] = "refuse"
+    omx_lookup: str | None = None
+
+
+class Line(NamedTuple):
+    """A route, as the planner sees it."""
+
+    cycle_minutes: float
+    existing_frequency: float
+    least: int
+    most: int
+    # A fixed route keeps today's frequency, and takes no bus of the fleet.
+    is_fixed: bool = False
+
+
+class Ride(NamedTuple):
+    """One segment of a pattern. `number` counts them from 1."""
+
+    route: str
+    pattern: str
+    number: int
+    tail: str
+    head: str
+    minutes: float
+    # Of the route's frequency.
+    share: float = 1.0
+    # Whether riders may get on at its tail, and off at its head.
+    may_board: bool = True
+    may_alight: bool = True
+
+
+class Walk(NamedTuple):
+    """Either way between two stops, or between a zone and a stop."""
+
+    start: str
+    end: str
+    minutes: float
+
+
+# A node is ("from" or "to", zone), ("stop", stop), or ("ride", a segment's place).
+Node = tuple[str, str | int]
+
+
+class Step(NamedTuple):
+    """An arc of the riders' graph. `ride` is the segment that it boards or rides to its end."""
+
+    kind: Literal["walk", "board", "stay", "alight"]
+    tail: Node
+    head: Node
+    minutes: float = 0.0
+    ride: int = -1
+
+
+@dataclass(frozen=True, eq=False)
+class TransitNetwork(Frozen):
+    """The segments of each pattern stand together, in order."""
+
+    rides: tuple[Ride, ...]
+    access: tuple[Walk, ...]
+    transfers: tuple[Walk, ...] = ()
+
+    @cached_property
+    def routes(self) -> list[str]:
+        return list(dict.fromkeys(ride.route for ride in self.rides))
+
+    def steps(self, running: Collection[str] | None = None) -> Iterator[Step]:
+        """With `running`, only those routes can be boarded."""
+        for zone, stop, minutes in self.access:
+            yield Step("walk", ("from", zone), ("stop", stop), minutes)
+            yield Step("walk", ("stop", stop), ("to", zone), minutes)
+        for one, other, minutes in self.transfers:
+            yield Step("walk", ("stop", one), ("stop", other), minutes)
+            yield Step("walk", ("stop", other), ("stop", one), minutes)
+        for at, ride in enumerate(self.rides):
+            if ride.may_board and (running is None or ride.route in running):
+                yield Step("board", ("stop", ride.tail), ("ride", at), ride=at)
+            if ride.may_alight:
+                yield Step("alight", ("ride", at), ("stop", ride.head), ride=at)
+            if ride.number > 1:
+                yield Step("stay", ("ride", at - 1), ("ride", at), ride=at - 1)
+
+    def served(self, pairs: Iterable[Pair], running: Collection[str] | None = None) -> list[Pair]:
+        """The pairs that have some way, on foot or by those routes."""
+        nodes: dict[Node, int] = defaultdict(lambda: len(nodes))
+        ends = [(nodes[it.tail], nodes[it.head]) for it in self.steps(running)]
+        places = {(i, j): (nodes["from", i], nodes["to", j]) for i, j in pairs}
+        graph = csr_array((np.ones(len(ends)), tuple(np.array(ends).T)), shape=(len(nodes),) * 2)
+        reached = {
+            start: set(breadth_first_order(graph, start, return_predecessors=False).tolist())
+            for start in {start for start, _ in places.values()}
+        }
+        return [pair for pair, (start, end) in places.items() if end in reached[start]]
+
+
+@dataclass(frozen=True, eq=False)
+class TransitCity:
+    network: TransitNetwork
+    routes: dict[str, Line]
+    demand: Demand | None
+    zones: Zones | None
+    # The name of the metric to optimize.
+    objective: str
+    stop_places: dict[str, tuple[float, float]]

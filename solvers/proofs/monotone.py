@@ -1,0 +1,144 @@
+"""Branch and bound over ranges of frequencies. More buses never lengthen a trip.
+
+So the responses at a box's two corners bracket every time and access within it, and interval
+arithmetic on the model's own algebra bounds the objective and the constraints.
+"""
+
+import heapq
+import math
+from contextlib import suppress
+from functools import lru_cache
+from itertools import count
+
+import casadi as ca
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ..evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
+from ..evaluation.scoring import Leaders
+from ..kernel.intervals import enclose, tape_of
+from ..responders.transit import StrategyResponder
+from ..run import Found, Run
+from ..running.interrupts import Stopped
+from ..shortcuts import Declined, audit
+from .enumeration import prove
+
+_KEPT_NUMBERS = 20_000_000
+# The kernel's rounding, as a share of an output.
+_NOISE = 1e-12
+
+
+class Boxes:
+    """A box gives each gene its first and last option. Raises `Declined` for other models."""
+
+    def __init__(self, run: Run) -> None:
+        self.space, bilevel = run.space, run.bilevel
+        riders = bilevel.swayed[0].responder
+        if len(bilevel.swayed) > 1 or bilevel.swayed[0].upstream:
+            raise Declined("it needs the riders as the one follower that the design sways")
+        assert isinstance(riders, StrategyResponder)
+        if len(self.space.reals) or not all(gene.is_ordered for gene in self.space.genes):
+            raise Declined("it needs a design of whole numbers, each chosen by itself")
+        (design,) = riders.inputs.function.sx_in()
+        inputs, self._routes = riders.inputs.function(design), len(riders.routes)
+        if ca.depends_on(inputs[self._routes :], design):
+            raise Declined(f"the design does more to {riders.name} than set frequencies")
+        self._riders, self._given = riders, bilevel.swayed[0].before.inputs[self._routes :]
+        self._frequencies = tape_of(
+            ca.Function("f", [design], [ca.densify(inputs[: self._routes])])
+        )
+
+        rows = sorted(set(range(len(bilevel.rows))) - set(self.space.tabled_rows))
+        outputs = ca.cse(ca.densify(ca.vertcat(bilevel.objective, bilevel.bodies[rows, 0])))
+        if len(self.space.helpers):
+            helpers = bilevel.symbols[self.space.helpers.tolist(), 0]
+            outputs = ca.substitute(
+                outputs, helpers, run.evaluator.complete.function(bilevel.symbols)
+            )
+        self._leader = tape_of(ca.Function("leader", [bilevel.symbols], [outputs]))
+        self._limits = np.column_stack(
+            [bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack]
+        )[rows]
+        self._outputs = lru_cache(_KEPT_NUMBERS // (riders.output_count + 50) + 2)(self._respond)
+
+        first, usage, *_ = self.space.options
+        self._choices = np.arange(self.space.sizes.max(initial=1))
+        self._usage = usage[np.minimum(first[:-1, None] + self._choices, first[1:, None] - 1)]
+        self.whole = np.array([0 * self.space.sizes, self.space.sizes - 1])
+
+    def _respond(self, frequencies: bytes) -> Floats:
+        inputs = np.append(np.frombuffer(frequencies), self._given)
+        return self._riders.respond(inputs, 0.0, None).outputs
+
+    def narrowed(self, box: Ints) -> Ints | None:
+        """Without the options that the tabled rows rule out. None if they leave no plan."""
+        _, _, lower, upper = self.space.options
+        is_in = (box[0, :, None] <= self._choices) & (self._choices <= box[1, :, None])
+        least = np.where(is_in[..., None], self._usage, np.inf).min(axis=1, keepdims=True)
+        most = np.where(is_in[..., None], self._usage, -np.inf).max(axis=1, keepdims=True)
+        is_in &= (least.sum(axis=0) - least + self._usage <= upper).all(axis=2)
+        is_in &= (most.sum(axis=0) - most + self._usage >= lower).all(axis=2)
+        if not is_in.any(axis=1).all():
+            return None
+        return np.array([is_in.argmax(axis=1), self._choices[-1] - is_in[:, ::-1].argmax(axis=1)])
+
+    def bound(self, box: Ints) -> float:
+        """Infinite if no plan of the box can meet the constraints."""
+        design, frequencies = self.space.decode(box.astype(float)).T, np.empty((self._routes, 2))
+        enclose(self._frequencies, np.ascontiguousarray(design), frequencies)
+        trends = self._riders.trends
+        ranges = np.tile([0.0, np.inf], (len(trends), 1))
+        if np.isfinite(frequencies).all():
+            few, many = (self._outputs(it.tobytes()) for it in np.maximum(frequencies.T, 0))
+            ranges[trends < 0] = np.column_stack([many, few])[trends < 0]
+            ranges[trends > 0] = np.column_stack([few, many])[trends > 0]
+        figures = np.empty((len(self._limits) + 1, 2))
+        ranges = np.nan_to_num(ranges * [1 - _NOISE, 1 + _NOISE], nan=0.0, posinf=np.inf)
+        enclose(self._leader, np.vstack([design, ranges]), figures)
+        if ((figures[1:, 1] < self._limits[:, 0]) | (figures[1:, 0] > self._limits[:, 1])).any():
+            return math.inf
+        return -math.inf if np.isnan(figures[0, 0]) else float(figures[0, 0])
+
+
+def search_boxes(run: Run, boxes: Boxes, leaders: Leaders) -> Found:
+    """`leaders` holds the plans to beat. The box with the least bound is split first."""
+    numbers, pruned = count(), math.inf
+    root = boxes.narrowed(boxes.whole)
+    waiting = [] if root is None else [(boxes.bound(root), next(numbers), root)]
+    for design, score in zip(leaders.designs[:2], leaders.scores, strict=False):
+        if score[VIOLATION] == 0 and waiting:
+            audit(waiting[0][0], score[VALUE])
+            audit(boxes.bound(np.tile(run.space.encode(design).astype(int), (2, 1))), score[VALUE])
+    with suppress(Stopped):
+        while waiting and waiting[0][0] < run.cutoff(leaders.best) and not run.is_over():
+            bound, _, box = waiting[0]
+            if (box[0] == box[1]).all():
+                plan = run.space.decode(box[:1].astype(float))
+                for (score,) in leaders.score([(plan, SEARCH_GAP, None)]):
+                    audit(bound, score[VALUE] if score[VIOLATION] == 0 else math.inf)
+                heapq.heappop(waiting)
+                continue
+            heapq.heappop(waiting)
+            for part in map(boxes.narrowed, _halves(box)):
+                own = math.inf if part is None else max(bound, boxes.bound(part))
+                if part is not None and own < run.cutoff(leaders.best):
+                    heapq.heappush(waiting, (own, next(numbers), part))
+                else:
+                    pruned = min(pruned, own)
+            run.say(f"Branch and bound: {len(waiting):,} boxes left", bound)
+    least = min(pruned, waiting[0][0] if waiting else math.inf)
+    run.was_stopped &= least < run.cutoff(leaders.best)
+    found = Found("exact", list(leaders.designs), route="branch and bound on frequencies")
+    found.details = {"algorithm": "branch and bound", "nodes": next(numbers)}
+    if least > -math.inf:
+        prove(found, leaders, least)
+    return found
+
+
+def _halves(box: Ints) -> list[Ints]:
+    """Split the widest range. One more bus matters most where there are few."""
+    gene = int(((box[1] - box[0]) / np.sqrt(box[0] + 1)).argmax())
+    lower, upper = box.copy(), box.copy()
+    lower[1, gene] = box[:, gene].sum() // 2
+    upper[0, gene] = lower[1, gene] + 1
+    return [lower, upper]

@@ -1,0 +1,124 @@
+"""Optimal strategies, from their kernel."""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ...formulations.algebra.components import Block
+from ...models.arrays import Floats
+from ..kernel.strategies import Lines, Lists, Service, ride_to
+from ..shortcuts import Declined
+from .responder import Responder, Response
+
+# Past this many microseconds the destinations are shared out, in parts that no thread count alters.
+_WORTH_THREADS, _PARTS = 20_000, 16
+
+
+def _lists(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
+    table = np.array(list(entries), dtype=float).reshape(-1, 3)
+    owner, item, minutes = table[np.argsort(table[:, 0], kind="stable")].T
+    first = np.searchsorted(owner, np.arange(size + 1))
+    return Lists(first.astype(np.int64), item.astype(np.int64), minutes.copy())
+
+
+class StrategyResponder(Responder):
+    route, bound, has_derivative, can_start = "the kernel for strategies", "monotone", True, False
+
+    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+        super().__init__(block, sources)
+        network = block.follower.network
+        rides, self.routes = network.rides, network.routes
+        self.compile_inputs(block.follower.inputs(block), sources)
+        stops = _numbered(it for ride in rides for it in (ride.tail, ride.head))
+        zones = _numbered(
+            [
+                *block.zones,
+                *(it for pair in block.pairs for it in pair),
+                *(it.start for it in network.access),
+            ]
+        )
+        walks = [(stops[i], stops[j], minutes) for i, j, minutes in network.transfers]
+        self._lines = Lines(
+            np.array([stops[it.tail] for it in rides], np.int64),
+            np.array([it.number > 1 for it in rides]),
+            _lists(
+                len(stops),
+                ((stops[it.head], at, 0) for at, it in enumerate(rides) if it.may_alight),
+            ),
+            _lists(len(stops), ((stops[it.tail], at, 0) for at, it in enumerate(rides))),
+            _lists(len(stops), [*walks, *((j, i, minutes) for i, j, minutes in walks)]),
+            _lists(len(zones), ((zones[i], stops[j], minutes) for i, j, minutes in network.access)),
+            _lists(len(zones), ((zones[j], at, 0) for at, (_, j) in enumerate(block.pairs))),
+            np.array([zones[i] for i, _ in block.pairs], np.int64),
+        )
+        places = _numbered(self.routes)
+        self._route = np.array([places[it.route] for it in rides])
+        self._share = np.array([it.share * it.may_board for it in rides])
+        pairs, with_access = len(block.pairs), len(block.zones)
+        self._input_ends = np.cumsum([len(self.routes), len(rides), pairs, with_access])
+        sizes = [pairs] * 3 + [len(rides)] * 2 + [with_access] * 2
+        self._output_ends = np.cumsum(sizes)[:-1]
+        # As frequencies rise, each output falls (−1), rises (1) or may do either (0).
+        self.trends = np.repeat([-1, 0, 0, 0, 0, 1, -1], sizes)
+        ends = {*range(with_access), *(zones[j] for _, j in block.pairs)}
+        self._destinations = np.array(sorted(ends), np.int64)
+        self.work = 60 + len(ends) * (0.12 * (len(rides) + len(stops)) + 0.01 * len(walks))
+
+    def _ride(
+        self, inputs: Floats, trips: Floats | None, on_access: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The rows by pair, by segment and by zone."""
+        frequency, minutes, own_trips, amenities, rest = np.split(inputs, self._input_ends)
+        wait_factor, *others = rest.tolist()
+        service = Service(
+            frequency[self._route] * self._share, minutes, amenities, 60 * wait_factor, *others
+        )
+        by_pair, trips = np.zeros((3, len(own_trips))), own_trips if trips is None else trips
+
+        def ride(destinations: Any) -> tuple[Floats, Floats]:
+            return ride_to(self._lines, service, destinations, trips, on_access, by_pair)
+
+        if self.work < _WORTH_THREADS:
+            return by_pair, *ride(self._destinations)
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, _PARTS)) as threads:
+            parts = list(threads.map(ride, np.array_split(self._destinations, _PARTS)))
+        by_ride, by_zone = (np.sum(it, axis=0) for it in zip(*parts, strict=True))
+        return by_pair, by_ride, by_zone
+
+    def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
+        if not inputs.min() >= 0:
+            place = int(np.argmin(inputs >= 0))
+            return self.failure(inputs, f"{self.input_name(place)} is negative or undefined")
+        by_pair, by_ride, by_zone = self._ride(inputs, None, np.empty(0))
+        return Response(inputs, np.concatenate([*by_pair, *by_ride[:2], *by_zone]), 0.0)
+
+    def pull_back(self, response: Response, weights: Floats) -> Floats:
+        """In the frequencies of the routes that run. It is one more loading of the strategies."""
+        on_time, *on_others, on_access, _ = np.split(weights, self._output_ends)
+        has_cutoff = response.inputs[-1] < 1e29 and on_access.any()
+        if has_cutoff or any(it.any() for it in on_others):
+            raise Declined(f"of {self.name}, only times and access with no cutoff have derivatives")
+        by_input = np.full((len(response.inputs), weights.shape[1]), np.nan)
+        is_running = response.inputs[: len(self.routes)] > 0
+        for at in range(weights.shape[1]):
+            _, by_ride, _ = self._ride(
+                response.inputs, on_time[:, at].copy(), on_access[:, at].copy()
+            )
+            slopes = np.bincount(self._route, by_ride[2] * self._share)
+            by_input[: len(self.routes), at] = np.where(is_running, slopes, np.nan)
+        return by_input
+
+    def input_name(self, place: int) -> str:
+        is_route = place < len(self.routes)
+        return (
+            f"{self.name}.frequency[{self.routes[place]}]"
+            if is_route
+            else super().input_name(place)
+        )
+
+
+def _numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: at for at, name in enumerate(dict.fromkeys(names))}
