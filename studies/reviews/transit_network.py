@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...formulations.algebra.components import Model
+from ...models.arrays import Floats
 from ...models.errors import examples
 from ...models.transit_network import TransitCity
 from ...models.zones import EVERYONE
@@ -59,7 +60,7 @@ def _routes(model: Model, result: Result) -> pd.DataFrame:
     )
 
 
-def _both(riders: Model, *names: str) -> dict[str, object]:
+def _both(riders: Model, *names: str) -> dict[str, Floats]:
     return {
         name + when: values(riders.component(name + when).values())
         for name in names

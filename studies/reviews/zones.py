@@ -43,10 +43,12 @@ def add_zone_findings(findings: Findings, model: Model, result: Result, zones: Z
 
     if "access" in table:
         label = model.case.parameters.amenities_label
-        way = ("transit and on foot", "minutes") if network is None else ("car", network.time_unit)
+        mode, unit = (
+            ("transit and on foot", "minutes") if network is None else ("car", network.time_unit)
+        )
         tell("access", "The mean person's access", f"{label} within reach")
         findings.headlines.append(" ".join(_gainers_and_losers(table)))
-        findings.assumptions.append(_access_rule(model, label, *way, findings))
+        findings.assumptions.append(_access_rule(model, label, mode, unit, findings))
         findings.area_measure = f"{label} within reach"
         shown = table[["zone", "persons", "access_before", "access"]]
         findings.areas = [

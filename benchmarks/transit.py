@@ -1,0 +1,123 @@
+"""Transit design with waits and transfers: a proof, two cities, and times beside AequilibraE."""
+
+import argparse
+import importlib.util
+import os
+import tempfile
+from itertools import pairwise, permutations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from common import equilane, header, parser, row, run_parts, timed
+
+import equilane as el
+from equilane.models.transit_network import TransitCity
+from equilane.solvers.responders.registry import responder_of
+
+# The last two are our own.
+MANDL = (
+    "1-2-3-6-8-10-11-12", "2-5-4-6-8-10-13-11", "9-15-7-10-8-6-4-12", "4-2-3-6-15-7-10-14",
+    "1-2-4-5", "9-15-8-10-14-13",
+)  # fmt: skip
+CITIES = {
+    "Roanoke": ("roanoke/gtfs", "roanoke/zones_with_centroids.csv"),
+    "Porto Alegre": ("porto_alegre/poa_eptc.zip", "porto_alegre/poa_hexgrid.csv"),
+}
+
+
+def proof(options: argparse.Namespace) -> None:
+    """Six routes on Mandl's network, at 1 to 12 an hour, with 40 buses."""
+    folder = options.data / "transit/mandl"
+    links = pd.read_csv(folder / "mandl1_links.txt", dtype=str).to_numpy()
+    minutes = {(tail, head): float(time) for tail, head, time in links}
+    rows = [
+        (route, way, *ends, minutes[ends])
+        for route in MANDL
+        for way in (1, -1)
+        for ends in pairwise(route.split("-")[::way])
+    ]
+    segments = pd.DataFrame(rows, columns=["route", "pattern", "from", "to", "minutes"])
+    routes = segments.groupby("route", sort=False)["minutes"].sum().rename("cycle_minutes")
+    tables = {"segments": segments, "routes": routes.reset_index()}
+    limits = {"min_frequency": 1, "max_fleet": 40}
+    case = el.load("transit-network", **tables, demand=folder / "mandl1_demand.txt", **limits)
+    header("Method", "Status", "Mean time", "Plan", "Seconds")
+    for method in ("exact", "ga"):
+        result, seconds = timed(el.solve, el.build(case), method)
+        plan = ", ".join(f"{it:g}" for it in result.design["frequency"].values())
+        row(f"`{method}`", result.status, f"{result.objective:.6f}", plan, f"{seconds:.1f}")
+
+
+def _imported(data: Path, city: str, folder: str) -> float:
+    feed, zones = (data / "transit" / it for it in CITIES[city])
+    options = "--zones", zones, "--problem", "transit-network", "--out", folder
+    return equilane("import-gtfs", feed, *options).seconds
+
+
+def cities(options: argparse.Namespace) -> None:
+    """From the feed to a plan, as whole processes, with `--time-limit 120`."""
+    header("City", "Import, s", "Solve, s", "MB", "Access today", "In the plan")
+    for city in CITIES:
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = _imported(options.data, city, folder)
+            run = equilane("solve", folder, "--time-limit", 120, "--json")
+        access = (f"{run.json['metrics'][f'access_protected{it}']:,.1f}" for it in ("_before", ""))
+        row(city, f"{seconds:.1f}", f"{run.seconds:.0f}", f"{run.megabytes:.0f}", *access)
+
+
+def times(options: argparse.Namespace) -> None:
+    """The times between all zones that have a stop, on all cores: the solve alone."""
+    if importlib.util.find_spec("aequilibrae") is None:
+        print("Skipped: pip install aequilibrae")
+        return
+    header("City", "Pairs", "Ours, s", "AequilibraE, s", "Ratio", "Largest difference, minutes")
+    for city in CITIES:
+        with tempfile.TemporaryDirectory() as folder:
+            _imported(options.data, city, folder)
+            data = el.load(folder).data
+        zones = list(dict.fromkeys(walk.start for walk in data.network.access))
+        frequency = {name: line.existing_frequency for name, line in data.routes.items()}
+        block, trips = pyo.ConcreteModel(), dict.fromkeys(permutations(zones, 2), 1.0)
+        el.add_transit(block, data.network, frequency, trips)
+        riders = responder_of(block, [])
+        response, ours = min((timed(riders, np.empty(0), 0.0) for _ in "12"), key=lambda it: it[1])
+        skims, theirs = _hyperpaths(data, zones)
+        found = response.outputs[: len(trips)]
+        miss = np.abs(skims[~np.eye(len(zones), dtype=bool)] - found)[found < np.inf].max()
+        seconds = f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.2f}"
+        row(city, f"{len(trips):,}", *seconds, f"{miss:.1g}")
+
+
+def _hyperpaths(data: TransitCity, zones: list[str]) -> tuple[np.ndarray, float]:
+    """AequilibraE's times and seconds. Its wait is 1 / frequency, so ours is 30 times that."""
+    from aequilibrae.paths import HyperpathGenerating
+
+    ends = [(side, zone) for side in ("from", "to") for zone in zones]
+    nodes, rows = {node: at for at, node in enumerate(ends)}, []
+    for step in data.network.steps():
+        ride = data.network.rides[step.ride]
+        frequency = ride.share * data.routes[ride.route].existing_frequency / 30
+        rows.append((
+            nodes.setdefault(step.tail, len(nodes)),
+            nodes.setdefault(step.head, len(nodes)),
+            ride.minutes if step.kind in ("stay", "alight") else step.minutes,
+            frequency if step.kind == "board" else np.inf,
+        ))  # fmt: skip
+    starts, stops = np.arange(len(ends)).reshape(2, -1)
+    paths = HyperpathGenerating(
+        pd.DataFrame(rows, columns=["tail", "head", "trav_time", "freq"]),
+        skim_cols=["trav_time"],
+        o_vert_ids=starts,
+        d_vert_ids=stops,
+        nodes_to_indices=np.arange(len(nodes)),
+    )
+    origin, destination = np.array(list(permutations(starts, 2))).T
+    trips = origin, destination + len(zones), np.ones(len(origin))
+    _, seconds = timed(paths.assign, *trips, threads=os.cpu_count())
+    return paths.skim_matrix.matrices[:, :, 0], seconds
+
+
+if __name__ == "__main__":
+    run_parts([proof, cities, times], parser(__doc__))
