@@ -39,7 +39,7 @@ COLUMNS = {
     "stops": Columns(("stop", "lon", "lat"), aliases={"x": "lon", "y": "lat"}),
 }
 TABLES = (*COLUMNS, "demand", "zones")
-_YES, _NO = ("1", "true", "yes"), ("0", "false", "no")
+_YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
 
 def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
@@ -73,7 +73,14 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
     zones = _zones(file, network)
     demand = _demand(file, parameters, network, zones)
     _check_fleet(file, parameters, routes.values())
+    for row in rows.get("stops", ()):
+        row.id_in("stop", stops)
     places = points(by_id(rows.get("stops", ()), "stop"), "lon", "lat")
+    if places and (unplaced := [it for it in stops if it not in places]):
+        file.sources.warnings.append(
+            f"{file.table('stops')}: lacks {len(unplaced):,} stop(s) that the segments name "
+            f"({examples(unplaced)}). Check their spelling. The map leaves them out."
+        )
     objective = _objective(file, parameters, demand, zones)
     return TransitCity(network, routes, demand, zones, objective, places)
 
@@ -98,6 +105,8 @@ def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
     is_fixed = _is_yes(row, "fixed", False)
     if least > most and not is_fixed:
         row.report(f"no whole frequency lies from {least} to {most}.")
+    if row.cells.get("existing_frequency") == "" and not is_fixed:
+        row.warn("is blank, and was read as a route that does not run today.", "existing_frequency")
     today = row.number("existing_frequency", None if is_fixed else 0.0)
     return Line(row.number("cycle_minutes", positive=True), today, least, most, is_fixed)
 

@@ -66,12 +66,12 @@ def choose_method(run: Run) -> str:
             run.declined["IPOPT"] = f"the single-level form would have {size:,} variables"
         return "ipopt" if is_continuous and fits else "ga"
     work = space.count()[0] * run.evaluator.work
-    if work > _AFFORDABLE and (relaxation := run.attempt(_CUTS, relaxation_of)):
+    if work > _AFFORDABLE and {it.responder.bound for it in run.bilevel.swayed} == {"monotone"}:
+        work /= _SAVED_BY_CORNERS if run.attempt(_CORNERS, Boxes) else 1
+    elif work > _AFFORDABLE and (relaxation := run.attempt(_CUTS, relaxation_of)):
         work /= _SAVED_BY_CUTS if relaxation.is_tight else 1
     elif work > _AFFORDABLE and run.attempt(_INTERVALS, route_design):
         work /= _SAVED_BY_INTERVALS
-    elif work > _AFFORDABLE and {it.responder.bound for it in run.bilevel.swayed} == {"monotone"}:
-        work /= _SAVED_BY_CORNERS if run.attempt(_CORNERS, Boxes) else 1
     if work <= _AFFORDABLE or (_suits_scip(run) and run.bilevel.swayed):
         return "exact"
     run.declined["a proof"] = "it would take long. Ask for it with the method `exact`"

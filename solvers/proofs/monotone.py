@@ -7,7 +7,6 @@ arithmetic on the model's own algebra bounds the objective and the constraints.
 import heapq
 import math
 from contextlib import suppress
-from functools import lru_cache
 from itertools import count
 
 import casadi as ca
@@ -23,7 +22,6 @@ from ..running.interrupts import Stopped
 from ..shortcuts import Declined, audit
 from .enumeration import prove
 
-_KEPT_NUMBERS = 20_000_000
 # The kernel's rounding, as a share of an output.
 _NOISE = 1e-12
 
@@ -59,15 +57,14 @@ class Boxes:
         self._limits = np.column_stack(
             [bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack]
         )[rows]
-        self._outputs = lru_cache(_KEPT_NUMBERS // (riders.output_count + 50) + 2)(self._respond)
 
         first, usage, *_ = self.space.options
         self._choices = np.arange(self.space.sizes.max(initial=1))
         self._usage = usage[np.minimum(first[:-1, None] + self._choices, first[1:, None] - 1)]
         self.whole = np.array([0 * self.space.sizes, self.space.sizes - 1])
 
-    def _respond(self, frequencies: bytes) -> Floats:
-        inputs = np.append(np.frombuffer(frequencies), self._given)
+    def _outputs(self, frequencies: Floats) -> Floats:
+        inputs = np.append(frequencies, self._given)
         return self._riders.respond(inputs, 0.0, None).outputs
 
     def narrowed(self, box: Ints) -> Ints | None:
@@ -89,7 +86,7 @@ class Boxes:
         trends = self._riders.trends
         ranges = np.tile([0.0, np.inf], (len(trends), 1))
         if np.isfinite(frequencies).all():
-            few, many = (self._outputs(it.tobytes()) for it in np.maximum(frequencies.T, 0))
+            few, many = map(self._outputs, np.maximum(frequencies.T, 0))
             ranges[trends < 0] = np.column_stack([many, few])[trends < 0]
             ranges[trends > 0] = np.column_stack([few, many])[trends > 0]
         figures = np.empty((len(self._limits) + 1, 2))

@@ -1,6 +1,7 @@
 """Optimal strategies, from their kernel."""
 
 import os
+from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -15,6 +16,8 @@ from .responder import Responder, Response
 
 # Past this many microseconds the destinations are shared out, in parts that no thread count alters.
 _WORTH_THREADS, _PARTS = 20_000, 16
+# Recent responses are kept, as a search comes back to its best plans and to its boxes' corners.
+_KEPT_NUMBERS = 20_000_000
 
 
 def _lists(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
@@ -57,6 +60,7 @@ class StrategyResponder(Responder):
         places = _numbered(self.routes)
         self._route = np.array([places[it.route] for it in rides])
         self._share = np.array([it.share * it.may_board for it in rides])
+        self._kept: OrderedDict[bytes, Floats] = OrderedDict()
         pairs, with_access = len(block.pairs), len(block.zones)
         self._input_ends = np.cumsum([len(self.routes), len(rides), pairs, with_access])
         sizes = [pairs] * 3 + [len(rides)] * 2 + [with_access] * 2
@@ -92,8 +96,17 @@ class StrategyResponder(Responder):
         if not inputs.min() >= 0:
             place = int(np.argmin(inputs >= 0))
             return self.failure(inputs, f"{self.input_name(place)} is negative or undefined")
-        by_pair, by_ride, by_zone = self._ride(inputs, None, np.empty(0))
-        return Response(inputs, np.concatenate([*by_pair, *by_ride[:2], *by_zone]), 0.0)
+        if (outputs := self._kept.pop(key := inputs.tobytes(), None)) is None:
+            by_pair, by_ride, by_zone = self._ride(inputs, None, np.empty(0))
+            by_pair[:, np.isinf(by_pair[0])] = np.inf
+            outputs = np.concatenate([*by_pair, *by_ride[:2], *by_zone])
+        self._kept[key] = outputs
+        if len(self._kept) * (len(inputs) + len(outputs) + 50) > _KEPT_NUMBERS:
+            self._kept.popitem(last=False)
+        return Response(inputs, outputs, 0.0)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_kept": OrderedDict()}
 
     def pull_back(self, response: Response, weights: Floats) -> Floats:
         """In the frequencies of the routes that run. It is one more loading of the strategies."""

@@ -129,7 +129,8 @@ def test_the_kernel_agrees_with_the_linear_program(seed, monkeypatch):
     riders = model.transit
     outputs = [*riders.time.values(), *riders.access.values(), *riders.out_of_reach.values()]
     found = [it.value for it in outputs]
-    boarded = sum(riders.trips[w].value * riders.boardings[w].value for w in riders.pairs)
+    served = [w for w in riders.pairs if riders.time[w].value < math.inf]
+    boarded = sum(riders.trips[w].value * riders.boardings[w].value for w in served)
     assert sum(it.value for it in riders.boarding.values()) == pytest.approx(boarded)
     strategies(riders)
     assert found == pytest.approx([it.value for it in outputs], rel=1e-7)
@@ -217,6 +218,13 @@ def test_a_model_of_ones_own_takes_the_follower():
 def test_bad_input_is_named(settings, said):
     with pytest.raises(el.InputError, match=said):
         spiess_and_florian(**settings)
+
+
+def test_a_blank_frequency_and_a_stop_with_no_place_get_notices():
+    routes = table(ROUTES + " fixed", (1, 60, None, 0.0), *((it, 60, 5, "0.0") for it in (2, 3, 4)))
+    model = spiess_and_florian(routes=routes, stops=table("stop lon lat", ("A", 0, 0)))
+    blank, unplaced = model.case.warnings
+    assert "does not run today" in blank and "lacks 3 stop(s)" in unplaced
 
 
 def test_an_imported_feed_solves_as_written_and_other_modes_stay_fixed(cli):
