@@ -95,7 +95,7 @@ def accessibility(options: argparse.Namespace) -> None:
 def transit(options: argparse.Namespace) -> None:
     """Bus frequencies."""
     header(*_COLUMNS)
-    _solve("synthetic-transit", "exact", {"tolerance": 1e-4})
+    _solve("synthetic-transit", "exact", {"tolerance": 1e-4}, count_routes="listed")
     _solve("synthetic-transit", "ga")
     _solve("synthetic-transit", "ga", {"preset": "paper"})
     roanoke, porto = options.data / "transit/roanoke", options.data / "transit/porto_alegre"

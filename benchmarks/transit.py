@@ -79,10 +79,13 @@ def times(options: argparse.Namespace) -> None:
             data = el.load(folder).data
         zones = list(dict.fromkeys(walk.start for walk in data.network.access))
         frequency = {name: line.existing_frequency for name, line in data.routes.items()}
-        block, trips = pyo.ConcreteModel(), dict.fromkeys(permutations(zones, 2), 1.0)
+        model = pyo.ConcreteModel()
+        model.riders = block = pyo.Block()
+        trips = dict.fromkeys(permutations(zones, 2), 1.0)
         el.add_transit(block, data.network, frequency, trips)
-        riders = responder_of(block, [])
-        response, ours = min((timed(riders, np.empty(0), 0.0) for _ in "12"), key=lambda it: it[1])
+        # The first solve loads the kernel. Each has its own responder, which would keep its answer.
+        for _ in range(2):
+            response, ours = timed(responder_of(block, []), np.empty(0), 0.0)
         skims, theirs = _hyperpaths(data, zones)
         found = response.outputs[: len(trips)]
         miss = np.abs(skims[~np.eye(len(zones), dtype=bool)] - found)[found < np.inf].max()

@@ -3,16 +3,17 @@
 The nodes are the stops, and then the segments: to be at one is to be on board at its start.
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
-from .jit import compiled
+from .jit import compiled, inlined, lean
 
-# In place of the next node: the rider has arrived, or waits for the first useful vehicle.
+# In place of the next stop: the rider has arrived, or waits for the first useful vehicle.
 _ARRIVED, _WAITS = -1, -2
+# In place of a node's place in the heap.
+_UNSEEN, _DONE = -1, -2
 
 
 class Lists(NamedTuple):
@@ -51,99 +52,145 @@ class Service(NamedTuple):
 
 
 class _Strategy(NamedTuple):
-    """By node. `figures` holds the expected time, wait and boardings from there."""
-
-    figures: Floats
+    # By node.
+    time: Floats
+    # By stop: the next stop, the expected wait and boardings, and the sums over its useful rides.
     onward: Ints
-    is_boarded: Flags
+    expected: Floats
     joint_frequency: Floats
+    sums: Floats
+    # By segment: whether it is worth boarding, and the segment and stop at which to get off.
+    is_boarded: Flags
+    last: Ints
+    exit: Ints
+    # The stops that reach the destination, nearest first.
     order: Ints
+    # A heap of nodes by time, with their times, and each node's place in it.
+    heap: Ints
+    keys: Floats
+    place: Ints
 
 
-@compiled
+@inlined
+def _lower(heap: Ints, keys: Floats, place: Ints, size: int, node: int, key: float) -> int:
+    """Add a node to the heap, or lower its key. Returns the heap's size."""
+    at = size if place[node] == _UNSEEN else place[node]
+    size += at == size
+    while at > 0 and keys[(at - 1) >> 2] > key:
+        parent = (at - 1) >> 2
+        heap[at], keys[at], place[heap[parent]] = heap[parent], keys[parent], at
+        at = parent
+    heap[at], keys[at], place[node] = node, key, at
+    return size
+
+
+@inlined
+def _drop_first(heap: Ints, keys: Floats, place: Ints, size: int) -> None:
+    """`size` is what then remains. Each entry has four children."""
+    first, node, key, at = heap[0], heap[size], keys[size], 0
+    while 4 * at + 1 < size:
+        child = 4 * at + 1
+        for other in range(child + 1, min(child + 4, size)):
+            child = other if keys[other] < keys[child] else child
+        if keys[child] >= key:
+            break
+        heap[at], keys[at], place[heap[child]] = heap[child], keys[child], at
+        at = child
+    heap[at], keys[at], place[node] = node, key, at
+    place[first] = _DONE
+
+
+@lean
 def _find(lines: Lines, service: Service, destination: int, strategy: _Strategy) -> int:
-    """Returns how many nodes reach the destination. `order` lists them, nearest first."""
-    figures, onward, is_boarded, joint, order = strategy
-    time, stop_count = figures[0], len(joint)
-    time[:], is_boarded[:], joint[:] = np.inf, False, 0.0
-    sums, is_done = np.zeros((stop_count, 3)), np.zeros(len(time), np.bool_)
-    heap = [(0.0, 0)][:0]
-
-    def offer(node: int, minutes: float, then: int) -> None:
-        if minutes < time[node] and not is_done[node]:
-            time[node], onward[node] = minutes, then
-            heapq.heappush(heap, (minutes, node))
-
-    for at in range(lines.stops.first[destination], lines.stops.first[destination + 1]):
-        offer(lines.stops.item[at], lines.stops.minutes[at], _ARRIVED)
-    count = 0
-    while heap:
-        here, node = heapq.heappop(heap)
-        if is_done[node]:
-            continue
-        is_done[node], order[count], then = True, node, onward[node]
-        count += 1
-        for row in (1, 2):
-            if then == _WAITS:
-                figures[row, node] = sums[node, row] / joint[node]
-            else:
-                figures[row, node] = 0.0 if then == _ARRIVED else figures[row, then]
-        if node < stop_count:
-            for at in range(lines.arriving.first[node], lines.arriving.first[node + 1]):
-                # Each boarding has its alighting. Charged there, the penalty keeps labels in order.
-                ride = lines.arriving.item[at]
-                offer(stop_count + ride, here + service.minutes[ride] + service.penalty, node)
-            for at in range(lines.walks.first[node], lines.walks.first[node + 1]):
-                offer(lines.walks.item[at], here + lines.walks.minutes[at], node)
-            continue
-        ride = node - stop_count
-        if lines.follows[ride]:
-            offer(node - 1, here + service.minutes[ride - 1], node)
-        stop, frequency = lines.tail[ride], service.frequency[ride]
-        if frequency > 0 and not is_done[stop]:
+    """Returns how many stops reach the destination."""
+    time, onward, expected, joint, sums, is_boarded, last, exit, order, heap, keys, place = strategy
+    tail, follows, arriving, _, walks, stops, _, _ = lines
+    stop_count, size, count = len(joint), 0, 0
+    time[:], is_boarded[:], joint[:], place[:] = np.inf, False, 0.0, _UNSEEN
+    for at in range(stops.first[destination], stops.first[destination + 1]):
+        stop = stops.item[at]
+        if stops.minutes[at] < time[stop]:
+            time[stop], onward[stop] = stops.minutes[at], _ARRIVED
+            size = _lower(heap, keys, place, size, stop, time[stop])
+    while size:
+        node, here, size = heap[0], keys[0], size - 1
+        _drop_first(heap, keys, place, size)
+        if node >= stop_count:
+            ride = node - stop_count
+            stop, frequency = tail[ride], service.frequency[ride]
+            if place[stop] == _DONE:
+                continue
             if joint[stop] == 0:
-                sums[stop, 0] = sums[stop, 1] = service.wait
+                sums[stop, 0], sums[stop, 1], sums[stop, 2] = service.wait, service.wait, 0.0
             is_boarded[ride] = True
             joint[stop] += frequency
-            for row in range(3):
-                sums[stop, row] += frequency * (figures[row, node] + (row == 2))
-            offer(stop, sums[stop, 0] / joint[stop], _WAITS)
+            sums[stop, 0] += frequency * here
+            sums[stop, 1] += frequency * expected[exit[ride], 0]
+            sums[stop, 2] += frequency * (expected[exit[ride], 1] + 1)
+            if sums[stop, 0] / joint[stop] < time[stop]:
+                time[stop], onward[stop] = sums[stop, 0] / joint[stop], _WAITS
+                size = _lower(heap, keys, place, size, stop, time[stop])
+            continue
+        order[count], then = node, onward[node]
+        count += 1
+        for column in range(2):
+            if then == _WAITS:
+                expected[node, column] = sums[node, column + 1] / joint[node]
+            else:
+                expected[node, column] = 0.0 if then == _ARRIVED else expected[then, column]
+        for at in range(walks.first[node], walks.first[node + 1]):
+            stop = walks.item[at]
+            if here + walks.minutes[at] < time[stop] and place[stop] != _DONE:
+                time[stop], onward[stop] = here + walks.minutes[at], node
+                size = _lower(heap, keys, place, size, stop, time[stop])
+        for at in range(arriving.first[node], arriving.first[node + 1]):
+            # Each boarding has its alighting. Charged there, the penalty keeps labels in order.
+            ride = final = arriving.item[at]
+            minutes = here + service.penalty + service.minutes[ride]
+            # Back along the pattern. Only a ride that its stop may still want joins the heap.
+            while minutes < time[stop_count + ride] and place[stop_count + ride] != _DONE:
+                time[stop_count + ride], last[ride], exit[ride] = minutes, final, node
+                if service.frequency[ride] > 0 and minutes < time[tail[ride]]:
+                    size = _lower(heap, keys, place, size, stop_count + ride, minutes)
+                if not follows[ride]:
+                    break
+                ride -= 1
+                minutes += service.minutes[ride]
     return count
 
 
-@compiled
+@lean
 def _load(
     lines: Lines, service: Service, strategy: _Strategy, count: int, riders: Floats, by_ride: Floats
 ) -> None:
     """Add each segment's load and boardings, and the slope of the riders' time in its frequency."""
-    time, stop_count = strategy.figures[0], len(strategy.joint_frequency)
-    for node in strategy.order[:count][::-1]:
-        here, then = riders[node], strategy.onward[node]
-        if here == 0:
-            continue
-        if node >= stop_count:
-            by_ride[0, node - stop_count] += here
-        if then >= 0:
-            riders[then] += here
-        elif then == _WAITS:
-            for ride in lines.leaving.item[
-                lines.leaving.first[node] : lines.leaving.first[node + 1]
-            ]:
+    time, leaving, stop_count = strategy.time, lines.leaving, len(riders)
+    for rank in range(count - 1, -1, -1):
+        stop = strategy.order[rank]
+        if strategy.onward[stop] >= 0:
+            riders[strategy.onward[stop]] += riders[stop]
+        elif strategy.onward[stop] == _WAITS and riders[stop] != 0:
+            each = riders[stop] / strategy.joint_frequency[stop]
+            for at in range(leaving.first[stop], leaving.first[stop + 1]):
+                ride = leaving.item[at]
                 if strategy.is_boarded[ride]:
-                    each = here / strategy.joint_frequency[node]
-                    riders[stop_count + ride] += each * service.frequency[ride]
-                    by_ride[1, ride] += each * service.frequency[ride]
-                    by_ride[2, ride] += each * (time[stop_count + ride] - time[node])
+                    boarding = each * service.frequency[ride]
+                    riders[strategy.exit[ride]] += boarding
+                    for ridden in range(ride, strategy.last[ride] + 1):
+                        by_ride[0, ridden] += boarding
+                    by_ride[1, ride] += boarding
+                    by_ride[2, ride] += each * (time[stop_count + ride] - time[stop])
 
 
-@compiled
-def _first_stop(lines: Lines, time: Floats, zone: int) -> tuple[float, int]:
-    least, best = np.inf, -1
-    for at in range(lines.stops.first[zone], lines.stops.first[zone + 1]):
-        minutes = lines.stops.minutes[at] + time[lines.stops.item[at]]
-        if minutes < least:
-            least, best = minutes, lines.stops.item[at]
-    return least, best
+@lean
+def _first_stops(stops: Lists, time: Floats, least: Floats, best: Ints) -> None:
+    """Each zone's time, and the stop that it walks to. That is −1 where it has no way."""
+    for zone in range(len(least)):
+        minutes, stop = np.inf, -1
+        for at in range(stops.first[zone], stops.first[zone + 1]):
+            if stops.minutes[at] + time[stops.item[at]] < minutes:
+                minutes, stop = stops.minutes[at] + time[stops.item[at]], stops.item[at]
+        least[zone], best[zone] = minutes, stop
 
 
 @compiled
@@ -163,23 +210,29 @@ def ride_to(
     stop_count, ride_count = len(lines.walks.first) - 1, len(lines.tail)
     size = stop_count + ride_count
     strategy = _Strategy(
-        np.zeros((3, size)), np.empty(size, np.int64), np.empty(ride_count, np.bool_),
-        np.empty(stop_count), np.empty(size, np.int64),
+        np.empty(size), np.empty(stop_count, np.int64), np.empty((stop_count, 2)),
+        np.empty(stop_count), np.empty((stop_count, 3)), np.empty(ride_count, np.bool_),
+        np.empty(ride_count, np.int64), np.empty(ride_count, np.int64),
+        np.empty(stop_count, np.int64), np.empty(size, np.int64), np.empty(size),
+        np.empty(size, np.int64),
     )  # fmt: skip
+    zone_count, origins, expected = len(lines.stops.first) - 1, lines.origin, strategy.expected
+    least, best = np.empty(zone_count), np.empty(zone_count, np.int64)
     by_ride, by_zone = np.zeros((3, ride_count)), np.zeros((2, len(service.amenities)))
     for end in destinations:
         pairs = lines.pairs.item[lines.pairs.first[end] : lines.pairs.first[end + 1]]
         amenities = service.amenities[end] if end < len(service.amenities) else 0.0
         if len(pairs) == 0 and amenities == 0:
             continue
-        count, riders = _find(lines, service, end, strategy), np.zeros(size)
+        count, riders = _find(lines, service, end, strategy), np.zeros(stop_count)
+        _first_stops(lines.stops, strategy.time, least, best)
         for pair in pairs:
-            by_pair[0, pair], stop = _first_stop(lines, strategy.figures[0], lines.origin[pair])
+            by_pair[0, pair], stop = least[origins[pair]], best[origins[pair]]
             if stop >= 0:
-                by_pair[1:, pair] = strategy.figures[1:, stop]
+                by_pair[1, pair], by_pair[2, pair] = expected[stop, 0], expected[stop, 1]
                 riders[stop] += trips[pair]
         for zone in range(len(service.amenities) if amenities else 0):
-            minutes, stop = _first_stop(lines, strategy.figures[0], zone)
+            minutes, stop = least[zone], best[zone]
             if zone == end:
                 by_zone[0, zone] += amenities
             elif stop < 0:

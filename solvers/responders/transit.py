@@ -15,7 +15,7 @@ from ..shortcuts import Declined
 from .responder import Responder, Response
 
 # Past this many microseconds the destinations are shared out, in parts that no thread count alters.
-_WORTH_THREADS, _PARTS = 20_000, 16
+_WORTH_THREADS, _PARTS = 5_000, 16
 # Recent responses are kept, as a search comes back to its best plans and to its boxes' corners.
 _KEPT_NUMBERS = 20_000_000
 
