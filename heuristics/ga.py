@@ -107,7 +107,7 @@ class _Search:
     def _is_too_dear_to_measure(self) -> bool:
         """Whole numbers with a range, such as frequencies, whose single changes take long."""
         space = self.run.space
-        return int((space.sizes > 2).sum()) * self.run.evaluator.work > _WORK_FOR_A_CLIMB
+        return bool((space.sizes > 2).sum() * self.run.evaluator.work > _WORK_FOR_A_CLIMB)
 
     def _is_gain(self, score: Floats, best: Floats) -> bool:
         is_same = np.allclose(score[:2], best[:2], rtol=_SAME, atol=0)

@@ -158,20 +158,34 @@ def _solve_reading_itself(
         _store_before(block, np.random.default_rng(0).uniform(1, 2, len(outputs_of(block))))
         with block.follower.as_today(block):
             first = _solve(block, design, upstream).before
+        why = first.why
         if first.exists:
             second = _solve(block, design, upstream)
-            # To the accuracy of a program that IPOPT solves.
-            is_kept = [before_of(_component(it)) is not None for it in outputs_of(block)]
-            if np.allclose(first.outputs[is_kept], second.before.outputs[is_kept], 1e-7, 1e-7):
+            why = second.before.why or _first_change(block, first.outputs, second.before.outputs)
+            if not why:
                 return second
         raise InputError(
-            f"{block.name} reads its own `_before` figures in a way that changes them. To use "
-            "today's figures as plain numbers, put pyo.value(...) around them."
+            f"{block.name} reads its own `_before` figures in a way that changes them ({why}). To "
+            "use today's figures as plain numbers, put pyo.value(...) around them."
         )
     except InputError:
         for before, figures in held:
             before.store_values(figures)
         raise
+
+
+def _first_change(block: Block, first: Floats, second: Floats) -> str:
+    """Beyond the accuracy of a program that IPOPT solves, which goes by each component's size."""
+    start = 0
+    for _, own in groupby(outputs_of(block), key=lambda it: id(_component(it))):
+        outputs = list(own)
+        span = slice(start, start := start + len(outputs))
+        size = np.abs(first[span][np.isfinite(first[span])]).max(initial=1.0)
+        is_same = np.isclose(first[span], second[span], rtol=0, atol=1e-6 * size)
+        if before_of(_component(outputs[0])) is not None and not is_same.all():
+            at = int(is_same.argmin())
+            return f"{outputs[at].name} goes from {first[span][at]:.9g} to {second[span][at]:.9g}"
+    return ""
 
 
 def _store_before(block: Block, figures: Floats) -> None:
