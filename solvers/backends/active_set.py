@@ -91,11 +91,15 @@ def refine(
             miss = np.where(is_held, np.where(at_most, most, least) - rows, 0.0)
             move = np.where(is_bound, np.where(at_upper, upper, lower) - inside, 0.0)
 
-            forces = np.abs(slopes) + by_column(matrix, np.abs(pulls))
-            forces += by_column(hessian, np.abs(hessian.data * inside[hessian.row]))
+            own = np.abs(slopes) + by_column(hessian, np.abs(hessian.data * inside[hessian.row]))
+            forces = own + by_column(matrix, np.abs(pulls))
+            # Multipliers that are not unique can grow without end, and must not hide a miss.
+            allowed = np.minimum(
+                _TOLERANCE * forces + 1e-14 * forces.max(), 1e-7 * own.max() + 1e-12
+            )
             sizes = np.bincount(matrix.row, np.abs(matrix.data * inside[matrix.col]), len(rows))
             is_met = (
-                (np.abs(by_bound) <= _TOLERANCE * forces + 1e-14 * forces.max())[~is_bound].all()
+                (np.abs(by_bound) <= allowed)[~is_bound].all()
                 and (np.abs(miss) <= _TOLERANCE * (sizes + 1)).all()
                 and not move.any()
                 and not by_row[~is_held].any()

@@ -119,7 +119,9 @@ class ParametricProgram:
                 return Answer("unbounded")
             if exact := refine(self.calculus, inputs, self.limits, *point[:2]):
                 return Answer("solved", *exact)
-            if status == "Solve_Succeeded":
+            # IPOPT's tolerance grows with the multipliers, which rows with no interior inflate.
+            is_inflated = not attempt and np.abs(point[1]).max(initial=0) > 1e6
+            if status == "Solve_Succeeded" and not is_inflated:
                 return Answer("solved", *point)
             if self.has_straight_rows and not attempt:
                 feasible = self._linear(inputs, has_objective=False)
