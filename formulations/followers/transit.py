@@ -91,7 +91,7 @@ class Strategies(Follower):
     def add_program(self, block: Block) -> None:
         if len(block.zones):
             raise InputError(
-                f"{block.name}.access is not linear in the times, so it cannot stand in the riders' "
+                f"{block.name}.access is not linear in the times, so it cannot be in the riders' "
                 "program. Leave out the zones' amenities, and write it over `time`."
             )
         add_strategy_program(block)

@@ -86,8 +86,8 @@ def _add_trips(findings: Findings, model: Model, result: Result) -> None:
     if np.isinf(after).any():
         findings.warnings.append(
             f"{np.isinf(after).sum():,} pair(s) with {weights[np.isinf(after)].sum():,.10g} trips "
-            f"have no service ({examples(names[np.isinf(after)])}). Today {np.isinf(before).sum():,} "
-            "have none."
+            f"have no service ({examples(names[np.isinf(after)])}). "
+            f"Today {np.isinf(before).sum():,} have none."
         )
     if (kept := np.isfinite(before + after)).any():
         findings.outcomes = Outcomes(

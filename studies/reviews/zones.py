@@ -110,4 +110,5 @@ def _access_rule(model: Model, label: str, mode: str, unit: str, findings: Findi
         half = f", so that those {np.log(2) / decay:.3g} {unit} away count half" if decay else ""
         rule = f"each weighed by exp(-{decay:g} × time){half}"
     cost = " Time here includes tolls and distance." * findings.time_is_cost
-    return f"Access counts the {label} of all zones by {mode}, {rule}. A zone's own count in full.{cost}"
+    counted = f"Access counts the {label} of all zones by {mode}, {rule}."
+    return f"{counted} A zone's own count in full.{cost}"

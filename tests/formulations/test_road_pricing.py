@@ -80,7 +80,8 @@ def test_two_groups_on_sioux_falls_meet_the_check_values(cli):
 def test_the_nine_node_network(count, status, total):
     result = el.solve(nine_nodes(count=count))
     assert result.objective == pytest.approx(total, abs=5e-3)
-    assert result.bound >= 2253.917 and result.status in (status, "optimal")
+    assert result.bound >= 2253.917
+    assert result.status in (status, "optimal")
     charged = {gate: toll for gate, toll in result.design["toll"].items() if toll > 1e-6}
     assert count is None or len(charged) == count
     assert count != 1 or charged == {"5-7": pytest.approx(8, abs=1e-3)}

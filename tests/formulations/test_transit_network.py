@@ -183,7 +183,8 @@ def test_no_plan_gains_by_cutting_riders_off_and_the_unserved_are_counted():
     demand = table("origin destination trips", ("A", "B", 1), ("X", "Y", 1000), ("B", "A", 7))
     model = spiess_and_florian(demand=demand, max_fleet=3)
     result = el.solve(model)
-    assert result.status == "optimal" and math.isfinite(model.transit.time["A", "B"].value)
+    assert result.status == "optimal"
+    assert math.isfinite(model.transit.time["A", "B"].value)
     assert (result.metrics["unserved_pairs"], result.metrics["unserved_trips"]) == (1, 7)
     assert any("no service (B to A)" in it for it in result.warnings)
     assert (
@@ -224,7 +225,8 @@ def test_a_blank_frequency_and_a_stop_with_no_place_get_notices():
     routes = table(ROUTES + " fixed", (1, 60, None, 0.0), *((it, 60, 5, "0.0") for it in (2, 3, 4)))
     model = spiess_and_florian(routes=routes, stops=table("stop lon lat", ("A", 0, 0)))
     blank, unplaced = model.case.warnings
-    assert "does not run today" in blank and "lacks 3 stop(s)" in unplaced
+    assert "does not run today" in blank
+    assert "lacks 3 stop(s)" in unplaced
 
 
 def test_an_imported_feed_solves_as_written_and_other_modes_stay_fixed(cli):
@@ -240,4 +242,5 @@ def test_an_imported_feed_solves_as_written_and_other_modes_stay_fixed(cli):
     result = el.solve(el.build("city"))
     assert routes["route_id"][0] in set(pd.read_csv("city/segments.csv", dtype=str)["route"])
     assert routes["route_id"][0] not in result.design["frequency"]
-    assert result.status == "optimal" and result.metrics["fleet"] <= result.metrics["fleet_before"]
+    assert result.status == "optimal"
+    assert result.metrics["fleet"] <= result.metrics["fleet_before"]

@@ -133,7 +133,7 @@ def _zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
         )
     elif over := [it.name for it in zones if it.protected > (it.persons or 0)]:
         notes.append(
-            f"{len(over)} zone(s) have more protected persons than persons, whose number was raised "
+            f"{len(over)} zone(s) have more protected persons than persons, which were raised "
             f"to match: {examples(over)}."
         )
     return [
@@ -153,5 +153,5 @@ def _conventions(walk_radius: float, between: float) -> list[str]:
         "A frequency is the trips that set out in the window, per hour and direction. Each pattern "
         "keeps today's share of it, and its median times.",
         "A cycle is twice a route's mean run, with no layover, or one run of a one-way loop. "
-        "`max_fleet` is what today's frequencies take on those cycles, and not the agency's own count.",
+        "`max_fleet` is what today's frequencies take on those cycles, not the agency's count.",
     ]

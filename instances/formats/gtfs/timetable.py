@@ -56,7 +56,8 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
     if not is_kept.all():
         notes.append(
             f"Left out {(~is_kept).sum()} route(s) that are "
-            f"{'on demand' if as_network else 'not buses'}: {examples(routes['route_id'][~is_kept])}."
+            f"{'on demand' if as_network else 'not buses'}: "
+            f"{examples(routes['route_id'][~is_kept])}."
         )
     codes = np.column_stack([feed.numbers(routes, it, 0, 3, NEVER) for it in _CONTINUOUS])
     continuous = dict(zip(routes["route_id"], codes, strict=True))
