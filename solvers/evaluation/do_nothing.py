@@ -175,16 +175,11 @@ def _solve_reading_itself(
 
 
 def _first_change(block: Block, first: Floats, second: Floats) -> str:
-    """Beyond the accuracy of a program that IPOPT solves, which goes by each component's size."""
-    start = 0
-    for _, own in groupby(outputs_of(block), key=lambda it: id(_component(it))):
-        outputs = list(own)
-        span = slice(start, start := start + len(outputs))
-        size = np.abs(first[span][np.isfinite(first[span])]).max(initial=1.0)
-        is_same = np.isclose(first[span], second[span], rtol=0, atol=1e-6 * size)
-        if before_of(_component(outputs[0])) is not None and not is_same.all():
-            at = int(is_same.argmin())
-            return f"{outputs[at].name} goes from {first[span][at]:.9g} to {second[span][at]:.9g}"
+    """The first output with a `_before` figure that differs, in words."""
+    outputs = outputs_of(block)
+    for at in np.flatnonzero(~np.isclose(first, second, rtol=1e-9, atol=1e-9)).tolist():
+        if before_of(_component(outputs[at])) is not None:
+            return f"{outputs[at].name} goes from {first[at]:.9g} to {second[at]:.9g}"
     return ""
 
 
