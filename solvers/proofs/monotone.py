@@ -21,6 +21,7 @@ from ..run import Found, Run
 from ..running.interrupts import Stopped
 from ..shortcuts import Declined, audit
 from .enumeration import prove
+from .route_search import leaders_tape
 
 # The kernel's rounding, as a share of an output.
 _NOISE = 1e-12
@@ -46,17 +47,7 @@ class Boxes:
             ca.Function("f", [design], [ca.densify(inputs[: self._routes])])
         )
 
-        rows = sorted(set(range(len(bilevel.rows))) - set(self.space.tabled_rows))
-        outputs = ca.cse(ca.densify(ca.vertcat(bilevel.objective, bilevel.bodies[rows, 0])))
-        if len(self.space.helpers):
-            helpers = bilevel.symbols[self.space.helpers.tolist(), 0]
-            outputs = ca.substitute(
-                outputs, helpers, run.evaluator.complete.function(bilevel.symbols)
-            )
-        self._leader = tape_of(ca.Function("leader", [bilevel.symbols], [outputs]))
-        self._limits = np.column_stack(
-            [bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack]
-        )[rows]
+        self._leader, self._limits = leaders_tape(run)
 
         first, usage, *_ = self.space.options
         self._choices = np.arange(self.space.sizes.max(initial=1))

@@ -13,7 +13,7 @@ from ..evaluation.do_nothing import Solved
 from ..evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
 from ..evaluation.scoring import Leaders
 from ..evaluation.symbolic import dependence
-from ..kernel.intervals import enclose, tape_of
+from ..kernel.intervals import Tape, enclose, tape_of
 from ..kernel.plans import Options, start_odometer
 from ..kernel.route_tree import RouteTree, bound_node, decide, walk
 from ..responders.least_cost import LeastCostResponder
@@ -173,23 +173,28 @@ def _influential_first(run: Run, design: RouteDesign) -> Ints:
     return np.argsort(widths, kind="stable")[::-1].copy()
 
 
+def leaders_tape(run: Run) -> tuple[Tape, Floats]:
+    """The objective and the rows that are not tabled, for intervals, and those rows' limits."""
+    bilevel, space = run.bilevel, run.space
+    rows = sorted(set(range(len(bilevel.rows))) - set(space.tabled_rows))
+    outputs = ca.cse(ca.densify(ca.vertcat(bilevel.objective, bilevel.bodies[rows, 0])))
+    if len(space.helpers):
+        helpers = bilevel.symbols[space.helpers.tolist(), 0]
+        outputs = ca.substitute(outputs, helpers, run.evaluator.complete.function(bilevel.symbols))
+    limits = np.column_stack([bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack])
+    return tape_of(ca.Function("leader", [bilevel.symbols], [outputs])), limits[rows]
+
+
 def _tree(run: Run, design: RouteDesign, order: Ints) -> RouteTree:
     bilevel, space = run.bilevel, run.space
     first, usage, lower, upper = space.options
     options = np.concatenate([np.arange(first[gene], first[gene + 1]) for gene in order])
     arcs = [np.flatnonzero(design.gene == gene) for gene in order]
-    rows = sorted(set(range(len(bilevel.rows))) - set(space.tabled_rows))
-    outputs = ca.cse(ca.densify(ca.vertcat(bilevel.objective, bilevel.bodies[rows, 0])))
 
     size = len(bilevel.design)
     inputs = np.tile([0.0, np.inf], (bilevel.symbols.numel(), 1))
     inputs[:size] = space.as_linear()[0][:, None]
-    if len(space.helpers):
-        outputs = ca.substitute(
-            outputs,
-            bilevel.symbols[space.helpers.tolist(), 0],
-            run.evaluator.complete.function(bilevel.symbols),
-        )
+    tape, limits = leaders_tape(run)
     worst = design.least_costs(design.dearest)
     return RouteTree(
         Options(np.append(0, np.cumsum(space.sizes[order])), usage[options], lower, upper),
@@ -199,8 +204,8 @@ def _tree(run: Run, design: RouteDesign, order: Ints) -> RouteTree:
         design.ends[np.concatenate(arcs)],
         np.ascontiguousarray(design.cost[:, np.concatenate(arcs)]),
         np.column_stack([design.pairs, size + np.arange(len(design.pairs))]),
-        tape_of(ca.Function("leader", [bilevel.symbols], [outputs])),
+        tape,
         inputs,
-        np.column_stack([bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack])[rows],
+        limits,
         np.tile(worst, (len(order) + 1, 1, 1)),
     )
