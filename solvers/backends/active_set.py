@@ -98,8 +98,10 @@ def refine(
                 _TOLERANCE * forces + 1e-14 * forces.max(), 1e-7 * own.max() + 1e-12
             )
             sizes = np.bincount(matrix.row, np.abs(matrix.data * inside[matrix.col]), len(rows))
+            # A step that overshoots a bound is held there, even if the slope leads back inside.
+            unmet = np.where(is_bound, np.where(at_upper, -by_bound, by_bound), np.abs(by_bound))
             is_met = (
-                (np.abs(by_bound) <= allowed)[~is_bound].all()
+                (unmet <= allowed)[lower < upper].all()
                 and (np.abs(miss) <= _TOLERANCE * (sizes + 1)).all()
                 and not move.any()
                 and not by_row[~is_held].any()
