@@ -12,11 +12,13 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 def main() -> None:
     from random_edits.problems import road_pricing, transit_network
     from random_edits.trial import Trial
+    from support import fill_the_cache_of_constants
 
     arguments = parser(__doc__)
     arguments.add_argument("--first", type=int, default=100, help="the first seed")
     arguments.add_argument("--trials", type=int, default=220, help="of about ten edits each")
     options = arguments.parse_args()
+    fill_the_cache_of_constants()
     counts: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.trials):
         try:

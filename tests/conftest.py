@@ -11,7 +11,10 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from equilane.cli.app import main
-from support import DATA
+from support import DATA, fill_the_cache_of_constants
+
+# No test may pass or fail by how many ran before it.
+fill_the_cache_of_constants()
 
 
 def pytest_runtest_setup(item):

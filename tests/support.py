@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyomo.core.expr import as_numeric
 from scipy.optimize import minimize
 
 import equilane as el
@@ -151,3 +152,9 @@ def links_of_plan(tables, built):
 
 def built(result):
     return {name for name, is_built in result.design["build"].items() if is_built}
+
+
+def fill_the_cache_of_constants():
+    """As a large model does. From then on, `.expr` wraps a number in a new object each time."""
+    for number in range(2000):
+        as_numeric(number + 0.123)

@@ -47,22 +47,24 @@ def rebuilt(node: Algebra, args: list[Algebra]) -> Algebra:
 
 def folded(expression: Algebra, replacements: Mapping[int, Algebra]) -> Algebra:
     """With Params as numbers, named Expressions opened, and some variables replaced by `id`."""
-    done: dict[int, Algebra] = {}
+    # Holding each node keeps its id from being used again: `.expr` wraps a number anew each time.
+    done: dict[int, tuple[Algebra, Algebra]] = {}
 
     def fold(node: Algebra) -> Algebra:
         if is_number(node):
             return node
         if id(node) not in done:
             if id(node) in replacements:
-                done[id(node)] = fold(replacements[id(node)])
+                result = fold(replacements[id(node)])
             elif not node.is_expression_type():
-                done[id(node)] = node if node.is_variable_type() else pyo.value(node)
+                result = node if node.is_variable_type() else pyo.value(node)
             elif node.is_named_expression_type():
-                done[id(node)] = fold(node.expr)
+                result = fold(node.expr)
             else:
                 args = flattened(node.args) if isinstance(node, ex.SumExpression) else node.args
-                done[id(node)] = rebuilt(node, list(map(fold, args)))
-        return done[id(node)]
+                result = rebuilt(node, list(map(fold, args)))
+            done[id(node)] = node, result
+        return done[id(node)][1]
 
     return fold(expression)
 

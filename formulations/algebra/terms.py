@@ -207,7 +207,7 @@ def weighted_terms(expression: Algebra, weight: float = 1.0) -> Iterator[tuple[f
     if not hasattr(expression, "is_expression_type") or not expression.is_expression_type():
         yield weight, expression
     elif expression.is_named_expression_type():
-        yield from weighted_terms(expression.expr, weight)
+        yield from weighted_terms(expression.args[0], weight)
     elif isinstance(expression, ex.SumExpression):
         for term in flattened(expression.args):
             yield from weighted_terms(term, weight)

@@ -210,3 +210,28 @@ def test_a_new_kind_takes_one_class_and_at_most_one_line(method, is_compiled, mo
     assert (result.status == "optimal") == (method in ("exact", "enumerate"))
     assert (result.details["followers"]["shop"] == "a formula") == is_compiled
     assert m.shop.bought_before.value == pytest.approx(1)
+
+
+def test_named_numbers_keep_their_own_values_however_many_there_are():
+    wishes = [1 + at / 7919 for at in range(1500)]
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(within=pyo.Binary)
+    m.wish = pyo.Expression(range(1500), initialize=dict(enumerate(wishes)))
+    m.buyers = pyo.Block()
+    m.buyers.y = pyo.Var()
+    m.buyers.goal = pyo.Objective(expr=(1500 * m.buyers.y - sum(m.wish.values()) - m.x) ** 2)
+    el.add_follower(m.buyers)
+    m.objective = pyo.Objective(expr=m.buyers.y)
+    assert el.solve(m, "enumerate").objective == pytest.approx(sum(wishes) / 1500, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["enumerate", "ga"])
+def test_a_step_that_overshoots_a_bound_is_not_taken_for_the_response(method):
+    """From y = 3, Newton's step towards y = 1 lands far below 0."""
+    model = market(
+        pyo.Binary, lambda x, y: pyo.log(pyo.exp(y - 3 + 2 * x) + pyo.exp(3 - 2 * x - y))
+    )
+    model.buyers.y.setub(None)
+    model.objective.set_value((model.buyers.y - 1) ** 2 + model.x)
+    result = el.solve(model, method)
+    assert (result.objective, result.metrics["bought"]) == pytest.approx((1, 1))
