@@ -7,12 +7,12 @@ from random_edits.problems import road_pricing, transit_network
 from random_edits.trial import Trial
 
 
-@pytest.mark.parametrize("seed", [*range(20), 21, 159, 171])
+@pytest.mark.parametrize("seed", [*range(20), 21, 128, 159, 171])
 def test_every_method_agrees_with_brute_force(seed):
     assert Trial(seed).run()["solves"] >= 6
 
 
-@pytest.mark.parametrize("seed", [20, 22, 25])
+@pytest.mark.parametrize("seed", [20, 22, 25, 35])
 @pytest.mark.parametrize(
     "edits",
     [

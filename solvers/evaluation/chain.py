@@ -6,13 +6,14 @@ from typing import cast
 import casadi as ca
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Flags, Floats, Ints
 from ..backends.parametric import Limits
 from ..responders.program import ProgramResponder
 from ..responders.responder import TIGHT_GAP, Response
 from .bilevel import Bilevel
+from .do_nothing import Solved
 from .symbolic import Symbolic
-from .ties import TieBreaker, Tied, face_of
+from .ties import Face, TieBreaker, Tied, face_of
 
 # In place of a gap: a true response, but perhaps not the one among equals that suits the leader.
 UNSETTLED = 3e-10
@@ -36,13 +37,13 @@ class Chain:
         place = {id(follower): at for at, follower in enumerate(swayed)}
         # For each follower, those that it reads: a swayed one's place, or another's one response.
         self._upstream = [[place.get(id(it), it.before) for it in own.upstream] for own in swayed]
-        self._fed = {at for sources in self._upstream for at in sources if isinstance(at, int)}
         self._least_gap = max(
             (it.before.gap for it in bilevel.followers if not it.is_swayed), default=0.0
         )
         self._may_tie = [
             at for at, it in enumerate(self.responders) if isinstance(it, ProgramResponder)
         ]
+        self._fed = {at: _read_by_followers(swayed[at], swayed) for at in self._may_tie}
         if self._may_tie:
             goal = sum(goals) if goals else bilevel.objective
             self._breakers = [self._breaker(bilevel, goal, it) for it in (helpers[:0], helpers)]
@@ -83,17 +84,11 @@ class Chain:
         tied: dict[int, Tied] = {}
         for at in self._may_tie:
             responder, response = cast(ProgramResponder, self.responders[at]), responses[at]
-            watched = responder.watched(self._read[self._spans[at]] | (at in self._fed))
-            face = (
-                face_of(responder.program, response.inputs, response.start, watched)
-                if watched.any()
-                else None
-            )
-            if face is not None and at in self._fed:
+            if _face(responder, response, self._fed[at]) is not None:
                 responses[at] = _unsettled(
                     response, f"{responder.name} is indifferent, and another follower reads it"
                 )
-            elif face is not None:
+            elif (face := _face(responder, response, self._read[self._spans[at]])) is not None:
                 tied[at] = Tied(responder, self._spans[at].start, response, face)
         if tied:
             point = np.concatenate([design, *(response.outputs for response in responses)])
@@ -106,6 +101,26 @@ class Chain:
             ]
             for at, response in zip(tied, chosen, strict=True):
                 responses[at] = response
+
+
+def _read_by_followers(follower: Solved, readers: Sequence[Solved]) -> Flags:
+    """Which of its outputs another follower's inputs depend on."""
+    is_read = np.zeros(follower.responder.output_count, bool)
+    for reader in readers:
+        sources, start = reader.responder.reads(), len(reader.reads)
+        for it in reader.upstream:
+            if it is follower:
+                is_read |= sources[start : start + len(is_read)]
+            start += it.responder.output_count
+    return is_read
+
+
+def _face(responder: ProgramResponder, response: Response, is_read: Flags) -> Face | None:
+    """None if these outputs are the same in every best response."""
+    watched = responder.watched(is_read)
+    if not watched.any():
+        return None
+    return face_of(responder.program, response.inputs, response.start, watched)
 
 
 def _unsettled(response: Response, why: str) -> Response:

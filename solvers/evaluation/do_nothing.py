@@ -140,9 +140,7 @@ def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) 
     if before.gap == UNKNOWN:
         raise InputError(f"if nothing is done, {before.why}.")
     _store_before(block, before.outputs)
-    reads = np.zeros(len(sources), bool)
-    reads[responder.inputs.function.jac_sparsity(0, 0).get_col()] = True
-    reads = np.any([reads[: len(design)], *(it.reads for it in upstream)], axis=0)
+    reads = np.any([responder.reads()[: len(design)], *(it.reads for it in upstream)], axis=0)
     is_swayed = reads.any() or before.is_tied or any(it.is_swayed for it in upstream)
     return Solved(block, responder, before, reads, upstream, bool(is_swayed))
 

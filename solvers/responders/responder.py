@@ -8,7 +8,7 @@ import numpy as np
 
 from ...formulations.algebra.components import Block
 from ...formulations.followers.follower import Conditions, outputs_of
-from ...models.arrays import Floats
+from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
 from ..evaluation.columns import as_symbols
 from ..evaluation.symbolic import Compiled, Translator
@@ -64,6 +64,12 @@ class Responder(ABC):
     def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Any]) -> None:
         translate = Translator(sources)
         self.inputs = Compiled(translate.symbols, as_symbols(translate.each(list(algebra))))
+
+    def reads(self) -> Flags:
+        """Which of the sources its inputs depend on."""
+        is_read = np.zeros(self.inputs.function.numel_in(0), bool)
+        is_read[self.inputs.function.jac_sparsity(0, 0).get_col()] = True
+        return is_read
 
     def __call__(self, sources: Floats, gap: float, near: Response | None = None) -> Response:
         """`near` is the response to a similar design, to start from."""

@@ -235,3 +235,17 @@ def test_a_step_that_overshoots_a_bound_is_not_taken_for_the_response(method):
     model.objective.set_value((model.buyers.y - 1) ** 2 + model.x)
     result = el.solve(model, method)
     assert (result.objective, result.metrics["bought"]) == pytest.approx((1, 1))
+
+
+@pytest.mark.parametrize(("read", "status"), [("y", "optimal"), ("spare", "feasible")])
+def test_only_a_tie_that_another_follower_reads_stands_in_the_way_of_a_proof(read, status):
+    m = market(pyo.Integers)
+    m.buyers.spare = pyo.Var(bounds=(0, 2))
+    m.sellers = pyo.Block()
+    m.sellers.z = pyo.Var()
+    m.sellers.goal = pyo.Objective(expr=(m.sellers.z - m.buyers.component(read)) ** 2)
+    el.add_follower(m.sellers)
+    m.objective.set_value(m.objective.expr + m.sellers.z / 2 - m.buyers.spare)
+    result = el.solve(m, "enumerate")
+    assert result.status == status
+    assert status == "feasible" or result.objective == pytest.approx(3 + 2 / 2 - 2)
