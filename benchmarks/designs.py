@@ -10,6 +10,7 @@ from common import as_options, equilane, header, parser, row, run_parts
 import equilane as el
 
 _ANAHEIM = "Anaheim_trips.tntp", 4
+_EXACT = "road-design", "--method", "exact", "--set", "budget_share=0.5"
 
 
 def _report(name: str, *arguments: object) -> None:
@@ -32,10 +33,9 @@ def proofs(options: argparse.Namespace) -> None:
     On Winnipeg the candidates are synthetic: its most delayed links, each to be widened by half.
     """
     header("Case", "Status", "Value", "Bound", "Gap", "Plans scored", "Seconds")
-    exact = "road-design", "--method", "exact", "--set", "budget_share=0.5"
     for name, tolerance in (("A_DNDP_10_1", 1e-6), ("A_DNDP_20_1", 1e-4)):
         files = as_options(_files(options.data, name, *_ANAHEIM))
-        _report(f"`{name}`", *exact, *files, "--tolerance", tolerance)
+        _report(f"`{name}`", *_EXACT, *files, "--tolerance", tolerance)
     network, demand = (options.data / "tntp" / f"Winnipeg_{it}.tntp" for it in ("net", "trips"))
     solved = el.assign(network, demand, demand_scale=2, gap=1e-6)
     links = solved.links
@@ -48,7 +48,22 @@ def proofs(options: argparse.Namespace) -> None:
                 table := Path(folder, "projects.csv"), index=False
             )
             files = {"network": network, "demand": demand, "demand_scale": 2, "projects": table}
-            _report(f"Winnipeg × 2, {count} candidates", *exact, *as_options(files))
+            _report(f"Winnipeg × 2, {count} candidates", *_EXACT, *as_options(files))
+
+
+def barcelona(options: argparse.Namespace) -> None:
+    """The largest cases of Rey and Levin, with twice the trips, as they have them."""
+    if options.barcelona is None:
+        print("Give --barcelona, the folder data/Barcelona of davidrey123/DNDP-path.")
+        return
+    header("Case", "Status", "Value", "Bound", "Gap", "Plans scored", "Seconds")
+    for name in ("B_DNDP_10_1", "B_DNDP_20_1"):
+        files = {
+            "network": options.barcelona / f"{name}.txt",
+            "demand": options.barcelona / "trips.txt",
+            "demand_scale": 2,
+        }
+        _report(f"`{name}`", *_EXACT, *as_options(files))
 
 
 def continuous(options: argparse.Namespace) -> None:
@@ -79,4 +94,6 @@ def continuous(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_parts([proofs, continuous], parser(__doc__))
+    arguments = parser(__doc__)
+    arguments.add_argument("--barcelona", type=Path, help="the folder of Rey and Levin's files")
+    run_parts([proofs, barcelona, continuous], arguments)

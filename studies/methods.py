@@ -104,9 +104,9 @@ def _share_of_time(run: Run, share: float) -> Iterator[None]:
         run.time_limit, run.was_stopped = limit, False
 
 
-def _first_plans(run: Run, settings: GASettings = QUICK) -> Leaders:
-    """A GA's plans, found in at most a third of the time."""
-    with _share_of_time(run, 1 / 3):
+def _first_plans(run: Run, settings: GASettings = QUICK, share: float = 1 / 3) -> Leaders:
+    """A GA's plans, found in at most this share of the time."""
+    with _share_of_time(run, share):
         leaders = evolve(run, settings)
     # The proof must rest on scores at its own gap, and the GA may have screened at a looser one.
     checked = Leaders(run)
@@ -149,7 +149,7 @@ def _with_bounds(run: Run, settings: Settings, work: float) -> Found | None:
     try:
         if "cuts" in offered and (relaxation := run.attempt(name, relaxation_of)):
             if relaxation.is_tight or work > _AFFORDABLE:
-                return branch_and_bound(run, relaxation, _first_plans(run))
+                return branch_and_bound(run, relaxation, _first_plans(run, share=1 / 6))
             run.declined[name] = "trips weigh unequally, so they would rule out few plans"
         elif offered == {"intervals"} and (design := run.attempt(name, route_design)):
             return _over_routes(run, design, settings, work / _SAVED_BY_INTERVALS)

@@ -11,7 +11,6 @@ design, however loosely the optimum was solved.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import casadi as ca
@@ -27,9 +26,6 @@ from ..responders.equilibrium import EquilibriumResponder
 from ..run import Run
 from ..shortcuts import Declined
 
-# Looser gaps give weaker bounds sooner. Any gap gives a valid one.
-_GAP = 5e-3
-_EQUILIBRIUM_WEIGHT = 16.0
 # An unbuilt link is priced with this share of its capacity, which gives it a useful price.
 _SLIVER = 0.01
 
@@ -65,7 +61,7 @@ class Relaxation:
     _start: Start | None = field(default=None, init=False)
     _floor_start: Start | None = field(default=None, init=False)
 
-    def cut(self, shares: Floats, gap: float = _GAP) -> Cut:
+    def cut(self, shares: Floats, gap: float) -> Cut:
         """The bound that is tightest near these shares of the options, which may be fractions."""
         inputs = self.inputs.copy()
         inputs[:, 1] = np.maximum(self.capacity + self.added @ shares, _SLIVER * inputs[:, 1])
@@ -86,32 +82,32 @@ class Relaxation:
             self.linear.by_option - self.weight * gain @ self.added,
         )
 
-    def floors(self, shares: Floats, cutoff: float) -> Floats:
+    def floors(self, shares: Floats, cutoff: float, weight: float) -> Floats:
         """For each row of `shares`, a bound for that plan alone, which is far closer than its cut.
 
-        Minimize total cost + k × Beckmann's objective. The equilibrium does no worse on the second
-        term, so it does no better on the first, up to the duality gap.
+        Minimize total cost + `weight` × Beckmann's objective. The equilibrium does no worse on the
+        second term, so it does no better on the first, up to the duality gap. A greater weight
+        gives a closer bound, and needs a closer solve.
         """
         linear = self.linear.constant + shares @ self.linear.by_option
         capacities = self.capacity + shares @ self.added.T
         bounds, self._floor_start = self.router.floors(
             self.volumes,
-            self._blend._replace(curve=compile_curve(BPR).address),
+            self._blend(weight),
             capacities,
             cutoff - linear,
             self._floor_start,
         )
         return np.asarray(bounds + linear)
 
-    @cached_property
-    def _blend(self) -> Blend:
-        pull, inputs = 1 + _EQUILIBRIUM_WEIGHT, self.inputs.copy()
+    def _blend(self, weight: float) -> Blend:
+        pull, inputs = 1 + weight, self.inputs.copy()
         free_flow_time, steeper = inputs[:, 0], 1 + inputs[:, 3] / pull
         inputs[:, 2] *= steeper
-        surcharge = (self.surcharge + _EQUILIBRIUM_WEIGHT * self.own_surcharge) / pull
+        surcharge = (self.surcharge + weight * self.own_surcharge) / pull
         by_flow = free_flow_time + self.surcharge - (free_flow_time + surcharge) / steeper
-        by_cost = self.weight / steeper
-        return Blend(0, inputs, surcharge, by_cost, self.weight * by_flow, self.weight * pull)
+        by_cost, curve = self.weight / steeper, compile_curve(BPR).address
+        return Blend(curve, inputs, surcharge, by_cost, self.weight * by_flow, self.weight * pull)
 
 
 class Basis(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Flags, Floats, Ints
 from ..evaluation.evaluator import SEARCH_GAP, Evaluator
 from .relaxation import Relaxation
 
@@ -16,28 +16,24 @@ class Batch(NamedTuple):
     chosen: Ints
     shares: Floats
     designs: Floats
-    # A floor at or above this rules a plan out. With None, no floor is tried.
-    cutoff: float | None
+    # A plan whose floor reaches this needs no score. With None, no floor is tried.
+    aim: float | None
+    # As in `Relaxation.floors`.
+    weight: float
 
 
 class Screened(NamedTuple):
-    chosen: Ints
-    # The least floor among the plans that were ruled out, if floors were tried.
-    floor: float | None
-    # The other plans, with their shares and their floors.
-    designs: Floats
-    scores: Floats
-    shares: Floats
+    batch: Batch
     floors: Floats
+    is_scored: Flags
+    scores: Floats
 
 
 def screen(tools: tuple[Evaluator, Relaxation], batch: Batch) -> Screened:
-    (evaluator, relaxation), (chosen, shares, designs, cutoff) = tools, batch
-    floor, floors = None, np.full(len(shares), -math.inf)
-    if cutoff is not None:
-        floors = relaxation.floors(shares, cutoff)
-        is_out = floors >= cutoff
-        floor, designs = floors[is_out].min(initial=math.inf), designs[~is_out]
-        shares, floors = shares[~is_out], floors[~is_out]
-    scores = evaluator.scores(designs, SEARCH_GAP, None)
-    return Screened(chosen, floor, designs, scores, shares, floors)
+    evaluator, relaxation = tools
+    floors, is_scored = np.full(len(batch.shares), -math.inf), np.ones(len(batch.shares), bool)
+    if batch.aim is not None:
+        floors = relaxation.floors(batch.shares, batch.aim, batch.weight)
+        is_scored = ~(floors >= batch.aim)
+    scores = evaluator.scores(batch.designs[is_scored], SEARCH_GAP, None)
+    return Screened(batch, floors, is_scored, scores)

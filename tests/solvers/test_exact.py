@@ -8,9 +8,11 @@ import equilane as el
 from equilane.solvers.evaluation.evaluator import VALUE
 from equilane.solvers.evaluation.scoring import Leaders
 from equilane.solvers.proofs import branch_and_bound as tree
+from equilane.solvers.proofs import cut_pool, leaves
 from equilane.solvers.proofs.enumeration import all_designs
 from equilane.solvers.proofs.relaxation import relaxation_of
 from equilane.solvers.proofs.verdict import conclude
+from equilane.solvers.run import Run
 from equilane.studies.solving import start_run
 from support import DATA, braess, random_case
 
@@ -46,6 +48,34 @@ def test_branch_and_bound_equals_enumeration(seed, edit, monkeypatch):
     assert bounded.objective == pytest.approx(listed.objective, rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("edit", ["none", "toll", "protected"])
+def test_when_time_presses_every_bound_on_the_way_is_valid(seed, edit, monkeypatch):
+    """The clock stands still near its end, so the search only ever raises its least bound."""
+    monkeypatch.setattr(tree, "_MOST_LISTED", 10**6 if seed % 2 else 900)
+    for module in (tree, leaves):
+        monkeypatch.setattr(module, "BLOCK", 2)
+    monkeypatch.setattr(Run, "seconds_left", 1e-9 if seed % 3 else 1.0)
+    monkeypatch.setattr(leaves.Leaves, "_is_out_of_reach", lambda self, count: count > 2)
+    monkeypatch.setattr(cut_pool, "_LOOSE_GAP", 0.5)
+    model = el.build(random_case(seed, {"projects": 9}, count=4))
+    EDITS[edit](model)
+    truth, said = el.solve(model, "enumerate"), []
+    monkeypatch.setattr(Run, "say", lambda self, doing, bound=None: said.append(bound))
+    raise_the_least, pressed = leaves.Leaves._raise_the_least, []
+
+    def at_a_pace(self, *arguments):
+        self.pace = 1e-6
+        pressed.append(True)
+        return raise_the_least(self, *arguments)
+
+    monkeypatch.setattr(leaves.Leaves, "_raise_the_least", at_a_pace)
+    result = by_the_tree(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(truth.objective))
+    assert pressed
+    assert max(said) <= truth.objective * (1 + 1e-9)
+
+
 @pytest.mark.parametrize(("fixed", "expected"), [(False, 498), (True, 552)])
 def test_branch_and_bound_on_braess(fixed, expected):
     model = el.build(braess())
@@ -70,18 +100,19 @@ def test_no_cut_and_no_floor_is_above_any_plan(seed, edit):
         return np.column_stack([1 - design, design]).ravel()
 
     for point in [*designs[::5], *random.random((5, 5))]:
-        cut = relaxation.cut(shares(point))
+        cut = relaxation.cut(shares(point), 5e-3)
         assert (
             cut.constant + np.array([shares(it) for it in designs]) @ cut.by_option
             <= values * (1 + 1e-9)
         ).all()
-    floors = np.array(
-        [
-            relaxation.floors(shares(it)[None], value)[0]
-            for it, value in zip(designs, values, strict=True)
-        ]
-    )
-    assert (floors <= values * (1 + 1e-9)).all()
+    for weight in (0, 4, 512, 16):
+        floors = np.array(
+            [
+                relaxation.floors(shares(it)[None], value * (1 - 1e-3), weight)[0]
+                for it, value in zip(designs, values, strict=True)
+            ]
+        )
+        assert (floors <= values * (1 + 1e-9)).all()
     assert edit == "protected" or (floors >= 0.9 * values).all()
 
 

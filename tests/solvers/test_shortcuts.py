@@ -192,8 +192,8 @@ def test_a_root_of_a_negative_number_is_no_value():
 def test_a_bound_that_a_plan_beats_is_dropped_for_a_safe_route(monkeypatch):
     true_cut = relaxation.Relaxation.cut
 
-    def false_cut(self, shares):
-        cut = true_cut(self, shares)
+    def false_cut(self, shares, gap):
+        cut = true_cut(self, shares, gap)
         return cut._replace(constant=cut.constant + 1e6)
 
     model = el.build(random_case(1, {"nodes": 8, "projects": 14}, budget_share=0.5))
