@@ -46,7 +46,7 @@ class Leaves:
         start = 0
         while start < len(order) and not self.pool.prunes(least[order[start]]):
             has_gap = math.isfinite(self.pool.cutoff - least[order[start]])
-            if has_gap and self._is_out_of_reach(np.sum(least < self.pool.cutoff) - start):
+            if has_gap and self._is_out_of_reach(int(np.sum(least < self.pool.cutoff)) - start):
                 self.pool.is_pressed = True
                 return self._raise_the_least(chosen[np.sort(order[start:])], rival)
             # In the order of listing, each plan is like the last, whose solve starts its own.
@@ -153,7 +153,8 @@ class Leaves:
         return math.inf
 
     def _unsettled(self, chosen: Ints) -> Ints:
-        return chosen[np.array([plan.tobytes() not in self.settled for plan in chosen], bool)]
+        is_open = np.array([plan.tobytes() not in self.settled for plan in chosen], bool)
+        return np.asarray(chosen[is_open])
 
     def _batch(self, chosen: Ints, aim: float | None, weight: float) -> Batch:
         designs = self.space.decode((chosen - self.space.options.first[:-1]).astype(float))

@@ -6,12 +6,14 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.integrate import quad
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 import equilane as el
 from equilane.solvers.evaluation.bilevel import Bilevel
 from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
 from equilane.solvers.evaluation.slopes import Slopes
+from equilane.solvers.proofs.toll_boxes import TollBoxes
+from equilane.studies.solving import start_run
 from support import DATA, LINK_COLUMNS, table
 
 GROUPS = table("group value_of_time", ("low", 0.2), ("other", 1))
@@ -25,13 +27,13 @@ NINE_NODES = (
 def nine_nodes(**settings):
     links = [(*ends, time, size) for ends, time, size in map(str.split, NINE_NODES.split(", "))]
     trips = (1, 3, 10), (1, 4, 20), (2, 3, 30), (2, 4, 40)
-    case = el.load(
-        "road-pricing",
-        network=table("from to free_flow_time capacity", *links),
-        demand=table("origin destination trips", *trips),
-        **{"objective": "total_time", "max_toll": 20} | settings,
-    )
-    return el.build(case)
+    given = {
+        "network": table("from to free_flow_time capacity", *links),
+        "demand": table("origin destination trips", *trips),
+        "objective": "total_time",
+        "max_toll": 20,
+    }
+    return el.build(el.load("road-pricing", **given | settings))
 
 
 def one_link(**settings):
@@ -72,7 +74,7 @@ def test_two_groups_on_sioux_falls_meet_the_check_values(cli):
     ("count", "status", "total"),
     [
         (0, "local_optimum", 2455.87),
-        (1, "feasible", 2361.164),
+        (1, "optimal", 2361.164),
         (5, "optimal", 2253.92),
         (None, "optimal", 2253.92),
     ],
@@ -215,3 +217,76 @@ def test_a_subsidy_that_could_make_a_cycle_pay_is_refused():
     model.toll["7-8"].setlb(-7)
     with pytest.raises(el.InputError, match=r"toll\[7-8\] may be a subsidy of 7"):
         el.solve(model)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"groups": table("group value_of_time", ("low", 0.4), ("other", 1.5))},
+        {"objective": "welfare", "value_of_time": 0.7},
+        {"objective": "welfare", "value_of_time": 1.3, "elasticity": 0.6},
+    ],
+    ids=["groups", "welfare", "elastic"],
+)
+def test_no_bound_on_a_range_of_tolls_is_above_a_toll_in_it(settings):
+    demand = table("origin destination trips", (1, 3, 10), (1, 4, 20), (2, 3, 30), (2, 4, 40))
+    demand = demand.assign(low_share=0.4) if "groups" in settings else demand
+    gates = table("gate from to", ("x", 5, 7), ("y", 7, 3), ("y", 2, 5))
+    model = nine_nodes(demand=demand, gates=gates, **settings)
+    model.roads.surcharge["6-8"] = 0.8
+    model.roads.toll["5-7"] = model.roads.toll["5-7"].expr + 0.5
+    run, random = start_run(model), np.random.default_rng(0)
+    boxes = TollBoxes(run)
+    for width, share in [(8, 0.5), (3, 0.05), (1, 0.2), (0.3, 0.01), (1e-3, 1e-4)] * 2:
+        box = random.uniform(0, 10, 2) + np.array([[0], [width]])
+        (centre,) = run.evaluator(box.mean(axis=0), 1e-12).responses
+        points = [*box, *(box[0] + width * random.random((20, 2)))]
+        least = min(run.evaluator(it).score[VALUE] for it in points)
+        assert boxes.bound(box, centre, share, 1e-2) <= least
+        assert (
+            (-np.inf if width > 0.1 else least - 1)
+            < boxes.bound(box, centre, share, 1e-12)
+            <= least
+        )
+
+
+def test_a_toll_on_one_of_two_roads_is_proven_beside_a_search_by_formula():
+    def minus_welfare(toll):
+        def flows(u):
+            return 100 * max(u - toll - 10, 0) / 5, 150 * max(u - 14, 0) / 3
+
+        def made(u):
+            return 300 * (1 - 0.4 * (u / today - 1))
+
+        cost = brentq(lambda u: sum(flows(u)) - made(u), 10, 60, xtol=1e-13)
+        return (300 + made(cost)) / 2 * (cost - today) - toll * flows(cost)[0]
+
+    today = (300 + 200 + 700) / 70
+    links = ("a", "s", "t", 10, 100, 0.5, 1), ("b", "s", "t", 14, 150, 3 / 14, 1)
+    case = el.load(
+        "road-pricing",
+        network=table("link from to free_flow_time capacity b power", *links),
+        demand=table("origin destination trips", ("s", "t", 300)),
+        gates=table("gate link from to", ("g", "a", "s", "t")),
+        max_toll=6,
+        elasticity=0.4,
+    )
+    result = el.solve(el.build(case), "exact", tolerance=1e-4)
+    truth = -minimize_scalar(minus_welfare, bounds=(0, 6), method="bounded").fun
+    assert (result.status, result.details["route"]) == ("optimal", "branch and bound on tolls")
+    assert result.objective == pytest.approx(truth, rel=1e-4)
+    assert result.bound >= truth
+
+
+def test_ranges_of_tolls_follow_a_least_toll_and_step_aside_for_other_constraints():
+    gates = table("gate from to", ("x", 5, 7), ("y", 7, 3))
+    model = nine_nodes(gates=gates, count=1)
+    model.toll["y"].setlb(1)
+    result = el.solve(model)
+    grid = [el.evaluate(model, {"toll": {"y": it}, "charges": ["y"]}) for it in range(1, 21)]
+    assert (result.status, result.design["toll"]["x"]) == ("optimal", 0)
+    assert result.bound <= result.objective <= min(it.objective for it in grid) + 1e-6
+    for rule in (lambda x, y: x + y <= 5, lambda x, y: x * x <= 9):
+        model = nine_nodes(gates=gates)
+        model.limit = pyo.Constraint(expr=rule(*model.toll.values()))
+        assert "a constraint" in el.solve(model, starts=1).details["declined"]["ranges of tolls"]

@@ -15,7 +15,7 @@ from equilane.solvers.evaluation.bilevel import Bilevel
 from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
 from equilane.solvers.evaluation.slopes import Slopes
 from equilane.solvers.responders import transit
-from equilane.studies import methods
+from equilane.studies import proving
 from random_edits.brute_force import strategies
 from support import DATA, table
 from synthetic_feed import FEED, ZONES
@@ -138,8 +138,8 @@ def test_the_kernel_agrees_with_the_linear_program(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_bound_finds_what_enumeration_does(seed, monkeypatch):
-    monkeypatch.setattr(methods, "_TRIFLING", 0)
-    monkeypatch.setattr(methods, "_first_plans", methods.Leaders)
+    monkeypatch.setattr(proving, "_TRIFLING", 0)
+    monkeypatch.setattr(proving, "first_plans", proving.Leaders)
     objective = ["mean_time", "access_protected", "access_gini", "time_protected", "access_palma"][
         seed % 5
     ]

@@ -17,7 +17,7 @@ import pyscipopt
 import equilane as el
 from equilane.heuristics import surface
 from equilane.solvers.backends.single_level import NoSingleLevel
-from equilane.studies import methods, multistart
+from equilane.studies import multistart, proving
 
 from . import grammar
 from .brute_force import BruteForce
@@ -119,7 +119,7 @@ class Trial:
         # On so small a network, neither would derivatives.
         large = 0 if self.seed % 20 < 10 else multistart._LARGE
         with (
-            patch.object(methods, "_TRIFLING", 0),
+            patch.object(proving, "_TRIFLING", 0),
             patch.object(multistart, "_LARGE", large),
             patch.object(surface, "_CHEAP", large),
         ):
