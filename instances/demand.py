@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from ..models.arrays import Floats
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand, Pair
 from ..models.errors import InputError, as_meant, examples
-from ..models.network import without_route
+from ..models.network import Network, without_route
 from .formats.omx import read_omx
 from .formats.tntp import TntpFile, is_tntp
 from .network import NetworkFile
@@ -33,6 +33,28 @@ _COLUMNS = Columns(
 _SHARE = "_share"
 _ROUNDING = 1e-9
 _LARGE = 5_000_000
+
+
+@dataclass(frozen=True)
+class TripEnds:
+    """The places that a demand may name."""
+
+    # The node of each id.
+    ids: Mapping[str, str]
+    nodes: Container[str]
+    why_unknown: str
+    are_zones: bool = False
+    # Whether the ids are zones' own, and so not those of their nodes.
+    has_own_ids: bool = False
+    stations: frozenset[str] = frozenset()
+    # With one, every trip must have a route on it.
+    network: Network | None = None
+
+    @classmethod
+    def on(cls, roads: NetworkFile) -> "TripEnds":
+        network, has_zones = roads.network, bool(roads.zones)
+        why = "no existing link touches it"
+        return cls(roads.ids, network.nodes, why, has_zones, has_zones, roads.stations, network)
 
 
 @dataclass
@@ -66,11 +88,8 @@ class _Tally:
             ]
 
 
-def read_demand(
-    path: Path, sources: Sources, roads: NetworkFile, options: NetworkParameters
-) -> Demand:
-    """Every trip must have a route on the network."""
-    tally = _read_tally(path, sources, roads, options)
+def read_demand(path: Path, sources: Sources, ends: TripEnds, options: NetworkParameters) -> Demand:
+    tally = _read_tally(path, sources, ends, options)
     if tally.within_zones:
         sources.warnings.append(
             f"{path}: {tally.within_zones:,.10g} trips start and end in one zone. "
@@ -82,7 +101,7 @@ def read_demand(
             f"{examples(tally.repeated_lines)}). Their trips were added together."
         )
     limits.ZONES.check(len({node for pair in tally.trips for node in pair}), path)
-    if stranded := without_route(roads.network, tally.trips):
+    if ends.network and (stranded := without_route(ends.network, tally.trips)):
         summary = (
             f"{len(stranded):,} pair(s) with {sum(tally.trips[pair] for pair in stranded):,.10g} "
             f"trips have no route on the existing network ({examples(map(' to '.join, stranded))})"
@@ -105,10 +124,8 @@ def read_demand(
     return Demand(tuple(tally.trips), trips, _shares(tally, trips)).scaled(options.demand_scale)
 
 
-def _read_tally(
-    path: Path, sources: Sources, roads: NetworkFile, options: NetworkParameters
-) -> _Tally:
-    ids, nodes, keep_unknown = roads.ids, roads.network.nodes, options.no_route == "drop"
+def _read_tally(path: Path, sources: Sources, ends: TripEnds, options: NetworkParameters) -> _Tally:
+    ids, nodes, keep_unknown = ends.ids, ends.nodes, options.no_route == "drop"
     spellings = {as_meant(name): name for name in ids}
 
     def tallied(rows: Iterable[Row], groups: list[str]) -> _Tally:
@@ -118,8 +135,8 @@ def _read_tally(
                 pair = node(row, "origin"), node(row, "destination")
                 if keep_unknown or (pair[0] in nodes and pair[1] in nodes):
                     tally.add(row, pair, trips)
-        named = {end for pair in tally.trips for end in pair} & roads.stations
-        if roads.zones and named:
+        named = {end for pair in tally.trips for end in pair} & ends.stations
+        if ends.has_own_ids and named:
             sources.warnings.append(
                 f"{path}: {len(named):,} id(s) are not zones, and were read as the nodes of "
                 f"external stations: {examples(sorted(named))}."
@@ -128,15 +145,15 @@ def _read_tally(
 
     def node(row: Row, column: str) -> str:
         name = row.id_in(column, ids)
-        found = ids.get(name, f"zone {name}" if roads.zones else name)
+        found = ids.get(name, f"zone {name}" if ends.has_own_ids else name)
         if found not in nodes and not keep_unknown:
             twin = spellings.get(as_meant(name), name)
             hint = f" Ids are text, so '{twin}' is another." if twin != name else ""
-            if roads.zones and name in nodes:
+            if ends.has_own_ids and name in nodes:
                 hint = " If the demand names nodes, add --set demand_ids=nodes."
             row.report(
-                f"unknown {'zone' if roads.zones else 'node'} '{name}': no existing link touches "
-                f"it.{hint} Correct it, or leave such trips out with --set no_route=drop.",
+                f"unknown {'zone' if ends.are_zones else 'node'} '{name}': {ends.why_unknown}."
+                f"{hint} Correct it, or leave such trips out with --set no_route=drop.",
                 column,
             )
         return found

@@ -8,7 +8,7 @@ from ..models.demand import Demand
 from ..models.errors import InputError
 from .case_file import CaseFile
 from .counts import read_counts
-from .demand import read_demand
+from .demand import TripEnds, read_demand
 from .gravity import gravity_demand
 from .network import NetworkFile, read_network
 from .slips import warn_of_dead_ends
@@ -43,7 +43,7 @@ def read_trips(
     if zone_table and zones and "demand" not in file.tables:
         demand = gravity_demand(zone_table, sources, existing.network, zones, options)
     else:
-        demand = read_demand(file.table("demand"), sources, existing, options)
+        demand = read_demand(file.table("demand"), sources, TripEnds.on(existing), options)
     trip_ends = {end for pair in demand.pairs for end in pair}
     warn_of_dead_ends(file.table("network"), roads.network, trip_ends, sources)
     return with_zones(demand, zones, zone_table, sources) if zone_table and zones else demand

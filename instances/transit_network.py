@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import examples, unknown
-from ..models.network import Link, Network
 from ..models.transit import BUS_ROUNDING
 from ..models.transit_network import (
     Line,
@@ -19,8 +18,7 @@ from ..models.transit_network import (
 )
 from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
-from .demand import read_demand
-from .network import NetworkFile
+from .demand import TripEnds, read_demand
 from .tables.rows import Row, by_id, points
 from .tables.table import Columns, read_table
 from .zones import read_residents, with_zones
@@ -160,10 +158,9 @@ def _demand(
 ) -> Demand | None:
     if (path := file.tables.get("demand")) is None:
         return None
-    names = list({*(it.start for it in network.access), *(zones.nodes if zones else ())})
-    # On a ring every pair has a way, so the reader keeps those with no service, to be counted.
-    ring = zip(names := sorted(names), [*names[1:], names[0]], strict=True)
-    ends = NetworkFile(Network(tuple(Link(i, i, j, 1.0, 1.0, 1.0) for i, j in ring)), {})
+    names = {*(it.start for it in network.access), *(zones.nodes if zones else ())}
+    why = "`access` gives it no stop" if "access" in file.tables else "no segment stops there"
+    ends = TripEnds({it: it for it in sorted(names)}, names, why, are_zones=True)
     options = NetworkParameters(
         **parameters.model_dump(include={"demand_scale", "no_route", "omx_lookup"})
     )

@@ -67,7 +67,7 @@ class Ride(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """Either way between two stops, or between a zone and a stop."""
+    """Between two stops, or between a zone and a stop."""
 
     start: str
     end: str
@@ -100,14 +100,20 @@ class TransitNetwork(Frozen):
     def routes(self) -> list[str]:
         return list(dict.fromkeys(ride.route for ride in self.rides))
 
+    @cached_property
+    def walks(self) -> list[Walk]:
+        """The transfers, one way each. A way back that is not listed takes as long."""
+        listed = {(it.start, it.end) for it in self.transfers}
+        back = [Walk(j, i, minutes) for i, j, minutes in self.transfers if (j, i) not in listed]
+        return [*self.transfers, *back]
+
     def steps(self, running: Collection[str] | None = None) -> Iterator[Step]:
         """With `running`, only those routes can be boarded."""
         for zone, stop, minutes in self.access:
             yield Step("walk", ("from", zone), ("stop", stop), minutes)
             yield Step("walk", ("stop", stop), ("to", zone), minutes)
-        for one, other, minutes in self.transfers:
+        for one, other, minutes in self.walks:
             yield Step("walk", ("stop", one), ("stop", other), minutes)
-            yield Step("walk", ("stop", other), ("stop", one), minutes)
         for at, ride in enumerate(self.rides):
             if ride.may_board and (running is None or ride.route in running):
                 yield Step("board", ("stop", ride.tail), ("ride", at), ride=at)

@@ -85,7 +85,7 @@ class Strategies(Follower):
         return [it for name in OUTPUTS for it in entries_of(block.component(name))]
 
     def size(self, block: Block) -> int:
-        arcs = 3 * len(self.network.rides) + 2 * len(self.network.transfers)
+        arcs = 3 * len(self.network.rides) + len(self.network.walks)
         return (len(block.pairs) + len(block.zones) ** 2) * arcs
 
     def add_program(self, block: Block) -> None:

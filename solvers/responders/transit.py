@@ -43,7 +43,7 @@ class StrategyResponder(Responder):
                 *(it.start for it in network.access),
             ]
         )
-        walks = [(stops[i], stops[j], minutes) for i, j, minutes in network.transfers]
+        walks_to = [(stops[j], stops[i], minutes) for i, j, minutes in network.walks]
         self._lines = Lines(
             np.array([stops[it.tail] for it in rides], np.int64),
             np.array([it.number > 1 for it in rides]),
@@ -52,7 +52,7 @@ class StrategyResponder(Responder):
                 ((stops[it.head], at, 0) for at, it in enumerate(rides) if it.may_alight),
             ),
             _lists(len(stops), ((stops[it.tail], at, 0) for at, it in enumerate(rides))),
-            _lists(len(stops), [*walks, *((j, i, minutes) for i, j, minutes in walks)]),
+            _lists(len(stops), walks_to),
             _lists(len(zones), ((zones[i], stops[j], minutes) for i, j, minutes in network.access)),
             _lists(len(zones), ((zones[j], at, 0) for at, (_, j) in enumerate(block.pairs))),
             np.array([zones[i] for i, _ in block.pairs], np.int64),
@@ -69,7 +69,7 @@ class StrategyResponder(Responder):
         self.trends = np.repeat([-1, 0, 0, 0, 0, 1, -1], sizes)
         ends = {*range(with_access), *(zones[j] for _, j in block.pairs)}
         self._destinations = np.array(sorted(ends), np.int64)
-        self.work = 60 + len(ends) * (0.12 * (len(rides) + len(stops)) + 0.01 * len(walks))
+        self.work = 60 + len(ends) * (0.12 * (len(rides) + len(stops)) + 0.005 * len(walks_to))
 
     def _ride(
         self, inputs: Floats, trips: Floats | None, on_access: Floats

@@ -74,7 +74,9 @@ def random_city(seed, **settings):
             "zone stop minutes",
             *((it, random.choice(stops), random.uniform(0, 9)) for it in "aabbc"),
         ),
-        transfers=table("from to minutes", (*stops[:2], 6.5), (*stops[-2:], 9.1)),
+        transfers=table(
+            "from to minutes", (*stops[:2], 6.5), (*stops[1::-1], 1.5), (*stops[-2:], 9.1)
+        ),
         demand=table(
             "origin destination trips",
             *((*it, random.uniform(1, 99)) for it in permutations("abc", 2)),
@@ -212,6 +214,14 @@ def test_a_model_of_ones_own_takes_the_follower():
         ),
         ({"segments": table(SEGMENTS, (9, "p", "A", "B", 1))}, "unknown route '9'"),
         ({"transfers": table("from to minutes", ("A", "Q", 1))}, "unknown stop 'Q'"),
+        (
+            {"demand": table("origin destination trips", ("A", "Q", 1))},
+            "unknown zone 'Q': no segment stops there",
+        ),
+        (
+            {"access": table("zone stop minutes", *((it, it, 1) for it in "ABX"))},
+            "unknown zone 'Y': `access` gives it no stop",
+        ),
         ({"min_frequency": 2, "max_fleet": 7}, "least frequencies take 8 buses"),
         ({"objective": "access_protected"}, "unknown objective"),
     ],
@@ -219,6 +229,18 @@ def test_a_model_of_ones_own_takes_the_follower():
 def test_bad_input_is_named(settings, said):
     with pytest.raises(el.InputError, match=said):
         spiess_and_florian(**settings)
+
+
+@pytest.mark.parametrize("as_program", [False, True])
+def test_a_transfer_listed_both_ways_keeps_each_ways_minutes(as_program):
+    model = spiess_and_florian(
+        transfers=table("from to minutes", ("A", "B", 9), ("B", "A", 2), ("B", "X", 3)),
+        demand=table("origin destination trips", ("A", "B", 1), ("B", "A", 1), ("X", "B", 1)),
+    )
+    if as_program:
+        el.as_program(model.transit)
+    today(model)
+    assert [it.value for it in model.transit.time.values()] == pytest.approx([9, 2, 3], abs=1e-5)
 
 
 def test_a_blank_frequency_and_a_stop_with_no_place_get_notices():

@@ -119,7 +119,9 @@ def equilibrium(block, is_today):
 def strategies(block):
     """Each pair's linear program, with a node for each call of a pattern at a stop."""
     network, value = block.follower.network, pyo.value
-    arcs = [(i, j, it, None) for a, b, it in network.transfers for i, j in ((a, b), (b, a))]
+    walks = {(b, a): it for a, b, it in network.transfers}
+    walks |= {(a, b): it for a, b, it in network.transfers}
+    arcs = [(*ends, it, None) for ends, it in walks.items()]
     for zone, stop, minutes in network.access:
         arcs += [(("from", zone), stop, minutes, None), (stop, ("to", zone), minutes, None)]
     for ride in network.rides:
