@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from ..models.case import NetworkParameters
-from ..models.errors import unknown
+from ..models.errors import examples, unknown
 from .case_file import CaseFile
 from .network import NetworkFile
 from .tables.rows import Row, by_id
@@ -27,23 +27,36 @@ def read_counts(file: CaseFile, roads: NetworkFile, options: NetworkParameters) 
 
 
 def _from_column(file: CaseFile, roads: NetworkFile, given: str | None) -> dict[str, float]:
-    """Networks write 0 where nothing was counted. A two-way row's count is of both directions."""
+    """Networks write 0 where nothing was counted."""
     if given is None:
         return {}
     column, header = column_name(given), next(iter(roads.rows.values())).cells
     if column not in header:
         file.report("count_column", unknown("column", given, header))
-    links_of = defaultdict(list)
-    for link, row in roads.rows.items():
-        links_of[row.line].append(link)
+    reverse_of = _reverses(roads)
+    halves = {*reverse_of, *reverse_of.values()}
     counts = {
-        link: count / len(links_of[row.line])
+        link: count / 2 if link in halves else count
         for link, row in roads.rows.items()
         if (count := row.number(column, 0.0))
     }
     if column in header and not counts:
         file.report("count_column", f"the column '{given}' holds no count above 0.")
+    if split := [link for link in counts if link in reverse_of]:
+        file.sources.warnings.append(
+            f"{roads.rows[split[0]].path}: `{given}` on {len(split):,} two-way link(s) "
+            f"({examples(split)}) was read as the sum of both directions, and split evenly. "
+            "For counts by direction, give a `counts` table."
+        )
     return counts
+
+
+def _reverses(roads: NetworkFile) -> dict[str, str]:
+    """The second link of each two-way row, by its first."""
+    links_of = defaultdict(list)
+    for link, row in roads.rows.items():
+        links_of[row.line].append(link)
+    return {links[0]: links[1] for links in links_of.values() if len(links) > 1}
 
 
 def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
@@ -63,6 +76,12 @@ def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
     rows = [
         it for it in read_table(file.table("counts"), file.sources, _COLUMNS) if it.has("count")
     ]
-    return {
-        link: row.number("count") for link, row in by_id(filter(is_placed, rows), "link").items()
-    }
+    named = {row.cells["link"] for row in rows if row.has("link")}
+    counted = by_id(filter(is_placed, rows), "link")
+    if lone := [it for it, back in _reverses(roads).items() if it in named and back not in counted]:
+        file.sources.warnings.append(
+            f"{file.table('counts')}: {len(lone):,} count(s) name a two-way link "
+            f"({examples(lone)}). Each was read as one direction, from the link's first node. "
+            "If it is of both, halve it, and give the other half to the link's `_reverse`."
+        )
+    return {link: row.number("count") for link, row in counted.items()}

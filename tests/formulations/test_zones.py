@@ -188,6 +188,28 @@ def test_the_fit_to_counts(cli):
     assert fit["rmse_percent"].iloc[-1] == pytest.approx(whole["rmse_percent"])
 
 
+def test_a_count_on_a_two_way_link_says_how_it_was_read(write):
+    write("node.csv", "node_id,x_coord,y_coord\na,0,0\nb,1,0\nc,2,0\n")
+    header = "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes,aadt"
+    links = write("link.csv", f"{header}\n1,a,b,false,1,30,900,1,80\n2,b,c,true,1,30,900,1,50\n")
+
+    def read(**counts):
+        trips = table("origin destination trips protected_share", ("a", "c", 10, 0.5))
+        case = el.load(
+            "road-design", network=links.parent, demand=trips, added_capacity=9, **counts
+        )
+        return case.data.network.counts, [it for it in case.warnings if "two-way link" in it]
+
+    counts, (said,) = read(count_column="aadt")
+    assert counts == {"1": 40, "1_reverse": 40, "2": 50}
+    assert "1 two-way link(s) (1)" in said
+    counts, (said,) = read(counts=table("link count", ("1", 80), ("2", 50)))
+    assert counts == {"1": 80, "2": 50}
+    assert "read as one direction" in said
+    assert read(counts=table("from to count", ("a", "b", 80))) == ({"1": 80}, [])
+    assert not read(counts=table("link count", ("1", 30), ("1_reverse", 50)))[1]
+
+
 @pytest.mark.reference
 def test_roanokes_best_plan_for_access_and_its_report(browser, tmp_path):
     """Its access is worked out again from SciPy's least times."""
