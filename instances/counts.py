@@ -76,6 +76,8 @@ def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
     rows = [
         it for it in read_table(file.table("counts"), file.sources, _COLUMNS) if it.has("count")
     ]
+    if not rows:
+        file.sources.report(file.table("counts"), "the column 'count' is blank on every row.")
     named = {row.cells["link"] for row in rows if row.has("link")}
     counted = by_id(filter(is_placed, rows), "link")
     if lone := [it for it, back in _reverses(roads).items() if it in named and back not in counted]:

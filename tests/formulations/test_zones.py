@@ -186,6 +186,8 @@ def test_the_fit_to_counts(cli):
     listed = table("from to count", ("a", "b", 12), ("b", "c", 18), ("c", "b", 9))
     fit = el.evaluate(el.build(line(counts=listed)), {"build": []}).tables["count_fit"]
     assert fit["rmse_percent"].iloc[-1] == pytest.approx(whole["rmse_percent"])
+    with pytest.raises(el.InputError, match="'count' is blank on every row"):
+        line(counts=listed.assign(count=None))
 
 
 def test_a_count_on_a_two_way_link_says_how_it_was_read(write):
