@@ -3,12 +3,31 @@
 import numpy as np
 
 from ...models.arrays import Floats, Ints
+from .arcs import Arcs
 from .balance import balance, sweep
 from .choices import find_choices
 from .jit import compiled, inlined
 from .paths import Paths, load, renew_paths
-from .roads import Roads, excess_within
+from .roads import Roads, by_link, empty_roads, excess_within
 from .trees import Graph, Pairs
+
+
+@compiled
+def equilibrate_at_once(
+    arcs: Arcs,
+    graph: Graph,
+    pairs: Pairs,
+    trips: Floats,
+    costs: tuple[int, Floats, Floats, Floats, Floats],
+    start: Paths,
+    orders: Ints,
+    target_gap: float,
+    most_iterations: int,
+) -> tuple[tuple[Paths, Floats, float, int], tuple[Floats, Floats, Floats, Floats]]:
+    """On a small network, handing the roads to Python and back costs half as much as a solve."""
+    roads = empty_roads(arcs, *costs)
+    found = equilibrate(graph, pairs, trips, roads, start, orders, target_gap, most_iterations)
+    return found, by_link(arcs, roads)
 
 
 @compiled

@@ -56,6 +56,19 @@ def empty_roads(
     )
 
 
+@compiled
+def by_link(arcs: Arcs, roads: Roads) -> tuple[Floats, Floats, Floats, Floats]:
+    """Each link's flow, cost and share of its arc's flow, and the trips that stay at home."""
+    size, count = len(arcs.link), len(arcs.first) - 1
+    flow, cost, shares = np.empty(size), np.empty(size), np.empty(size)
+    for arc in range(count):
+        for place in range(arcs.first[arc], arcs.first[arc + 1]):
+            link = arcs.link[place]
+            flow[link], cost[link] = max(roads.links.flow[place], 0.0), roads.links.cost[place]
+            shares[link] = flow[link] / max(roads.flow[arc], 1e-300)
+    return flow, cost, shares, roads.flow[count:]
+
+
 @inlined
 def _put(links: Links, link: int | np.uint32, flow: float) -> float:
     """A link with no finite cost, as with no capacity, is closed."""

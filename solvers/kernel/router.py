@@ -1,7 +1,7 @@
 """The kernels behind names: a network and its trips, laid out once and solved many times."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,10 @@ from ...models.network import Link, Network
 from ..running.deadline import is_late
 from .arcs import Arcs, contract
 from .curves import CompiledCurve
-from .equilibrate import equilibrate
+from .equilibrate import equilibrate_at_once
 from .floors import Blend, floors
 from .paths import Paths, add_origins_flow, longest_tree, no_paths
-from .roads import empty_roads
+from .roads import by_link, empty_roads
 from .rounds import equilibrate_in_rounds
 from .trees import Graph, Pairs, all_or_nothing, graph_of, least_costs
 from .used_routes import UsedRoutes, used_routes
@@ -218,28 +218,24 @@ class Router:
         most_iterations: int,
         tastes: Tastes,
     ) -> Flows:
-        arcs, graph, pairs, arc_of_link = self._layout
+        arcs, graph, pairs, _ = self._layout
         paths, orders = self._started(start)
         staying = tastes.staying[self._grouped] if len(tastes.staying) else tastes.staying
         inputs, charges = np.ascontiguousarray(inputs), np.ascontiguousarray(tastes.charges)
-        roads = empty_roads(arcs, curve.address, inputs, surcharge, charges, staying)
-        in_rounds = partial(equilibrate_in_rounds, self._threads, is_late)
-        paths, least, gap, iterations = (in_rounds if self._is_large else equilibrate)(
-            graph, pairs, trips[self._grouped], roads, paths, orders, gap, most_iterations
-        )
-        flow, cost = np.empty(len(surcharge)), np.empty(len(surcharge))
-        flow[arcs.link], cost[arcs.link] = np.maximum(roads.links.flow, 0), roads.links.cost
-        stayed = roads.flow[len(graph.tail) :][self._ungrouped] if len(staying) else np.zeros(0)
-        shares = flow / np.maximum(roads.flow[arc_of_link], 1e-300)
-        return Flows(
-            flow,
-            cost,
-            least[self._ungrouped],
-            gap,
-            iterations,
-            Start(paths, orders, shares),
-            stayed,
-        )
+        costs = curve.address, inputs, surcharge, charges, staying
+        trips, search = trips[self._grouped], (paths, orders, gap, most_iterations)
+        if self._is_large:
+            roads = empty_roads(arcs, *costs)
+            found = equilibrate_in_rounds(
+                self._threads, is_late, graph, pairs, trips, roads, *search
+            )
+            links = by_link(arcs, roads)
+        else:
+            found, links = equilibrate_at_once(arcs, graph, pairs, trips, costs, *search)
+        (paths, least, gap, iterations), (flow, cost, shares, stayed) = found, links
+        stayed = stayed[self._ungrouped] if len(stayed) else stayed
+        start = Start(paths, orders, shares)
+        return Flows(flow, cost, least[self._ungrouped], gap, iterations, start, stayed)
 
 
 def _first_orders(graph: Graph, pairs: Pairs) -> Ints:

@@ -16,6 +16,7 @@ from ...models.errors import InputError
 from ..evaluation.symbolic import Translator
 from ..kernel.curves import compile_curve
 from ..kernel.router import Flows, Start
+from ..kernel.tables import join_outputs, split_table
 from ..kernel.walls import find_walls
 from ..shortcuts import Declined
 from .network import NetworkResponder
@@ -56,9 +57,9 @@ class EquilibriumResponder(NetworkResponder):
                 return self.failure(inputs, "some pair's trips are negative or undefined")
             is_same = near is not None and (near.inputs[table.size :] == trips).all()
             start = start if is_same else None
-        surcharge = np.where(table[:, -1] > 0.5, table[:, -2], np.inf)
-        if self._is_standard and inputs.min() >= 0:
-            flows = self.router.equilibrium(trips, self.curve, table[:, :-2], surcharge, gap, start)
+        arguments, surcharge, is_plain = split_table(table)
+        if self._is_standard and is_plain:
+            flows = self.router.equilibrium(trips, self.curve, arguments, surcharge, gap, start)
             return self._response(inputs, flows, surcharge)
         return self._with_checks(inputs, trips, surcharge, gap, start)
 
@@ -106,9 +107,7 @@ class EquilibriumResponder(NetworkResponder):
             failed = self.failure(inputs, why)
             failed.outputs[: len(flows.least)][(flows.least == np.inf) & ~is_negative] = np.inf
             return failed
-        link_time = np.zeros(self.link_count)
-        np.subtract(flows.cost, surcharge, out=link_time, where=flows.cost < np.inf)
-        outputs = np.concatenate((flows.least, flows.flow, link_time))
+        outputs = join_outputs(flows.least, flows.flow, flows.cost, surcharge)
         return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
 
     def pull_back(self, response: Response, weights: Floats) -> Floats:
