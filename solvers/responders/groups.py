@@ -14,6 +14,7 @@ from ..evaluation.columns import as_symbols
 from ..evaluation.symbolic import Compiled, Translator, dependence
 from ..kernel.curves import CompiledCurve, compile_curve
 from ..kernel.router import Flows, Router, Start, Tastes
+from ..kernel.tables import join_outputs, split_table
 from ..kernel.walls import find_walls
 from ..shortcuts import Declined
 from .network import NetworkResponder
@@ -101,20 +102,19 @@ class GroupResponder(NetworkResponder):
             return self.failure(
                 inputs, f"the subsidy on {self.links[at]} exceeds its cost", UNKNOWN
             )
-        time = np.zeros(self.link_count)
-        np.subtract(flows.cost, table[:, -2], out=time, where=flows.cost < np.inf)
+        shared = join_outputs(flows.least, flows.flow, flows.cost, table[:, -2])
         by_group = self.router.flows_by_group(flows.start, self._group_count)
-        outputs = np.concatenate([flows.least, flows.flow, time, by_group.ravel()])
+        outputs = np.concatenate([shared, by_group.ravel()])
         return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
 
     def solve(
         self, curve: CompiledCurve, table: Floats, charges: Floats, gap: float, start: Start | None
     ) -> Flows | str:
         """The flows, or why they were not found."""
-        surcharge = np.where(table[:, -1] > 0.5, table[:, -2], np.inf)
-        roads = curve, table[:, :-2], surcharge, gap
+        inputs, surcharge, _ = split_table(table)
+        roads = curve, inputs, surcharge, gap
         if not self._is_standard:
-            arguments = np.column_stack([table[:, :-2], np.full(self.link_count, np.inf)])
+            arguments = np.column_stack([inputs, np.full(self.link_count, np.inf)])
             walls = find_walls(
                 *curve.addresses, arguments, surcharge, _MOST_GROWTH * self.trips.sum()
             )
