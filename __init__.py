@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .formulations.algebra.terms import largest, smallest
     from .formulations.followers.equilibrium import add_equilibrium
     from .formulations.followers.least_cost import add_least_cost_routes
-    from .formulations.followers.program import add_follower, as_program
+    from .formulations.followers.program import add_follower, as_program, dual_of
     from .formulations.followers.transit import add_transit
     from .heuristics.settings import GASettings
     from .models import equity
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
     "add_equilibrium", "add_follower", "add_least_cost_routes", "add_transit", "as_program",
-    "assign", "build", "compare", "equity", "evaluate", "export", "fuzzy", "largest", "load",
+    "assign", "build", "compare", "dual_of", "equity", "evaluate", "export", "fuzzy", "largest", "load",
     "load_result", "pareto", "plot", "read_traffic", "save", "sensitivity", "single_level",
     "smallest", "solve", "sweep",
 ]  # fmt: skip
@@ -42,7 +42,7 @@ _MODULES = {"equity": "models.equity", "fuzzy": "formulations.algebra.fuzzy"}
 _HOMES = {
     "formulations.followers.equilibrium": ("add_equilibrium",),
     "formulations.followers.least_cost": ("add_least_cost_routes",),
-    "formulations.followers.program": ("add_follower", "as_program"),
+    "formulations.followers.program": ("add_follower", "as_program", "dual_of"),
     "formulations.followers.transit": ("add_transit",),
     "formulations.algebra.terms": ("largest", "smallest"),
     "heuristics.settings": ("GASettings",),

@@ -200,6 +200,7 @@ def export(
     """Write the whole model, as one level, to a solver file."""
     refuse_to_replace(file, force)
     with terminal(as_json) as ui:
+        from ..formulations.algebra.components import warnings_of
         from ..solvers.backends.solver_files import SIGN_NOTE
         from ..solvers.result import read_json
         from ..studies import solving
@@ -207,11 +208,12 @@ def export(
         model = ui.model(case, settings, edits)
         paths = solving.export(model, file, follower=follower, design=design, segments=segments)
         files = list(map(str, paths))
-        sign = read_json(paths[1])["objective_sign"]
+        listing = read_json(paths[1])
+        sign = listing["objective_sign"]
         warnings = [
-            *getattr(getattr(model, "case", None), "warnings", ()),
+            *warnings_of(model),
             *[SIGN_NOTE] * (sign < 0),
         ]
         ui.warn(warnings)
-        ui.json({"files": files, "objective_sign": sign, "warnings": warnings})
+        ui.json({"files": files, "objective_sign": sign, "warnings": warnings + listing["notes"]})
         ui.say(f"Wrote {', '.join(files)}.")

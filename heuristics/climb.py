@@ -1,12 +1,13 @@
 """Long strides on derivatives, where a plan is too dear to score for a population to get far."""
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..models.arrays import Floats
+from ..solvers.backends.highs import LinearProgram
+from ..solvers.backends.programs import Limits
 from ..solvers.evaluation.scoring import Scorer
 from ..solvers.evaluation.space import Space
+from ..solvers.proofs.cut_program import rows_on_options
 from ..solvers.shortcuts import Declined
 from .local_search import is_better
 
@@ -37,19 +38,15 @@ def climb(scorer: Scorer, plan: Floats) -> Floats:
 
 def _best_stride(space: Space, plan: Floats, slopes: Floats, changes: int) -> Floats:
     """The best estimate among the plans that meet the tabled rows, by a small integer program."""
-    first, usage, lower, upper = space.options
     gene = np.repeat(np.arange(len(plan)), space.sizes)
-    choice = np.arange(len(gene)) - first[gene]
+    choice = np.arange(len(gene)) - space.options.first[gene]
     is_ordered = np.array([it.is_ordered for it in space.genes])[gene]
     cost = slopes @ space.as_linear()[1]
     cost -= cost[space.chosen(plan)][gene]
-    one_each = sparse.csr_array((np.ones(len(gene)), (gene, np.arange(len(gene)))))
-    rows = [LinearConstraint(one_each, 1, 1), LinearConstraint(choice != plan[gene], ub=changes)]
-    solved = milp(
-        cost / (np.abs(cost).max() or 1.0),
-        constraints=rows + [LinearConstraint(usage.T, lower, upper)] * bool(len(lower)),
-        integrality=np.ones(len(gene)),
-        bounds=Bounds(0, 1.0 * (~is_ordered | (np.abs(choice - plan[gene]) <= 1))),
-        options={"node_limit": 200},
-    )
-    return plan if solved.x is None else choice[solved.x > 0.5].astype(float)
+    matrix, least, most = rows_on_options(space.options)
+    is_near = ~is_ordered | (np.abs(choice - plan[gene]) <= 1)
+    limits = Limits(0 * cost, 1.0 * is_near, np.append(least, 0), np.append(most, changes))
+    matrix = np.vstack([matrix, choice != plan[gene]])
+    program = LinearProgram(cost, matrix, limits, np.ones(len(gene), bool))
+    solved = program.solve(options={"mip_max_nodes": 200})
+    return choice[solved.values > 0.5].astype(float) if solved.has_point else plan

@@ -10,8 +10,8 @@ from ..formulations.algebra.components import copy_model
 from ..formulations.rewrites.lifting import Lifting, has_kink
 from ..models.arrays import Floats
 from ..solvers.backends.first_order import best_step, descend
-from ..solvers.backends.ipopt import Solution
 from ..solvers.backends.local import Descent
+from ..solvers.backends.nonlinear import Solution
 from ..solvers.backends.quiet import logged
 from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION, Evaluator
@@ -81,9 +81,7 @@ class DesignSolver:
         for at, row in enumerate(run.bilevel.rows):
             if row.owner.ctype is pyo.Constraint:
                 duals[at] = run.bilevel.sign * float(by_row[self._rows[at]])
-        return Descent(
-            Solution("converged", "No short step promises a gain.", value, 0), best, duals
-        )
+        return Descent(Solution("solved", "No short step promises a gain.", value, 0), best, duals)
 
     def _lifted(self, start: Floats) -> Floats:
         if self._smooth is self.run:

@@ -1,8 +1,9 @@
-"""Bring a design that only just breaks a constraint back inside it, on true evaluations."""
+"""Mend a solver's design that lies just past a constraint or a tie, on true evaluations."""
 
 import numpy as np
 
-from ..solvers.evaluation.evaluator import SEARCH_GAP, VIOLATION, Evaluation
+from ..models.arrays import Floats
+from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION, Evaluation
 from ..solvers.run import Run
 from .operators import Operators
 from .polish import polish
@@ -11,6 +12,40 @@ from .settings import GASettings
 # Probes lie this far away, as shares of each variable's range.
 _RADII = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _PROBES = 24
+# A value that is off by more than this share has jumped.
+_JUMP = 1e-4
+
+
+def beside(run: Run, here: Evaluation, claimed: float) -> list[Floats]:
+    """A better design very near, if the solver `claimed` a clearly better value than the true one.
+
+    An optimum often lies where a follower is just indifferent. A hair past it, the value jumps.
+    """
+    space, design = run.space, run.bilevel.design
+    is_short = (
+        here.score[VALUE] > claimed + _JUMP * run.size_of(claimed) or here.score[VIOLATION] > 0
+    )
+    if not (is_short and len(space.reals) and run.evaluator.followers.may_tie):
+        return []
+    reals, random = space.reals[~space.is_rounded], np.random.default_rng(run.seed)
+    sizes = np.abs(here.design[reals]) + 1e-3 * design.sizes[reals]
+    inwards = np.sign(design.do_nothing - here.design)[reals]
+    axes = random.permutation(np.eye(len(reals)))[: _PROBES // 4]
+    best = here
+    for digits in (12, 10, 8, 7, 6, 5):
+        others = random.normal(size=(_PROBES // 2 * (len(reals) > 1), len(reals)))
+        steps = 10.0**-digits * sizes * np.vstack([inwards, axes, -axes, others])
+        rounded = [float(f"{it:.{digits}g}") for it in here.design[reals]]
+        for moved in (rounded, *(here.design[reals] + steps)):
+            probe = here.design.copy()
+            probe[reals] = np.clip(moved, design.lower[reals], design.upper[reals])
+            best = min(best, run.evaluator(probe, near=here.responses), key=lambda it: it.rank)
+            run.evaluations += 1
+        if best.rank <= (0, claimed + _JUMP * run.size_of(claimed)) or run.is_over():
+            break
+    if best.score[VIOLATION] == 0:
+        run.saw(best.score[VALUE])
+    return [] if best is here else [best.design]
 
 
 def repaired(run: Run, broken: Evaluation) -> Evaluation:

@@ -28,14 +28,17 @@ class Surface:
         self.best = self._last = run.evaluator(design, gap)
         self._start = self.best.design
         is_real = ~space.is_rounded & (space.real_lower < space.real_upper)
-        helpers = helpers if is_real.any() else helpers[:0]
+        helpers = helpers[~bilevel.design.is_integer[helpers] & is_real.any()]
         self.moving = np.append(space.reals[is_real], helpers)
         self._lower = np.append(space.real_lower[is_real], bilevel.design.lower[helpers])
         self._upper = np.append(space.real_upper[is_real], bilevel.design.upper[helpers])
         span = self._upper - self._lower
-        self.unit = np.where(np.isfinite(span), span, np.abs(self._start[self.moving]) + 1)
+        own = np.abs(self._start[self.moving])
+        self.unit = np.where(np.isfinite(span), span, own + bilevel.design.sizes[self.moving])
         self.size = run.size_of(self.best.score[VALUE]) if self.moving.size else 1.0
         self.rows = np.flatnonzero(~bilevel.is_on_whole_numbers)
+        is_aside = self.moving.size and abs(bilevel.offset) > 10 * self.size
+        self._offset = bilevel.offset if is_aside else 0.0
         self._scale = np.append(self.size, bilevel.scale[self.rows])
         is_dear = insists or len(self.moving) * run.evaluator.work > _CHEAP
         self._exact = run.slopes if is_dear and self.moving.size else None
@@ -72,7 +75,8 @@ class Surface:
         return found
 
     def _scaled(self, evaluation: Evaluation) -> Floats:
-        figures = np.append(evaluation.score[VALUE], evaluation.bodies[self.rows]) / self._scale
+        value = evaluation.score[VALUE] - self._offset
+        figures = np.append(value, evaluation.bodies[self.rows]) / self._scale
         return np.asarray(np.clip(np.nan_to_num(figures, nan=1e6), -1e6, 1e6))
 
     def _slopes(self, packed: bytes) -> Floats:

@@ -148,7 +148,7 @@ class _Roads:
         from ..formulations.algebra.terms import set_scale
         from ..formulations.followers.equilibrium import add_equilibrium
         from ..formulations.rewrites.beckmann import add_beckmann
-        from .backends.ipopt import NonlinearProgram
+        from .backends.nonlinear import NonlinearProgram
 
         model = pyo.ConcreteModel()
         model.roads = pyo.Block()
@@ -167,7 +167,7 @@ class _Roads:
             iterations += solution.iterations
             flow = np.array([max(flow.value, 0.0) for flow in model.roads.flow.values()])
             # The gap means nothing for flows that do not carry the trips.
-            if solution.outcome not in ("converged", "nearly"):
+            if solution.outcome not in ("solved", "nearly"):
                 break
             best = flow, self._gap(flow, self._loaded(flow))
             if best[1] <= gap:

@@ -13,13 +13,14 @@ import numpy as np
 from ..models.arrays import Floats
 from .backends.options import SolverOptions
 from .evaluation.bilevel import Bilevel
-from .evaluation.evaluator import VALUE, Evaluator
+from .evaluation.evaluator import VALUE, Evaluation, Evaluator
 from .evaluation.slopes import Slopes
 from .evaluation.space import Space
+from .evaluation.symbolic import Compiled, column
 from .running import interrupts
 from .running.checkpoint import Checkpoint, State
 from .running.workers import Workers
-from .shortcuts import Declined, Refuted
+from .shortcuts import Declined, Refuted, audit
 
 Progress: TypeAlias = Callable[[str], None]
 Shortcut = TypeVar("Shortcut")
@@ -99,18 +100,48 @@ class Run:
         self.declined[name] = str(reason)
         self.warnings.append(f"The bound from {name} was dropped, as {reason}.")
 
+    def audit(self, bounds: Floats | float, values: Floats | float) -> None:
+        """Raises `Refuted` if a value is below its bound. Near 0, the objective's terms count."""
+        try:
+            audit(bounds, values)
+        except Refuted:
+            audit(bounds, values, 1e-9 * self.least_term)
+
     @cached_property
-    def typical(self) -> float:
-        """The objective's usual size. A best value near 0 says nothing of that."""
+    def samples(self) -> list[Evaluation]:
+        """Doing nothing and a few random designs, which show how large things tend to be."""
         design, random = self.bilevel.design, np.random.default_rng(0)
         middle = np.clip(design.do_nothing, design.lower, design.upper)
-        lower = np.where(np.isfinite(design.lower), design.lower, middle - 1)
-        upper = np.where(np.isfinite(design.upper), design.upper, middle + 1)
-        drawn = lower + random.random((5, len(design))) * (upper - lower)
-        sizes = np.abs([self.evaluator(design.rounded(it), 1e-4).score[VALUE] for it in drawn])
-        return (
-            float(np.median(sizes[np.isfinite(sizes)])) or 1.0 if np.isfinite(sizes).any() else 1.0
-        )
+        lower = np.where(np.isfinite(design.lower), design.lower, middle - design.sizes)
+        upper = np.where(np.isfinite(design.upper), design.upper, middle + design.sizes)
+        count = 5 if self.evaluator.work <= _DEAR else 1
+        drawn = lower + random.random((count, len(design))) * (upper - lower)
+        return [self.evaluator(design.rounded(it), 1e-4) for it in (middle, *drawn)]
+
+    @cached_property
+    def typical(self) -> float:
+        """The objective's usual size, beside a large constant. A best value near 0 says little."""
+        values = np.array([it.score[VALUE] for it in self.samples[1:]])
+        sizes = np.minimum(np.abs(values), np.abs(values - self.bilevel.offset))
+        return float(np.median(sizes[sizes < np.inf])) or 1.0 if (sizes < np.inf).any() else 1.0
+
+    @cached_property
+    def least_term(self) -> float:
+        """The usual size of the objective's smallest term, which no idle penalty inflates."""
+        terms = Compiled(self.bilevel.symbols, column(self.bilevel.terms))
+        sizes = np.abs([terms(it.point) for it in self.samples])
+        sizes = np.where(sizes < np.inf, sizes, 0.0)
+        # A term that is 0 but for rounding at one sample says nothing there.
+        sizes[sizes <= 1e-6 * sizes.max(axis=0)] = np.inf
+        least = float(sizes.min(initial=np.inf))
+        return least if least < np.inf else abs(self.bilevel.offset) or 1.0
+
+    def magnitude(self, value: float) -> float:
+        """What a relative gap is a share of: the value, unless a constant is nearly all of it."""
+        own = abs(value - self.bilevel.offset)
+        if not own < 0.1 * abs(value):
+            return abs(value)
+        return min(abs(value), max(own, self.least_term, 1e-8 * abs(value)))
 
     @cached_property
     def slopes(self) -> Slopes | None:
@@ -136,8 +167,10 @@ class Run:
     def size_of(self, value: float) -> float:
         """What to scale the objective by, near a design of this value."""
         if self.evaluator.work > _DEAR and 0 < abs(value) < math.inf:
-            return abs(value)
-        return max(abs(value), 1e-3 * self.typical) if math.isfinite(value) else self.typical
+            return self.magnitude(value)
+        if not math.isfinite(value):
+            return self.typical
+        return max(self.magnitude(value), min(1e-3 * self.typical, self.least_term))
 
     @cached_property
     def space(self) -> Space:
@@ -190,7 +223,7 @@ class Run:
 
     def cutoff(self, best: float) -> float:
         """A bound at or above this leaves nothing to gain on `best`, within the tolerance."""
-        return best - 0.9 * self.tolerance * abs(best) if best < math.inf else best
+        return best - 0.9 * self.tolerance * self.magnitude(best) if best < math.inf else best
 
     def say(self, doing: str, bound: float | None = None) -> None:
         if self.progress is not None:

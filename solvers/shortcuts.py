@@ -16,11 +16,11 @@ class Refuted(Exception):
     """A plan that was evaluated beats a bound that was meant to cover it."""
 
 
-def audit(bounds: Floats | float, values: Floats | float) -> None:
-    """Each bound must lie at or below its value."""
+def audit(bounds: Floats | float, values: Floats | float, room: float = 0.0) -> None:
+    """Each bound must lie at or below its value, but for rounding and this `room`."""
     least, value = np.broadcast_arrays(bounds, values)
     with np.errstate(invalid="ignore"):
-        is_beaten = least > value + _ROUNDING * np.abs(value) + 1e-9
+        is_beaten = least > value + _ROUNDING * np.abs(value) + room
     if is_beaten.any():
         raise Refuted(
             f"a plan beats its bound by {(least[is_beaten] - value[is_beaten]).max():.3g}"

@@ -15,7 +15,7 @@ from ..solvers.evaluation.leaving import answering, store_duals
 from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
-from ..solvers.running import interrupts
+from ..solvers.running import deadline, interrupts
 from ..solvers.running.workers import Workers
 from .methods import Settings, check_method, choose_method
 from .solving import ga_settings, resolver, review, search_and_conclude, start_run
@@ -48,7 +48,8 @@ def _attempt(bench: _Bench, task: tuple[str, int, float | None]) -> Result:
     method, seed, time_limit = task
     bench.run = bench.run or start_run(bench.model, tolerance=bench.tolerance)
     run = bench.run.afresh(seed=seed, time_limit=time_limit)
-    return search_and_conclude(run, method, bench.settings)
+    with deadline.limited_to(time_limit):
+        return search_and_conclude(run, method, bench.settings)
 
 
 def compare(
@@ -69,7 +70,8 @@ def compare(
     `objective` is a method's best. `evaluations` and `seconds` are means over its runs.
     """
     with Workers(workers, scheduler) as pool:
-        run = start_run(model, seed, time_limit, tolerance, progress)
+        with deadline.limited_to(time_limit):
+            run = start_run(model, seed, time_limit, tolerance, progress)
         return run_comparison(run, pool, methods, seeds, preset).table
 
 
@@ -99,7 +101,7 @@ def run_comparison(
                     break
         if not results:
             raise KeyboardInterrupt
-        _drop_refuted_bounds(results, run.tolerance)
+        _drop_refuted_bounds(results, run)
         best = min(results, key=lambda result: _rank(result, results, run.tolerance))
         if best.is_feasible:
             design = run.bilevel.design.read(best.design, "the best plan")
@@ -144,14 +146,14 @@ def _value(result: Result) -> float:
     return result.objective if result.sense == "minimize" else -result.objective
 
 
-def _drop_refuted_bounds(results: list[Result], tolerance: float) -> None:
+def _drop_refuted_bounds(results: list[Result], run: Run) -> None:
     """One method's plan audits another's bound."""
     best = min(map(_value, results))
     for result in results:
         sign = 1 if result.sense == "minimize" else -1
         claimed = math.inf if result.status == "infeasible" else -math.inf
         claimed = claimed if result.bound is None else sign * result.bound
-        if claimed > best + 10 * max(tolerance, 1e-6) * max(abs(best), 1e-3):
+        if claimed > best and claimed - best > 10 * max(run.tolerance, 1e-6) * run.size_of(best):
             result.status = "feasible" if result.is_feasible else "no_solution"
             result.bound = result.gap = None
             for each in results:
@@ -171,7 +173,7 @@ def _rank(result: Result, results: list[Result], tolerance: float) -> tuple[bool
 def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str, object]:
     own = min(runs, key=_value)
     is_known = math.isfinite(_value(own))
-    hits = [_value(run) <= best + same * abs(best) + 1e-12 for run in runs]
+    hits = [_value(run) <= best + same * abs(best) for run in runs]
     return {
         "method": method,
         "status": own.status,

@@ -17,7 +17,7 @@ from ..solvers.evaluation.evaluator import VALUE, VIOLATION
 from ..solvers.proofs.enumeration import enumerate_plans
 from ..solvers.proofs.first_best import first_best
 from ..solvers.run import Found, Run
-from ..solvers.shortcuts import Refuted, audit
+from ..solvers.shortcuts import Refuted
 from .multistart import multistart
 from .proving import DEFAULT_SECONDS, exact, first_plans, globally, is_affordable, share_of_time
 
@@ -86,7 +86,7 @@ def _ipopt(run: Run, settings: Settings) -> Found:
 def _add_bound(run: Run, found: Found, name: str, bound: float) -> None:
     """Unless a plan that the method saw beats it."""
     try:
-        audit(bound, run.best)
+        run.audit(bound, run.best)
         found.bound = max(bound, -math.inf if found.bound is None else found.bound)
     except Refuted as reason:
         run.refuted(name, reason)

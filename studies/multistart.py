@@ -10,7 +10,7 @@ from ..heuristics.design_descent import DesignSolver
 from ..heuristics.ga import evolve
 from ..heuristics.operators import Operators
 from ..heuristics.polish import polish
-from ..heuristics.repair import repaired
+from ..heuristics.repair import beside, repaired
 from ..heuristics.settings import GASettings
 from ..models.arrays import Floats
 from ..models.errors import InputError
@@ -153,7 +153,9 @@ def _way_down(run: Run, solver: Descender, design: Floats, may_shake: bool) -> F
     space, random = run.space, np.random.default_rng(run.seed)
     here, size = run.evaluator(design), len(space.reals)
     value, span = here.score[VALUE], space.real_upper - space.real_lower
-    span = np.where(np.isfinite(span), span, np.abs(design[space.reals]) + 1)
+    span = np.where(
+        np.isfinite(span), span, np.abs(design[space.reals]) + run.bilevel.design.sizes[space.reals]
+    )
     directions = np.vstack(
         [
             random.permutation(np.eye(size))[:_PROBES],
@@ -220,12 +222,13 @@ def _best_of(run: Run, descents: list[Descent], route: str) -> Found:
     descents.sort(key=lambda descent: descent.evaluation.rank)
     best = descents[0].evaluation.rank
     is_level = [
-        it.evaluation.rank <= (best[0], best[1] + run.tolerance * abs(best[1])) for it in descents
+        it.evaluation.rank <= (best[0], best[1] + run.tolerance * run.magnitude(best[1]))
+        for it in descents
     ]
     converged = [
         it
         for it, level in zip(descents, is_level, strict=True)
-        if level and it.solution.outcome == "converged"
+        if level and it.solution.outcome == "solved"
     ]
     solution, evaluation, duals = (converged or descents)[0]
     found = Found("ipopt", [evaluation.design], route=route)
@@ -234,8 +237,13 @@ def _best_of(run: Run, descents: list[Descent], route: str) -> Found:
         "starts_at_best": int(sum(is_level)),
         "ipopt": solution.message,
     }
-    if solution.outcome == "converged" and evaluation.score[VIOLATION] == 0:
+    if solution.outcome == "solved" and evaluation.score[VIOLATION] == 0:
         found.local_value, found.duals = run.bilevel.sign * solution.objective, duals
+    with suppress(Stopped):
+        for descent in descents:
+            claimed = run.bilevel.sign * descent.solution.objective
+            if claimed < min(best[1] if best[0] == 0 else np.inf, run.best):
+                found.designs += beside(run, descent.evaluation, claimed)
     # A design that only just fails at the true equilibrium may be the best of all, once mended.
     hopeful = [
         it.evaluation
@@ -255,7 +263,7 @@ def _rounded(run: Run, descents: list[Descent]) -> Found:
     """IPOPT solved the continuous relaxation. Round it at random, and repair."""
     sign, space = run.bilevel.sign, run.space
     solution, evaluation, _ = min(
-        descents, key=lambda it: (it.solution.outcome != "converged", sign * it.solution.objective)
+        descents, key=lambda it: (it.solution.outcome != "solved", sign * it.solution.objective)
     )
     operators = Operators(space, GASettings(), run.seed)
     noise = operators.random.uniform(-0.5, 0.5, (_ROUNDINGS, len(evaluation.design)))
@@ -267,7 +275,7 @@ def _rounded(run: Run, descents: list[Descent]) -> Found:
     found = Found(
         "ipopt", list(scorer.leaders.designs), route="IPOPT on the relaxed form, then rounding"
     )
-    is_solved = solution.outcome == "converged"
+    is_solved = solution.outcome == "solved"
     found.details = {
         "ipopt": solution.message,
         "relaxed_objective": finite(solution.objective) if is_solved else None,

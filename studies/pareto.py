@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formulations.algebra.components import Model
+from ..formulations.algebra.components import Model, problem_of, warnings_of
 from ..heuristics.nsga2 import is_usable, non_dominated, nsga2
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
 from ..solvers.evaluation.design import DesignVariables
-from ..solvers.evaluation.evaluator import SEARCH_GAP, WATCHED, Evaluator
-from ..solvers.evaluation.scoring import Leaders
+from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
 from ..solvers.proofs.enumeration import all_designs, count_plans
 from ..solvers.proofs.verdict import metric_expressions
-from ..solvers.responders.responder import TIGHT_GAP
+from ..solvers.responders.responder import NONE, TIGHT_GAP
 from ..solvers.run import Progress, Run
-from ..solvers.running import interrupts
+from ..solvers.running import deadline, interrupts
 from ..solvers.running.workers import Workers
 from .meanings import meaning_of
 from .solving import start_run
 from .study import Chart, Series, Study
+from .tied_fronts import Points, points_of
 
 _METHODS = ("auto", "exact", "nsga2", "both")
 # `auto` enumerates if that takes less than this, in microseconds of `Evaluator.work`.
@@ -53,7 +53,8 @@ def pareto(
     if method not in _METHODS:
         raise InputError(unknown("method", method, _METHODS))
     names, signs, expressions = _read_objectives(model, objectives)
-    run = start_run(model, seed, time_limit, progress=progress)
+    with deadline.limited_to(time_limit):
+        run = start_run(model, seed, time_limit, progress=progress)
     run.evaluator = Evaluator(
         run.bilevel, [sign * it for sign, it in zip(signs, expressions, strict=True)]
     )
@@ -66,11 +67,15 @@ def pareto(
     with Workers(workers, scheduler) as run.workers, interrupts.deferred():
         for name in ("exact", "nsga2") if method == "both" else (method,):
             own = run.afresh()
-            designs = _enumerated(own) if name == "exact" else nsga2(own, population, generations)
+            with deadline.limited_to(time_limit):
+                designs = (
+                    _enumerated(own) if name == "exact" else nsga2(own, population, generations)
+                )
             if own.was_stopped:
                 study.warnings.append(f"{name} stopped early, so its front is only the best found.")
                 name = "enumeration, unfinished" if name == "exact" else name
             fronts[name], runs[name] = _confirmed(own, designs), own
+            study.warnings += [it for it in dict.fromkeys(own.warnings) if it not in study.warnings]
         study.interrupted = interrupts.requested.is_set()
 
     volumes = _hypervolumes({name: points for name, (_, points) in fronts.items()})
@@ -80,11 +85,11 @@ def pareto(
         "front": pd.concat(tables, ignore_index=True),
         "methods": pd.DataFrame(methods, columns=["method", "plans", "hypervolume", "evaluations"]),
     }
-    problem = model.case.problem if hasattr(model, "case") else "custom"
+    problem = problem_of(model)
     labels = {it: _label(it, sign, problem) for it, sign in zip(names, signs, strict=True)}
     study.charts = _charts(dict(zip(fronts, tables, strict=True)), labels, volumes)
     study.notes = _notes(tables[0], names, volumes)
-    study.warnings += getattr(getattr(model, "case", None), "warnings", ())
+    study.warnings += warnings_of(model)
     return study.model_copy(update={"objectives": names, "hypervolume": volumes, "seed": seed})
 
 
@@ -113,29 +118,45 @@ def _enumerated(run: Run) -> Floats:
     count, in_words = count_plans(run)
     designs = np.empty((0, len(run.bilevel.design)))
     points = np.empty((0, run.evaluator.score_width - WATCHED))
-    leaders, batches = Leaders(run), ((batch, SEARCH_GAP, None) for batch in all_designs(run))
+    batches, is_sure = ((batch, SEARCH_GAP) for batch in all_designs(run)), True
     run.was_stopped = True
     with suppress(interrupts.Stopped):
-        for batch, scores in zip(all_designs(run), leaders.score(batches), strict=True):
-            usable = is_usable(scores)
-            designs = np.vstack([designs, batch[usable]])
-            points = np.vstack([points, scores[usable, WATCHED:]])
+        found = run.workers.map(points_of, run.evaluator, batches)
+        for batch, own in zip(all_designs(run), found, strict=True):
+            run.evaluations += len(batch)
+            is_sure &= _is_sure(run, own)
+            usable = is_usable(own.scores)
+            designs = np.vstack([designs, own.designs[usable]])
+            points = np.vstack([points, own.scores[usable, WATCHED:]])
             kept = non_dominated(points)
             designs, points = designs[kept], points[kept]
             run.say(f"Enumerating {in_words}: {run.evaluations:,} done")
             if run.evaluations < count and (interrupts.requested.is_set() or not run.seconds_left):
                 raise interrupts.Stopped
-        run.was_stopped = leaders.unconverged > 0
+        run.was_stopped = not is_sure
     return designs
+
+
+def _is_sure(run: Run, points: Points) -> bool:
+    is_doubted = (points.scores[:, GAP] > SEARCH_GAP) & (points.scores[:, GAP] < NONE)
+    for design in points.designs[is_doubted][: int(not run.warnings)]:
+        why = next((it.why for it in run.evaluator(design).responses if it.why), "")
+        run.warnings.append(f"Some plans have no sure response{': ' * bool(why)}{why}.")
+    return not is_doubted.any()
 
 
 def _confirmed(run: Run, designs: Floats) -> tuple[Floats, Floats]:
     """The designs and their points, at a tight equilibrium."""
-    evaluations = [run.evaluator(design, TIGHT_GAP) for design in designs]
-    scores = np.array([it.score for it in evaluations]).reshape(-1, run.evaluator.score_width)
+    distinct = list({design.tobytes(): row for row, design in enumerate(designs)}.values())
+    designs, scores, are_all = points_of(run.evaluator, (designs[distinct], TIGHT_GAP))
+    if not are_all:
+        run.warnings.append(
+            "At some plans a follower is indifferent over a range that trades one metric for "
+            "another. The front lists the ends of each range, and not all points between them."
+        )
     usable = np.flatnonzero(is_usable(scores))
     kept = usable[non_dominated(scores[usable, WATCHED:])]
-    return np.array([it.design for it in evaluations])[kept], scores[kept, WATCHED:]
+    return designs[kept], scores[kept, WATCHED:]
 
 
 def _hypervolumes(fronts: dict[str, Floats]) -> dict[str, float]:

@@ -60,8 +60,9 @@ def load(case: str | Path, /, **settings: Any) -> Any:
 
 
 def reviewer_of(model: Any) -> Callable[..., Any]:
-    case = getattr(model, "case", None)
-    name = PROBLEMS[case.problem] if case else "traffic"
+    from ..formulations.algebra.components import problem_of
+
+    name = PROBLEMS.get(problem_of(model), "traffic")
     review: Callable[..., Any] = import_module(f".reviews.{name}", __package__).review
     return review
 

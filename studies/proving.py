@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ..heuristics.ga import evolve, genetic_algorithm
 from ..heuristics.polish import polish
+from ..heuristics.repair import beside
 from ..heuristics.settings import QUICK, GASettings
 from ..models.errors import InputError
 from ..solvers.backends.single_level import (
@@ -24,7 +25,7 @@ from ..solvers.proofs.route_search import RouteDesign, route_design, search_rout
 from ..solvers.proofs.toll_boxes import TollBoxes, search_tolls
 from ..solvers.run import Found, Run
 from ..solvers.running.interrupts import Stopped
-from ..solvers.shortcuts import Refuted, audit
+from ..solvers.shortcuts import Refuted
 
 # In microseconds of `Evaluator.work`: what `auto` will spend on a proof, and what is so little
 # that no bound is worth setting up.
@@ -158,7 +159,7 @@ def _over_routes(run: Run, design: RouteDesign, settings: GASettings, work: floa
     for plan in designs:
         leaders.offer(plan[None], run.evaluator(plan).score[None])
     found = search_routes(run, design, leaders, explore=has_hope)
-    audit(bound, leaders.best)
+    run.audit(bound, leaders.best)
     if found.bound is not None and bound > found.bound:
         found.bound, found.details["algorithm"] = min(bound, leaders.rest), "HiGHS on chords"
         found.route = "HiGHS on chords"
@@ -176,7 +177,7 @@ def _over_tolls(run: Run, boxes: TollBoxes) -> Found | None:
 
 
 def globally(run: Run, settings: GASettings) -> Found:
-    from ..solvers.backends.scip import size_for_scip, solve_globally
+    from ..solvers.proofs.global_proof import size_for_scip, solve_globally
 
     single = SingleLevel(run.bilevel, is_global=True)
     run.time_limit = run.time_limit or DEFAULT_SECONDS
@@ -191,6 +192,8 @@ def globally(run: Run, settings: GASettings) -> Found:
         size, found = size_for_scip(run, leaders.best), solve_globally(run, single, leaders)
         # SCIP's own design may miss a constraint by a hair, or lie beside a better one.
         with suppress(Stopped):
+            for design in found.designs[: int(found.bound is not None)]:
+                found.designs = beside(run, run.evaluator(design), found.bound or 0) + found.designs
             found.designs += [polish(run, it, SEARCH_GAP) for it in found.designs[:1]]
         for design in found.designs:
             leaders.offer(design[None], run.evaluator(design).score[None])
@@ -199,7 +202,7 @@ def globally(run: Run, settings: GASettings) -> Found:
             break
     try:
         room = 10 * max(run.tolerance, 1e-6) * size
-        audit(-math.inf if found.bound is None else found.bound - room, leaders.best)
+        run.audit(-math.inf if found.bound is None else found.bound - room, leaders.best)
     except Refuted as reason:
         run.refuted("SCIP", reason)
         found.bound = None

@@ -9,21 +9,21 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from ..formulations.algebra.components import Block, Model, add_under_free_name
+from ..formulations.algebra.components import Block, Model, add_under_free_name, warnings_of
 from ..formulations.followers.equilibrium import Equilibrium
 from ..formulations.followers.follower import followers, outputs_of
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
 from ..models.network import Network
-from ..solvers.evaluation.bilevel import Bilevel
+from ..solvers.evaluation.bilevel import Bilevel, check_model
 from ..solvers.evaluation.design_files import read_design
+from ..solvers.evaluation.do_nothing import at_design
 from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
-from ..solvers.evaluation.slopes import Slopes
-from ..solvers.evaluation.symbolic import Compiled, column
+from ..solvers.evaluation.symbolic import column
 from ..solvers.proofs.verdict import metric_expressions, why_infeasible
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Review
-from ..solvers.shortcuts import Declined
+from .link_effects import Effects
 from .reviews.findings import Findings
 from .solving import start_run
 from .study import Study
@@ -41,6 +41,7 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
     such as `access`, stands for each group. The derivatives are taken at `design`, which is any
     plan that `evaluate` takes, and else at doing nothing. The model is left as it was.
     """
+    check_model(model)
     blocks = [it for it in followers(model) if isinstance(it.follower, Equilibrium)]
     if not blocks:
         raise InputError("sensitivity needs a built-in equilibrium, and this model has none.")
@@ -55,12 +56,16 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
         chosen = _chosen(bilevel, metrics.split(",") if isinstance(metrics, str) else metrics)
         today = zip(bilevel.design.variables, bilevel.design.do_nothing.tolist(), strict=True)
         point = np.array([(planned or {}).get(id(variable), it) for variable, it in today])
-        evaluation = Evaluator(bilevel)(np.nan_to_num(point), TIGHT_GAP)
+        evaluator = Evaluator(bilevel)
+        evaluation = evaluator(np.nan_to_num(point), TIGHT_GAP)
         if not evaluation.score[GAP] < UNKNOWN:
             raise InputError(
                 f"there is no equilibrium at this plan: {why_infeasible(bilevel, evaluation)}."
             )
-        table = _table(bilevel, evaluation, chosen, raises, warnings)
+        places = [bilevel.design.position[id(it)] for it in raises.values()]
+        sizes = _sizes(bilevel, evaluation, blocks[0], list(raises))
+        effects = Effects(bilevel, evaluator, evaluation, places, sizes)
+        table = _table(bilevel, effects, chosen, raises, warnings)
         flow = _flows(bilevel, evaluation, blocks[0])
     table = network.link_table().assign(flow=flow).merge(table, on="link")
     return _study(
@@ -124,34 +129,34 @@ def _chosen(bilevel: Bilevel, names: Sequence[str]) -> dict[str, tuple[Any, floa
 
 def _table(
     bilevel: Bilevel,
-    evaluation: Evaluation,
+    effects: Effects,
     chosen: dict[str, tuple[Any, float]],
     raises: Any,
     warnings: list[str],
 ) -> pd.DataFrame:
-    place = {id(it): at for at, it in enumerate(bilevel.design.variables)}
-    places = [place[id(it)] for it in raises.values()]
-    moves = np.isin(np.arange(len(place)), places)
-    point = np.concatenate([evaluation.design, *(it.outputs for it in evaluation.responses)])
     parts = []
     for name, (algebra, sign) in chosen.items():
         figure = column([bilevel.translate(algebra, name)])
-        try:
-            slopes, why = Slopes(bilevel, figure, moves).as_found(
-                evaluation.design, evaluation.responses
-            )
-        except Declined as reason:
-            slopes, why = np.full((1, len(place)), np.nan), str(reason)
-        found = np.where(np.isfinite(slopes[0, places]), slopes[0, places] + 0.0, np.nan)
+        found, why = effects.of(figure)
         if np.isnan(found).any():
             cause = why or "its derivative is not finite there"
             warnings.append(f"{np.isnan(found).sum():,} figure(s) of {name} are blank: {cause}.")
         part = pd.Series(found, pd.MultiIndex.from_tuples(list(raises), names=[None, "link"]))
         table = part.unstack(0).reindex(columns=list(_INPUTS))
         rank = (sign * table["capacity"]).rank(method="first", na_option="bottom").astype(int)
-        value = Compiled(bilevel.symbols, figure)(point)[0]
+        value = effects.value(figure)
         parts.append(table.assign(metric=name, value=value, rank=rank).reset_index())
     return pd.concat(parts)
+
+
+def _sizes(bilevel: Bilevel, here: Evaluation, roads: Block, raised: list[Any]) -> Floats:
+    """For each input and link: the link's capacity, or the mean time of a link, or its worth."""
+    value = at_design(bilevel.design.variables, here.design, bilevel.all_responses(here.responses))
+    time = np.mean([value(it) for it in roads.link_time.values()])
+    worth = min(map(value, getattr(roads, "value_of_time", {0: 1.0}).values()))
+    typical = {"time": time, "toll": time * worth}
+    sizes = [typical.get(name) or value(roads.capacity[link]) for name, link in raised]
+    return np.where(np.array(sizes) > 0, sizes, 1.0)
 
 
 def _flows(bilevel: Bilevel, evaluation: Evaluation, roads: Block) -> Floats:
@@ -190,10 +195,10 @@ def _study(
             "Each figure is the metric's change for one more unit of the link's capacity, of its "
             "free-flow time, or of toll. A toll is in money where there are groups with values of "
             "time, and else in the time that it is worth.",
-            "Links are ranked by what their capacity gains. The figures hold for small changes, "
-            "while the same routes stay in use.",
+            "Links are ranked by what their capacity gains. The figures hold for small changes. At "
+            "a kink, as where the worst trips tie, they are those of an increase.",
         ],
-        warnings=[*getattr(getattr(model, "case", None), "warnings", ()), *warnings],
+        warnings=[*warnings_of(model), *warnings],
         tables={
             "links": table[["metric", "rank", "link", "from", "to", "flow", *_INPUTS]],
             "metrics": summary,

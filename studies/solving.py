@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ..formulations.algebra.components import Model
+from ..formulations.algebra.components import Model, problem_of
 from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
 from ..models.errors import InputError, SolverError, unknown
 from ..solvers.backends.options import SolverOptions
-from ..solvers.backends.single_level import SingleLevel
 from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.evaluator import GAP, VIOLATION, Evaluator
@@ -194,7 +192,7 @@ def review(model: Model, result: Result, resolve: Resolve | None = None) -> None
 def ga_settings(model: Model, preset: str | GASettings) -> GASettings:
     if isinstance(preset, GASettings):
         return preset
-    is_transit = hasattr(model, "case") and model.case.problem == "transit-frequency"
+    is_transit = problem_of(model) == "transit-frequency"
     presets = {"default": GASettings(), "paper": FERGUSON if is_transit else DUTHIE_WALLER}
     if preset not in presets:
         raise InputError(unknown("preset", preset, presets))
@@ -243,13 +241,11 @@ def single_level(model: Model, linear: bool = False, *, segments: int = DEFAULT_
     It is a copy, with the same component names. If `linear`, it is a MILP with `segments` pieces
     in each delay curve. Else it is exact, and starts at the design that the variables hold.
     """
+    from ..solvers.backends.export import for_others, say
+
     run = start_run(model)
-    single = SingleLevel(run.bilevel, segments if linear else None)
-    if linear:
-        for variable in single.model.component_data_objects(pyo.Var):
-            variable.set_value(variable.value if variable.fixed else None, skip_validation=True)
-    else:
-        single.start_from(run.evaluator(run.bilevel.design.current(), TIGHT_GAP))
+    single = for_others(run, run.bilevel.design.current(), segments if linear else None)
+    say(single.notes)
     return single.as_plain_model()
 
 
@@ -272,4 +268,4 @@ def export(
     run = start_run(model)
     variables = run.bilevel.design
     at = variables.current() if design is None else read_design(design, variables, run.space)
-    return write(run.bilevel, Path(path), np.nan_to_num(at), follower, segments)
+    return write(run, Path(path), np.nan_to_num(at), follower, segments)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
+from ...models.case import Case
 from ...models.delay import Algebra
 from ...models.errors import InputError, examples
 from .terms import holds, is_constant
@@ -16,6 +17,20 @@ Model: TypeAlias = Any
 Block: TypeAlias = Any
 
 _SIGNED = ("discount_rate", "growth_constant", "scales")
+
+
+def case_of(model: Model) -> Case | None:
+    """The case that it was built from. A model of one's own may have a component of that name."""
+    case = getattr(model, "case", None)
+    return case if isinstance(case, Case) else None
+
+
+def problem_of(model: Model) -> str:
+    return "custom" if (case := case_of(model)) is None else case.problem
+
+
+def warnings_of(model: Model) -> tuple[str, ...]:
+    return () if (case := case_of(model)) is None else case.warnings
 
 
 def copy_model(model: Model) -> tuple[Model, dict[int, Any]]:

@@ -39,6 +39,8 @@ class Conditions:
     doubts: list[str] = field(default_factory=list)
     # The outputs that they leave too free, each with the reason.
     loose: list[tuple[Any, str]] = field(default_factory=list)
+    # The equations of flows and detours, each with its size.
+    equations: list[tuple[Any, float]] = field(default_factory=list)
 
 
 class Follower(Frozen, ABC):
@@ -80,7 +82,11 @@ class Follower(Frozen, ABC):
         return self.outputs(block)
 
     def prices(self, block: Block) -> list[tuple[Any, Any]]:
-        """The outputs that are the program's multipliers, each with its constraint."""
+        """The outputs that are duals of the program, each with its constraint."""
+        return self.duals(block)
+
+    def duals(self, block: Block) -> list[tuple[Any, Any]]:
+        """Those of them that a modeler has asked for."""
         return []
 
     def size(self, block: Block) -> int:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import replace_expressions
 
 from ...models.delay import BPR, Algebra
 from ...models.demand import OTHER, Demand
@@ -20,6 +19,7 @@ from ..rewrites.groups import add_group_conditions, add_group_program
 from .equilibrium import Equilibrium
 from .follower import Conditions, Form, add_before, mark
 from .network import ByLink, add_input
+from .surplus import area_beside
 
 _OUTPUTS = ("cost", "flow", "link_time", "group_flow")
 
@@ -82,19 +82,20 @@ def _add_demand(block: Block, elasticity: Algebra) -> None:
     block._as_built = [
         [it.expr for it in part.values()] for part in (block.trips_made, block.surplus)
     ]
-    on_each_solve(block, _follow_the_curve, block, [list(it) for it in block._as_built])
+    on_each_solve(block, _follow_the_curve, block, list(block._as_built[1]))
 
 
-def _follow_the_curve(block: Block, written: list[list[Algebra]]) -> None:
-    """Under another demand curve, the surplus is the area beside that curve, by quadrature."""
-    points, weights = np.polynomial.legendre.leggauss(12)
+def _follow_the_curve(block: Block, written: list[Algebra]) -> None:
+    """Under another demand curve, the surplus is the area beside it, unless that is stated too."""
     for at, (key, made) in enumerate(block.trips_made.items()):
-        surplus, cost, before = block.surplus[key], block.cost[key], block.cost_before[key]
-        if made.expr is not written[0][at] and surplus.expr is written[1][at]:
-            between = [before + (point + 1) / 2 * (cost - before) for point in points.tolist()]
-            heights = (replace_expressions(made.expr, {id(cost): it}) for it in between)
-            surplus.set_value(dot((weights / 2).tolist(), heights) * (before - cost))
-            written[0][at], written[1][at] = made.expr, surplus.expr
+        surplus = block.surplus[key]
+        if surplus.expr is written[at]:
+            is_as_built = made.expr is block._as_built[0][at]
+            area = block._as_built[1][at]
+            if not is_as_built:
+                area = area_beside(made.expr, block.cost[key], block.cost_before[key])
+            surplus.set_value(area)
+            written[at] = surplus.expr
 
 
 def _add_totals(block: Block) -> None:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from ...models.delay import Algebra
 from ...models.errors import InputError, examples
-from ..algebra.components import Block, active_algebra
+from ..algebra.components import Block, active_algebra, add_under_free_name
 from ..algebra.curves import traced
 from ..algebra.terms import is_constant
 from .follower import Follower, add_before, is_follower, mark
@@ -52,7 +52,36 @@ def as_program(block: Block) -> None:
             block.follower = Program()
 
 
+def dual_of(constraint: Any) -> Any:
+    """The dual of a convex follower's constraint, as a variable that the leader can read.
+
+    It is the change in the follower's own objective for one more unit of the constraint's bound, as
+    in Pyomo. It has the constraint's index. Where it is not unique, the leader chooses.
+    """
+    if getattr(constraint, "ctype", None) is not pyo.Constraint:
+        raise InputError(f"`dual_of` takes a Constraint, not {type(constraint).__name__}.")
+    whole, block = constraint.parent_component(), constraint.parent_block()
+    while block is not None and not is_follower(block):
+        block = block.parent_block()
+    if block is None or not isinstance(block.follower, Program):
+        raise InputError(
+            f"{constraint.name} is not in a follower's program. Call el.add_follower on its block "
+            "first. The duals of the leader's own constraints come in the Suffix `dual`."
+        )
+    named = getattr(block, "_duals", ())
+    dual = next((it for it, row in named if row is whole), None)
+    if dual is None:
+        dual = pyo.Var(*[list(whole)] * whole.is_indexed())
+        add_before(add_under_free_name(block, f"{whole.local_name}_dual", dual))
+        block._duals = (*named, (dual, whole))
+    return dual if constraint is whole else dual[constraint.index()]
+
+
 class Program(Follower):
+    def duals(self, block: Block) -> list[tuple[Any, Any]]:
+        named = getattr(block, "_duals", ())
+        return [(it, row[at]) for dual, row in named for at, it in dual.items()]
+
     def inputs(self, block: Block) -> list[Algebra]:
         bounds = [bound for it in self.outputs(block) for bound in (it.lower, it.upper)]
         return [*(algebra for _, algebra in active_algebra(block)), *bounds]
@@ -75,6 +104,9 @@ class Program(Follower):
             )
         if not self.outputs(block):
             raise InputError(f"the follower {block.name} has no variable of its own. Add its Vars.")
+        for price, row in self.prices(block):
+            if not row.active or row.model() is not block.model():
+                raise InputError(f"{row.name} gives {price.name} its value, and must stay active.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +123,7 @@ class RouteProgram(Program):
         raise AttributeError(name)
 
     def prices(self, block: Block) -> list[tuple[Any, Any]]:
-        return self.former.prices(block)
+        return [*self.former.prices(block), *self.duals(block)]
 
     def as_today(self, block: Block) -> AbstractContextManager[None]:
         return self.former.as_today(block)
@@ -118,9 +150,6 @@ class RouteProgram(Program):
                     f"{trips.name} is not above 0, so the program gives {' to '.join(pair)} no "
                     "time. Keep a few trips, or leave the pair out of the demand."
                 )
-        for time, row in self.prices(block):
-            if not row.active:
-                raise InputError(f"{row.name} gives {time.name} its value, and must stay active.")
 
 
 def _trace(follower: NetworkFollower, block: Block) -> str:

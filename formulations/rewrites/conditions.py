@@ -18,16 +18,14 @@ from ..algebra.ranges import Range
 from ..algebra.terms import bounds_of, is_constant, set_scale, tighten
 from ..followers.follower import Conditions, Form
 from .delays import FixedCosts
-from .routes import Routes
-
-# Room around derived bounds, which keeps them from being active at a solution.
-_ROOM = 0.01
+from .routes import ROOM, Routes
 
 
 @dataclass(kw_only=True)
 class RouteConditions(Conditions):
     routes: Routes
     cost: dict[str, Algebra]
+    detours: dict[tuple[str, str], Algebra]
     # The variables that follow from the design and the flows.
     formulas: list[tuple[Any, Algebra]] = field(default_factory=list)
 
@@ -46,8 +44,8 @@ class RouteConditions(Conditions):
             beyond = max(potential.lb, *(it for it in reached.values() if it < math.inf))
             number = reached[node] if reached[node] < math.inf else beyond
             potential.set_value(number, skip_validation=True)
-        for use, row in block.detour_is.items():
-            block.detour[use].set_value(max(pyo.value(row.expr.args[1]), 0.0), skip_validation=True)
+        for use, detour in self.detours.items():
+            block.detour[use].set_value(max(pyo.value(detour), 0.0), skip_validation=True)
 
 
 def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> RouteConditions:
@@ -57,7 +55,7 @@ def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> R
     add_potentials(routes, costs.ranges())
     routes.add_flows()
     costs.add_equations()
-    add_detours(routes, costs.cost)
+    detours = add_detours(routes, costs.cost)
     usual = _usual_cost(block)
     sizes = {origin: routes.most_trips(origin) or 1.0 for origin in routes.usable}
 
@@ -71,8 +69,19 @@ def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> R
         for entry in (block.component(name) or {}).values():
             set_scale(entry, usual)
     cost = {link: costs.cost(link) for link in costs.links}
+    equations = [(row, usual) for row in block.detour_is.values()]
+    equations += [
+        (row, sizes[o]) for (o, _), row in block.conservation.items() if sizes[o] < math.inf
+    ]
     return RouteConditions(
-        block, costs.doubts, routes.idle_pairs(), routes=routes, cost=cost, formulas=costs.formulas
+        block,
+        costs.doubts,
+        routes.idle_pairs(),
+        equations,
+        routes=routes,
+        cost=cost,
+        detours=detours,
+        formulas=costs.formulas,
     )
 
 
@@ -106,9 +115,9 @@ def add_potentials(routes: Routes, costs: Mapping[str, Range]) -> None:
 
     block.potential = pyo.Var(list(ranges), within=pyo.NonNegativeReals, initialize=0)
     for index, (near_cost, far_cost) in ranges.items():
-        tighten(block.potential[index], near_cost * (1 - _ROOM), far_cost * (1 + _ROOM))
+        tighten(block.potential[index], near_cost * (1 - ROOM), far_cost * (1 + ROOM))
         if index in block.pairs:
-            tighten(block.time[index], near_cost * (1 - _ROOM), far_cost * (1 + _ROOM))
+            tighten(block.time[index], near_cost * (1 - ROOM), far_cost * (1 + ROOM))
     for origin in routes.usable:
         block.potential[origin, origin].fix(0)
     block.time_is = pyo.Constraint(
@@ -116,7 +125,7 @@ def add_potentials(routes: Routes, costs: Mapping[str, Range]) -> None:
     )
 
 
-def add_detours(routes: Routes, cost: Callable[[str], Algebra]) -> None:
+def add_detours(routes: Routes, cost: Callable[[str], Algebra]) -> dict[tuple[str, str], Algebra]:
     """A closed link carries nothing, and its detour gets enough slack never to bind."""
     block = routes.block
     if any(routes.most_trips(it) == math.inf for it in routes.usable) and not all(
@@ -129,7 +138,7 @@ def add_detours(routes: Routes, cost: Callable[[str], Algebra]) -> None:
         optional,
         rule=lambda _, origin, arc: (
             block.origin_flow[origin, arc]
-            <= routes.most_trips(origin) * routes.open[routes.arcs[arc].name]
+            <= (1 + ROOM) * routes.most_trips(origin) * routes.open[routes.arcs[arc].name]
         ),
     )
     detours = {use: _detour(routes, cost, *use) for use in block.uses}
@@ -138,6 +147,7 @@ def add_detours(routes: Routes, cost: Callable[[str], Algebra]) -> None:
     )
     for use, detour in detours.items():
         tighten(block.detour[use], 0, bounds_of(detour)[1])
+    return detours
 
 
 def _detour(routes: Routes, cost: Callable[[str], Algebra], origin: str, name: str) -> Algebra:

@@ -72,8 +72,10 @@ class Delays(FixedCosts):
             if self.routes.is_closed(link):
                 block.delay[link] = block.link_time[link] == 0
             elif not (self._may_close(link) and self._add_closable(link)):
+                # A closed link has no flow, so its time is taken off without a product of the two.
                 time = self._time(link, block.flow[link])
-                block.delay[link] = block.link_time[link] == self.routes.open[link] * time
+                unused = (1 - self.routes.open[link]) * self._time(link, 0.0)
+                block.delay[link] = block.link_time[link] == time - unused
                 self._keep_before_poles(link)
 
     def _may_close(self, link: str) -> bool:

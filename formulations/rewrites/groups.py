@@ -125,6 +125,7 @@ def add_group_conditions(block: Block, form: Form) -> Conditions:
         own.time_before.store_values({it: block.cost_before[group, *it].value for it in pairs})
         found = own.follower.add_conditions(own, form)
         conditions.doubts += found.doubts
+        conditions.equations += found.equations
         for flow in own.origin_flow.values():
             tighten(flow, 0, most)
         for pair in pairs:

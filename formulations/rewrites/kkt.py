@@ -13,20 +13,20 @@ from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..algebra.calculus import CURVED, Calculus, folded
 from ..algebra.components import Block, add_under_free_name
-from ..algebra.terms import bounds_of, bounds_of_variable, is_number, start_at
+from ..algebra.terms import bounds_of, bounds_of_variable, is_number, start_at, tighten
 from ..followers.follower import Conditions, Form
 from .multipliers import largest_multipliers
 from .program import Program
 
-# Logs and roots are read this far above a variable, so that its slope at 0 is finite.
-_SHIFT = 1e-8
+# Logs and roots are read this share of the way to the interior, where they have a finite slope.
+_SHIFT = 2e-8
 
 
 @dataclass
 class KKTConditions(Conditions):
     variables: list[Any] = field(default_factory=list)
-    # Each multiplier, whether it is a row's or a bound's, that one's place, and its sign.
-    multipliers: list[tuple[Any, bool, int, int]] = field(default_factory=list)
+    # Each multiplier, whether it is a row's or a bound's, that one's place, its sign and its unit.
+    multipliers: list[tuple[Any, bool, int, int, float]] = field(default_factory=list)
     # The variables that follow from the others.
     formulas: list[tuple[Any, Algebra]] = field(default_factory=list)
     # The objective's multiplier, and those of the curved rows, which sum to 1 with it.
@@ -36,8 +36,8 @@ class KKTConditions(Conditions):
         """Go to a solution of the program. A multiplier is positive at an upper limit."""
         for variable, number in zip(self.variables, values.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
-        for multiplier, is_row, place, sign in self.multipliers:
-            number = float((by_row if is_row else by_bound)[place])
+        for multiplier, is_row, place, sign, unit in self.multipliers:
+            number = float((by_row if is_row else by_bound)[place]) / unit
             multiplier.set_value(max(sign * number, 0) if sign else number, skip_validation=True)
         if self.normalized:
             self.normalized[0].set_value(1.0)
@@ -59,6 +59,8 @@ def add_kkt_conditions(block: Block, form: Form) -> KKTConditions:
 
 
 class _Writer:
+    """Multipliers and slacks are in units that make them about 1, whatever the model's own."""
+
     def __init__(self, program: Program, form: Form) -> None:
         self.program, self.form = program, form
         self.done = KKTConditions(program.block, variables=program.variables)
@@ -70,11 +72,15 @@ class _Writer:
         kkt.complementarity, kkt.definition = pyo.ConstraintList(), pyo.ConstraintList()
         # Each variable's terms in the gradient of the Lagrangian.
         self.slopes: dict[int, list[Algebra]] = defaultdict(list)
-        # Each multiplier, the slack that it complements, and that slack as algebra.
-        self.pairs: list[tuple[Any, Any, Algebra]] = []
-        self.shifted = {id(it): self._equal_to(it + _SHIFT) for it in program.singular()}
-        for variable in self.shifted.values():
-            variable.setlb(_SHIFT)
+        # Each multiplier, the slack that it complements, that slack as algebra, and its size.
+        self.pairs: list[tuple[Any, Any, Algebra, float]] = []
+        interior = program.interior()
+        ranges = program.ranges() if interior else {}
+        self.shifted = {
+            id(it): self._shifted(it, interior[id(it)], ranges[id(it)])
+            for it in program.variables
+            if id(it) in interior
+        }
         self.calculus = Calculus([*program.variables, *self.shifted.values()])
 
     def write(self) -> KKTConditions:
@@ -86,22 +92,22 @@ class _Writer:
             # Fritz John's form holds even where curved rows leave no interior, and KKT's fails.
             kkt.weight = weight = pyo.Var(bounds=(0, 1))
             self.done.normalized = [weight]
-        self._add_slopes(folded(program.objective, self.shifted), weight)
+        self._add_slopes(folded(program.objective, self.shifted), weight / program.objective_size)
         prices = [self._add_row(place) for place in range(len(program.rows))]
         for place, variable in enumerate(program.variables):
             self._add_bounds(place, variable)
-        for variable in program.variables:
+        for variable, size in zip(program.variables, program.variable_sizes, strict=True):
             twin = self.shifted.get(id(variable))
             total = pyo.quicksum([*self.slopes[id(variable)], *self.slopes[id(twin)]])
             if not is_number(total):
-                kkt.stationarity.add(total == 0)
+                kkt.stationarity.add(size * total == 0)
             elif total:
                 raise InputError(
                     f"the follower {program.block.name} is unbounded in {variable.name}."
                 )
-        for output, place in program.prices:
-            output.domain = pyo.Reals
-            kkt.definition.add(weight * output == -prices[place])
+        for output, place, sign in program.prices:
+            output.domain, unit = pyo.Reals, program.objective_size / program.row_sizes[place]
+            kkt.definition.add(weight * output / unit == sign * prices[place])
         if self.done.normalized:
             kkt.definition.add(sum(self.done.normalized) == 1)
         self._add_complementarity()
@@ -123,66 +129,73 @@ class _Writer:
             if owner.ctype is not pyo.Constraint and not is_number(body):
                 self.kkt.feasibility.add((lower, body, upper))
             return 0
-        is_curved, body = self.program.calculus.degree(body) == CURVED, folded(body, self.shifted)
+        is_curved, size = (
+            self.program.calculus.degree(body) == CURVED,
+            self.program.row_sizes[place],
+        )
+        body = folded(body, self.shifted) if is_curved else body
         total, relations = 0, []
         for sign, limit in [(0, lower)] if lower == upper else [(-1, lower), (1, upper)]:
             if math.isfinite(limit):
-                multiplier = self._multiplier(True, place, sign)
+                multiplier = self._multiplier(True, place, sign, size)
                 total += (sign or 1) * multiplier
-                slack = self._slack(multiplier, sign * (limit - body)) if sign else 0
-                relations.append(body + sign * slack == limit)
+                slack = self._slack(multiplier, sign * (limit - body) / size) if sign else 0
+                relations.append(body + sign * size * slack == limit)
                 self.done.normalized += [multiplier] * (is_curved and bool(self.done.normalized))
         if owner.ctype is pyo.Constraint and relations:
             owner.set_value(relations.pop())
         for relation in relations:
             self.kkt.feasibility.add(relation)
-        self._add_slopes(body, total)
+        self._add_slopes(body, total / size)
         return total
 
     def _add_bounds(self, place: int, variable: Any) -> None:
+        size = self.program.variable_sizes[place]
         for sign, limit in zip((-1, 1), bounds_of_variable(variable), strict=True):
             if math.isfinite(limit):
-                multiplier = self._multiplier(False, place, sign)
-                self.slopes[id(variable)].append(sign * multiplier)
+                multiplier = self._multiplier(False, place, sign, size)
+                self.slopes[id(variable)].append(sign / size * multiplier)
                 if sign < 0 and limit == 0:
-                    self.pairs.append((multiplier, variable, variable))
+                    self.pairs.append((multiplier, variable, variable, size))
                 else:
-                    slack = self._slack(multiplier, sign * (limit - variable))
-                    self.kkt.feasibility.add(variable + sign * slack == limit)
+                    slack = self._slack(multiplier, sign * (limit - variable) / size)
+                    self.kkt.feasibility.add(variable + sign * size * slack == limit)
 
-    def _multiplier(self, is_row: bool, place: int, sign: int) -> Any:
-        multiplier = self.kkt.multiplier.add()
+    def _multiplier(self, is_row: bool, place: int, sign: int, size: float) -> Any:
+        multiplier, unit = self.kkt.multiplier.add(), self.program.objective_size / size
         multiplier.setlb(0 if sign else None)
-        self.done.multipliers.append((multiplier, is_row, place, sign))
+        self.done.multipliers.append((multiplier, is_row, place, sign, unit))
         return multiplier
 
     def _slack(self, multiplier: Any, room: Algebra) -> Any:
         slack = self.kkt.slack.add()
         self.done.formulas.append((slack, room))
-        self.pairs.append((multiplier, slack, room))
+        self.pairs.append((multiplier, slack, room, 1.0))
         return slack
 
-    def _equal_to(self, formula: Algebra) -> Any:
-        variable = self.kkt.slack.add()
-        self.kkt.definition.add(variable == formula)
-        self.done.formulas.append((variable, formula))
-        return variable
+    def _shifted(self, variable: Any, inside: float, ends: tuple[float, float]) -> Any:
+        twin, formula = self.kkt.slack.add(), (1 - _SHIFT) * variable + _SHIFT * inside
+        twin.domain = pyo.Reals
+        tighten(twin, *((1 - _SHIFT) * end + _SHIFT * inside for end in ends))
+        self.kkt.definition.add(twin == formula)
+        self.done.formulas.append((twin, formula))
+        return twin
 
     def _add_complementarity(self) -> None:
         """A solver that branches gets a set of which one member is zero, and so needs no big-M."""
         is_linear = self.form.segments is not None
         if is_linear and not self.program.prices and self._add_switches():
             return
-        for number, (multiplier, slack, _) in enumerate(self.pairs, 1):
+        for number, (multiplier, slack, _, size) in enumerate(self.pairs, 1):
             if is_linear or self.form.is_global:
                 pair = pyo.SOSConstraint(rule=partial(_as_set, multiplier, slack), sos=1)
                 self.kkt.add_component(f"either_{number}", pair)
             else:
-                self.kkt.complementarity.add(multiplier * slack <= self.form.relaxation)
+                self.kkt.complementarity.add(multiplier * slack / size <= self.form.relaxation)
 
     def _add_switches(self) -> bool:
         """Binaries, which any MILP solver takes, if both sides of each pair have a known limit."""
-        kkt, rooms = self.kkt, [bounds_of(room)[1] for *_, room in self.pairs]
+        kkt, rooms = self.kkt, [bounds_of(room)[1] for *_, room, _ in self.pairs]
         multipliers = list(kkt.multiplier.values())
         limits = largest_multipliers(
             [it.body - it.upper for it in kkt.stationarity.values()], multipliers
@@ -191,11 +204,11 @@ class _Writer:
             return False
         most = dict(zip(map(id, multipliers), limits, strict=True))
         kkt.binds = pyo.VarList(domain=pyo.Binary)
-        for (multiplier, slack, _), room in zip(self.pairs, rooms, strict=True):
+        for (multiplier, slack, _, size), room in zip(self.pairs, rooms, strict=True):
             binds = kkt.binds.add()
             kkt.complementarity.add(multiplier <= most[id(multiplier)] * binds)
             kkt.complementarity.add(slack <= max(room, 0) * (1 - binds))
-            self.done.formulas.append((binds, pyo.Expr_if(slack <= 1e-9, 1, 0)))
+            self.done.formulas.append((binds, pyo.Expr_if(slack <= 1e-9 * size, 1, 0)))
         return True
 
 

@@ -24,10 +24,13 @@ from ..algebra.terms import (
     tighten,
 )
 from .norms import reduced_norm
+from .steps import most_rounded_up
 from .switches import Switches, counted_by
 
 # Which way the model pushes an expression: DOWN if a smaller value is never worse.
 DOWN, UNKNOWN, UP = 1, 0, -1
+# A narrower margin lies within a solver's tolerance.
+_LEAST_MARGIN = 1e-5
 
 
 class Lifting:
@@ -56,6 +59,8 @@ class Lifting:
         self._switches = Switches(self._variable, self._add)
         # The component that each new constraint was made for, by `id`.
         self.owners: dict[int, Any] = {}
+        # The components in which a ceiling may also take the next whole number.
+        self.relaxed: list[Any] = []
         for component in components:
             self._owner, self._splits = component, component in factored
             if component.ctype is pyo.Objective:
@@ -179,18 +184,20 @@ class Lifting:
         room = 0.01 * max(
             (abs(it) for it in (pick(lowers), pick(uppers)) if abs(it) < math.inf), default=0
         )
-        tighten(variable, pick(lowers) - room - 1e-6, pick(uppers) + room + 1e-6)
+        tighten(variable, pick(lowers) - room, pick(uppers) + room)
         return variable
 
     def _ceiling(self, term: Algebra, push: int) -> Algebra:
-        """Unless it is pushed down, a whole `term` may also be rounded up by 1: a relaxation."""
+        """Unless it is pushed down, a row must keep it under `term` + 1, by a clear margin."""
         variable = self._variable(pyo.ceil(term))
         variable.domain = pyo.Integers
         lower, upper = (math.ceil(it) if math.isfinite(it) else it for it in bounds_of(term))
         tighten(variable, lower, upper)
         self._add(variable >= term)
         if push != DOWN:
-            self._add(variable <= term + 1)
+            most = most_rounded_up(term)
+            self._add(variable <= term + (1 + most) / 2)
+            self.relaxed += [self._owner] * (1 - most < _LEAST_MARGIN)
         return variable
 
     def _variable(self, formula: Algebra) -> Any:

@@ -1,6 +1,7 @@
 """A follower's block, read as a program in its own variables: smooth, and perhaps shown convex."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyomo.core.expr as ex
@@ -8,10 +9,11 @@ import pyomo.environ as pyo
 
 from ...models.delay import Algebra
 from ...models.errors import InputError
-from ..algebra.calculus import CURVED, Calculus, folded
+from ..algebra.calculus import AFFINE, CURVED, GIVEN, Calculus, folded, rebuilt
 from ..algebra.components import Block
 from ..algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
 from ..algebra.ranges import range_of
+from ..algebra.sizes import Sizes, figure
 from ..algebra.terms import (
     Row,
     bounds_of_variable,
@@ -22,18 +24,23 @@ from ..algebra.terms import (
     nodes_of,
     row_of,
 )
+from ..followers.follower import before_of
 
 
 class Price(NamedTuple):
+    """An output that is `sign` times a row's multiplier."""
+
     output: Any
     row: int
+    sign: int
 
 
 class Program:
     """Minimize `objective` over `variables`, within their bounds and the `rows`.
 
     A variable that an equation defines, as `time == curve(flow)` does, is replaced by its
-    definition. If convexity is shown, each kink is replaced by a further variable.
+    definition. If convexity is shown, each kink is replaced by a further variable. Terms of the
+    objective that hold none of its variables are left out.
     """
 
     def __init__(self, block: Block) -> None:
@@ -62,7 +69,7 @@ class Program:
             key: folded(it, self.definitions) for key, it in self.definitions.items()
         }
         place = {id(row.owner): at for at, row in enumerate(self.rows)}
-        self.prices = [Price(output, place[id(row)]) for output, row in priced]
+        self.prices = [Price(output, place[id(row)], -sign) for output, row in priced]
         for owner, algebra in self._algebra():
             if holds(algebra, lambda it: id(it) in skipped):
                 raise InputError(
@@ -73,7 +80,38 @@ class Program:
         self.kinks: list[tuple[Any, Algebra]] = []
         self.calculus = Calculus(self.variables)
         # Why a point that meets the KKT conditions may not be the follower's best.
+        self.objective = self._own_part(self.objective)
         self.doubt = self._smoothed()
+        if self.doubt is not None and (duals := block.follower.duals(block)):
+            raise InputError(
+                f"{duals[0][1].name} has no dual for {duals[0][0].name} to stand for: {self.doubt}."
+            )
+        self._measure()
+
+    def _own_part(self, node: Algebra) -> Algebra:
+        degree = self.calculus.degree
+        if degree(node) == GIVEN:
+            return 0
+        if isinstance(node, ex.SumExpression | ex.NegationExpression):
+            return rebuilt(node, list(map(self._own_part, node.args)))
+        is_product = isinstance(node, ex.ProductExpression) and GIVEN in map(degree, node.args)
+        if is_product or (isinstance(node, ex.DivisionExpression) and not degree(node.args[1])):
+            return rebuilt(node, [self._own_part(it) if degree(it) else it for it in node.args])
+        return node
+
+    def _measure(self) -> None:
+        """The typical sizes. Another follower's output is about as large as it is today."""
+        nodes = nodes_of(algebra for _, algebra in self._algebra())
+        inputs = [it for it in nodes if it.is_variable_type() and id(it) not in self.calculus.own]
+        today = {
+            id(it): abs(figure(before[it.index()]))
+            for it in inputs
+            if (before := before_of(it.parent_component())) is not None and it.index() in before
+        }
+        sizes = Sizes(self.rows, self.objective, today, inputs)
+        self.variable_sizes = list(map(sizes.of_variable, self.variables))
+        self.row_sizes = list(map(sizes.of_row, range(len(self.rows))))
+        self.objective_size, self.objective_range = sizes.of_objective(), sizes.range_in_objective()
 
     def _algebra(self) -> list[tuple[Any, Algebra]]:
         return [(self.goal, self.objective), *((row.owner, row.body) for row in self.rows)]
@@ -124,8 +162,9 @@ class Program:
         self.calculus = convexity
         return None
 
-    def singular(self) -> list[Any]:
-        """The variables from 0 up that stand in a log or a root, whose slope at 0 is infinite."""
+    @cached_property
+    def _in_logs(self) -> list[set[int]]:
+        """For each log or root whose argument may reach 0: its variables, by `id`."""
         inner = []
         for node in nodes_of(algebra for _, algebra in self._algebra()):
             is_root = isinstance(node, ex.PowExpression) and is_number(node.args[1])
@@ -133,8 +172,35 @@ class Program:
                 is_root and 0 < node.args[1] < 1
             ):
                 inner += [node.args[0]] if range_of(node.args[0])[0] <= 0 else []
-        found = set(map(id, nodes_of(inner)))
-        return [it for it in self.variables if id(it) in found and it.lb == 0]
+        return [self.calculus.own.keys() & map(id, nodes_of([it])) for it in inner]
+
+    @property
+    def most_in_a_log(self) -> int:
+        return max(map(len, self._in_logs), default=0)
+
+    def interior(self) -> dict[int, float]:
+        """For the variables in those logs and roots: values at which no argument is 0."""
+        singular = set[int]().union(*self._in_logs)
+        ranges, values = self.ranges() if singular else {}, {}
+        for variable, size in zip(self.variables, self.variable_sizes, strict=True):
+            if id(variable) in singular and variable.is_continuous():
+                lower, upper = ranges[id(variable)]
+                step = min((upper - lower) / 2, size) / self.most_in_a_log
+                inside = upper - step if upper < math.inf else step
+                values[id(variable)] = lower + step if lower > -math.inf else inside
+        return values
+
+    def ranges(self) -> dict[int, tuple[float, float]]:
+        """Each variable's bounds, with those that rows on it alone state."""
+        ranges = {id(it): bounds_of_variable(it) for it in self.variables}
+        for _, lower, body, upper in self.rows:
+            slopes = self.calculus.gradient(body) if self.calculus.degree(body) == AFFINE else {}
+            if len(slopes) == 1:
+                ((key, slope),) = slopes.items()
+                if is_number(slope) and slope and is_number(rest := folded(body, {key: 0.0})):
+                    least, most = sorted((it - rest) / slope for it in (lower, upper))
+                    ranges[key] = max(ranges[key][0], least), min(ranges[key][1], most)
+        return ranges
 
 
 def _fixed_value(variable: Any) -> float:

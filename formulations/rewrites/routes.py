@@ -17,6 +17,9 @@ from ..algebra.components import Block
 from ..algebra.ranges import range_of
 from ..algebra.terms import bounds_of, free_variables, is_constant, is_number, set_scale, tighten
 
+# Room around derived bounds, which keeps them from being active at a solution.
+ROOM = 0.01
+
 
 class Routes:
     """The arcs that each origin's trips can use. An arc is a link in one direction.
@@ -151,13 +154,13 @@ class Routes:
         block = self.block
         sizes = {origin: self.most_trips(origin) for origin in self.usable}
         for (origin, _), flow in block.origin_flow.items():
-            tighten(flow, 0, sizes[origin])
+            tighten(flow, 0, (1 + ROOM) * sizes[origin])
             set_scale(flow, sizes[origin])
         for (origin, _), row in block.conservation.items():
             set_scale(row, sizes[origin])
         for link, flow in (block.component("flow") or {}).items():
             if self.on_link[link]:
-                tighten(flow, 0, sum(sizes.values()))
+                tighten(flow, 0, (1 + ROOM) * sum(sizes.values()))
                 set_scale(flow, max(sizes.values()))
                 set_scale(block.link_flow[link], max(sizes.values()))
             else:

@@ -14,13 +14,13 @@ from scipy.sparse.linalg import splu
 
 from ...models.arrays import Flags, Floats
 from ..evaluation.symbolic import Compiled, column
-from .tapes import Limits
+from .programs import Limits
 
 _MOST_STEPS = 15
 _MOST_DENSE = 150
 # It makes the system regular. The steps are in the multipliers too, so it biases no solution.
 _DAMPING = 1e-10
-_TOLERANCE = 1e-11
+_TOLERANCE, _ROUNDING = 1e-11, 2e-15
 
 
 class Calculus:
@@ -75,6 +75,7 @@ def refine(
     At first, a row within `reach` of a limit is taken to bind.
     """
     lower, upper, least, most = limits
+    is_at_rest = False
     with np.errstate(all="ignore"):
         for step in range(_MOST_STEPS):
             inside = np.clip(values, lower, upper)
@@ -106,12 +107,15 @@ def refine(
                 and not move.any()
                 and not by_row[~is_held].any()
             )
-            if is_met:
+            # A large penalty widens the tolerance past a true preference. So the conditions must
+            # hold to rounding, unless a further step no longer moves the point.
+            if is_met and (is_at_rest or (unmet <= _ROUNDING * forces)[lower < upper].all()):
                 return inside, by_row, np.where(is_bound, by_bound, 0.0)
             wanted = np.append(np.where(is_bound, move, by_bound), np.where(is_held, miss, -by_row))
             change = _step(hessian, matrix, np.append(~is_bound, is_held), wanted)
             if change is None:
                 return None
+            is_at_rest = bool((np.abs(change[: len(inside)]) <= 1e-9 * (1 + np.abs(inside))).all())
             values = np.where(
                 is_bound, np.where(at_upper, upper, lower), inside + change[: len(inside)]
             )

@@ -1,6 +1,7 @@
 """Export a whole model, or its followers at one design, with a side file of the names."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,24 @@ from ...formulations.algebra.components import add_under_free_name, copy_model
 from ...formulations.followers.follower import leaders_own, outputs_of
 from ...formulations.followers.guard import drop_guards
 from ...formulations.rewrites.piecewise import DEFAULT_SEGMENTS
+from ...formulations.rewrites.scaling import Scaling
 from ...models.arrays import Floats
 from ...models.errors import InputError, unknown
 from ...models.files import replacing, write_text
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.evaluator import Evaluator
 from ..responders.responder import TIGHT_GAP, store_outputs
+from ..run import Run
 from .single_level import SingleLevel
 from .solver_files import FORMATS, LINEAR_FORMATS, Labels, write_model
 
+# A network's equations get a fifth of solvers' usual tolerance. With none, SCIP's presolving fixes
+# flows at rounded values, and then cuts off the true optimum of about one small case in 25.
+_ROOM = 2e-7
+
 
 def export(
-    bilevel: Bilevel, path: Path, design: Floats, follower_only: bool, segments: int | None
+    run: Run, path: Path, design: Floats, follower_only: bool, segments: int | None
 ) -> list[Path]:
     """`design` is the followers' given design, or else a nonlinear file's starting point."""
     suffix = path.suffix.lower()
@@ -31,19 +38,25 @@ def export(
     if segments is None and suffix in LINEAR_FORMATS:
         segments = DEFAULT_SEGMENTS
     if follower_only:
-        model, labels = _followers_alone(bilevel, design, segments), Labels()
+        model, labels = _followers_alone(run.bilevel, design, segments), Labels()
+        scaling = Scaling(model, (), {})
+        scaling.rewrite(is_for_others=True)
+        notes = scaling.notes
     else:
-        single = SingleLevel(bilevel, segments)
-        if segments is None:
-            single.start_from(Evaluator(bilevel)(design, TIGHT_GAP))
-        model, labels = single.model, Labels(single.variables)
+        single = for_others(run, design, segments)
+        assert single.scaling is not None
+        model, labels, scaling = single.model, Labels(single.variables), single.scaling
+        notes = single.notes
 
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
     sign = -1 if suffix == ".mps" and not goal.is_minimizing() else 1
     with replacing(path) as draft:
         columns, rows = write_model(model, draft, labels)
     names = {label: component.name for label, component in labels.components.items()}
-    listing = json.dumps({"format": 1, "objective_sign": sign, "names": names}, indent=1)
+    say(notes)
+    divisors = {labels(it): divisor for it, divisor in scaling.divisors.items()}
+    about = {"objective_sign": sign, "notes": notes, "divided_by": divisors, "names": names}
+    listing = json.dumps({"format": 1, **about}, indent=1)
     side_files = {path.with_name(f"{path.name}.names.json"): listing}
     if suffix == ".nl":
         side_files[path.with_suffix(".col")] = "\n".join(columns)
@@ -51,6 +64,22 @@ def export(
     for side_file, text in side_files.items():
         write_text(side_file, text + "\n")
     return [path, *side_files]
+
+
+def for_others(run: Run, design: Floats | None, segments: int | None) -> SingleLevel:
+    """The single-level form, well scaled as written. A nonlinear one starts at the design."""
+    single = SingleLevel(run.bilevel, segments)
+    start = [run.evaluator(design, TIGHT_GAP)] if segments is None and design is not None else []
+    single.rescale([*run.samples, *start], is_for_others=True)
+    single.loosen_equations(_ROOM)
+    if segments is not None:
+        single.forget_values()
+    return single
+
+
+def say(notes: list[str]) -> None:
+    for note in notes:
+        logging.getLogger("equilane").warning(note)
 
 
 def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> Any:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats
-from .ipopt import has_cyipopt
+from .highs import LinearProgram
+from .ipopt import FirstOrder, Ipopt
+from .programs import Limits
 
 # SLSQP is dense, so larger problems with rows go to IPOPT.
 _MOST_FOR_SLSQP = 150
@@ -33,7 +35,7 @@ def descend(
 
     start, has_rows = np.clip(start, smooth.lower, smooth.upper), len(smooth.least) > 0
     is_large = len(start) > _MOST_FOR_SLSQP
-    if (ipopt_options or (has_rows and is_large)) and has_cyipopt():
+    if ipopt_options or (has_rows and is_large):
         _by_ipopt(smooth, start, most_steps, ipopt_options or {})
         return "IPOPT"
     options = {"maxiter": most_steps, "ftol": 1e-11}
@@ -77,32 +79,13 @@ def _sides(smooth: Smooth) -> list[dict[str, Any]]:
 
 
 def _by_ipopt(smooth: Smooth, start: Floats, most_steps: int, given: dict[str, Any]) -> None:
-    import cyipopt
-
-    class Callbacks:
-        def objective(self, point: Floats) -> float:
-            return float(smooth.values(point)[0])
-
-        def gradient(self, point: Floats) -> Floats:
-            return np.asarray(smooth.slopes(point)[0])
-
-        def constraints(self, point: Floats) -> Floats:
-            return smooth.values(point)[1:]
-
-        def jacobian(self, point: Floats) -> Floats:
-            return smooth.slopes(point)[1:].ravel()
-
-    problem = cyipopt.Problem(len(start), len(smooth.least), Callbacks(), *smooth[2:])
     steepest = np.abs(smooth.slopes(start)[0]).max()
     options = {
-        "print_level": 0, "sb": "yes", "hessian_approximation": "limited-memory",
-        "limited_memory_max_history": 30, "bound_relax_factor": 0.0, "max_iter": most_steps,
-        "obj_scaling_factor": float(1 / steepest if steepest else 1), "tol": 1e-7,
+        "limited_memory_max_history": 30, "max_iter": most_steps, "tol": 1e-7,
+        "obj_scaling_factor": float(1 / steepest if steepest else 1),
         "bound_push": 1e-4, "bound_frac": 1e-4, "mu_init": 1e-4, "accept_after_max_steps": 4,
     }  # fmt: skip
-    for name, setting in (options | given).items():
-        problem.add_option(name, setting)
-    problem.solve(start)
+    Ipopt(FirstOrder(*smooth[:2])).solve(start, Limits(*smooth[2:]), options | given)
 
 
 class Step(NamedTuple):
@@ -119,8 +102,6 @@ def best_step(
 
     `rows` holds the rows' values and slopes at the point. None if they leave no room.
     """
-    from scipy.optimize import linprog
-
     size = float(np.abs(planes[:, 1:]).max() * min(radius, 1.0)) or 1.0
     reach, offset = min(radius, 1.0), planes[:, 0].max()
     has_most, has_least = np.isfinite(smooth.most), np.isfinite(smooth.least)
@@ -134,16 +115,14 @@ def best_step(
         ]
     )
     box = np.maximum(smooth.lower - point, -radius), np.minimum(smooth.upper - point, radius)
-    solved = linprog(
-        np.append(np.zeros(len(point)), 1.0),
-        matrix,
-        np.append((offset - planes[:, 0]) / size, room),
-        bounds=np.vstack([np.column_stack(box) / reach, [-np.inf, np.inf]]),
-    )
-    if solved.status != 0:
+    most = np.append((offset - planes[:, 0]) / size, room)
+    lower, upper = np.column_stack([np.array(box) / reach, [-np.inf, np.inf]])
+    cost, least = np.append(np.zeros(len(point)), 1.0), np.full(len(most), -np.inf)
+    solved = LinearProgram(cost, matrix, Limits(lower, upper, least, most)).solve()
+    if solved.outcome != "solved":
         return None
-    prices = solved.ineqlin.marginals[len(planes) :] * size / reach
+    prices = -solved.by_row[len(planes) :] * size / reach
     multipliers = np.zeros(len(values))
     multipliers[has_most] += prices[: has_most.sum()]
     multipliers[has_least] -= prices[has_most.sum() :]
-    return Step(solved.x[:-1] * reach, offset + solved.fun * size, multipliers)
+    return Step(solved.values[:-1] * reach, offset + solved.bound * size, multipliers)

@@ -1,26 +1,29 @@
-"""Any smooth Pyomo model, solved by IPOPT with exact sparse derivatives from CasADi."""
+"""The one gateway to IPOPT: through cyipopt, or else the IPOPT inside CasADi.
+
+Its callers hand it programs of about unit size. It checks the answer, and keeps the deadline.
+"""
 
 import math
+import time
 from collections.abc import Callable, Mapping
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentSet
-from pyomo.core.expr import identify_variables
+from scipy.sparse import coo_array
 
 from ...models.arrays import Floats
-from ...models.errors import InputError
-from ..evaluation.symbolic import Compiled, Translator, column
-
-Outcome = Literal["converged", "nearly", "locally_infeasible", "stopped", "failed"]
+from ..evaluation.symbolic import Compiled, column
+from ..running import deadline
+from .programs import Answer, Limits, Outcome, checked
 
 # IPOPT's return codes, under the names that CasADi gives them. Any other is a failure.
 _CODES: dict[int, tuple[str, Outcome]] = {
-    0: ("Solve_Succeeded", "converged"),
+    0: ("Solve_Succeeded", "solved"),
     1: ("Solved_To_Acceptable_Level", "nearly"),
-    2: ("Infeasible_Problem_Detected", "locally_infeasible"),
+    2: ("Infeasible_Problem_Detected", "infeasible"),
+    4: ("Diverging_Iterates", "unbounded"),
     5: ("User_Requested_Stop", "stopped"),
     -1: ("Maximum_Iterations_Exceeded", "stopped"),
     -4: ("Maximum_CpuTime_Exceeded", "stopped"),
@@ -28,133 +31,6 @@ _CODES: dict[int, tuple[str, Outcome]] = {
 }
 # Without relaxed bounds a flow never turns negative, where fractional powers are undefined.
 _DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-9}
-
-
-class Solution(NamedTuple):
-    outcome: Outcome
-    message: str
-    objective: float
-    iterations: int
-
-
-class _Point(NamedTuple):
-    """Scaled variables, with the multipliers of the rows and of the bounds (upper less lower)."""
-
-    x: Floats
-    rows: Floats
-    bounds: Floats
-
-
-class NonlinearProgram:
-    """Compiled once. Each solve reads the variables' values, bounds and fixings afresh.
-
-    Integers are relaxed. A `scaling_factor` Suffix is honoured, and a `dual` Suffix is filled with
-    the objective's change per unit of each constraint's bound.
-    """
-
-    def __init__(self, model: Any) -> None:
-        goals = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(goals) != 1:
-            raise InputError(f"IPOPT needs exactly one active objective, not {len(goals)}.")
-        self.model, self.goal = model, goals[0]
-        self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        bounded = [row.to_bounded_expression(evaluate_bounds=True) for row in self.rows]
-        algebra = [self.goal.expr, *(body for _, body, _ in bounded)]
-        self.variables = list(
-            ComponentSet(it for part in algebra for it in identify_variables(part))
-        )
-
-        suffix = model.component("scaling_factor") or pyo.ComponentMap()
-
-        def factors(components: list[Any]) -> Floats:
-            return np.array(
-                [suffix.get(it, suffix.get(it.parent_component(), 1.0)) for it in components]
-            )
-
-        self._by_variable, self._by_row = factors(self.variables), factors(self.rows)
-        self._by_goal = factors([self.goal])[0] * (1 if self.goal.is_minimizing() else -1)
-        self._lower = self._by_row * [-math.inf if it is None else it for it, _, _ in bounded]
-        self._upper = self._by_row * [math.inf if it is None else it for _, _, it in bounded]
-        translate = Translator(self.variables)
-        owners = [self.goal, *self.rows]
-        unscaled = column(
-            translate(part, owner) for part, owner in zip(algebra, owners, strict=True)
-        )
-        self._x = ca.SX.sym("x", len(self.variables))
-        both = ca.Function("model", [translate.symbols], [unscaled])(self._x / self._by_variable)
-        both *= np.append(self._by_goal, self._by_row)
-        self._f, self._g = both[0], both[1:, 0]
-        self._derivatives: _Derivatives | None = None
-        self._last: _Point | None = None
-
-    def solve(
-        self,
-        options: Mapping[str, Any] | None = None,
-        warm: bool = False,
-        should_stop: Callable[[], bool] = lambda: False,
-    ) -> Solution:
-        """Leaves the last point in the model. `warm` reuses the last solve's multipliers."""
-        held = np.array([it.value or 0.0 for it in self.variables])
-        bounds = np.array(
-            [(it.value,) * 2 if it.fixed else it.bounds for it in self.variables], float
-        )
-        lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T * self._by_variable
-        start = _Point(held * self._by_variable, np.zeros(len(self.rows)), np.zeros(len(held)))
-        settings = _DEFAULTS | dict(options or {})
-        if warm and self._last is not None:
-            start = self._last._replace(x=start.x)
-            settings["warm_start_init_point"] = "yes"
-        run = self._with_cyipopt if has_cyipopt() else self._with_casadi
-        self._last, solution = run(start, lower, upper, settings, should_stop)
-
-        values = (self._last.x / self._by_variable).tolist()
-        for variable, number in zip(self.variables, values, strict=True):
-            if not variable.fixed:
-                variable.set_value(number, skip_validation=True)
-        duals = -self._last.rows * self._by_row / self._by_goal
-        self.duals = pyo.ComponentMap(zip(self.rows, duals.tolist(), strict=True))
-        if isinstance(self.model.component("dual"), pyo.Suffix):
-            self.model.dual.update(self.duals)
-        return solution._replace(objective=solution.objective / self._by_goal)
-
-    def _with_cyipopt(
-        self, start: _Point, lower: Floats, upper: Floats, settings: dict[str, Any], stop: Any
-    ) -> tuple[_Point, Solution]:
-        import cyipopt
-
-        callbacks = self._derivatives = self._derivatives or _Derivatives(self._x, self._f, self._g)
-        callbacks.should_stop = stop
-        problem = cyipopt.Problem(
-            len(lower), len(self.rows), callbacks, lower, upper, self._lower, self._upper
-        )
-        for name, setting in settings.items():
-            problem.add_option(name, setting)
-        x, info = problem.solve(
-            start.x,
-            lagrange=start.rows,
-            zl=np.maximum(-start.bounds, 0),
-            zu=np.maximum(start.bounds, 0),
-        )
-        outcome = _CODES.get(info["status"], ("", "failed"))[1]
-        point = _Point(x, info["mult_g"], info["mult_x_U"] - info["mult_x_L"])
-        return point, Solution(
-            outcome, info["status_msg"].decode(), info["obj_val"], callbacks.count
-        )
-
-    def _with_casadi(
-        self, start: _Point, lower: Floats, upper: Floats, settings: dict[str, Any], stop: Any
-    ) -> tuple[_Point, Solution]:
-        """Here `stop` is not asked during a solve, so a time limit acts only between solves."""
-        quiet = {"ipopt": settings, "print_time": False, "show_eval_warnings": False}
-        solver = ca.nlpsol("nlp", "ipopt", {"x": self._x, "f": self._f, "g": self._g}, quiet)
-        answer = solver(
-            x0=start.x, lam_g0=start.rows, lam_x0=start.bounds,
-            lbx=lower, ubx=upper, lbg=self._lower, ubg=self._upper,
-        )  # fmt: skip
-        status = solver.stats()["return_status"]
-        point = _Point(*(answer[name].full().ravel() for name in ("x", "lam_g", "lam_x")))
-        outcome = dict(_CODES.values()).get(status, "failed")
-        return point, Solution(outcome, status, float(answer["f"]), solver.stats()["iter_count"])
 
 
 def has_cyipopt() -> bool:
@@ -165,34 +41,222 @@ def has_cyipopt() -> bool:
     return True
 
 
-class _Derivatives:
-    """The callbacks that cyipopt asks for, under its names."""
+def takes_option(name: str, setting: Any) -> bool:
+    x = ca.SX.sym("x")
+    square = ca.Function("square", [x, ca.SX.sym("none", 0)], [x**2])
+    limits = Limits(-np.ones(1), np.ones(1), np.empty(0), np.empty(0))
+    return "nvalid" not in Ipopt(square).solve(np.zeros(1), limits, {name: setting}).message
 
-    def __init__(self, x: Any, f: Any, g: Any) -> None:
-        weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", g.numel())
-        jacobian = ca.jacobian(g, x)
-        hessian = ca.tril(ca.hessian(weight * f + ca.dot(multipliers, g), x)[0])
-        self._objective = Compiled(x, f)
-        self.gradient = Compiled(x, ca.gradient(f, x))
-        self.constraints = Compiled(x, g)
-        self.jacobian = Compiled(x, column(jacobian.nonzeros()))
-        self._hessian = Compiled(ca.vertcat(x, multipliers, weight), column(hessian.nonzeros()))
-        self._patterns = [np.array(it.sparsity().get_triplet(), int) for it in (jacobian, hessian)]
-        self.should_stop: Callable[[], bool] = lambda: False
-        self.count = 0
 
-    def objective(self, x: Floats) -> float:
-        return float(self._objective(x)[0])
+class FirstOrder(NamedTuple):
+    """A program with no second derivatives: the objective and the rows, and their Jacobian."""
 
-    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        return self._hessian(np.concatenate([x, multipliers, [weight]]))
+    values: Callable[[Floats], Floats]
+    jacobian: Callable[[Floats], Floats]
+
+
+class Ipopt:
+    """`program` may be a CasADi function of (variables, inputs): the objective, then the rows.
+
+    IPOPT is local, so its `infeasible` proves nothing unless the program is convex.
+    """
+
+    def __init__(self, program: Any) -> None:
+        self._program, self.iterations = program, 0
+        self._inside_casadi: dict[str, tuple[Any, _Function, list[Any]]] = {}
+
+    @cached_property
+    def _derivatives(self) -> "_Exact":
+        return _Exact(self._program)
+
+    def solve(
+        self,
+        start: Floats | Answer,
+        limits: Limits,
+        options: Mapping[str, Any],
+        inputs: Floats | None = None,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> Answer:
+        """From an earlier answer, it starts with that one's multipliers too."""
+        settings = _DEFAULTS | dict(options)
+        if isinstance(start, Answer):
+            settings["warm_start_init_point"] = "yes"
+        else:
+            start = Answer("stopped", start, np.zeros(len(limits.least)), np.zeros(len(start)))
+        if is_exact := not isinstance(self._program, FirstOrder):
+            callbacks: _Callbacks = self._derivatives
+        else:
+            callbacks = _Dense(self._program, len(limits.least), len(limits.lower))
+            settings.setdefault("hessian_approximation", "limited-memory")
+        end = time.monotonic() + deadline.seconds_left()
+        callbacks.inputs = np.empty(0) if inputs is None else inputs
+        callbacks.should_stop = lambda: time.monotonic() > end or should_stop()
+        run = _with_cyipopt if has_cyipopt() else self._with_casadi
+        answer = run(callbacks, start, limits, settings)
+        self.iterations = callbacks.iterations
+        if answer.outcome != "solved" or not is_exact:
+            return answer
+        rows, entries = callbacks.constraints(answer.values), callbacks.jacobian(answer.values)
+        shape = len(rows), len(answer.values)
+        jacobian = coo_array((np.nan_to_num(entries), callbacks.jacobianstructure()), shape=shape)
+        # A row with a limit of 0 may be a product whose slopes vanish, and has no other measure.
+        room = 10 * float(settings["tol"])
+        loose = limits._replace(least=limits.least - room, most=limits.most + room)
+        return checked(answer, rows, jacobian, loose, 1e-6)
+
+    def _with_casadi(
+        self, callbacks: "_Callbacks", start: Answer, limits: Limits, settings: dict[str, Any]
+    ) -> Answer:
+        if (key := repr(settings)) not in self._inside_casadi:
+            self._inside_casadi[key] = self._casadi_solver(len(start.values), limits, settings)
+        solver, watch, functions = self._inside_casadi[key]
+        watch.function = lambda *_: callbacks.should_stop()
+        found = solver(
+            x0=start.values, lam_g0=start.by_row, lam_x0=start.by_bound, p=callbacks.inputs,
+            lbx=limits.lower, ubx=limits.upper, lbg=limits.least, ubg=limits.most,
+        )  # fmt: skip
+        for error in (it.error for it in (watch, *functions) if it.error):
+            raise error
+        status, callbacks.iterations = solver.stats()["return_status"], solver.stats()["iter_count"]
+        values, by_row, by_bound = (found[it].full().ravel() for it in ("x", "lam_g", "lam_x"))
+        outcome = dict(_CODES.values()).get(status, "failed")
+        return Answer(outcome, values, by_row, by_bound, message=status)
+
+    def _casadi_solver(
+        self, count: int, limits: Limits, settings: dict[str, Any]
+    ) -> tuple[Any, "_Function", list[Any]]:
+        rows, functions = len(limits.least), []
+        if isinstance(program := self._program, FirstOrder):
+            jacobian = _Function(
+                [count, 1 + rows], (1 + rows, count), lambda x, _: program.jacobian(x)
+            )
+            functions = [_Function([count], (1 + rows, 1), program.values, jacobian), jacobian]
+            values, inputs = ca.MX.sym("x", count), ca.MX.sym("none", 0)
+            both = functions[0](values)
+        else:
+            values, inputs = program.sx_in()
+            both = program(values, inputs)
+        # Its arguments are those of a solution: x, f, g, and the multipliers of x, g and p.
+        watch = _Function([count, 1, rows, count, rows, inputs.numel()], (1, 1), bool)
+        options = {
+            "ipopt": settings, "print_time": False, "show_eval_warnings": False,
+            "calc_lam_p": False, "no_nlp_grad": True, "iteration_callback": watch,
+        }  # fmt: skip
+        problem = {"x": values, "p": inputs, "f": both[0], "g": both[1:, 0]}
+        return ca.nlpsol("program", "ipopt", problem, options), watch, functions
+
+
+def _with_cyipopt(
+    callbacks: "_Callbacks", start: Answer, limits: Limits, settings: dict[str, Any]
+) -> Answer:
+    import cyipopt
+
+    problem = cyipopt.Problem(len(limits.lower), len(limits.least), callbacks, *limits)
+    for name, setting in settings.items():
+        problem.add_option(name, setting)
+    values, info = problem.solve(
+        start.values,
+        lagrange=start.by_row,
+        zl=np.maximum(-start.by_bound, 0),
+        zu=np.maximum(start.by_bound, 0),
+    )
+    outcome = _CODES.get(info["status"], ("", "failed"))[1]
+    by_bound = info["mult_x_U"] - info["mult_x_L"]
+    return Answer(outcome, values, info["mult_g"], by_bound, message=info["status_msg"].decode())
+
+
+class _Callbacks:
+    """What cyipopt asks for, under its names."""
+
+    inputs: Floats
+    should_stop: Callable[[], bool]
+    constraints: Callable[[Floats], Floats]
+    jacobian: Callable[[Floats], Floats]
+    _pattern: tuple[Any, ...]
+    iterations = 0
 
     def jacobianstructure(self) -> tuple[Any, ...]:
-        return tuple(self._patterns[0])
-
-    def hessianstructure(self) -> tuple[Any, ...]:
-        return tuple(self._patterns[1])
+        return self._pattern
 
     def intermediate(self, mode: int, iteration: int, *figures: float) -> bool:
-        self.count = iteration
+        self.iterations = iteration
         return not self.should_stop()
+
+
+class _Dense(_Callbacks):
+    def __init__(self, program: FirstOrder, rows: int, columns: int) -> None:
+        self.objective = lambda x: float(program.values(x)[0])
+        self.gradient = lambda x: np.asarray(program.jacobian(x)[0])
+        self.constraints = lambda x: program.values(x)[1:]
+        self.jacobian = lambda x: program.jacobian(x)[1:].ravel()
+        self._pattern = tuple(np.indices((rows, columns)).reshape(2, -1))
+
+
+class _Exact(_Callbacks):
+    def __init__(self, function: Any) -> None:
+        x, inputs = function.sx_in()
+        both = function(x, inputs)
+        weights, point = ca.SX.sym("weights", both.numel()), ca.vertcat(x, inputs)
+        jacobian = ca.jacobian(both[1:, 0], x)
+        hessian = ca.tril(ca.hessian(ca.dot(weights, both), x)[0])
+
+        def at_point(outputs: Any) -> Callable[[Floats], Floats]:
+            compiled = Compiled(point, outputs)
+            return lambda x: compiled(np.append(x, self.inputs))
+
+        objective = at_point(both[0])
+        self.objective = lambda x: float(objective(x)[0])
+        self.gradient, self.constraints = at_point(ca.gradient(both[0], x)), at_point(both[1:, 0])
+        self.jacobian = at_point(column(jacobian.nonzeros()))
+        self._hessian = Compiled(ca.vertcat(point, weights), column(hessian.nonzeros()))
+        self._pattern, self._hessian_pattern = (
+            tuple(np.array(it.sparsity().get_triplet(), int)) for it in (jacobian, hessian)
+        )
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        return self._hessian(np.concatenate([x, self.inputs, [weight], multipliers]))
+
+    def hessianstructure(self) -> tuple[Any, ...]:
+        return self._hessian_pattern
+
+
+class _Function(ca.Callback):  # type: ignore[misc]
+    """A Python function that CasADi can call. CasADi swallows errors, so `error` keeps one."""
+
+    def __init__(
+        self,
+        lengths: list[int],
+        shape: tuple[int, int],
+        function: Callable[..., Any],
+        jacobian: "_Function | None" = None,
+    ) -> None:
+        super().__init__()
+        self.lengths, self.shape, self.function, self.slopes = lengths, shape, function, jacobian
+        self.error: BaseException | None = None
+        self.construct("python", {})
+
+    def get_n_in(self) -> int:
+        return len(self.lengths)
+
+    def get_sparsity_in(self, place: int) -> Any:
+        return ca.Sparsity.dense(self.lengths[place], 1)
+
+    def get_sparsity_out(self, place: int) -> Any:
+        return ca.Sparsity.dense(*self.shape)
+
+    def has_jacobian(self) -> bool:
+        return self.slopes is not None
+
+    def get_jacobian(self, name: str, inputs: Any, outputs: Any, options: Any) -> Any:
+        assert self.slopes is not None
+        arguments = self.slopes.mx_in()
+        return ca.Function(name, arguments, [self.slopes(*arguments)], inputs, outputs, options)
+
+    def eval(self, arguments: list[Any]) -> list[Any]:
+        try:
+            if self.error is None:
+                found = self.function(*(it.full().ravel() for it in arguments))
+                return [np.asarray(found, float)]
+        except BaseException as error:
+            self.error = error
+        return [np.full(self.shape, math.nan)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ...formulations.algebra.terms import set_scale
@@ -10,7 +11,7 @@ from ...models.arrays import Floats
 from ..evaluation.evaluator import VALUE, Evaluation
 from ..responders.responder import TIGHT_GAP
 from ..run import Run
-from .ipopt import NonlinearProgram, Solution
+from .nonlinear import NonlinearProgram, Solution
 from .quiet import logged
 from .single_level import SingleLevel, needed_followers
 
@@ -35,7 +36,10 @@ class LocalSolver:
         self.single = SingleLevel(run.bilevel)
         self._steps = _RELAXATIONS if needed_followers(run.bilevel) else (0.0,)
         design = run.bilevel.design
-        for variable, span in zip(self.single.variables, design.upper - design.lower, strict=True):
+        spans = np.where(
+            design.upper - design.lower < np.inf, design.upper - design.lower, design.sizes
+        )
+        for variable, span in zip(self.single.variables, spans.tolist(), strict=True):
             set_scale(variable, span)
         for row, size in zip(run.bilevel.rows, run.bilevel.scale, strict=True):
             if row.owner.ctype is pyo.Constraint:
@@ -46,10 +50,11 @@ class LocalSolver:
         """Skipping the loosest steps keeps IPOPT near the start, where they would lead it away."""
         run, given = self.run, self.run.options.of("IPOPT")
         evaluation = run.evaluator(start, TIGHT_GAP)
-        self.single.start_from(evaluation)
         if self._program is None:
+            self.single.hint_sizes([*run.samples, evaluation])
             set_scale(self.single.goal, run.size_of(evaluation.score[VALUE]) / 10)
             self._program = NonlinearProgram(self.single.model)
+        self.single.start_from(evaluation)
         steps = self._steps[min(skipped_steps, len(self._steps) - 1) :]
         for step, relaxation in enumerate(steps):
             self.single.relaxation.fix(relaxation)
@@ -57,7 +62,7 @@ class LocalSolver:
             options |= {"print_level": 5} if run.tee else {}
             with logged(run.tee):
                 solution = self._program.solve(options | given, step > 0, run.is_over)
-            if solution.outcome == "locally_infeasible" or run.is_over():
+            if solution.outcome == "infeasible" or run.is_over():
                 break
         design = run.bilevel.design.snapped(self.single.design())
         run.evaluations += 2

@@ -1,15 +1,15 @@
 """The mixed-integer linear form, solved by HiGHS. It approximates, so it proves nothing."""
 
 import math
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
 
+from ...formulations.algebra.terms import bounds_of_variable, row_of
 from ...models.arrays import Floats
 from ...models.errors import InputError, SolverError
 from ..evaluation.evaluator import VALUE
@@ -17,54 +17,30 @@ from ..evaluation.scoring import Leaders
 from ..responders.responder import TIGHT_GAP
 from ..result import finite
 from ..run import Found, Run
-from .quiet import logged
+from .highs import LinearProgram
+from .programs import Answer, Limits
 from .single_level import SingleLevel
-from .solver_files import Labels, write_model
 
-_STATUS = highspy.HighsModelStatus
-_ENDINGS = (
-    _STATUS.kOptimal, _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible, _STATUS.kUnbounded,
-    _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kIterationLimit, _STATUS.kSolutionLimit,
-    _STATUS.kObjectiveTarget, _STATUS.kObjectiveBound,
-)  # fmt: skip
 _NO_SETS = "it takes no special ordered sets, which state this follower's program"
 
 
-def run_highs(run: Run, highs: Any, doing: str, gap: float) -> None:
-    """Solve within the run's time, and stop at an interrupt."""
+def run_highs(run: Run, program: LinearProgram, doing: str, gap: float) -> Answer:
+    """Solve within the run's time and with its options, and stop at an interrupt."""
 
-    def check(event: Any) -> None:
+    def should_stop() -> bool:
         run.say(doing)
-        if run.is_over():
-            event.interrupt()
+        return run.is_over()
 
-    highs.setOptionValue("time_limit", min(max(run.seconds_left, 0.1), 1e9))
-    highs.setOptionValue("random_seed", run.seed % 2**31)
-    highs.setOptionValue("mip_rel_gap", gap)
-    highs.setOptionValue("mip_abs_gap", 0.0)
-    highs.setOptionValue("output_flag", run.tee)
-    for name, setting in run.options.of("HiGHS").items():
-        highs.setOptionValue(name, setting)
-    highs.cbMipInterrupt += check
-    with logged(run.tee):
-        highs.run()
-    highs.cbMipInterrupt -= check
-    run.was_stopped |= highs.getModelStatus() == _STATUS.kTimeLimit
-    if highs.getModelStatus() not in _ENDINGS:
-        raise SolverError(f"HiGHS failed: {highs.modelStatusToString(highs.getModelStatus())}.")
+    options = {"random_seed": run.seed % 2**31, "mip_rel_gap": gap, "output_flag": run.tee}
+    answer = program.solve(run.seconds_left, options | run.options.of("HiGHS"), should_stop)
+    if answer.outcome == "failed":
+        raise SolverError(f"HiGHS failed: {answer.message}.")
+    run.was_stopped |= answer.message == "time limit reached"
+    return answer
 
 
-def proven_bound(highs: Any) -> float:
-    """Below a minimization. A model with no whole numbers is an LP, which sets no MIP bound."""
-    info, lp = highs.getInfo(), highs.getLp()
-    if any(kind != highspy.HighsVarType.kContinuous for kind in lp.integrality_):
-        return float(info.mip_dual_bound)
-    is_solved = highs.getModelStatus() == _STATUS.kOptimal
-    return float(info.objective_function_value) if is_solved else -math.inf * lp.sense_.value
-
-
-class Answer(NamedTuple):
-    """What a solver made of a single-level form."""
+class LinearAnswer(NamedTuple):
+    """What a solver made of the linear form."""
 
     solver: str
     ending: str
@@ -83,11 +59,13 @@ def solve_milp(
         raise InputError(f"HiGHS cannot take this model: {_NO_SETS}. Use the solver scip.")
     if single.has_ordered_sets and solver is None:
         run.declined["HiGHS"], solver = _NO_SETS, "scip"
+    single.rescale(run.samples)
+    run.warnings += single.relaxations
     answer = _by_scip(run, single) if solver == "scip" else _by_highs(run, single, first_plans)
     return found_by_linear_form(run, segments, answer)
 
 
-def found_by_linear_form(run: Run, segments: int, answer: Answer) -> Found:
+def found_by_linear_form(run: Run, segments: int, answer: LinearAnswer) -> Found:
     solver, ending, design, linear, bound, duals = answer
     ending = "stopped early" if run.was_stopped else ending
     found = Found("milp", route=f"{solver} on the linear form")
@@ -111,50 +89,60 @@ def found_by_linear_form(run: Run, segments: int, answer: Answer) -> Found:
     return found
 
 
-def _by_scip(run: Run, single: SingleLevel) -> Answer:
-    from .scip import Scip
+def _by_scip(run: Run, single: SingleLevel) -> LinearAnswer:
+    from ..proofs.global_proof import ScipForm
 
-    scip, sign = Scip(run, single), run.bilevel.sign
-    ending = scip.optimize("SCIP: solving the linear form")
-    design = next(scip.designs(), None)
-    return Answer("SCIP", ending, design, sign * scip.model.getPrimalbound(), sign * scip.bound)
+    form = ScipForm(run, single, run.least_term)
+    answer = form.solve("SCIP: solving the linear form", {})
+    design = next(form.designs(), None)
+    objective = math.nan if design is None else pyo.value(single.goal)
+    return LinearAnswer("SCIP", answer.message, design, objective, run.bilevel.sign * answer.bound)
 
 
-def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders]) -> Answer:
+def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders]) -> LinearAnswer:
     """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
-    labels = Labels(single.variables)
-    highs = highspy.Highs()
-    highs.silent()
-    with tempfile.TemporaryDirectory() as folder:
-        write_model(single.model, Path(folder, "model.lp"), labels)
-        if highs.readModel(str(Path(folder, "model.lp"))) == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS could not read the linear form. Are its figures too large?")
-    columns = [labels.components.get(label) for label in highs.getLp().col_names_]
+    sign = run.bilevel.sign
+    constraints = list(single.model.component_data_objects(pyo.Constraint, active=True))
+    program, variables, constant = _as_matrices(sign * single.goal.expr, constraints)
     if (leaders := first_plans()).best < math.inf:
         single.start_from(run.evaluator(leaders.designs[0], TIGHT_GAP))
-        given = {
-            at: it.value
-            for at, it in enumerate(columns)
-            if it is not None and it.is_integer() and it.value is not None
-        }
-        highs.setSolution(len(given), np.array(list(given)), np.array(list(given.values()), float))
-    run_highs(run, highs, "HiGHS: solving the linear form", run.tolerance / 2)
+        given = np.array([it.value if it.is_integer() else None for it in variables], float)
+        if not np.isnan(given).all():
+            program.suggest(given)
+    answer = run_highs(run, program, "HiGHS: solving the linear form", run.tolerance / 2)
+    bound = sign * (answer.bound + constant)
+    if not answer.has_point:
+        return LinearAnswer("HiGHS", answer.message, None, math.nan, bound)
+    single.load(variables, answer.values)
+    design, duals = run.bilevel.design.rounded(single.design()), None
+    if answer.missed_row is not None:
+        missed = single.source_of(constraints[answer.missed_row]).name
+        run.warnings.append(f"HiGHS's answer to the linear form misses {missed}.")
+    elif answer.outcome == "solved" and not any(it.is_integer() for it in variables):
+        by_row = zip(constraints, (-sign * answer.by_row).tolist(), strict=True)
+        duals = single.leaders_duals(pyo.ComponentMap(by_row))
+    return LinearAnswer("HiGHS", answer.message, design, pyo.value(single.goal), bound, duals)
 
-    info, design = highs.getInfo(), None
-    if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-        for column, number in zip(columns, highs.getSolution().col_value, strict=True):
-            if column is not None:
-                column.set_value(number, skip_validation=True)
-        design = run.bilevel.design.rounded(single.design())
-    ending = highs.modelStatusToString(highs.getModelStatus()).lower()
-    duals = None
-    if ending == "optimal" and highs.getSolution().dual_valid:
-        by_row = pyo.ComponentMap()
-        for name, dual in zip(highs.getLp().row_names_, highs.getSolution().row_dual, strict=True):
-            # Pyomo writes a row as c_u_NAME_, and a row with two limits as two.
-            if (row := labels.components.get(name[4:-1])) is not None:
-                by_row[row] = by_row.get(row, 0.0) + dual
-        duals = single.leaders_duals(by_row)
-    return Answer(
-        "HiGHS", ending, design, info.objective_function_value, proven_bound(highs), duals
+
+def _as_matrices(goal: Any, constraints: list[Any]) -> tuple[LinearProgram, list[Any], float]:
+    """The program, its variables, and the objective's constant."""
+    rows = list(map(row_of, constraints))
+    lines = [generate_standard_repn(it, quadratic=False) for it in (goal, *(r.body for r in rows))]
+    variables = list({id(it): it for line in lines for it in line.linear_vars}.values())
+    place = {id(it): at for at, it in enumerate(variables)}
+    table = csr_array(
+        (
+            np.array([factor for line in lines for factor in line.linear_coefs], float),
+            np.array([place[id(it)] for line in lines for it in line.linear_vars], int),
+            np.cumsum([0, *(len(line.linear_vars) for line in lines)]),
+        ),
+        shape=(len(lines), len(variables)),
     )
+    constants = np.array([line.constant for line in lines], float)
+    bounds = np.array(list(map(bounds_of_variable, variables))).reshape(-1, 2).T
+    limits = np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2).T - constants[1:]
+    is_integer = np.array([it.is_integer() for it in variables], bool)
+    program = LinearProgram(
+        table[[0]].toarray()[0], table[1:], Limits(*bounds, *limits), is_integer
+    )
+    return program, variables, float(constants[0])

@@ -1,41 +1,14 @@
 """A modeler's options for IPOPT, HiGHS or SCIP. Each is tried on the solver itself first."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from importlib import import_module
 from typing import Any
 
 from ...models.errors import InputError
 from .quiet import without_output
 
-
-def _ipopt_takes(name: str, setting: Any) -> bool:
-    import pyomo.environ as pyo
-
-    from .ipopt import NonlinearProgram
-
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(initialize=0)
-    model.goal = pyo.Objective(expr=model.x**2)
-    return "nvalid" not in NonlinearProgram(model).solve({name: setting}).message
-
-
-def _highs_takes(name: str, setting: Any) -> bool:
-    import highspy
-
-    return bool(highspy.Highs().setOptionValue(name, setting) == highspy.HighsStatus.kOk)
-
-
-def _scip_takes(name: str, setting: Any) -> bool:
-    import pyscipopt
-
-    pyscipopt.Model().setParam(name, setting)
-    return True
-
-
-_TAKES: dict[str, Callable[[str, Any], bool]] = {
-    "IPOPT": _ipopt_takes,
-    "HiGHS": _highs_takes,
-    "SCIP": _scip_takes,
-}
+# Each solver's gateway, which is imported only when an option is given.
+_GATEWAYS = {"IPOPT": ".ipopt", "HiGHS": ".highs", "SCIP": ".scip"}
 
 
 def _accepted(solver: str, name: str, setting: Any) -> Any:
@@ -48,7 +21,7 @@ def _accepted(solver: str, name: str, setting: Any) -> Any:
     for form in forms:
         try:
             with without_output():
-                if _TAKES[solver](name, form):
+                if import_module(_GATEWAYS[solver], __package__).takes_option(name, form):
                     return form
         except Exception:  # Each refuses in its own way, and PySCIPOpt with a plain Exception.
             continue
@@ -73,7 +46,7 @@ class SolverOptions:
 
     def check(self) -> None:
         """Before it is known which solver will run."""
-        self._require(*_TAKES)
+        self._require(*_GATEWAYS)
 
     def _require(self, *solvers: str) -> None:
         for name, setting in self.given.items():

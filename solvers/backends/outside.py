@@ -11,7 +11,7 @@ from ...models.errors import InputError
 from ..evaluation.evaluator import VALUE, Evaluation
 from ..result import finite
 from ..run import Found, Run
-from .single_level import SingleLevel
+from .export import for_others
 
 _BUILT_IN = "The solvers highs, scip and ipopt come with Equilane."
 # Those whose names hold one of these take only the linear form.
@@ -49,11 +49,12 @@ def takes_only_linear(solver: Any) -> bool:
 
 def solve_outside(run: Run, solver: Any, segments: int | None, start: Evaluation | None) -> Found:
     """Nothing is known of the solver, so its own bound is reported only as a detail."""
-    from .milp import Answer, found_by_linear_form
+    from .milp import LinearAnswer, found_by_linear_form
 
-    single, name = SingleLevel(run.bilevel, segments), name_of(solver)
-    if start is not None:
+    single, name = for_others(run, start and start.design, segments), name_of(solver)
+    if start is not None and segments is not None:
         single.start_from(start)
+    run.warnings += single.relaxations
     run.options.used[name] = run.options.given
     try:
         with LoggingIntercept(module="pyomo", level=logging.ERROR):
@@ -68,6 +69,7 @@ def solve_outside(run: Run, solver: Any, segments: int | None, start: Evaluation
         ) from error
     design = run.bilevel.design.rounded(single.design()) if is_loaded else None
     stated = finite(pyo.value(single.goal, exception=False)) if is_loaded else None
+    stated, bound = stated and stated * single.objective_divisor, bound * single.objective_divisor
     suffix = single.model.component("dual")
     has_duals = (
         ending in ("optimal", "locally optimal") and isinstance(suffix, pyo.Suffix) and len(suffix)
@@ -76,7 +78,7 @@ def solve_outside(run: Run, solver: Any, segments: int | None, start: Evaluation
     if segments is not None:
         objective = math.nan if stated is None else stated
         return found_by_linear_form(
-            run, segments, Answer(name, ending, design, objective, bound, duals)
+            run, segments, LinearAnswer(name, ending, design, objective, bound, duals)
         )
     found = Found("single-level", route=f"{name} on the single-level form", duals=duals)
     found.details = {

@@ -1,38 +1,34 @@
 """A small program that is solved many times, for changing inputs: a follower's own problem."""
 
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
-import casadi as ca
 import numpy as np
+from scipy.sparse import vstack
 
 from ...models.arrays import Flags, Floats
 from .active_set import Calculus, refine
-from .tapes import Limits, by_highs, by_scip
-
-__all__ = ["Answer", "Limits", "ParametricProgram"]
-
-Outcome = Literal["solved", "nearly", "infeasible", "unbounded", "undefined", "failed"]
+from .highs import LinearProgram
+from .ipopt import Ipopt
+from .programs import Answer, Limits, checked
 
 _IPOPT = {
-    "print_level": 0, "sb": "yes", "tol": 1e-10, "acceptable_tol": 1e-7, "max_iter": 1000,
-    "bound_relax_factor": 0.0, "mu_strategy": "adaptive", "diverging_iterates_tol": 1e15,
+    "tol": 1e-10, "acceptable_tol": 1e-7, "max_iter": 1000, "mu_strategy": "adaptive",
+    "diverging_iterates_tol": 1e15,
 }  # fmt: skip
+_SCIP = {"numerics/feastol": 1e-9, "limits/gap": 1e-8, "limits/absgap": 1e-9}
+_SCIP_SECONDS = 60.0
 # A design from a solver may leave the rows' feasible set empty by its own tolerance.
 _GIVE = 1e-8
-
-
-class Answer(NamedTuple):
-    """A multiplier is positive at an upper limit, and negative at a lower one."""
-
-    outcome: Outcome
-    values: Floats = np.empty(0)
-    by_row: Floats = np.empty(0)
-    by_bound: Floats = np.empty(0)
+# How far an interior point's multipliers may be off, where Newton's method could not refine them.
+_ROUGH = 1e-7
 
 
 class ParametricProgram:
-    """`function(variables, inputs)` gives the objective, to be minimized, and then the rows."""
+    """`function(variables, inputs)` gives the objective, to be minimized, and then the rows.
+
+    The variables, the rows and the objective must be of about unit size.
+    """
 
     def __init__(
         self,
@@ -42,10 +38,12 @@ class ParametricProgram:
         is_convex: bool,
         has_straight_rows: bool,
         is_linear: bool,
+        start: Floats | float = 0.0,
     ) -> None:
         self.function, self.limits, self.is_integer = function, limits, is_integer
         self.is_convex, self.is_linear = is_convex, is_linear
         self.has_straight_rows = has_straight_rows
+        self.start = np.clip(start, limits.lower, limits.upper)
         size = len(limits.lower) + len(limits.least)
         if is_linear:
             self.route, self.work = "its program, by HiGHS", 1000.0 + 30 * size
@@ -62,12 +60,8 @@ class ParametricProgram:
         return Calculus(self.function)
 
     @cached_property
-    def _ipopt(self) -> Any:
-        values, inputs = self.function.sx_in()
-        both = self.function(values, inputs)
-        problem = {"x": values, "p": inputs, "f": both[0], "g": both[1:, 0]}
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-        return ca.nlpsol("follower", "ipopt", problem, quiet | {"ipopt": _IPOPT})
+    def _ipopt(self) -> Ipopt:
+        return Ipopt(self.function)
 
     def solve(self, inputs: Floats, near: Answer | None = None) -> Answer:
         limits = self.limits
@@ -78,11 +72,26 @@ class ParametricProgram:
         if self.is_linear or not len(limits.lower):
             return self._linear(inputs)
         if not self.is_convex:
-            outcome, values = by_scip(self.function, inputs, limits, self.is_integer)
-            return self.settled(inputs, values) if outcome == "solved" else Answer(outcome)
+            return self.solve_globally(inputs)
         if near is not None and (found := refine(self.calculus, inputs, limits, *near[1:3])):
             return Answer("solved", *found)
         return self._convex(inputs)
+
+    def solve_globally(self, inputs: Floats) -> Answer:
+        from .scip import Scip, Unreadable
+
+        scip = Scip()
+        try:
+            scip.read_function(self.function, inputs, self.limits, self.is_integer)
+        except Unreadable:
+            return Answer("failed")
+        no_gap = {"limits/gap": 0.0, "limits/absgap": 0.0} if self.is_integer.all() else {}
+        answer = scip.solve(_SCIP_SECONDS, _SCIP | no_gap)
+        if answer.outcome != "solved":
+            return Answer(answer.outcome)
+        answer = self.settled(inputs, np.clip(answer.values, *self.limits[:2]))
+        both, _, matrix, _ = self.calculus(answer.values, inputs, answer.by_row)
+        return checked(answer, both[1:], matrix, self.limits, 1e-6)
 
     def settled(self, inputs: Floats, values: Floats) -> Answer:
         """A global solver's point, moved by Newton's method onto the minimum that it is near."""
@@ -93,43 +102,72 @@ class ParametricProgram:
         found = refine(self.calculus, inputs, Limits(*held, *rows), values, none, reach=1e-6)
         if found and np.allclose(found[0], values, rtol=1e-3, atol=1e-3):
             return Answer("solved", *found)
-        return Answer("solved", values, none, np.zeros(len(values)))
+        return Answer("solved", values, none, np.zeros(len(values)), error=_ROUGH)
 
     def _linear(self, inputs: Floats, has_objective: bool = True) -> Answer:
-        at = np.clip(0.0, self.limits.lower, self.limits.upper)
-        both, slopes, matrix, _ = self.calculus(at, inputs, np.zeros(len(self.limits.least)))
+        lower, upper, least, most = self.limits
+        at = np.clip(0.0, lower, upper)
+        both, slopes, matrix, _ = self.calculus(at, inputs, np.zeros(len(least)))
         slopes = slopes if has_objective else np.zeros(len(slopes))
         if not np.isfinite(np.concatenate([both[1:], slopes, matrix.data])).all():
             return Answer("undefined")
         offset = both[1:] - matrix @ at
-        return Answer(*by_highs(slopes, matrix, offset, self.limits, self.is_integer))
+        if not len(at):
+            answer = checked(
+                Answer("solved", at, 0 * offset, at), offset, matrix, self.limits, _GIVE
+            )
+            return answer if answer.outcome == "solved" else Answer("infeasible")
+        limits = Limits(lower, upper, least - offset, most - offset)
+        return LinearProgram(slopes, matrix, limits, self.is_integer, is_exact=True).solve()
+
+    def _from_a_corner(self, inputs: Floats, rough: Answer) -> tuple[Floats, Floats, Floats] | None:
+        """Where the program is straight, a slight preference leaves IPOPT short of the corner.
+
+        A linear program over the straight directions reaches it, and Newton's method goes on.
+        """
+        (lower, upper, least, most), at = self.limits, rough.values
+        both, gradient, matrix, hessian = self.calculus(at, inputs, rough.by_row)
+        if not np.isfinite(np.concatenate([both, gradient, matrix.data, hessian.data])).all():
+            return None
+        rows, reach, still = both[1:], 10 * (1 + np.abs(at)), np.zeros(len(at))
+        limits = Limits(
+            np.maximum(lower - at, -reach),
+            np.minimum(upper - at, reach),
+            np.append(np.minimum(least - rows, 0), still),
+            np.append(np.maximum(most - rows, 0), still),
+        )
+        step = LinearProgram(gradient, vstack([matrix, hessian]), limits, is_exact=True).solve()
+        if step.outcome != "solved":
+            return None
+        return refine(
+            self.calculus, inputs, self.limits, at + step.values, step.by_row[: len(rows)]
+        )
 
     def _convex(self, inputs: Floats) -> Answer:
         lower, upper, least, most = self.limits
-        start = np.clip(0.0, lower, upper)
+        start = self.start
         for attempt, give in enumerate((0.0, _GIVE)):
             room = give * np.maximum(np.abs(np.where(np.isfinite(most), most, least)), 1)
             room = np.where(np.isfinite(room), room, 0.0)
-            found = self._ipopt(
-                x0=start, p=inputs, lbx=lower, ubx=upper, lbg=least - room, ubg=most + room
-            )
-            status = self._ipopt.stats()["return_status"]
-            point = [found[name].full().ravel() for name in ("x", "lam_g", "lam_x")]
-            if status == "Diverging_Iterates" or np.abs(point[0]).max() > 1e12:
+            limits = Limits(lower, upper, least - room, most + room)
+            found = self._ipopt.solve(start, limits, _IPOPT, inputs)._replace(error=_ROUGH)
+            if found.outcome == "unbounded" or np.abs(found.values).max() > 1e12:
                 return Answer("unbounded")
-            if exact := refine(self.calculus, inputs, self.limits, *point[:2]):
+            if exact := refine(self.calculus, inputs, self.limits, found.values, found.by_row):
+                return Answer("solved", *exact)
+            if exact := self._from_a_corner(inputs, found):
                 return Answer("solved", *exact)
             # IPOPT's tolerance grows with the multipliers, which rows with no interior inflate.
-            is_inflated = not attempt and np.abs(point[1]).max(initial=0) > 1e6
-            if status == "Solve_Succeeded" and not is_inflated:
-                return Answer("solved", *point)
+            is_inflated = not attempt and np.abs(found.by_row).max(initial=0) > 1e6
+            if found.outcome == "solved" and not is_inflated:
+                return found
             if self.has_straight_rows and not attempt:
                 feasible = self._linear(inputs, has_objective=False)
                 if feasible.outcome != "solved":
                     return feasible
-                start = feasible.values
+                start = (feasible.values + self.start) / 2
             elif not attempt:
                 start = np.clip(1.0, lower, upper)
-        if status == "Infeasible_Problem_Detected" and not self.has_straight_rows:
-            return Answer("infeasible")
-        return Answer("nearly", *point) if "Acceptable" in status else Answer("failed")
+        if found.outcome == "infeasible" and self.has_straight_rows:
+            return Answer("failed")
+        return found

@@ -1,63 +1,90 @@
 """Solvers write past Python, straight to the process's own output. This steers that."""
 
 import ctypes
+import io
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import partial
-
-_STANDARD_OUTPUT, _STANDARD_ERROR = 1, 2
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 
-def _flush() -> None:
-    sys.stdout.flush()
-    with suppress(OSError, TypeError, AttributeError):
-        ctypes.CDLL(None).fflush(None)
+class _Stream:
+    """A file descriptor that threads may redirect at once, and give back in any order."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor, self._lock = descriptor, threading.Lock()
+        # Where it led at first, and then each redirection that is still in force.
+        self._targets: list[int] = []
+
+    @contextmanager
+    def sent_to(self, target: int | None) -> Iterator[None]:
+        """None sends it where it led at first."""
+        with self._lock:
+            if not self._targets:
+                self._targets.append(os.dup(self._descriptor))
+            self._targets.append(own := os.dup(self._targets[0] if target is None else target))
+            self._point()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._targets.remove(own)
+                self._point()
+                os.close(own)
+                if len(self._targets) == 1:
+                    os.close(self._targets.pop())
+
+    @contextmanager
+    def silenced(self) -> Iterator[None]:
+        with open(os.devnull, "w") as nowhere, self.sent_to(nowhere.fileno()):
+            yield
+
+    def _point(self) -> None:
+        sys.stdout.flush()
+        with suppress(OSError, TypeError, AttributeError):
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(self._targets[-1], self._descriptor)
 
 
-@contextmanager
-def _sent(source: int, target: int) -> Iterator[int]:
-    usual = os.dup(source)
-    try:
-        _flush()
-        os.dup2(target, source)
-        yield usual
-    finally:
-        _flush()
-        os.dup2(usual, source)
-        os.close(usual)
+_OUTPUT, _ERROR = _Stream(1), _Stream(2)
 
 
-@contextmanager
-def without_standard_error() -> Iterator[Callable[[], AbstractContextManager[int]]]:
-    """SCIP's LP solver chatters there, past SCIP's settings. Yields a way to open it again."""
-    with open(os.devnull, "w") as nowhere, _sent(_STANDARD_ERROR, nowhere.fileno()) as usual:
-        yield partial(_sent, _STANDARD_ERROR, usual)
+def without_standard_error() -> AbstractContextManager[None]:
+    """SCIP's LP solver chatters there, past SCIP's settings."""
+    return _ERROR.silenced()
+
+
+def with_standard_error() -> AbstractContextManager[None]:
+    return _ERROR.sent_to(None)
 
 
 @contextmanager
 def without_output() -> Iterator[None]:
-    with (
-        open(os.devnull, "w") as nowhere,
-        _sent(_STANDARD_OUTPUT, nowhere.fileno()),
-        without_standard_error(),
-    ):
+    with _OUTPUT.silenced(), _ERROR.silenced():
         yield
 
 
 @contextmanager
 def logged(is_shown: bool) -> Iterator[None]:
     """A solver's log goes to `sys.stdout`. If that is no file, as in a notebook, it comes after."""
-    try:
-        target = sys.stdout.fileno() if is_shown else _STANDARD_OUTPUT
-    except (OSError, AttributeError, ValueError):
-        with tempfile.TemporaryFile("w+") as log:
-            with _sent(_STANDARD_OUTPUT, log.fileno()):
+    if not is_shown:
+        yield
+    elif (target := _descriptor_of_stdout()) is not None:
+        with _OUTPUT.sent_to(target):
+            yield
+    else:
+        with tempfile.TemporaryFile("w+", errors="replace") as log:
+            with _OUTPUT.sent_to(log.fileno()):
                 yield
             log.seek(0)
             sys.stdout.write(log.read())
-    else:
-        with _sent(_STANDARD_OUTPUT, target) if is_shown else nullcontext():
-            yield
+
+
+def _descriptor_of_stdout() -> int | None:
+    """A notebook's stream has a `fileno` too, but that leads to the terminal of its server."""
+    with suppress(OSError, ValueError):
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            return sys.stdout.fileno()
+    return None

@@ -1,160 +1,204 @@
-"""A global proof for the exact single-level form, by SCIP."""
+"""The one gateway to SCIP. It takes programs of about unit size, and keeps the deadline."""
 
 import math
+import operator
 import tempfile
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
+import numpy as np
 import pyscipopt
 
-from ...models.arrays import Floats
-from ...models.errors import SolverError
-from ..evaluation.scoring import Leaders
-from ..run import Found, Run
-from .quiet import logged, without_standard_error
-from .single_level import NoSingleLevel, SingleLevel
+from ...models.arrays import Flags, Floats
+from ..running import deadline
+from .programs import Answer, Limits, Outcome
+from .quiet import logged, with_standard_error, without_standard_error
 from .solver_files import Labels, write_model
 
 _EVENTS = pyscipopt.SCIP_EVENTTYPE.NODESOLVED | pyscipopt.SCIP_EVENTTYPE.LPSOLVED
-_ENDINGS = (
-    "optimal", "gaplimit", "infeasible", "timelimit", "userinterrupt", "memlimit", "nodelimit",
-    "totalnodelimit", "stallnodelimit", "sollimit", "bestsollimit",
-)  # fmt: skip
-# SCIP's tolerances are absolute, so it minimizes an objective of about this size.
-_SCALED = 1000.0
-# At the second tolerance SCIP now and then cuts off a true plan, or fails. So it only closes what
-# little a finished proof at the first, which is SCIP's own, has left open.
-_FEASIBILITY = 1e-6, 1e-8
+_OUTCOMES: dict[str, Outcome] = {
+    "optimal": "solved", "gaplimit": "solved", "infeasible": "infeasible", "unbounded": "unbounded",
+    "timelimit": "stopped", "userinterrupt": "stopped", "memlimit": "stopped",
+    "nodelimit": "stopped", "totalnodelimit": "stopped", "stallnodelimit": "stopped",
+    "sollimit": "stopped", "bestsollimit": "stopped",
+}  # fmt: skip
+_INFINITY = 1e20
+_OPERATIONS: dict[int, Callable[..., Any]] = {
+    ca.OP_ADD: operator.add,
+    ca.OP_SUB: operator.sub,
+    ca.OP_MUL: operator.mul,
+    ca.OP_DIV: operator.truediv,
+    ca.OP_NEG: operator.neg,
+    ca.OP_SQ: lambda x: x**2,
+    ca.OP_TWICE: lambda x: 2 * x,
+    ca.OP_INV: lambda x: 1 / x,
+    ca.OP_POW: operator.pow,
+    ca.OP_CONSTPOW: operator.pow,
+    ca.OP_FABS: abs,
+    ca.OP_FMAX: lambda x, y: (x + y + abs(x - y)) / 2,
+    ca.OP_FMIN: lambda x, y: (x + y - abs(x - y)) / 2,
+} | {
+    getattr(ca, f"OP_{name.upper()}"): getattr(pyscipopt, name)
+    for name in ("sqrt", "exp", "log", "sin", "cos")
+}
 
 
-def size_for_scip(run: Run, best: float) -> float:
-    """The best value's size, unless that is so near 0 that the rest would dwarf it."""
-    floor = max(min(run.typical, 1.0), 1e-6 * run.typical)
-    return max(abs(best), floor) if math.isfinite(best) else run.typical
+class Unreadable(Exception):
+    """The program holds a function that SCIP lacks."""
 
 
-def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
-    """`leaders` holds the plans to beat. SCIP then need only look below the best of them."""
-    try:
-        found = _solve(run, single, leaders, _FEASIBILITY[0])
-    except SolverError as error:
-        if leaders.best == math.inf:
-            raise
-        return Found("exact", route="the GA", warnings=[f"Nothing is proven. {error}"])
-    for design in found.designs:
-        leaders.offer(design[None], run.evaluator(design).score[None])
-    is_finished = found.details["ending"] in ("optimal", "gaplimit") and not run.was_stopped
-    if found.bound is None or not is_finished or found.bound >= run.cutoff(leaders.best):
-        return found
-    with suppress(SolverError):
-        closer = _solve(run, single, leaders, _FEASIBILITY[1])
-        found.designs = closer.designs + found.designs
-        found.details["nodes"] += closer.details["nodes"]
-        if closer.bound is not None and closer.bound < math.inf:
-            found.bound = max(found.bound, closer.bound)
-    return found
-
-
-def _solve(run: Run, single: SingleLevel, leaders: Leaders, feasibility: float) -> Found:
-    unit = min(run.typical, 1.0)
-    scip = Scip(run, single, _SCALED / size_for_scip(run, leaders.best))
-    scip.model.setParam("numerics/feastol", feasibility)
-    is_zero = abs(leaders.best) <= run.tolerance * unit
-    cutoff = leaders.best - run.tolerance * unit / 2 if is_zero else run.cutoff(leaders.best)
-    if cutoff < math.inf:
-        scip.model.setObjlimit(scip.factor * cutoff)
-        scip.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-    status = scip.optimize("SCIP: proving", run.tolerance * unit / 2)
-
-    found = Found("exact", list(scip.designs()), unit=unit, route="SCIP on the single-level form")
-    found.details = {"algorithm": "SCIP", "nodes": scip.model.getNTotalNodes(), "ending": status}
-    if status not in _ENDINGS:
-        found.warnings.append(f"SCIP ended with the status '{status}', and proved nothing.")
-    elif single.doubts:
-        found.warnings.append(f"SCIP's bound is not reported, as {single.doubts[0]}.")
-    elif (bound := min(scip.bound, cutoff)) > -math.inf:
-        found.bound = bound
-    return found
+def takes_option(name: str, setting: Any) -> bool:
+    pyscipopt.Model().setParam(name, setting)
+    return True
 
 
 class Scip:
-    """The single-level form in SCIP, which minimizes the objective times `factor`."""
+    """A program to minimize. `variables` are SCIP's own, or numbers where they are fixed."""
 
-    def __init__(self, run: Run, single: SingleLevel, factor: float = 1.0) -> None:
-        self.run, self.single, self.factor = run, single, factor
-        self.labels, stated = Labels(single.variables), (single.goal.expr, single.goal.sense)
-        single.goal.expr, single.goal.sense = run.bilevel.sign * factor * stated[0], 1
-        self.model = _read(single, self.labels)
-        single.goal.expr, single.goal.sense = stated
-        self.model.setParams({
-            "limits/gap": run.tolerance / 4,
-            "limits/time": min(max(run.seconds_left, 0.5), 1e9),
-            # With less room than this, its propagation cuts off plans that lie on a bound.
-            "constraints/nonlinear/varboundrelaxamount": 1e-8,
-            "constraints/nonlinear/conssiderelaxamount": 1e-8,
-            "misc/catchctrlc": False,
-            "randomization/randomseedshift": run.seed % 2**20,
-            "presolving/donotaggr": True,
-            "presolving/donotmultaggr": True,
-        })  # fmt: skip
+    def __init__(self) -> None:
+        self._scip = pyscipopt.Model()
+        self._scip.hideOutput()
+        self._scip.setParam("misc/catchctrlc", False)
+        self._variables: list[Any] = []
+        self.nodes = 0
 
-    def optimize(self, doing: str, zero: float = 0.0) -> str:
-        """It also ends once both its bounds are within `zero` of 0, where no ratio closes."""
+    def read_model(self, model: Any) -> list[Any]:
+        """Take a Pyomo model. Returns its variables, in the order of an answer."""
+        labels = Labels()
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "model.nl")
+            columns, rows = write_model(model, path, labels)
+            path.with_suffix(".col").write_text("\n".join(columns) + "\n")
+            path.with_suffix(".row").write_text("\n".join(rows) + "\n")
+            try:
+                with without_standard_error():
+                    self._scip.readProblem(str(path))
+            except OSError as error:
+                raise Unreadable from error
+        self._variables = [it for it in self._scip.getVars() if it.name in labels.components]
+        return [labels.components[it.name] for it in self._variables]
 
-        def check(model: Any, event: Any) -> None:
-            with open_again():
-                self.run.say(doing, model.getDualbound() / self.factor)
-            ends = abs(model.getDualbound()) + abs(model.getPrimalbound())
-            floor = -math.inf if self.run.floor is None else self.run.floor
-            is_met = model.getNSols() and floor >= self.run.cutoff(
-                model.getPrimalbound() / self.factor
-            )
-            if ends < zero * self.factor or is_met or self.run.is_over():
-                model.interruptSolve()
-
-        self.model.attachEventHandlerCallback(check, [_EVENTS])
-        self.model.setParams(self.run.options.of("SCIP"))
-        self.model.hideOutput(not self.run.tee)
+    def read_function(self, function: Any, inputs: Floats, limits: Limits, whole: Flags) -> None:
+        """Take a CasADi function of (variables, inputs): the objective, and then the rows."""
+        scip, bounds = self._scip, np.clip(limits[:2], -_INFINITY, _INFINITY).T.tolist()
+        self._variables = [
+            lower if lower == upper else scip.addVar(vtype="CI"[is_whole], lb=lower, ub=upper)
+            for (lower, upper), is_whole in zip(bounds, whole.tolist(), strict=True)
+        ]
         try:
-            with logged(self.run.tee), without_standard_error() as open_again:
-                self.model.optimize()
+            goal, *bodies = _replayed(function, self._variables, inputs.tolist())
+        except (NotImplementedError, TypeError) as error:
+            raise Unreadable from error
+        for body, least, most in zip(bodies, *(it.tolist() for it in limits[2:]), strict=True):
+            body = body + pyscipopt.Expr() if isinstance(body, float) else body
+            if least > -math.inf:
+                scip.addCons(body >= least)
+            if most < math.inf:
+                scip.addCons(body <= most)
+        if not isinstance(goal, float):
+            level = scip.addVar(lb=None)
+            scip.addCons(goal <= level)
+            scip.setObjective(level)
+        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+
+    def look_only_below(self, cutoff: float) -> None:
+        """It then ends as `infeasible` if nothing is below. Its heuristics would find little."""
+        self._scip.setObjlimit(cutoff)
+        self._scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+    def confine(self, place: int, lower: float, upper: float) -> None:
+        """Narrow one variable's bounds."""
+        variable = self._variables[place]
+        least, most = variable.getLbOriginal(), variable.getUbOriginal()
+        self._scip.chgVarLb(variable, min(max(lower, least), most))
+        self._scip.chgVarUb(variable, max(min(upper, most), least))
+
+    def solve(
+        self,
+        seconds: float,
+        settings: Mapping[str, Any],
+        tee: bool = False,
+        should_stop: Callable[[float, float], bool] | None = None,
+    ) -> Answer:
+        """`should_stop` is given the bound and the best value so far."""
+
+        def check(scip: Any, event: Any) -> None:
+            best = scip.getPrimalbound() if scip.getNSols() else math.inf
+            with with_standard_error():
+                if should_stop is not None and should_stop(_finite(scip.getDualbound()), best):
+                    scip.interruptSolve()
+
+        scip, seconds = self._scip, min(max(seconds, 0.5), deadline.seconds_left(), 1e9)
+        if should_stop is not None:
+            scip.attachEventHandlerCallback(check, [_EVENTS])
+        scip.setParams({"limits/time": seconds, **settings})
+        scip.hideOutput(not tee)
+        try:
+            with logged(tee), without_standard_error():
+                scip.optimize()
         except Exception as error:  # PySCIPOpt raises plain Exception for the solver's errors.
-            raise SolverError(f"SCIP failed: {error}") from error
-        status = str(self.model.getStatus())
-        self.run.was_stopped = status == "timelimit" or (
-            status == "userinterrupt" and self.run.is_over()
+            return Answer("failed", message=str(error))
+        status, self.nodes = str(scip.getStatus()), scip.getNTotalNodes()
+        outcome = _OUTCOMES.get(status, "failed")
+        if status == "inforunbd":
+            return Answer(self._unbounded_or_infeasible(), message=status)
+        bound = math.inf if outcome == "infeasible" else _finite(scip.getDualbound())
+        values = (
+            next(self.points(), np.empty(0)) if outcome in ("solved", "stopped") else np.empty(0)
         )
-        return status
+        return Answer(outcome, values, bound=bound, message=status)
 
-    @property
-    def bound(self) -> float:
-        dual = math.inf if self.model.getStatus() == "infeasible" else self.model.getDualbound()
-        return dual / self.factor if dual > -1e18 else -math.inf
+    def points(self) -> Iterator[Floats]:
+        """Its solutions, the best first."""
+        for found in self._scip.getSols():
+            yield np.array([it if isinstance(it, float) else found[it] for it in self._variables])
 
-    def designs(self) -> Iterator[Floats]:
-        """Those of its best few solutions."""
-        for solution in self.model.getSols()[:3]:
-            for variable in self.model.getVars():
-                if (twin := self.labels.components.get(variable.name)) is not None:
-                    twin.set_value(solution[variable], skip_validation=True)
-            yield self.run.bilevel.design.rounded(self.single.design())
+    def _unbounded_or_infeasible(self) -> Outcome:
+        """Presolving may not tell which. With no objective, it has to."""
+        self._scip.freeTransform()
+        self._scip.setObjective(pyscipopt.Expr())
+        self._scip.setObjlimit(_INFINITY)
+        with without_standard_error():
+            self._scip.optimize()
+        outcome = _OUTCOMES.get(str(self._scip.getStatus()), "failed")
+        return "unbounded" if outcome == "solved" else outcome
 
 
-def _read(single: SingleLevel, labels: Labels) -> Any:
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.nl")
-        columns, rows = write_model(single.model, path, labels)
-        path.with_suffix(".col").write_text("\n".join(columns) + "\n")
-        path.with_suffix(".row").write_text("\n".join(rows) + "\n")
-        try:
-            scip.readProblem(str(path))
-        except OSError as error:
-            raise NoSingleLevel(
-                "SCIP cannot read the model: it takes arithmetic, powers, abs, sqrt, exp, log, "
-                "sin and cos, but no Expr_if. Use --method ga or --method ipopt."
-            ) from error
-    return scip
+def _finite(bound: float) -> float:
+    return bound if abs(bound) < _INFINITY / 100 else math.copysign(math.inf, bound)
+
+
+def _replayed(function: Any, variables: list[Any], inputs: list[float]) -> list[Any]:
+    """The function's instructions, run on SCIP's variables."""
+    work: dict[int, Any] = {}
+    results: list[Any] = [0.0] * function.numel_out(0)
+    for step in range(function.n_instructions()):
+        operation, read = function.instruction_id(step), function.instruction_input(step)
+        written = function.instruction_output(step)
+        if operation == ca.OP_OUTPUT:
+            results[written[1]] = work[read[0]]
+            continue
+        args = [] if operation == ca.OP_INPUT else [work[place] for place in read]
+        if operation == ca.OP_INPUT:
+            found = (variables, inputs)[read[0]][read[1]]
+        elif operation == ca.OP_CONST:
+            found = float(function.instruction_constant(step))
+        elif all(isinstance(arg, float) for arg in args):
+            found = float(
+                (ca.DM.unary if len(args) == 1 else ca.DM.binary)(operation, *map(ca.DM, args))
+            )
+        elif operation == ca.OP_LE and isinstance(args[1], float) and args[1] == np.inf:
+            # The test for a NaN. SCIP keeps to where each function is defined.
+            found = 1.0
+        elif operation == ca.OP_IF_ELSE_ZERO and isinstance(args[0], float):
+            found = args[1] if args[0] else 0.0
+        elif operation == ca.OP_POW and isinstance(args[0], float) and args[0] > 0:
+            found = pyscipopt.exp(args[1] * float(np.log(args[0])))
+        elif operation in _OPERATIONS:
+            found = _OPERATIONS[operation](*args)
+        else:
+            raise NotImplementedError
+        work[written[0]] = found
+    return results

@@ -1,6 +1,7 @@
 """A copy of the model with its followers written as constraints, for solvers and for export."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import compress
 from typing import Any
 
@@ -11,9 +12,13 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 
 from ...formulations.algebra.components import Block, Model, add_under_free_name, copy_model
+from ...formulations.algebra.terms import row_of
 from ...formulations.followers.follower import Conditions, Form, outputs_of
 from ...formulations.followers.guard import drop_guards
 from ...formulations.rewrites.lifting import Lifting
+from ...formulations.rewrites.ordered_sets import replace_piecewise_sets
+from ...formulations.rewrites.piecewise import Pieces
+from ...formulations.rewrites.scaling import Scaling
 from ...models import limits
 from ...models.arrays import Floats
 from ...models.errors import InputError
@@ -49,6 +54,7 @@ class SingleLevel:
         if segments is not None and segments < 1:
             raise InputError(f"`segments` must be at least 1, not {segments}.")
         self.bilevel = bilevel
+        self.scaling: Scaling | None = None
         try:
             self._write(segments, is_global)
         except InputError as error:
@@ -61,6 +67,7 @@ class SingleLevel:
         with PauseGC():
             self.model, self._copies = copy_model(bilevel.model)
             drop_guards(self.model)
+            replace_piecewise_sets(self.model)
             self.variables = [self.twin(variable) for variable in bilevel.design.variables]
             self.goal = self.twin(bilevel.goal)
             self._state_output_limits()
@@ -87,6 +94,89 @@ class SingleLevel:
         return [doubt for conditions in self._conditions.values() for doubt in conditions.doubts]
 
     @property
+    def relaxations(self) -> list[str]:
+        """Where the form admits more than the model does, in words."""
+        return [
+            f"In {name}, the argument of ceil or floor does not move in steps. Where it is a whole "
+            "number, the single-level form also admits the next one, so that form is a relaxation."
+            for name in dict.fromkeys(it.name for it in self._lifting.relaxed)
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        """What those who solve it themselves should know."""
+        return [*self.relaxations, *(() if self.scaling is None else self.scaling.notes)]
+
+    def loosen_equations(self, share: float) -> None:
+        """Let each of a network's equations be missed by this share of its size."""
+        divisors = pyo.ComponentMap() if self.scaling is None else self.scaling.divisors
+        for row, size in (it for own in self._conditions.values() for it in own.equations):
+            (_, lower, body, upper), room = row_of(row), share * size / divisors.get(row, 1.0)
+            row.set_value((lower - room, body, upper + room))
+
+    def source_of(self, row: Any) -> Any:
+        """The modeler's component that a row was made for, or else the row."""
+        return self._lifting.owners.get(id(row), row)
+
+    def rescale(self, evaluations: Sequence[Evaluation], is_for_others: bool = False) -> None:
+        """Bring its numbers near 1, as they are at these responses. It starts at the last."""
+        with PauseGC():
+            scaling = self._measured(evaluations)
+            scaling.rewrite(is_for_others)
+        self.scaling = scaling
+
+    def hint_sizes(self, evaluations: Sequence[Evaluation]) -> None:
+        """The same for IPOPT, which takes the sizes beside the algebra as it is."""
+        with PauseGC():
+            self._measured(evaluations).hint()
+
+    def _measured(self, evaluations: Sequence[Evaluation]) -> Scaling:
+        variables, seen = list(self.model.component_data_objects(pyo.Var)), []
+        for evaluation in evaluations:
+            self.start_from(evaluation, draws_pieces=False)
+            if all(response.exists for response in evaluation.responses):
+                seen.append([variable.value for variable in variables])
+        values = np.nan_to_num(np.array(seen, float), nan=0.0, posinf=0.0, neginf=0.0)
+        largest = np.abs(values).reshape(-1, len(variables)).max(axis=0, initial=0).tolist()
+        return Scaling(
+            self.model, self.variables, dict(zip(map(id, variables), largest, strict=True))
+        )
+
+    def forget_values(self) -> None:
+        for variable in self.model.component_data_objects(pyo.Var):
+            variable.set_value(variable.value if variable.fixed else None, skip_validation=True)
+
+    def load(self, variables: Sequence[Any], values: Floats) -> None:
+        """Take a solver's values, and bring them back to the model's units."""
+        for variable, number in zip(variables, values.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
+        if self.scaling is not None:
+            self.scaling.read_back()
+
+    def point(self, evaluation: Evaluation, without: Container[int]) -> Iterator[tuple[Any, float]]:
+        """The design, but for some places, and the outputs that are read, as a solver sees them."""
+        outputs = (it for follower in self.bilevel.swayed for it in self._outputs(follower))
+        values = evaluation.point
+        is_read = self.bilevel.reads() | (np.arange(len(values)) < len(self.variables))
+        twins = pyo.ComponentMap() if self.scaling is None else self.scaling.twins
+        for place, variable in enumerate((*self.variables, *outputs)):
+            if is_read[place] and place not in without and np.isfinite(values[place]):
+                unit, twin = twins.get(variable, (1.0, variable))
+                yield twin, float(values[place] / unit)
+
+    @contextmanager
+    def without_leaders_rows(self, is_wanted: bool) -> Iterator[None]:
+        owners = (self.twin(row.owner) for row in self.bilevel.rows)
+        rows = [*(it for it in owners if it.ctype is pyo.Constraint), *self._output_limits.values()]
+        for row in rows * is_wanted:
+            row.deactivate()
+        try:
+            yield
+        finally:
+            for row in rows * is_wanted:
+                row.activate()
+
+    @property
     def has_ordered_sets(self) -> bool:
         return any(True for _ in self.model.component_objects(pyo.SOSConstraint, active=True))
 
@@ -96,11 +186,15 @@ class SingleLevel:
     def as_plain_model(self) -> Model:
         """The copy, with nothing left of what marks it as one of ours."""
         for block in self.model.block_data_objects():
-            for name in ("follower", "case", "_steps", "_declared", "_scripts"):
-                vars(block).pop(name, None)
+            for name in ("follower", "case", "_steps", "_declared", "_scripts", "_duals"):
+                if block.component(name) is None:
+                    vars(block).pop(name, None)
         for hint in self.model.component_objects(pyo.Suffix):
             if hint.import_enabled():
                 hint.clear_all_values()
+        if self.scaling is not None and self.scaling.divisors:
+            divisors = add_under_free_name(self.model, "divided_by", pyo.Suffix())
+            divisors.update(self.scaling.divisors)
         return self.model
 
     def design(self) -> Floats:
@@ -111,16 +205,29 @@ class SingleLevel:
     def leaders_duals(self, duals: Mapping[Any, float]) -> dict[int, float]:
         """From the copy's constraints to the leader's rows, by their places."""
         twins = [self.twin(row.owner) for row in self.bilevel.rows]
-        return {at: duals.get(it, 0.0) for at, it in enumerate(twins) if it.ctype is pyo.Constraint}
+        divisors = pyo.ComponentMap() if self.scaling is None else self.scaling.divisors
+        return {
+            at: duals.get(it, 0.0) * self.objective_divisor / divisors.get(it, 1)
+            for at, it in enumerate(twins)
+            if it.ctype is pyo.Constraint
+        }
 
-    def start_from(self, evaluation: Evaluation) -> None:
+    @property
+    def objective_divisor(self) -> float:
+        return 1.0 if self.scaling is None else float(self.scaling.divisors.get(self.goal, 1.0))
+
+    def start_from(self, evaluation: Evaluation, draws_pieces: bool = True) -> None:
         """Put the form at a design and the responses to it, as far as each follower can."""
         self._set_design(evaluation.design)
         for follower, response in zip(self.bilevel.swayed, evaluation.responses, strict=True):
             if id(follower) in self._conditions and response.exists:
                 store_outputs(self._outputs(follower), response)
-                follower.responder.start(self._conditions[id(follower)], response)
+                conditions = self._conditions[id(follower)]
+                if draws_pieces or not isinstance(conditions, Pieces):
+                    follower.responder.start(conditions, response)
         self._lifting.start()
+        if self.scaling is not None:
+            self.scaling.pass_on_values()
 
     def _outputs(self, follower: Solved) -> list[Any]:
         """Without the variables that its conditions have added to its block."""
@@ -149,6 +256,7 @@ class SingleLevel:
     def _state_output_limits(self) -> None:
         """A modeler's bounds on a follower's outputs become rows, apart from the derived ones."""
         rows = add_under_free_name(self.model, "output_limits", pyo.ConstraintList())
+        self._output_limits = rows
         for row in self.bilevel.rows:
             if row.owner.ctype is pyo.Var:
                 output = self.twin(row.owner)
@@ -162,9 +270,8 @@ class SingleLevel:
         for component in self.model.component_data_objects(kinds, active=True):
             expression = component.body if component.ctype is pyo.Constraint else component.expr
             if not generate_standard_repn(expression, quadratic=False).is_linear():
-                owner = self._lifting.owners.get(id(component), component)
                 raise InputError(
-                    f"{owner.name} is nonlinear, so it does not fit the linear form (.lp, .mps, "
+                    f"{self.source_of(component).name} is nonlinear, so it does not fit the linear form (.lp, .mps, "
                     "--method milp). The nonlinear form takes it: export to .nl or .gms."
                 )
 

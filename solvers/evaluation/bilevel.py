@@ -1,6 +1,5 @@
 """A Pyomo model as every method reads it: a design, its followers, and the leader's algebra."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -12,18 +11,21 @@ from pyomo.common.gc_manager import PauseGC
 
 from ...formulations.algebra.components import Block, Model, take_steps
 from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, row_of
-from ...formulations.followers.follower import leaders_own, outputs_of
+from ...formulations.followers.follower import is_follower, leaders_own, outputs_of
+from ...formulations.rewrites.ordered_sets import piecewise_sets
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, examples
 from ..responders.responder import Response, store_outputs
 from .columns import as_symbols
 from .design import DesignVariables
 from .do_nothing import Solved, reads_before, refuse_reading_before, solve_do_nothing
+from .magnitudes import constant_and_terms, row_sizes
 from .symbolic import Translator, dependence
 
-# How far a constraint may be missed, as a share of its bound.
+# How far a constraint may be missed, as a share of its size.
 FEASIBILITY_TOLERANCE = 1e-6
 _TOLERANCE_ON_WHOLE_NUMBERS = 1e-9
+_MOST_ROWS_FOR_SIZES = 2000
 _READABLE = {
     pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective,
     pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var,
@@ -76,10 +78,31 @@ class Bilevel:
         self.is_on_whole_numbers = ~(self.row_reads @ ~is_whole).astype(bool)
         self.lower = np.array([row.lower for row in self.rows])
         self.upper = np.array([row.upper for row in self.rows])
-        self.scale = np.array([_scale(row) for row in self.rows])
+        self.scale = self._measure(outputs)
+        # Each piecewise-linear function's set of weights, and their places in the design.
+        self.ordered_sets = [
+            (it, [self.design.position[id(weight)] for weight in it.get_variables()])
+            for it in piecewise_sets(model)
+        ]
+        # The objective's constant, which no plan changes, and its other terms.
+        self.offset, self.terms = constant_and_terms(self.objective)
         self.slack = self.scale * np.where(
             self.is_on_whole_numbers, _TOLERANCE_ON_WHOLE_NUMBERS, FEASIBILITY_TOLERANCE
         )
+
+    def _measure(self, outputs: Sequence[Any]) -> Floats:
+        """The sizes of the design's variables, and then of the rows."""
+        design, sizes = self.design, np.ones(len(outputs))
+        read = np.unique(self.row_reads.indices)
+        read = (read[read >= len(design)] - len(design)).tolist()
+        if read:
+            sizes = np.concatenate([it.responder.output_sizes(it.before) for it in self.swayed])
+        is_open = np.zeros(self.symbols.numel(), bool)
+        is_open[: len(design)] = ~design.is_integer & (design.lower < design.upper)
+        rows = np.flatnonzero(self.row_reads @ is_open)[:_MOST_ROWS_FOR_SIZES].tolist()
+        design.measure([self.rows[at] for at in rows], {id(outputs[at]): sizes[at] for at in read})
+        own = np.where(design.lower == design.upper, np.abs(design.lower), design.sizes)
+        return row_sizes(self.bodies, self.symbols, np.append(own, sizes), self.lower, self.upper)
 
     def reads(self, *expressions: Any) -> Flags:
         """Which symbols the leader's own algebra depends on, or these further expressions."""
@@ -121,7 +144,7 @@ class Bilevel:
         broken = [fault.partition(". ")[0] for fault in self.design.faults]
         for place, (variable, number) in enumerate(zip(self.design.variables, design, strict=True)):
             lower, upper = self.design.lower[place], self.design.upper[place]
-            slack = FEASIBILITY_TOLERANCE * max(abs(number), 1e-3)
+            slack = FEASIBILITY_TOLERANCE * max(abs(number), 1e-3 * self.design.sizes[place])
             if not lower - slack <= number <= upper + slack:
                 broken.append(_outside(variable, lower, number, upper))
             elif self.design.is_integer[place] and number != round(number):
@@ -130,6 +153,9 @@ class Bilevel:
         for place in np.flatnonzero(~is_met).tolist():
             row = self.rows[place]
             broken.append(_outside(row.owner, row.lower, bodies[place], row.upper))
+        for ordered, places in self.ordered_sets:
+            if np.ptp(np.flatnonzero(design[places] > 1e-6).tolist() or [0]) > 1:
+                broken.append(f"{ordered.name} has weights above 0 that are not neighbours")
         return broken
 
 
@@ -139,14 +165,31 @@ def _outside(owner: Any, lower: float, number: float, upper: float) -> str:
     return f"{owner.name} is {number:.7g}, and must be {limit}"
 
 
-def _check_components(model: Model) -> None:
+def check_model(model: Model) -> None:
     if not isinstance(model, pyo.Block):
         raise InputError(f"expected a Pyomo model, as from `el.build`, not {type(model).__name__}.")
+    if not model.is_constructed():
+        raise InputError("the model is abstract. Give the one that its create_instance() returns.")
+
+
+def _check_components(model: Model) -> None:
+    check_model(model)
+    blocks = list(filter(is_follower, model.block_data_objects()))
+    outside = set(map(id, leaders_own(model, pyo.SOSConstraint, blocks)))
+    piecewise = {id(it.parent_component()) for it in piecewise_sets(model) if id(it) in outside}
     for component in model.component_objects(active=True):
-        if component.ctype not in _READABLE:
+        if component.ctype not in _READABLE and id(component) not in piecewise:
             raise InputError(
                 f"{component.name} is a {component.ctype.__name__}, which no method here can "
                 "honour. State it with variables and plain constraints."
+            )
+    # Pyomo's transformation leaves this map on the model that it has scaled.
+    for component, factor in getattr(model, "component_scaling_factor_map", {}).items():
+        if blocks and component.ctype is pyo.Var and factor != 1:
+            raise InputError(
+                f"{component.name} was rescaled by core.scale_model, which does not reach into "
+                "followers and their `_before` figures. Solve the model as it was: every method "
+                "scales it by itself."
             )
 
 
@@ -182,8 +225,3 @@ def _output_rows(block: Block) -> Iterator[Row]:
         ):
             lower, upper = bounds_of_variable(output)
             yield Row(output, lower, output, upper)
-
-
-def _scale(row: Row) -> float:
-    sizes = [abs(bound) for bound in (row.lower, row.upper) if bound and math.isfinite(bound)]
-    return max(min(sizes), 1e-3) if sizes else 1.0

@@ -1,19 +1,16 @@
 """The swayed followers' responses to a design: each in turn, and then any ties among them."""
 
 from collections.abc import Sequence
-from typing import cast
 
-import casadi as ca
 import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
-from ..backends.parametric import Limits
-from ..responders.program import ProgramResponder
 from ..responders.responder import TIGHT_GAP, Response
+from ..shortcuts import Declined
 from .bilevel import Bilevel
 from .do_nothing import Solved
-from .symbolic import Symbolic
-from .ties import Face, TieBreaker, Tied, face_of
+from .symbolic import Symbolic, column, dependence
+from .ties import Choice, LeaderProgram, Tied
 
 # In place of a gap: a true response, but perhaps not the one among equals that suits the leader.
 UNSETTLED = 3e-10
@@ -40,33 +37,26 @@ class Chain:
         self._least_gap = max(
             (it.before.gap for it in bilevel.followers if not it.is_swayed), default=0.0
         )
-        self._may_tie = [
-            at for at, it in enumerate(self.responders) if isinstance(it, ProgramResponder)
+        self._fed = [_read_by_followers(it, swayed) for it in swayed]
+        # The followers whose ties could matter.
+        self.may_tie = [
+            at
+            for at, it in enumerate(self.responders)
+            if self._is_needed[at] and it.may_tie(self._read[self._spans[at]] | self._fed[at])
         ]
-        self._fed = {at: _read_by_followers(swayed[at], swayed) for at in self._may_tie}
-        if self._may_tie:
-            goal = sum(goals) if goals else bilevel.objective
-            self._breakers = [self._breaker(bilevel, goal, it) for it in (helpers[:0], helpers)]
-
-    def _breaker(self, bilevel: Bilevel, goal: Symbolic, helpers: Ints) -> TieBreaker:
-        moves = np.zeros(bilevel.symbols.numel(), bool)
-        moves[helpers] = True
-        for at in self._may_tie:
-            moves[self._spans[at]] = True
-        rows = np.flatnonzero(bilevel.row_reads @ moves).tolist()
-        leader = ca.Function(
-            "leader", [bilevel.symbols], [ca.vertcat(goal, bilevel.bodies[rows, 0])]
-        )
-        design, room = bilevel.design, bilevel.slack / 100
-        limits = (bilevel.lower - room)[rows], (bilevel.upper + room)[rows]
-        return TieBreaker(
-            leader, helpers, Limits(design.lower[helpers], design.upper[helpers], *limits)
-        )
+        if self.may_tie:
+            goals, moves = goals or [bilevel.objective], np.zeros(len(self._read), bool)
+            for at in self.may_tie:
+                moves[self._spans[at]] = True
+            self._programs = [
+                LeaderProgram(bilevel, goals, it, moves) for it in (helpers[:0], helpers)
+            ]
+            self._sway_goals = bool((dependence(column(goals), bilevel.symbols) @ moves).any())
 
     def __call__(
-        self, design: Floats, gap: float, near: Sequence[Response] | None, frees_helpers: bool
-    ) -> tuple[tuple[Response, ...], float]:
-        """The responses, and the worst gap among them."""
+        self, design: Floats, gap: float, near: Sequence[Response] | None
+    ) -> tuple[list[Response], float]:
+        """The responses, with their ties unbroken, and the worst gap among them."""
         responses, reached = list(near or self.do_nothing), self._least_gap
         for at, responder in enumerate(self.responders):
             if self._is_needed[at] or gap <= TIGHT_GAP:
@@ -75,52 +65,67 @@ class Chain:
                 last, responses[at] = responses[at], responder(sources, gap, responses[at])
                 self.solved += responses[at] is not last and responder.bound != "intervals"
                 reached = max(reached, responses[at].gap)
-        if self._may_tie and all(response.exists for response in responses):
-            self._break_ties(design, responses, self._breakers[frees_helpers])
-            reached = max(reached, *(responses[at].gap for at in self._may_tie))
-        return tuple(responses), reached
+        return responses, reached
 
-    def _break_ties(self, design: Floats, responses: list[Response], breaker: TieBreaker) -> None:
-        tied: dict[int, Tied] = {}
-        for at in self._may_tie:
-            responder, response = cast(ProgramResponder, self.responders[at]), responses[at]
-            if _face(responder, response, self._fed[at]) is not None:
-                responses[at] = _unsettled(
-                    response, f"{responder.name} is indifferent, and another follower reads it"
-                )
-            elif (face := _face(responder, response, self._read[self._spans[at]])) is not None:
-                tied[at] = Tied(responder, self._spans[at].start, response, face)
-        if tied:
-            point = np.concatenate([design, *(response.outputs for response in responses)])
-            chosen = breaker(point, list(tied.values())) or [
-                _unsettled(
-                    it.response,
-                    f"the leader's best among {it.responder.name}'s responses was not found",
-                )
-                for it in tied.values()
-            ]
-            for at, response in zip(tied, chosen, strict=True):
-                responses[at] = response
+    def ties(self, design: Floats, responses: Sequence[Response], frees_helpers: bool) -> "Ties":
+        program, responses = self._programs[frees_helpers], list(responses)
+        point = np.concatenate([design, *(response.outputs for response in responses)])
+        # A tie that only constraints read does not matter while they hold.
+        matters, tied = self._sway_goals or not program.is_met(point), {}
+        for at in self.may_tie:
+            responder, response, span = self.responders[at], responses[at], self._spans[at]
+            try:
+                if self._fed[at].any() and responder.alternatives(response, self._fed[at]):
+                    raise Declined(
+                        f"{responder.name} is indifferent, and another follower reads it"
+                    )
+                if matters and (found := responder.alternatives(response, self._read[span])):
+                    tied[at] = Tied(span, found)
+            except Declined as reason:
+                responses[at] = _unsettled(response, str(reason))
+        return Ties(program, point, responses, tied, [self.responders[at].name for at in tied])
+
+
+class Ties:
+    """The responses to one design, and the alternatives of the followers that are indifferent."""
+
+    def __init__(
+        self,
+        program: LeaderProgram,
+        point: Floats,
+        responses: list[Response],
+        tied: dict[int, Tied],
+        names: list[str],
+    ) -> None:
+        self._program, self._point, self._tied, self._names = program, point, tied, names
+        self.responses, self.exist = responses, bool(tied)
+
+    def choose(self, weights: Floats, ceilings: Floats | None = None) -> Choice:
+        return self._program.choose(self._point, list(self._tied.values()), weights, ceilings)
+
+    def responses_at(self, choice: Choice) -> list[Response]:
+        responses = list(self.responses)
+        # If no tied response meets the leader's constraints, any one of them shows that.
+        if choice.answer.outcome == "infeasible":
+            return responses
+        parts = choice.parts or [None] * len(self._tied)
+        for (at, tied), part, name in zip(self._tied.items(), parts, self._names, strict=True):
+            chosen = None if part is None else tied.alternatives.response(part)
+            why = f"the leader's best among {name}'s responses was not found"
+            responses[at] = chosen or _unsettled(responses[at], why)
+        return responses
 
 
 def _read_by_followers(follower: Solved, readers: Sequence[Solved]) -> Flags:
     """Which of its outputs another follower's inputs depend on."""
     is_read = np.zeros(follower.responder.output_count, bool)
     for reader in readers:
-        sources, start = reader.responder.reads(), len(reader.reads)
+        start = len(reader.reads)
         for it in reader.upstream:
             if it is follower:
-                is_read |= sources[start : start + len(is_read)]
+                is_read |= reader.responder.reads()[start : start + len(is_read)]
             start += it.responder.output_count
     return is_read
-
-
-def _face(responder: ProgramResponder, response: Response, is_read: Flags) -> Face | None:
-    """None if these outputs are the same in every best response."""
-    watched = responder.watched(is_read)
-    if not watched.any():
-        return None
-    return face_of(responder.program, response.inputs, response.start, watched)
 
 
 def _unsettled(response: Response, why: str) -> Response:

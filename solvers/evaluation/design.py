@@ -1,22 +1,25 @@
 """The planner's variables as one vector, and as the `design` of a result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ...formulations.algebra.components import Model
-from ...formulations.algebra.terms import bounds_of_variable, misfixed
+from ...formulations.algebra.sizes import Sizes, bounds_now
+from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed
 from ...formulations.followers.follower import followers, outputs_of
-from ...models.arrays import Floats
+from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, unknown
+from .definitions import definitions
+from .symbolic import Translator
 
 # A variable's name, with its value or its values by index.
 Design: TypeAlias = dict[str, Any]
 
-# As a share of a variable's range, or of 1 if the range is wider.
+# As a share of a variable's typical size. A loose bound may inflate that, so it counts up to 1.
 _CRUMB = 1e-8
 
 
@@ -24,7 +27,8 @@ class DesignVariables:
     """Every variable that is not a follower's output. A fixed one has equal bounds."""
 
     def __init__(self, model: Model) -> None:
-        outputs = {id(output) for block in followers(model) for output in outputs_of(block)}
+        blocks = followers(model)
+        outputs = {id(output) for block in blocks for output in outputs_of(block)}
         self.variables = [
             variable
             for variable in model.component_data_objects(pyo.Var)
@@ -33,6 +37,22 @@ class DesignVariables:
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
         self.do_nothing = np.array([_today(model, it) for it in self.variables], dtype=float)
         self.position = {id(variable): place for place, variable in enumerate(self.variables)}
+        # What the followers read of the design, where an equation defines it.
+        self.definitions = definitions(model, blocks, self.position)
+        stated = model.component("do_nothing") or pyo.ComponentMap()
+        for place, algebra in self.definitions.items():
+            own = self.variables[place]
+            if own not in stated and own.parent_component() not in stated:
+                today = dict(zip(self.position, self.do_nothing.tolist(), strict=True))
+                self.do_nothing[place] = Translator([], today)(algebra, own)
+
+    def excludes_doing_nothing(self) -> Flags:
+        lower, upper = np.array(list(map(bounds_now, self.variables))).reshape(-1, 2).T
+        return np.asarray((self.do_nothing < lower) | (self.do_nothing > upper))
+
+    def measure(self, rows: Sequence[Row], known: Mapping[int, float]) -> None:
+        """Each variable's typical size, from its bounds and these rows that hold it."""
+        self.sizes = np.array(list(map(Sizes(rows, known=known).of_variable, self.variables)))
 
     def read_bounds(self) -> None:
         """Apart from the rest, as a bound may read a `_before` figure."""
@@ -55,7 +75,7 @@ class DesignVariables:
 
     def snapped(self, values: Floats) -> Floats:
         """What lies beyond a bound, or a crumb inside it, is put on it."""
-        crumb = _CRUMB * np.minimum(self.upper - self.lower, 1.0)
+        crumb = _CRUMB * np.minimum(self.upper - self.lower, np.minimum(self.sizes, 1.0))
         snapped = np.where(values < self.lower + crumb, self.lower, values)
         return np.asarray(np.where(snapped > self.upper - crumb, self.upper, snapped) + 0.0)
 

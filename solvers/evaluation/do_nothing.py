@@ -137,11 +137,12 @@ def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) 
     responder = responder_of(block, [*design.variables, *others])
     sources = np.concatenate([design.do_nothing, *(it.before.outputs for it in upstream)])
     before = responder.do_nothing(sources)
-    if before.gap == UNKNOWN:
+    reads = np.any([responder.reads()[: len(design)], *(it.reads for it in upstream)], axis=0)
+    # Where doing nothing is outside the design's bounds, its failure says nothing of any plan.
+    if before.gap == UNKNOWN and not (reads & design.excludes_doing_nothing()).any():
         raise InputError(f"if nothing is done, {before.why}.")
     _store_before(block, before.outputs)
-    reads = np.any([responder.reads()[: len(design)], *(it.reads for it in upstream)], axis=0)
-    is_swayed = reads.any() or before.is_tied or any(it.is_swayed for it in upstream)
+    is_swayed = reads.any() or any(it.is_swayed for it in upstream) or responder.is_tied(before)
     return Solved(block, responder, before, reads, upstream, bool(is_swayed))
 
 

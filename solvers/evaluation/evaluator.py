@@ -1,25 +1,30 @@
 """The model's own objective and constraints, compiled, with the followers' responses."""
 
+import time
 from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, Ints
 from ...models.delay import Algebra
+from ...models.errors import InputError
 from ..responders.responder import UNKNOWN, Response
 from .bilevel import Bilevel
 from .chain import Chain
-from .helper_variables import helper_formulas
+from .helper_variables import helper_formulas, linear_helpers
 from .symbolic import Compiled, column
+from .ties import LeaderProgram
 
 # The columns of a score. Scores sort by the first two: any feasible design beats any other.
 VIOLATION, VALUE, RESPONSE_VIOLATION, GAP, WATCHED = range(5)
 
 # Searches use this relative gap, and the best few designs are evaluated again at a tight one.
 SEARCH_GAP = 1e-10
+# A follower's own program that took this many seconds is not solved for the same design again.
+_SLOW = 0.5
 
 
 class Evaluation(NamedTuple):
@@ -28,6 +33,11 @@ class Evaluation(NamedTuple):
     score: Floats
     bodies: Floats
     responses: tuple[Response, ...]
+
+    @property
+    def point(self) -> Floats:
+        """The value of each of the leader's symbols."""
+        return np.concatenate([self.design, *(response.outputs for response in self.responses)])
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -42,21 +52,50 @@ class Evaluator:
 
     def __init__(self, bilevel: Bilevel, watched: Sequence[Algebra] = ()) -> None:
         goals = [ca.SX(bilevel.translate(expression, expression)) for expression in watched]
-        formulas = helper_formulas(bilevel, goals)
-        self.helpers = np.array(list(formulas), dtype=int)
-        self.complete = Compiled(bilevel.symbols, column(formulas.values()))
+        solved = self._compile_helpers(bilevel, goals)
 
         misses = _misses(bilevel, self.helpers.tolist())
         on_responses = np.flatnonzero(~bilevel.is_on_whole_numbers).tolist()
         score = [ca.sum1(misses), bilevel.objective, ca.sum1(misses[on_responses, 0]), 0, *goals]
         self._leader = Compiled(bilevel.symbols, ca.vertcat(column(score), bilevel.bodies))
         self.score_width = len(score)
-        self.followers = Chain(bilevel, goals, self.helpers)
+        self.followers = Chain(bilevel, goals, solved)
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
-        self._aim = VALUE
+        self.goal_count = len(goals) or 1
+        self._aim, self._weights = VALUE, np.ones(self.goal_count)
+        self._slow: dict[tuple[bytes, bool], Evaluation] = {}
 
         # A rough cost of one evaluation, in microseconds, that is the same on every machine.
         self.work = 30 + 0.003 * self._leader.function.n_instructions() + self.followers.work
+        self.work += 0 if self._program is None else 1000 + 30 * len(solved)
+
+    def _compile_helpers(self, bilevel: Bilevel, goals: Sequence[Any]) -> Ints:
+        """Some follow from the design, ahead of the followers. Returns those that come after."""
+        defined: dict[int, Any] = {}
+        for place, algebra in bilevel.design.definitions.items():
+            known = bilevel.symbols[list(defined), 0]
+            defined[place] = ca.substitute(
+                ca.SX(bilevel.translate(algebra)), known, column(defined.values())
+            )
+        self.defined = np.array(list(defined), dtype=int)
+        self._define = Compiled(bilevel.symbols[: len(bilevel.design), 0], column(defined.values()))
+        formulas = helper_formulas(bilevel, goals)
+        linear = linear_helpers(bilevel, goals, set(formulas))
+        for ordered, _ in (it for it in bilevel.ordered_sets if not {*it[1]} <= {*linear}):
+            raise InputError(
+                f"{ordered.parent_block().name} is a Piecewise whose weights cannot be worked out "
+                'from the rest of the model. Give it pw_repn="INC".'
+            )
+        self._solved = np.array(linear or list(formulas), dtype=int)
+        self.helpers = np.append(self.defined, self._solved)
+        # Each helper as algebra of the other symbols, if all have a closed form.
+        self.formulas = None if linear or defined else column(formulas.values())
+        self._complete = Compiled(bilevel.symbols, column(() if linear else formulas.values()))
+        nothing = np.zeros(bilevel.symbols.numel(), bool)
+        self._program = (
+            LeaderProgram(bilevel, [bilevel.objective], self._solved, nothing) if linear else None
+        )
+        return self._solved
 
     def __call__(
         self,
@@ -66,21 +105,56 @@ class Evaluator:
         complete: bool = True,
     ) -> Evaluation:
         """`near` holds the responses to a similar design. Without `complete`, helpers stay."""
-        responses, reached = self.followers(design, gap, near, complete)
+        if self._slow and (kept := self._slow.get((design.tobytes(), complete))):
+            return kept
+        began, design = time.monotonic(), self._with_definitions(design) if complete else design
+        responses, reached = self.followers(design, gap, near)
+        if self.followers.may_tie and reached < UNKNOWN:
+            ties = self.followers.ties(design, responses, complete)
+            responses = (
+                ties.responses_at(ties.choose(self._weights)) if ties.exist else ties.responses
+            )
+        evaluation = self.scored(design, responses, reached, complete)
+        if evaluation.score[GAP] == 0 and time.monotonic() > began + _SLOW and gap <= SEARCH_GAP:
+            is_exact = all(it.bound is None for it in self.followers.responders)
+            self._slow |= {(design.tobytes(), complete): evaluation} if is_exact else {}
+        return evaluation
+
+    def _with_definitions(self, design: Floats) -> Floats:
+        if len(self.defined):
+            design = design.copy()
+            design[self.defined] = self._define(design)
+        return design
+
+    def scored(
+        self, design: Floats, responses: Sequence[Response], reached: float, complete: bool = True
+    ) -> Evaluation:
+        """A design with these responses to it, whose worst gap is at least `reached`."""
+        for at in self.followers.may_tie:
+            reached = max(reached, responses[at].gap)
         point = np.concatenate([design, *(response.outputs for response in responses)])
-        if complete and len(self.helpers):
-            point[self.helpers] = self.complete(point)
+        if complete and self._program is not None and reached < UNKNOWN:
+            answer = self._program.best_helpers(point)
+            if answer.outcome == "unbounded":
+                raise InputError("the objective is unbounded in a helper variable. Bound it.")
+            if answer.outcome == "solved":
+                point[self._solved] = answer.values
+            elif answer.outcome not in ("infeasible", "undefined"):
+                reached = UNKNOWN
+        elif complete and self._program is None and len(self._solved):
+            point[self._solved] = self._complete(point)
         values = self._leader(point)
         score = values[: self.score_width]
         score[VALUE], score[GAP] = score[self._aim], reached
         if not (reached < UNKNOWN and score[VIOLATION] + abs(score[VALUE]) < np.inf):
             score[[VIOLATION, VALUE, RESPONSE_VIOLATION]] = np.inf
-        return Evaluation(point[: len(design)], score, values[self.score_width :], responses)
+        return Evaluation(point[: len(design)], score, values[self.score_width :], (*responses,))
 
     def aimed_at(self, watched: int) -> "Evaluator":
         """The same, with one of the watched expressions as its objective."""
         aimed = copy(self)
-        aimed._aim = WATCHED + watched
+        aimed._aim, aimed._slow = WATCHED + watched, {}
+        aimed._weights = np.eye(self.goal_count)[watched]
         return aimed
 
     def scores(self, designs: Floats, gap: float, anchor: Floats | None) -> Floats:
@@ -119,8 +193,12 @@ def _misses(bilevel: Bilevel, helpers: list[int]) -> ca.SX:
     bodies = ca.vertcat(bilevel.bodies, symbols[helpers, 0])
     if not bodies.numel():
         return bodies
-    lower = np.append(bilevel.lower - bilevel.slack, design.lower[helpers] - 1e-9)
-    upper = np.append(bilevel.upper + bilevel.slack, design.upper[helpers] + 1e-9)
+    lower = np.append(
+        bilevel.lower - bilevel.slack, design.lower[helpers] - 1e-9 * design.sizes[helpers]
+    )
+    upper = np.append(
+        bilevel.upper + bilevel.slack, design.upper[helpers] + 1e-9 * design.sizes[helpers]
+    )
     short = ca.if_else(bodies >= lower, 0, lower - bodies)
     over = ca.if_else(bodies <= upper, 0, bodies - upper)
-    return (short + over) / np.append(bilevel.scale, np.ones(len(helpers)))
+    return (short + over) / np.append(bilevel.scale, design.sizes[helpers])

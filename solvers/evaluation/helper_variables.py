@@ -1,7 +1,8 @@
 """Helper variables: continuous ones whose best value follows from the rest of the design.
 
 A modeler writes `worst >= time[pair]` and minimizes `worst`. A search should not have to guess
-such a value, and enumeration could not. Here it is worked out in closed form.
+such a value, and enumeration could not. Here it is worked out in closed form, or else, where
+helpers depend on each other, by a linear program.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from ...formulations.algebra.terms import nodes_of
+from ...models.arrays import Flags
 from .bilevel import Bilevel
 from .symbolic import Symbolic
 
@@ -27,10 +30,7 @@ def helper_formulas(bilevel: Bilevel, goals: Sequence[Symbolic]) -> dict[int, Sy
 
     `goals` are minimized ahead of the objective. A variable that they pull both ways is no helper.
     """
-    design = bilevel.design
-    is_free = ~design.is_integer & (design.lower < design.upper)
-    for follower in bilevel.followers:
-        is_free &= ~follower.reads
+    is_free = _unread(bilevel) & ~bilevel.design.is_integer
     waiting = {int(place): _study(bilevel, int(place), goals) for place in np.flatnonzero(is_free)}
     waiting = {
         place: helper
@@ -50,8 +50,46 @@ def helper_formulas(bilevel: Bilevel, goals: Sequence[Symbolic]) -> dict[int, Sy
                 del waiting[place]
         if len(formulas) == settled:
             # They depend on each other. Once one is searched for, others may follow from it.
-            del waiting[next(iter(waiting))]
+            spans = bilevel.design.upper - bilevel.design.lower
+            del waiting[min(waiting, key=lambda place: spans[place] == np.inf)]
     return formulas
+
+
+def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[int]) -> list[int]:
+    """The variables to leave to a linear program, if some have no closed form. Else none.
+
+    They enter linearly, and no follower reads them. Whole numbers are among them if they stand only
+    in rows with continuous ones, as the pieces of a `pyo.Piecewise` do.
+    """
+    design, is_unread = bilevel.design, _unread(bilevel)
+    reals = np.flatnonzero(is_unread & ~design.is_integer).tolist()
+    if not (bilevel.swayed or bilevel.ordered_sets) or worked_out.issuperset(reals):
+        return []
+
+    def is_linear(place: int) -> bool:
+        is_in_goal = any(ca.depends_on(goal, bilevel.symbols[place]) for goal in goals)
+        return _study(bilevel, place, goals).is_linear and not is_in_goal
+
+    linear = list(filter(is_linear, reals))
+    is_real = np.isin(np.arange(bilevel.symbols.numel()), linear)
+    if worked_out.issuperset(linear) or not worked_out.issubset(linear):
+        return []
+    holds_real = (bilevel.row_reads @ is_real).astype(bool)
+    is_beside_reals = (holds_real @ bilevel.row_reads) & ~(~holds_real @ bilevel.row_reads)
+    whole = np.flatnonzero(is_unread & design.is_integer & is_beside_reals[: len(design)])
+    return sorted([*linear, *filter(is_linear, whole.tolist())])
+
+
+def _unread(bilevel: Bilevel) -> Flags:
+    """The free variables that no follower reads, even through a definition."""
+    design = bilevel.design
+    is_unread = design.lower < design.upper
+    for follower in bilevel.followers:
+        is_unread &= ~follower.reads
+    for node in nodes_of(design.definitions.values()):
+        if id(node) in design.position:
+            is_unread[design.position[id(node)]] = False
+    return is_unread
 
 
 def _defines(bilevel: Bilevel, row: int, place: int) -> bool:

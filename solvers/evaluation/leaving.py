@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from ...formulations.algebra.components import Model
 from ...models.errors import InputError
 from ..responders.responder import Response
-from .bilevel import Bilevel
+from .bilevel import Bilevel, check_model
 
 
 @contextmanager
@@ -18,9 +18,7 @@ def answering(model: Model) -> Iterator[None]:
 
     After a refusal the values stay, as the whole model does, but are marked as stale.
     """
-    if not isinstance(model, pyo.Block):
-        yield
-        return
+    check_model(model)
     variables = [it for it in model.component_data_objects(pyo.Var) if not it.fixed]
     for variable in variables:
         variable.stale = True

@@ -5,29 +5,15 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...models.arrays import Flags, Floats
 from ..responders.responder import Response
 from ..shortcuts import Declined
 from .bilevel import Bilevel
-from .symbolic import Compiled
+from .symbolic import Jacobian
 
 _STEPS = {ca.OP_CEIL, ca.OP_FLOOR, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_SIGN}
 _MOST_WEIGHTS = 50_000_000
-
-
-class Jacobian:
-    """A sparse Jacobian, compiled."""
-
-    def __init__(self, outputs: Any, symbols: Any) -> None:
-        jacobian = ca.jacobian(outputs, symbols).T
-        self._entries = Compiled(symbols, jacobian.nz[:] if jacobian.nnz() else ca.SX(0, 1))
-        first, columns = jacobian.sparsity().get_ccs()
-        self._pattern, self._shape = (np.array(columns, int), np.array(first)), jacobian.shape[::-1]
-
-    def __call__(self, point: Floats) -> csr_array:
-        return csr_array((self._entries(point), *self._pattern), shape=self._shape)
 
 
 class Slopes:

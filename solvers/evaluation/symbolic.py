@@ -251,11 +251,29 @@ class Compiled:
         return self._output.copy()
 
 
+class Jacobian:
+    """A sparse Jacobian, compiled."""
+
+    def __init__(self, outputs: Any, symbols: Any) -> None:
+        jacobian = ca.jacobian(outputs, symbols).T
+        self._entries = Compiled(symbols, jacobian.nz[:] if jacobian.nnz() else ca.SX(0, 1))
+        first, columns = jacobian.sparsity().get_ccs()
+        self._pattern, self._shape = (np.array(columns, int), np.array(first)), jacobian.shape[::-1]
+
+    def __call__(self, point: Floats) -> csr_array:
+        return csr_array((self._entries(point), *self._pattern), shape=self._shape)
+
+
 def dependence(outputs: Any, symbols: Any) -> csr_array:
     """Which symbols (columns) each output (row) depends on."""
     rows, columns = ca.jacobian_sparsity(outputs, symbols).get_triplet()
     shape = outputs.numel(), symbols.numel()
     return csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
+
+
+def is_linear(outputs: Any, symbols: Any) -> bool:
+    has_linear_steps = _LINEAR_STEPS.issuperset(_steps(outputs, symbols))
+    return has_linear_steps and not ca.depends_on(ca.jacobian(outputs, symbols), symbols)
 
 
 def linear_form(outputs: Any, symbols: Any) -> tuple[Floats, Floats] | None:

@@ -1,7 +1,10 @@
 """How the kernels are compiled."""
 
+import hashlib
 import logging
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -45,10 +48,20 @@ def lean(function: Function) -> Function:
 def _compiled(function: Function, **options: object) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Numba found no folder that it may write to.
         _FirstRunNote.later = "Set NUMBA_CACHE_DIR to a writable folder to do that only once."
         return cast(Function, numba.njit(**options)(function))
+    # Numba would look only at the kernel's own file, and miss a change to one that it calls.
+    if hasattr(kernel, "_cache"):
+        kernel._cache._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+    return cast(Function, kernel)
+
+
+@cache
+def _stamp(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 def inlined(function: Function) -> Function:

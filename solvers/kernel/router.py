@@ -140,8 +140,12 @@ class Router:
 
     def flows_by_origin(self, start: Start) -> dict[str, Floats]:
         """Each origin's own flow on every link."""
-        origins = enumerate(self._pairs.origins)
-        return {self._nodes[origin]: self._flow_from(start, [at]) for at, origin in origins}
+        names = (self._nodes[origin] for origin in self._pairs.origins)
+        return dict(zip(names, self.flows_by_source(start), strict=True))
+
+    def flows_by_source(self, start: Start) -> Floats:
+        """The same as rows: by group, and within each by the origin's place among the nodes."""
+        return np.array([self._flow_from(start, [at]) for at in range(len(self._pairs.origins))])
 
     def flows_by_group(self, start: Start, count: int) -> Floats:
         own = (np.flatnonzero(self._pairs.group == group).tolist() for group in range(count))

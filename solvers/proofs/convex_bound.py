@@ -21,8 +21,7 @@ from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ..backends.first_order import Smooth, best_step, descend
 from ..evaluation.bilevel import Bilevel
-from ..evaluation.slopes import Jacobian
-from ..evaluation.symbolic import Compiled
+from ..evaluation.symbolic import Compiled, Jacobian
 from ..run import Run
 from ..running.interrupts import Stopped
 from ..shortcuts import Declined

@@ -8,7 +8,6 @@ from ...models.arrays import Floats, Ints
 from ..evaluation.evaluator import VALUE
 from ..evaluation.scoring import Leaders
 from ..run import Run
-from ..shortcuts import audit
 from .relaxation import Cut, Relaxation
 
 CUTS_AT_ONCE, PLANS_AT_ONCE = 64, 4096
@@ -80,4 +79,4 @@ class CutPool:
         return chosen, bounds
 
     def audit(self, chosen: Ints, scores: Floats, cuts: Floats) -> None:
-        audit(self.bounds(chosen, cuts), scores[:, VALUE])
+        self.run.audit(self.bounds(chosen, cuts), scores[:, VALUE])

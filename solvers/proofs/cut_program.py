@@ -1,49 +1,48 @@
-"""The linear program that bounds a node of the branch and bound, solved by HiGHS."""
+"""The linear program that bounds a node of the branch and bound."""
 
-import math
-from itertools import pairwise
-
-import highspy
 import numpy as np
 
 from ...models.arrays import Flags, Floats
+from ..backends.highs import LinearProgram
+from ..backends.programs import Limits
 from ..kernel.plans import Options
+
+
+def rows_on_options(options: Options) -> tuple[Floats, Floats, Floats]:
+    """Each gene's shares sum to 1, and they meet the tabled rows: a matrix, and its limits."""
+    first, usage, lower, upper = options
+    one_each = np.repeat(np.eye(len(first) - 1), np.diff(first), axis=1)
+    ones = np.ones(len(one_each))
+    return np.vstack([one_each, usage.T]), np.append(ones, lower), np.append(ones, upper)
 
 
 class CutProgram:
     """Minimize the greatest cut, over shares of the options that meet the tabled rows."""
 
     def __init__(self, options: Options) -> None:
-        self.size = len(options.usage)
-        self.rows, self.scale = 0, 1.0
-        self.highs = highspy.Highs()
-        self.highs.silent()
-        self.highs.addVars(
-            self.size + 1, np.append(np.zeros(self.size), -np.inf), np.full(self.size + 1, np.inf)
-        )
-        self.highs.changeColCost(self.size, 1.0)
-        for start, stop in pairwise(options.first):
-            self.highs.addRow(1, 1, stop - start, np.arange(start, stop), np.ones(stop - start))
-        for usage, lower, upper in zip(options.usage.T, options.lower, options.upper, strict=True):
-            self.highs.addRow(lower, upper, self.size, np.arange(self.size), usage.copy())
+        self._options, self._count = options, 0
+        self._program: LinearProgram | None = None
 
     def solve(self, cuts: Floats, allowed: Flags, otherwise: Floats) -> tuple[float, Floats]:
         """The bound and the shares that reach it, or `otherwise` if there are none."""
-        for cut in cuts[self.rows :]:
-            self.scale = self.scale if self.rows else abs(cut[0]) / 1000 or 1.0
-            factors = np.append(-cut[1:] / self.scale, 1.0)
-            self.highs.addRow(
-                cut[0] / self.scale, np.inf, self.size + 1, np.arange(self.size + 1), factors
+        if not len(cuts):
+            return -np.inf, otherwise
+        lower, upper = np.append(np.zeros(len(allowed)), -np.inf), np.append(allowed, np.inf)
+        if self._program is None:
+            # The last variable is the bound, less the first cut's constant.
+            self._offset, (matrix, *limits) = cuts[0, 0], rows_on_options(self._options)
+            is_bound = np.arange(len(lower)) == len(allowed)
+            sizes = np.where(is_bound, np.abs(cuts[0, 1:]).max() or abs(cuts[0, 0]) or 1.0, 1.0)
+            matrix = np.column_stack([matrix, np.zeros(len(matrix))])
+            self._program = LinearProgram(
+                1.0 * is_bound, matrix, Limits(lower, upper, *limits), sizes=sizes
             )
-            self.rows += 1
-        self.highs.changeColsBounds(
-            self.size, np.arange(self.size), np.zeros(self.size), allowed * 1.0
-        )
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return math.inf, otherwise
-        if status != highspy.HighsModelStatus.kOptimal:
-            return -math.inf, otherwise
-        *shares, bound = self.highs.getSolution().col_value
-        return bound * self.scale, np.clip(shares, 0, 1)
+        if len(new := cuts[self._count :]):
+            matrix = np.column_stack([-new[:, 1:], np.ones(len(new))])
+            self._program.add_rows(matrix, new[:, 0] - self._offset, np.full(len(new), np.inf))
+            self._count = len(cuts)
+        self._program.set_bounds(lower, upper)
+        answer = self._program.solve()
+        if answer.outcome != "solved":
+            return np.inf if answer.outcome == "infeasible" else -np.inf, otherwise
+        return answer.bound + self._offset, answer.values[:-1]

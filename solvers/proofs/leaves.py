@@ -10,7 +10,6 @@ from ..evaluation.evaluator import VALUE
 from ..evaluation.scoring import batch_size
 from ..kernel.plans import Options, start_odometer
 from ..running.interrupts import Stopped
-from ..shortcuts import audit
 from .cut_pool import CUTS_AT_ONCE, PLANS_AT_ONCE, CutPool
 from .screening import Batch, Screened, screen
 
@@ -166,6 +165,6 @@ class Leaves:
             batch, floors, is_scored, scores = screened
             self.run.evaluations += len(scores)
             self.pool.leaders.offer(batch.designs[is_scored], scores)
-            audit(floors[is_scored], scores[:, VALUE])
+            self.run.audit(floors[is_scored], scores[:, VALUE])
             self.pool.audit(batch.chosen[is_scored], scores, self.pool.cuts[-CUTS_AT_ONCE:])
             yield screened

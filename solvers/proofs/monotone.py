@@ -19,9 +19,9 @@ from ..kernel.intervals import enclose, tape_of
 from ..responders.transit import StrategyResponder
 from ..run import Found, Run
 from ..running.interrupts import Stopped
-from ..shortcuts import Declined, audit
+from ..shortcuts import Declined
 from .enumeration import prove
-from .route_search import leaders_tape
+from .route_search import leaders_tape, require_formulas
 
 # The kernel's rounding, as a share of an output.
 _NOISE = 1e-12
@@ -38,6 +38,7 @@ class Boxes:
         assert isinstance(riders, StrategyResponder)
         if len(self.space.reals) or not all(gene.is_ordered for gene in self.space.genes):
             raise Declined("it needs a design of whole numbers, each chosen by itself")
+        require_formulas(run)
         (design,) = riders.inputs.function.sx_in()
         inputs, self._routes = riders.inputs.function(design), len(riders.routes)
         if ca.depends_on(inputs[self._routes :], design):
@@ -95,15 +96,17 @@ def search_boxes(run: Run, boxes: Boxes, leaders: Leaders) -> Found:
     waiting = [] if root is None else [(boxes.bound(root), next(numbers), root)]
     for design, score in zip(leaders.designs[:2], leaders.scores, strict=False):
         if score[VIOLATION] == 0 and waiting:
-            audit(waiting[0][0], score[VALUE])
-            audit(boxes.bound(np.tile(run.space.encode(design).astype(int), (2, 1))), score[VALUE])
+            run.audit(waiting[0][0], score[VALUE])
+            run.audit(
+                boxes.bound(np.tile(run.space.encode(design).astype(int), (2, 1))), score[VALUE]
+            )
     with suppress(Stopped):
         while waiting and waiting[0][0] < run.cutoff(leaders.best) and not run.is_over():
             bound, _, box = waiting[0]
             if (box[0] == box[1]).all():
                 plan = run.space.decode(box[:1].astype(float))
                 for (score,) in leaders.score([(plan, SEARCH_GAP, None)]):
-                    audit(bound, score[VALUE] if score[VIOLATION] == 0 else math.inf)
+                    run.audit(bound, score[VALUE] if score[VIOLATION] == 0 else math.inf)
                 heapq.heappop(waiting)
                 continue
             heapq.heappop(waiting)

@@ -122,6 +122,8 @@ def relaxation_of(run: Run) -> Relaxation:
     """For the plans of a design that can be listed."""
     if len(run.space.reals):
         raise Declined(f"{run.space.real_names[0]} cannot be listed")
+    for place in run.evaluator.defined[:1]:
+        raise Declined(f"an equation defines {run.bilevel.design.variables[place].name}")
     return relaxed(run, run.bilevel.objective, Basis(*run.space.as_linear(), run.space.extremes))
 
 

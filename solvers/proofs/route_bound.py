@@ -5,9 +5,7 @@ be, it lies under its chord. With chords in its place the problem is a linear ne
 """
 
 import math
-from itertools import pairwise
 
-import highspy
 import numpy as np
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
@@ -16,9 +14,12 @@ from scipy.sparse import coo_array
 from ...formulations.algebra.terms import is_constant, weighted_terms
 from ...models import limits
 from ...models.arrays import Floats
-from ..backends.milp import proven_bound, run_highs
+from ..backends.highs import LinearProgram
+from ..backends.milp import run_highs
+from ..backends.programs import Limits
 from ..run import Run
 from ..shortcuts import Declined
+from .cut_program import rows_on_options
 from .route_search import RouteDesign
 
 
@@ -63,14 +64,11 @@ class _Program:
 
     def __init__(self, run: Run, design: RouteDesign) -> None:
         self.run, self.design = run, design
-        first, usage, lower, upper = run.space.options
-        self.costs = [0.0] * len(usage)
+        self.costs = [0.0] * len(run.space.options.usage)
         self.entries: list[tuple[int, int, float]] = []
         self.limits: list[tuple[float, float]] = []
-        for start, stop in pairwise(first):
-            self._add_row(dict.fromkeys(range(start, stop), 1.0), 1, 1)
-        for column, least, most in zip(usage.T, lower, upper, strict=True):
-            self._add_row(dict(enumerate(column)), least, most)
+        for factors, least, most in zip(*rows_on_options(run.space.options), strict=True):
+            self._add_row(dict(enumerate(factors)), least, most)
 
     def _add_row(self, factors: dict[int, float], least: float, most: float) -> None:
         self.entries += [(len(self.limits), column, factor) for column, factor in factors.items()]
@@ -102,22 +100,13 @@ class _Program:
         space, size = self.run.space, len(self.costs)
         rows, columns, factors = zip(*self.entries, strict=True)
         matrix = coo_array((factors, (rows, columns)), shape=(len(self.limits), size)).tocsr()
-        scale = 1000 / (max(self.costs) or 1.0)
-        highs = highspy.Highs()
-        highs.silent()
-        highs.addVars(size, np.zeros(size), np.ones(size))
-        highs.changeColsCost(size, np.arange(size), scale * np.array(self.costs))
-        least, most = np.array(self.limits).T.copy()
-        highs.addRows(
-            len(least), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
         options = len(space.options.usage)
-        highs.changeColsIntegrality(options, np.arange(options), np.ones(options, np.uint8))
-        run_highs(self.run, highs, "HiGHS: bounding", gap=1e-4)
-
-        info, designs = highs.getInfo(), []
-        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
-            shares = np.array(highs.getSolution().col_value[:options])
-            plan = [gene.argmax() for gene in np.split(shares, space.options.first[1:-1])]
+        bounds = Limits(np.zeros(size), np.ones(size), *np.array(self.limits).T)
+        program = LinearProgram(np.array(self.costs), matrix, bounds, np.arange(size) < options)
+        answer, designs = run_highs(self.run, program, "HiGHS: bounding", gap=1e-4), []
+        if answer.has_point:
+            plan = [
+                it.argmax() for it in np.split(answer.values[:options], space.options.first[1:-1])
+            ]
             designs = list(space.decode(np.array([plan], dtype=float)))
-        return constant + proven_bound(highs) / scale, designs
+        return constant + answer.bound, designs

@@ -19,7 +19,7 @@ from ..kernel.route_tree import RouteTree, bound_node, decide, walk
 from ..responders.least_cost import LeastCostResponder
 from ..run import Found, Run
 from ..running.interrupts import Stopped
-from ..shortcuts import Declined, audit
+from ..shortcuts import Declined
 from .enumeration import prove
 
 # The walk keeps a matrix of all least costs for each gene.
@@ -57,6 +57,7 @@ def route_design(run: Run) -> RouteDesign:
         raise Declined("they need least-cost routes as the one follower that the design sways")
     if len(space.reals) or not space.genes:
         raise Declined("they need a design of whole numbers")
+    require_formulas(run)
     follower = bilevel.swayed[0]
     stated, responder = follower.block.follower, cast(LeastCostResponder, follower.responder)
     nodes = stated.arcs.nodes
@@ -143,11 +144,11 @@ def _audit_leaders(run: Run, tree: RouteTree, order: Ints, leaders: Leaders) -> 
     for design, score in zip(leaders.designs[is_feasible][:2], leaders.scores, strict=False):
         odometer = start_odometer(tree.options)
         for gene, choice in enumerate(run.space.encode(design)[order].astype(int).tolist()):
-            audit(bound_node(tree, odometer, best, outputs), score[VALUE])
+            run.audit(bound_node(tree, odometer, best, outputs), score[VALUE])
             odometer.chosen[gene], odometer.depth[0] = choice, gene + 1
             odometer.used[gene + 1] = odometer.used[gene] + usage[first[gene] + choice]
             decide(tree, gene, choice)
-        audit(bound_node(tree, odometer, best, outputs), score[VALUE])
+        run.audit(bound_node(tree, odometer, best, outputs), score[VALUE])
 
 
 def _influential_first(run: Run, design: RouteDesign) -> Ints:
@@ -173,6 +174,11 @@ def _influential_first(run: Run, design: RouteDesign) -> Ints:
     return np.argsort(widths, kind="stable")[::-1].copy()
 
 
+def require_formulas(run: Run) -> None:
+    if run.evaluator.formulas is None:
+        raise Declined("a helper variable has no closed form, or a follower reads it")
+
+
 def leaders_tape(run: Run) -> tuple[Tape, Floats]:
     """The objective and the rows that are not tabled, for intervals, and those rows' limits."""
     bilevel, space = run.bilevel, run.space
@@ -180,7 +186,7 @@ def leaders_tape(run: Run) -> tuple[Tape, Floats]:
     outputs = ca.cse(ca.densify(ca.vertcat(bilevel.objective, bilevel.bodies[rows, 0])))
     if len(space.helpers):
         helpers = bilevel.symbols[space.helpers.tolist(), 0]
-        outputs = ca.substitute(outputs, helpers, run.evaluator.complete.function(bilevel.symbols))
+        outputs = ca.substitute(outputs, helpers, run.evaluator.formulas)
     limits = np.column_stack([bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack])
     return tape_of(ca.Function("leader", [bilevel.symbols], [outputs])), limits[rows]
 

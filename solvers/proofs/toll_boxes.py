@@ -21,7 +21,7 @@ from ..evaluation.symbolic import linear_form
 from ..kernel.plans import start_odometer
 from ..responders.responder import Response
 from ..run import Found, Run
-from ..shortcuts import Declined, audit
+from ..shortcuts import Declined
 from .toll_duals import TollDuals
 
 _MOST_TOLLS, _MOST_CHOICES = 3, 2000
@@ -143,7 +143,7 @@ class _Search:
         self.near = centre.responses
         share = min(max(room, value - self.enough) / (2 * self._loss(value)), 1.0)
         bound = self.boxes.bound(box, centre.responses[self.boxes.duals.place], share, gap)
-        audit(bound, value)
+        run.audit(bound, value)
         return bound
 
 

@@ -4,13 +4,14 @@ With a limit on the gates this is the toll booth problem of Hearn and Ramana (19
 only a start, and is scored like any other.
 """
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...models.arrays import Floats
+from ..backends.highs import LinearProgram
+from ..backends.programs import Answer, Limits
 from ..evaluation.symbolic import linear_form
 from ..kernel.router import Flows
 from ..responders.groups import GroupResponder
@@ -51,12 +52,13 @@ def nearest_tolls(
     def placed(part: sparse.sparray, start: int) -> sparse.sparray:
         return part @ sparse.eye_array(part.shape[1], size, k=start, format="csr")
 
-    rows = []
+    # Each is a matrix, with its least and its most.
+    rows: list[tuple[Any, Any, Any]] = []
     for (group, origin), start in first.items():
         value = values[responder.group_names.index(group)]
         may_leave = [it.tail == origin or it.tail not in follower.arcs.centroids for it in links]
         most = np.where(may_leave, untolled + given / value, np.inf)
-        rows.append(LinearConstraint(placed(rise, start) - placed(by_design, 0) / value, ub=most))
+        rows.append((placed(rise, start) - placed(by_design, 0) / value, -np.inf, most))
     goal = np.zeros(size)
     by_group = responder.router.flows_by_group(flows.start, len(values))
     goal[: len(design)] = (1 / values) @ by_group @ form[0]
@@ -66,22 +68,25 @@ def nearest_tolls(
         goal[-len(ends) :] = made
         cost = sparse.eye_array(size, format="csr")[ends]
         miss = placed(sparse.eye_array(len(ends), format="csr"), size - len(ends))
-        rows.append(LinearConstraint(cost - miss, ub=flows.least))
-        rows.append(LinearConstraint(cost + miss, lb=flows.least))
+        rows.append((cost - miss, -np.inf, flows.least))
+        rows.append((cost + miss, flows.least, np.inf))
     matrix, least, most = run.space.linear_rows
     if len(matrix):
-        rows.append(LinearConstraint(placed(sparse.csr_array(matrix), 0), least, most))
-    goal /= made.sum()
-    solve = partial(
-        milp,
-        integrality=np.append(design.is_integer, np.zeros(size - len(design))),
-        bounds=Bounds(lower, upper),
-        options={"time_limit": min(_MOST_SECONDS, run.seconds_left / 6), "mip_rel_gap": 0},
-    )
-    if (nearest := solve(goal, constraints=rows)).x is None:
+        rows.append((placed(sparse.csr_array(matrix), 0), least, most))
+    is_integer = np.append(design.is_integer, np.zeros(size - len(design), bool))
+    sizes = np.append(design.sizes, np.full(size - len(design), flows.least.mean() or 1.0))
+
+    def solve(cost: Floats) -> Answer:
+        sides = (np.hstack([np.resize(it[at], it[0].shape[0]) for it in rows]) for at in (1, 2))
+        matrix, limits = sparse.vstack([it[0] for it in rows]), Limits(lower, upper, *sides)
+        program = LinearProgram(cost, matrix, limits, is_integer, sizes)
+        return program.solve(min(_MOST_SECONDS, run.seconds_left / 6), {"mip_rel_gap": 0.0})
+
+    if not (nearest := solve(goal)).has_point:
         raise Declined("their program found none")
     # Of the tolls that do equally well, the lowest.
-    rows.append(LinearConstraint(goal, ub=nearest.fun + 1e-12 * abs(nearest.fun)))
-    lowest = solve(np.append(form[0].sum(axis=0), np.zeros(size - len(design))), constraints=rows)
-    chosen = (lowest.x if lowest.success else nearest.x)[: len(design)]
+    reached = goal @ nearest.values
+    rows.append((sparse.csr_array(goal[None]), -np.inf, reached + 1e-12 * abs(reached)))
+    lowest = solve(np.append(form[0].sum(axis=0), np.zeros(size - len(design))))
+    chosen = (lowest if lowest.outcome == "solved" else nearest).values[: len(design)]
     return design.rounded(np.clip(chosen, design.lower, design.upper))

@@ -11,20 +11,20 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ...formulations.algebra.components import Model, declared_params
+from ...formulations.algebra.components import Model, case_of, declared_params
 from ...models.arrays import Floats
 from ...models.errors import examples
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.chain import UNSETTLED
 from ..evaluation.design import index_text
-from ..evaluation.do_nothing import at_design
+from ..evaluation.do_nothing import Solved, at_design
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.leaving import store_duals
 from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from ..result import Result, Status, finite
 from ..run import Found, Run
 from ..running import interrupts
-from ..shortcuts import Refuted, audit
+from ..shortcuts import Refuted
 
 # IPOPT's value and the kernel's must agree this well for the design to count as its optimum.
 _AGREEMENT = 1e-4
@@ -45,7 +45,7 @@ def conclude(run: Run, found: Found) -> Result:
     for witness in (today, *given):
         if found.bound is not None and _is_feasible(bilevel, witness):
             try:
-                audit(min([found.bound, *values]), witness.score[VALUE])
+                run.audit(min([found.bound, *values]), witness.score[VALUE])
             except Refuted as reason:
                 run.refuted(found.route or found.method, reason)
                 found.bound = None
@@ -54,7 +54,7 @@ def conclude(run: Run, found: Found) -> Result:
     best = min(evaluations, key=lambda evaluation: evaluation.rank, default=None)
     if best is not None and found.local_value is not None:
         # IPOPT's own point stands, unless another is better by more than noise.
-        margin = run.tolerance * abs(best.score[VALUE])
+        margin = run.tolerance * run.magnitude(best.score[VALUE])
         if evaluations[0].rank <= (best.score[VIOLATION], best.score[VALUE] + margin):
             best = evaluations[0]
     result = blank_result(run, found.method)
@@ -75,11 +75,15 @@ def conclude(run: Run, found: Found) -> Result:
         bound = min(bound, *(run.led.get(it.tobytes(), -math.inf) for it in found.designs))
     elif best.score[GAP] > UNSETTLED:
         bound = None
+    is_proven = False
     if bound is not None and math.isfinite(bound):
         result.bound = bilevel.sign * bound + 0.0
         is_zero = abs(value) <= run.tolerance * found.unit
         result.gap = (value - bound) / ((found.unit if is_zero else abs(value)) or 1.0)
-    result.status = _status(result.gap, run.tolerance, found, best is evaluations[0], value)
+        is_proven = value - bound <= run.tolerance * (
+            found.unit if is_zero else run.magnitude(value)
+        )
+    result.status = "optimal" if is_proven else _status(run, found, best is evaluations[0], value)
     result.status = "feasible" if best.score[GAP] > UNSETTLED else result.status
     is_its_own = best is evaluations[0] and (
         found.local_value is None or result.status != "feasible"
@@ -99,7 +103,7 @@ def _contenders(run: Run, designs: Sequence[Floats]) -> list[Evaluation]:
             value, searched = evaluation.score[VALUE], run.led.get(design.tobytes(), math.inf)
             if _is_feasible(run.bilevel, evaluation):
                 # Its own drift between the two gaps shows how far another's could go.
-                margin = _CLEARLY * abs(value) + 100 * abs(value - searched) + 1e-9
+                margin = _CLEARLY * abs(value) + 100 * abs(value - searched)
                 to_beat = min(to_beat, value + margin)
     return evaluations
 
@@ -124,19 +128,15 @@ def _why(bilevel: Bilevel, evaluation: Evaluation) -> str:
     return next((it.why for _, it in bilevel.all_responses(evaluation.responses) if it.why), "")
 
 
-def _status(
-    gap: float | None, tolerance: float, found: Found, is_first: bool, value: float
-) -> Status:
-    if gap is not None and gap <= tolerance:
-        return "optimal"
+def _status(run: Run, found: Found, is_first: bool, value: float) -> Status:
     claimed = found.local_value if is_first else None
-    if claimed is not None and math.isclose(claimed, value, rel_tol=_AGREEMENT, abs_tol=1e-7):
+    if claimed is not None and abs(claimed - value) <= _AGREEMENT * run.size_of(value):
         return "local_optimum"
     return "feasible"
 
 
 def blank_result(run: Run, method: str) -> Result:
-    sign, case = run.bilevel.sign, getattr(run.bilevel.model, "case", None)
+    sign, case = run.bilevel.sign, case_of(run.bilevel.model)
     result = Result(
         problem="custom",
         method=method,
@@ -196,9 +196,7 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
             f"Some `_before` figures are missing. If nothing is done, {_why(bilevel, today)}."
         )
     elif any(
-        not np.allclose(it.outputs, own.before.outputs, 1e-6, 1e-6)
-        for it, own in zip(today.responses, bilevel.swayed, strict=True)
-        if it.is_tied
+        _differ(today.responses[at], bilevel.swayed[at]) for at in run.evaluator.followers.may_tie
     ):
         result.warnings.append(
             "If nothing is done, a follower is indifferent. The `_before` metrics take the "
@@ -209,6 +207,12 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
     if UNSETTLED < today.score[GAP] < UNKNOWN:
         gap = f"{today.score[GAP]:.2g}"
         result.warnings.append(f"If nothing is done, the equilibrium stopped at a gap of {gap}.")
+
+
+def _differ(response: Response, follower: Solved) -> bool:
+    sizes = follower.responder.output_sizes(follower.before)
+    with np.errstate(invalid="ignore"):
+        return bool((np.abs(response.outputs - follower.before.outputs) > 1e-6 * sizes).any())
 
 
 def why_infeasible(bilevel: Bilevel, evaluation: Evaluation) -> str:

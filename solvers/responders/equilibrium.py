@@ -19,14 +19,14 @@ from ..kernel.router import Flows, Start
 from ..kernel.tables import join_outputs, split_table
 from ..kernel.walls import find_walls
 from ..shortcuts import Declined
-from .network import NetworkResponder
+from .network import CongestedResponder
 from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
 
 # How near to a pole, as a share of its flow, the curve is followed before it goes on straight.
 _APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
 
 
-class EquilibriumResponder(NetworkResponder):
+class EquilibriumResponder(CongestedResponder):
     route, bound, has_derivative = "the equilibrium kernel", "cuts", True
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:

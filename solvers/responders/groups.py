@@ -1,13 +1,14 @@
 """An equilibrium among groups, with trips that respond to cost, from the kernel."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...formulations.algebra.components import Block, entries_of
-from ...models.arrays import Floats
+from ...models.arrays import Flags, Floats
 from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
 from ..evaluation.columns import as_symbols
@@ -17,15 +18,18 @@ from ..kernel.router import Flows, Router, Start, Tastes
 from ..kernel.tables import join_outputs, split_table
 from ..kernel.walls import find_walls
 from ..shortcuts import Declined
-from .network import NetworkResponder
+from .network import CongestedResponder
 from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
+from .route_ties import RouteTies, counting
 
 # However cheap travel gets, a pair's trips are followed only to this multiple of today's.
 _MOST_GROWTH = 10.0
-_MOST_TANGENTS = 40
+_MOST_TANGENTS = 100
+# A flat part of a demand curve is drawn with this elasticity, through the cost that it has reached.
+_NEARLY_FLAT = 1e-5
 
 
-class GroupResponder(NetworkResponder):
+class GroupResponder(CongestedResponder):
     """The kernel takes a straight demand curve. Any other is followed tangent by tangent."""
 
     route, has_derivative, can_start = "the equilibrium kernel, with groups", True, False
@@ -37,7 +41,7 @@ class GroupResponder(NetworkResponder):
         self.curve = compile_curve(block.curve, owner=block)
         self.work, self._group_count = 0.4 * self.searches, len(block.groups)
         self.compile_inputs(follower.table(block), sources)
-        self.follower, self.group_names, self._keys = follower, list(block.groups), follower.pairs
+        self.group_names, self._keys = list(block.groups), follower.pairs
         self._groups = np.array([block.groups.ord(key[0]) - 1 for key in self._keys])
         self.trips = np.asarray(Translator([]).each(follower.trips(block)))
         costs = [*entries_of(block.cost), *entries_of(block.cost_before)]
@@ -124,29 +128,53 @@ class GroupResponder(NetworkResponder):
                 )
         if not self._is_elastic:
             return self.router.equilibrium(self.trips, *roads, start, tastes=Tastes(charges))
-        touch = self._before
-        made, slope = self._made(touch)
+        return self._by_tangents(roads, charges, gap, start)
+
+    def _by_tangents(
+        self, roads: tuple[Any, ...], charges: Floats, gap: float, start: Start | None
+    ) -> Flows | str:
+        """Newton's method on the demand curves. A pair's step is halved when it turns back."""
+        touch, flattest = self._before, _NEARLY_FLAT * self.trips / np.maximum(self._before, 1e-300)
         free = np.nan_to_num(self._made(0 * touch)[0], nan=np.inf, posinf=np.inf)
-        most = np.where(slope < 0, np.clip(free, self.trips, _MOST_GROWTH * self.trips), self.trips)
+        most = np.clip(free, self.trips, _MOST_GROWTH * self.trips)
+        is_fixed = (most == self.trips) & (self._made(1e6 * touch)[0] == self.trips)
+        stride, last = np.ones(len(touch)), np.zeros(len(touch))
         for _ in range(_MOST_TANGENTS):
+            made, slope = self._made(touch)
+            slope = np.where(slope < 0, slope, np.where(is_fixed, 0.0, -flattest))
             rate = np.divide(-1, slope, out=np.zeros(len(slope)), where=slope < 0)
             staying = np.column_stack(
-                [np.where(slope < 0, touch - (most - made) * rate, np.inf), rate]
+                [np.where(is_fixed, np.inf, touch - (most - made) * rate), rate]
             )
             flows = self.router.equilibrium(most, *roads, start, tastes=Tastes(charges, staying))
-            wanted, steepness = self._made(flows.least)
-            tangent = np.clip(made + slope * (flows.least - touch), 0, most)
+            wanted, step = self._made(flows.least)[0], flows.least - touch
+            tangent = np.clip(made + slope * step, 0, most)
             is_off = ~(np.abs(wanted - tangent) <= max(gap, 1e-11) * self.trips)
             if not (flows.gap < NONE and is_off.any()):
                 return flows
-            # Where the curve has gone flat, the tangent moves only half of the way.
-            moved = np.where(steepness < 0, flows.least, (touch + flows.least) / 2)
-            is_moved = is_off & (slope < 0) & (self._made(moved)[1] < 0)
-            touch, start = np.where(is_moved, moved, touch), flows.start
-            made, slope = self._made(touch)
+            stride = np.where(
+                step * last < -0.25 * last**2, stride / 2, np.minimum(1.5 * stride, 1)
+            )
+            touch, last, start = touch + is_off * stride * step, step * is_off, flows.start
         return (
-            f"{self._name(int(is_off.argmax()))} could not be met. It must fall as the cost rises"
+            f"{self._name(int(is_off.argmax()))} could not be met. It must not rise with the cost"
         )
+
+    @cached_property
+    def route_ties(self) -> RouteTies:
+        count, columns = self.link_count, np.arange(self._group_count * self.link_count)
+        flows, by_group = len(self.trips) + columns % count, len(self.trips) + 2 * count + columns
+        counted_in = counting(self.output_count, [flows, by_group], len(columns))
+        pairs = [key[1:] for key in self._keys]
+        return RouteTies(self.name, self.follower.arcs, pairs, self._groups, counted_in)
+
+    def may_tie(self, is_read: Flags) -> bool:
+        by_group = is_read[len(self.trips) + 2 * self.link_count :]
+        return super().may_tie(is_read) or bool(by_group.any())
+
+    def link_costs(self, response: Response) -> Floats:
+        _, tolls, values = self._parts(response.inputs)
+        return super().link_costs(response) + tolls / values[:, None]
 
     def pull_back(self, response: Response, weights: Floats) -> Floats:
         """As for one group, with staying at home as one more link of each pair."""

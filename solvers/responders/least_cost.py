@@ -8,10 +8,11 @@ import numpy as np
 from ...formulations.algebra.components import Block
 from ...formulations.followers.follower import Conditions
 from ...formulations.rewrites.conditions import RouteConditions
-from ...models.arrays import Floats
+from ...models.arrays import Flags, Floats
 from ..evaluation.symbolic import Compiled, Translator, column
 from .network import NetworkResponder
-from .responder import Response
+from .responder import Alternatives, Response
+from .route_ties import Slack
 
 
 class LeastCostResponder(NetworkResponder):
@@ -48,6 +49,30 @@ class LeastCostResponder(NetworkResponder):
         flow = self.router.all_or_nothing(trips, cost)
         return Response(inputs, np.append(least, flow.reshape(self._directions, -1).sum(0)), 0.0)
 
+    def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
+        if self.trips is None:
+            return None
+        cost = self._costs(response.inputs)
+        free = np.where(cost < np.inf, np.inf, 0.0)
+        return self.route_ties.alternatives(
+            response,
+            is_read,
+            Slack(free, free),
+            lambda: cost[None],
+            lambda: np.array(list(self._flows_by_origin(response).values())),
+        )
+
+    def _flows_by_origin(self, response: Response) -> dict[str, Floats]:
+        """In the order of the nodes."""
+        pairs, cost = self.follower.pairs, self._costs(response.inputs)
+        least = response.outputs[: len(pairs)]
+        trips = np.ones(len(least)) if self.trips is None else self.trips(least)
+        trips, origins = np.where(least < np.inf, trips, 0.0), np.array([it for it, _ in pairs])
+        return {
+            it: self.router.all_or_nothing(trips * (origins == it), cost)
+            for it in sorted(set(origins.tolist()), key=self.follower.arcs.nodes.__getitem__)
+        }
+
     def pull_back(self, response: Response, weights: Floats) -> Floats:
         if self.trips is not None:
             return super().pull_back(response, weights)
@@ -61,12 +86,6 @@ class LeastCostResponder(NetworkResponder):
     def start(self, conditions: Conditions, response: Response) -> bool:
         if not isinstance(conditions, RouteConditions):
             return False
-        least = response.outputs[: len(conditions.block.pairs)]
-        trips = np.ones(len(least)) if self.trips is None else self.trips(least)
-        origins = np.array([origin for origin, _ in conditions.block.pairs])
-        cost = self._costs(response.inputs)
-        conditions.routes.set_flows(
-            {it: self.router.all_or_nothing(trips * (origins == it), cost) for it in set(origins)}
-        )
+        conditions.routes.set_flows(self._flows_by_origin(response))
         conditions.start()
         return True

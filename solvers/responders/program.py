@@ -9,27 +9,38 @@ import pyomo.environ as pyo
 
 from ...formulations.algebra.calculus import CURVED
 from ...formulations.algebra.components import Block, copy_model
+from ...formulations.algebra.sizes import bounds_now
 from ...formulations.algebra.terms import bounds_of_variable
 from ...formulations.followers.follower import Conditions, outputs_of
 from ...formulations.followers.program import Program as ProgramFollower
 from ...formulations.rewrites.kkt import KKTConditions
 from ...formulations.rewrites.program import Program
 from ...models.arrays import Flags, Floats
-from ..backends.parametric import Answer, Limits, ParametricProgram
+from ..backends.faces import Solved
+from ..backends.parametric import ParametricProgram
+from ..backends.programs import Answer, Limits
 from ..evaluation.symbolic import Compiled, Translator, column, dependence
-from .responder import NONE, UNKNOWN, Responder, Response
+from ..shortcuts import Declined
+from .responder import NONE, UNKNOWN, Alternatives, Responder, Response
 
-# Logs and roots are read this far above a variable, so that they have a value and a slope at 0.
-_SHIFT = 1e-13
+# Logs and roots are read this share of the way to the interior, where they have a finite slope.
+# A sum inside a log cancels in rounding, and needs the second.
+_SHIFT, _SHIFT_OF_SUMS = 2e-13, 2e-8
+# SCIP cannot weigh an objective's terms that differ by more than this factor.
+_WIDEST_FOR_SCIP = 1e6
+_MOST_FOR_SCIP = 40
 _FAILURES = {
     "infeasible": ("its constraints cannot be met", NONE),
     "unbounded": ("its objective is unbounded", NONE),
     "undefined": ("its program holds a figure that is not a number", NONE),
+    "stopped": ("its program was not solved in time", UNKNOWN),
     "failed": ("its program could not be solved", UNKNOWN),
 }
 
 
 class ProgramResponder(Responder):
+    """It solves the program in units of each variable's, row's and the objective's own size."""
+
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
         if not isinstance(block.follower, ProgramFollower):
@@ -39,14 +50,33 @@ class ProgramResponder(Responder):
                 output.unfix()
                 output.bounds = None, None
             block.follower.add_program(block)
-        program, outputs = Program(block), outputs_of(block)
-        self.doubt = program.doubt
-        size = len(program.variables)
+        program = Program(block)
+        self.doubt, self._row_names = program.doubt, [row.owner.name for row in program.rows]
+        self._sizes = np.array(program.variable_sizes)
+        # What turns the multiplier of a scaled row into that of the row as stated.
+        self._objective_size = program.objective_size
+        self._by_row = program.objective_size / np.array(program.row_sizes)
+        self._compile(program, outputs_of(block), sources)
+        self._is_too_wide = program.objective_range > _WIDEST_FOR_SCIP
+        sign = -1 if program.goal.is_minimizing() else 1
+        # For each constraint: its row, and what turns that row's multiplier into its dual.
+        self._duals = {
+            row.owner.name: (at, sign * self._by_row[at])
+            for at, row in enumerate(program.rows)
+            if row.owner.ctype is pyo.Constraint and self.doubt is None
+        }
+        self.route, self.work = self.program.route, self.program.work
+
+    def _compile(self, program: Program, outputs: list[Any], sources: Sequence[Any]) -> None:
+        size, sizes, degree = len(program.variables), self._sizes, program.calculus.degree
         translate = Translator([*program.variables, *sources])
         objective = translate(program.objective, program.goal)
-        bodies = column(translate(row.body, row.owner) for row in program.rows)
+        both = column([objective, *(translate(row.body, row.owner) for row in program.rows)])
         multipliers = ca.SX.sym("multipliers", len(program.rows))
-        prices = {id(output): -multipliers[row] for output, row in program.prices}
+        prices = {
+            id(output): sign * self._by_row[row] * multipliers[row]
+            for output, row, sign in program.prices
+        }
         values = column(
             prices[id(it)]
             if id(it) in prices
@@ -55,57 +85,124 @@ class ProgramResponder(Responder):
         )
 
         own, given = translate.symbols[:size, 0], translate.symbols[size:, 0]
-        read = np.unique(dependence(ca.vertcat(objective, bodies, values), given).indices).tolist()
+        read = np.unique(dependence(ca.vertcat(both, values), given).indices).tolist()
         every = ca.SX.sym("sources", len(sources))
-        self.inputs = Compiled(every, every[read, 0])
-        given = given[read, 0]
-        singular = set(map(id, program.singular()))
-        shift = ca.DM([_SHIFT * (id(it) in singular) for it in program.variables])
-        both = ca.substitute(ca.vertcat(objective, bodies), own, own + shift)
+        self.inputs, given = Compiled(every, every[read, 0]), given[read, 0]
+        self._ranges = np.array([bounds_now(sources[at]) for at in read]).reshape(-1, 2).T
+
+        scaled, interior = ca.SX.sym("scaled", size), program.interior()
+        stated = scaled * ca.DM(sizes) if size else scaled
+        share = _SHIFT_OF_SUMS if program.most_in_a_log > 1 else _SHIFT
+        shift = share * np.array([id(it) in interior for it in program.variables])
+        start = np.array([interior.get(id(it), 0.0) for it in program.variables])
+        shifted = stated * ca.DM(1 - shift) + ca.DM(shift * start) if size else stated
+        is_curved = [
+            degree(it) == CURVED for it in (program.objective, *(r.body for r in program.rows))
+        ]
+        curved, units = np.flatnonzero(is_curved).tolist(), np.array(program.row_sizes)
+        scaled_both = ca.substitute(both, own, stated)
+        scaled_both[curved, 0] = ca.substitute(both[curved, 0], own, shifted)
+        scaled_both /= np.append(program.objective_size, units)
         bounds = np.array(list(map(bounds_of_variable, program.variables))).reshape(-1, 2)
         limits = np.array([(row.lower, row.upper) for row in program.rows]).reshape(-1, 2)
-        degree = program.calculus.degree
-        has_straight_rows = all(degree(row.body) != CURVED for row in program.rows)
         self.program = ParametricProgram(
-            ca.Function("program", [own, given], [ca.densify(both)]),
-            Limits(*bounds.T, *limits.T),
+            ca.Function("program", [scaled, given], [ca.densify(scaled_both)]),
+            Limits(*bounds.T / sizes, *limits.T / units),
             np.array([it.is_integer() for it in program.variables], bool),
             is_convex=self.doubt is None,
-            has_straight_rows=has_straight_rows,
-            is_linear=has_straight_rows and degree(program.objective) != CURVED,
+            has_straight_rows=not any(is_curved[1:]),
+            is_linear=not any(is_curved),
+            start=start / sizes,
         )
-        self.outputs = ca.Function("outputs", [own, given, multipliers], [values])
-        self._outputs = Compiled(ca.vertcat(own, given, multipliers), values)
-        # Which of the program's variables (columns) each output (row) is made from.
-        self.made_from = dependence(values, own)
-        sign = -1 if program.goal.is_minimizing() else 1
-        # For each constraint: its row, and what turns that row's multiplier into its dual.
-        self._duals = {
-            row.owner.name: (at, sign)
-            for at, row in enumerate(program.rows)
-            if row.owner.ctype is pyo.Constraint and self.doubt is None
-        }
-        self.route, self.work = self.program.route, self.program.work
+        values = ca.substitute(values, own, stated)
+        self._outputs = Compiled(ca.vertcat(scaled, multipliers, given), values)
+        # Which of the program's variables and multipliers (columns) each output is made from.
+        self._made_from = dependence(values, ca.vertcat(scaled, multipliers))
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
-        answer = self.program.solve(inputs, None if near is None else near.start)
+        program = self.program
+        is_outside = ((inputs < self._ranges[0]) | (inputs > self._ranges[1])).any()
+        if is_outside and not program.is_linear and len(self._sizes) <= _MOST_FOR_SCIP:
+            # Doing nothing may lie outside the bounds, within which alone it is shown convex.
+            is_defined = np.isfinite(program.function(program.start, inputs).full()[0, 0])
+            answer = program.solve_globally(inputs) if is_defined else Answer("undefined")
+        else:
+            answer = program.solve(inputs, None if near is None else near.start)
+        if answer.missed_row is not None:
+            why = f"the solver's answer misses {self._row_names[answer.missed_row]}"
+            return self.failure(inputs, why, UNKNOWN)
         if answer.outcome in _FAILURES:
             return self.failure(inputs, *_FAILURES[answer.outcome])
-        return self.response_at(inputs, answer)._replace(is_tied=True)
+        return self._response_at(inputs, answer)
 
-    def response_at(self, inputs: Floats, answer: Answer) -> Response:
-        outputs = self._outputs(np.concatenate([answer.values, inputs, answer.by_row]))
+    def _response_at(self, inputs: Floats, answer: Answer) -> Response:
+        outputs = self._outputs(np.concatenate([answer.values, answer.by_row, inputs]))
         return Response(inputs, outputs, 0.0 if answer.outcome == "solved" else 1e-6, answer)
+
+    def output_sizes(self, before: Response) -> Floats:
+        inputs, today = np.nan_to_num(before.inputs), super().output_sizes(before)
+        at_one = np.abs(self._outputs(np.append(np.ones(self._made_from.shape[1]), inputs)))
+        is_sized = (at_one > 0) & (at_one < np.inf)
+        is_seen = np.abs(before.outputs) > 1e-9 * np.where(is_sized, at_one, 0)
+        return np.where(is_sized & ~is_seen, at_one, today)
+
+    def may_tie(self, is_read: Flags) -> bool:
+        return bool(is_read.any())
+
+    def is_tied(self, response: Response) -> bool:
+        return response.exists
+
+    def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
+        """Its variables, and then its multipliers, each within their own face."""
+        program, answer, inputs = self.program, response.start, response.inputs
+        if self._is_too_wide and not (program.is_convex or program.is_linear):
+            raise Declined(
+                f"the terms of {self.name}'s objective differ too widely in size for SCIP"
+            )
+        solved, count = Solved(program, inputs, answer), len(answer.values)
+        watched = np.split(np.asarray(is_read @ self._made_from, dtype=bool), [count])
+        faces = solved.best_points(watched[0]), solved.all_multipliers(watched[1])
+        if not any(faces):
+            return None
+        if answer.error and program.is_convex:
+            raise Declined(
+                f"{self.name} was not solved closely enough to tell a tie from a preference"
+            )
+        limits = [
+            face.limits if face else Limits(point, point, np.empty(0), np.empty(0))
+            for face, point in zip(faces, (answer.values, answer.by_row), strict=True)
+        ]
+
+        def rows(symbols: Any) -> Any:
+            parts = zip(faces, (symbols[:count, 0], symbols[count:, 0]), strict=True)
+            return column(face.rows(own) for face, own in parts if face)
+
+        def chosen(point: Floats) -> Response | None:
+            primal, dual = (
+                face.confirmed(own) if face else answer
+                for face, own in zip(faces, np.split(point, [count]), strict=True)
+            )
+            if primal is None or dual is None:
+                return None
+            own = dual._replace(values=primal.values) if faces[1] else primal
+            return self._response_at(inputs, own)
+
+        return Alternatives(
+            Limits(*map(np.concatenate, zip(*limits, strict=True))),
+            np.append(program.is_integer, np.zeros(len(answer.by_row), bool)),
+            np.append(answer.values, answer.by_row),
+            lambda symbols: self._outputs.function(ca.vertcat(symbols, inputs)),
+            rows,
+            chosen,
+        )
 
     def duals(self, response: Response) -> dict[str, float]:
         by_row = response.start.by_row
-        return {name: sign * float(by_row[at]) + 0.0 for name, (at, sign) in self._duals.items()}
-
-    def watched(self, is_read: Flags) -> Flags:
-        """The program's variables that these outputs are made from."""
-        return np.asarray(is_read @ self.made_from, dtype=bool)
+        return {name: float(by * by_row[at]) + 0.0 for name, (at, by) in self._duals.items()}
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if isinstance(conditions, KKTConditions):
-            conditions.start(response.start.values, response.start.by_row, response.start.by_bound)
+            _, values, by_row, by_bound, *_ = response.start
+            by_bound = by_bound * self._objective_size / self._sizes
+            conditions.start(values * self._sizes, by_row * self._by_row, by_bound)
         return isinstance(conditions, KKTConditions)

@@ -1,7 +1,7 @@
 """The compiled half of a follower: its response to a design."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...formulations.algebra.components import Block
 from ...formulations.followers.follower import Conditions, outputs_of
 from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
+from ..backends.programs import Limits
 from ..evaluation.columns import as_symbols
 from ..evaluation.symbolic import Compiled, Translator
 from ..shortcuts import Declined
@@ -29,12 +30,24 @@ class Response(NamedTuple):
     # What the responder needs to start another solve from here.
     start: Any = None
     why: str = ""
-    # Whether the follower may like other outputs just as well.
-    is_tied: bool = False
 
     @property
     def exists(self) -> bool:
         return self.gap < UNKNOWN
+
+
+class Alternatives(NamedTuple):
+    """The responses that a follower likes equally well, as the points of a small program."""
+
+    limits: Limits
+    is_integer: Flags
+    # One such point.
+    now: Floats
+    # For a column of symbols: the follower's outputs, and the rows that `limits` bounds.
+    outputs: Callable[[Any], Any]
+    rows: Callable[[Any], Any]
+    # The response at a point, or None if the follower turns out to like it less.
+    response: Callable[[Floats], Response | None]
 
 
 class Responder(ABC):
@@ -59,7 +72,9 @@ class Responder(ABC):
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         self.name: str = block.name
-        self.output_count = len(outputs_of(block))
+        components = [id(it.parent_component()) for it in outputs_of(block)]
+        self.output_count = len(components)
+        self._component_ends = np.flatnonzero(np.diff(components)) + 1
 
     def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Any]) -> None:
         translate = Translator(sources)
@@ -85,6 +100,33 @@ class Responder(ABC):
     @abstractmethod
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
         """The same arguments must give the same response."""
+
+    def output_sizes(self, before: Response) -> Floats:
+        """How large each output tends to be. One that is 0 today may be like those beside it."""
+        sizes = np.abs(np.nan_to_num(before.outputs, nan=0.0, posinf=0.0, neginf=0.0))
+        for own in np.split(sizes, self._component_ends):
+            own[own <= 1e-9 * own.max(initial=0)] = own.mean() if own.any() else np.nan
+        return np.nan_to_num(sizes, nan=1.0)
+
+    def may_tie(self, is_read: Flags) -> bool:
+        """Whether these outputs could differ between responses to one design."""
+        return False
+
+    def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
+        """None if these outputs are the same in all. Raises `Declined` if it cannot list them."""
+        return None
+
+    def is_tied(self, response: Response) -> bool:
+        """Whether it may like other outputs just as well."""
+        everything = np.ones(self.output_count, bool)
+        try:
+            return response.exists and self.alternatives(response, everything) is not None
+        except Declined:
+            return True
+
+    def is_at_a_kink(self, response: Response) -> bool:
+        """Whether its derivative holds on one side only, as where a route is about to be used."""
+        return False
 
     def pull_back(self, response: Response, weights: Floats) -> Floats:
         """The derivative of Σ weight × output in each input, for each column of `weights`.

@@ -1,6 +1,5 @@
 """Optimal strategies, from their kernel."""
 
-import os
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...formulations.algebra.components import Block
-from ...models.arrays import Floats
+from ...models.arrays import Flags, Floats
 from ..kernel.strategies import Lines, Lists, Service, ride_to
+from ..running.workers import threads_allowed
 from ..shortcuts import Declined
-from .responder import Responder, Response
+from .responder import Alternatives, Responder, Response
 
 # Past this many microseconds the destinations are shared out, in parts that no thread count alters.
 _WORTH_THREADS, _PARTS = 5_000, 16
@@ -87,7 +87,7 @@ class StrategyResponder(Responder):
 
         if self.work < _WORTH_THREADS:
             return by_pair, *ride(self._destinations)
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, _PARTS)) as threads:
+        with ThreadPoolExecutor(min(threads_allowed(), _PARTS)) as threads:
             parts = list(threads.map(ride, np.array_split(self._destinations, _PARTS)))
         by_ride, by_zone = (np.sum(it, axis=0) for it in zip(*parts, strict=True))
         return by_pair, by_ride, by_zone
@@ -104,6 +104,24 @@ class StrategyResponder(Responder):
         if len(self._kept) * (len(inputs) + len(outputs) + 50) > _KEPT_NUMBERS:
             self._kept.popitem(last=False)
         return Response(inputs, outputs, 0.0)
+
+    def may_tie(self, is_read: Flags) -> bool:
+        """Equally quick strategies may differ in their waits, boardings and loads."""
+        return bool(is_read[self.trends == 0].any())
+
+    def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
+        """A tie shows as a jump, when the minutes and the weight of waiting move by a hair."""
+        is_watched, inputs = is_read & (self.trends == 0), response.inputs
+        nudge = 1e-8 * np.random.default_rng(0).uniform(0.5, 1.5, len(inputs))
+        nudge[self._input_ends[1] : self._input_ends[3]] = nudge[-2:] = 0
+        size = np.abs(np.nan_to_num(response.outputs[is_watched], posinf=0)).max(initial=0)
+        for sign in (1, -1) if is_watched.any() else ():
+            other = self.respond(inputs * (1 + sign * nudge), 0.0, None).outputs
+            if not np.allclose(other[is_watched], response.outputs[is_watched], 1e-5, 1e-7 * size):
+                raise Declined(
+                    f"{self.name} has equally quick strategies with other waits or loads"
+                )
+        return None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_kept": OrderedDict()}

@@ -1,4 +1,4 @@
-"""The clock of a time limit, past which even one equilibrium stops at the gap that it has."""
+"""The clock of a time limit, past which even a follower's own solve is cut short."""
 
 import math
 import time
@@ -10,8 +10,9 @@ _moment = ContextVar("deadline", default=math.inf)
 _began: ContextVar[float | None] = ContextVar("began", default=None)
 # So many seconds of other work do not shorten a search.
 _GRACE = 5.0
-# Equilibria are cut short at this multiple of the limit, but never within the first minute.
+# Followers' solves are cut short at this multiple of the limit, but never within the first minute.
 _OVERRUN, _EARLIEST = 1.08, 60.0
+_LAST_SECONDS = 2.0
 
 
 @contextmanager
@@ -22,6 +23,11 @@ def ending_at(moment: float) -> Iterator[None]:
         yield
     finally:
         _moment.reset(token)
+
+
+def seconds_left() -> float:
+    """For a solver's own limit. Past the deadline, a quick solve can still score the best plan."""
+    return max(_moment.get() - time.monotonic(), _LAST_SECONDS)
 
 
 def is_late() -> bool:

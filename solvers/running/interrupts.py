@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 requested = threading.Event()
+_KINDS = signal.SIGINT, signal.SIGTERM
 
 
 class Stopped(Exception):
@@ -23,10 +24,11 @@ def _request_stop(number: int, frame: Any) -> None:
 def deferred() -> Iterator[None]:
     """Inside, the first signal sets `requested`. A second raises KeyboardInterrupt."""
     is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is _request_stop:
+    if not is_main or _request_stop in map(signal.getsignal, _KINDS):
         yield
         return
-    kinds = (signal.SIGINT, signal.SIGTERM)
+    # A handler that a host program set outside Python reads as None, and could not be put back.
+    kinds = [it for it in _KINDS if signal.getsignal(it) is not None]
     previous = [signal.signal(kind, _request_stop) for kind in kinds]
     try:
         yield

@@ -20,7 +20,7 @@ from typing import Any, Self, TypeVar
 
 from ...models.delay import BPR
 from ...models.errors import InputError, SolverError
-from . import interrupts
+from . import deadline, interrupts
 from .cluster import Cluster
 
 Task = TypeVar("Task")
@@ -97,6 +97,9 @@ class Workers:
             try:
                 return future.result(timeout=0.2)
             except TimeoutError:
+                # The task may have raised that itself.
+                if future.done():
+                    return future.result()
                 if self._cluster is not None:
                     self._cluster.check()
             except Exception as error:
@@ -120,7 +123,7 @@ class Workers:
             self._parcel = self._cluster.submit(bytes, packed, key=f"case-{self._token}")
 
     def _submit(self, function: Callable[..., Any], task: Any) -> Any:
-        arguments = function, pickle.dumps(task), self._token, self._parcel
+        arguments = function, pickle.dumps(task), self._token, self._parcel, deadline.seconds_left()
         if self._cluster is not None:
             return self._cluster.submit(_work, *arguments, pure=False)
         try:
@@ -166,8 +169,16 @@ def _begin(parent: int, folder: str) -> None:
     compile_curve(BPR)
 
 
-def _work(function: Callable[..., Any], task: bytes, token: str, parcel: bytes | Path) -> Any:
+def threads_allowed() -> int:
+    """A worker has one core to itself, as the others have the rest."""
+    return 1 if hasattr(_unpacked, "token") else os.cpu_count() or 1
+
+
+def _work(
+    function: Callable[..., Any], task: bytes, token: str, parcel: bytes | Path, seconds: float
+) -> Any:
     if getattr(_unpacked, "token", None) != token:
         packed = parcel.read_bytes() if isinstance(parcel, Path) else parcel
         _unpacked.token, _unpacked.shared = token, pickle.loads(packed)
-    return function(_unpacked.shared, pickle.loads(task))
+    with deadline.ending_at(time.monotonic() + seconds):
+        return function(_unpacked.shared, pickle.loads(task))

@@ -7,9 +7,9 @@ import pytest
 
 import equilane as el
 from equilane.instances.synthetic import synthetic_city
-from equilane.solvers.backends.scip import solve_globally
 from equilane.solvers.backends.single_level import SingleLevel
 from equilane.solvers.evaluation.scoring import Leaders
+from equilane.solvers.proofs.global_proof import solve_globally
 from equilane.solvers.proofs.verdict import conclude
 from equilane.studies.solving import start_run
 from support import table

@@ -2,7 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 from equilane.solvers.backends import ipopt
-from equilane.solvers.backends.ipopt import NonlinearProgram
+from equilane.solvers.backends.nonlinear import NonlinearProgram
 
 
 @pytest.fixture(params=["cyipopt", "casadi"], autouse=True)
@@ -33,7 +33,7 @@ def test_hock_schittkowski_71_with_its_duals(sign, is_scaled):
         model.scaling_factor = pyo.Suffix()
         model.scaling_factor.update([(model.x[1], 10), (model.product, 0.1), (model.cost, 3)])
     solution = NonlinearProgram(model).solve()
-    assert solution.outcome == "converged"
+    assert solution.outcome == "solved"
     assert solution.objective == pytest.approx(sign * 17.0140173)
     assert [it.value for it in model.x.values()] == pytest.approx(
         [1, 4.7429996, 3.8211500, 1.3794083]
@@ -43,12 +43,12 @@ def test_hock_schittkowski_71_with_its_duals(sign, is_scaled):
 
 
 def test_statuses_are_truthful():
-    assert NonlinearProgram(hs71(limit=700)).solve().outcome == "locally_infeasible"
+    assert NonlinearProgram(hs71(limit=700)).solve().outcome == "infeasible"
     assert NonlinearProgram(hs71()).solve({"max_iter": 1}).outcome == "stopped"
     unbounded = pyo.ConcreteModel()
     unbounded.x = pyo.Var(initialize=1)
     unbounded.cost = pyo.Objective(expr=-(unbounded.x**3))
-    assert NonlinearProgram(unbounded).solve().outcome in ("failed", "stopped")
+    assert NonlinearProgram(unbounded).solve().outcome in ("unbounded", "failed", "stopped")
 
 
 def test_a_fixed_variable_is_read_afresh_for_each_solve():

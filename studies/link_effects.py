@@ -1,0 +1,93 @@
+"""A figure's change per unit more of some inputs: by derivatives, and at kinks by differences."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..models.arrays import Floats
+from ..solvers.evaluation.bilevel import Bilevel
+from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
+from ..solvers.evaluation.slopes import Slopes
+from ..solvers.evaluation.symbolic import Compiled, Jacobian, column
+from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
+from ..solvers.shortcuts import Declined
+
+# Terms of a max that are this near, as a share of their size, are tied.
+_TIED = 1e-9
+# A difference is taken over this share of the input's size.
+_STEP = 1e-5
+# In microseconds of `Evaluator.work`: the most that is spent on differences.
+_AFFORDABLE = 30e6
+
+
+class Effects:
+    """Of the design's variables at `places`, which have these `sizes`, at one evaluation."""
+
+    def __init__(
+        self,
+        bilevel: Bilevel,
+        evaluator: Evaluator,
+        here: Evaluation,
+        places: Sequence[int],
+        sizes: Floats,
+    ) -> None:
+        self._bilevel, self._evaluator, self._here = bilevel, evaluator, here
+        self._places, self._steps = places, _STEP * sizes
+        self._point = here.point
+
+    def value(self, figure: Any) -> float:
+        return float(Compiled(self._bilevel.symbols, figure)(self._point)[0])
+
+    def of(self, figure: Any) -> tuple[Floats, str]:
+        """NaN where there is none, with the cause."""
+        bilevel, here, evaluator = self._bilevel, self._here, self._evaluator
+        helpers = bilevel.symbols[evaluator.helpers.tolist(), 0]
+        has_no_formula = evaluator.formulas is None and ca.depends_on(figure, helpers)
+        if evaluator.formulas is not None and len(evaluator.helpers):
+            figure = ca.substitute(figure, helpers, evaluator.formulas)
+        moves = np.isin(np.arange(len(here.design)), self._places)
+        try:
+            slopes, why = Slopes(bilevel, figure, moves).as_found(here.design, here.responses)
+        except Declined as reason:
+            return np.full(len(self._places), np.nan), str(reason)
+        found = np.where(np.isfinite(slopes[0, self._places]), slopes[0, self._places], np.nan)
+        if not (has_no_formula or self._is_at_a_kink(figure) or self._has_a_route_at_a_kink):
+            return found + 0.0, why
+        if len(found) * evaluator.work > _AFFORDABLE:
+            return found * np.nan, "it has a kink at this plan, and the network is too large to try"
+        evaluate = Compiled(bilevel.symbols, column([figure]))
+        there = np.array([[evaluate(point)[0] for point in own] for own in self._stepped])
+        # From one step and two, a one-sided difference whose error is of the second order.
+        rises = (there - self.value(figure)) @ [2, -0.5]
+        return np.where(np.isnan(found), np.nan, rises / self._steps) + 0.0, why
+
+    def _is_at_a_kink(self, figure: Any) -> bool:
+        gradient = Jacobian(figure, self._bilevel.symbols)
+        nudge = _TIED * np.random.default_rng(0).normal(size=len(self._point))
+        here, one, other, far = (
+            gradient(self._point * (1 + by * nudge)).toarray()[0] for by in (0, 1, -1, 1e3)
+        )
+        # A smooth gradient changes a thousand times more over the longer way.
+        jump = np.abs(one - other)
+        return bool(((jump > 0.1 * np.abs(far - here)) & (jump > 1e-6 * np.abs(here))).any())
+
+    @cached_property
+    def _has_a_route_at_a_kink(self) -> bool:
+        pairs = zip(self._bilevel.swayed, self._here.responses, strict=True)
+        return any(it.responder.is_at_a_kink(response) for it, response in pairs)
+
+    @cached_property
+    def _stepped(self) -> list[list[Floats]]:
+        """The leader's symbols after one step and after two, in each input."""
+
+        def moved(place: int, step: float) -> Floats:
+            design = self._here.design.copy()
+            design[place] += step
+            there = self._evaluator(design, TIGHT_GAP / 100, self._here.responses)
+            return there.point * (1.0 if there.score[GAP] < UNKNOWN else np.nan)
+
+        steps = zip(self._places, self._steps.tolist(), strict=True)
+        return [[moved(place, step), moved(place, 2 * step)] for place, step in steps]
