@@ -32,8 +32,8 @@ if TYPE_CHECKING:
 __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
     "add_equilibrium", "add_follower", "add_least_cost_routes", "add_transit", "as_program",
-    "assign", "build", "compare", "dual_of", "equity", "evaluate", "export", "fuzzy", "largest", "load",
-    "load_result", "pareto", "plot", "read_traffic", "save", "sensitivity", "single_level",
+    "assign", "build", "compare", "dual_of", "equity", "evaluate", "export", "fuzzy", "largest",
+    "load", "load_result", "pareto", "plot", "read_traffic", "save", "sensitivity", "single_level",
     "smallest", "solve", "sweep",
 ]  # fmt: skip
 

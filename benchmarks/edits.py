@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 
 def main() -> None:
+    from random_edits.invariance import market_trial, road_trial
     from random_edits.problems import road_pricing, transit_network
     from random_edits.trial import Trial
     from support import fill_the_cache_of_constants
@@ -17,18 +18,21 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--first", type=int, default=100, help="the first seed")
     arguments.add_argument("--trials", type=int, default=220, help="of about ten edits each")
+    arguments.add_argument("--units", action="store_true", help="restate problems in other units")
     options = arguments.parse_args()
     fill_the_cache_of_constants()
     counts: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.trials):
         try:
-            counts += Trial(seed, {0: road_pricing, 1: transit_network}.get(seed % 11)).run()
+            if options.units:
+                counts += (market_trial if seed % 8 else road_trial)(seed)
+            else:
+                drawn = {0: road_pricing, 1: transit_network}.get(seed % 11)
+                counts += Trial(seed, drawn, is_restated=seed % 3 == 0).run()
         except Exception as error:
             counts["disagreements"] += 1
             print(f"seed {seed}: {error!r}", flush=True)
-    print(
-        ", ".join(f"{counts[it]:,} {it}" for it in ("edits", "solves", "refusals", "disagreements"))
-    )
+    print(", ".join(f"{it}: {counts[it]:,}" for it in sorted({*counts, "disagreements"})))
     sys.exit(bool(counts["disagreements"]))
 
 

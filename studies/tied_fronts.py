@@ -60,7 +60,8 @@ def _trade_offs(ties: Ties, count: int) -> tuple[list[Choice], bool]:
     spans = np.ptp(goals, axis=0)
     if (spans > 1e-9 * np.abs(goals).max(axis=0)).sum() < 2:
         return ends, True
-    between, last, gain = [], ends[0], _LEAST_GAIN
+    between: list[Choice] = []
+    last, gain = ends[0], _LEAST_GAIN
     while count == 2 and (ceiling := last.goals[1] - gain * spans[1]) > goals[1, 1]:
         if not (last := _best(ties, 0, np.array([np.inf, ceiling]))).parts:
             return [*ends, *between], False

@@ -3,6 +3,7 @@
 import pytest
 
 from random_edits import grammar
+from random_edits.invariance import market_trial, road_trial
 from random_edits.problems import road_pricing, transit_network
 from random_edits.trial import Trial
 
@@ -31,3 +32,18 @@ def test_the_edits_that_shortcuts_are_most_exposed_to(edits, seed):
 @pytest.mark.parametrize("drawn", [road_pricing, transit_network], ids=lambda it: it.__name__)
 def test_groups_and_strategies_agree_with_brute_force(drawn, seed):
     assert Trial(seed, drawn).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", range(40, 46))
+def test_rescaled_rows_and_piecewise_costs_agree_with_brute_force(seed):
+    assert Trial(seed, is_restated=True).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_market_with_ties_gets_its_exact_answer_in_any_units(seed):
+    assert market_trial(seed)["weakened"] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_road_design_gets_the_same_plan_in_any_units(seed):
+    assert road_trial(seed)["weakened"] == 0

@@ -14,7 +14,9 @@ from ..algebra.sizes import figure
 from ..algebra.terms import dot, function_name, holds, largest, nodes_of, smallest
 
 # Kinks are looked for between these multiples of today's cost.
-_SCANNED = np.concatenate([[0.0], np.geomspace(1e-3, 0.5, 8), np.linspace(0.6, 3, 25), np.geomspace(3.5, 1e4, 16)])  # fmt: skip
+_SCANNED = np.concatenate(
+    [[0.0], np.geomspace(1e-3, 0.5, 8), np.linspace(0.6, 3, 25), np.geomspace(3.5, 1e4, 16)]
+)
 
 
 def area_beside(demand: Algebra, cost: Any, before: Any) -> Algebra:

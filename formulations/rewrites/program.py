@@ -1,7 +1,6 @@
 """A follower's block, read as a program in its own variables: smooth, and perhaps shown convex."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyomo.core.expr as ex
@@ -77,6 +76,7 @@ class Program:
                     "only once that is solved. State it with the flows, or on the model itself."
                 )
 
+        # The further variables, each with the algebra that it stands for.
         self.kinks: list[tuple[Any, Algebra]] = []
         self.calculus = Calculus(self.variables)
         # Why a point that meets the KKT conditions may not be the follower's best.
@@ -86,6 +86,7 @@ class Program:
             raise InputError(
                 f"{duals[0][1].name} has no dual for {duals[0][0].name} to stand for: {self.doubt}."
             )
+        self._name_singular_sums()
         self._measure()
 
     def _own_part(self, node: Algebra) -> Algebra:
@@ -162,9 +163,8 @@ class Program:
         self.calculus = convexity
         return None
 
-    @cached_property
-    def _in_logs(self) -> list[set[int]]:
-        """For each log or root whose argument may reach 0: its variables, by `id`."""
+    def _singular(self) -> list[Algebra]:
+        """The arguments of logs and roots that may reach 0."""
         inner = []
         for node in nodes_of(algebra for _, algebra in self._algebra()):
             is_root = isinstance(node, ex.PowExpression) and is_number(node.args[1])
@@ -172,20 +172,41 @@ class Program:
                 is_root and 0 < node.args[1] < 1
             ):
                 inner += [node.args[0]] if range_of(node.args[0])[0] <= 0 else []
-        return [self.calculus.own.keys() & map(id, nodes_of([it])) for it in inner]
+        return inner
 
-    @property
-    def most_in_a_log(self) -> int:
-        return max(map(len, self._in_logs), default=0)
+    def _name_singular_sums(self) -> None:
+        """In log(1 − a − b) the sum would be lost in rounding, so it becomes a variable."""
+
+        def is_affine_sum(node: Algebra) -> bool:
+            return isinstance(node, ex.SumExpression) and self.calculus.degree(node) == AFFINE
+
+        sums = {str(it): it for it in self._singular() if is_affine_sum(it)}
+        named = {text: pyo.Var(name="sum", bounds=(0, None)) for text in sums}
+        nodes = filter(is_affine_sum, nodes_of(it for _, it in self._algebra()) if sums else ())
+        for variable in named.values():
+            variable.construct()
+        swaps = {id(it): named[str(it)] for it in nodes if str(it) in named}
+        if swaps:
+            self.objective = folded(self.objective, swaps)
+            self.rows = [
+                row._replace(body=folded(row.body, swaps))
+                if self.calculus.degree(row.body) == CURVED
+                else row
+                for row in self.rows
+            ]
+            self.rows += [Row(self.goal, 0.0, named[text] - it, 0.0) for text, it in sums.items()]
+            self.kinks += [(named[text], it) for text, it in sums.items()]
+            self.variables += named.values()
+            self.calculus = Calculus(self.variables)
 
     def interior(self) -> dict[int, float]:
         """For the variables in those logs and roots: values at which no argument is 0."""
-        singular = set[int]().union(*self._in_logs)
+        singular = self.calculus.own.keys() & map(id, nodes_of(self._singular()))
         ranges, values = self.ranges() if singular else {}, {}
         for variable, size in zip(self.variables, self.variable_sizes, strict=True):
             if id(variable) in singular and variable.is_continuous():
                 lower, upper = ranges[id(variable)]
-                step = min((upper - lower) / 2, size) / self.most_in_a_log
+                step = min((upper - lower) / 2, size)
                 inside = upper - step if upper < math.inf else step
                 values[id(variable)] = lower + step if lower > -math.inf else inside
         return values

@@ -42,8 +42,8 @@ class Band(NamedTuple):
 _NEAR_ONE, _FOR_IPOPT = Band(1 / 8, 8), Band(2**-7, 2**10)
 # A model for other people's solvers changes less: they scale linear rows themselves, and a row
 # that is divided has another dual.
-_LINEAR_VARIABLES, _LINEAR_ROWS, _CURVED_ROWS = Band(2**-6, 2**14), Band(2**-6, 2**26), Band(2**-6, 2**10)  # fmt: skip
-_OBJECTIVE = Band(2**-10, 2**30)
+_LINEAR_VARIABLES, _LINEAR_ROWS = Band(2**-6, 2**14), Band(2**-6, 2**26)
+_CURVED_ROWS, _OBJECTIVE = Band(2**-6, 2**10), Band(2**-10, 2**30)
 # The largest factor between the two sides of an equation that ties a variable to its twin.
 _LARGEST_STEP = 2.0**16
 # A value under the first share of a variable's estimated size is rounding. A smaller value than
@@ -195,7 +195,8 @@ class Scaling:
 
     def _split_anew(self, node: Algebra) -> tuple[float, Algebra]:
         if node.is_variable_type():
-            return self.twins.get(node, (1.0, node))
+            unit, twin = self.twins.get(node, (1.0, node))
+            return unit, twin
         if node.is_named_expression_type():
             return self._split(node.expr)
         name, args = function_name(node), node.args

@@ -115,7 +115,8 @@ def refine(
             change = _step(hessian, matrix, np.append(~is_bound, is_held), wanted)
             if change is None:
                 return None
-            is_at_rest = bool((np.abs(change[: len(inside)]) <= 1e-9 * (1 + np.abs(inside))).all())
+            is_short = np.abs(change[: len(inside)]) <= 1e-9 * (1 + np.abs(inside))
+            is_at_rest = bool(is_met and is_short.all())
             values = np.where(
                 is_bound, np.where(at_upper, upper, lower), inside + change[: len(inside)]
             )

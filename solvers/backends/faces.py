@@ -139,7 +139,7 @@ class Solved:
         return csr_array(vstack([here, aside]))
 
     def _integer_face(self) -> Face:
-        """The points whose cost is no higher. A cost that equations make common to all is left out."""
+        """The points whose cost is no higher, without what equations make common to all."""
         cost, is_equation = self.gradient, self.limits.least == self.limits.most
         noise = self._noise(np.abs(cost))
         if is_equation.any():
@@ -156,7 +156,7 @@ class Solved:
             return self.answer._replace(values=point) if cost @ step <= allowed else None
 
         return Face(
-            self._with_ceiling(cost @ self.values + room),
+            self._with_ceiling(float(cost @ self.values + room)),
             lambda x: ca.vertcat(self._both(x)[1:, 0], ca.dot(ca.DM(cost), x)),
             confirmed,
         )

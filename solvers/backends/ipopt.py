@@ -78,7 +78,7 @@ class Ipopt:
         should_stop: Callable[[], bool] = lambda: False,
     ) -> Answer:
         """From an earlier answer, it starts with that one's multipliers too."""
-        settings = _DEFAULTS | dict(options)
+        settings: dict[str, Any] = _DEFAULTS | dict(options)
         if isinstance(start, Answer):
             settings["warm_start_init_point"] = "yes"
         else:

@@ -39,9 +39,10 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     ca.OP_FABS: abs,
     ca.OP_FMAX: lambda x, y: (x + y + abs(x - y)) / 2,
     ca.OP_FMIN: lambda x, y: (x + y - abs(x - y)) / 2,
-} | {
-    getattr(ca, f"OP_{name.upper()}"): getattr(pyscipopt, name)
-    for name in ("sqrt", "exp", "log", "sin", "cos")
+    **{
+        getattr(ca, f"OP_{name.upper()}"): getattr(pyscipopt, name)
+        for name in ("sqrt", "exp", "log", "sin", "cos")
+    },
 }
 
 

@@ -271,8 +271,9 @@ class SingleLevel:
             expression = component.body if component.ctype is pyo.Constraint else component.expr
             if not generate_standard_repn(expression, quadratic=False).is_linear():
                 raise InputError(
-                    f"{self.source_of(component).name} is nonlinear, so it does not fit the linear form (.lp, .mps, "
-                    "--method milp). The nonlinear form takes it: export to .nl or .gms."
+                    f"{self.source_of(component).name} is nonlinear, so it does not fit the linear "
+                    "form (.lp, .mps, --method milp). The nonlinear form takes it: export to .nl "
+                    "or .gms."
                 )
 
 

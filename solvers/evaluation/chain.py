@@ -108,7 +108,7 @@ class Ties:
         # If no tied response meets the leader's constraints, any one of them shows that.
         if choice.answer.outcome == "infeasible":
             return responses
-        parts = choice.parts or [None] * len(self._tied)
+        parts: Sequence[Floats | None] = choice.parts or [None] * len(self._tied)
         for (at, tied), part, name in zip(self._tied.items(), parts, self._names, strict=True):
             chosen = None if part is None else tied.alternatives.response(part)
             why = f"the leader's best among {name}'s responses was not found"

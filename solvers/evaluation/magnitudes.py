@@ -21,7 +21,7 @@ def row_sizes(bodies: Any, symbols: Any, sizes: Floats, lower: Floats, upper: Fl
     bounds = np.abs(np.stack([lower, upper]))
     bound = np.where(bounds > 0, bounds, np.inf).min(axis=0)
     if not len(bound):
-        return bound
+        return np.empty(0)
     point = sizes * np.random.default_rng(0).uniform(0.4, 0.6, len(sizes))
     jacobian = Jacobian(bodies, symbols)(point)
     terms = np.nan_to_num(np.abs(jacobian.data * sizes[jacobian.indices]), nan=0.0, posinf=0.0)

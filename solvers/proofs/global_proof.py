@@ -56,7 +56,7 @@ def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
     if found.bound is None or not is_finished or found.bound >= run.cutoff(leaders.best):
         return found
     try:
-        closer = _solve(run, single, leaders, _FEASIBILITY[1])
+        closer = _solve(run, single, leaders, _FEASIBILITY[1], 3 * found.details["nodes"] + 2000)
     except SolverError:
         return found
     found.designs = closer.designs + found.designs
@@ -66,14 +66,20 @@ def solve_globally(run: Run, single: SingleLevel, leaders: Leaders) -> Found:
     return found
 
 
-def _solve(run: Run, single: SingleLevel, leaders: Leaders, feasibility: float) -> Found:
+def _solve(
+    run: Run, single: SingleLevel, leaders: Leaders, feasibility: float, most_nodes: int = -1
+) -> Found:
     zero = run.tolerance * run.least_term
     form = ScipForm(run, single, size_for_scip(run, leaders.best))
     is_zero = abs(leaders.best) <= zero
     cutoff = leaders.best - zero / 2 if is_zero else run.cutoff(leaders.best)
     if cutoff < math.inf:
         form.scip.look_only_below(form.scaled(cutoff))
-    answer = form.solve("SCIP: proving", {"numerics/feastol": feasibility}, zero / 2)
+    answer = form.solve(
+        "SCIP: proving",
+        {"numerics/feastol": feasibility, "limits/totalnodes": most_nodes},
+        zero / 2,
+    )
 
     found = Found("exact", unit=run.least_term, route="SCIP on the single-level form")
     found.designs = list(islice(form.designs(), 3))

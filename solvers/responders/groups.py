@@ -131,7 +131,11 @@ class GroupResponder(CongestedResponder):
         return self._by_tangents(roads, charges, gap, start)
 
     def _by_tangents(
-        self, roads: tuple[Any, ...], charges: Floats, gap: float, start: Start | None
+        self,
+        roads: tuple[CompiledCurve, Floats, Floats, float],
+        charges: Floats,
+        gap: float,
+        start: Start | None,
     ) -> Flows | str:
         """Newton's method on the demand curves. A pair's step is halved when it turns back."""
         touch, flattest = self._before, _NEARLY_FLAT * self.trips / np.maximum(self._before, 1e-300)

@@ -24,8 +24,7 @@ from ..shortcuts import Declined
 from .responder import NONE, UNKNOWN, Alternatives, Responder, Response
 
 # Logs and roots are read this share of the way to the interior, where they have a finite slope.
-# A sum inside a log cancels in rounding, and needs the second.
-_SHIFT, _SHIFT_OF_SUMS = 2e-13, 2e-8
+_SHIFT = 2e-13
 # SCIP cannot weigh an objective's terms that differ by more than this factor.
 _WIDEST_FOR_SCIP = 1e6
 _MOST_FOR_SCIP = 40
@@ -92,8 +91,7 @@ class ProgramResponder(Responder):
 
         scaled, interior = ca.SX.sym("scaled", size), program.interior()
         stated = scaled * ca.DM(sizes) if size else scaled
-        share = _SHIFT_OF_SUMS if program.most_in_a_log > 1 else _SHIFT
-        shift = share * np.array([id(it) in interior for it in program.variables])
+        shift = _SHIFT * np.array([id(it) in interior for it in program.variables])
         start = np.array([interior.get(id(it), 0.0) for it in program.variables])
         shifted = stated * ca.DM(1 - shift) + ca.DM(shift * start) if size else stated
         is_curved = [

@@ -154,7 +154,14 @@ def test_an_abstract_model_is_refused_with_its_remedy():
 @pytest.mark.parametrize("form", ["largest", "helper", "chained helpers"])
 def test_sensitivity_through_helpers_and_at_a_kink(form):
     """At doing nothing all ratios tie at 1. More capacity on a-c raises the worst."""
-    rows = [("a", "c", 500, 3), ("b", "c", 400, 2), ("c", "d", 450, 4), ("a", "d", 300, 10), ("b", "d", 350, 9), ("a", "b", 300, 1.5)]  # fmt: skip
+    rows = [
+        ("a", "c", 500, 3),
+        ("b", "c", 400, 2),
+        ("c", "d", 450, 4),
+        ("a", "d", 300, 10),
+        ("b", "d", 350, 9),
+        ("a", "b", 300, 1.5),
+    ]
     tables = {
         "network": table(LINK_COLUMNS, *((*it, 0.15, 4) for it in rows)),
         "demand": table("origin destination trips", ("a", "d", 700), ("b", "d", 500)),

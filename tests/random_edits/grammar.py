@@ -105,6 +105,29 @@ def charge_for_the_worst(m, random, scene):
     add_cost(m, scene, 0.3 * worst)
 
 
+def charge_by_pieces(m, random, scene):
+    """A concave cost. The brute force gets it as a minimum."""
+    share, form = scene.share(m, random), random.choice(["SOS2", "INC"])
+    if hasattr(m, "is_for_brute_force"):
+        add_cost(m, scene, el.smallest([0.2 * share, 0.08 + 0.04 * share]))
+        return
+    amount, cost = new(m, "amount", pyo.Var(bounds=(0, 9))), new(m, "price", pyo.Var())
+    new(m, "counted", pyo.Constraint(expr=amount == share))
+    points = {"pw_pts": [0, 0.5, 9], "f_rule": [0, 0.1, 0.44], "pw_constr_type": "EQ"}
+    new(m, "pieces", pyo.Piecewise(cost, amount, pw_repn=form, **points))
+    add_cost(m, scene, cost)
+
+
+def rescale_the_rows(m, random, scene):
+    """It changes nothing, so the brute force leaves it out."""
+    for row in m.component_data_objects(pyo.Constraint, active=True):
+        factor, (lower, body, upper) = 10 ** random.uniform(-9, 9), row.to_bounded_expression()
+        is_added = row.local_name.startswith(("limit", "need", "count"))
+        if is_added and not hasattr(m, "is_for_brute_force"):
+            lower, upper = (None if it is None else factor * it for it in (lower, upper))
+            row.set_value(factor * body == upper if row.equality else (lower, factor * body, upper))
+
+
 def add_a_follower(m, random, scene):
     """A linear one that may be indifferent, a quadratic one, or one with x log x."""
     block, kind = new(m, "buyers", pyo.Block()), random.choice(["linear", "square", "entropy"])
@@ -188,6 +211,8 @@ ANYWHERE = [
     turn_the_objective, charge_for_a_variable, pay_a_grant, pay_a_grant, charge_for_the_worst,
     add_a_follower,
 ]  # fmt: skip
+# These follow the others, in trials that ask for them.
+RESTATEMENTS = [charge_by_pieces, rescale_the_rows, rescale_the_rows]
 ON_ROADS = [
     scale_by_a_fixed_variable, choose_a_toll, cap_a_flow, change_the_curve, change_the_curve,
     open_the_program,

@@ -88,7 +88,7 @@ class Market:
 
 
 class Statement:
-    """A market as a Pyomo model, in random units, with constants, idle penalties and other names."""
+    """A market as a Pyomo model, with random units, constants, idle penalties and names."""
 
     def __init__(self, market, random: Random):
         self.market, self.random, self.changes = market, random, 0

@@ -32,7 +32,8 @@ class Disagreement(AssertionError):
 
 
 class Trial:
-    def __init__(self, seed, drawn=None):
+    def __init__(self, seed, drawn=None, is_restated=False):
+        self.is_restated = is_restated
         self.seed, self.random = seed, Random(seed)
         self.draft = draft = (drawn or DRAFTS[seed % len(DRAFTS)])(self.random)
         self.model, self.edits, self.story, self.counts = draft.build(), [], [], Counter()
@@ -49,6 +50,8 @@ class Trial:
         for turn in range(ROUNDS):
             for _ in range(EDITS_IN_A_ROUND):
                 self._edit(waiting.pop(0) if waiting else self.random.choice(choices))
+            if self.is_restated:
+                self._edit(self.random.choice(grammar.RESTATEMENTS))
             further = self.random.choice(["ipopt", "milp", "export"])
             self._check(
                 "ipopt" if self.draft.problem == "capacity-design" and not turn else further
