@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ._registration import register_solver as _register_solver
 
 if TYPE_CHECKING:
+    from . import modeling
     from .formulations.algebra import fuzzy
     from .formulations.algebra.terms import largest, smallest
     from .formulations.followers.equilibrium import add_equilibrium
@@ -13,32 +14,36 @@ if TYPE_CHECKING:
     from .formulations.followers.program import add_follower, as_program, dual_of
     from .formulations.followers.transit import add_transit
     from .heuristics.settings import GASettings
+    from .methods.building import build
+    from .methods.problems import load
+    from .methods.solving import evaluate, export, single_level, solve
     from .models import equity
     from .models.delay import BPR, DelayCurve
     from .models.errors import InputError, SolverError
     from .reports.plots import plot
     from .reports.saving import load_result, save
+    from .reports.study import Study
     from .solvers.result import Result
     from .studies.assigning import assign, read_traffic
-    from .studies.building import build
     from .studies.comparing import compare
     from .studies.pareto import pareto
-    from .studies.problems import load
     from .studies.sensitivity import sensitivity
-    from .studies.solving import evaluate, export, single_level, solve
-    from .studies.study import Study
     from .studies.sweeping import sweep
 
 __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
     "add_equilibrium", "add_follower", "add_least_cost_routes", "add_transit", "as_program",
     "assign", "build", "compare", "dual_of", "equity", "evaluate", "export", "fuzzy", "largest",
-    "load", "load_result", "pareto", "plot", "read_traffic", "save", "sensitivity", "single_level",
-    "smallest", "solve", "sweep",
+    "load", "load_result", "modeling", "pareto", "plot", "read_traffic", "save", "sensitivity",
+    "single_level", "smallest", "solve", "sweep",
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
-_MODULES = {"equity": "models.equity", "fuzzy": "formulations.algebra.fuzzy"}
+_MODULES = {
+    "equity": "models.equity",
+    "fuzzy": "formulations.algebra.fuzzy",
+    "modeling": "modeling",
+}
 _HOMES = {
     "formulations.followers.equilibrium": ("add_equilibrium",),
     "formulations.followers.least_cost": ("add_least_cost_routes",),
@@ -46,19 +51,19 @@ _HOMES = {
     "formulations.followers.transit": ("add_transit",),
     "formulations.algebra.terms": ("largest", "smallest"),
     "heuristics.settings": ("GASettings",),
+    "methods.building": ("build",),
+    "methods.problems": ("load",),
+    "methods.solving": ("evaluate", "export", "single_level", "solve"),
     "models.delay": ("BPR", "DelayCurve"),
     "models.errors": ("InputError", "SolverError"),
     "reports.plots": ("plot",),
     "reports.saving": ("load_result", "save"),
+    "reports.study": ("Study",),
     "solvers.result": ("Result",),
     "studies.assigning": ("assign", "read_traffic"),
-    "studies.building": ("build",),
     "studies.comparing": ("compare",),
     "studies.pareto": ("pareto",),
-    "studies.problems": ("load",),
     "studies.sensitivity": ("sensitivity",),
-    "studies.solving": ("evaluate", "export", "single_level", "solve"),
-    "studies.study": ("Study",),
     "studies.sweeping": ("sweep",),
 }
 

@@ -10,7 +10,7 @@ _FACTORY = "pyomo.opt"
 
 
 def _register() -> None:
-    import_module(".studies.pyomo_solver", __package__)
+    import_module(".methods.pyomo_solver", __package__)
 
 
 class _AfterImport:

@@ -16,7 +16,7 @@ Folder = Annotated[Path, Option("--out", metavar="DIR", help="The new case's fol
 
 def list_cases(as_json: o.Json = False) -> None:
     """List the bundled cases."""
-    from ..studies.problems import describe_bundled
+    from ..methods.problems import describe_bundled
 
     with terminal(as_json) as ui:
         cases = describe_bundled()
@@ -25,23 +25,28 @@ def list_cases(as_json: o.Json = False) -> None:
 
 
 def new(
-    case: o.Case, folder: Annotated[Path, Argument(metavar="DIR")], as_json: o.Json = False
+    case: o.Case,
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    model: Annotated[
+        bool, Option("--model", help="Also write the problem's formulation, as DIR/model.py.")
+    ] = False,
+    as_json: o.Json = False,
 ) -> None:
     """Copy a case into a new folder, to edit."""
-    from ..studies.problems import copy_case
+    from ..methods.problems import copy_case
 
     with terminal(as_json) as ui:
-        files = copy_case(case, folder)
+        files, target = copy_case(case, folder, model), folder / "model.py" if model else folder
         ui.json({"case": str(folder), "files": list(map(str, files))})
-        ui.say(f"Copied {case} to {folder}. Edit its files, and then run: equilane solve {folder}")
+        ui.say(f"Copied {case} to {folder}. Edit its files, and then run: equilane solve {target}")
 
 
 def check(
     case: o.Case, settings: o.Settings = None, edits: o.Edits = None, as_json: o.Json = False
 ) -> None:
     """List all of a case's problems, with file, line and column."""
-    from ..studies.problems import load
-    from ..studies.scripts import is_model_file
+    from ..methods.problems import load
+    from ..methods.scripts import is_model_file
 
     with terminal(as_json) as ui:
         problems: tuple[str, ...] = ()
@@ -49,7 +54,7 @@ def check(
         try:
             warnings = load(case, **o.read_settings(settings)).warnings
             if edits or is_model_file(case):
-                from ..studies.solving import start_run
+                from ..methods.solving import start_run
 
                 start_run(ui.model(case, settings, edits))
         except InputError as error:

@@ -98,10 +98,10 @@ def solve(
             f"{out}: holds an unfinished search. Add --resume to go on, or --force to start afresh."
         )
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
+        from ..methods import solving
+        from ..methods.choice import check_method
         from ..solvers.running.deadline import limited_to
         from ..solvers.running.workers import Workers
-        from ..studies import solving
-        from ..studies.methods import check_method
 
         check_method(method)
         if resume and not can_resume:
@@ -137,9 +137,9 @@ def evaluate(
 ) -> None:
     """Score a plan of your own. FILE may also lie in the case's folder."""
     with terminal(as_json, out, force) as ui:
-        from ..studies import solving
-        from ..studies.problems import open_case
-        from ..studies.scripts import is_model_file
+        from ..methods import solving
+        from ..methods.problems import open_case
+        from ..methods.scripts import is_model_file
 
         home = Path(case) if is_model_file(case) else open_case(case).path
         beside = home.parent / design
@@ -167,10 +167,10 @@ def compare(
 ) -> None:
     """Set the exact method beside the GA. --time-limit is for each run."""
     with terminal(as_json, out, force) as ui:
+        from ..methods.solving import start_run
         from ..reports.figures import show_frame
         from ..solvers.running.workers import Workers
         from ..studies.comparing import run_comparison
-        from ..studies.solving import start_run
 
         run = start_run(ui.model(case, settings, edits), seed, time_limit, tolerance, ui.progress)
         with Workers(workers, scheduler) as pool:
@@ -200,10 +200,10 @@ def export(
     """Write the whole model, as one level, to a solver file."""
     refuse_to_replace(file, force)
     with terminal(as_json) as ui:
-        from ..formulations.algebra.components import warnings_of
+        from ..formulations.algebra.record import warnings_of
+        from ..methods import solving
         from ..solvers.backends.solver_files import SIGN_NOTE
         from ..solvers.result import read_json
-        from ..studies import solving
 
         model = ui.model(case, settings, edits)
         paths = solving.export(model, file, follower=follower, design=design, segments=segments)

@@ -60,8 +60,8 @@ def sweep(
 ) -> None:
     """Solve for each combination of some parameters' values."""
     with terminal(as_json, out, force) as ui:
+        from ..methods.scripts import EditFile
         from ..studies import sweeping
-        from ..studies.scripts import EditFile
 
         values = {name: o.read_values(text) for name, text in map(o.split_setting, vary)}
         files = list(map(EditFile.read, edits or []))

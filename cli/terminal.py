@@ -13,8 +13,8 @@ from .options import read_settings
 
 if TYPE_CHECKING:
     from ..reports.figures import Shown
+    from ..reports.study import Study
     from ..solvers.result import Result
-    from ..studies.study import Study
 
 ANSWERED, NO_ANSWER, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _SECONDS_BETWEEN_LINES = 5.0
@@ -106,15 +106,16 @@ class Terminal:
         self.table(show_frame(pd.DataFrame(records), _MOST_ROWS))
 
     def model(self, case: str, settings: list[str] | None, edits: list[Path] | None) -> Any:
-        from ..studies.building import build
-        from ..studies.problems import load
-        from ..studies.scripts import EditFile
+        from ..formulations.algebra.record import record_of
+        from ..methods.building import build
+        from ..methods.problems import load
+        from ..methods.scripts import EditFile
 
         loaded, files = load(case, **read_settings(settings)), list(map(EditFile.read, edits or []))
         model = build(loaded, progress=self.progress)
         for edit in files:
             edit(model)
-        self.scripts = getattr(model, "_scripts", [])
+        self.scripts = record_of(model).scripts
         return model
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:

@@ -1,70 +1,79 @@
-"""Continuous network design: the general model of Caggiani et al. (2017), with added capacity."""
+"""Continuous network design: the general model of Caggiani et al. (2017), with added capacity.
 
-from typing import Any
+    crisp:   minimize    total cost = Σ_w d_w t_w + investment_cost × spent
+    equity:  the same, subject to t_w / t_w before ≤ max_ratio                             (8)
+    fuzzy:   maximize h, subject to total cost ≤ (1 − h) × start cost,
+             and t_w / t_w before ≤ max_ratio − h × (max_ratio − min_ratio)                (9)
+
+With y_a added to link a, spent = Σ_a cost_a y_a^power ≤ budget, and flows stay under their caps.
+Travellers reach user equilibrium on BPR links (10). A pair w has d_w trips, and the least cost t_w.
+"""
 
 import pyomo.environ as pyo
 
-from ..models.continuous import CapacityDesign, CapacityParameters
-from .algebra.components import (
-    Model,
-    add_data,
-    declared_params,
-    figures_of,
-    mark_projects,
-    on_each_solve,
-)
-from .algebra.modes import add_modes
-from .followers.equilibrium import add_equilibrium
-
-# A bound that binds along with the budget would take a share of the budget's dual.
-_ROOM = 1.01
+from equilane import modeling as em
+from equilane.modeling import Algebra, Model, total
 
 
-def formulate(data: CapacityDesign, parameters: CapacityParameters) -> Model:
-    network, candidates = data.traffic.network, data.candidates
+def formulate(data: em.CapacityDesign, parameters: em.CapacityParameters) -> Model:
+    traffic, candidates, power = data.traffic, data.candidates, parameters.investment_power
     m = pyo.ConcreteModel("capacity-design")
     m.candidates = pyo.Set(initialize=list(candidates))
-    stated = {link: candidate.most for link, candidate in candidates.items()}
-    m.most_added = pyo.Param(m.candidates, initialize=stated, mutable=True)
-    limits = {link: (0, most) for link, most in m.most_added.items()}
-    m.added_capacity = pyo.Var(m.candidates, bounds=limits, initialize=0)
-    mark_projects(m, m.added_capacity)
+    most = {a: it.most for a, it in candidates.items()}
+    m.most_added = pyo.Param(m.candidates, initialize=most, mutable=True)
     weight = parameters.investment_cost
-    if weight is None:
-        weight = 1.0 if parameters.budget is None else 0.0
-    costs = {link: candidate.unit_cost for link, candidate in candidates.items()}
-    add_data(m, cost=costs, budget=parameters.budget, investment_cost=weight)
-
-    m.roads = pyo.Block()
-    capacity = {
-        link: network.by_name[link].capacity + m.added_capacity[link] for link in candidates
-    }
-    add_equilibrium(m.roads, network, data.traffic.demand, capacity=capacity)
-
-    m.spent = pyo.Expression(
-        expr=sum(
-            m.data.cost[link] * m.added_capacity[link] ** parameters.investment_power
-            for link in m.candidates
-        )
+    em.add_data(
+        m,
+        cost={a: it.unit_cost for a, it in candidates.items()},
+        budget=parameters.budget,
+        investment_cost=float(parameters.budget is None) if weight is None else weight,
     )
+
+    y = pyo.Var(m.candidates, bounds=lambda m, a: (0, m.most_added[a]), initialize=0)
+    m.added_capacity = y
+    em.mark_projects(y)
+
+    m.roads = roads = pyo.Block()
+    capacity = {a: traffic.network.by_name[a].capacity + y[a] for a in m.candidates}
+    em.add_equilibrium(roads, traffic.network, traffic.demand, capacity=capacity)
+    d, t, t_before = roads.trips, roads.time, roads.time_before
+
+    m.spent = pyo.Expression(expr=total(m.candidates, lambda a: m.data.cost[a] * y[a] ** power))
     if parameters.budget is not None:
         m.budget = pyo.Constraint(expr=m.spent <= m.data.budget)
-        as_built = m.budget.expr, m.spent.expr, parameters.investment_power
-        _bound_by_budget(m, stated, dict(stated), as_built)
-        on_each_solve(m, _bound_by_budget, m, stated, figures_of(m.most_added), as_built)
-    add_modes(m, data.traffic, parameters, investment=m.data.investment_cost * m.spent)
+        em.limit_by_budget(m.most_added, m.budget, m.spent, power)
+
+    m.travel_cost = pyo.Expression(expr=total(roads.pairs, lambda w: d[w] * t[w]))
+    m.total_cost = pyo.Expression(expr=m.travel_cost + m.data.investment_cost * m.spent)
+    m.start_cost = pyo.Expression(expr=total(roads.pairs, lambda w: d[w] * t_before[w]))
+    em.add_zone_measures(m, traffic.demand.zones, parameters)
+
+    caps = traffic.flow_caps
+    em.add_data(m, max_flow={a: it.flow for a, it in caps.items()})
+    em.add_data(m, share_of_start={a: it.share for a, it in caps.items()})
+
+    def flow_cap(m: Model, a: str) -> Algebra:
+        """Vertical equity: less traffic past chosen places."""
+        return roads.flow[a] <= m.data.max_flow[a] + m.data.share_of_start[a] * roads.flow_before[a]
+
+    m.flow_cap = pyo.Constraint(list(caps), rule=flow_cap)
+
+    # Equation 7, horizontal equity: each trip's cost after over its cost before.
+    ratio = {w: t[w] / t_before[w] for w in traffic.ratio_pairs}
+    m.worst_ratio = pyo.Expression(expr=em.largest(ratio.values()))
+    if parameters.mode != "crisp":
+        em.add_data(m, max_ratio=parameters.max_ratio or 1 + parameters.min_ratio)
+        if parameters.max_ratio is None:
+            em.calibrate(m.data.max_ratio, em.max_ratio_from_crisp_optimum)
+
+    # Table 2's three problems, with equations 8 and 9.
+    if parameters.mode == "equity":
+        m.ratio_cap = pyo.Constraint(list(ratio), rule=lambda m, *w: ratio[w] <= m.data.max_ratio)
+    if parameters.mode == "fuzzy":
+        em.add_data(m, **parameters.model_dump(include={"min_ratio", "min_satisfaction"}))
+        cost = em.fuzzy.at_most(m.total_cost, 0, m.start_cost)
+        ratios = em.fuzzy.at_most(list(ratio.values()), m.data.min_ratio, m.data.max_ratio)
+        em.fuzzy.maximize_satisfaction(m, m.data.min_satisfaction, cost=cost, ratio=ratios)
+    else:
+        m.objective = pyo.Objective(expr=m.total_cost)
     return m
-
-
-def _bound_by_budget(
-    m: Model, stated: dict[str, float], last: dict[str, float], as_built: tuple[Any, ...]
-) -> None:
-    """No link gets more than the whole budget buys, while that constraint stands as built."""
-    (row, spent, power), data, budget = as_built, declared_params(m), m.component("budget")
-    stands = getattr(budget, "expr", None) is row and budget.active and m.spent.expr is spent
-    for link, most in m.most_added.items():
-        if most.value != last[link]:
-            stated[link] = most.value
-        cost = data["data.cost"][link].value if stands else 0
-        bought = (data["data.budget"].value / cost) ** (1 / power) if cost else stated[link]
-        most.value = last[link] = min(stated[link], _ROOM * bought)

@@ -1,4 +1,4 @@
-"""Long strides on derivatives, where a plan is too dear to score for a population to get far."""
+"""Long strides on derivatives, where a plan costs too much to score for a population."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..solvers.backends.highs import LinearProgram
 from ..solvers.backends.programs import Limits
 from ..solvers.evaluation.scoring import Scorer
 from ..solvers.evaluation.space import Space
-from ..solvers.proofs.cut_program import rows_on_options
+from ..solvers.exact.cut_program import rows_on_options
 from ..solvers.shortcuts import Declined
 from .local_search import is_better
 
@@ -24,11 +24,13 @@ def climb(scorer: Scorer, plan: Floats) -> Floats:
         run.say(f"Following the derivatives, {changes} changes at a time")
         design = run.space.decode(plan[None])[0]
         try:
-            slopes, _ = run.ranking.as_found(design, run.evaluator.responses_to(design, scorer.gap))
+            gradients, _ = run.ranking.as_found(
+                design, run.evaluator.responses_to(design, scorer.gap)
+            )
         except Declined:
             break
         while changes >= _FEWEST_CHANGES:
-            moved = _best_stride(run.space, plan, np.nan_to_num(slopes[0]), changes)
+            moved = _best_stride(run.space, plan, np.nan_to_num(gradients[0]), changes)
             if (moved != plan).any() and is_better(tried := scorer(moved[None], plan)[0], score):
                 plan, score = moved, tried
                 break
@@ -36,12 +38,12 @@ def climb(scorer: Scorer, plan: Floats) -> Floats:
     return plan
 
 
-def _best_stride(space: Space, plan: Floats, slopes: Floats, changes: int) -> Floats:
+def _best_stride(space: Space, plan: Floats, gradients: Floats, changes: int) -> Floats:
     """The best estimate among the plans that meet the tabled rows, by a small integer program."""
     gene = np.repeat(np.arange(len(plan)), space.sizes)
     choice = np.arange(len(gene)) - space.options.first[gene]
     is_ordered = np.array([it.is_ordered for it in space.genes])[gene]
-    cost = slopes @ space.as_linear()[1]
+    cost = gradients @ space.as_linear()[1]
     cost -= cost[space.chosen(plan)][gene]
     matrix, least, most = rows_on_options(space.options)
     is_near = ~is_ordered | (np.abs(choice - plan[gene]) <= 1)

@@ -18,7 +18,7 @@ from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION, Evaluat
 from ..solvers.run import DERIVATIVES, Run
 from ..solvers.running.interrupts import Stopped
 from ..solvers.shortcuts import Declined
-from .surface import Surface
+from .reduced_problem import ReducedProblem
 
 _MOST_STEPS, _MOST_CHECKS = 90, 40
 # No step within this share of each range may promise more than this share of the objective.
@@ -30,15 +30,18 @@ class DesignSolver:
 
     def __init__(self, run: Run) -> None:
         self.run = self._smooth = run
-        self.route = "descent over the design alone"
+        self.algorithm = "descent over the design alone"
         bilevel = run.bilevel
         self._places = np.arange(len(bilevel.design))
         self._rows = list(range(len(bilevel.rows)))
-        if not all(it.responder.has_derivative for it in bilevel.swayed) and run.slopes is None:
+        if (
+            not all(it.responder.has_derivative for it in bilevel.dependent)
+            and run.gradients is None
+        ):
             raise Declined(run.declined[DERIVATIVES])
         if any(map(has_kink, [bilevel.goal.expr, *(row.body for row in bilevel.rows)])):
             self._lift()
-        if self._smooth.slopes is None:
+        if self._smooth.gradients is None:
             raise Declined(self._smooth.declined[DERIVATIVES])
 
     def _lift(self) -> None:
@@ -58,17 +61,17 @@ class DesignSolver:
     def descend(self, start: Floats, skipped_steps: int = 0, checks: bool = True) -> Descent:
         run, smooth = self.run, self._smooth
         smooth.time_limit, solved = run.time_limit, smooth.evaluator.followers.solved
-        surface = Surface(smooth, self._lifted(start), SEARCH_GAP, insists=True)
+        problem = ReducedProblem(smooth, self._lifted(start), SEARCH_GAP, insists=True)
         options = run.options.of("IPOPT") | ({"print_level": 5} if run.tee else {})
         multipliers = None
         with suppress(Stopped):
-            if surface.best.score[VALUE] < np.inf and surface.moving.size:
+            if problem.best.score[VALUE] < np.inf and problem.moving.size:
                 with logged(run.tee):
-                    steps = _MOST_STEPS + len(surface.moving) // 10
-                    method = descend(surface.smooth, surface.point, steps, options)
-                self.route = f"{method} over the design alone"
-                multipliers = _settle(surface) if checks else None
-        best = surface.best
+                    steps = _MOST_STEPS + len(problem.moving) // 10
+                    method = descend(problem.smooth, problem.point, steps, options)
+                self.algorithm = f"{method} over the design alone"
+                multipliers = _settle(problem) if checks else None
+        best = problem.best
         if smooth is not run:
             run.side_solves += smooth.evaluator.followers.solved - solved
             best = run.evaluator(best.design[self._places], near=best.responses)
@@ -77,7 +80,7 @@ class DesignSolver:
         if multipliers is None:
             return Descent(Solution("stopped", "The check found no end.", value, 0), best, duals)
         by_row = np.zeros(len(smooth.bilevel.rows))
-        by_row[surface.rows] = multipliers * surface.size / smooth.bilevel.scale[surface.rows]
+        by_row[problem.rows] = multipliers * problem.size / smooth.bilevel.scale[problem.rows]
         for at, row in enumerate(run.bilevel.rows):
             if row.owner.ctype is pyo.Constraint:
                 duals[at] = run.bilevel.sign * float(by_row[self._rows[at]])
@@ -94,24 +97,24 @@ class DesignSolver:
         return bilevel.design.current()
 
 
-def _settle(surface: Surface) -> Floats | None:
+def _settle(problem: ReducedProblem) -> Floats | None:
     """The rows' multipliers, once no short step promises a gain. None if that is not reached.
 
-    Where the routes in use change, the slope jumps. So each step that fails adds the slopes that it
-    met to the model, and the next step must go down all of them (a bundle method).
+    Where the routes in use change, the slope jumps. So each step that fails adds the gradients
+    that it met to the model, and the next step must go down all of them (a bundle method).
     """
-    smooth, radius = surface.smooth, _RADIUS
+    smooth, radius = problem.smooth, _RADIUS
     met: list[tuple[Floats, float, Floats]] = []
     for _ in range(_MOST_CHECKS):
-        here, point = surface.best, surface.point
-        values, slopes = smooth.values(point), smooth.slopes(point)
-        planes = [np.append(0.0, slopes[0])]
+        here, point = problem.best, problem.point
+        values, gradients = smooth.values(point), smooth.jacobian(point)
+        planes = [np.append(0.0, gradients[0])]
         for place, value, slope in met:
             if np.abs(place - point).max() <= 2 * max(radius, _RADIUS):
                 planes.append(np.append(-abs(value + slope @ (point - place) - values[0]), slope))
         is_feasible = here.score[VIOLATION] == 0
         rows = np.clip(values[1:], smooth.least, smooth.most) if is_feasible else values[1:]
-        step = best_step(smooth, point, radius, np.array(planes), (rows, slopes[1:]))
+        step = best_step(smooth, point, radius, np.array(planes), (rows, gradients[1:]))
         if step is None and radius < 0.1:
             radius *= 10
             continue
@@ -121,9 +124,9 @@ def _settle(surface: Surface) -> Floats | None:
             return step.multipliers
         trial = point + step.move
         there = smooth.values(trial)
-        met += [(point, values[0], slopes[0])] * (not met)
-        met.append((trial, there[0], smooth.slopes(trial)[0]))
-        if surface.best is not here:
+        met += [(point, values[0], gradients[0])] * (not met)
+        met.append((trial, there[0], smooth.jacobian(trial)[0]))
+        if problem.best is not here:
             radius *= 2 if there[0] - values[0] < 0.7 * step.value else 1
         elif there[0] < values[0] or not is_feasible:
             radius /= 3

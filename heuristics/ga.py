@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..models.arrays import Floats
-from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
-from ..solvers.evaluation.scoring import Leaders, Scorer, ranked
+from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, VALUE, VIOLATION
+from ..solvers.evaluation.scoring import Incumbents, Scorer, ranked
 from ..solvers.result import finite
 from ..solvers.run import Found, Run
 from ..solvers.running.interrupts import Stopped
@@ -14,11 +14,11 @@ from .climb import climb
 from .local_search import improve_genes, is_better
 from .operators import Operators
 from .polish import polish
-from .settings import GASettings
+from .settings import QUICK, GASettings
 
-# Where one evaluation is dearer than this, in microseconds of `Evaluator.work`, the search
+# Where one evaluation costs more than this, in microseconds of `Evaluator.work`, the search
 # screens at a loose gap. What it reports is evaluated at a tight one.
-_DEAR = 20_000
+_EXPENSIVE = 20_000
 _SCREENING_GAP = 1e-6
 # Restarts end once the search has cost this much, unless the user gave it more time.
 _WORK_FOR_RESTARTS = 10e6
@@ -40,12 +40,26 @@ def genetic_algorithm(run: Run, settings: GASettings) -> Found:
         "best_by_generation": [finite(sign * value) for value in search.best_by_generation],
         "worst_seen": finite(sign * max(feasible, default=np.nan)),
     }
-    designs = [*search.scorer.leaders.designs, *run.unfinished]
-    return Found("ga", designs, route="the genetic algorithm", details=details)
+    designs = [*search.scorer.incumbents.designs, *run.unfinished]
+    return Found("ga", designs, algorithm="the genetic algorithm", details=details)
 
 
-def evolve(run: Run, settings: GASettings) -> Leaders:
-    return _searched(run, settings, _WORK_FOR_RESTARTS).scorer.leaders
+def evolve(run: Run, settings: GASettings) -> Incumbents:
+    return _searched(run, settings, _WORK_FOR_RESTARTS).scorer.incumbents
+
+
+def first_plans(run: Run, settings: GASettings = QUICK, share: float = 1 / 3) -> Incumbents:
+    """Plans for a proof to beat, found in at most this share of the time."""
+    with run.share_of_time(share):
+        found = evolve(run, settings)
+    # The proof must rest on scores at its own gap, and the GA may have screened at a looser one.
+    checked = Incumbents(run)
+    for design, score in zip(found.designs, found.scores, strict=True):
+        if score[GAP] <= SEARCH_GAP:
+            checked.offer(design[None], score[None])
+        elif checked.best == np.inf:
+            checked.try_designs([design])
+    return checked
 
 
 def _searched(run: Run, settings: GASettings, most_work: float) -> "_Search":
@@ -59,8 +73,8 @@ class _Search:
     def __init__(self, run: Run, settings: GASettings) -> None:
         self.run, self.settings = run, settings
         self.operators = Operators(run.space, settings, run.seed)
-        is_dear = run.evaluator.work > _DEAR and not len(run.space.reals)
-        self.scorer = Scorer(run, _SCREENING_GAP if is_dear else SEARCH_GAP)
+        is_expensive = run.evaluator.work > _EXPENSIVE and not len(run.space.reals)
+        self.scorer = Scorer(run, _SCREENING_GAP if is_expensive else SEARCH_GAP)
         self.improved: set[bytes] = set()
         self.best_by_generation: list[float] = []
 
@@ -84,27 +98,27 @@ class _Search:
             plans[0] = self.operators.repaired(today[None])[0]
         if is_first and run.start is not None:
             plans[1] = self.operators.repaired(run.space.encode(run.start)[None])[0]
-        if is_first and settings.local_search and self._is_too_dear_to_measure():
+        if is_first and settings.local_search and self._is_too_expensive_to_measure():
             plans[0] = today = climb(self.scorer, plans[int(run.start is not None)])
         plans, scores = self._sorted(plans, self.scorer(plans, today))
 
         best: Floats = scores[0]
         idle = 0
-        self.best_by_generation.append(self.scorer.leaders.best)
+        self.best_by_generation.append(self.scorer.incumbents.best)
         for generation in range(1, settings.generations):
             run.say(f"GA: generation {generation}, {run.evaluations:,} evaluations")
             children = self.operators.breed(plans, settings.population)
             plans, scores = self._next(plans, scores, children)
             if settings.local_search and (improved := self._improve(plans[0])) is not None:
                 plans, scores = self._next(plans, scores, improved[None], keep=True)
-            self.best_by_generation.append(self.scorer.leaders.best)
+            self.best_by_generation.append(self.scorer.incumbents.best)
             idle = 0 if self._is_gain(scores[0], best) else idle + 1
             best = min(best, scores[0], key=lambda score: (score[VIOLATION], score[VALUE]))
             if idle == settings.patience or run.is_over():
                 break
         return best
 
-    def _is_too_dear_to_measure(self) -> bool:
+    def _is_too_expensive_to_measure(self) -> bool:
         """Whole numbers with a range, such as frequencies, whose single changes take long."""
         space = self.run.space
         return bool((space.sizes > 2).sum() * self.run.evaluator.work > _WORK_FOR_A_CLIMB)

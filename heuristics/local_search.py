@@ -42,7 +42,7 @@ def improve_genes(scorer: Scorer, plan: Floats) -> Floats:
     while True:
         score = scorer(plan[None], plan)[0]
         changes, start = _measure(scorer, plan, score), plan
-        # Old measurements stay a fair guide for some steps, and new ones are dear.
+        # Old measurements stay a fair guide for some steps, and new ones are expensive.
         while (better := _first_gain(scorer, plan, score, changes, start)) is not None:
             plan, score = better, scorer(better[None], start)[0]
             untouched = plan[changes.gene] == start[changes.gene]
@@ -70,22 +70,24 @@ def _measure(scorer: Scorer, plan: Floats, score: Floats) -> _Changes:
 
 
 def _worth_measuring(scorer: Scorer, plan: Floats, changed: Floats) -> Ints:
-    """Where scores are dear: the changes to what is chosen, and those that derivatives favour."""
+    """Where scores are expensive: changes to what is chosen, and those that derivatives favour."""
     run, everything = scorer.run, np.arange(len(changed))
-    is_dear = len(changed) > _MOST_MEASURED and len(changed) * run.evaluator.work > _WORK_PER_ROUND
-    if not is_dear or not run.bilevel.is_on_whole_numbers.all() or run.ranking is None:
+    is_expensive = (
+        len(changed) > _MOST_MEASURED and len(changed) * run.evaluator.work > _WORK_PER_ROUND
+    )
+    if not is_expensive or not run.bilevel.is_on_whole_numbers.all() or run.ranking is None:
         return everything
     design = run.space.decode(plan[None])[0]
     steps = run.space.decode(changed) - design
     try:
-        slopes, _ = run.ranking.as_found(design, run.evaluator.responses_to(design, scorer.gap))
+        gradients, _ = run.ranking.as_found(design, run.evaluator.responses_to(design, scorer.gap))
     except Declined:
         return everything
     # A change with no derivative, as of a new link, is always measured.
-    is_unknown = (steps != 0) @ np.isnan(slopes[0])
+    is_unknown = (steps != 0) @ np.isnan(gradients[0])
     usage = run.space.options.usage
     extra = (usage[run.space.chosen(changed)] - usage[run.space.chosen(plan)]).sum(axis=1)
-    gain = -steps @ np.nan_to_num(slopes[0]) / np.maximum(np.abs(extra).sum(axis=1), 1e-9)
+    gain = -steps @ np.nan_to_num(gradients[0]) / np.maximum(np.abs(extra).sum(axis=1), 1e-9)
     is_sure = is_unknown | (steps < 0).any(axis=1)
     favoured = np.argsort(np.where(is_sure, np.inf, -gain), kind="stable")[
         : max(_MOST_MEASURED, len(changed) // 4)

@@ -7,19 +7,19 @@ from ..solvers.backends.first_order import descend
 from ..solvers.evaluation.evaluator import VALUE
 from ..solvers.run import Run
 from ..solvers.running.interrupts import Stopped
-from .surface import Surface
+from .reduced_problem import ReducedProblem
 
 _MOST_STEPS = 60
 
 
 def polish(run: Run, design: Floats, gap: float) -> Floats:
     """The best design met on the way from `design` to a local optimum."""
-    surface = Surface(run, design, gap)
-    if not surface.moving.size or not np.isfinite(surface.best.score[VALUE]):
+    problem = ReducedProblem(run, design, gap)
+    if not problem.moving.size or not np.isfinite(problem.best.score[VALUE]):
         return design
     try:
-        descend(surface.smooth, surface.point, _MOST_STEPS)
+        descend(problem.smooth, problem.point, _MOST_STEPS)
     except Stopped:
-        run.unfinished.append(surface.best.design)
+        run.unfinished.append(problem.best.design)
         raise
-    return surface.best.design
+    return problem.best.design

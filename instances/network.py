@@ -10,11 +10,11 @@ from ..models import limits
 from ..models.case import NetworkParameters
 from ..models.errors import InputError
 from ..models.network import Link, Network, free_link_name
+from .checks import warn_of_rows, warn_of_twins
 from .formats.gmns.reader import Gmns
 from .formats.tntp import TntpFile, is_tntp
 from .link_types import LinkTypes, is_connector
 from .places import on_globe
-from .slips import warn_of_rows, warn_of_twins
 from .tables.ids import is_saved_as_float
 from .tables.records import check_length
 from .tables.rows import Row, by_id, lines_of, points

@@ -7,11 +7,11 @@ from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
 from .case_file import CaseFile
+from .checks import warn_of_dead_ends
 from .counts import read_counts
 from .demand import TripEnds, read_demand
 from .gravity import gravity_demand
 from .network import NetworkFile, read_network
-from .slips import warn_of_dead_ends
 from .zones import read_zones, with_zones
 
 ROAD_TABLES = ("network", "demand", "nodes", "link_types", "zones", "counts")

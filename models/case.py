@@ -102,6 +102,8 @@ class Case(Frozen):
     hashes: dict[str, str]
     warnings: tuple[str, ...]
     description: str = ""
+    # A `model.py` that lies beside the case. A case runs no code, so it is used only by name.
+    model_file: str = ""
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, problem={self.problem!r})"

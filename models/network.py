@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .demand import Pair
 from .frozen import Frozen
 
@@ -212,3 +212,17 @@ def free_link_name(tail: str, head: str, taken: Container[str]) -> str:
         copy += 1
         name = f"{tail}-{head}_{copy}"
     return name
+
+
+def shortest_paths(
+    tail: Ints, head: Ints, cost: Floats, nodes: int, origins: Ints | int | None = None
+) -> Floats:
+    """The least costs from some nodes, or from all, to every node. Nodes are numbered."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    # Of parallel arcs the cheapest counts, and comes first.
+    order = np.argsort(cost, kind="stable")[: np.isfinite(cost).sum()]
+    kept = order[np.unique(tail[order] * nodes + head[order], return_index=True)[1]]
+    graph = csr_array((cost[kept], (tail[kept], head[kept])), shape=(nodes, nodes))
+    return np.asarray(dijkstra(graph, indices=origins))

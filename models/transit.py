@@ -44,14 +44,13 @@ class Route(NamedTuple):
     least: int
     most: int
 
+    def weekly_cost_per_bus(self, prices: Any) -> Any:
+        """Equation 5: a bus's fuel and driver, at the parameters' prices or at the model's."""
+        return prices.weekly_hours * (prices.fuel_cost * self.length / self.hours + prices.wage)
+
 
 # Keeps a product that is whole, but for rounding error, from costing two more buses.
 BUS_ROUNDING = 1e-9
-
-
-def weekly_cost_per_bus(route: Route, prices: Any) -> Any:
-    """Equation 5: a bus's fuel and driver, at the parameters' prices or at the model's."""
-    return prices.weekly_hours * (prices.fuel_cost * route.length / route.hours + prices.wage)
 
 
 def todays_budgets(routes: Iterable[Route], parameters: TransitParameters) -> dict[str, int]:
@@ -60,7 +59,7 @@ def todays_budgets(routes: Iterable[Route], parameters: TransitParameters) -> di
     return {
         "capital_budget": math.ceil(sum(buses * parameters.bus_cost for buses, _ in fleet)),
         "operating_budget": math.ceil(
-            sum(buses * weekly_cost_per_bus(it, parameters) for buses, it in fleet)
+            sum(buses * it.weekly_cost_per_bus(parameters) for buses, it in fleet)
         ),
     }
 

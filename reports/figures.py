@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..solvers.result import Change, Result
-from ..studies.meanings import meaning_of
+from .meanings import meaning_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ import jinja2
 import pandas as pd
 
 from ..solvers.result import Result, route_in_words
-from ..studies.meanings import meaning_of
-from ..studies.study import Study
 from .figures import Shown, show_changes, show_frame, show_metrics
+from .meanings import meaning_of
 from .plots import plot
+from .study import Study
 from .style import as_data_url
 
 _MOST_ROWS = 200

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..solvers.result import Result, Review
-from ..studies.count_fit import fit_chart
-from ..studies.study import Chart, Study
+from .count_fit import fit_chart
 from .figures import figure_text
 from .maps import access_map, flow_change_map, plan_map, traffic_map
+from .study import Chart, Study
 from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes
 
 _MOST_GROUPS = 14

@@ -16,8 +16,8 @@ from ..models.files import refuse_to_replace, replacing, write_text
 from ..models.globe import are_on_globe
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
-from ..studies.count_fit import CountFit, fit_chart
-from ..studies.study import Study, records
+from .count_fit import CountFit, fit_chart
+from .study import Study, records
 
 # The columns of saved tables that hold ids, which are text even if they look like numbers.
 _ID_COLUMNS = (

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
@@ -14,7 +15,7 @@ from ..models.arrays import Floats
 from .backends.options import SolverOptions
 from .evaluation.bilevel import Bilevel
 from .evaluation.evaluator import VALUE, Evaluation, Evaluator
-from .evaluation.slopes import Slopes
+from .evaluation.gradients import Gradients
 from .evaluation.space import Space
 from .evaluation.symbolic import Compiled, column
 from .running import interrupts
@@ -27,8 +28,8 @@ Shortcut = TypeVar("Shortcut")
 
 DEFAULT_TOLERANCE = 1e-6
 DERIVATIVES = "derivatives"
-# In microseconds: evaluations that are too dear to spend on finding a scale.
-_DEAR = 100_000
+# In microseconds: evaluations that are too expensive to spend on finding a scale.
+_EXPENSIVE = 100_000
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Found:
     # At the first design: the objective's change per unit of each row's bound, by its place.
     duals: dict[int, float] | None = None
     # How the method went about it, in words.
-    route: str = ""
+    algorithm: str = ""
     warnings: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -83,7 +84,7 @@ class Run:
     # The seconds that the search leaves for the final scoring.
     reserve: float = 0.0
     # A bound that is known before the search, at which it may end.
-    floor: float | None = None
+    lower_bound: float | None = None
     # Equilibria that were solved without its evaluator.
     side_solves: int = 0
     # The best designs of local searches that were stopped on their way.
@@ -114,7 +115,7 @@ class Run:
         middle = np.clip(design.do_nothing, design.lower, design.upper)
         lower = np.where(np.isfinite(design.lower), design.lower, middle - design.sizes)
         upper = np.where(np.isfinite(design.upper), design.upper, middle + design.sizes)
-        count = 5 if self.evaluator.work <= _DEAR else 1
+        count = 5 if self.evaluator.work <= _EXPENSIVE else 1
         drawn = lower + random.random((count, len(design))) * (upper - lower)
         return [self.evaluator(design.rounded(it), 1e-4) for it in (middle, *drawn)]
 
@@ -144,19 +145,19 @@ class Run:
         return min(abs(value), max(own, self.least_term, 1e-8 * abs(value)))
 
     @cached_property
-    def slopes(self) -> Slopes | None:
+    def gradients(self) -> Gradients | None:
         """Of the objective and then each row, in the variables that are free and not whole."""
         design = self.bilevel.design
         figures = ca.vertcat(self.bilevel.objective, self.bilevel.bodies)
         moves = ~design.is_integer & (design.lower < design.upper)
-        return self.attempt(DERIVATIVES, lambda _: Slopes(self.bilevel, figures, moves))
+        return self.attempt(DERIVATIVES, lambda _: Gradients(self.bilevel, figures, moves))
 
     @cached_property
-    def ranking(self) -> Slopes | None:
+    def ranking(self) -> Gradients | None:
         """Of the objective, as if the whole numbers were not whole."""
         moves = self.bilevel.design.lower < self.bilevel.design.upper
         return self.attempt(
-            DERIVATIVES, lambda _: Slopes(self.bilevel, self.bilevel.objective, moves)
+            DERIVATIVES, lambda _: Gradients(self.bilevel, self.bilevel.objective, moves)
         )
 
     @property
@@ -166,7 +167,7 @@ class Run:
 
     def size_of(self, value: float) -> float:
         """What to scale the objective by, near a design of this value."""
-        if self.evaluator.work > _DEAR and 0 < abs(value) < math.inf:
+        if self.evaluator.work > _EXPENSIVE and 0 < abs(value) < math.inf:
             return self.magnitude(value)
         if not math.isfinite(value):
             return self.typical
@@ -200,6 +201,15 @@ class Run:
             if self.time_limit is None
             else max(self.time_limit - self.reserve - self.seconds, 0.0)
         )
+
+    @contextmanager
+    def share_of_time(self, share: float) -> Iterator[None]:
+        limit = self.time_limit
+        self.time_limit = limit and self.seconds + self.reserve + share * self.seconds_left
+        try:
+            yield
+        finally:
+            self.time_limit, self.was_stopped = limit, False
 
     def is_over(self) -> bool:
         """Searches call this often, at points where their state can be saved."""

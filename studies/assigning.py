@@ -102,8 +102,8 @@ def assign_files(
         )
     solved = replace(solved, warnings=warnings + solved.warnings, is_synthetic=trips.is_synthetic)
     if roads.counts:
-        from .count_fit import CountFit
-        from .study import records
+        from ..reports.count_fit import CountFit
+        from ..reports.study import records
 
         fit = CountFit.of(roads, solved.flow)
         solved.figures["count_fit"] = records(fit.tables["count_fit"])

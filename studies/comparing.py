@@ -10,16 +10,16 @@ import pandas as pd
 
 from ..formulations.algebra.components import Model
 from ..heuristics.settings import GASettings
+from ..methods.choice import Settings, check_method, choose_method
+from ..methods.solving import add_summary, ga_settings, resolver, search_and_conclude, start_run
 from ..models.errors import InputError
-from ..solvers.evaluation.leaving import answering, store_duals
+from ..reports.study import records
+from ..solvers.evaluation.loading import answering, store_duals
 from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.workers import Workers
-from .methods import Settings, check_method, choose_method
-from .solving import ga_settings, resolver, review, search_and_conclude, start_run
-from .study import records
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.
 _SECONDS_FOR_A_LONG_PROOF = 60.0
@@ -110,7 +110,9 @@ def run_comparison(
             best.warnings = [it for it in best.warnings if "Suffix `dual`" not in it]
             best.warnings += store_duals(run.bilevel, evaluation.responses, None, "a comparison")
         is_stopped = interrupts.requested.is_set()
-        review(model, best, None if is_stopped else resolver(run.afresh(), best.method, settings))
+        add_summary(
+            model, best, None if is_stopped else resolver(run.afresh(), best.method, settings)
+        )
         best.interrupted = interrupts.requested.is_set()
     same = max(run.tolerance, _SAME_CONTINUOUS if len(run.space.reals) else 0)
     by_method: dict[str, list[Result]] = {}
@@ -131,11 +133,11 @@ def _rivals(run: Run, automatic: str) -> list[str]:
     space = run.space
     if not len(space.reals):
         return ["exact", "ga"]
-    has_proof = automatic == "exact" or not run.bilevel.swayed
+    has_proof = automatic == "exact" or not run.bilevel.dependent
     is_smooth = not (
         space.genes
         or space.is_rounded.any()
-        or any(it.responder.doubt for it in run.bilevel.swayed)
+        or any(it.responder.why_not_convex for it in run.bilevel.dependent)
     )
     return [*["exact"] * has_proof, *["ipopt"] * (is_smooth and automatic != "ga"), "ga"]
 

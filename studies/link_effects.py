@@ -10,7 +10,7 @@ import numpy as np
 from ..models.arrays import Floats
 from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
-from ..solvers.evaluation.slopes import Slopes
+from ..solvers.evaluation.gradients import Gradients
 from ..solvers.evaluation.symbolic import Compiled, Jacobian, column
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.shortcuts import Declined
@@ -50,10 +50,12 @@ class Effects:
             figure = ca.substitute(figure, helpers, evaluator.formulas)
         moves = np.isin(np.arange(len(here.design)), self._places)
         try:
-            slopes, why = Slopes(bilevel, figure, moves).as_found(here.design, here.responses)
+            gradients, why = Gradients(bilevel, figure, moves).as_found(here.design, here.responses)
         except Declined as reason:
             return np.full(len(self._places), np.nan), str(reason)
-        found = np.where(np.isfinite(slopes[0, self._places]), slopes[0, self._places], np.nan)
+        found = np.where(
+            np.isfinite(gradients[0, self._places]), gradients[0, self._places], np.nan
+        )
         if not (has_no_formula or self._is_at_a_kink(figure) or self._has_a_route_at_a_kink):
             return found + 0.0, why
         if len(found) * evaluator.work > _AFFORDABLE:
@@ -76,7 +78,7 @@ class Effects:
 
     @cached_property
     def _has_a_route_at_a_kink(self) -> bool:
-        pairs = zip(self._bilevel.swayed, self._here.responses, strict=True)
+        pairs = zip(self._bilevel.dependent, self._here.responses, strict=True)
         return any(it.responder.is_at_a_kink(response) for it, response in pairs)
 
     @cached_property

@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..formulations.algebra.components import Model, problem_of, warnings_of
+from ..formulations.algebra.components import Model
+from ..formulations.algebra.record import goods_of, problem_of, warnings_of
 from ..heuristics.nsga2 import is_usable, non_dominated, nsga2
+from ..methods.solving import start_run
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
+from ..reports.meanings import meaning_of
+from ..reports.study import Chart, Series, Study
 from ..solvers.evaluation.design import DesignVariables
 from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
-from ..solvers.proofs.enumeration import all_designs, count_plans
-from ..solvers.proofs.verdict import metric_expressions
+from ..solvers.exact.enumeration import all_designs, count_plans
+from ..solvers.exact.verdict import metric_expressions
 from ..solvers.responders.responder import NONE, TIGHT_GAP
 from ..solvers.run import Progress, Run
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.workers import Workers
-from .meanings import meaning_of
-from .solving import start_run
-from .study import Chart, Series, Study
 from .tied_fronts import Points, points_of
 
 _METHODS = ("auto", "exact", "nsga2", "both")
@@ -97,7 +98,7 @@ def _read_objectives(
     model: Model, objectives: Sequence[str]
 ) -> tuple[list[str], list[int], list[Any]]:
     metrics = metric_expressions(model)
-    maximized = (*getattr(model, "maximized", ()), "membership")
+    maximized = (*goods_of(model), "membership")
     names, signs = [], []
     for objective in objectives.split(",") if isinstance(objectives, str) else objectives:
         sense, _, name = objective.strip().partition(":")
@@ -138,11 +139,11 @@ def _enumerated(run: Run) -> Floats:
 
 
 def _is_sure(run: Run, points: Points) -> bool:
-    is_doubted = (points.scores[:, GAP] > SEARCH_GAP) & (points.scores[:, GAP] < NONE)
-    for design in points.designs[is_doubted][: int(not run.warnings)]:
+    is_unsure = (points.scores[:, GAP] > SEARCH_GAP) & (points.scores[:, GAP] < NONE)
+    for design in points.designs[is_unsure][: int(not run.warnings)]:
         why = next((it.why for it in run.evaluator(design).responses if it.why), "")
         run.warnings.append(f"Some plans have no sure response{': ' * bool(why)}{why}.")
-    return not is_doubted.any()
+    return not is_unsure.any()
 
 
 def _confirmed(run: Run, designs: Floats) -> tuple[Floats, Floats]:

@@ -6,10 +6,10 @@ from importlib import import_module
 import pandas as pd
 
 from ..models.errors import InputError, unknown
+from ..reports.study import Study
 from ..solvers.run import Progress
 from ..solvers.running.workers import Workers
 from .papers.common import Lab
-from .study import Study
 
 # Each paper's module in `papers`, and the problem that may also name it.
 PAPERS = {

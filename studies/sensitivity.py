@@ -9,24 +9,25 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from ..formulations.algebra.components import Block, Model, add_under_free_name, warnings_of
+from ..formulations.algebra.components import Block, Model, add_under_free_name
+from ..formulations.algebra.record import goods_of, warnings_of
 from ..formulations.followers.equilibrium import Equilibrium
 from ..formulations.followers.follower import followers, outputs_of
+from ..methods.solving import start_run
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
 from ..models.network import Network
+from ..reports.study import Study
+from ..reports.summaries.summary import Summary
 from ..solvers.evaluation.bilevel import Bilevel, check_model
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.do_nothing import at_design
 from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
 from ..solvers.evaluation.symbolic import column
-from ..solvers.proofs.verdict import metric_expressions, why_infeasible
+from ..solvers.exact.verdict import metric_expressions, why_infeasible
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Review
 from .link_effects import Effects
-from .reviews.findings import Findings
-from .solving import start_run
-from .study import Study
 
 # Each column of the table, with the input that it raises.
 _INPUTS = {"capacity": "capacity", "time": "free_flow_time", "toll": "surcharge"}
@@ -114,7 +115,7 @@ def _raised(model: Model, blocks: list[Block], links: list[str]) -> Iterator[tup
 def _chosen(bilevel: Bilevel, names: Sequence[str]) -> dict[str, tuple[Any, float]]:
     """Each metric's algebra, with 1 if less of it is better and −1 if more is."""
     model = bilevel.model
-    known, maximized = metric_expressions(model), getattr(model, "maximized", ())
+    known, maximized = metric_expressions(model), goods_of(model)
     families = {name: it.parent_component().local_name for name, it in known.items()}
     chosen = {}
     for name in names or ("objective", *(it for it in _BY_GROUP if it in families.values())):
@@ -185,7 +186,7 @@ def _study(
         **dict.fromkeys(own["link"][gain > noise][: _BEST + _NEXT], "helps"),
         **dict.fromkeys(own["link"][gain > noise][:_BEST], "helps most"),
     }
-    drawn = Findings(f"Where more capacity helps {first}")
+    drawn = Summary(f"Where more capacity helps {first}")
     drawn.draw(network, kinds, ["helps most", "helps", "harms"])
     summary = table.groupby("metric", sort=False)["value"].first().reset_index()
     return Study(
@@ -204,7 +205,7 @@ def _study(
             "metrics": summary,
         },
         map=Review(
-            summary=drawn.summary,
+            summary=drawn.sentence,
             places=dict(drawn.places),
             segments=drawn.segments,
             highlights=drawn.highlights,

@@ -10,18 +10,18 @@ from typing import Any
 import pandas as pd
 
 from ..instances.case_file import CaseFile
+from ..methods.building import Edit, build
+from ..methods.choice import check_method
+from ..methods.problems import load, open_case, part_of
+from ..methods.scripts import is_model_file
+from ..methods.solving import solve
 from ..models import limits
 from ..models.case import Case
 from ..models.errors import InputError, SolverError, unknown
+from ..reports.study import Chart, Study, lines
 from ..solvers.run import Progress
 from ..solvers.running import interrupts
 from ..solvers.running.workers import Workers
-from .building import Edit, build
-from .methods import check_method
-from .problems import load, open_case, part_of
-from .scripts import is_model_file
-from .solving import solve
-from .study import Chart, Study, lines
 
 _REPORTED = ("status", "method", "objective", "bound", "gap", "seconds")
 

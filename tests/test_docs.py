@@ -14,9 +14,9 @@ import pytest
 
 import equilane as el
 from equilane.instances.roads import ROAD_TABLES
+from equilane.methods.problems import PROBLEMS, part_of
 from equilane.models import limits
 from equilane.models.case import NetworkParameters
-from equilane.studies.problems import PROBLEMS, part_of
 from support import ROOT
 from synthetic_feed import FEED, ZONES
 

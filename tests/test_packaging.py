@@ -10,6 +10,7 @@ PACKAGES = (
     "formulations",
     "heuristics",
     "instances",
+    "methods",
     "models",
     "reports",
     "solvers",

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ...models.delay import Algebra
-from .terms import flattened, function_name, is_number, largest, smallest
+from .terms import flattened, function_name, is_number, largest, reduced, smallest
 
 GIVEN, AFFINE, CURVED = range(3)
 
@@ -69,29 +69,26 @@ def folded(expression: Algebra, replacements: Mapping[int, Algebra]) -> Algebra:
     return fold(expression)
 
 
+def _degree(node: Algebra, parts: list[int]) -> int:
+    if isinstance(node, ex.SumExpression | ex.NegationExpression):
+        return max(parts, default=GIVEN)
+    if isinstance(node, ex.ProductExpression):
+        return min(sum(parts), CURVED)
+    if isinstance(node, ex.DivisionExpression) and parts[1] == GIVEN:
+        return parts[0]
+    return CURVED if any(parts) else GIVEN
+
+
 class Calculus:
     """Works on folded algebra."""
 
     def __init__(self, variables: Iterable[Any]) -> None:
         self.own = {id(variable): variable for variable in variables}
-        # Holding each node keeps its id from being used again.
         self._degrees: dict[int, tuple[Algebra, int]] = {}
 
     def degree(self, node: Algebra) -> int:
-        if is_number(node) or not node.is_expression_type():
-            return AFFINE if id(node) in self.own else GIVEN
-        if id(node) not in self._degrees:
-            parts = list(map(self.degree, node.args))
-            if isinstance(node, ex.SumExpression | ex.NegationExpression):
-                degree = max(parts, default=GIVEN)
-            elif isinstance(node, ex.ProductExpression):
-                degree = min(sum(parts), CURVED)
-            elif isinstance(node, ex.DivisionExpression) and parts[1] == GIVEN:
-                degree = parts[0]
-            else:
-                degree = CURVED if any(parts) else GIVEN
-            self._degrees[id(node)] = node, degree
-        return self._degrees[id(node)][1]
+        found: int = reduced(node, lambda it: int(id(it) in self.own), _degree, self._degrees)
+        return found
 
     def gradient(self, node: Algebra, weight: Algebra = 1) -> dict[int, Algebra]:
         """`weight` times the derivative in each own variable that the node holds, by `id`."""

@@ -1,36 +1,19 @@
 """Tools for whole Pyomo models: copies, free names, and the data that a formulation declares."""
 
-import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
-from ...models.case import Case
 from ...models.delay import Algebra
 from ...models.errors import InputError, examples
+from .record import record_of, records_in
 from .terms import holds, is_constant
 
 Model: TypeAlias = Any
 Block: TypeAlias = Any
-
-_SIGNED = ("discount_rate", "growth_constant", "scales")
-
-
-def case_of(model: Model) -> Case | None:
-    """The case that it was built from. A model of one's own may have a component of that name."""
-    case = getattr(model, "case", None)
-    return case if isinstance(case, Case) else None
-
-
-def problem_of(model: Model) -> str:
-    return "custom" if (case := case_of(model)) is None else case.problem
-
-
-def warnings_of(model: Model) -> tuple[str, ...]:
-    return () if (case := case_of(model)) is None else case.warnings
 
 
 def copy_model(model: Model) -> tuple[Model, dict[int, Any]]:
@@ -77,43 +60,9 @@ def active_algebra(model: Model) -> Iterator[tuple[Any, Algebra]]:
         yield constraint, constraint.expr
 
 
-def add_data(model: Model, **figures: float | Mapping[Any, float] | None) -> None:
-    """Mutable Params in the block `data`: one figure, or one for each key. None adds nothing."""
-    if model.component("data") is None:
-        model.data = pyo.Block()
-    for name, given in figures.items():
-        if given is not None and given != {}:
-            index = [list(given)] if isinstance(given, Mapping) else []
-            within = pyo.Reals if name in _SIGNED else pyo.NonNegativeReals
-            param = pyo.Param(*index, initialize=given, mutable=True, within=within)
-            model.data.add_component(name, param)
-            declare(model, [param])
-
-
-def mark_projects(model: Model, *variables: Any) -> None:
-    """These are 0 if nothing is done, even where a modeler fixes them."""
-    model._projects = variables
-
-
-def set_do_nothing(model: Model, values: Sequence[tuple[Any, float]]) -> None:
-    """Say what the problem's own variables are if nothing is done, even where they are fixed."""
-    model.do_nothing = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    for variable, number in values:
-        model.do_nothing[variable] = number
-
-
-def keep_before(model: Model, *measures: Any) -> None:
-    """`NAME_before` beside each Expression. Each solve fills it, for doing nothing."""
-    for measure in measures:
-        index = [measure.index_set()] if measure.is_indexed() else []
-        before = pyo.Param(*index, mutable=True, within=pyo.Any, initialize=math.nan)
-        model.add_component(f"{measure.local_name}_before", before)
-    model._kept_before = (*getattr(model, "_kept_before", ()), *(it.local_name for it in measures))
-
-
 def kept_before(model: Model) -> list[tuple[Any, Any]]:
     """Each such Expression that the model still has, with its Param."""
-    names = getattr(model, "_kept_before", ())
+    names = record_of(model).kept_before
     found = [(model.component(name), model.component(f"{name}_before")) for name in names]
     return [
         (measure, before)
@@ -124,12 +73,12 @@ def kept_before(model: Model) -> list[tuple[Any, Any]]:
 
 def on_each_solve(model: Model, step: Callable[..., object], *arguments: Any) -> None:
     """Each solve calls `step(*arguments)`, once the `_before` Params are filled."""
-    model._steps = [*getattr(model, "_steps", ()), (step, arguments)]
+    record_of(model).steps.append((step, arguments))
 
 
 def take_steps(model: Model) -> None:
-    for block in list(model.block_data_objects(active=True)):
-        for step, arguments in getattr(block, "_steps", ()):
+    for _, record in records_in(model):
+        for step, arguments in record.steps:
             step(*arguments)
 
 
@@ -144,26 +93,26 @@ def forget_rules(model: Model) -> None:
 def declare(block: Block, components: list[Any]) -> None:
     """Remember data that other algebra reads, in case a modeler replaces it by name."""
     known = {it.getname(fully_qualified=True, relative_to=block): it for it in components}
-    block._declared = getattr(block, "_declared", {}) | known
+    record_of(block).declared |= known
 
 
 def declared_params(model: Model) -> dict[str, Any]:
     """The mutable Params that hold a formulation's data, by their names in the model."""
     return {
         name if block is model else f"{block.name}.{name}": component
-        for block in model.block_data_objects(active=True)
-        for name, component in getattr(block, "_declared", {}).items()
+        for block, record in records_in(model)
+        for name, component in record.declared.items()
         if component.ctype is pyo.Param
     }
 
 
 def pass_on_replacements(model: Model) -> None:
     """Bring replaced data to the algebra that reads it."""
-    for block in list(model.block_data_objects(active=True)):
-        for name, former in list(getattr(block, "_declared", {}).items()):
+    for block, record in records_in(model):
+        for name, former in list(record.declared.items()):
             present = block.find_component(name)
             if present is not None and present is not former:
-                block._declared[name] = _pass_on(model, present, former)
+                record.declared[name] = _pass_on(model, present, former)
 
 
 def _pass_on(model: Model, present: Any, former: Any) -> Any:

@@ -15,7 +15,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ...models.delay import Algebra
 from .calculus import AFFINE, CURVED, GIVEN, Calculus, folded, rebuilt
-from .ranges import range_of
+from .ranges import bounds_of
 from .terms import function_name, is_number
 
 CONVEX, CONCAVE = 1, -1
@@ -90,7 +90,7 @@ class Convexity(Calculus):
         elif isinstance(node, ex.PowExpression) and is_number(args[1]):
             return self._power_base(node, args[0], args[1], side) ** args[1]
         elif isinstance(node, ex.PowExpression) and self.degree(args[0]) == GIVEN:
-            if side == CONVEX and self.degree(args[1]) == AFFINE and range_of(args[0])[0] > 0:
+            if side == CONVEX and self.degree(args[1]) == AFFINE and bounds_of(args[0])[0] > 0:
                 return node
         elif isinstance(node, ex.DivisionExpression) and self.degree(args[0]) == GIVEN:
             return args[0] / self._power_base(node, args[1], -1, side * _sign(args[0]))
@@ -104,7 +104,7 @@ class Convexity(Calculus):
             return base
         if side == CONCAVE and 0 < exponent < 1:
             return self.smooth(base, CONCAVE)
-        if side == CONVEX and not 0 <= exponent < 1 and range_of(base)[0] >= 0:
+        if side == CONVEX and not 0 <= exponent < 1 and bounds_of(base)[0] >= 0:
             return self.smooth(base, CONVEX if exponent > 0 else CONCAVE)
         raise NotShown(node)
 
@@ -113,7 +113,7 @@ class Convexity(Calculus):
         variable = pyo.Var(name="kink")
         variable.construct()
         # A power above it rises only from zero on, so the variable keeps that bound.
-        if side == CONVEX and range_of(node)[0] >= 0:
+        if side == CONVEX and bounds_of(node)[0] >= 0:
             variable.setlb(0)
         self.own[id(variable)] = variable
         self.kinks.append((variable, node))
@@ -122,7 +122,7 @@ class Convexity(Calculus):
 
     def _is_sum_of_exponentials(self, node: Algebra) -> bool:
         return all(
-            range_of(weight * term)[0] >= 0
+            bounds_of(weight * term)[0] >= 0
             if self.degree(term) == GIVEN
             else _sign(weight) > 0
             and function_name(term) == "exp"
@@ -146,11 +146,11 @@ class Convexity(Calculus):
             return False
         zeros = dict.fromkeys(one, 0.0)
         own_start, start = folded(line, zeros), folded(inner, zeros)
-        ratios = [range_of(other[key] / one[key]) for key in one]
+        ratios = [bounds_of(other[key] / one[key]) for key in one]
         is_shared = len(one) == 1 or np.allclose(ratios, ratios[0][0], rtol=1e-12, atol=0)
-        least, most = range_of(start - own_start * (other[key := next(iter(one))] / one[key]))
+        least, most = bounds_of(start - own_start * (other[key := next(iter(one))] / one[key]))
         if is_relative:
-            return is_shared and ratios[0][0] > 0 and least == most == 0 <= range_of(inner)[0]
+            return is_shared and ratios[0][0] > 0 and least == most == 0 <= bounds_of(inner)[0]
         return is_shared and ratios[0][0] >= 0 and least >= 0
 
     def _is_quadratic(self, node: Algebra) -> bool:
@@ -164,7 +164,7 @@ class Convexity(Calculus):
         entries: dict[tuple[int, int], tuple[float, float]] = {}
         try:
             for key, slope in self.gradient(side * pyo.quicksum([*terms, *squares])).items():
-                entries |= {(key, it): range_of(bend) for it, bend in self.gradient(slope).items()}
+                entries |= {(key, it): bounds_of(bend) for it, bend in self.gradient(slope).items()}
         except NotImplementedError as error:
             raise NotShown(terms[0]) from error
         if any(not least >= 0 for (one, other), (least, _) in entries.items() if one == other):
@@ -192,5 +192,5 @@ class Convexity(Calculus):
 
 
 def _sign(weight: Algebra) -> int:
-    lower, upper = range_of(weight)
+    lower, upper = bounds_of(weight)
     return 1 if lower >= 0 else -1 if upper <= 0 else 0

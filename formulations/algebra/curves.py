@@ -10,7 +10,8 @@ from pyomo.common.errors import PyomoException
 from ...models.delay import Algebra, DelayCurve
 from ...models.errors import InputError
 from .components import Block
-from .terms import bounds_of, function_name, holds, nodes_of
+from .ranges import bounds_of
+from .terms import function_name, holds, nodes_of
 
 
 class Trace(NamedTuple):

@@ -6,15 +6,19 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.delay import Algebra
-from ...models.demand import OTHER, Demand
+from ...models.demand import OTHER, Demand, Pair
 from ...models.errors import InputError
-from .components import Model, add_data, declared_params, on_each_solve
+from .components import Model, declared_params, on_each_solve
+from .declarations import add_data
 
 _ROUNDING = 1e-8
 
 
-def add_shares(m: Model, demand: Demand) -> dict[str, list[Algebra]]:
-    """`data.share[group, origin, destination]`. The group `other` is what the rest leave."""
+def add_shares(m: Model, demand: Demand) -> dict[str, dict[Pair, Algebra]]:
+    """`data.share[group, origin, destination]`. The group `other` is what the rest leave.
+
+    Returns each group's shares by pair.
+    """
     named = [group for group in demand.shares if group != OTHER] or [OTHER]
     figures = {
         (group, *pair): min(share, 1.0)
@@ -29,7 +33,7 @@ def add_shares(m: Model, demand: Demand) -> dict[str, list[Algebra]]:
             1 - sum(rest, first) for first, *rest in zip(*shares.values(), strict=True)
         ]
     on_each_solve(m, _check_shares, m, size, has_other)
-    return {group: shares[group] for group in demand.shares}
+    return {it: dict(zip(demand.pairs, shares[it], strict=True)) for it in demand.shares}
 
 
 def shares_now(m: Model, demand: Demand) -> dict[str, Floats]:

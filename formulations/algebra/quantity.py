@@ -9,21 +9,15 @@ from pyomo.core.base.expression import ExpressionData, IndexedExpression, Scalar
 from pyomo.core.expr.visitor import _ToStringVisitor, expression_to_string
 
 from ...models.delay import Algebra
-from .terms import is_number
+from .terms import is_number, reduced
 
 
 def _value(expression: Algebra, exception: bool = True) -> Any:
-    known: dict[int, Any] = {}
-
-    def evaluate(node: Algebra) -> Any:
-        if is_number(node) or not node.is_expression_type():
-            return node if is_number(node) else node(exception=exception)
-        if id(node) not in known:
-            args = list(map(evaluate, node.args))
-            known[id(node)] = None if None in args else node._apply_operation(args)
-        return known[id(node)]
-
-    return evaluate(expression)
+    return reduced(
+        expression,
+        lambda leaf: leaf if is_number(leaf) else leaf(exception=exception),
+        lambda node, args: None if None in args else node._apply_operation(args),
+    )
 
 
 class QuantityData(ExpressionData):  # type: ignore[misc]

@@ -6,33 +6,47 @@ from typing import Any, TypeAlias
 
 import pyomo.core.expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from pyomo.environ import value
 
 from ...models.delay import Algebra
-from .terms import bounds_of, function_name, is_number
+from .terms import figure, function_name, is_number, reduced
 
 Range: TypeAlias = tuple[float, float]
 
 ANY: Range = -math.inf, math.inf
 
 
-def range_of(node: Algebra) -> Range:
+_RISING = {"exp": math.inf, "log": -math.inf, "log10": -math.inf, "atan": 0.0, "tanh": 0.0}
+
+
+def bounds_of(expression: Algebra) -> Range:
     """Where the expression has a value, that value lies in this range."""
-    if is_number(node):
-        return node, node
-    if not node.is_expression_type():
-        if node.is_variable_type() and not node.fixed:
-            lower, upper = node.bounds
-            return -math.inf if lower is None else lower, math.inf if upper is None else upper
-        return value(node), value(node)
-    if node.is_named_expression_type():
-        return range_of(node.expr)
+
+    def of_leaf(node: Algebra) -> Range:
+        if not is_number(node) and node.is_variable_type() and not node.fixed:
+            return bounds_now(node)
+        return _known(number := figure(node), number)
+
+    found: Range = reduced(expression, of_leaf, _combined)
+    return found
+
+
+def bounds_now(variable: Any) -> Range:
+    """Its bounds, without any that has no value yet."""
+    lower, upper = variable.lower, variable.upper
+    return _known(
+        -math.inf if lower is None else figure(lower), math.inf if upper is None else figure(upper)
+    )
+
+
+def _combined(node: Algebra, parts: list[Range]) -> Range:
+    lowers, uppers = zip(*parts, strict=True) if parts else ((0.0,), (0.0,))
+    if lowers == uppers:
+        return _known(
+            number := _limit(lambda _: node._apply_operation(lowers), 0.0, math.nan), number
+        )
     if isinstance(node, ex.Expr_ifExpression):
-        ends = [*range_of(node.args[1]), *range_of(node.args[2])]
-        return min(ends), max(ends)
-    parts = [range_of(arg) for arg in node.args]
-    lowers, uppers = zip(*parts, strict=True)
-    if isinstance(node, ex.SumExpression):
+        return min(lowers[1:]), max(uppers[1:])
+    if isinstance(node, ex.SumExpression) or node.is_named_expression_type():
         return _known(sum(lowers), sum(uppers))
     if isinstance(node, MaxExpression | MinExpression):
         pick: Any = max if isinstance(node, MaxExpression) else min
@@ -45,7 +59,9 @@ def range_of(node: Algebra) -> Range:
         return _product(parts[0], _power(parts[1], -1))
     if isinstance(node, ex.PowExpression) and lowers[1] == uppers[1]:
         return _power(parts[0], lowers[1])
-    return _function(function_name(node), parts[0]) or bounds_of(node)
+    if isinstance(node, ex.PowExpression) and lowers[0] > 0:
+        return _function("exp", _product(_function("log", parts[0]), parts[1]))
+    return _function(function_name(node), parts[0])
 
 
 def _known(lower: float, upper: float) -> Range:
@@ -75,20 +91,19 @@ def _power(base: Range, exponent: float) -> Range:
     return min(ends), max(ends)
 
 
-def _function(name: str, part: Range) -> Range | None:
+def _function(name: str, part: Range) -> Range:
     if name == "abs":
         return _magnitude(part)
     if name == "sqrt":
         return _power(part, 0.5)
-    if name in ("exp", "log"):
-        otherwise = math.inf if name == "exp" else -math.inf
-        lower, upper = (_limit(getattr(math, name), end, otherwise) for end in part)
+    if name in _RISING or name in ("ceil", "floor"):
+        lower, upper = (_limit(getattr(math, name), end, _RISING.get(name, end)) for end in part)
         return lower, upper
-    return None
+    return (-1.0, 1.0) if name in ("sin", "cos") else ANY
 
 
 def _limit(function: Callable[[float], float], at: float, otherwise: float) -> float:
     try:
-        return function(at)
-    except (ArithmeticError, ValueError):
+        return float(function(at))
+    except (ArithmeticError, TypeError, ValueError):
         return otherwise

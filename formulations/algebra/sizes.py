@@ -12,11 +12,11 @@ from statistics import median_low
 from typing import Any, NamedTuple
 
 import pyomo.core.expr as ex
-import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ...models.delay import Algebra
-from .terms import Row, flattened, function_name, is_constant, is_number
+from .ranges import bounds_now
+from .terms import Row, figure, flattened, function_name, is_constant, is_number
 
 # A row's size is within this factor of its largest term, and a variable's of its largest bound.
 _WIDEST_ROW, _LOOSEST_BOUND = 1e6, 1e8
@@ -44,23 +44,6 @@ _ONE = _Term(0.0)
 def power_of_two(size: float) -> float:
     """Dividing by it causes no rounding."""
     return 2.0 ** round(math.log2(size)) if 1e-150 < size < 1e150 else 1.0
-
-
-def figure(constant: Algebra) -> float:
-    """The value of algebra with no free variable, or NaN if it has none."""
-    try:
-        return float(pyo.value(constant, exception=False))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
-
-
-def bounds_now(variable: Any) -> tuple[float, float]:
-    """Its bounds, without any that has no value yet."""
-    lower, upper = (
-        side if it is None or math.isnan(number := figure(it)) else number
-        for it, side in ((variable.lower, -math.inf), (variable.upper, math.inf))
-    )
-    return lower, upper
 
 
 class Sizes:

@@ -4,12 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyomo.core.expr as ex
-from pyomo.common.errors import PyomoException
-from pyomo.common.log import LoggingIntercept
 from pyomo.common.numeric_types import native_types
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.expr.base import NPV_Mixin
 from pyomo.core.expr.numeric_expr import (
@@ -18,10 +14,11 @@ from pyomo.core.expr.numeric_expr import (
     NPV_MaxExpression,
     NPV_MinExpression,
 )
-from pyomo.environ import Suffix, quicksum, value
+from pyomo.environ import ComponentMap, Suffix, quicksum, value
 
 from ...models.delay import Algebra
 from ...models.errors import InputError
+from .record import record_of
 
 
 class Row(NamedTuple):
@@ -101,6 +98,14 @@ def _extreme(terms: tuple[Algebra, ...], of_variables: type, of_parameters: type
     return kind(terms) if len(terms) > 1 else terms[0]
 
 
+def total(index: Iterable[Any], rule: Callable[[Any], Algebra]) -> Algebra:
+    """Σ rule(i) over an index, as in `total(pairs, lambda w: trips[w] * time[w])`.
+
+    A term whose first factor is 0 counts as 0, even if the rest has no value.
+    """
+    return quicksum(map(rule, index))
+
+
 def dot(weights: Iterable[Algebra], terms: Iterable[Algebra]) -> Algebra:
     """Σ weight × term. A term whose weight is 0 counts as 0, even if it has no value."""
     pairs = list(zip(weights, terms, strict=True))
@@ -124,26 +129,10 @@ def function_name(node: Algebra) -> str:
     return str(node.getname()) if isinstance(node, ex.UnaryFunctionExpression) else ""
 
 
-def bounds_of(expression: Algebra) -> tuple[float, float]:
-    """An interval that holds the expression, from its variables' bounds."""
-    try:
-        if is_constant(expression):
-            return float(value(expression)), float(value(expression))
-        # Pyomo warns of each max and min, whose range it takes to be everything.
-        with LoggingIntercept(module="pyomo.contrib.fbbt"), np.errstate(all="ignore"):
-            lower, upper = compute_bounds_on_expr(expression)
-    except (ArithmeticError, TypeError, ValueError, PyomoException):
-        lower = upper = None
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
-
-
 def start_at(variable: Any, formula: Algebra) -> None:
     """A formula may have no value, as at a design with no response."""
-    try:
-        number = value(formula, exception=False)
-    except (ArithmeticError, ValueError):
-        number = None
-    variable.set_value(None if isinstance(number, complex) else number, skip_validation=True)
+    number = figure(formula)
+    variable.set_value(None if math.isnan(number) else number, skip_validation=True)
 
 
 def tighten(variable: Any, lower: float, upper: float) -> None:
@@ -155,10 +144,33 @@ def tighten(variable: Any, lower: float, upper: float) -> None:
 
 def set_scale(component: Any, size: float) -> None:
     """Tell IPOPT how large a variable, constraint or objective tends to be."""
-    model = component.model()
-    if model.component("scaling_factor") is None:
-        model.scaling_factor = Suffix(direction=Suffix.LOCAL)
-    model.scaling_factor[component] = 1 / size if 0 < size < math.inf else 1.0
+    record_of(component.model()).sizes[component] = size if 0 < size < math.inf else 1.0
+
+
+def hinted_sizes(model: Any) -> Callable[[Any], float | None]:
+    """The size of a component, from `set_scale` or else from a modeler's `scaling_factor`."""
+    sizes, suffix = record_of(model).sizes, suffix_of(model, "scaling_factor")
+
+    def size(component: Any) -> float | None:
+        factor = suffix.get(component, suffix.get(component.parent_component()))
+        found: float | None = sizes.get(component, 1 / abs(factor) if factor else None)
+        return found
+
+    return size
+
+
+def suffix_of(model: Any, name: str) -> Any:
+    """It is empty if there is none, or if the name is another kind of component's."""
+    found = model.component(name)
+    return found if isinstance(found, Suffix) else ComponentMap()
+
+
+def figure(constant: Algebra) -> float:
+    """The value of algebra at its variables' values, or NaN if it has none."""
+    try:
+        return float(value(constant, exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
 
 
 def is_constant(expression: Algebra) -> bool:
@@ -169,6 +181,32 @@ def is_constant(expression: Algebra) -> bool:
 def holds(expression: Algebra, test: Callable[[Any], bool]) -> bool:
     """Whether any node of the expression passes the test."""
     return any(map(test, nodes_of([expression])))
+
+
+def reduced(
+    expression: Algebra,
+    of_leaf: Callable[[Algebra], Any],
+    combine: Callable[[Algebra, list[Any]], Any],
+    done: dict[int, tuple[Algebra, Any]] | None = None,
+) -> Any:
+    """Work from the leaves up, and through each shared node once. Algebra of Params is a leaf.
+
+    `done` holds what is known of some nodes, by `id`. It keeps each node, so that no id is reused.
+    """
+    done = {} if done is None else done
+
+    def walk(node: Algebra) -> Any:
+        if is_number(node):
+            return of_leaf(node)
+        if id(node) not in done:
+            is_leaf = not (node.is_expression_type() and node.is_potentially_variable())
+            done[id(node)] = (
+                node,
+                of_leaf(node) if is_leaf else combine(node, [*map(walk, node.args)]),
+            )
+        return done[id(node)][1]
+
+    return walk(expression)
 
 
 def nodes_of(expressions: Iterable[Algebra], passing: Iterable[Any] = ()) -> Iterator[Any]:

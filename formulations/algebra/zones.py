@@ -7,7 +7,8 @@ from ...models.delay import Algebra
 from ...models.network import without_route
 from ...models.zones import EVERYONE, Zones
 from ..followers.least_cost import add_least_cost_routes
-from .components import Block, Model, add_data, keep_before
+from .components import Block, Model
+from .declarations import add_data, keep_before, mark_goods
 from .inequality import excesses, weighted_gini, weighted_palma
 from .quantity import Measure, Quantity
 from .terms import dot
@@ -24,11 +25,10 @@ def add_zone_measures(m: Model, zones: Zones | None, parameters: NetworkParamete
 
     z.exposure = Quantity(z.names, rule=vehicle_distance)
     m.exposure = _mean_of(m, z.exposure)
-    keep_before(m, m.exposure)
+    keep_before(m.exposure)
     if zones.amenities is not None:
         _add_access_by_zone(m, zones, parameters)
-        add_mean_access(m)
-        add_inequality_of_access(m)
+        add_access(m)
 
 
 def add_residents(m: Model, zones: Zones) -> Block:
@@ -59,14 +59,13 @@ def _mean_of(m: Model, by_zone: Algebra) -> Algebra:
     return Quantity(z.groups, rule=lambda _, g: dot(_persons(m, g), by_zone.values()) / z.total[g])
 
 
-def add_mean_access(m: Model) -> None:
-    """From `zones.access`."""
+def add_access(m: Model, with_inequality: bool = True) -> None:
+    """From `zones.access[zone]`: `access[group]`, and `access_gini` and `access_palma`."""
     m.access = _mean_of(m, m.zones.access)
-    m.maximized = ("access",)
-    keep_before(m, m.access)
-
-
-def add_inequality_of_access(m: Model) -> None:
+    mark_goods(m.access)
+    keep_before(m.access)
+    if not with_inequality:
+        return
     z = m.zones
     access = list(z.access.values())
     z.share = Quantity(z.names, rule=lambda _, i: m.data.persons[EVERYONE, i] / z.total[EVERYONE])
@@ -77,7 +76,7 @@ def add_inequality_of_access(m: Model) -> None:
     above, mean = list(z.excess.values()), m.access[EVERYONE]
     m.access_gini = Measure(expr=weighted_gini(shares, above, mean))
     m.access_palma = Measure(expr=weighted_palma(access, above, mean))
-    keep_before(m, m.access_gini, m.access_palma)
+    keep_before(m.access_gini, m.access_palma)
 
 
 def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -> None:

@@ -4,7 +4,8 @@ A ── direct ─────────────────────�
 A ── feeder ── B ── toll or free ── C
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from ...models.delay import Algebra
@@ -23,8 +24,11 @@ class Corridor(NamedTuple):
     free: Link
 
 
-def as_corridor(data: TollRoad) -> Corridor | None:
-    """The four links in their roles, if this is such a network with linear, rising costs."""
+def closed_form_flow(data: TollRoad) -> Callable[..., Algebra] | None:
+    """The toll link's flow as a function of demand, and of capacities and surcharges by link.
+
+    None unless the network is the four-link corridor, with linear, rising costs.
+    """
     links, tolled = data.network.links, data.network.by_name[data.toll_link]
     if len(links) != 4 or len(data.demand.pairs) != 1 or tolled.tail in data.network.centroids:
         return None
@@ -35,10 +39,10 @@ def as_corridor(data: TollRoad) -> Corridor | None:
     has_shape = tolled.head == end and len({start, middle, end}) == 3 and set(others) == set(roles)
     if not (is_linear and has_shape):
         return None
-    return Corridor(others[roles[0]], others[roles[1]], tolled, others[roles[2]])
+    return partial(_flow, Corridor(others[roles[0]], others[roles[1]], tolled, others[roles[2]]))
 
 
-def corridor_flow(
+def _flow(
     corridor: Corridor,
     demand: Algebra,
     capacity: Mapping[str, Algebra],

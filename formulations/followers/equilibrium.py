@@ -8,7 +8,8 @@ from ...models.errors import InputError, unknown
 from ...models.network import Network
 from ..algebra.components import Block
 from ..algebra.curves import traced
-from ..algebra.terms import bounds_of, dot
+from ..algebra.ranges import bounds_of
+from ..algebra.terms import dot
 from ..rewrites.beckmann import add_beckmann
 from ..rewrites.conditions import add_nonlinear_conditions
 from ..rewrites.delays import Delays
@@ -58,12 +59,6 @@ def add_equilibrium(
     block.link_time = pyo.Var(block.links)
     add_before(block.flow)
     declare_parts(block, names)
-
-
-def add_total_time(block: Block, all_costs: Algebra) -> None:
-    """Σ flow × link time. At equilibrium that is linear: what trips cost, less the surcharges."""
-    paid = dot(block.surcharge.values(), block.flow.values())
-    block.total_time = pyo.Expression(expr=all_costs - paid)
 
 
 class Equilibrium(NetworkFollower):

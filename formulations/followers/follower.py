@@ -36,7 +36,7 @@ class Conditions:
 
     block: Block
     # Why they may leave out a true response. A bound on them then proves nothing.
-    doubts: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
     # The outputs that they leave too free, each with the reason.
     loose: list[tuple[Any, str]] = field(default_factory=list)
     # The equations of flows and detours, each with its size.
@@ -119,6 +119,8 @@ def mark(block: Block, follower: Follower) -> None:
         raise InputError(f"a follower is one Pyomo Block, not {type(block).__name__}.")
     if is_follower(block):
         raise InputError(f"{block.name} is already a follower.")
+    if block.component("follower") is not None:
+        raise InputError(f"{block.name}.follower marks the block as one. Rename that component.")
     block.follower = follower
     add_guards(block)
 

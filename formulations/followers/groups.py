@@ -14,7 +14,9 @@ from ...models.errors import InputError
 from ...models.network import Network
 from ..algebra.components import Block, active_algebra, declare, entries_of, on_each_solve
 from ..algebra.quantity import Quantity
-from ..algebra.terms import bounds_of, dot, largest, nodes_of
+from ..algebra.ranges import bounds_of
+from ..algebra.record import DemandCurve, record_of
+from ..algebra.terms import dot, largest, nodes_of
 from ..rewrites.groups import add_group_conditions, add_group_program
 from .equilibrium import Equilibrium
 from .follower import Conditions, Form, add_before, mark
@@ -78,20 +80,18 @@ def _add_demand(block: Block, elasticity: Algebra) -> None:
         surplus[key] = (trips + made[key]) / 2 * (before - cost) / largest([1, fall])
     block.trips_made = Quantity(block.pairs, initialize=made)
     block.surplus = Quantity(block.pairs, initialize=surplus)
-    block._elasticity = [elasticity]
-    block._as_built = [
-        [it.expr for it in part.values()] for part in (block.trips_made, block.surplus)
-    ]
-    on_each_solve(block, _follow_the_curve, block, list(block._as_built[1]))
+    built = [[it.expr for it in part.values()] for part in (block.trips_made, block.surplus)]
+    record_of(block).demand_curve = curve = DemandCurve(elasticity, *built)
+    on_each_solve(block, _follow_the_curve, block, curve, list(curve.surplus))
 
 
-def _follow_the_curve(block: Block, written: list[Algebra]) -> None:
+def _follow_the_curve(block: Block, curve: DemandCurve, written: list[Algebra]) -> None:
     """Under another demand curve, the surplus is the area beside it, unless that is stated too."""
     for at, (key, made) in enumerate(block.trips_made.items()):
         surplus = block.surplus[key]
         if surplus.expr is written[at]:
-            is_as_built = made.expr is block._as_built[0][at]
-            area = block._as_built[1][at]
+            is_as_built = made.expr is curve.trips_made[at]
+            area = curve.surplus[at]
             if not is_as_built:
                 area = area_beside(made.expr, block.cost[key], block.cost_before[key])
             surplus.set_value(area)
@@ -128,10 +128,12 @@ class GroupEquilibrium(Equilibrium):
 
     def elasticity(self, block: Block) -> Algebra:
         """That of the straight demand curve, or 0. None if a modeler has stated another curve."""
-        stated = zip(block.trips_made.values(), block._as_built[0], strict=True)
+        curve = record_of(block).demand_curve
+        assert curve is not None
+        stated = zip(block.trips_made.values(), curve.trips_made, strict=True)
         if not all(made.expr is built for made, built in stated):
             return None
-        return 0 if block._elasticity[0] is None else block._elasticity[0]
+        return 0 if curve.elasticity is None else curve.elasticity
 
     def prices(self, block: Block) -> list[tuple[Any, Any]]:
         return [(block.cost[key], block.conservation[key]) for key in self.pairs]

@@ -10,7 +10,8 @@ from ...models.demand import Pair
 from ...models.errors import InputError
 from ...models.network import Network
 from ..algebra.components import Block
-from ..algebra.terms import bounds_of, is_constant
+from ..algebra.ranges import bounds_of
+from ..algebra.terms import is_constant
 from ..rewrites.conditions import add_nonlinear_conditions
 from ..rewrites.delays import FixedCosts
 from ..rewrites.piecewise import add_linear_conditions

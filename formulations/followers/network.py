@@ -13,7 +13,8 @@ from ...models.demand import Pair
 from ...models.errors import InputError, unknown
 from ...models.network import Link, Network, without_route
 from ..algebra.components import Block, declare, entries_of
-from ..algebra.terms import bounds_of
+from ..algebra.ranges import bounds_of
+from ..algebra.record import record_of
 from ..rewrites.beckmann import add_beckmann, add_route_program
 from .follower import Follower, add_before, mark
 
@@ -104,7 +105,7 @@ class NetworkFollower(Follower):
 
     def check(self, block: Block) -> None:
         super().check(block)
-        for name, component in block._declared.items():
+        for name, component in record_of(block).declared.items():
             if component.ctype is pyo.Var and block.component(name) is not component:
                 raise InputError(f"{block.name}.{name} is an output, and cannot be replaced.")
         for name in (*self.curve(block).inputs, "open"):

@@ -10,6 +10,7 @@ from ...models.delay import Algebra
 from ...models.errors import InputError, examples
 from ..algebra.components import Block, active_algebra, add_under_free_name
 from ..algebra.curves import traced
+from ..algebra.record import record_of
 from ..algebra.terms import is_constant
 from .follower import Follower, add_before, is_follower, mark
 from .network import NetworkFollower
@@ -68,19 +69,18 @@ def dual_of(constraint: Any) -> Any:
             f"{constraint.name} is not in a follower's program. Call el.add_follower on its block "
             "first. The duals of the leader's own constraints come in the Suffix `dual`."
         )
-    named = getattr(block, "_duals", ())
+    named = record_of(block).duals
     dual = next((it for it, row in named if row is whole), None)
     if dual is None:
         dual = pyo.Var(*[list(whole)] * whole.is_indexed())
         add_before(add_under_free_name(block, f"{whole.local_name}_dual", dual))
-        block._duals = (*named, (dual, whole))
+        named.append((dual, whole))
     return dual if constraint is whole else dual[constraint.index()]
 
 
 class Program(Follower):
     def duals(self, block: Block) -> list[tuple[Any, Any]]:
-        named = getattr(block, "_duals", ())
-        return [(it, row[at]) for dual, row in named for at, it in dual.items()]
+        return [(it, row[at]) for dual, row in record_of(block).duals for at, it in dual.items()]
 
     def inputs(self, block: Block) -> list[Algebra]:
         bounds = [bound for it in self.outputs(block) for bound in (it.lower, it.upper)]

@@ -10,8 +10,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.optimize import brentq
 
 from ...models.delay import Algebra
-from ..algebra.sizes import figure
-from ..algebra.terms import dot, function_name, holds, largest, nodes_of, smallest
+from ..algebra.terms import dot, figure, function_name, holds, largest, nodes_of, smallest
 
 # Kinks are looked for between these multiples of today's cost.
 _SCANNED = np.concatenate(

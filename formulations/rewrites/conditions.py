@@ -14,8 +14,8 @@ import pyomo.environ as pyo
 from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..algebra.components import Block
-from ..algebra.ranges import Range
-from ..algebra.terms import bounds_of, is_constant, set_scale, tighten
+from ..algebra.ranges import Range, bounds_of
+from ..algebra.terms import is_constant, set_scale, tighten
 from ..followers.follower import Conditions, Form
 from .delays import FixedCosts
 from .routes import ROOM, Routes
@@ -75,7 +75,7 @@ def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> R
     ]
     return RouteConditions(
         block,
-        costs.doubts,
+        costs.caveats,
         routes.idle_pairs(),
         equations,
         routes=routes,

@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 
 from ...models.delay import BPR, STANDARD_CURVES, Algebra
 from ..algebra.curves import poles_of
-from ..algebra.ranges import Range, range_of
-from ..algebra.terms import bounds_of, is_constant
+from ..algebra.ranges import Range, bounds_of
+from ..algebra.terms import is_constant
 from ..followers.follower import Form
 from .routes import Routes
 
@@ -18,7 +18,7 @@ class FixedCosts:
     def __init__(self, routes: Routes) -> None:
         self.routes, self.block, self.follower = routes, routes.block, routes.block.follower
         self.links = [link for link in self.block.links if not routes.is_closed(link)]
-        self.doubts: list[str] = []
+        self.caveats: list[str] = []
         self.formulas: list[tuple[Algebra, Algebra]] = []
 
     def ranges(self) -> dict[str, Range]:
@@ -58,7 +58,9 @@ class Delays(FixedCosts):
         ranges = {}
         for link in self.links:
             surcharge = self.follower.surcharge(self.block, link)
-            has_pole = any(low <= 0 <= high for low, high in map(range_of, self._poles(link, flow)))
+            has_pole = any(
+                low <= 0 <= high for low, high in map(bounds_of, self._poles(link, flow))
+            )
             most = math.inf if has_pole else bounds_of(self._time(link, self.total) + surcharge)[1]
             ranges[link] = max(bounds_of(self._time(link, 0.0) + surcharge)[0], 0.0), most
         return ranges
@@ -90,7 +92,7 @@ class Delays(FixedCosts):
             )
             sizes = [inputs.get(name, 1) for name in ("capacity", "green_share", "saturation_flow")]
             return any(bounds_of(size)[0] <= 0 for size in sizes)
-        return not range_of(self._time(link, 0.0))[1] < math.inf
+        return not bounds_of(self._time(link, 0.0))[1] < math.inf
 
     def _add_closable(self, link: str) -> bool:
         """flow = load × capacity holds at no capacity too, where the time is then free to rise."""
@@ -98,7 +100,7 @@ class Delays(FixedCosts):
         inputs = self.follower.curve_inputs(block, link)
         is_stepwise = any(it.is_integer() for it in block.model().component_data_objects(pyo.Var))
         if block.curve != BPR or not (self.form.is_global or is_stepwise):
-            self.doubts.append(f"some design may leave {block.name}'s link {link} with no time")
+            self.caveats.append(f"some design may leave {block.name}'s link {link} with no time")
             return False
         free_flow_time, capacity, b, power = (
             pyo.value(it) if is_constant(it) else it for it in inputs
@@ -112,7 +114,7 @@ class Delays(FixedCosts):
         block.delay_limits.add(block.link_time[link] <= time)
         block.link_time[link].setlb(0)
         self._costs[link] = time + self.follower.surcharge(block, link)
-        # A load at which the closed link is dearer than any route serves as a start.
+        # A load at which the closed link costs more than any route serves as a start.
         start = pyo.Expr_if(capacity >= 1e-300, block.flow[link] / (capacity + 1e-300), 1e3)
         self.formulas += [(load, start), (time, BPR.time(load, free_flow_time, 1, b, power))]
         return True
@@ -122,7 +124,7 @@ class Delays(FixedCosts):
         held = flow.value, flow.fixed
         for pole in self._poles(link, flow):
             flow.fix(0)
-            lower, upper = range_of(pole)
+            lower, upper = bounds_of(pole)
             flow.set_value(held[0], skip_validation=True)
             flow.fixed = held[1]
             if (lower >= 0 or upper <= 0) and not flow.fixed and lower != -upper:

@@ -9,7 +9,8 @@ from ...models import limits
 from ...models.delay import STANDARD_CURVES, Algebra
 from ...models.errors import InputError
 from ..algebra.components import Block
-from ..algebra.terms import bounds_of, is_constant, tighten
+from ..algebra.ranges import bounds_of
+from ..algebra.terms import is_constant, tighten
 from ..followers.follower import Conditions, Form
 from ..followers.guard import drop_guards
 
@@ -111,7 +112,7 @@ def add_group_conditions(block: Block, form: Form) -> Conditions:
         else:
             tighten(block.link_time[link], 0, math.inf)
     if block.curve not in STANDARD_CURVES:
-        conditions.doubts.append(f"{block.name}.curve is not known to have a value at every flow")
+        conditions.caveats.append(f"{block.name}.curve is not known to have a value at every flow")
     _add_sums(block)
     block.choice, block.ties = pyo.Block(block.groups), pyo.ConstraintList()
     for group, own in block.choice.items():
@@ -124,7 +125,7 @@ def add_group_conditions(block: Block, form: Form) -> Conditions:
         drop_guards(own)
         own.time_before.store_values({it: block.cost_before[group, *it].value for it in pairs})
         found = own.follower.add_conditions(own, form)
-        conditions.doubts += found.doubts
+        conditions.caveats += found.caveats
         conditions.equations += found.equations
         for flow in own.origin_flow.values():
             tighten(flow, 0, most)

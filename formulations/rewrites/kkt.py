@@ -13,7 +13,8 @@ from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..algebra.calculus import CURVED, Calculus, folded
 from ..algebra.components import Block, add_under_free_name
-from ..algebra.terms import bounds_of, bounds_of_variable, is_number, start_at, tighten
+from ..algebra.ranges import bounds_of
+from ..algebra.terms import bounds_of_variable, is_number, start_at, tighten
 from ..followers.follower import Conditions, Form
 from .multipliers import largest_multipliers
 from .program import Program
@@ -50,10 +51,11 @@ class KKTConditions(Conditions):
 
 def add_kkt_conditions(block: Block, form: Form) -> KKTConditions:
     program = Program(block)
-    if program.doubt is not None:
+    if program.why_not_convex is not None:
         raise InputError(
-            f"the follower {block.name} cannot be written as constraints: {program.doubt}. The GA "
-            "and enumeration take it, and solve it globally at each design."
+            f"the follower {block.name} cannot be written as constraints: "
+            f"{program.why_not_convex}. The GA and enumeration take it, and solve it globally at "
+            "each design."
         )
     return _Writer(program, form).write()
 
@@ -71,7 +73,7 @@ class _Writer:
         kkt.feasibility, kkt.stationarity = pyo.ConstraintList(), pyo.ConstraintList()
         kkt.complementarity, kkt.definition = pyo.ConstraintList(), pyo.ConstraintList()
         # Each variable's terms in the gradient of the Lagrangian.
-        self.slopes: dict[int, list[Algebra]] = defaultdict(list)
+        self.gradient: dict[int, list[Algebra]] = defaultdict(list)
         # Each multiplier, the slack that it complements, that slack as algebra, and its size.
         self.pairs: list[tuple[Any, Any, Algebra, float]] = []
         interior = program.interior()
@@ -92,13 +94,13 @@ class _Writer:
             # Fritz John's form holds even where curved rows leave no interior, and KKT's fails.
             kkt.weight = weight = pyo.Var(bounds=(0, 1))
             self.done.normalized = [weight]
-        self._add_slopes(folded(program.objective, self.shifted), weight / program.objective_size)
+        self._add_gradient(folded(program.objective, self.shifted), weight / program.objective_size)
         prices = [self._add_row(place) for place in range(len(program.rows))]
         for place, variable in enumerate(program.variables):
             self._add_bounds(place, variable)
         for variable, size in zip(program.variables, program.variable_sizes, strict=True):
             twin = self.shifted.get(id(variable))
-            total = pyo.quicksum([*self.slopes[id(variable)], *self.slopes[id(twin)]])
+            total = pyo.quicksum([*self.gradient[id(variable)], *self.gradient[id(twin)]])
             if not is_number(total):
                 kkt.stationarity.add(size * total == 0)
             elif total:
@@ -113,13 +115,13 @@ class _Writer:
         self._add_complementarity()
         return self.done
 
-    def _add_slopes(self, algebra: Algebra, weight: Algebra) -> None:
+    def _add_gradient(self, algebra: Algebra, weight: Algebra) -> None:
         try:
             gradient = self.calculus.gradient(algebra, weight)
         except NotImplementedError as error:
             raise InputError(f"the follower {self.program.block.name}: {error}.") from error
         for key, slope in gradient.items():
-            self.slopes[key].append(slope)
+            self.gradient[key].append(slope)
 
     def _add_row(self, place: int) -> Algebra:
         """Returns the row's multiplier. The row keeps its name, in the form that has a slack."""
@@ -146,7 +148,7 @@ class _Writer:
             owner.set_value(relations.pop())
         for relation in relations:
             self.kkt.feasibility.add(relation)
-        self._add_slopes(body, total / size)
+        self._add_gradient(body, total / size)
         return total
 
     def _add_bounds(self, place: int, variable: Any) -> None:
@@ -154,7 +156,7 @@ class _Writer:
         for sign, limit in zip((-1, 1), bounds_of_variable(variable), strict=True):
             if math.isfinite(limit):
                 multiplier = self._multiplier(False, place, sign, size)
-                self.slopes[id(variable)].append(sign / size * multiplier)
+                self.gradient[id(variable)].append(sign / size * multiplier)
                 if sign < 0 and limit == 0:
                     self.pairs.append((multiplier, variable, variable, size))
                 else:

@@ -13,8 +13,8 @@ from pyomo.repn import generate_standard_repn
 from ...models.delay import Algebra
 from ..algebra.components import Model, add_under_free_name
 from ..algebra.quantity import QuantityData
+from ..algebra.ranges import bounds_of
 from ..algebra.terms import (
-    bounds_of,
     function_name,
     holds,
     is_constant,

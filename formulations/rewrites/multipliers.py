@@ -13,7 +13,7 @@ import numpy as np
 from pyomo.repn import generate_standard_repn
 
 from ...models.delay import Algebra
-from ..algebra.terms import bounds_of
+from ..algebra.ranges import bounds_of
 
 _MOST_ENTRIES = 5e6
 # Past this, a binary within a solver's tolerance of 0 would no longer hold its multiplier at 0.

@@ -11,11 +11,12 @@ from ...models.errors import InputError
 from ..algebra.calculus import AFFINE, CURVED, GIVEN, Calculus, folded, rebuilt
 from ..algebra.components import Block
 from ..algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
-from ..algebra.ranges import range_of
-from ..algebra.sizes import Sizes, figure
+from ..algebra.ranges import bounds_of
+from ..algebra.sizes import Sizes
 from ..algebra.terms import (
     Row,
     bounds_of_variable,
+    figure,
     function_name,
     holds,
     is_number,
@@ -56,7 +57,7 @@ class Program:
         for variable in own:
             lower, upper = bounds_of_variable(variable)
             if id(variable) in self.definitions and not variable.fixed:
-                definition = range_of(self._folded(variable, variable))
+                definition = bounds_of(self._folded(variable, variable))
                 lower = -math.inf if definition[0] >= lower else lower
                 upper = math.inf if definition[1] <= upper else upper
                 if math.isfinite(lower) or math.isfinite(upper):
@@ -81,10 +82,11 @@ class Program:
         self.calculus = Calculus(self.variables)
         # Why a point that meets the KKT conditions may not be the follower's best.
         self.objective = self._own_part(self.objective)
-        self.doubt = self._smoothed()
-        if self.doubt is not None and (duals := block.follower.duals(block)):
+        self.why_not_convex = self._smoothed()
+        if self.why_not_convex is not None and (duals := block.follower.duals(block)):
             raise InputError(
-                f"{duals[0][1].name} has no dual for {duals[0][0].name} to stand for: {self.doubt}."
+                f"{duals[0][1].name} has no dual for {duals[0][0].name} to stand for: "
+                f"{self.why_not_convex}."
             )
         self._name_singular_sums()
         self._measure()
@@ -171,7 +173,7 @@ class Program:
             if function_name(node) in ("log", "log10", "sqrt") or (
                 is_root and 0 < node.args[1] < 1
             ):
-                inner += [node.args[0]] if range_of(node.args[0])[0] <= 0 else []
+                inner += [node.args[0]] if bounds_of(node.args[0])[0] <= 0 else []
         return inner
 
     def _name_singular_sums(self) -> None:

@@ -1,21 +1,21 @@
 """A follower's flows as algebra: one flow on each arc for each origin."""
 
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ...models import limits
 from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ...models.errors import InputError
-from ...models.network import Link
+from ...models.network import Link, shortest_paths
 from ..algebra.components import Block
-from ..algebra.ranges import range_of
-from ..algebra.terms import bounds_of, free_variables, is_constant, is_number, set_scale, tighten
+from ..algebra.ranges import bounds_of
+from ..algebra.terms import free_variables, is_constant, is_number, set_scale, tighten
 
 # Room around derived bounds, which keeps them from being active at a solution.
 ROOM = 0.01
@@ -57,7 +57,7 @@ class Routes:
         block.is_open, block.opening = pyo.VarList(domain=pyo.Binary), pyo.ConstraintList()
         for link in block.links:
             stated = block.open[link]
-            lower, upper = range_of(stated)
+            lower, upper = bounds_of(stated)
             variables = free_variables(stated)
             is_binary = len(variables) == 1 and variables[0].is_binary()
             if lower > 0.5 or upper <= 0.5:
@@ -75,7 +75,7 @@ class Routes:
     def _never_opens(self, link: str) -> bool:
         """Whether it is shut in every design, or has no finite cost, as with no capacity."""
         block = self.block
-        if range_of(block.open[link])[1] <= 0.5:
+        if bounds_of(block.open[link])[1] <= 0.5:
             return True
         inputs = block.follower.curve_inputs(block, link)
         try:
@@ -103,17 +103,11 @@ class Routes:
 
     def distances(self, origin: str, cost: Mapping[str, float]) -> dict[str, float]:
         """Each node's least cost from `origin`, given each link's cost."""
-        leaving = defaultdict(list)
-        for arc in self.usable[origin].values():
-            leaving[arc.tail].append(arc)
-        found, frontier = {}, [(0.0, origin)]
-        while frontier:
-            distance, node = heapq.heappop(frontier)
-            if node not in found and distance < math.inf:
-                found[node] = distance
-                for arc in leaving[node]:
-                    heapq.heappush(frontier, (distance + cost[arc.name], arc.head))
-        return defaultdict(lambda: math.inf, found)
+        arcs, nodes = list(self.usable[origin].values()), self.block.follower.arcs.nodes
+        ends = np.array([(nodes[arc.tail], nodes[arc.head]) for arc in arcs], int).reshape(-1, 2).T
+        costs = np.maximum([cost[arc.name] for arc in arcs], 0.0)
+        least = shortest_paths(ends[0], ends[1], costs, len(nodes), nodes[origin])
+        return dict(zip(nodes, least.tolist(), strict=True))
 
     def add_flows(self) -> None:
         """Flow in − flow out = trips that end here, and link flow = Σ over origins."""

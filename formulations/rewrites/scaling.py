@@ -16,11 +16,13 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from ...models.delay import Algebra
 from ..algebra.calculus import rebuilt
 from ..algebra.components import Model, add_under_free_name
-from ..algebra.sizes import Sizes, figure, power_of_two
+from ..algebra.sizes import Sizes, power_of_two
 from ..algebra.terms import (
     Row,
+    figure,
     flattened,
     function_name,
+    hinted_sizes,
     is_constant,
     is_number,
     nodes_of,
@@ -60,7 +62,7 @@ class Scaling:
         self.rows = list(map(row_of, model.component_data_objects(pyo.Constraint, active=True)))
         algebra = [self.goal.expr, *(row.body for row in self.rows)]
         self.variables = _free_variables(algebra)
-        self._hints = model.component("scaling_factor") or ComponentMap()
+        self._hinted = hinted_sizes(model)
         hinted = {id(it): size for it in self.variables if (size := self._hinted(it))}
         self.sizes = Sizes(self.rows, self.goal.expr, hinted, design)
         measured = {
@@ -73,10 +75,6 @@ class Scaling:
         # Each replaced variable's unit and twin, and what each changed row was divided by.
         self.twins, self.divisors = ComponentMap(), ComponentMap()
         self._done: dict[int, tuple[Algebra, float, Algebra]] = {}
-
-    def _hinted(self, component: Any) -> float:
-        factor = self._hints.get(component, self._hints.get(component.parent_component(), 0.0))
-        return 1 / abs(factor) if factor else 0.0
 
     def widest_row(self) -> tuple[Any, float]:
         """The constraint whose terms differ most in size, and by what factor."""
@@ -92,7 +90,7 @@ class Scaling:
         return [] if divisor is None else [note]
 
     def hint(self) -> None:
-        """Leave the algebra as it is, and give the sizes to IPOPT in `scaling_factor`."""
+        """Leave the algebra as it is, and give the sizes to IPOPT beside it."""
         sizes = [(it, self.sizes.of_variable(it)) for it in self.variables]
         sizes += [(row.owner, self.sizes.of_row(at)) for at, row in enumerate(self.rows)]
         for component, size in sizes:

@@ -7,8 +7,7 @@ from itertools import product
 from pyomo.repn import generate_standard_repn
 
 from ...models.delay import Algebra
-from ..algebra.sizes import figure
-from ..algebra.terms import free_variables
+from ..algebra.terms import figure, free_variables
 
 _MOST_TRIED, _FINEST = 2000, 10_000
 

@@ -11,7 +11,7 @@ from ...models.demand import Pair
 from ...models.errors import InputError
 from ...models.transit_network import Node, Step
 from ..algebra.components import Block
-from ..algebra.terms import bounds_of
+from ..algebra.ranges import bounds_of
 from ..followers.follower import Conditions, Form
 from .kkt import add_kkt_conditions
 
@@ -90,7 +90,7 @@ def add_strategy_conditions(block: Block, form: Form) -> Conditions:
     block.reach = pyo.Constraint(block.zones, rule=access)
     sure = [route for route, it in block.frequency.items() if bounds_of(it)[0] > 0]
     if len(block.follower.network.served(times, sure)) < len(times):
-        conditions.doubts.append("it leaves out the plans under which some pair has no service")
+        conditions.caveats.append("it leaves out the plans under which some pair has no service")
     tied = (block.wait, block.boardings, block.load, block.boarding, block.out_of_reach)
     conditions.loose += [(it, "only times are unique") for part in tied for it in part.values()]
     conditions.loose += [

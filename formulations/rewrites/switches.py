@@ -13,7 +13,8 @@ from pyomo.core.expr.numeric_expr import MinExpression
 from pyomo.repn import generate_standard_repn
 
 from ...models.delay import Algebra
-from ..algebra.terms import bounds_of, is_number, largest, smallest, tighten
+from ..algebra.ranges import bounds_of
+from ..algebra.terms import is_number, largest, smallest, tighten
 
 
 def counted_by(node: Algebra) -> Any:

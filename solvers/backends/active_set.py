@@ -48,14 +48,14 @@ class Calculus:
         self, values: Floats, inputs: Floats, by_row: Floats
     ) -> tuple[Floats, Floats, coo_array, coo_array]:
         """The objective and rows, the gradient, the rows' matrix, and the Lagrangian's Hessian."""
-        both, slopes, *entries = np.split(
+        both, gradient, *entries = np.split(
             self._evaluate(np.concatenate([values, inputs, by_row])), self._ends
         )
         matrix, hessian = (
             coo_array((own, places), shape=shape)
             for own, (places, shape) in zip(entries, self._patterns, strict=True)
         )
-        return both, slopes, matrix, hessian
+        return both, gradient, matrix, hessian
 
 
 def by_column(matrix: coo_array, entries: Floats) -> Floats:
@@ -79,9 +79,9 @@ def refine(
     with np.errstate(all="ignore"):
         for step in range(_MOST_STEPS):
             inside = np.clip(values, lower, upper)
-            both, slopes, matrix, hessian = calculus(inside, inputs, by_row)
+            both, gradient, matrix, hessian = calculus(inside, inputs, by_row)
             rows, pulls = both[1:], matrix.data * by_row[matrix.row]
-            by_bound = -(slopes + by_column(matrix, pulls))
+            by_bound = -(gradient + by_column(matrix, pulls))
             if not np.isfinite(np.concatenate([both, by_bound, hessian.data])).all():
                 return None
             at_most = by_row + (rows - most) > -reach * (step == 0)
@@ -92,7 +92,7 @@ def refine(
             miss = np.where(is_held, np.where(at_most, most, least) - rows, 0.0)
             move = np.where(is_bound, np.where(at_upper, upper, lower) - inside, 0.0)
 
-            own = np.abs(slopes) + by_column(hessian, np.abs(hessian.data * inside[hessian.row]))
+            own = np.abs(gradient) + by_column(hessian, np.abs(hessian.data * inside[hessian.row]))
             forces = own + by_column(matrix, np.abs(pulls))
             # Multipliers that are not unique can grow without end, and must not hide a miss.
             allowed = np.minimum(

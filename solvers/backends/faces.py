@@ -69,8 +69,10 @@ class Solved:
         nudged = self.inputs * (1 + 0.1 * random.uniform(0.5, 1.5, len(self.inputs)))
         swing = 10 * np.abs(self._at(self.values, nudged)[1] - self.gradient)
         swing = np.where(np.isfinite(swing) & (swing > _ROUNDING * forces), swing, 0.0)
-        doubt = _INPUT_ERROR * swing[swing > 0].min() if swing.any() else _DATA_ERROR * forces
-        return np.asarray(_ROUNDING * (forces + swing + 0.25) + self.answer.error * forces + doubt)
+        inexact = _INPUT_ERROR * swing[swing > 0].min() if swing.any() else _DATA_ERROR * forces
+        return np.asarray(
+            _ROUNDING * (forces + swing + 0.25) + self.answer.error * forces + inexact
+        )
 
     def _convex_face(self, watched: Flags) -> Face | None:
         answer, values, matrix = self.answer, self.values, self.matrix

@@ -1,4 +1,4 @@
-"""Descent on a function that gives its values and slopes, but no second derivatives."""
+"""Descent on a function that gives its values and gradients, but no second derivatives."""
 
 import warnings
 from collections.abc import Callable
@@ -17,10 +17,10 @@ _FAR = 1e10
 
 
 class Smooth(NamedTuple):
-    """`values` gives the objective and then the rows, of about unit size. `slopes` matches it."""
+    """`values` gives the objective and then the rows, of about unit size. `jacobian` matches it."""
 
     values: Callable[[Floats], Floats]
-    slopes: Callable[[Floats], Floats]
+    jacobian: Callable[[Floats], Floats]
     lower: Floats
     upper: Floats
     least: Floats
@@ -42,7 +42,7 @@ def descend(
     if not has_rows:
         options |= {"maxfun": most_steps, "gtol": 0, "maxls": 8, "maxcor": 30}
     # A first step goes as far as the slope is steep, so the objective is scaled to make it count.
-    steepest = np.abs(smooth.slopes(start)[0]).max()
+    steepest = np.abs(smooth.jacobian(start)[0]).max()
     factor = float(np.clip(0.3 / steepest, 1, 1e6)) if steepest else 1.0
     options["ftol"] *= factor if has_rows else 1
     with warnings.catch_warnings():
@@ -50,7 +50,7 @@ def descend(
         minimize(
             lambda point: factor * min(smooth.values(point)[0], _FAR),
             start,
-            jac=lambda point: factor * smooth.slopes(point)[0],
+            jac=lambda point: factor * smooth.jacobian(point)[0],
             bounds=Bounds(smooth.lower, smooth.upper),
             constraints=_sides(smooth),
             method="SLSQP" if has_rows else "L-BFGS-B",
@@ -70,7 +70,7 @@ def _sides(smooth: Smooth) -> list[dict[str, Any]]:
         {
             "type": kind,
             "fun": lambda point, rows, sign, limit: sign * (smooth.values(point)[1:] - limit)[rows],
-            "jac": lambda point, rows, sign, _: sign * smooth.slopes(point)[1:][rows],
+            "jac": lambda point, rows, sign, _: sign * smooth.jacobian(point)[1:][rows],
             "args": side,
         }
         for kind, *side in sides
@@ -79,7 +79,7 @@ def _sides(smooth: Smooth) -> list[dict[str, Any]]:
 
 
 def _by_ipopt(smooth: Smooth, start: Floats, most_steps: int, given: dict[str, Any]) -> None:
-    steepest = np.abs(smooth.slopes(start)[0]).max()
+    steepest = np.abs(smooth.jacobian(start)[0]).max()
     options = {
         "limited_memory_max_history": 30, "max_iter": most_steps, "tol": 1e-7,
         "obj_scaling_factor": float(1 / steepest if steepest else 1),
@@ -98,15 +98,15 @@ class Step(NamedTuple):
 def best_step(
     smooth: Smooth, point: Floats, radius: float, planes: Floats, rows: tuple[Floats, Floats]
 ) -> Step | None:
-    """Within the radius, minimize the greatest of some planes: each a constant, and then slopes.
+    """Within the radius, minimize the greatest of some planes: each a constant, and then gradients.
 
-    `rows` holds the rows' values and slopes at the point. None if they leave no room.
+    `rows` holds the rows' values and Jacobian at the point. None if they leave no room.
     """
     size = float(np.abs(planes[:, 1:]).max() * min(radius, 1.0)) or 1.0
     reach, offset = min(radius, 1.0), planes[:, 0].max()
     has_most, has_least = np.isfinite(smooth.most), np.isfinite(smooth.least)
-    values, slopes = rows
-    limits = np.vstack([slopes[has_most], -slopes[has_least]])
+    values, gradients = rows
+    limits = np.vstack([gradients[has_most], -gradients[has_least]])
     room = np.append((smooth.most - values)[has_most], (values - smooth.least)[has_least]) / reach
     matrix = np.block(
         [

@@ -29,7 +29,7 @@ class Descent(NamedTuple):
 
 
 class LocalSolver:
-    route = "IPOPT on the single-level form"
+    algorithm = "IPOPT on the single-level form"
 
     def __init__(self, run: Run) -> None:
         self.run = run

@@ -13,7 +13,7 @@ from ...formulations.algebra.terms import bounds_of_variable, row_of
 from ...models.arrays import Floats
 from ...models.errors import InputError, SolverError
 from ..evaluation.evaluator import VALUE
-from ..evaluation.scoring import Leaders
+from ..evaluation.scoring import Incumbents
 from ..responders.responder import TIGHT_GAP
 from ..result import finite
 from ..run import Found, Run
@@ -51,7 +51,7 @@ class LinearAnswer(NamedTuple):
 
 
 def solve_milp(
-    run: Run, segments: int, first_plans: Callable[[], Leaders], solver: str | None = None
+    run: Run, segments: int, first_plans: Callable[[], Incumbents], solver: str | None = None
 ) -> Found:
     """`solver` is highs or scip."""
     single = SingleLevel(run.bilevel, segments)
@@ -68,7 +68,7 @@ def solve_milp(
 def found_by_linear_form(run: Run, segments: int, answer: LinearAnswer) -> Found:
     solver, ending, design, linear, bound, duals = answer
     ending = "stopped early" if run.was_stopped else ending
-    found = Found("milp", route=f"{solver} on the linear form")
+    found = Found("milp", algorithm=f"{solver} on the linear form")
     found.details = {"segments": segments, "linear_status": ending}
     if design is None:
         found.warnings.append(f"{solver} has no plan for the linear form: {ending}.")
@@ -90,7 +90,7 @@ def found_by_linear_form(run: Run, segments: int, answer: LinearAnswer) -> Found
 
 
 def _by_scip(run: Run, single: SingleLevel) -> LinearAnswer:
-    from ..proofs.global_proof import ScipForm
+    from ..exact.global_proof import ScipForm
 
     form = ScipForm(run, single, run.least_term)
     answer = form.solve("SCIP: solving the linear form", {})
@@ -99,13 +99,13 @@ def _by_scip(run: Run, single: SingleLevel) -> LinearAnswer:
     return LinearAnswer("SCIP", answer.message, design, objective, run.bilevel.sign * answer.bound)
 
 
-def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Leaders]) -> LinearAnswer:
+def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Incumbents]) -> LinearAnswer:
     """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
     sign = run.bilevel.sign
     constraints = list(single.model.component_data_objects(pyo.Constraint, active=True))
     program, variables, constant = _as_matrices(sign * single.goal.expr, constraints)
-    if (leaders := first_plans()).best < math.inf:
-        single.start_from(run.evaluator(leaders.designs[0], TIGHT_GAP))
+    if (incumbents := first_plans()).best < math.inf:
+        single.start_from(run.evaluator(incumbents.designs[0], TIGHT_GAP))
         given = np.array([it.value if it.is_integer() else None for it in variables], float)
         if not np.isnan(given).all():
             program.suggest(given)

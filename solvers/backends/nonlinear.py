@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import identify_variables
 
-from ...formulations.algebra.terms import row_of
+from ...formulations.algebra.terms import hinted_sizes, row_of
 from ...models.arrays import Floats
 from ...models.errors import InputError
 from ..evaluation.symbolic import Translator, column
@@ -43,12 +43,10 @@ class NonlinearProgram:
             ComponentSet(it for part in algebra for it in identify_variables(part))
         )
 
-        suffix = model.component("scaling_factor") or pyo.ComponentMap()
+        size_of = hinted_sizes(model)
 
         def factors(components: list[Any]) -> Floats:
-            return np.array(
-                [suffix.get(it, suffix.get(it.parent_component(), 1.0)) for it in components]
-            )
+            return np.array([1 / (size_of(it) or 1.0) for it in components])
 
         self._by_variable, self._by_row = factors(self.variables), factors(self.rows)
         self._by_goal = factors([self.goal])[0] * (1 if self.goal.is_minimizing() else -1)

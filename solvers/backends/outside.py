@@ -80,7 +80,7 @@ def solve_outside(run: Run, solver: Any, segments: int | None, start: Evaluation
         return found_by_linear_form(
             run, segments, LinearAnswer(name, ending, design, objective, bound, duals)
         )
-    found = Found("single-level", route=f"{name} on the single-level form", duals=duals)
+    found = Found("single-level", algorithm=f"{name} on the single-level form", duals=duals)
     found.details = {
         "solver_status": ending,
         "solver_objective": stated,

@@ -46,11 +46,11 @@ class ParametricProgram:
         self.start = np.clip(start, limits.lower, limits.upper)
         size = len(limits.lower) + len(limits.least)
         if is_linear:
-            self.route, self.work = "its program, by HiGHS", 1000.0 + 30 * size
+            self.algorithm, self.work = "its program, by HiGHS", 1000.0 + 30 * size
         elif is_convex:
-            self.route, self.work = "its convex program, by IPOPT", 2000.0 + 200 * size
+            self.algorithm, self.work = "its convex program, by IPOPT", 2000.0 + 200 * size
         else:
-            self.route, self.work = "its program, globally by SCIP", 30_000.0 + 1000 * size
+            self.algorithm, self.work = "its program, globally by SCIP", 30_000.0 + 1000 * size
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: it for name, it in vars(self).items() if name not in ("_ipopt", "calculus")}
@@ -107,9 +107,9 @@ class ParametricProgram:
     def _linear(self, inputs: Floats, has_objective: bool = True) -> Answer:
         lower, upper, least, most = self.limits
         at = np.clip(0.0, lower, upper)
-        both, slopes, matrix, _ = self.calculus(at, inputs, np.zeros(len(least)))
-        slopes = slopes if has_objective else np.zeros(len(slopes))
-        if not np.isfinite(np.concatenate([both[1:], slopes, matrix.data])).all():
+        both, gradient, matrix, _ = self.calculus(at, inputs, np.zeros(len(least)))
+        gradient = gradient if has_objective else np.zeros(len(gradient))
+        if not np.isfinite(np.concatenate([both[1:], gradient, matrix.data])).all():
             return Answer("undefined")
         offset = both[1:] - matrix @ at
         if not len(at):
@@ -118,7 +118,7 @@ class ParametricProgram:
             )
             return answer if answer.outcome == "solved" else Answer("infeasible")
         limits = Limits(lower, upper, least - offset, most - offset)
-        return LinearProgram(slopes, matrix, limits, self.is_integer, is_exact=True).solve()
+        return LinearProgram(gradient, matrix, limits, self.is_integer, is_exact=True).solve()
 
     def _from_a_corner(self, inputs: Floats, rough: Answer) -> tuple[Floats, Floats, Floats] | None:
         """Where the program is straight, a slight preference leaves IPOPT short of the corner.

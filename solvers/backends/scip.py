@@ -12,6 +12,7 @@ import numpy as np
 import pyscipopt
 
 from ...models.arrays import Flags, Floats
+from ..kernel.instructions import replayed
 from ..running import deadline
 from .programs import Answer, Limits, Outcome
 from .quiet import logged, with_standard_error, without_standard_error
@@ -89,8 +90,8 @@ class Scip:
             for (lower, upper), is_whole in zip(bounds, whole.tolist(), strict=True)
         ]
         try:
-            goal, *bodies = _replayed(function, self._variables, inputs.tolist())
-        except (NotImplementedError, TypeError) as error:
+            goal, *bodies = replayed(function, [self._variables, inputs.tolist()], _applied)
+        except (KeyError, TypeError) as error:
             raise Unreadable from error
         for body, least, most in zip(bodies, *(it.tolist() for it in limits[2:]), strict=True):
             body = body + pyscipopt.Expr() if isinstance(body, float) else body
@@ -171,35 +172,17 @@ def _finite(bound: float) -> float:
     return bound if abs(bound) < _INFINITY / 100 else math.copysign(math.inf, bound)
 
 
-def _replayed(function: Any, variables: list[Any], inputs: list[float]) -> list[Any]:
-    """The function's instructions, run on SCIP's variables."""
-    work: dict[int, Any] = {}
-    results: list[Any] = [0.0] * function.numel_out(0)
-    for step in range(function.n_instructions()):
-        operation, read = function.instruction_id(step), function.instruction_input(step)
-        written = function.instruction_output(step)
-        if operation == ca.OP_OUTPUT:
-            results[written[1]] = work[read[0]]
-            continue
-        args = [] if operation == ca.OP_INPUT else [work[place] for place in read]
-        if operation == ca.OP_INPUT:
-            found = (variables, inputs)[read[0]][read[1]]
-        elif operation == ca.OP_CONST:
-            found = float(function.instruction_constant(step))
-        elif all(isinstance(arg, float) for arg in args):
-            found = float(
-                (ca.DM.unary if len(args) == 1 else ca.DM.binary)(operation, *map(ca.DM, args))
-            )
-        elif operation == ca.OP_LE and isinstance(args[1], float) and args[1] == np.inf:
-            # The test for a NaN. SCIP keeps to where each function is defined.
-            found = 1.0
-        elif operation == ca.OP_IF_ELSE_ZERO and isinstance(args[0], float):
-            found = args[1] if args[0] else 0.0
-        elif operation == ca.OP_POW and isinstance(args[0], float) and args[0] > 0:
-            found = pyscipopt.exp(args[1] * float(np.log(args[0])))
-        elif operation in _OPERATIONS:
-            found = _OPERATIONS[operation](*args)
-        else:
-            raise NotImplementedError
-        work[written[0]] = found
-    return results
+def _applied(operation: int, args: list[Any]) -> Any:
+    """One of CasADi's operations, on numbers or on SCIP's algebra."""
+    if all(isinstance(arg, float) for arg in args):
+        return float(
+            (ca.DM.unary if len(args) == 1 else ca.DM.binary)(operation, *map(ca.DM, args))
+        )
+    if operation == ca.OP_LE and isinstance(args[1], float) and args[1] == np.inf:
+        # The test for a NaN. SCIP keeps to where each function is defined.
+        return 1.0
+    if operation == ca.OP_IF_ELSE_ZERO and isinstance(args[0], float):
+        return args[1] if args[0] else 0.0
+    if operation == ca.OP_POW and isinstance(args[0], float) and args[0] > 0:
+        return pyscipopt.exp(args[1] * math.log(args[0]))
+    return _OPERATIONS[operation](*args)

@@ -12,8 +12,9 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 
 from ...formulations.algebra.components import Block, Model, add_under_free_name, copy_model
+from ...formulations.algebra.record import RESERVED, BuiltModel
 from ...formulations.algebra.terms import row_of
-from ...formulations.followers.follower import Conditions, Form, outputs_of
+from ...formulations.followers.follower import Conditions, Form, is_follower, outputs_of
 from ...formulations.followers.guard import drop_guards
 from ...formulations.rewrites.lifting import Lifting
 from ...formulations.rewrites.ordered_sets import replace_piecewise_sets
@@ -29,9 +30,9 @@ from ..responders.responder import store_outputs
 
 
 def needed_followers(bilevel: Bilevel) -> list[Solved]:
-    """The swayed ones that matter. If none does, those that stand for the travellers."""
-    needed = list(compress(bilevel.swayed, bilevel.needed(bilevel.reads())))
-    return needed or [it for it in bilevel.swayed if not it.block.follower.is_auxiliary]
+    """The design-dependent ones that matter. If none does, those that stand for the travellers."""
+    needed = list(compress(bilevel.dependent, bilevel.needed(bilevel.reads())))
+    return needed or [it for it in bilevel.dependent if not it.block.follower.is_auxiliary]
 
 
 def single_level_size(bilevel: Bilevel) -> int:
@@ -89,9 +90,9 @@ class SingleLevel:
             self._require_linear()
 
     @property
-    def doubts(self) -> list[str]:
+    def caveats(self) -> list[str]:
         """Why a bound on this form may not hold for the true model."""
-        return [doubt for conditions in self._conditions.values() for doubt in conditions.doubts]
+        return [it for conditions in self._conditions.values() for it in conditions.caveats]
 
     @property
     def relaxations(self) -> list[str]:
@@ -155,7 +156,7 @@ class SingleLevel:
 
     def point(self, evaluation: Evaluation, without: Container[int]) -> Iterator[tuple[Any, float]]:
         """The design, but for some places, and the outputs that are read, as a solver sees them."""
-        outputs = (it for follower in self.bilevel.swayed for it in self._outputs(follower))
+        outputs = (it for follower in self.bilevel.dependent for it in self._outputs(follower))
         values = evaluation.point
         is_read = self.bilevel.reads() | (np.arange(len(values)) < len(self.variables))
         twins = pyo.ComponentMap() if self.scaling is None else self.scaling.twins
@@ -185,10 +186,12 @@ class SingleLevel:
 
     def as_plain_model(self) -> Model:
         """The copy, with nothing left of what marks it as one of ours."""
+        if type(self.model) is BuiltModel:
+            self.model.__class__ = pyo.ConcreteModel
         for block in self.model.block_data_objects():
-            for name in ("follower", "case", "_steps", "_declared", "_scripts", "_duals"):
-                if block.component(name) is None:
-                    vars(block).pop(name, None)
+            vars(block).pop(RESERVED, None)
+            if is_follower(block):
+                del block.follower
         for hint in self.model.component_objects(pyo.Suffix):
             if hint.import_enabled():
                 hint.clear_all_values()
@@ -219,7 +222,7 @@ class SingleLevel:
     def start_from(self, evaluation: Evaluation, draws_pieces: bool = True) -> None:
         """Put the form at a design and the responses to it, as far as each follower can."""
         self._set_design(evaluation.design)
-        for follower, response in zip(self.bilevel.swayed, evaluation.responses, strict=True):
+        for follower, response in zip(self.bilevel.dependent, evaluation.responses, strict=True):
             if id(follower) in self._conditions and response.exists:
                 store_outputs(self._outputs(follower), response)
                 conditions = self._conditions[id(follower)]
@@ -235,10 +238,10 @@ class SingleLevel:
 
     def _refuse_loose_outputs(self) -> None:
         read = self.bilevel.reads()
-        for follower, span in zip(self.bilevel.swayed, self.bilevel.spans, strict=True):
+        for follower, span in zip(self.bilevel.dependent, self.bilevel.spans, strict=True):
             if id(follower) in self._conditions:
                 is_fed = any(
-                    follower is it for other in self.bilevel.swayed for it in other.upstream
+                    follower is it for other in self.bilevel.dependent for it in other.upstream
                 )
                 watched = ComponentSet(compress(self._outputs(follower), read[span] | is_fed))
                 for output, reason in self._conditions[id(follower)].loose:
@@ -278,7 +281,7 @@ class SingleLevel:
 
 
 def _hold_at_before(block: Block, follower: Solved) -> None:
-    if not (follower.is_swayed or follower.before.exists):
+    if not (follower.depends_on_design or follower.before.exists):
         raise InputError(f"no design has a response: {follower.before.why}.")
     store_outputs(outputs_of(block), follower.before)
     for output in outputs_of(block):

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ...formulations.algebra.components import Block, Model, take_steps
+from ...formulations.algebra.record import record_of
 from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, row_of
 from ...formulations.followers.follower import is_follower, leaders_own, outputs_of
 from ...formulations.rewrites.ordered_sets import piecewise_sets
@@ -33,7 +34,7 @@ _READABLE = {
 
 
 class Bilevel:
-    """The symbols are the design, then the outputs of the followers that the design can sway.
+    """The symbols are the design, then the outputs of the followers that depend on the design.
 
     `objective` is always minimized: it is the model's times `sign`.
     """
@@ -44,7 +45,7 @@ class Bilevel:
             self.model = model
             self.design = DesignVariables(model)
             self.followers = solve_do_nothing(model, self.design)
-            self.swayed = [follower for follower in self.followers if follower.is_swayed]
+            self.dependent = [follower for follower in self.followers if follower.depends_on_design]
             blocks = [follower.block for follower in self.followers]
             self.goal = _active_objective(model, blocks)
             constraints = list(leaders_own(model, pyo.Constraint, blocks))
@@ -55,12 +56,14 @@ class Bilevel:
             known = {
                 id(output): number
                 for it in self.followers
-                if not it.is_swayed
+                if not it.depends_on_design
                 for output, number in zip(
                     outputs_of(it.block), it.before.outputs.tolist(), strict=True
                 )
             }
-            outputs = [output for follower in self.swayed for output in outputs_of(follower.block)]
+            outputs = [
+                output for follower in self.dependent for output in outputs_of(follower.block)
+            ]
             self.translate = Translator([*self.design.variables, *outputs], known)
             self.symbols = self.translate.symbols
             self.sign = 1.0 if self.goal.is_minimizing() else -1.0
@@ -70,8 +73,8 @@ class Bilevel:
                 self.translate.each([it.body for it in self.rows], [it.owner for it in self.rows])
             )
 
-        ends = np.cumsum([len(self.design), *(it.responder.output_count for it in self.swayed)])
-        # Where each swayed follower's outputs lie among the symbols.
+        ends = np.cumsum([len(self.design), *(it.responder.output_count for it in self.dependent)])
+        # Where each design-dependent follower's outputs lie among the symbols.
         self.spans = [slice(start, stop) for start, stop in pairwise(ends.tolist())]
         self.row_reads = dependence(self.bodies, self.symbols)
         is_whole = np.append(self.design.is_integer, np.zeros(len(outputs), bool))
@@ -96,7 +99,7 @@ class Bilevel:
         read = np.unique(self.row_reads.indices)
         read = (read[read >= len(design)] - len(design)).tolist()
         if read:
-            sizes = np.concatenate([it.responder.output_sizes(it.before) for it in self.swayed])
+            sizes = np.concatenate([it.responder.output_sizes(it.before) for it in self.dependent])
         is_open = np.zeros(self.symbols.numel(), bool)
         is_open[: len(design)] = ~design.is_integer & (design.lower < design.upper)
         rows = np.flatnonzero(self.row_reads @ is_open)[:_MOST_ROWS_FOR_SIZES].tolist()
@@ -112,9 +115,9 @@ class Bilevel:
         return read
 
     def needed(self, read: Flags) -> list[bool]:
-        """Which swayed followers matter: by being read, or by perhaps having no response."""
+        """Which design-dependent followers matter: those read, or that may have no response."""
         needed: set[int] = set()
-        for follower, span in zip(self.swayed[::-1], self.spans[::-1], strict=True):
+        for follower, span in zip(self.dependent[::-1], self.spans[::-1], strict=True):
             block = follower.block
             if (
                 id(follower) in needed
@@ -122,22 +125,23 @@ class Bilevel:
                 or not block.follower.always_responds(block)
             ):
                 needed |= {id(follower), *map(id, follower.upstream)}
-        return [id(follower) in needed for follower in self.swayed]
+        return [id(follower) in needed for follower in self.dependent]
 
     def all_responses(self, responses: Sequence[Response]) -> Iterator[tuple[Block, Response]]:
-        """Every follower's response, given those of the swayed ones."""
+        """Every follower's response, given those of the design-dependent ones."""
         fresh = iter(responses)
-        return ((it.block, next(fresh) if it.is_swayed else it.before) for it in self.followers)
+        return (
+            (it.block, next(fresh) if it.depends_on_design else it.before) for it in self.followers
+        )
 
     def store(self, design: Floats, responses: Sequence[Response]) -> None:
-        """Put a design, and the swayed followers' responses to it, into the Pyomo model."""
+        """Put a design, and the dependent followers' responses to it, into the Pyomo model."""
         for variable, number in zip(self.design.variables, design.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
         for block, response in self.all_responses(responses):
             store_outputs(outputs_of(block), response)
-        if hasattr(self.model, "_holds_answer"):
-            self.model._holds_answer = True
+        record_of(self.model).holds_answer = True
 
     def broken_rules(self, design: Floats, bodies: Floats) -> list[str]:
         """What a design breaks, in words."""

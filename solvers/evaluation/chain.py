@@ -1,4 +1,4 @@
-"""The swayed followers' responses to a design: each in turn, and then any ties among them."""
+"""The design-dependent followers' responses: each in turn, and then any ties among them."""
 
 from collections.abc import Sequence
 
@@ -20,9 +20,9 @@ class Chain:
     """`goals` are what the leader minimizes, if not its objective. It holds nothing of Pyomo."""
 
     def __init__(self, bilevel: Bilevel, goals: Sequence[Symbolic], helpers: Ints) -> None:
-        swayed = bilevel.swayed
-        self.responders = [follower.responder for follower in swayed]
-        self.do_nothing = tuple(follower.before for follower in swayed)
+        dependent = bilevel.dependent
+        self.responders = [follower.responder for follower in dependent]
+        self.do_nothing = tuple(follower.before for follower in dependent)
         # How many equilibria, or other programs, it has solved in this process.
         self.solved = 0
         self._spans, self._read = bilevel.spans, bilevel.reads(*goals)
@@ -31,13 +31,15 @@ class Chain:
         self.work = sum(
             it.work for it, needed in zip(self.responders, self._is_needed, strict=True) if needed
         )
-        place = {id(follower): at for at, follower in enumerate(swayed)}
-        # For each follower, those that it reads: a swayed one's place, or another's one response.
-        self._upstream = [[place.get(id(it), it.before) for it in own.upstream] for own in swayed]
+        place = {id(follower): at for at, follower in enumerate(dependent)}
+        # What each follower reads: a dependent follower's place, or another's one response.
+        self._upstream = [
+            [place.get(id(it), it.before) for it in own.upstream] for own in dependent
+        ]
         self._least_gap = max(
-            (it.before.gap for it in bilevel.followers if not it.is_swayed), default=0.0
+            (it.before.gap for it in bilevel.followers if not it.depends_on_design), default=0.0
         )
-        self._fed = [_read_by_followers(it, swayed) for it in swayed]
+        self._fed = [_read_by_followers(it, dependent) for it in dependent]
         # The followers whose ties could matter.
         self.may_tie = [
             at
@@ -51,7 +53,7 @@ class Chain:
             self._programs = [
                 LeaderProgram(bilevel, goals, it, moves) for it in (helpers[:0], helpers)
             ]
-            self._sway_goals = bool((dependence(column(goals), bilevel.symbols) @ moves).any())
+            self._ties_move_goals = bool((dependence(column(goals), bilevel.symbols) @ moves).any())
 
     def __call__(
         self, design: Floats, gap: float, near: Sequence[Response] | None
@@ -71,7 +73,7 @@ class Chain:
         program, responses = self._programs[frees_helpers], list(responses)
         point = np.concatenate([design, *(response.outputs for response in responses)])
         # A tie that only constraints read does not matter while they hold.
-        matters, tied = self._sway_goals or not program.is_met(point), {}
+        matters, tied = self._ties_move_goals or not program.is_met(point), {}
         for at in self.may_tie:
             responder, response, span = self.responders[at], responses[at], self._spans[at]
             try:

@@ -8,8 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...formulations.algebra.components import Model
-from ...formulations.algebra.sizes import Sizes, bounds_now
-from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed
+from ...formulations.algebra.ranges import bounds_now
+from ...formulations.algebra.record import record_of
+from ...formulations.algebra.sizes import Sizes
+from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, suffix_of
 from ...formulations.followers.follower import followers, outputs_of
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, unknown
@@ -39,7 +41,7 @@ class DesignVariables:
         self.position = {id(variable): place for place, variable in enumerate(self.variables)}
         # What the followers read of the design, where an equation defines it.
         self.definitions = definitions(model, blocks, self.position)
-        stated = model.component("do_nothing") or pyo.ComponentMap()
+        stated = suffix_of(model, "do_nothing")
         for place, algebra in self.definitions.items():
             own = self.variables[place]
             if own not in stated and own.parent_component() not in stated:
@@ -125,12 +127,12 @@ def _name_and_index(variable: Any) -> tuple[str, str | None]:
 
 def _today(model: Model, variable: Any) -> float:
     """As the Suffix `do_nothing` says. Else a modeler's constant is itself, and all else is 0."""
-    stated, component = model.component("do_nothing") or {}, variable.parent_component()
+    stated, component = suffix_of(model, "do_nothing"), variable.parent_component()
     if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
         raise InputError(str(misfixed(variable)))
     if stated and (given := stated.get(variable, stated.get(component))) is not None:
         return float(pyo.value(given))
-    if any(component is project for project in getattr(model, "_projects", ())):
+    if any(component is project for project in record_of(model).projects):
         return 0.0
     if variable.fixed:
         return float(variable.value)

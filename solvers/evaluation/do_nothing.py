@@ -35,7 +35,7 @@ class Solved(NamedTuple):
     # The followers whose outputs it reads. Its sources are the design, and then those outputs.
     upstream: tuple["Solved", ...]
     # Whether its response can change with the design, or with the leader's choice among ties.
-    is_swayed: bool
+    depends_on_design: bool
 
 
 def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
@@ -142,8 +142,10 @@ def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) 
     if before.gap == UNKNOWN and not (reads & design.excludes_doing_nothing()).any():
         raise InputError(f"if nothing is done, {before.why}.")
     _store_before(block, before.outputs)
-    is_swayed = reads.any() or any(it.is_swayed for it in upstream) or responder.is_tied(before)
-    return Solved(block, responder, before, reads, upstream, bool(is_swayed))
+    depends_on_design = (
+        reads.any() or any(it.depends_on_design for it in upstream) or responder.is_tied(before)
+    )
+    return Solved(block, responder, before, reads, upstream, bool(depends_on_design))
 
 
 def _solve_reading_itself(

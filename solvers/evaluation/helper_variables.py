@@ -15,7 +15,7 @@ import numpy as np
 from ...formulations.algebra.terms import nodes_of
 from ...models.arrays import Flags
 from .bilevel import Bilevel
-from .symbolic import Symbolic
+from .symbolic import Symbolic, column, has_steps
 
 
 class _Helper(NamedTuple):
@@ -63,7 +63,7 @@ def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[
     """
     design, is_unread = bilevel.design, _unread(bilevel)
     reals = np.flatnonzero(is_unread & ~design.is_integer).tolist()
-    if not (bilevel.swayed or bilevel.ordered_sets) or worked_out.issuperset(reals):
+    if not (bilevel.dependent or bilevel.ordered_sets) or worked_out.issuperset(reals):
         return []
 
     def is_linear(place: int) -> bool:
@@ -119,26 +119,10 @@ def _factor(expression: Symbolic, symbol: Any) -> float | None:
     if not ca.depends_on(expression, symbol):
         return 0.0
     slope = ca.jacobian(expression, symbol)
-    if not slope.is_constant() or _enters_a_step(expression, symbol):
-        return None
-    return float(slope)
-
-
-def _enters_a_step(expression: Symbolic, symbol: Any) -> bool:
-    """Whether it passes through `ceil`, a comparison or the like, which a slope does not show."""
-    steps = (ca.OP_CEIL, ca.OP_FLOOR, ca.OP_LT, ca.OP_LE, ca.OP_EQ)
-    others = [other for other in ca.symvar(expression) if not ca.is_equal(other, symbol)]
-    function = ca.Function("steps", [symbol, ca.vertcat(ca.SX(0, 1), *others)], [expression])
-    tainted: dict[int, bool] = {}
-    for step in range(function.n_instructions()):
-        operation, read = function.instruction_id(step), function.instruction_input(step)
-        if operation == ca.OP_OUTPUT:
-            continue
-        is_tainted = read[0] == 0 if operation == ca.OP_INPUT else any(tainted[at] for at in read)
-        if is_tainted and operation in steps:
-            return True
-        tainted[function.instruction_output(step)[0]] = is_tainted
-    return False
+    others = column(it for it in ca.symvar(expression) if not ca.is_equal(it, symbol))
+    return (
+        float(slope) if slope.is_constant() and not has_steps(expression, symbol, others) else None
+    )
 
 
 def _formula(bilevel: Bilevel, place: int, waiting: dict[int, _Helper]) -> Symbolic | None:

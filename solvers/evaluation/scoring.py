@@ -33,7 +33,7 @@ def _score_batch(evaluator: Evaluator, batch: Batch) -> tuple[Floats, Floats]:
     return batch[0], evaluator.scores(*batch)
 
 
-class Leaders:
+class Incumbents:
     """The best few designs seen, and whether any score came from an unfinished equilibrium."""
 
     def __init__(self, run: Run) -> None:
@@ -71,6 +71,10 @@ class Leaders:
             if score[VIOLATION] == 0 and score[GAP] <= SEARCH_GAP:
                 self.run.led[design.tobytes()] = score[VALUE]
 
+    def try_designs(self, designs: Iterable[Floats]) -> None:
+        for design in designs:
+            self.offer(design[None], self.run.evaluator(design).score[None])
+
     def score(self, batches: Iterable[Batch], gap: float = SEARCH_GAP) -> Iterator[Floats]:
         """Each batch's scores, in order."""
         for designs, scores in self.run.workers.map(_score_batch, self.run.evaluator, batches):
@@ -94,7 +98,7 @@ class Scorer:
 
     def __init__(self, run: Run, gap: float = SEARCH_GAP) -> None:
         self.run, self.gap = run, gap
-        self.leaders = Leaders(run)
+        self.incumbents = Incumbents(run)
         self.known: dict[bytes, Floats] = {}
         saved = run.keep("scores", self._state)
         self._saved = {
@@ -110,7 +114,7 @@ class Scorer:
             self.known |= {key: self._saved.pop(key) for key in met}
             self.run.evaluations += len(met)
             designs = self.run.space.decode(plans[[new.pop(key) for key in met]])
-            self.leaders.offer(designs, np.array([self.known[key] for key in met]), self.gap)
+            self.incumbents.offer(designs, np.array([self.known[key] for key in met]), self.gap)
         if new:
             self._evaluate(list(new), plans[list(new.values())], near)
         scores = np.array([self.known[key] for key in keys])
@@ -122,7 +126,7 @@ class Scorer:
         size = min(batch_size(run.evaluator), -(-len(plans) // run.workers.count))
         batches = ((designs[at : at + size], self.gap, anchor) for at in range(0, len(plans), size))
         waiting = iter(keys)
-        for scores in self.leaders.score(batches, self.gap):
+        for scores in self.incumbents.score(batches, self.gap):
             self.known |= {next(waiting): score for score in scores}
             if run.is_over():
                 raise Stopped

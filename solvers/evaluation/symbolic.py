@@ -38,6 +38,7 @@ _OPERATIONS: dict[type, Callable[..., Symbolic]] = {
 _HIDING = (MaxExpression, MinExpression, ex.Expr_ifExpression)
 _ALWAYS_DEFINED = ("abs", "exp", "ceil", "floor", "sin", "cos", "atan", "sinh", "cosh", "tanh")
 
+STEPS = frozenset({ca.OP_CEIL, ca.OP_FLOOR, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_SIGN})
 # Steps such as `ceil` have a constant derivative too, so a Jacobian alone cannot show linearity.
 _LINEAR_STEPS = frozenset(
     getattr(ca, f"OP_{name}")
@@ -272,13 +273,13 @@ def dependence(outputs: Any, symbols: Any) -> csr_array:
 
 
 def is_linear(outputs: Any, symbols: Any) -> bool:
-    has_linear_steps = _LINEAR_STEPS.issuperset(_steps(outputs, symbols))
+    has_linear_steps = _LINEAR_STEPS.issuperset(operations(outputs, symbols))
     return has_linear_steps and not ca.depends_on(ca.jacobian(outputs, symbols), symbols)
 
 
 def linear_form(outputs: Any, symbols: Any) -> tuple[Floats, Floats] | None:
     """The matrix and the constants of outputs that are affine, or None if any is not."""
-    if not _LINEAR_STEPS.issuperset(_steps(outputs, symbols)):
+    if not _LINEAR_STEPS.issuperset(operations(outputs, symbols)):
         return None
     jacobian = ca.jacobian(outputs, symbols)
     if ca.depends_on(jacobian, symbols):
@@ -287,6 +288,14 @@ def linear_form(outputs: Any, symbols: Any) -> tuple[Floats, Floats] | None:
     return matrix.full(), constants.full().ravel()
 
 
-def _steps(outputs: Any, symbols: Any) -> set[int]:
-    function = ca.Function("steps", [symbols], [outputs])
-    return {function.instruction_id(step) for step in range(function.n_instructions())}
+def operations(outputs: Any, symbols: Any) -> list[int]:
+    function = ca.Function("operations", [symbols], [outputs])
+    return list(map(function.instruction_id, range(function.n_instructions())))
+
+
+def has_steps(outputs: Any, symbols: Any, still: Any) -> bool:
+    """Whether a symbol that is not `still` passes through `ceil` or a comparison."""
+    if still.numel():
+        # At a number, steps in these symbols alone fold away.
+        outputs = ca.substitute(outputs, still, ca.SX.ones(still.numel()) * 0.4137)
+    return not STEPS.isdisjoint(operations(outputs, symbols))

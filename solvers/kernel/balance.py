@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...models.arrays import Floats
-from .choices import Choices
 from .jit import compiled, lean, signed
 from .newton import move_members, newton_step
 from .roads import Roads, put_flow
+from .segments import SegmentPairs
 
 # Balancing stops at the first share of the last excess cost: by then new paths matter more. Once it
 # has taken longer than a round of trees, the second will do.
@@ -19,7 +19,12 @@ _MOST_RETREATS = 40
 
 @compiled
 def balance(
-    choices: Choices, path_flow: Floats, roads: Roads, excess: float, floor: float, tree_work: int
+    choices: SegmentPairs,
+    path_flow: Floats,
+    roads: Roads,
+    excess: float,
+    floor: float,
+    tree_work: int,
 ) -> None:
     """`excess` is the last that was found, and `floor` one that is small enough in any case."""
     last, caution, work = np.inf, 0.1, 0
@@ -37,7 +42,7 @@ def balance(
 
 
 @lean
-def sweep(choices: Choices, path_flow: Floats, roads: Roads, enough: float) -> float:
+def sweep(choices: SegmentPairs, path_flow: Floats, roads: Roads, enough: float) -> float:
     """Move flow to the cheaper side of each choice by a Newton step. Returns the excess met."""
     first_arc, arcs, first_member, members, _, offset = choices
     flow, cost, slope = roads.flow, roads.cost, roads.slope
@@ -55,11 +60,11 @@ def sweep(choices: Choices, path_flow: Floats, roads: Roads, enough: float) -> f
             steepness += slope[arcs[step]]
         if not abs(difference) < np.inf:
             continue  # A side is closed. The next round of trees drops its paths.
-        dear = 0 if difference > 0 else 1
+        costly = 0 if difference > 0 else 1
         movable = 0.0
         for row in range(first_member[choice], first_member[choice + 1]):
-            movable += path_flow[members[row, dear]]
-        saving, sign = abs(difference), 1.0 - 2 * dear
+            movable += path_flow[members[row, costly]]
+        saving, sign = abs(difference), 1.0 - 2 * costly
         excess += saving * movable
         if saving * movable <= negligible:
             continue
@@ -77,5 +82,5 @@ def sweep(choices: Choices, path_flow: Floats, roads: Roads, enough: float) -> f
                 break
             shift *= saving / (saving - remaining) if remaining > -9 * saving else 0.1
         # Emptying each path exactly leaves no crumb of rounding.
-        move_members(choices, path_flow, choice, dear, np.inf if moved == movable else moved)
+        move_members(choices, path_flow, choice, costly, np.inf if moved == movable else moved)
     return excess

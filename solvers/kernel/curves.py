@@ -18,6 +18,7 @@ from numba.extending import intrinsic
 from ...models.arrays import Floats
 from ...models.delay import BPR, STANDARD_CURVES, DelayCurve
 from ...models.errors import InputError
+from .instructions import replayed
 from .jit import inlined
 
 _SIGNATURE = "float64(float64, CPointer(float64), CPointer(float64))"
@@ -51,16 +52,16 @@ _PYTHON = {
 class CompiledCurve:
     """What a traveller weighs on a link: its time or, if `marginal`, what one more adds in all.
 
-    A `walled` curve takes one more input: the flow past which it goes on along its tangent.
+    A `has_pole` curve takes one more input: the flow past which it goes on along its tangent.
     """
 
-    def __init__(self, curve: DelayCurve, marginal: bool, walled: bool, owner: Any) -> None:
+    def __init__(self, curve: DelayCurve, marginal: bool, has_pole: bool, owner: Any) -> None:
         symbols, time, area, poles = _as_symbolic(curve, owner)
         flow, inputs = symbols[0], symbols[1:, 0]
         cost = time + flow * ca.jacobian(time, flow) if marginal else time
         signs = sum(((pole > 0) * 2.0**place for place, pole in enumerate(poles)), ca.SX(0))
         sources = [
-            _source(flow, inputs, ca.vertcat(cost, ca.jacobian(cost, flow)), walled),
+            _source(flow, inputs, ca.vertcat(cost, ca.jacobian(cost, flow)), has_pole),
             *([_source(flow, inputs, ca.vertcat(signs, 0), False)] if poles else []),
         ]
         self.__setstate__((sources, ca.Function("curve", [flow, inputs], [time, area])))
@@ -81,22 +82,22 @@ class CompiledCurve:
         """Its own, and that of a function which changes wherever one of its divisors passes 0."""
         return self.address, _machine_code([*self._sources, _NO_POLES][1]).address
 
-    def time_and_slopes(self, flow: Floats, inputs: Floats) -> tuple[Floats, Floats]:
+    def time_and_gradient(self, flow: Floats, inputs: Floats) -> tuple[Floats, Floats]:
         """Each link's time, and its derivatives: in the flow, and then in each input."""
         table = np.ascontiguousarray(np.column_stack([np.maximum(flow, 1e-30), inputs]))
-        slopes = np.empty((len(table), 1 + table.shape[1]))
-        buffer, run = self._slopes.map(len(table)).buffer()
+        gradients = np.empty((len(table), 1 + table.shape[1]))
+        buffer, run = self._gradients.map(len(table)).buffer()
         buffer.set_arg(0, table.data.cast("B").cast("d"))
-        buffer.set_res(0, slopes.data.cast("B").cast("d"))
+        buffer.set_res(0, gradients.data.cast("B").cast("d"))
         run()
-        return slopes[:, 0], slopes[:, 1:]
+        return gradients[:, 0], gradients[:, 1:]
 
     @cached_property
-    def _slopes(self) -> Any:
+    def _gradients(self) -> Any:
         symbols = ca.SX.sym("x", 1 + self._time_and_area.numel_in(1))
         time = self._time_and_area(symbols[0], symbols[1:, 0])[0]
         both = ca.vertcat(time, ca.gradient(time, symbols))
-        return ca.Function("slopes", [symbols], [ca.densify(both)])
+        return ca.Function("gradients", [symbols], [ca.densify(both)])
 
     def time_and_area(self, flow: Floats, inputs: Floats) -> tuple[Floats, Floats]:
         """Each link's time, and the area under its curve. `inputs` has a row per link."""
@@ -105,12 +106,12 @@ class CompiledCurve:
 
 
 def compile_curve(
-    curve: DelayCurve, marginal: bool = False, walled: bool = False, owner: Any = None
+    curve: DelayCurve, marginal: bool = False, has_pole: bool = False, owner: Any = None
 ) -> CompiledCurve:
     """`owner` is the follower's block, which errors name."""
-    if curve in STANDARD_CURVES and not walled:
+    if curve in STANDARD_CURVES and not has_pole:
         return _standard(curve, marginal)
-    return CompiledCurve(curve, marginal, walled, owner)
+    return CompiledCurve(curve, marginal, has_pole, owner)
 
 
 @cache
@@ -136,32 +137,27 @@ def _as_symbolic(curve: DelayCurve, owner: Any) -> tuple[Any, Any, Any, list[Any
     return translate.symbols, time, area, [] if curve in STANDARD_CURVES else poles
 
 
-def _source(flow: Any, inputs: Any, outputs: Any, walled: bool) -> str:
+def _source(flow: Any, inputs: Any, outputs: Any, has_pole: bool) -> str:
     """Write CasADi's instructions as Python, for Numba."""
     function = ca.Function("cost", [flow, inputs], [ca.cse(ca.densify(outputs))])
     lines = ["def cost(flow, inputs, slope):"]
-    if walled:
+    if has_pole:
         limit = f"inputs[{inputs.numel()}]"
         lines.append(f"    flow, past = min(flow, {limit}), max(flow - {limit}, 0.0)")
-    for step in range(function.n_instructions()):
-        operation = function.instruction_id(step)
-        read, written = function.instruction_input(step), function.instruction_output(step)
-        target = f"w{written[0]}"
-        if operation == ca.OP_OUTPUT:
-            target, source = ("result", "slope[0]")[written[1]], f"w{read[0]}"
-        elif operation == ca.OP_INPUT:
-            source = f"inputs[{read[1]}]" if read[0] else "flow"
-        elif operation == ca.OP_CONST:
-            source = repr(function.instruction_constant(step))
-        elif operation in _PYTHON:
-            source = _PYTHON[operation].format(*(f"w{index}" for index in read))
-        else:
+
+    def written(operation: int, args: list[Any]) -> str:
+        if operation not in _PYTHON:
             raise InputError(
                 "the delay curve uses a function that the kernel lacks. It has arithmetic, "
                 "powers, abs, sqrt, exp, log, Expr_if and the common trigonometric functions."
             )
-        lines.append(f"    {target} = {source}")
-    tangent = " + slope[0] * past if past > 0 else result" if walled else ""
+        terms = (it if isinstance(it, str) else f"({it!r})" for it in args)
+        lines.append(f"    w{len(lines)} = {_PYTHON[operation].format(*terms)}")
+        return f"w{len(lines) - 1}"
+
+    names = [["flow"], [f"inputs[{at}]" for at in range(inputs.numel())]]
+    lines.append("    result, slope[0] = {}, {}".format(*replayed(function, names, written)))
+    tangent = " + slope[0] * past if past > 0 else result" if has_pole else ""
     return "\n".join([*lines, f"    return result{tangent}"])
 
 

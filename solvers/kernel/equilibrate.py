@@ -5,10 +5,10 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from .arcs import Arcs
 from .balance import balance, sweep
-from .choices import find_choices
 from .jit import compiled, inlined
 from .paths import Paths, load, renew_paths
 from .roads import Roads, by_link, empty_roads, excess_within
+from .segments import find_segment_pairs
 from .trees import Graph, Pairs
 
 
@@ -84,7 +84,7 @@ def close_round(
     gap = excess / least_total if excess > 0 else 0.0
     if go_on and gap > target_gap:
         choices, floor = (
-            find_choices(paths, pairs, roads.cost, roads.charge),
+            find_segment_pairs(paths, pairs, roads.cost, roads.charge),
             0.2 * target_gap * least_total,
         )
         balance(choices, paths.flow, roads, excess, floor, _tree_work(pairs, roads))
@@ -101,7 +101,7 @@ def adapted(start: Paths, pairs: Pairs, roads: Roads) -> Paths:
         return start
     first_path, last_step, flow, first_step, previous, arcs = start
     paths = Paths(first_path, last_step, flow.copy(), first_step, previous, arcs)
-    choices = find_choices(paths, pairs, roads.cost, roads.charge)
+    choices = find_segment_pairs(paths, pairs, roads.cost, roads.charge)
     excess = sweep(choices, paths.flow, roads, np.inf)
     balance(choices, paths.flow, roads, excess, rounding, _tree_work(pairs, roads))
     return paths

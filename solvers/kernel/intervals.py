@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ...models.arrays import Floats, Ints
+from .instructions import instructions
 from .jit import compiled, inlined
 
 _NAMES = (
@@ -41,10 +42,8 @@ def tape_of(function: Any) -> Tape:
     rows: list[tuple[int, ...]] = []
     constants = []
     held: dict[int, _Step] = {}
-    for index in range(function.n_instructions()):
-        code = _CODES.get(function.instruction_id(index), _UNKNOWN)
-        read, target = function.instruction_input(index), function.instruction_output(index)[-1]
-        constant = function.instruction_constant(index) if code == _CONST else 0.0
+    for operation, read, target, constant in instructions(function):
+        code = _CODES.get(operation, _UNKNOWN)
         if code == _INPUT:
             rows.append((code, target, read[-1], 0))
             held[target] = _Step(code, constant, ())

@@ -53,8 +53,11 @@ def _compiled(function: Function, **options: object) -> Function:
         _FirstRunNote.later = "Set NUMBA_CACHE_DIR to a writable folder to do that only once."
         return cast(Function, numba.njit(**options)(function))
     # Numba would look only at the kernel's own file, and miss a change to one that it calls.
+    # It reads the version first, so another release's cache, with its types, is never unpickled.
     if hasattr(kernel, "_cache"):
-        kernel._cache._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+        index = kernel._cache._cache_file
+        index._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+        index._version = f"{numba.__version__} {index._source_stamp}"
     return cast(Function, kernel)
 
 

@@ -6,16 +6,16 @@ Where many choices share steep arcs, each alone can move little, though together
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .choices import Choices
 from .jit import compiled, lean
 from .roads import Roads, put_flow
+from .segments import SegmentPairs
 
 _MOST_SOLVES, _MOST_STEPS, _TOLERANCE = 3, 30, 0.15
 
 
 @lean
 def move_members(
-    choices: Choices, path_flow: Floats, choice: int, source: int, most: float
+    choices: SegmentPairs, path_flow: Floats, choice: int, source: int, most: float
 ) -> float:
     """Move up to `most` from one side's paths to the other's. Returns what was moved."""
     moved = 0.0
@@ -28,7 +28,7 @@ def move_members(
 
 
 @lean
-def across(choices: Choices, choice: int, by_arc: Floats) -> float:
+def across(choices: SegmentPairs, choice: int, by_arc: Floats) -> float:
     """The sum over the choice's first side, less that over its second."""
     first_arc, arcs, total = choices.first_arc, choices.arcs, 0.0
     for step in range(first_arc[2 * choice], first_arc[2 * choice + 1]):
@@ -39,7 +39,7 @@ def across(choices: Choices, choice: int, by_arc: Floats) -> float:
 
 
 @lean
-def spread(choices: Choices, choice: int, amount: float, by_arc: Floats) -> None:
+def spread(choices: SegmentPairs, choice: int, amount: float, by_arc: Floats) -> None:
     """Add to the first side's arcs, and take from the second's."""
     first_arc, arcs = choices.first_arc, choices.arcs
     for step in range(first_arc[2 * choice], first_arc[2 * choice + 1]):
@@ -50,7 +50,7 @@ def spread(choices: Choices, choice: int, amount: float, by_arc: Floats) -> None
 
 @compiled
 def solve_shifts(
-    choices: Choices,
+    choices: SegmentPairs,
     free: Ints,
     slope: Floats,
     drag: Floats,
@@ -87,7 +87,7 @@ def solve_shifts(
 
 @lean
 def _apply(
-    choices: Choices,
+    choices: SegmentPairs,
     free: Ints,
     slope: Floats,
     drag: Floats,
@@ -109,7 +109,7 @@ def _apply(
 
 
 @compiled
-def newton_step(choices: Choices, path_flow: Floats, roads: Roads, caution: float) -> float:
+def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution: float) -> float:
     """Returns the share of the step that was worth taking.
 
     A choice with little flow on a side meets a drag, in proportion to `caution`. If shifts are
@@ -118,7 +118,7 @@ def newton_step(choices: Choices, path_flow: Floats, roads: Roads, caution: floa
     target, change, cost = path_flow.copy(), np.zeros(len(roads.flow)), roads.cost.copy()
     usual_saving = tolls = 0.0
     for attempt in range(_MOST_SOLVES):
-        free, room = free_choices(choices, target, cost)
+        free, room = free_pairs(choices, target, cost)
         savings, pull = np.empty(len(free)), 0.0
         for at, choice in enumerate(free):
             savings[at] = across(choices, choice, cost) + choices.offset[choice]
@@ -145,7 +145,7 @@ def newton_step(choices: Choices, path_flow: Floats, roads: Roads, caution: floa
 
 
 @compiled
-def free_choices(choices: Choices, path_flow: Floats, cost: Floats) -> tuple[Ints, Floats]:
+def free_pairs(choices: SegmentPairs, path_flow: Floats, cost: Floats) -> tuple[Ints, Floats]:
     """The main choices that are open and used on both sides, each with its lesser side's flow."""
     count, size = len(choices.is_main), 0
     free, room = np.empty(count, np.uint32), np.empty(count)

@@ -112,17 +112,21 @@ def _share_out(
         _put(links, link, total * (flow[link] / held if held > 0 else 1 / (stop - start)))
     cheap, damping = start, 1.0
     for _ in range(_MOST_SHIFTS):
-        dear = start
+        costly = start
         for link in range(start, stop):
             cheap = link if cost[link] < cost[cheap] else cheap
-            dear = link if flow[link] > 0 and (cost[link] > cost[dear] or flow[dear] == 0) else dear
-        saving = cost[dear] - cost[cheap]
-        if flow[dear] == 0 or not saving > 1e-15 * abs(cost[cheap]):
+            costly = (
+                link
+                if flow[link] > 0 and (cost[link] > cost[costly] or flow[costly] == 0)
+                else costly
+            )
+        saving = cost[costly] - cost[cheap]
+        if flow[costly] == 0 or not saving > 1e-15 * abs(cost[cheap]):
             break
-        shift = flow[dear]
+        shift = flow[costly]
         if saving < np.inf:
-            shift = damping * min(shift, saving / (slope[dear] + slope[cheap]))
-        left = _put(links, dear, flow[dear] - shift) - _put(links, cheap, flow[cheap] + shift)
+            shift = damping * min(shift, saving / (slope[costly] + slope[cheap]))
+        left = _put(links, costly, flow[costly] - shift) - _put(links, cheap, flow[cheap] + shift)
         # A step onto a steep curve can leave a larger imbalance than it found.
         damping = 0.5 * damping if left < -0.9 * saving else min(2 * damping, 1.0)
     ease = 0.0

@@ -13,8 +13,8 @@ from ..running.deadline import is_late
 from .arcs import Arcs, contract
 from .curves import CompiledCurve
 from .equilibrate import equilibrate_at_once
-from .floors import Blend, floors
 from .paths import Paths, add_origins_flow, longest_tree, no_paths
+from .plan_bounds import Blend, plan_bounds
 from .roads import by_link, empty_roads
 from .rounds import equilibrate_in_rounds
 from .trees import Graph, Pairs, all_or_nothing, graph_of, least_costs
@@ -190,13 +190,15 @@ class Router:
             self._last = key, flows
         return self._last[1]
 
-    def floors(
+    def plan_bounds(
         self, trips: Floats, blend: Blend, capacities: Floats, cutoffs: Floats, start: Start | None
     ) -> tuple[Floats, Start]:
         arcs, graph, pairs, _ = self._layout
         paths, orders = self._started(start)
         trips = trips[self._grouped]
-        bounds, paths = floors(arcs, graph, pairs, trips, blend, capacities, cutoffs, paths, orders)
+        bounds, paths = plan_bounds(
+            arcs, graph, pairs, trips, blend, capacities, cutoffs, paths, orders
+        )
         return bounds, Start(paths, orders, np.empty(0))
 
     def routes(self, start: Start, cost: Floats, tastes: Tastes = _ALIKE) -> UsedRoutes:

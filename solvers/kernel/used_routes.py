@@ -11,10 +11,10 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from .arcs import Arcs
-from .choices import find_choices
 from .jit import compiled
-from .newton import free_choices
+from .newton import free_pairs
 from .paths import Paths
+from .segments import find_segment_pairs
 from .trees import Pairs
 
 if TYPE_CHECKING:
@@ -83,8 +83,8 @@ def used_routes(
     (count, links), home = links_of.shape, eye_array(stays, format="csr")[:, ungrouped[:stays]]
     arc_cost = np.append(links_of @ cost, np.zeros(stays))
     # A charge on every arc keeps the groups' choices apart.
-    choices = find_choices(paths, pairs, arc_cost, np.full((groups, len(arc_cost)), 1e-300))
-    free = free_choices(choices, paths.flow, arc_cost)[0].astype(int)
+    choices = find_segment_pairs(paths, pairs, arc_cost, np.full((groups, len(arc_cost)), 1e-300))
+    free = free_pairs(choices, paths.flow, arc_cost)[0].astype(int)
     ends = choices.first_arc.astype(int)
     signs = np.repeat(np.resize([1.0, -1.0], len(ends) - 1), np.diff(ends))
     first_paths = paths.first_path[pairs.first_pair]

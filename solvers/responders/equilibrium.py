@@ -15,9 +15,9 @@ from ...models.delay import BPR, STANDARD_CURVES
 from ...models.errors import InputError
 from ..evaluation.symbolic import Translator
 from ..kernel.curves import compile_curve
+from ..kernel.poles import find_poles
 from ..kernel.router import Flows, Start
 from ..kernel.tables import join_outputs, split_table
-from ..kernel.walls import find_walls
 from ..shortcuts import Declined
 from .network import CongestedResponder
 from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
@@ -27,14 +27,14 @@ _APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
 
 
 class EquilibriumResponder(CongestedResponder):
-    route, bound, has_derivative = "the equilibrium kernel", "cuts", True
+    algorithm, bound, has_derivative = "the equilibrium kernel", "cuts", True
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
         self.is_bpr, self._is_standard = block.curve == BPR, block.curve in STANDARD_CURVES
-        self.curve = compile_curve(block.curve, walled=not self._is_standard, owner=block)
+        self.curve = compile_curve(block.curve, has_pole=not self._is_standard, owner=block)
         self.work = 0.3 * self.searches
-        # Trips that nothing sways are kept apart from the inputs, which are worked out each time.
+        # Trips that no design changes are kept out of the inputs, which are computed each time.
         translate, stated = Translator(sources), block.follower.trips(block)
         trips = translate.each(stated)
         is_constant = isinstance(trips, np.ndarray) or trips.is_constant()
@@ -75,12 +75,12 @@ class EquilibriumResponder(CongestedResponder):
         for link in np.flatnonzero(is_invalid & ~(table[:, -1] <= 0.5))[:1].tolist():
             why = f"the link {self.links[link]} has an undefined input, or a negative capacity"
             return self.failure(inputs, why)
-        walls = find_walls(*self.curve.addresses, arguments, surcharge, trips.sum())
-        for falling in np.flatnonzero(np.isnan(walls))[:1].tolist():
+        poles = find_poles(*self.curve.addresses, arguments, surcharge, trips.sum())
+        for falling in np.flatnonzero(np.isnan(poles))[:1].tolist():
             why = f"the delay curve falls as the flow rises, on the link {self.links[falling]}"
             return self.failure(inputs, why, UNKNOWN)
         for approach in _APPROACHES:
-            arguments[:, -1] = walls * (1 - approach)
+            arguments[:, -1] = poles * (1 - approach)
             flows = self.router.equilibrium(trips, self.curve, arguments, surcharge, gap, start)
             is_past = flows.flow > arguments[:, -1]
             if flows.gap == np.inf or not is_past.any():
@@ -91,7 +91,7 @@ class EquilibriumResponder(CongestedResponder):
                 needed = trips @ self.router.least_costs(
                     np.where(flows.cost < np.inf, charge, np.inf)
                 )
-                if needed >= charge[is_past] @ walls[is_past] * (1 - 1e-12):
+                if needed >= charge[is_past] @ poles[is_past] * (1 - 1e-12):
                     return self.failure(
                         inputs, f"the trips do not fit before the pole of link {link}"
                     )
@@ -110,16 +110,16 @@ class EquilibriumResponder(CongestedResponder):
         outputs = join_outputs(flows.least, flows.flow, flows.cost, surcharge)
         return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
 
-    def pull_back(self, response: Response, weights: Floats) -> Floats:
+    def adjoint(self, response: Response, weights: Floats) -> Floats:
         """With f on the flows and g on the links' costs, a shift of a link's time is worth
         g − A (AᵀJA)⁺ Aᵀ (f + J g). The curve's own derivatives lead from there to its inputs.
         """
         table, count = self.table(response.inputs), self.link_count
         _, flow, time = np.split(response.outputs, [-2 * count, -count])
         on_least, on_flow, on_time = np.split(weights, [-2 * count, -count])
-        own_time, slopes = self.curve.time_and_slopes(flow, table[:, :-2])
+        own_time, gradients = self.curve.time_and_gradient(flow, table[:, :-2])
         is_open = (table[:, -1] > 0.5) & np.isfinite(own_time + table[:, -2])
-        slope = np.where(flow > 0, slopes[:, 0], 0.0)
+        slope = np.where(flow > 0, gradients[:, 0], 0.0)
         routes = self.router.routes(response.start, np.where(is_open, time + table[:, -2], np.inf))
         on_cost = routes.loaded(on_least) + on_time * is_open[:, None]
         moved = routes.yielding(slope, on_flow + slope[:, None] * on_cost)
@@ -130,10 +130,10 @@ class EquilibriumResponder(CongestedResponder):
             )
         on_shift = on_cost - moved
         by_input = np.zeros((*table.shape, weights.shape[1]))
-        by_input[is_open, :-2] = slopes[is_open, 1:, None] * on_shift[is_open, None]
+        by_input[is_open, :-2] = gradients[is_open, 1:, None] * on_shift[is_open, None]
         by_input[:, -2] = on_shift - on_time * is_open[:, None]
         loose = routes.loose_links(slope)
-        by_input[loose, :-2] = np.where(slopes[loose, 1:, None] == 0, 0.0, np.nan)
+        by_input[loose, :-2] = np.where(gradients[loose, 1:, None] == 0, 0.0, np.nan)
         by_input[loose, -2] = by_input[:, -1] = np.nan
         by_input = by_input.reshape(table.size, -1)
         if self.volumes is not None:

@@ -14,9 +14,9 @@ from ...models.errors import InputError
 from ..evaluation.columns import as_symbols
 from ..evaluation.symbolic import Compiled, Translator, dependence
 from ..kernel.curves import CompiledCurve, compile_curve
+from ..kernel.poles import find_poles
 from ..kernel.router import Flows, Router, Start, Tastes
 from ..kernel.tables import join_outputs, split_table
-from ..kernel.walls import find_walls
 from ..shortcuts import Declined
 from .network import CongestedResponder
 from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
@@ -32,7 +32,7 @@ _NEARLY_FLAT = 1e-5
 class GroupResponder(CongestedResponder):
     """The kernel takes a straight demand curve. Any other is followed tangent by tangent."""
 
-    route, has_derivative, can_start = "the equilibrium kernel, with groups", True, False
+    algorithm, has_derivative, can_start = "the equilibrium kernel, with groups", True, False
     bound = "first best"
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
@@ -52,8 +52,8 @@ class GroupResponder(CongestedResponder):
         for at in rows[rows != columns][:1]:
             raise InputError(f"{self._name(at)} may read no cost but its own.")
         self._is_elastic = len(rows) > 0
-        slopes = ca.gradient(ca.sum1(made), now)
-        self._demand = Compiled(translate.symbols, ca.vertcat(made, slopes))
+        gradients = ca.gradient(ca.sum1(made), now)
+        self._demand = Compiled(translate.symbols, ca.vertcat(made, gradients))
         self._before = np.zeros(size)
 
     @classmethod
@@ -71,7 +71,7 @@ class GroupResponder(CongestedResponder):
         return self.table(inputs), tolls, values
 
     def _made(self, cost: Floats) -> list[Floats]:
-        """The trips at these costs, and their slopes."""
+        """The trips at these costs, and their gradients."""
         return np.split(self._demand(np.append(cost, self._before)), 2)
 
     def trips_at(self, cost: Floats) -> Floats:
@@ -119,10 +119,10 @@ class GroupResponder(CongestedResponder):
         roads = curve, inputs, surcharge, gap
         if not self._is_standard:
             arguments = np.column_stack([inputs, np.full(self.link_count, np.inf)])
-            walls = find_walls(
+            poles = find_poles(
                 *curve.addresses, arguments, surcharge, _MOST_GROWTH * self.trips.sum()
             )
-            for at in np.flatnonzero(walls != np.inf)[:1]:
+            for at in np.flatnonzero(poles != np.inf)[:1]:
                 return (
                     f"groups take no delay curve that falls or has a pole, as on {self.links[at]}"
                 )
@@ -180,16 +180,16 @@ class GroupResponder(CongestedResponder):
         _, tolls, values = self._parts(response.inputs)
         return super().link_costs(response) + tolls / values[:, None]
 
-    def pull_back(self, response: Response, weights: Floats) -> Floats:
+    def adjoint(self, response: Response, weights: Floats) -> Floats:
         """As for one group, with staying at home as one more link of each pair."""
         (table, tolls, values), count = self._parts(response.inputs), self.link_count
         ends = np.cumsum([len(self.trips), count, count])
         (cost, flow, time, _), on = np.split(response.outputs, ends), np.split(weights, ends)
-        own_time, slopes = self.curve.time_and_slopes(flow, table[:, :-2])
+        own_time, gradients = self.curve.time_and_gradient(flow, table[:, :-2])
         is_open = (table[:, -1] > 0.5) & np.isfinite(own_time + table[:, -2])
         falls = self._made(cost)[1] if self._is_elastic else np.empty(0)
         slope = np.append(
-            np.where(flow > 0, slopes[:, 0], 0.0), -1 / np.where(falls < 0, falls, -1e-12)
+            np.where(flow > 0, gradients[:, 0], 0.0), -1 / np.where(falls < 0, falls, -1e-12)
         )
         tastes = Tastes(tolls / values[:, None], np.empty((len(falls), 2)))
         routes = self.router.routes(
@@ -207,7 +207,7 @@ class GroupResponder(CongestedResponder):
         on_charge = on_cost - moved[: len(pulls)].reshape(on_cost.shape)
         on_shift = on_charge.sum(axis=0) + on_time
         by_input = np.zeros((*table.shape, weights.shape[1]))
-        by_input[is_open, :-2] = slopes[is_open, 1:, None] * on_shift[is_open, None]
+        by_input[is_open, :-2] = gradients[is_open, 1:, None] * on_shift[is_open, None]
         by_input[:, -2], by_input[:, -1] = on_shift - on_time, np.nan
         on_toll = np.tensordot(1 / values, on_charge, 1)
         loose = routes.loose_links(slope)

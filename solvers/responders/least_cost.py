@@ -16,7 +16,7 @@ from .route_ties import Slack
 
 
 class LeastCostResponder(NetworkResponder):
-    route, bound = "least-cost trees", "intervals"
+    algorithm, bound = "least-cost trees", "intervals"
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
@@ -73,9 +73,9 @@ class LeastCostResponder(NetworkResponder):
             for it in sorted(set(origins.tolist()), key=self.follower.arcs.nodes.__getitem__)
         }
 
-    def pull_back(self, response: Response, weights: Floats) -> Floats:
+    def adjoint(self, response: Response, weights: Floats) -> Floats:
         if self.trips is not None:
-            return super().pull_back(response, weights)
+            return super().adjoint(response, weights)
         cost = self._costs(response.inputs)
         by_input = np.full((self.link_count, self.width, weights.shape[1]), np.nan)
         for at, own in enumerate(weights.T):

@@ -70,7 +70,7 @@ class CongestedResponder(NetworkResponder):
         time = response.outputs[self._pair_count + self.link_count :][: self.link_count]
         table = self.table(response.inputs)
         is_open = (table[:, -1] > 0.5) & np.isfinite(
-            self.curve.time_and_slopes(0 * time, table[:, :-2])[0]
+            self.curve.time_and_gradient(0 * time, table[:, :-2])[0]
         )
         return np.where(is_open, time + table[:, -2], np.inf)[None]
 
@@ -98,11 +98,11 @@ def _slack(curve: CompiledCurve, is_standard: bool, table: Floats, flow: Floats)
         if inputs.shape[1] > len(BPR.inputs):
             is_flat &= inputs[:, len(BPR.inputs)] == 0
         return Slack(np.where(is_flat, np.inf, 0.0), np.where(is_flat, np.inf, 0.0))
-    time = curve.time_and_slopes(flow, inputs)[0]
+    time = curve.time_and_gradient(flow, inputs)[0]
 
     def is_level(other: Floats) -> Flags:
-        other_time, slopes = curve.time_and_slopes(other, inputs)
-        return np.asarray(is_open & (other_time == time) & (slopes[:, 0] == 0))
+        other_time, gradients = curve.time_and_gradient(other, inputs)
+        return np.asarray(is_open & (other_time == time) & (gradients[:, 0] == 0))
 
     def reach(end: Floats) -> Floats:
         near = flow + 1e-6 * (end - flow)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from ...formulations.algebra.calculus import CURVED
 from ...formulations.algebra.components import Block, copy_model
-from ...formulations.algebra.sizes import bounds_now
+from ...formulations.algebra.ranges import bounds_now
 from ...formulations.algebra.terms import bounds_of_variable
 from ...formulations.followers.follower import Conditions, outputs_of
 from ...formulations.followers.program import Program as ProgramFollower
@@ -50,7 +50,10 @@ class ProgramResponder(Responder):
                 output.bounds = None, None
             block.follower.add_program(block)
         program = Program(block)
-        self.doubt, self._row_names = program.doubt, [row.owner.name for row in program.rows]
+        self.why_not_convex, self._row_names = (
+            program.why_not_convex,
+            [row.owner.name for row in program.rows],
+        )
         self._sizes = np.array(program.variable_sizes)
         # What turns the multiplier of a scaled row into that of the row as stated.
         self._objective_size = program.objective_size
@@ -62,9 +65,9 @@ class ProgramResponder(Responder):
         self._duals = {
             row.owner.name: (at, sign * self._by_row[at])
             for at, row in enumerate(program.rows)
-            if row.owner.ctype is pyo.Constraint and self.doubt is None
+            if row.owner.ctype is pyo.Constraint and self.why_not_convex is None
         }
-        self.route, self.work = self.program.route, self.program.work
+        self.algorithm, self.work = self.program.algorithm, self.program.work
 
     def _compile(self, program: Program, outputs: list[Any], sources: Sequence[Any]) -> None:
         size, sizes, degree = len(program.variables), self._sizes, program.calculus.degree
@@ -107,7 +110,7 @@ class ProgramResponder(Responder):
             ca.Function("program", [scaled, given], [ca.densify(scaled_both)]),
             Limits(*bounds.T / sizes, *limits.T / units),
             np.array([it.is_integer() for it in program.variables], bool),
-            is_convex=self.doubt is None,
+            is_convex=self.why_not_convex is None,
             has_straight_rows=not any(is_curved[1:]),
             is_linear=not any(is_curved),
             start=start / sizes,

@@ -57,11 +57,11 @@ class Responder(ABC):
     """
 
     # How it finds a response, in words, and the kind of bound that it offers to a proof.
-    route: str
+    algorithm: str
     bound: ClassVar[str | None] = None
     # Why its optimality conditions would not single out its response, if they would not.
-    doubt: str | None = None
-    # Whether it has a `pull_back` of its own.
+    why_not_convex: str | None = None
+    # Whether it has a `adjoint` of its own.
     has_derivative: bool = False
     # Whether `start` can put its conditions at a response.
     can_start: bool = True
@@ -128,7 +128,7 @@ class Responder(ABC):
         """Whether its derivative holds on one side only, as where a route is about to be used."""
         return False
 
-    def pull_back(self, response: Response, weights: Floats) -> Floats:
+    def adjoint(self, response: Response, weights: Floats) -> Floats:
         """The derivative of Σ weight × output in each input, for each column of `weights`.
 
         It is NaN for an input in which there is none.

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
-from scipy.sparse.csgraph import dijkstra
 
 from ...models.arrays import Flags, Floats, Ints
 from ...models.demand import Pair
-from ...models.network import Network
+from ...models.network import Network, shortest_paths
 from ..backends.faces import pinned_by, times
 from ..backends.highs import LinearProgram
 from ..backends.programs import Limits
@@ -90,12 +89,8 @@ class RouteTies:
         tail, head = self._tail, self._head
         is_least = np.zeros((len(self._origin), len(tail)), bool)
         for group, own in enumerate(cost):
-            # Of parallel arcs the cheapest counts, and comes first.
-            order = np.argsort(own, kind="stable")[: np.isfinite(own).sum()]
-            kept = order[np.unique(tail[order] * self._nodes + head[order], return_index=True)[1]]
-            graph = csr_array((own[kept], (tail[kept], head[kept])), shape=(self._nodes,) * 2)
             sources = np.flatnonzero(self._group == group)
-            least = dijkstra(graph, indices=self._origin[sources])
+            least = shortest_paths(tail, head, own, self._nodes, self._origin[sources])
             reached = least[:, tail] + own
             is_least[sources] = np.isfinite(reached) & (reached <= least[:, head] * (1 + room))
         is_least &= head != self._origin[:, None]

@@ -28,7 +28,12 @@ def _lists(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
 
 
 class StrategyResponder(Responder):
-    route, bound, has_derivative, can_start = "the kernel for strategies", "monotone", True, False
+    algorithm, bound, has_derivative, can_start = (
+        "the kernel for strategies",
+        "monotone",
+        True,
+        False,
+    )
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
@@ -126,7 +131,7 @@ class StrategyResponder(Responder):
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_kept": OrderedDict()}
 
-    def pull_back(self, response: Response, weights: Floats) -> Floats:
+    def adjoint(self, response: Response, weights: Floats) -> Floats:
         """In the frequencies of the routes that run. It is one more loading of the strategies."""
         on_time, *on_others, on_access, _ = np.split(weights, self._output_ends)
         has_cutoff = response.inputs[-1] < 1e29 and on_access.any()

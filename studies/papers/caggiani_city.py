@@ -3,9 +3,9 @@
 import pandas as pd
 
 from ...heuristics.settings import QUICK
+from ...methods.building import with_parameters
+from ...methods.problems import load
 from ...solvers.result import Result
-from ..calibration import with_parameters
-from ..problems import load
 from .common import NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 # Table 5, phase by phase at the nodes 4, 5, 6, 14, 15 and 19.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ...methods.building import build
+from ...methods.solving import solve
 from ...models.case import Case
+from ...reports.study import Chart
 from ...solvers.result import Result
 from ...solvers.run import Progress
 from ...solvers.running.workers import Workers
-from ..building import build
-from ..solving import solve
-from ..study import Chart
 
 # The published figure follows from published data.
 MATCHES = "matches"

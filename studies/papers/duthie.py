@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.followers.corridor import as_corridor, corridor_flow
+from ...formulations.followers.corridor import closed_form_flow
+from ...methods.building import with_parameters
+from ...methods.problems import load
 from ...models.case import Case
 from ...models.toll_road import Scenario
-from ..calibration import with_parameters
-from ..problems import load
-from ..study import Chart, Series, lines
+from ...reports.study import Chart, Series, lines
 from .common import FITTED, NOT_PUBLISHED, Lab, Reproduction, trend
 
 _CASES = {
@@ -54,13 +54,14 @@ class _Figures:
         return self.done
 
     def where_to_add(self) -> None:
-        corridor = as_corridor(self.base.data)
-        assert corridor is not None
-        surcharge = {link.name: self.base.data.toll * (link is corridor.toll) for link in corridor}
+        data = self.base.data
+        links, toll_flow = data.network.by_name, closed_form_flow(data)
+        assert toll_flow is not None
+        surcharge = {name: data.toll * (name == data.toll_link) for name in links}
 
         def flow(feeder: float, toll: float) -> float:
-            capacity = {link.name: link.capacity for link in corridor} | {"2": feeder, "3": toll}
-            return float(pyo.value(corridor_flow(corridor, 1000, capacity, surcharge)))
+            capacity = {name: it.capacity for name, it in links.items()} | {"2": feeder, "3": toll}
+            return float(pyo.value(toll_flow(1000, capacity, surcharge)))
 
         starts = {"toll road": (500, 1000), "feeder": (1000, 100), "both": (1000, 1000)}
         rows = [

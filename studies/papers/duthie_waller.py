@@ -5,9 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from ...heuristics.settings import DUTHIE_WALLER
+from ...methods.problems import load
+from ...reports.study import Chart, Series
 from ...solvers.result import Result
-from ..problems import load
-from ..study import Chart, Series
 from .common import DIFFERS, NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 _COUNT = 20

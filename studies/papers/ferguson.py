@@ -3,13 +3,12 @@
 import pandas as pd
 
 from ...heuristics.settings import QUICK
+from ...methods.building import build, with_parameters
+from ...methods.problems import load
+from ...methods.solving import evaluate
 from ...models.case import Case
+from ...reports.study import Chart, lines
 from ...solvers.result import Result
-from ..building import build
-from ..calibration import with_parameters
-from ..problems import load
-from ..solving import evaluate
-from ..study import Chart, lines
 from .common import NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 _CASE, _UNCORRELATED = "synthetic-corridors", "synthetic-transit"

@@ -7,12 +7,12 @@ import pytest
 import equilane as el
 from equilane.instances.case_file import BUNDLED
 from equilane.instances.synthetic import synthetic_region
-from equilane.solvers.evaluation.scoring import Leaders
+from equilane.methods.solving import start_run
+from equilane.solvers.evaluation.scoring import Incumbents
+from equilane.solvers.exact.route_bound import chord_bound
+from equilane.solvers.exact.route_search import route_design, search_routes
+from equilane.solvers.exact.verdict import conclude
 from equilane.solvers.kernel.intervals import enclose, tape_of
-from equilane.solvers.proofs.route_bound import chord_bound
-from equilane.solvers.proofs.route_search import route_design, search_routes
-from equilane.solvers.proofs.verdict import conclude
-from equilane.studies.solving import start_run
 from support import table
 
 CHECKS = {
@@ -89,7 +89,7 @@ def test_the_pruned_search_equals_enumeration(region, seed, settings, edit):
     if edit:
         edit(model)
     run = start_run(model)
-    exact = conclude(run, search_routes(run, route_design(run), Leaders(run)))
+    exact = conclude(run, search_routes(run, route_design(run), Incumbents(run)))
     listed = el.solve(model, "enumerate")
     assert (exact.status, exact.objective) == ("optimal", pytest.approx(listed.objective, rel=1e-6))
 

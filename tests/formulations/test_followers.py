@@ -183,7 +183,7 @@ class Shoppers(Follower):
 
 
 class ShoppersResponder(Responder):
-    route = "a formula"
+    algorithm = "a formula"
 
     def __init__(self, block, sources):
         super().__init__(block, sources)

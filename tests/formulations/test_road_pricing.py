@@ -9,11 +9,11 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import equilane as el
+from equilane.methods.solving import start_run
 from equilane.solvers.evaluation.bilevel import Bilevel
 from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
-from equilane.solvers.evaluation.slopes import Slopes
-from equilane.solvers.proofs.toll_boxes import TollBoxes
-from equilane.studies.solving import start_run
+from equilane.solvers.evaluation.gradients import Gradients
+from equilane.solvers.exact.toll_boxes import TollBoxes
 from support import DATA, LINK_COLUMNS, table
 
 GROUPS = table("group value_of_time", ("low", 0.2), ("other", 1))
@@ -141,7 +141,7 @@ def test_the_kernel_agrees_with_the_convex_program_and_the_conditions():
 def test_derivatives_equal_finite_differences(objective, elasticity):
     bilevel = Bilevel(el.build(el.load("cordon-town", objective=objective, elasticity=elasticity)))
     evaluator, design = Evaluator(bilevel), np.array([2.5, 1.0])
-    found = Slopes(bilevel, bilevel.objective, np.ones(2, bool))(
+    found = Gradients(bilevel, bilevel.objective, np.ones(2, bool))(
         design, evaluator(design, 1e-13).responses
     )
     steps = [

@@ -7,11 +7,11 @@ import pytest
 
 import equilane as el
 from equilane.instances.synthetic import synthetic_city
+from equilane.methods.solving import start_run
 from equilane.solvers.backends.single_level import SingleLevel
-from equilane.solvers.evaluation.scoring import Leaders
-from equilane.solvers.proofs.global_proof import solve_globally
-from equilane.solvers.proofs.verdict import conclude
-from equilane.studies.solving import start_run
+from equilane.solvers.evaluation.scoring import Incumbents
+from equilane.solvers.exact.global_proof import solve_globally
+from equilane.solvers.exact.verdict import conclude
 from support import table
 
 
@@ -101,7 +101,7 @@ def test_scip_and_the_ga_equal_brute_force(seed, tmp_path):
     best = min(paper.variation(plan) for plan in plans if paper.is_affordable(plan))
     run = start_run(model)
     proven = conclude(
-        run, solve_globally(run, SingleLevel(run.bilevel, is_global=True), Leaders(run))
+        run, solve_globally(run, SingleLevel(run.bilevel, is_global=True), Incumbents(run))
     )
     assert (proven.status, proven.objective) == ("optimal", pytest.approx(best, rel=1e-6))
     assert el.solve(model, "exact").objective == pytest.approx(best)

@@ -11,11 +11,11 @@ import pytest
 
 import equilane as el
 from equilane.heuristics import ga
+from equilane.methods import proofs
 from equilane.solvers.evaluation.bilevel import Bilevel
 from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
-from equilane.solvers.evaluation.slopes import Slopes
+from equilane.solvers.evaluation.gradients import Gradients
 from equilane.solvers.responders import transit
-from equilane.studies import proving
 from random_edits.brute_force import strategies
 from support import DATA, table
 from synthetic_feed import FEED, ZONES
@@ -140,8 +140,8 @@ def test_the_kernel_agrees_with_the_linear_program(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_bound_finds_what_enumeration_does(seed, monkeypatch):
-    monkeypatch.setattr(proving, "_TRIFLING", 0)
-    monkeypatch.setattr(proving, "first_plans", proving.Leaders)
+    monkeypatch.setattr(proofs, "_TRIFLING", 0)
+    monkeypatch.setattr(proofs, "first_plans", proofs.Incumbents)
     objective = ["mean_time", "access_protected", "access_gini", "time_protected", "access_palma"][
         seed % 5
     ]
@@ -164,7 +164,7 @@ def test_the_bound_steps_aside_where_the_design_also_sets_run_times():
 def test_derivatives_equal_finite_differences(seed, objective):
     bilevel = Bilevel(random_city(seed, objective=objective, max_fleet=None))
     evaluator, design = Evaluator(bilevel), np.array([1.3, 2.2, 3.1, 1.7])
-    found = Slopes(bilevel, bilevel.objective, np.ones(4, bool))(
+    found = Gradients(bilevel, bilevel.objective, np.ones(4, bool))(
         design, evaluator(design).responses
     )
     ups, downs = (

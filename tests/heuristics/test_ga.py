@@ -6,7 +6,7 @@ import pytest
 
 import equilane as el
 from equilane.heuristics.operators import Operators
-from equilane.studies.solving import start_run
+from equilane.methods.solving import start_run
 
 
 def mixed_model(seed):

@@ -15,9 +15,9 @@ import pyomo.environ as pyo
 import pyscipopt
 
 import equilane as el
-from equilane.heuristics import surface
+from equilane.heuristics import reduced_problem
+from equilane.methods import multistart, proofs
 from equilane.solvers.backends.single_level import NoSingleLevel
-from equilane.studies import multistart, proving
 
 from . import grammar
 from .brute_force import BruteForce
@@ -122,9 +122,9 @@ class Trial:
         # On so small a network, neither would derivatives.
         large = 0 if self.seed % 20 < 10 else multistart._LARGE
         with (
-            patch.object(proving, "_TRIFLING", 0),
+            patch.object(proofs, "_TRIFLING", 0),
             patch.object(multistart, "_LARGE", large),
-            patch.object(surface, "_CHEAP", large),
+            patch.object(reduced_problem, "_CHEAP", large),
         ):
             return el.solve(self.model, method, preset=SMALL_GA, starts=2, time_limit=limit)
 

@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
+from equilane.methods import multistart
+from equilane.methods.solving import start_run
 from equilane.solvers.evaluation.evaluator import VALUE
 from equilane.solvers.kernel import used_routes
-from equilane.studies import multistart
-from equilane.studies.solving import start_run
 from support import DATA, LINK_COLUMNS, random_tables, table
 
 CURVES = [
@@ -75,7 +75,7 @@ def test_derivatives_equal_finite_differences(seed, monkeypatch):
     differences = [
         (figures(point + step) - figures(point - step)) / 2e-5 for step in 1e-5 * np.eye(8)
     ]
-    slopes = run.slopes(point, run.evaluator(point, 1e-14).responses)
+    slopes = run.gradients(point, run.evaluator(point, 1e-14).responses)
     assert slopes == pytest.approx(np.transpose(differences), rel=1e-4, abs=1e-5)
 
 

@@ -5,15 +5,15 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
+from equilane.methods.solving import start_run
 from equilane.solvers.evaluation.evaluator import VALUE
-from equilane.solvers.evaluation.scoring import Leaders
-from equilane.solvers.proofs import branch_and_bound as tree
-from equilane.solvers.proofs import cut_pool, leaves
-from equilane.solvers.proofs.enumeration import all_designs
-from equilane.solvers.proofs.relaxation import relaxation_of
-from equilane.solvers.proofs.verdict import conclude
+from equilane.solvers.evaluation.scoring import Incumbents
+from equilane.solvers.exact import cut_pool, leaves
+from equilane.solvers.exact import system_optimum as tree
+from equilane.solvers.exact.enumeration import all_designs
+from equilane.solvers.exact.relaxation import relaxation_of
+from equilane.solvers.exact.verdict import conclude
 from equilane.solvers.run import Run
-from equilane.studies.solving import start_run
 from support import DATA, braess, random_case
 
 EDITS = {
@@ -33,7 +33,7 @@ EDITS = {
 def by_the_tree(model):
     """With no first plan, and whatever the size."""
     run = start_run(model)
-    return conclude(run, tree.branch_and_bound(run, relaxation_of(run), Leaders(run)))
+    return conclude(run, tree.branch_and_bound(run, relaxation_of(run), Incumbents(run)))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -88,7 +88,7 @@ def test_branch_and_bound_on_braess(fixed, expected):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("edit", ["none", "priced", "protected", "toll"])
-def test_no_cut_and_no_floor_is_above_any_plan(seed, edit):
+def test_no_cut_and_no_plans_bound_is_above_any_plan(seed, edit):
     model = el.build(random_case(seed, size={"projects": 5}))
     EDITS[edit](model)
     run, random = start_run(model), np.random.default_rng(seed)
@@ -108,7 +108,7 @@ def test_no_cut_and_no_floor_is_above_any_plan(seed, edit):
     for weight in (0, 4, 512, 16):
         floors = np.array(
             [
-                relaxation.floors(shares(it)[None], value * (1 - 1e-3), weight)[0]
+                relaxation.plan_bounds(shares(it)[None], value * (1 - 1e-3), weight)[0]
                 for it, value in zip(designs, values, strict=True)
             ]
         )

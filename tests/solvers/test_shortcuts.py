@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import equilane as el
-from equilane.solvers.proofs import relaxation
+from equilane.solvers.exact import relaxation
 from support import built, random_case, table
 
 

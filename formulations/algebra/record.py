@@ -1,0 +1,93 @@
+"""What Equilane knows of a model or a block beside its components, under one reserved name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from ...models.case import Case
+from ...models.delay import Algebra
+from ...models.errors import InputError
+
+RESERVED = "equilane"
+
+
+class DemandCurve(NamedTuple):
+    """The straight curve that a follower with groups was built with, entry by entry."""
+
+    elasticity: Algebra
+    trips_made: list[Algebra]
+    surplus: list[Algebra]
+
+
+@dataclass
+class Record:
+    # The case that the model was built from, and the modeler's files that have shaped it.
+    case: Case | None = None
+    scripts: list[Any] = field(default_factory=list)
+    # The metrics of which more is better, and those that have a `_before` Param, by name.
+    goods: list[str] = field(default_factory=list)
+    kept_before: list[str] = field(default_factory=list)
+    # The variables that are 0 if nothing is done, even where they are fixed.
+    projects: list[Any] = field(default_factory=list)
+    # The figures that come from another solve, each with the rule that finds it.
+    calibrations: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    # The data that other algebra reads, in case a modeler replaces it by name.
+    declared: dict[str, Any] = field(default_factory=dict)
+    # What each solve calls first, with its arguments.
+    steps: list[tuple[Callable[..., object], tuple[Any, ...]]] = field(default_factory=list)
+    # Variables with an upper bound that no one stated, each with that bound.
+    default_limits: list[tuple[Any, Algebra]] = field(default_factory=list)
+    # Of a follower: the duals that were asked for, each with its constraint, and its demand curve.
+    duals: list[tuple[Any, Any]] = field(default_factory=list)
+    demand_curve: DemandCurve | None = None
+    # Of a single-level form: how large its variables and rows tend to be.
+    sizes: Any = field(default_factory=pyo.ComponentMap)
+    # Whether the solve in hand has left its plan in the variables.
+    holds_answer: bool = False
+
+
+def record_of(block: Any) -> Record:
+    """It is made on first use."""
+    if (record := vars(block).get(RESERVED)) is None:
+        setattr(block, RESERVED, record := Record())
+    if not isinstance(record, Record):
+        raise InputError(f"the name `{RESERVED}` is reserved. Give that component another.")
+    return record
+
+
+def records_in(model: Any) -> list[tuple[Any, Record]]:
+    """Those of the blocks that have one, the model's own among them."""
+    blocks = model.block_data_objects(active=True)
+    return [(block, record_of(block)) for block in blocks if RESERVED in vars(block)]
+
+
+class BuiltModel(pyo.ConcreteModel):  # type: ignore[misc]
+    """`case` and `maximized` read from the record, unless a component has taken the name."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("case", "maximized") and RESERVED in vars(self):
+            return record_of(self).case if name == "case" else tuple(record_of(self).goods)
+        return super().__getattr__(name)
+
+
+def case_of(model: Any) -> Case:
+    """For a model that was built from one."""
+    case = record_of(model).case
+    assert case is not None
+    return case
+
+
+def problem_of(model: Any) -> str:
+    return "custom" if (case := record_of(model).case) is None else case.problem
+
+
+def warnings_of(model: Any) -> tuple[str, ...]:
+    return () if (case := record_of(model).case) is None else case.warnings
+
+
+def goods_of(model: Any) -> tuple[str, ...]:
+    """A modeler may also name them in a tuple, as `model.maximized`."""
+    named = vars(model).get("maximized")
+    return tuple(named if isinstance(named, tuple | list) else record_of(model).goods)

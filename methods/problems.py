@@ -1,0 +1,115 @@
+"""The registry of problems, and the way from a case's name to its Pyomo model."""
+
+import shutil
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from ..instances.case_file import BUNDLED, CaseFile, bundled_cases, find_case
+from ..instances.tables.sources import Sources, reading, split_part
+from ..models.case import Case
+from ..models.errors import InputError, unknown
+from .scripts import ModelFile, is_model_file
+
+# A problem has a module of this name in `models`, `instances`, `formulations` and
+# `reports.summaries`. Each is imported only when it is used.
+PROBLEMS = {
+    "road-design": "road_design",
+    "signal-timing": "signal_timing",
+    "capacity-design": "capacity_design",
+    "road-pricing": "road_pricing",
+    "toll-road": "toll_road",
+    "road-accessibility": "road_accessibility",
+    "transit-frequency": "transit_frequency",
+    "transit-network": "transit_network",
+}
+
+
+_BUILD = '''
+
+def build(**parameters):
+    """The model of the case beside this file. `equilane solve model.py` calls it."""
+    return el.build(el.load(Path(__file__).parent, **parameters), formulate=formulate)
+'''
+
+
+def part_of(problem: str, layer: str) -> Any:
+    return import_module(f"..{layer}.{PROBLEMS[problem]}", __package__)
+
+
+def open_case(case: str | Path, sources: Sources | None = None) -> CaseFile:
+    if str(case) in PROBLEMS and not Path(case, "case.toml").exists():
+        return CaseFile(Path(case), sources or Sources(), str(case))
+    file = CaseFile.read(find_case(case), sources or Sources())
+    if file.problem not in PROBLEMS:
+        file.refuse("problem", unknown("problem", file.problem, PROBLEMS))
+    return file
+
+
+def load(case: str | Path, /, **settings: Any) -> Any:
+    """Read and check a case: a bundled name, a folder that holds `case.toml`, or a TOML file.
+
+    Keywords replace parameters, and tables too, as paths or DataFrames. With all tables given so,
+    `case` may be the name of a problem. For a `.py` file, they go to its `build(**parameters)`.
+    """
+    if is_model_file(case):
+        return ModelFile.read(Path(case), settings)
+    with reading() as sources:
+        file = open_case(case, sources)
+        reader = part_of(file.problem, "instances")
+        file.override(settings, reader.TABLES, reader.PARAMETERS.alternatives)
+        parameters = file.parameters(reader.PARAMETERS)
+        file.check_tables(reader.TABLES)
+        data = reader.read(file, parameters)
+    warnings = tuple(dict.fromkeys(sources.warnings))
+    name = file.path.absolute().parent.name if file.path.name == "case.toml" else file.path.stem
+    beside = file.path.with_name("model.py")
+    model_file = str(beside) if file.path.is_file() and beside.is_file() else ""
+    return Case(
+        name, file.problem, data, parameters, sources.hashes, warnings, file.description, model_file
+    )
+
+
+def describe_bundled() -> list[dict[str, str]]:
+    files = {name: CaseFile.read(path, Sources()) for name, path in bundled_cases().items()}
+    return [
+        {"case": name, "problem": file.problem, "description": file.description}
+        for name, file in files.items()
+    ]
+
+
+def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
+    """Copy a case and its tables into a new or empty folder, and perhaps its formulation."""
+    file = CaseFile.read(find_case(case), Sources())
+    if with_model and file.problem not in PROBLEMS:
+        file.refuse("problem", unknown("problem", file.problem, PROBLEMS))
+    home = file.path.parent
+    if outside := [
+        it for it in file.tables.values() if not it.resolve().is_relative_to(home.resolve())
+    ]:
+        raise InputError(f"{file.path}: names {outside[0]}, outside its folder. Copy it by hand.")
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder}: already exists and is not empty. Choose a new folder.")
+    originals = (
+        set(home.iterdir())
+        if home.parent == BUNDLED
+        else {split_part(it)[0] for it in file.tables.values()}
+    )
+    copies = {it: folder / it.resolve().relative_to(home.resolve()) for it in originals}
+    copies[file.path] = folder / "case.toml"
+    try:
+        for original, copy in copies.items():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            (shutil.copytree if original.is_dir() else shutil.copyfile)(original, copy)
+        if with_model:
+            original = Path(__file__).parents[1] / "formulations" / f"{PROBLEMS[file.problem]}.py"
+            copies[original] = folder / "model.py"
+            copies[original].write_text(_as_model_file(original.read_text("utf-8")), "utf-8")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error}.") from error
+    return sorted(copies.values())
+
+
+def _as_model_file(formulation: str) -> str:
+    imports = "from pathlib import Path\n\nimport pyomo.environ as pyo\n\nimport equilane as el\n"
+    return formulation.replace("import pyomo.environ as pyo\n\n", imports, 1) + _BUILD

@@ -1,0 +1,25 @@
+"""A `capacity-design` plan, for people."""
+
+from ...formulations.algebra.components import Model
+from ...formulations.algebra.record import case_of
+from ...models.continuous import CapacityDesign
+from ...solvers.result import Result
+from .signal_timing import mode_summary
+from .summary import Resolve, Summary, in_words
+
+
+def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
+    data: CapacityDesign = case_of(model).data
+    links = data.traffic.network.by_name
+    added = {
+        link: amount
+        for link, amount in result.design["added_capacity"].items()
+        if amount > 1e-4 * links[link].capacity
+    }
+    parts = [
+        f"{amount:,.4g} to {link}" for link, amount in sorted(added.items(), key=lambda it: -it[1])
+    ]
+    action = f"Add capacity of {in_words(parts, 6)}." if added else "Add no capacity."
+    summary = mode_summary(model, result, data.traffic, action)
+    summary.draw(data.traffic.network, dict.fromkeys(added, "widened"), ["widened"])
+    return summary

@@ -1,0 +1,171 @@
+"""What any equilibrium shows: link flows, and each trip's cost before and after."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ...formulations.algebra.components import Block, Model
+from ...formulations.algebra.groups import shares_now
+from ...formulations.algebra.record import case_of
+from ...formulations.followers.follower import before_of, followers, outputs_of
+from ...models.arrays import Floats
+from ...models.demand import Demand
+from ...models.errors import InputError
+from ...solvers.evaluation.design import DesignVariables
+from ...solvers.evaluation.symbolic import Translator
+from ...solvers.result import Result, finite
+from ..count_fit import CountFit
+from .summary import Outcomes, Resolve, Summary, in_words
+from .wording import amount, changes_in_words
+from .zones import add_zone_summary
+
+
+def values(components: Iterable[Any]) -> Floats:
+    return np.array([pyo.value(component) for component in components], dtype=float)
+
+
+def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -> Summary:
+    network, pairs = block.follower.network, block.follower.pairs
+    links = link_table(block)
+    trips = values(block.trips[pair] for pair in pairs)
+    before, after = values(block.time_before.values()), values(block.time.values())
+    table = pd.DataFrame(pairs, columns=["origin", "destination"])
+    table = table.assign(trips=trips, time_before=before, time=after)
+    is_cost = hasattr(block, "surcharge") and bool(values(block.surcharge.values()).any())
+    measure = "Travel cost per trip, with tolls and distance" if is_cost else "Travel time per trip"
+    unit = network.time_unit or "the network's time unit"
+    outcomes = Outcomes(
+        f"{measure} ({unit})",
+        higher_is_better=False,
+        names=[" to ".join(pair) for pair in pairs],
+        weights=trips,
+        before=before,
+        after=after,
+        groups={group: trips * share for group, share in shares.items()},
+    )
+    tables = {"links": network.shown(links), "trips": table}
+    summary = Summary(sentence, outcomes, tables, time_is_cost=is_cost)
+    summary.headlines = _trips_in_words(outcomes, network.time_unit or "units of time", is_cost)
+    with_traffic(summary, block, links)
+    return summary
+
+
+def link_table(block: Block) -> pd.DataFrame:
+    links: pd.DataFrame = block.follower.network.link_table()
+    for name in ("capacity", "open", "flow_before", "flow", "link_time"):
+        if (it := block.component(name)) is not None:
+            links[name] = values(it[link] if it.is_indexed() else it for link in block.links)
+    return links
+
+
+def with_traffic(summary: Summary, block: Block, links: pd.DataFrame) -> None:
+    """Add the flows for the maps, and their fit to any counts."""
+    network = block.follower.network
+    summary.traffic = _traffic(block, links)
+    summary.assumptions = [
+        "Drivers take their cheapest route, and nobody can save by changing it (user "
+        "equilibrium). “Before” is with nothing done."
+    ]
+    if network.counts and np.isfinite(links["flow_before"]).all():
+        fit = CountFit.of(network, links["flow_before"].to_numpy())
+        summary.tables |= fit.tables
+        summary.counted, summary.warnings = fit.points, fit.warnings
+        summary.assumptions.append(f"The flows before the plan were checked. {fit}")
+
+
+def road_summary(model: Model, result: Result, sentence: str, demand: Demand) -> Summary:
+    """For a built-in problem, whose equilibrium is `model.roads`."""
+    summary = traffic_summary(model.roads, sentence, shares_now(model, demand))
+    if demand.zones is not None:
+        add_zone_summary(summary, model, result, demand.zones)
+    if demand.is_synthetic:
+        for name in ("links", "trips", "zones"):
+            summary.tables[name] = summary.tables[name].assign(demand="synthetic")
+    if (spent := result.metrics.get("spent")) is not None:
+        label = case_of(model).parameters.cost_label
+        unit = f" {label}" if label else ", in the unit of the projects' costs"
+        summary.headlines.insert(0, f"The plan costs {amount(spent)}{unit}.")
+    return summary
+
+
+def _trips_in_words(outcomes: Outcomes, unit: str, is_cost: bool) -> list[str]:
+    if not np.isfinite(outcomes.before + outcomes.after).all():
+        return []
+    subject = "The mean trip, with tolls and distance," if is_cost else "The mean trip's time"
+    means = {
+        group: (weights @ outcomes.before / weights.sum(), weights @ outcomes.after / weights.sum())
+        for group, weights in {**outcomes.groups, "everyone": outcomes.weights}.items()
+        if weights.any()
+    }
+    sentences = [changes_in_words(subject, unit, means)] if means else []
+    better, worse = (outcomes.weights[sign * outcomes.loss > 0.01].sum() for sign in (-1, 1))
+    sentences.append(
+        f"Of {outcomes.weights.sum():,.0f} trips, {better:,.0f} get better by more than 1%, and "
+        f"{worse:,.0f} get worse by as much."
+    )
+    return sentences
+
+
+def _traffic(block: Block, links: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    if "capacity" not in links or not block.follower.network.coordinates:
+        return {}
+    flows = links[["flow_before", "flow"]].to_numpy()
+    today = DesignVariables(block.model())
+    then = Translator(
+        [], dict(zip(map(id, today.variables), today.do_nothing.tolist(), strict=True))
+    )
+    capacities = links[["capacity", "capacity"]].to_numpy(copy=True)
+    with suppress(InputError):  # It may read another follower, and then stands as it is now.
+        capacities[:, 0] = [
+            then(block.capacity[it] if block.capacity.is_indexed() else block.capacity)
+            for it in block.links
+        ]
+    loads = flows / np.where(capacities > 0, capacities, np.nan)
+    return {
+        link: {"flow": tuple(map(finite, flow)), "load": tuple(map(finite, load))}
+        for link, flow, load in zip(
+            links["link"], flows.round(2).tolist(), loads.round(4).tolist(), strict=True
+        )
+        if link not in block.follower.network.connectors
+    }
+
+
+def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
+    """For a model of the user's own."""
+    settings = [
+        f"{name}{f'[{index}]' if index else ''} to {number:.5g}"
+        for name, by_index in result.design.items()
+        for index, number in (by_index if isinstance(by_index, dict) else {"": by_index}).items()
+        if number
+    ]
+    sentence = f"Set {in_words(settings)}." if settings else "Leave every variable at zero."
+    for block in followers(model):
+        if all(
+            hasattr(block, name) for name in ("pairs", "trips", "time", "flow_before", "link_time")
+        ):
+            summary = traffic_summary(block, sentence, {})
+            summary.draw(block.follower.network, {}, [])
+            return summary
+    return Summary(sentence, tables=response_tables(model))
+
+
+def response_tables(model: Model) -> dict[str, pd.DataFrame]:
+    """What the followers decide, before and after."""
+    rows = [
+        (
+            block.name,
+            output.getname(True, relative_to=block),
+            None
+            if (before := before_of(output.parent_component())) is None
+            else before[output.index()].value,
+            output.value,
+        )
+        for block in followers(model)
+        for output in outputs_of(block)
+    ]
+    columns = ["follower", "variable", "value_before", "value"]
+    return {"responses": pd.DataFrame(rows, columns=columns)} if rows else {}

@@ -1,0 +1,155 @@
+"""A `transit-network` plan, for people."""
+
+import numpy as np
+import pandas as pd
+
+from ...formulations.algebra.components import Model
+from ...formulations.algebra.record import case_of
+from ...models.arrays import Floats
+from ...models.errors import examples
+from ...models.transit_network import TransitCity
+from ...models.zones import EVERYONE
+from ...solvers.result import Result, Segment
+from .summary import Outcomes, Resolve, Summary
+from .traffic import values
+from .wording import changes_in_words
+from .zones import add_zone_summary
+
+_CHANGES = ("more often", "less often")
+
+
+def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
+    data: TransitCity = case_of(model).data
+    routes, riders = _routes(model, result), model.transit
+    today, planned = routes["frequency_before"].to_numpy(), routes["frequency"].to_numpy()
+    summary = Summary(
+        f"Run {(planned > 0).sum()} of {len(routes)} routes with {routes['buses'].sum():,.0f} "
+        f"buses: {(planned > today).sum()} more often than today, and {(planned < today).sum()} "
+        "less often."
+    )
+    summary.tables["routes"] = routes
+    if closed := list(routes["route"][(planned == 0) & (today > 0)]):
+        summary.warnings.append(
+            f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps "
+            "them open."
+        )
+    if data.demand is not None:
+        _add_trips(summary, model, result)
+    if data.zones is not None and len(riders.zones):
+        add_zone_summary(summary, model, result, data.zones)
+        _add_access(summary, result)
+    summary.assumptions += [
+        f"The case: {case_of(model).description.rstrip('.')}." * bool(case_of(model).description),
+        "Riders know the frequencies and not the timetable. They take the first vehicle of those "
+        f"that suit them, and wait {result.parameters['wait_factor']:g} of their joint headway. "
+        "Vehicles never fill up.",
+    ]
+    summary.assumptions = list(filter(None, summary.assumptions))
+    _draw(summary, data, dict(zip(routes["route"], planned - today, strict=True)))
+    return summary
+
+
+def _routes(model: Model, result: Result) -> pd.DataFrame:
+    names, lines = list(model.routes), case_of(model).data.routes
+    return pd.DataFrame({"route": names}).assign(
+        frequency_before=[lines[name].existing_frequency for name in names],
+        frequency=[result.design["frequency"][name] for name in names],
+        **{
+            f"buses{when}": np.array([result.metrics.get(f"buses_{k}{when}") for k in names], float)
+            for when in ("_before", "")
+        },
+    )
+
+
+def _both(riders: Model, *names: str) -> dict[str, Floats]:
+    return {
+        name + when: values(riders.component(name + when).values())
+        for name in names
+        for when in ("_before", "")
+    }
+
+
+def _add_trips(summary: Summary, model: Model, result: Result) -> None:
+    riders, data = model.transit, case_of(model).data
+    trips = pd.DataFrame(list(riders.pairs), columns=["origin", "destination"])
+    trips = trips.assign(
+        trips=values(riders.trips.values()), **_both(riders, "time", "wait", "boardings")
+    )
+    rides = [ride[:5] for ride in data.network.rides]
+    segments = pd.DataFrame(rides, columns=["route", "pattern", "number", "from", "to"])
+    summary.tables["segments"] = segments.assign(**_both(riders, "load", "boarding"))
+    summary.tables["trips"] = trips.replace(np.inf, np.nan)
+    weights, before, after = (trips[it].to_numpy(float) for it in ("trips", "time_before", "time"))
+    for when, time in (("_before", before), ("", after)):
+        summary.metrics[f"unserved_pairs{when}"] = float(np.isinf(time).sum())
+        summary.metrics[f"unserved_trips{when}"] = float(weights[np.isinf(time)].sum())
+    names = (trips["origin"] + " to " + trips["destination"]).to_numpy()
+    if np.isinf(after).any():
+        summary.warnings.append(
+            f"{np.isinf(after).sum():,} pair(s) with {weights[np.isinf(after)].sum():,.10g} trips "
+            f"have no service ({examples(names[np.isinf(after)])}). "
+            f"Today {np.isinf(before).sum():,} have none."
+        )
+    if (kept := np.isfinite(before + after)).any():
+        summary.outcomes = Outcomes(
+            "Expected minutes per trip, with waits and walks",
+            higher_is_better=False,
+            names=names[kept].tolist(),
+            weights=weights[kept],
+            before=before[kept],
+            after=after[kept],
+            groups={name: (weights * it)[kept] for name, it in data.demand.shares.items()},
+        )
+    for name, subject in (("mean_time", "The mean trip"), ("mean_wait", "Its wait")):
+        then, now = result.metrics.get(f"{name}_before"), result.metrics.get(name)
+        if then is not None and now is not None:
+            summary.headlines.append(changes_in_words(subject, "minutes", {EVERYONE: (then, now)}))
+    summary.assumptions.append(
+        "Mean times are over the trips that have service today. Where two strategies take equally "
+        "long, waits, boardings and loads are those of one of them."
+    )
+
+
+def _add_access(summary: Summary, result: Result) -> None:
+    then, now = (result.metrics.get(f"pairs_out_of_reach{it}") or 0 for it in ("_before", ""))
+    if then or now:
+        summary.headlines.append(
+            f"{now:,.0f} pairs of a zone and a zone with amenities have no service, and so give no "
+            f"access. Today {then:,.0f} have none."
+        )
+    if summary.outcomes is None:
+        zones = summary.tables["zones"].query("persons > 0")
+        summary.outcomes = Outcomes(
+            f"Access per person ({summary.area_measure})",
+            higher_is_better=True,
+            names=[f"zone {zone}" for zone in zones["zone"]],
+            weights=zones["persons"].to_numpy(),
+            before=zones["access_before"].to_numpy(),
+            after=zones["access"].to_numpy(),
+            groups={
+                name.removesuffix("_persons"): zones[name].to_numpy()
+                for name in zones.columns
+                if name.endswith("_persons")
+            },
+        )
+
+
+def _draw(summary: Summary, data: TransitCity, change: dict[str, float]) -> None:
+    """Each stretch between two stops, by the change in all the buses that run on it."""
+    places = data.stop_places
+    stretches: dict[tuple[str, str], float] = {}
+    for ride in data.network.rides:
+        if ride.tail in places and ride.head in places:
+            ends = min(ride.tail, ride.head), max(ride.tail, ride.head)
+            stretches[ends] = stretches.get(ends, 0.0) + ride.share * change.get(ride.route, 0.0)
+    summary.places = {stop: places[stop] for ends in stretches for stop in ends}
+    summary.segments = [
+        Segment(
+            name=f"{one} to {other}",
+            kind=_CHANGES[int(more < 0)] if abs(more) > 1e-9 else "unchanged",
+            start=places[one],
+            end=places[other],
+        )
+        for (one, other), more in stretches.items()
+    ]
+    summary.highlights = [it for it in _CHANGES if it in {own.kind for own in summary.segments}]

@@ -1,0 +1,166 @@
+"""A bound for continuous designs, from routing the travellers for the common good.
+
+The least total cost is convex in the capacities, and each cut of `relaxation` lies below it. With
+convex costs of the design beside it, any planes below the two give a bound, by one linear program.
+"""
+
+import math
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+
+from ...formulations.algebra.calculus import folded
+from ...formulations.algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
+from ...formulations.algebra.terms import flattened, is_number
+from ...models.arrays import Floats
+from ...models.delay import Algebra
+from ..backends.first_order import Smooth, best_step, descend
+from ..evaluation.bilevel import Bilevel
+from ..evaluation.symbolic import Compiled, Jacobian
+from ..run import Run
+from ..running.interrupts import Stopped
+from ..shortcuts import Declined
+from .relaxation import Basis, relaxed
+
+_GAP = 1e-8
+_MOST_STEPS, _PLANES = 80, 40
+# The search ends once its bound is this near the relaxation's own optimum.
+_CLOSE = 2e-6
+
+
+class Relaxed(NamedTuple):
+    bound: float
+    design: Floats
+
+
+def convex_bound(run: Run) -> Relaxed:
+    """It leaves out whole numbers, and all constraints but convex ones on the design alone."""
+    bilevel, design = run.bilevel, run.bilevel.design
+    lower, upper = design.lower.copy(), design.upper.copy()
+    lower[run.space.reals], upper[run.space.reals] = run.space.real_lower, run.space.real_upper
+    for place in np.flatnonzero(~np.isfinite(upper - lower))[:1]:
+        raise Declined(f"{design.variables[place].name} has no bounds")
+    span = upper - lower
+    travel, costs = _parts(bilevel)
+    if not _is_shown(bilevel, costs, CONVEX):
+        raise Declined("the design's own cost is not shown to be convex")
+    relaxation = relaxed(run, travel, Basis(lower, np.diag(span), _extremes))
+    figures, least, most = _figures(bilevel, costs)
+    symbols = bilevel.symbols[: len(design), 0]
+    values, jacobian = Compiled(symbols, figures), Jacobian(figures, symbols)
+    seen: list[tuple[Floats, Floats, Floats]] = []
+    best = Relaxed(-math.inf, lower)
+
+    @lru_cache(maxsize=2)
+    def at(packed: bytes) -> tuple[Floats, Floats]:
+        point = np.frombuffer(packed)
+        cut, own = relaxation.cut(point, _GAP), values(lower + span * point)
+        gradients = jacobian(lower + span * point).toarray() * span
+        own[0], gradients[0] = (
+            own[0] + cut.constant + cut.by_option @ point,
+            gradients[0] + cut.by_option,
+        )
+        if not np.isfinite(own.sum() + gradients.sum()):
+            raise Stopped
+        seen.append((point, own, gradients))
+        if run.is_over() or (len(seen) % 5 == 0 and is_closed()):
+            raise Stopped
+        size = np.append(abs(seen[0][1][0]) or 1.0, np.ones(len(least)))
+        return own / size, gradients / size[:, None]
+
+    def is_closed() -> bool:
+        nonlocal best
+        point, own, gradients = min(seen, key=lambda it: (_miss(it[1][1:], least, most), it[1][0]))
+        planes = [np.append(it[0] + by[0] @ (point - where), by[0]) for where, it, by in seen]
+        chosen = np.array([np.append(own[0], gradients[0]), *planes[-_PLANES:]])
+        if step := best_step(smooth, point, 1.0, chosen, (own[1:], gradients[1:])):
+            best = Relaxed(max(best.bound, step.value), lower + span * point)
+        run.say(f"Bounding: {len(seen)} system optima", best.bound)
+        return bool(abs(own[0] - best.bound) <= _CLOSE * abs(own[0]))
+
+    smooth = Smooth(
+        lambda point: at(np.clip(point, 0, 1).tobytes())[0],
+        lambda point: at(np.clip(point, 0, 1).tobytes())[1],
+        np.zeros(len(span)), np.ones(len(span)), least, most,
+    )  # fmt: skip
+    start = (np.clip(design.do_nothing, lower, upper) - lower) / np.where(span > 0, span, 1)
+    with suppress(Stopped):
+        descend(smooth, start, _MOST_STEPS + len(span) // 10)
+    run.side_solves += relaxation.solves
+    if not seen or not (is_closed() or best.bound > -math.inf):
+        raise Declined("it has no finite value or slope at the start")
+    return best
+
+
+def _miss(rows: Floats, least: Floats, most: Floats) -> float:
+    return max(float(np.maximum(least - rows, rows - most).max(initial=0)), 1e-7)
+
+
+def _extremes(constant: Floats, by_share: Floats) -> tuple[Floats, Floats]:
+    return constant + np.minimum(by_share, 0).sum(1), constant + np.maximum(by_share, 0).sum(1)
+
+
+def _parts(bilevel: Bilevel) -> tuple[Any, Algebra]:
+    """The objective, as symbols for its part in the response, and as algebra for the rest."""
+    size = len(bilevel.design)
+    design, outputs = bilevel.symbols[:size, 0], bilevel.symbols[size:, 0]
+    travel, costs, waiting = ca.SX(0), [], [(bilevel.sign, bilevel.goal.expr)]
+    while waiting:
+        weight, node = waiting.pop()
+        symbolic = ca.SX(bilevel.translate(node, bilevel.goal))
+        if not ca.depends_on(symbolic, design):
+            travel += weight * symbolic
+        elif not ca.depends_on(symbolic, outputs):
+            costs.append(weight * node)
+        else:
+            waiting += [(weight * factor, part) for factor, part in _opened(bilevel, node)]
+    return travel, pyo.quicksum(costs)
+
+
+def _opened(bilevel: Bilevel, node: Algebra) -> list[tuple[float, Algebra]]:
+    if node.is_named_expression_type():
+        return [(1.0, node.expr)]
+    if isinstance(node, ex.SumExpression):
+        return [(1.0, term) for term in flattened(node.args)]
+    if isinstance(node, ex.NegationExpression):
+        return [(-1.0, node.args[0])]
+    if isinstance(node, ex.ProductExpression | ex.DivisionExpression):
+        first, second = map(bilevel.translate, node.args)
+        if type(second) is float and second:
+            return [
+                (1 / second if isinstance(node, ex.DivisionExpression) else second, node.args[0])
+            ]
+        if type(first) is float and isinstance(node, ex.ProductExpression):
+            return [(first, node.args[1])]
+    raise Declined("the objective is not travel cost plus a cost of the design")
+
+
+def _is_shown(bilevel: Bilevel, algebra: Algebra, side: int) -> bool:
+    variables = bilevel.design.variables
+    plain = folded(algebra, {id(it): it.value for it in variables if it.fixed})
+    try:
+        if not is_number(plain):
+            Convexity(it for it in variables if not it.fixed).smooth(plain, side)
+    except NotShown:
+        return False
+    return True
+
+
+def _figures(bilevel: Bilevel, costs: Algebra) -> tuple[Any, Floats, Floats]:
+    """The design's cost and the rows that are kept, scaled, with the rows' limits."""
+    is_output = np.arange(bilevel.symbols.numel()) >= len(bilevel.design)
+    figures, least, most = [bilevel.translate(costs, bilevel.goal)], [], []
+    for at in np.flatnonzero(~(bilevel.row_reads @ is_output).astype(bool)).tolist():
+        row, size, slack = bilevel.rows[at], bilevel.scale[at], bilevel.slack[at]
+        has_least = row.lower > -math.inf and _is_shown(bilevel, row.body, CONCAVE)
+        has_most = row.upper < math.inf and _is_shown(bilevel, row.body, CONVEX)
+        if has_least or has_most:
+            figures.append(bilevel.bodies[at] / size)
+            least.append((row.lower - slack) / size if has_least else -math.inf)
+            most.append((row.upper + slack) / size if has_most else math.inf)
+    return ca.vertcat(ca.SX(0, 1), *figures), np.array(least), np.array(most)

@@ -1,0 +1,252 @@
+"""From a method's claims to a result: evaluate again, tightly, and say only what holds."""
+
+import math
+import platform
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from ...formulations.algebra.components import Model, declared_params
+from ...formulations.algebra.record import case_of, record_of
+from ...models.arrays import Floats
+from ...models.errors import examples
+from ..evaluation.bilevel import Bilevel
+from ..evaluation.chain import UNSETTLED
+from ..evaluation.design import index_text
+from ..evaluation.do_nothing import Solved, at_design
+from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
+from ..evaluation.loading import store_duals
+from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
+from ..result import Result, Status, finite
+from ..run import Found, Run
+from ..running import interrupts
+from ..shortcuts import Refuted
+
+# IPOPT's value and the kernel's must agree this well for the design to count as its optimum.
+_AGREEMENT = 1e-4
+_CLEARLY = 1e-5
+_LIBRARIES = (
+    "equilane", "pyomo", "numpy", "numba", "casadi", "highspy", "pyscipopt", "cyipopt",
+    "cyipopt-wheels",
+)  # fmt: skip
+
+
+def conclude(run: Run, found: Found) -> Result:
+    """Also leaves the design and the responses to it in the Pyomo model."""
+    bilevel = run.bilevel
+    evaluations = _contenders(run, found.designs)
+    today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
+    given = [] if run.start is None else [run.evaluator(run.start, TIGHT_GAP)]
+    values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
+    for witness in (today, *given):
+        if found.bound is not None and _is_feasible(bilevel, witness):
+            try:
+                run.audit(min([found.bound, *values]), witness.score[VALUE])
+            except Refuted as reason:
+                run.refuted(found.algorithm or found.method, reason)
+                found.bound = None
+                evaluations.append(witness)
+    evaluations += [it for it in given if _is_feasible(bilevel, it)]
+    best = min(evaluations, key=lambda evaluation: evaluation.rank, default=None)
+    if best is not None and found.local_value is not None:
+        # IPOPT's own point stands, unless another is better by more than noise.
+        margin = run.tolerance * run.magnitude(best.score[VALUE])
+        if evaluations[0].rank <= (best.score[VIOLATION], best.score[VALUE] + margin):
+            best = evaluations[0]
+    result = blank_result(run, found.method)
+    result.warnings += [*found.warnings, *_unanswered(run)]
+    result.details = found.details | result.details | {"route": found.algorithm or found.method}
+    if best is None or not _is_feasible(bilevel, best):
+        result.status = "infeasible" if found.bound == math.inf else "no_solution"
+        result.bound = None if found.bound is None else finite(bilevel.sign * found.bound)
+        if best is not None:
+            result.warnings.append(f"The nearest plan fails: {why_infeasible(bilevel, best)}.")
+        return result
+
+    fill_in(result, run, best, today)
+    value = float(best.score[VALUE])
+    bound = None if found.bound is None else min(found.bound, value)
+    if bound is not None and any(UNSETTLED < it.score[GAP] < UNKNOWN for it in evaluations):
+        # An equilibrium that was cut short gives no sure value, but the search's own scores do.
+        bound = min(bound, *(run.led.get(it.tobytes(), -math.inf) for it in found.designs))
+    elif best.score[GAP] > UNSETTLED:
+        bound = None
+    is_proven = False
+    if bound is not None and math.isfinite(bound):
+        result.bound = bilevel.sign * bound + 0.0
+        is_zero = abs(value) <= run.tolerance * found.unit
+        result.gap = (value - bound) / ((found.unit if is_zero else abs(value)) or 1.0)
+        is_proven = value - bound <= run.tolerance * (
+            found.unit if is_zero else run.magnitude(value)
+        )
+    result.status = "optimal" if is_proven else _status(run, found, best is evaluations[0], value)
+    result.status = "feasible" if best.score[GAP] > UNSETTLED else result.status
+    is_its_own = best is evaluations[0] and (
+        found.local_value is None or result.status != "feasible"
+    )
+    duals = found.duals if is_its_own else None
+    result.warnings += store_duals(bilevel, best.responses, duals, result.details["route"])
+    return result
+
+
+def _contenders(run: Run, designs: Sequence[Floats]) -> list[Evaluation]:
+    """The designs at the tight gap, but for those that the search showed to be clearly worse."""
+    evaluations: list[Evaluation] = []
+    to_beat = math.inf
+    for design in designs:
+        if not run.led.get(design.tobytes(), -math.inf) > to_beat:
+            evaluations.append(evaluation := run.evaluator(design, TIGHT_GAP))
+            value, searched = evaluation.score[VALUE], run.led.get(design.tobytes(), math.inf)
+            if _is_feasible(run.bilevel, evaluation):
+                # Its own drift between the two gaps shows how far another's could go.
+                margin = _CLEARLY * abs(value) + 100 * abs(value - searched)
+                to_beat = min(to_beat, value + margin)
+    return evaluations
+
+
+def _is_feasible(bilevel: Bilevel, evaluation: Evaluation) -> bool:
+    is_met = evaluation.score[VIOLATION] == 0
+    return is_met and not bilevel.broken_rules(evaluation.design, evaluation.bodies)
+
+
+def _unanswered(run: Run) -> list[str]:
+    """What went wrong at some of the designs that were tried."""
+    openings = {
+        NONE: "Designs with no response count as infeasible",
+        UNKNOWN: "Designs whose response was not found are passed over",
+        UNSETTLED: "A tie was not broken in the leader's favour",
+    }
+    causes = {mark: _why(run.bilevel, run.evaluator(it)) for mark, it in run.unanswered.items()}
+    return [f"{openings[mark]}. At one, {why}." for mark, why in causes.items() if why]
+
+
+def _why(bilevel: Bilevel, evaluation: Evaluation) -> str:
+    return next((it.why for _, it in bilevel.all_responses(evaluation.responses) if it.why), "")
+
+
+def _status(run: Run, found: Found, is_first: bool, value: float) -> Status:
+    claimed = found.local_value if is_first else None
+    if claimed is not None and abs(claimed - value) <= _AGREEMENT * run.size_of(value):
+        return "local_optimum"
+    return "feasible"
+
+
+def blank_result(run: Run, method: str) -> Result:
+    sign, case = run.bilevel.sign, record_of(run.bilevel.model).case
+    result = Result(
+        problem="custom",
+        method=method,
+        status="no_solution",
+        sense="minimize" if sign > 0 else "maximize",
+        seconds=run.seconds,
+        seed=run.seed,
+        versions=_versions(),
+        evaluations=max(run.evaluations, run.equilibria * (method == "ipopt")),
+        interrupted=interrupts.requested.is_set(),
+        history=[(count, seconds, sign * value) for count, seconds, value in run.history],
+    )
+    if case is not None:
+        result.problem, result.case = case.problem, case.name
+        result.input_hashes = dict(case.hashes)
+        result.parameters = _parameters_now(run.bilevel.model)
+        result.warnings = list(case.warnings)
+    for script in record_of(run.bilevel.model).scripts:
+        result.input_hashes = result.input_hashes | script.hashes
+        result.parameters = result.parameters | script.stated
+        result.case = script.name or result.case
+    result.warnings += run.warnings
+    if run.options.given and not run.options.used:
+        result.warnings.append(
+            "The `options` were not used: this algorithm ran none of IPOPT, HiGHS and SCIP."
+        )
+    for block in (follower.block for follower in run.bilevel.followers):
+        result.warnings += block.follower.notices(block)
+    routes = {it.block.name: it.responder.algorithm for it in run.bilevel.followers}
+    result.details = {"followers": routes, "declined": dict(run.declined)}
+    if run.was_stopped and not result.interrupted:
+        result.warnings.append(f"The search stopped at its time limit of {run.time_limit:g} s.")
+    return result
+
+
+def _parameters_now(model: Model) -> dict[str, Any]:
+    """The case's parameters, with the figures that a modeler has since changed in `model.data`."""
+    parameters: dict[str, Any] = case_of(model).parameters.model_dump(mode="json")
+    for path, param in declared_params(model).items():
+        name = path.removeprefix("data.")
+        is_figure = type(parameters.get(name)) in (int, float) and not param.is_indexed()
+        if is_figure and param.value != parameters[name]:
+            parameters[name] = finite(param.value)
+    return parameters
+
+
+def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation) -> None:
+    bilevel = run.bilevel
+    result.objective = finite(bilevel.sign * evaluation.score[VALUE])
+    result.design = bilevel.design.describe(evaluation.design)
+    after = _metrics(bilevel, evaluation.design, evaluation.responses)
+    before = _metrics(bilevel, today.design, today.responses)
+    result.metrics = after | {f"{name}_before": figure for name, figure in before.items()}
+    bilevel.store(evaluation.design, evaluation.responses)
+    if not today.score[GAP] < UNKNOWN:
+        result.warnings.append(
+            f"Some `_before` figures are missing. If nothing is done, {_why(bilevel, today)}."
+        )
+    elif any(
+        _differ(today.responses[at], bilevel.dependent[at])
+        for at in run.evaluator.followers.may_tie
+    ):
+        result.warnings.append(
+            "If nothing is done, a follower is indifferent. The `_before` metrics take the "
+            "response that suits the leader, and its `_before` Params hold another."
+        )
+    if UNSETTLED < evaluation.score[GAP] < UNKNOWN:
+        result.warnings.append(f"The equilibrium stopped at a gap of {evaluation.score[GAP]:.2g}.")
+    if UNSETTLED < today.score[GAP] < UNKNOWN:
+        gap = f"{today.score[GAP]:.2g}"
+        result.warnings.append(f"If nothing is done, the equilibrium stopped at a gap of {gap}.")
+
+
+def _differ(response: Response, follower: Solved) -> bool:
+    sizes = follower.responder.output_sizes(follower.before)
+    with np.errstate(invalid="ignore"):
+        return bool((np.abs(response.outputs - follower.before.outputs) > 1e-6 * sizes).any())
+
+
+def why_infeasible(bilevel: Bilevel, evaluation: Evaluation) -> str:
+    if not evaluation.score[GAP] < UNKNOWN:
+        return _why(bilevel, evaluation)
+    broken = bilevel.broken_rules(evaluation.design, evaluation.bodies)
+    return examples(broken, 4) if broken else f"{bilevel.goal.name} has no finite value"
+
+
+def metric_expressions(model: pyo.Block) -> dict[str, pyo.Expression]:
+    """The model's own Expressions, outside any block. An indexed one gives `name_index`."""
+    return {
+        component.local_name + ("" if index is None else f"_{index_text(index)}"): expression
+        for component in model.component_objects(pyo.Expression, descend_into=False)
+        for index, expression in component.items()
+    }
+
+
+def _metrics(
+    bilevel: Bilevel, design: Floats, responses: Sequence[Response]
+) -> dict[str, float | None]:
+    evaluate = at_design(bilevel.design.variables, design, bilevel.all_responses(responses))
+    with PauseGC():
+        return {
+            name: finite(evaluate(it, it)) for name, it in metric_expressions(bilevel.model).items()
+        }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        for installed in metadata.distributions(name=name):
+            versions[name] = installed.version
+    return versions

@@ -1,0 +1,40 @@
+"""The one reader of a CasADi function's instructions."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+
+class Instruction(NamedTuple):
+    operation: int
+    # The places in the work array that it reads. For an input: the argument, and its entry.
+    reads: list[int]
+    # The place that it writes. For an output, that is the entry.
+    target: int
+    constant: float
+
+
+def instructions(function: Any) -> Iterator[Instruction]:
+    for at in range(function.n_instructions()):
+        operation = function.instruction_id(at)
+        constant = function.instruction_constant(at) if operation == ca.OP_CONST else 0.0
+        target = function.instruction_output(at)[-1]
+        yield Instruction(operation, function.instruction_input(at), target, float(constant))
+
+
+def replayed(
+    function: Any, arguments: list[Any], apply: Callable[[int, list[Any]], Any]
+) -> list[Any]:
+    """Its outputs for arguments of any kind, on which `apply` does each operation."""
+    work: dict[int, Any] = {}
+    outputs: list[Any] = [0.0] * function.numel_out(0)
+    for operation, reads, target, constant in instructions(function):
+        if operation == ca.OP_OUTPUT:
+            outputs[target] = work[reads[0]]
+        elif operation == ca.OP_INPUT:
+            work[target] = arguments[reads[0]][reads[1]]
+        else:
+            is_constant = operation == ca.OP_CONST
+            work[target] = constant if is_constant else apply(operation, [work[it] for it in reads])
+    return outputs
