@@ -143,7 +143,7 @@ def tighten(variable: Any, lower: float, upper: float) -> None:
 
 
 def set_scale(component: Any, size: float) -> None:
-    """Tell IPOPT how large a variable, constraint or objective tends to be."""
+    """Say how large a variable, constraint or objective tends to be."""
     record_of(component.model()).sizes[component] = size if 0 < size < math.inf else 1.0
 
 

@@ -18,6 +18,7 @@ from ..algebra.terms import (
     bounds_of_variable,
     figure,
     function_name,
+    hinted_sizes,
     holds,
     is_number,
     misfixed,
@@ -111,7 +112,9 @@ class Program:
             for it in inputs
             if (before := before_of(it.parent_component())) is not None and it.index() in before
         }
-        sizes = Sizes(self.rows, self.objective, today, inputs)
+        size_of = hinted_sizes(self.goal.model())
+        hinted = {id(it): size for it in self.variables if (size := size_of(it))}
+        sizes = Sizes(self.rows, self.objective, today | hinted, inputs)
         self.variable_sizes = list(map(sizes.of_variable, self.variables))
         self.row_sizes = list(map(sizes.of_row, range(len(self.rows))))
         self.objective_size, self.objective_range = sizes.of_objective(), sizes.range_in_objective()

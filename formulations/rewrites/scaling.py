@@ -46,6 +46,9 @@ _NEAR_ONE, _FOR_IPOPT = Band(1 / 8, 8), Band(2**-7, 2**10)
 # that is divided has another dual.
 _LINEAR_VARIABLES, _LINEAR_ROWS = Band(2**-6, 2**14), Band(2**-6, 2**26)
 _CURVED_ROWS, _OBJECTIVE = Band(2**-6, 2**10), Band(2**-10, 2**30)
+# Presolving puts a variable back in the place of its twin, and its unit with it. So outside this
+# band, only a variable of the design stays.
+_TIED = Band(2**-10, 2**24)
 # The largest factor between the two sides of an equation that ties a variable to its twin.
 _LARGEST_STEP = 2.0**16
 # A value under the first share of a variable's estimated size is rounding. A smaller value than
@@ -58,6 +61,7 @@ class Scaling:
 
     def __init__(self, model: Model, design: Iterable[Any], seen: Mapping[int, float]) -> None:
         self.model, design = model, list(design)
+        self._design = ComponentSet(design)
         (self.goal,) = model.component_data_objects(pyo.Objective, active=True)
         self.rows = list(map(row_of, model.component_data_objects(pyo.Constraint, active=True)))
         algebra = [self.goal.expr, *(row.body for row in self.rows)]
@@ -98,7 +102,7 @@ class Scaling:
                 set_scale(component, size)
 
     def rewrite(self, is_for_others: bool) -> None:
-        """For others, each replaced variable stays in the model, tied to its twin."""
+        """For others, a replaced variable stays in the model where it can, tied to its twin."""
         self.block = block = add_under_free_name(self.model, "scaled", pyo.Block())
         block.value, block.definition = pyo.VarList(), pyo.ConstraintList()
         is_curved = [_is_curved(row.body) for row in self.rows]
@@ -110,7 +114,8 @@ class Scaling:
             band = _LINEAR_VARIABLES if is_for_others and variable not in in_curves else _NEAR_ONE
             unit = band.unit(self.sizes.of_variable(variable))
             if unit != 1 and variable.is_continuous():
-                self._add_twin(variable, unit, is_for_others)
+                can_stay = variable in self._design or _TIED.unit(unit) == 1
+                self._add_twin(variable, unit, is_for_others and can_stay)
         for at, row in enumerate(self.rows):
             band = (_CURVED_ROWS if is_curved[at] else _LINEAR_ROWS) if is_for_others else _NEAR_ONE
             self._divide(row, band.unit(self.sizes.of_row(at)), is_curved[at])

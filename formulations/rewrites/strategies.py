@@ -12,6 +12,7 @@ from ...models.errors import InputError
 from ...models.transit_network import Node, Step
 from ..algebra.components import Block
 from ..algebra.ranges import bounds_of
+from ..algebra.terms import set_scale
 from ..followers.follower import Conditions, Form
 from .kkt import add_kkt_conditions
 
@@ -32,6 +33,8 @@ def add_strategy_program(block: Block) -> dict[Pair, Algebra]:
     }  # fmt: skip
     stops = list(dict.fromkeys(it.tail[1] for it in steps if it.kind == "board"))
     block.flow = pyo.Var([(*w, at) for w in pairs for at in used[w]], within=pyo.NonNegativeReals)
+    for share in block.flow.values():
+        set_scale(share, 1.0)
     # In hours, and before the wait factor.
     block.headway = pyo.Var([(*w, it) for w in pairs for it in stops], within=pyo.NonNegativeReals)
     block.conservation, block.first_bus = pyo.ConstraintList(), pyo.ConstraintList()

@@ -53,8 +53,12 @@ def export(
     with replacing(path) as draft:
         columns, rows = write_model(model, draft, labels)
     names = {label: component.name for label, component in labels.components.items()}
+    written = set(map(id, labels.components.values()))
     say(notes)
     divisors = {labels(it): divisor for it, divisor in scaling.divisors.items()}
+    for variable, (unit, twin) in scaling.twins.items():
+        if id(variable) not in written and id(twin) in written:
+            names[labels(twin)], divisors[labels(twin)] = variable.name, unit
     about = {"objective_sign": sign, "notes": notes, "divided_by": divisors, "names": names}
     listing = json.dumps({"format": 1, **about}, indent=1)
     side_files = {path.with_name(f"{path.name}.names.json"): listing}

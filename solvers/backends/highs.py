@@ -33,6 +33,12 @@ _EXACT = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+# What to try in turn, where figures of very different sizes defeat the dual simplex method.
+_FALLBACKS = (
+    {"presolve": "on"},
+    {"simplex_strategy": 4},
+    {name: 1e-7 for name in _EXACT if "tolerance" in name},
+)
 # The largest cost after scaling. With the exact settings, HiGHS then sees a difference of 1e-15
 # of it. It is raised as far as the last figure, if the smallest cost would otherwise be under 1.
 _COST, _EXACT_COST, _MOST_COST = 2.0**10, 2.0**20, 2.0**40
@@ -123,24 +129,29 @@ class LinearProgram:
         self._set(options)
         if should_stop is not None:
             self._highs.cbMipInterrupt += lambda event: should_stop() and event.interrupt()
-        answer = self._run(options)
+        answer = self._checked(self._run(options))
         self._highs.cbMipInterrupt.clear()
-        if self._is_exact and answer.outcome == "failed":
-            self._set({name: 1e-7 for name in _EXACT if "tolerance" in name})
-            answer = self._run(options)
-        if not answer.has_point:
+        for fallback in _FALLBACKS if self._is_exact else ():
+            if answer.outcome in ("failed", "inaccurate"):
+                self._set(fallback)
+                self._highs.clearSolver()
+                answer = self._checked(self._run(options))
+        if not len(answer.values):
             return answer._replace(bound=answer.bound * self._cost_unit)
-        if self._is_exact and answer.outcome == "solved" and self._is_integer.any():
-            answer = self._with_whole_numbers(answer)
-        rows, tolerance = self._matrix @ answer.values, 1e-7 if self._is_exact else 1e-4
-        if answer.outcome == "solved":
-            answer = checked(answer, rows, self._matrix.tocoo(), self._limits, tolerance)
         return answer._replace(
             values=answer.values * self._sizes,
             by_row=answer.by_row * self._cost_unit / self._row_units,
             by_bound=answer.by_bound * self._cost_unit / self._sizes,
             bound=answer.bound * self._cost_unit,
         )
+
+    def _checked(self, answer: Answer) -> Answer:
+        if answer.outcome != "solved":
+            return answer
+        if self._is_exact and self._is_integer.any():
+            answer = self._with_whole_numbers(answer)
+        rows, tolerance = self._matrix @ answer.values, 1e-7 if self._is_exact else 1e-4
+        return checked(answer, rows, self._matrix.tocoo(), self._limits, tolerance)
 
     def _run(self, options: Mapping[str, Any]) -> Answer:
         highs = self._highs

@@ -16,7 +16,7 @@ _IPOPT = {
     "tol": 1e-10, "acceptable_tol": 1e-7, "max_iter": 1000, "mu_strategy": "adaptive",
     "diverging_iterates_tol": 1e15,
 }  # fmt: skip
-_SCIP = {"numerics/feastol": 1e-9, "limits/gap": 1e-8, "limits/absgap": 1e-9}
+_SCIP = {"numerics/feastol": 1e-9, "limits/gap": 1e-8}
 _SCIP_SECONDS = 60.0
 # A design from a solver may leave the rows' feasible set empty by its own tolerance.
 _GIVE = 1e-8
@@ -39,10 +39,11 @@ class ParametricProgram:
         has_straight_rows: bool,
         is_linear: bool,
         start: Floats | float = 0.0,
+        gap: float = 1e-9,
     ) -> None:
         self.function, self.limits, self.is_integer = function, limits, is_integer
         self.is_convex, self.is_linear = is_convex, is_linear
-        self.has_straight_rows = has_straight_rows
+        self.has_straight_rows, self._gap = has_straight_rows, gap
         self.start = np.clip(start, limits.lower, limits.upper)
         size = len(limits.lower) + len(limits.least)
         if is_linear:
@@ -86,7 +87,7 @@ class ParametricProgram:
         except Unreadable:
             return Answer("failed")
         no_gap = {"limits/gap": 0.0, "limits/absgap": 0.0} if self.is_integer.all() else {}
-        answer = scip.solve(_SCIP_SECONDS, _SCIP | no_gap)
+        answer = scip.solve(_SCIP_SECONDS, _SCIP | {"limits/absgap": self._gap} | no_gap)
         if answer.outcome != "solved":
             return Answer(answer.outcome)
         answer = self.settled(inputs, np.clip(answer.values, *self.limits[:2]))

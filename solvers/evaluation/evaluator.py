@@ -88,9 +88,8 @@ class Evaluator:
             )
         self._solved = np.array(linear or list(formulas), dtype=int)
         self.helpers = np.append(self.defined, self._solved)
-        # Each helper as algebra of the other symbols, if all have a closed form.
-        self.formulas = None if linear or defined else column(formulas.values())
-        self._complete = Compiled(bilevel.symbols, column(() if linear else formulas.values()))
+        self.has_formulas = not (linear or defined)
+        self.formulas = Compiled(bilevel.symbols, column(() if linear else formulas.values()))
         nothing = np.zeros(bilevel.symbols.numel(), bool)
         self._program = (
             LeaderProgram(bilevel, [bilevel.objective], self._solved, nothing) if linear else None
@@ -142,7 +141,7 @@ class Evaluator:
             elif answer.outcome not in ("infeasible", "undefined"):
                 reached = UNKNOWN
         elif complete and self._program is None and len(self._solved):
-            point[self._solved] = self._complete(point)
+            point[self._solved] = self.formulas(point)
         values = self._leader(point)
         score = values[: self.score_width]
         score[VALUE], score[GAP] = score[self._aim], reached

@@ -132,6 +132,8 @@ class LeaderProgram:
             is_convex=straight,
             has_straight_rows=straight,
             is_linear=straight,
+            # A follower's level set has room of SCIP's own tolerance, which it could not search.
+            gap=1e-7,
         ).solve(np.empty(0))
         if answer.outcome != "solved":
             return Choice(answer)

@@ -176,7 +176,7 @@ def _influential_first(run: Run, design: RouteDesign) -> Ints:
 
 
 def require_formulas(run: Run) -> None:
-    if run.evaluator.formulas is None:
+    if not run.evaluator.has_formulas:
         raise Declined("a helper variable has no closed form, or a follower reads it")
 
 
@@ -187,7 +187,7 @@ def leaders_tape(run: Run) -> tuple[Tape, Floats]:
     outputs = ca.cse(ca.densify(ca.vertcat(bilevel.objective, bilevel.bodies[rows, 0])))
     if len(space.helpers):
         helpers = bilevel.symbols[space.helpers.tolist(), 0]
-        outputs = ca.substitute(outputs, helpers, run.evaluator.formulas)
+        outputs = ca.substitute(outputs, helpers, run.evaluator.formulas.function(bilevel.symbols))
     limits = np.column_stack([bilevel.lower - bilevel.slack, bilevel.upper + bilevel.slack])
     return tape_of(ca.Function("leader", [bilevel.symbols], [outputs])), limits[rows]
 

@@ -5,11 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import highspy
 import pandas as pd
 import pytest
 
 import equilane as el
-from equilane.solvers.backends import milp
 from support import ROOT, table
 
 QUICK = ("sioux-falls-ej", "--set", "count=1")
@@ -135,12 +135,10 @@ def test_a_full_disk_keeps_the_old_result_and_prints_the_new(cli, monkeypatch):
 
 
 def test_a_solver_failure_is_a_message(cli, monkeypatch):
-    monkeypatch.setattr(
-        milp, "write_model", lambda model, path, labels: path.write_text("min\n x y z <= <=")
-    )
+    monkeypatch.setattr(highspy.Highs, "addRows", lambda *_: highspy.HighsStatus.kError)
     ran = cli("solve", *QUICK, "--method", "milp")
     assert (ran.code, ran.out) == (1, "")
-    assert "Error: HiGHS could not read" in ran.err
+    assert "Error: HiGHS refused the constraints" in ran.err
 
 
 def test_names_stay_text_in_reports_and_spreadsheets(tmp_path):

@@ -27,7 +27,7 @@ def by_scip(path):
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(path))
-    scip.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-8})
+    scip.setParams({"limits/gap": 1e-6, "numerics/feastol": 1e-8, "numerics/epsilon": 1e-11})
     scip.optimize()
     return scip
 
