@@ -93,10 +93,8 @@ class _Calibration:
         self.parameters, self.warn = self.case.parameters, self.warnings.append
 
     def solve(self, purpose: str, edit: Edit | None = None, **changes: Any) -> Result:
-        model, progress = (
-            _formulated(with_parameters(self.case, **changes), self.formulate),
-            self.progress,
-        )
+        model = _formulated(with_parameters(self.case, **changes), self.formulate)
+        progress = self.progress
         for name, param in declared_params(model).items():
             if name in self.data:
                 param.store_values(self.data[name])

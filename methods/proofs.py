@@ -185,10 +185,8 @@ class Scip(Proof):
             algorithm = "the GA, whose plan is the first best"
             return Found("exact", list(incumbents.designs), algorithm=algorithm)
         while True:
-            size, found = (
-                size_for_scip(run, incumbents.best),
-                solve_globally(run, single, incumbents),
-            )
+            size = size_for_scip(run, incumbents.best)
+            found = solve_globally(run, single, incumbents)
             # SCIP's design may miss a constraint or a tie by a hair, or have a better neighbour.
             with suppress(Stopped):
                 for design in found.designs[:1]:

@@ -64,10 +64,8 @@ class Script(Frozen):
         """The file's one function. While it runs, it can import the files beside it."""
         from pyomo.common.log import LoggingIntercept
 
-        module, folder = (
-            ModuleType(f"equilane_{self.entry}"),
-            str(Path(self.path).absolute().parent),
-        )
+        module = ModuleType(f"equilane_{self.entry}")
+        folder = str(Path(self.path).absolute().parent)
         module.__file__ = self.path
         sys.modules[module.__name__] = module
         sys.path.append(folder)

@@ -102,10 +102,8 @@ def access_map(review: Review) -> Figure:
             axes.add_collection(
                 PolyCollection(outlines, facecolors=fills, edgecolors=GREY, linewidths=0.3)
             )
-        is_disc, persons = (
-            np.array([not it.outlines for it in areas]),
-            np.array([it.weight for it in areas]),
-        )
+        is_disc = np.array([not it.outlines for it in areas])
+        persons = np.array([it.weight for it in areas])
         sizes = 6 + min(400, 40_000 / len(areas)) * persons / (persons.max() or 1)
         x, y = (places * stretch)[is_disc].T
         fills = colours.to_rgba(change[is_disc])

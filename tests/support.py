@@ -158,3 +158,22 @@ def fill_the_cache_of_constants():
     """As a large model does. From then on, `.expr` wraps a number in a new object each time."""
     for number in range(2000):
         as_numeric(number + 0.123)
+
+
+# Hearn and Ramana (1998): each link's ends, free-flow time and capacity.
+NINE_NODES = (
+    "15 5 12, 16 6 18, 25 3 35, 26 9 35, 56 9 20, 65 4 11, 57 2 11, 59 8 26, 68 6 33, "
+    "69 7 32, 97 4 26, 98 8 30, 78 2 19, 87 4 36, 73 3 25, 74 6 24, 83 8 39, 84 6 43"
+)
+
+
+def nine_nodes(**settings):
+    links = [(*ends, time, size) for ends, time, size in map(str.split, NINE_NODES.split(", "))]
+    trips = (1, 3, 10), (1, 4, 20), (2, 3, 30), (2, 4, 40)
+    given = {
+        "network": table("from to free_flow_time capacity", *links),
+        "demand": table("origin destination trips", *trips),
+        "objective": "total_time",
+        "max_toll": 20,
+    }
+    return el.build(el.load("road-pricing", **given | settings))

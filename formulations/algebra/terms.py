@@ -240,23 +240,25 @@ def flattened(terms: Iterable[Algebra]) -> list[Algebra]:
     return found
 
 
-def weighted_terms(expression: Algebra, weight: float = 1.0) -> Iterator[tuple[float, Algebra]]:
-    """Split a sum into its terms, each with its constant factor taken out."""
-    if not hasattr(expression, "is_expression_type") or not expression.is_expression_type():
-        yield weight, expression
-    elif expression.is_named_expression_type():
-        yield from weighted_terms(expression.args[0], weight)
-    elif isinstance(expression, ex.SumExpression):
-        for term in flattened(expression.args):
-            yield from weighted_terms(term, weight)
+def weighted_terms(
+    expression: Algebra, weight: float = 1.0, is_whole: Callable[[Algebra], bool] = is_number
+) -> Iterator[tuple[float, Algebra]]:
+    """Split a sum into its terms, each with its constant factor taken out, or until `is_whole`."""
+    args = getattr(expression, "args", ())
+    if not args or is_whole(expression):
+        parts = None
+    elif expression.is_named_expression_type() or isinstance(expression, ex.SumExpression):
+        parts = [(1.0, term) for term in flattened(args)]
     elif isinstance(expression, ex.NegationExpression):
-        yield from weighted_terms(expression.args[0], -weight)
-    elif isinstance(expression, ex.ProductExpression) and is_constant(expression.args[0]):
-        if factor := value(expression.args[0]):
-            yield from weighted_terms(expression.args[1], weight * factor)
-    elif isinstance(expression, ex.ProductExpression) and is_constant(expression.args[1]):
-        yield from weighted_terms(expression.args[0], weight * value(expression.args[1]))
-    elif isinstance(expression, ex.DivisionExpression) and is_constant(expression.args[1]):
-        yield from weighted_terms(expression.args[0], weight / value(expression.args[1]))
+        parts = [(-1.0, args[0])]
+    elif isinstance(expression, ex.ProductExpression) and any(map(is_constant, args)):
+        factor, other = args if is_constant(args[0]) else args[::-1]
+        parts = [(value(factor), other)] if value(factor) else []
+    elif isinstance(expression, ex.DivisionExpression) and is_constant(args[1]):
+        parts = [(1 / value(args[1]), args[0])]
     else:
+        parts = None
+    if parts is None:
         yield weight, expression
+    for factor, part in parts or ():
+        yield from weighted_terms(part, weight * factor, is_whole)

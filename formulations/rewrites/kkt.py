@@ -131,10 +131,8 @@ class _Writer:
             if owner.ctype is not pyo.Constraint and not is_number(body):
                 self.kkt.feasibility.add((lower, body, upper))
             return 0
-        is_curved, size = (
-            self.program.calculus.degree(body) == CURVED,
-            self.program.row_sizes[place],
-        )
+        is_curved = self.program.calculus.degree(body) == CURVED
+        size = self.program.row_sizes[place]
         body = folded(body, self.shifted) if is_curved else body
         total, relations = 0, []
         for sign, limit in [(0, lower)] if lower == upper else [(-1, lower), (1, upper)]:

@@ -183,10 +183,8 @@ class Solved:
         return self.program.function(symbols, self.inputs)
 
     def _with_ceiling(self, ceiling: float) -> Limits:
-        least, most = (
-            np.minimum(self.limits.least, self.rows),
-            np.maximum(self.limits.most, self.rows),
-        )
+        least = np.minimum(self.limits.least, self.rows)
+        most = np.maximum(self.limits.most, self.rows)
         return self.limits._replace(least=np.append(least, -np.inf), most=np.append(most, ceiling))
 
     def _touching(self) -> list[Flags]:

@@ -163,10 +163,8 @@ class LinearProgram:
         if "threads" in options:
             highs.resetGlobalScheduler(True)
         status, info, found = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
-        outcome, message = (
-            _OUTCOMES.get(status, "failed"),
-            highs.modelStatusToString(status).lower(),
-        )
+        outcome = _OUTCOMES.get(status, "failed")
+        message = highs.modelStatusToString(status).lower()
         if status == _STATUS.kUnboundedOrInfeasible:
             outcome = self._unbounded_or_infeasible()
         bound = math.inf if outcome == "infeasible" else -math.inf

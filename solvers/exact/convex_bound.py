@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
-import pyomo.core.expr as ex
 import pyomo.environ as pyo
 
 from ...formulations.algebra.calculus import folded
 from ...formulations.algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
-from ...formulations.algebra.terms import flattened, is_number
+from ...formulations.algebra.terms import is_number, weighted_terms
 from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ..backends.first_order import Smooth, best_step, descend
@@ -61,10 +60,8 @@ def convex_bound(run: Run) -> Relaxed:
         point = np.frombuffer(packed)
         cut, own = relaxation.cut(point, _GAP), values(lower + span * point)
         gradients = jacobian(lower + span * point).toarray() * span
-        own[0], gradients[0] = (
-            own[0] + cut.constant + cut.by_option @ point,
-            gradients[0] + cut.by_option,
-        )
+        own[0] = own[0] + cut.constant + cut.by_option @ point
+        gradients[0] = gradients[0] + cut.by_option
         if not np.isfinite(own.sum() + gradients.sum()):
             raise Stopped
         seen.append((point, own, gradients))
@@ -109,35 +106,22 @@ def _parts(bilevel: Bilevel) -> tuple[Any, Algebra]:
     """The objective, as symbols for its part in the response, and as algebra for the rest."""
     size = len(bilevel.design)
     design, outputs = bilevel.symbols[:size, 0], bilevel.symbols[size:, 0]
-    travel, costs, waiting = ca.SX(0), [], [(bilevel.sign, bilevel.goal.expr)]
-    while waiting:
-        weight, node = waiting.pop()
-        symbolic = ca.SX(bilevel.translate(node, bilevel.goal))
-        if not ca.depends_on(symbolic, design):
-            travel += weight * symbolic
-        elif not ca.depends_on(symbolic, outputs):
-            costs.append(weight * node)
+    travel, costs = ca.SX(0), []
+
+    def reads(node: Algebra, symbols: Any) -> bool:
+        return bool(ca.depends_on(ca.SX(bilevel.translate(node, bilevel.goal)), symbols))
+
+    def is_on_one_side(node: Algebra) -> bool:
+        return not (reads(node, design) and reads(node, outputs))
+
+    for weight, term in weighted_terms(bilevel.goal.expr, bilevel.sign, is_on_one_side):
+        if not is_on_one_side(term):
+            raise Declined("the objective is not travel cost plus a cost of the design")
+        if reads(term, design):
+            costs.append(weight * term)
         else:
-            waiting += [(weight * factor, part) for factor, part in _opened(bilevel, node)]
+            travel += weight * bilevel.translate(term, bilevel.goal)
     return travel, pyo.quicksum(costs)
-
-
-def _opened(bilevel: Bilevel, node: Algebra) -> list[tuple[float, Algebra]]:
-    if node.is_named_expression_type():
-        return [(1.0, node.expr)]
-    if isinstance(node, ex.SumExpression):
-        return [(1.0, term) for term in flattened(node.args)]
-    if isinstance(node, ex.NegationExpression):
-        return [(-1.0, node.args[0])]
-    if isinstance(node, ex.ProductExpression | ex.DivisionExpression):
-        first, second = map(bilevel.translate, node.args)
-        if type(second) is float and second:
-            return [
-                (1 / second if isinstance(node, ex.DivisionExpression) else second, node.args[0])
-            ]
-        if type(first) is float and isinstance(node, ex.ProductExpression):
-            return [(first, node.args[1])]
-    raise Declined("the objective is not travel cost plus a cost of the design")
 
 
 def _is_shown(bilevel: Bilevel, algebra: Algebra, side: int) -> bool:

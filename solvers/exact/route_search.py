@@ -50,9 +50,7 @@ class RouteDesign:
 def route_design(run: Run) -> RouteDesign:
     """The model in this form. Raises `Declined` unless it has it as edited."""
     bilevel, space = run.bilevel, run.space
-    if [it.responder.bound for it in bilevel.dependent] != ["intervals"] or bilevel.dependent[
-        0
-    ].upstream:
+    if len(bilevel.dependent) > 1 or bilevel.dependent[0].upstream:
         raise Declined("they need least-cost routes as the one follower that depends on the design")
     if len(space.reals) or not space.genes:
         raise Declined("they need a design of whole numbers")

@@ -46,10 +46,8 @@ class TollDuals:
         self.tolls = slice(first, first + links)
         if ca.depends_on(ca.vertcat(inputs[:first], inputs[first + links :]), design):
             raise Declined(f"the design does more to {block.name} than set tolls")
-        self.table, self.values = (
-            self.responder.table(before.inputs),
-            before.inputs[first + links :],
-        )
+        self.table = self.responder.table(before.inputs)
+        self.values = before.inputs[first + links :]
         elasticity = block.follower.elasticity(block)
         if elasticity is None or self.table.min() < 0 or not before.exists:
             raise Declined("the demand curve was edited, or an input is negative")

@@ -83,10 +83,8 @@ def close_round(
         return np.inf
     gap = excess / least_total if excess > 0 else 0.0
     if go_on and gap > target_gap:
-        choices, floor = (
-            find_segment_pairs(paths, pairs, roads.cost, roads.charge),
-            0.2 * target_gap * least_total,
-        )
+        choices = find_segment_pairs(paths, pairs, roads.cost, roads.charge)
+        floor = 0.2 * target_gap * least_total
         balance(choices, paths.flow, roads, excess, floor, _tree_work(pairs, roads))
     return gap
 

@@ -201,6 +201,11 @@ class Router:
         )
         return bounds, Start(paths, orders, np.empty(0))
 
+    def rescaled(self, start: Start, factors: Floats) -> Start:
+        """The same routes, for trips that are each pair's factor times those of `start`."""
+        by_path = np.repeat(factors[self._grouped], np.diff(start.paths.first_path))
+        return start._replace(paths=start.paths._replace(flow=start.paths.flow * by_path))
+
     def routes(self, start: Start, cost: Floats, tastes: Tastes = _ALIKE) -> UsedRoutes:
         """The routes of an equilibrium, whose links have these costs."""
         arcs, _, pairs, _ = self._layout

@@ -50,10 +50,8 @@ class ProgramResponder(Responder):
                 output.bounds = None, None
             block.follower.add_program(block)
         program = Program(block)
-        self.why_not_convex, self._row_names = (
-            program.why_not_convex,
-            [row.owner.name for row in program.rows],
-        )
+        self.why_not_convex = program.why_not_convex
+        self._row_names = [row.owner.name for row in program.rows]
         self._sizes = np.array(program.variable_sizes)
         # What turns the multiplier of a scaled row into that of the row as stated.
         self._objective_size = program.objective_size

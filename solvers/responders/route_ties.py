@@ -132,10 +132,8 @@ class RouteTies:
             return csr_array(coo_array((signs, (rows, np.resize(places, len(keys))))))
 
         ends = np.tile(source * self._nodes, 2) + np.append(self._head[arc], self._tail[arc])
-        balance, load = (
-            summed(ends, np.repeat([1.0, -1.0], len(arc))),
-            summed(arc, np.ones(len(arc))),
-        )
+        balance = summed(ends, np.repeat([1.0, -1.0], len(arc)))
+        load = summed(arc, np.ones(len(arc)))
         matrix, used = csr_array(vstack([balance, load])), np.unique(arc)
         fall, rise = (np.append(np.zeros(balance.shape[0]), it[used] / unit) for it in slack)
         limits = Limits(0 * now, most, matrix @ now - fall, matrix @ now + rise)

@@ -28,12 +28,10 @@ def _lists(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
 
 
 class StrategyResponder(Responder):
-    algorithm, bound, has_derivative, can_start = (
-        "the kernel for strategies",
-        "monotone",
-        True,
-        False,
-    )
+    algorithm = "the kernel for strategies"
+    bound = "monotone"
+    has_derivative = True
+    can_start = False
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)

@@ -14,26 +14,9 @@ from equilane.solvers.evaluation.bilevel import Bilevel
 from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
 from equilane.solvers.evaluation.gradients import Gradients
 from equilane.solvers.exact.toll_boxes import TollBoxes
-from support import DATA, LINK_COLUMNS, table
+from support import DATA, LINK_COLUMNS, nine_nodes, table
 
 GROUPS = table("group value_of_time", ("low", 0.2), ("other", 1))
-# Hearn and Ramana (1998): each link's ends, free-flow time and capacity.
-NINE_NODES = (
-    "15 5 12, 16 6 18, 25 3 35, 26 9 35, 56 9 20, 65 4 11, 57 2 11, 59 8 26, 68 6 33, "
-    "69 7 32, 97 4 26, 98 8 30, 78 2 19, 87 4 36, 73 3 25, 74 6 24, 83 8 39, 84 6 43"
-)
-
-
-def nine_nodes(**settings):
-    links = [(*ends, time, size) for ends, time, size in map(str.split, NINE_NODES.split(", "))]
-    trips = (1, 3, 10), (1, 4, 20), (2, 3, 30), (2, 4, 40)
-    given = {
-        "network": table("from to free_flow_time capacity", *links),
-        "demand": table("origin destination trips", *trips),
-        "objective": "total_time",
-        "max_toll": 20,
-    }
-    return el.build(el.load("road-pricing", **given | settings))
 
 
 def one_link(**settings):
