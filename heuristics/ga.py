@@ -12,6 +12,7 @@ from ..solvers.run import Found, Run
 from ..solvers.running.interrupts import Stopped
 from .climb import climb
 from .local_search import improve_genes, is_better
+from .mixed import improve_mixed
 from .operators import Operators
 from .polish import polish
 from .settings import QUICK, GASettings
@@ -152,5 +153,7 @@ class _Search:
             plan = improve_genes(self.scorer, plan)
         if len(space.reals):
             plan = space.encode(polish(self.run, space.decode(plan[None])[0], self.scorer.gap))
+        if space.genes and len(space.reals):
+            plan = improve_mixed(self.scorer, plan)
         self.improved.add(plan.tobytes())
         return plan

@@ -15,8 +15,10 @@ from ..solvers.backends.single_level import SingleLevel, needed_followers, singl
 from ..solvers.evaluation.evaluator import SEARCH_GAP
 from ..solvers.evaluation.scoring import Incumbents
 from ..solvers.exact.enumeration import enumerate_plans
+from ..solvers.exact.group_bound import GroupBound
+from ..solvers.exact.group_search import expected_work, search_groups
 from ..solvers.exact.monotone import Boxes, search_boxes
-from ..solvers.exact.relaxation import relaxation_of
+from ..solvers.exact.relaxation import basis_of, relaxed
 from ..solvers.exact.route_bound import chord_bound
 from ..solvers.exact.route_search import route_design, search_routes
 from ..solvers.exact.system_optimum import branch_and_bound
@@ -74,14 +76,37 @@ class SystemOptimumCuts(Proof):
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        self.relaxation = relaxation_of(run)
-        if self.relaxation.is_tight:
-            self.expected_work /= 50
-        elif self.expected_work <= AFFORDABLE:
+        self.relaxation = relaxed(run, run.bilevel.objective, basis_of(run))
+        if not self.relaxation.is_tight:
             raise Declined("trips weigh unequally, so they would rule out few plans")
+        if not self.relaxation.roads.opens_links and run.attempt(GroupCuts.name, GroupBound):
+            raise Declined("where no link is new, group cuts are closer")
+        self.expected_work /= 50
 
     def prove(self, ga: GASettings) -> Found:
         return branch_and_bound(self.run, self.relaxation, first_plans(self.run, share=1 / 6))
+
+
+class GroupCuts(Proof):
+    name = "group cuts"
+
+    @classmethod
+    def is_meant_for(cls, run: Run) -> bool:
+        return _is_worth_a_bound(run, "cuts")
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.bounds, listing = GroupBound(run), self.expected_work
+        own = expected_work(run, self.bounds, min(listing / 4, AFFORDABLE / 20))
+        can_list = listing <= min(10 * AFFORDABLE, 1e6 * run.seconds_left)
+        if own > listing and can_list:
+            raise Declined("in a trial, they ruled out too few plans to beat enumeration")
+        self.expected_work = own
+
+    def prove(self, ga: GASettings) -> Found:
+        if self.expected_work > AFFORDABLE:
+            self.run.time_limit = self.run.time_limit or DEFAULT_SECONDS
+        return search_groups(self.run, self.bounds, first_plans(self.run, share=1 / 10))
 
 
 class RouteIntervals(Proof):

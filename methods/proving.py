@@ -13,6 +13,7 @@ from .proofs import AFFORDABLE, Proof
 
 PROOFS: list[type[Proof]] = [
     proofs.SystemOptimumCuts,
+    proofs.GroupCuts,
     proofs.RouteIntervals,
     proofs.FrequencyRanges,
     proofs.TollRanges,
@@ -23,8 +24,10 @@ PROOFS: list[type[Proof]] = [
 
 def _suitable(run: Run) -> Iterator[Proof]:
     for kind in PROOFS:
-        if kind.is_meant_for(run) and (proof := run.attempt(kind.name, kind)):
-            yield proof
+        if kind not in run.proofs:
+            run.proofs[kind] = run.attempt(kind.name, kind) if kind.is_meant_for(run) else None
+        if run.proofs[kind] is not None:
+            yield run.proofs[kind]
 
 
 def is_affordable(run: Run) -> bool:

@@ -9,7 +9,15 @@ from .meanings import meaning_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_PERCENTAGES = ("gap", "gap_to_best", "seeds_found", "price_of_fairness", "change", "difference")
+_PERCENTAGES = (
+    "gap",
+    "gap_to_best",
+    "seeds_found",
+    "gain_share",
+    "price_of_fairness",
+    "change",
+    "difference",
+)
 
 
 class Shown(NamedTuple):

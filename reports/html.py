@@ -24,7 +24,7 @@ _PROVED = {
     "local_optimum": "No small change to this plan does better, but a quite different one might.",
     "feasible": "This plan keeps within the limits. It is not proven to be the best.",
 }
-_EVIDENCE = ("counts", "progress")
+_EVIDENCE = ("counts", "progress", "timeline")
 _DESCRIPTIONS = {
     "map": "Map of the plan",
     "access": "Map of the change in access, by zone",
@@ -35,6 +35,7 @@ _DESCRIPTIONS = {
     "counts": "Modelled flows against counts",
     "groups": "Each group's mean, before and after",
     "lorenz": "Lorenz curve, before and after",
+    "timeline": "Each method's best objective and the bound, against time",
     "progress": "The best objective during the search, and the bound",
 }
 

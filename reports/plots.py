@@ -17,7 +17,7 @@ def plot(answer: Result | Study) -> dict[str, Figure]:
     """The figures that an answer has.
 
     A result's are among `map`, `access`, `traffic_before`, `traffic`, `traffic_change`, `groups`,
-    `trade_off`, `lorenz`, `counts` and `progress`.
+    `trade_off`, `lorenz`, `counts`, `progress` and, for a comparison, `timeline`.
     """
     if isinstance(answer, Study):
         drawn = {answer.map.summary: plan_map(answer.map, answer.map.summary)} if answer.map else {}
@@ -41,6 +41,8 @@ def plot(answer: Result | Study) -> dict[str, Figure]:
         figures["counts"] = _chart(fit_chart(review.counted))
     if answer.history:
         figures["progress"] = _progress(answer)
+    if any(answer.timelines.values()):
+        figures["timeline"] = _timeline(answer)
     return figures
 
 
@@ -106,6 +108,22 @@ def _progress(result: Result) -> Figure:
             axes.axhline(result.bound, color=COLOURS[0], linestyle="--", label="proven bound")
         axes.set_xlim(left=0)
         axes.set_xlabel("Plans evaluated")
+        axes.set_ylabel(f"Objective, to {result.sense}")
+        axes.legend()
+    return figure_of(axes)
+
+
+def _timeline(result: Result) -> Figure:
+    with new_axes("Each method's best plan, and the bound") as axes:
+        lines = {name: it for name, it in result.timelines.items() if it}
+        for rank, (name, line) in enumerate(lines.items()):
+            colour, marker = COLOURS[(rank + 1) % len(COLOURS)], MARKERS[rank % len(MARKERS)]
+            axes.step(*np.array(line).T, marker + "-", where="post", color=colour, label=name)
+        if result.bound_history:
+            seconds, bounds = np.array(result.bound_history).T
+            axes.step(seconds, bounds, ".--", where="post", color=COLOURS[0], label="proven bound")
+        axes.set_xscale("log")
+        axes.set_xlabel("Seconds")
         axes.set_ylabel(f"Objective, to {result.sense}")
         axes.legend()
     return figure_of(axes)

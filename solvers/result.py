@@ -104,6 +104,8 @@ class Result(Stored):
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
+    # The plan's gain on doing nothing, as a share of the most that the bound leaves possible.
+    gain_share: float | None = None
     design: dict[str, Any] = {}
     metrics: dict[str, float | None] = {}
     seconds: float = 0.0
@@ -118,6 +120,9 @@ class Result(Stored):
     details: dict[str, Any] = {}
     # Evaluations, seconds and the best objective, each time that it improved.
     history: list[tuple[int, float, float]] = []
+    # Seconds and the bound, as it rose. A comparison has the same for each method's best value.
+    bound_history: list[tuple[float, float]] = []
+    timelines: dict[str, list[tuple[float, float]]] = {}
     review: Review = Review()
     table_names: list[str] = []
     # DataFrames by name. They are stored as CSV files beside `result.json`.
@@ -142,7 +147,11 @@ class Result(Stored):
         if self.bound is None:
             return f"{opening}: {kind}, with no bound on how much better a plan could be."
         share = f", a gap of {100 * self.gap:.3g}%" if self.gap and self.objective else ""
-        return f"{opening}: {kind}. No plan can beat {self.bound:,.8g}{share}."
+        bounded = f"{opening}: {kind}. No plan can beat {self.bound:,.8g}{share}."
+        if self.gain_share is None:
+            return bounded
+        gain = math.floor(1000 * self.gain_share) / 10
+        return f"{bounded} It achieves at least {gain:g}% of the most possible gain."
 
     def __str__(self) -> str:
         lines = [self.review.summary, self.verdict, *(f"Warning: {it}" for it in self.warnings)]

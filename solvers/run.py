@@ -89,6 +89,10 @@ class Run:
     side_solves: int = 0
     # The best designs of local searches that were stopped on their way.
     unfinished: list[Floats] = field(default_factory=list)
+    # Each kind of proof that has been asked, and what it prepared. None if it stepped aside.
+    proofs: dict[type, Any] = field(default_factory=dict)
+    # Seconds and the bound, now and then as it rose.
+    bounds: list[tuple[float, float]] = field(default_factory=list)
 
     def attempt(self, name: str, shortcut: Callable[["Run"], Shortcut]) -> Shortcut | None:
         try:
@@ -98,7 +102,7 @@ class Run:
             return None
 
     def refuted(self, name: str, reason: Refuted) -> None:
-        self.declined[name] = str(reason)
+        self.declined[name], self.bounds = str(reason), []
         self.warnings.append(f"The bound from {name} was dropped, as {reason}.")
 
     def audit(self, bounds: Floats | float, values: Floats | float) -> None:
@@ -179,14 +183,8 @@ class Run:
 
     def afresh(self, **changes: Any) -> "Run":
         """A new run on the same compiled model."""
-        blank: dict[str, Any] = {
-            "history": [],
-            "declined": {},
-            "warnings": [],
-            "unanswered": {},
-            "led": {},
-            "unfinished": [],
-        }
+        blank: dict[str, Any] = {it: [] for it in ("history", "warnings", "unfinished", "bounds")}
+        blank |= {it: {} for it in ("declined", "unanswered", "led", "proofs")}
         began, blank["side_solves"] = time.monotonic(), -self.evaluator.followers.solved
         return replace(self, began=began, evaluations=0, was_stopped=False, **blank, **changes)
 
@@ -236,6 +234,9 @@ class Run:
         return best - 0.9 * self.tolerance * self.magnitude(best) if best < math.inf else best
 
     def say(self, doing: str, bound: float | None = None) -> None:
+        then, last = self.bounds[-1] if self.bounds else (0.0, -math.inf)
+        if bound is not None and last < bound < math.inf and self.seconds > 1.05 * then:
+            self.bounds.append((self.seconds, float(bound)))
         if self.progress is not None:
             figures = {"best": self.best, "bound": math.inf if bound is None else bound}
             shown = [

@@ -14,6 +14,7 @@ from ..methods.choice import Settings, check_method, choose_method
 from ..methods.solving import add_summary, ga_settings, resolver, search_and_conclude, start_run
 from ..models.errors import InputError
 from ..reports.study import records
+from ..solvers.evaluation.evaluator import VALUE
 from ..solvers.evaluation.loading import answering, store_duals
 from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
@@ -25,7 +26,7 @@ from ..solvers.running.workers import Workers
 _SECONDS_FOR_A_LONG_PROOF = 60.0
 # A run has found the best plan if it is this close. A continuous design is never hit exactly.
 _SAME_CONTINUOUS = 1e-4
-_FIGURES = ("objective", "bound", "gap_to_best", "seeds_found")
+_FIGURES = ("objective", "bound", "gap_to_best", "seeds_found", "gain_share")
 
 
 class Comparison(NamedTuple):
@@ -115,17 +116,32 @@ def run_comparison(
         )
         best.interrupted = interrupts.requested.is_set()
     same = max(run.tolerance, _SAME_CONTINUOUS if len(run.space.reals) else 0)
+    sign = run.bilevel.sign
     by_method: dict[str, list[Result]] = {}
     for (method, _, _), result in zip(tasks, results, strict=False):
         by_method.setdefault(method, []).append(result)
     rows = [
         _row(method, runs, min(map(_value, results)), same) for method, runs in by_method.items()
     ]
+    closest = max(results, key=lambda it: -math.inf if it.bound is None else sign * it.bound)
+    before = float(run.evaluator(run.bilevel.design.do_nothing, TIGHT_GAP).score[VALUE])
+    for row, runs in zip(rows, by_method.values(), strict=True):
+        value = min(map(_value, runs))
+        is_gain = closest.bound is not None and value < before < math.inf
+        most = before - min(sign * (closest.bound or 0), value)
+        row["gain_share"] = (before - value) / most if is_gain else None
     table = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
     best.tables = best.tables | {"comparison": table}
     best.details = best.details | {"history_of": "ga" if "ga" in by_method else best.method}
+    best.timelines = {method: _timeline(runs[0]) for method, runs in by_method.items()}
+    best.bound_history = closest.bound_history
     best.history = by_method.get("ga", [best])[0].history
     return Comparison(table, best.model_copy(update={"comparison": records(table)}))
+
+
+def _timeline(result: Result) -> list[tuple[float, float]]:
+    ending = [] if result.objective is None else [(result.seconds, result.objective)]
+    return [*((seconds, value) for _, seconds, value in result.history), *ending]
 
 
 def _rivals(run: Run, automatic: str) -> list[str]:
@@ -157,7 +173,8 @@ def _drop_refuted_bounds(results: list[Result], run: Run) -> None:
         claimed = claimed if result.bound is None else sign * result.bound
         if claimed > best and claimed - best > 10 * max(run.tolerance, 1e-6) * run.size_of(best):
             result.status = "feasible" if result.is_feasible else "no_solution"
-            result.bound = result.gap = None
+            result.bound = result.gap = result.gain_share = None
+            result.bound_history = []
             for each in results:
                 each.warnings.append(
                     f"The bound of `{result.method}` was dropped, as a plan beats it."

@@ -45,9 +45,9 @@ class Effects:
         """NaN where there is none, with the cause."""
         bilevel, here, evaluator = self._bilevel, self._here, self._evaluator
         helpers = bilevel.symbols[evaluator.helpers.tolist(), 0]
-        has_no_formula = evaluator.formulas is None and ca.depends_on(figure, helpers)
-        if evaluator.formulas is not None and len(evaluator.helpers):
-            figure = ca.substitute(figure, helpers, evaluator.formulas)
+        has_no_formula = not evaluator.has_formulas and ca.depends_on(figure, helpers)
+        if evaluator.has_formulas and len(evaluator.helpers):
+            figure = ca.substitute(figure, helpers, evaluator.formulas.function(bilevel.symbols))
         moves = np.isin(np.arange(len(here.design)), self._places)
         try:
             gradients, why = Gradients(bilevel, figure, moves).as_found(here.design, here.responses)

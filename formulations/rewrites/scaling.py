@@ -47,7 +47,7 @@ _NEAR_ONE, _FOR_IPOPT = Band(1 / 8, 8), Band(2**-7, 2**10)
 _LINEAR_VARIABLES, _LINEAR_ROWS = Band(2**-6, 2**14), Band(2**-6, 2**26)
 _CURVED_ROWS, _OBJECTIVE = Band(2**-6, 2**10), Band(2**-10, 2**30)
 # Presolving puts a variable back in the place of its twin, and its unit with it. So outside this
-# band, only a variable of the design stays.
+# band, only a variable of the design stays in a file.
 _TIED = Band(2**-10, 2**24)
 # The largest factor between the two sides of an equation that ties a variable to its twin.
 _LARGEST_STEP = 2.0**16
@@ -101,7 +101,7 @@ class Scaling:
             if not self._hinted(component) and _FOR_IPOPT.unit(size) != 1:
                 set_scale(component, size)
 
-    def rewrite(self, is_for_others: bool) -> None:
+    def rewrite(self, is_for_others: bool, is_for_a_file: bool = False) -> None:
         """For others, a replaced variable stays in the model where it can, tied to its twin."""
         self.block = block = add_under_free_name(self.model, "scaled", pyo.Block())
         block.value, block.definition = pyo.VarList(), pyo.ConstraintList()
@@ -114,7 +114,7 @@ class Scaling:
             band = _LINEAR_VARIABLES if is_for_others and variable not in in_curves else _NEAR_ONE
             unit = band.unit(self.sizes.of_variable(variable))
             if unit != 1 and variable.is_continuous():
-                can_stay = variable in self._design or _TIED.unit(unit) == 1
+                can_stay = not is_for_a_file or variable in self._design or _TIED.unit(unit) == 1
                 self._add_twin(variable, unit, is_for_others and can_stay)
         for at, row in enumerate(self.rows):
             band = (_CURVED_ROWS if is_curved[at] else _LINEAR_ROWS) if is_for_others else _NEAR_ONE

@@ -40,10 +40,10 @@ def export(
     if follower_only:
         model, labels = _followers_alone(run.bilevel, design, segments), Labels()
         scaling = Scaling(model, (), {})
-        scaling.rewrite(is_for_others=True)
+        scaling.rewrite(is_for_others=True, is_for_a_file=True)
         notes = scaling.notes
     else:
-        single = for_others(run, design, segments)
+        single = for_others(run, design, segments, is_for_a_file=True)
         assert single.scaling is not None
         model, labels, scaling = single.model, Labels(single.variables), single.scaling
         notes = single.notes
@@ -70,11 +70,13 @@ def export(
     return [path, *side_files]
 
 
-def for_others(run: Run, design: Floats | None, segments: int | None) -> SingleLevel:
+def for_others(
+    run: Run, design: Floats | None, segments: int | None, is_for_a_file: bool = False
+) -> SingleLevel:
     """The single-level form, well scaled as written. A nonlinear one starts at the design."""
     single = SingleLevel(run.bilevel, segments)
     start = [run.evaluator(design, TIGHT_GAP)] if segments is None and design is not None else []
-    single.rescale([*run.samples, *start], is_for_others=True)
+    single.rescale([*run.samples, *start], True, is_for_a_file)
     single.loosen_equations(_ROOM)
     if segments is not None:
         single.forget_values()

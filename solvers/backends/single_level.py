@@ -119,11 +119,16 @@ class SingleLevel:
         """The modeler's component that a row was made for, or else the row."""
         return self._lifting.owners.get(id(row), row)
 
-    def rescale(self, evaluations: Sequence[Evaluation], is_for_others: bool = False) -> None:
+    def rescale(
+        self,
+        evaluations: Sequence[Evaluation],
+        is_for_others: bool = False,
+        is_for_a_file: bool = False,
+    ) -> None:
         """Bring its numbers near 1, as they are at these responses. It starts at the last."""
         with PauseGC():
             scaling = self._measured(evaluations)
-            scaling.rewrite(is_for_others)
+            scaling.rewrite(is_for_others, is_for_a_file)
         self.scaling = scaling
 
     def hint_sizes(self, evaluations: Sequence[Evaluation]) -> None:

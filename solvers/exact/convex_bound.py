@@ -13,9 +13,8 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from ...formulations.algebra.calculus import folded
-from ...formulations.algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
-from ...formulations.algebra.terms import is_number, weighted_terms
+from ...formulations.algebra.convexity import CONCAVE, CONVEX
+from ...formulations.algebra.terms import weighted_terms
 from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ..backends.first_order import Smooth, best_step, descend
@@ -25,6 +24,7 @@ from ..run import Run
 from ..running.interrupts import Stopped
 from ..shortcuts import Declined
 from .relaxation import Basis, relaxed
+from .tangents import is_shown
 
 _GAP = 1e-8
 _MOST_STEPS, _PLANES = 80, 40
@@ -46,7 +46,7 @@ def convex_bound(run: Run) -> Relaxed:
         raise Declined(f"{design.variables[place].name} has no bounds")
     span = upper - lower
     travel, costs = _parts(bilevel)
-    if not _is_shown(bilevel, costs, CONVEX):
+    if not is_shown(costs, CONVEX, bilevel.design.variables):
         raise Declined("the design's own cost is not shown to be convex")
     relaxation = relaxed(run, travel, Basis(lower, np.diag(span), _extremes))
     figures, least, most = _figures(bilevel, costs)
@@ -124,25 +124,14 @@ def _parts(bilevel: Bilevel) -> tuple[Any, Algebra]:
     return travel, pyo.quicksum(costs)
 
 
-def _is_shown(bilevel: Bilevel, algebra: Algebra, side: int) -> bool:
-    variables = bilevel.design.variables
-    plain = folded(algebra, {id(it): it.value for it in variables if it.fixed})
-    try:
-        if not is_number(plain):
-            Convexity(it for it in variables if not it.fixed).smooth(plain, side)
-    except NotShown:
-        return False
-    return True
-
-
 def _figures(bilevel: Bilevel, costs: Algebra) -> tuple[Any, Floats, Floats]:
     """The design's cost and the rows that are kept, scaled, with the rows' limits."""
     is_output = np.arange(bilevel.symbols.numel()) >= len(bilevel.design)
     figures, least, most = [bilevel.translate(costs, bilevel.goal)], [], []
     for at in np.flatnonzero(~(bilevel.row_reads @ is_output).astype(bool)).tolist():
         row, size, slack = bilevel.rows[at], bilevel.scale[at], bilevel.slack[at]
-        has_least = row.lower > -math.inf and _is_shown(bilevel, row.body, CONCAVE)
-        has_most = row.upper < math.inf and _is_shown(bilevel, row.body, CONVEX)
+        has_least = row.lower > -math.inf and is_shown(row.body, CONCAVE, bilevel.design.variables)
+        has_most = row.upper < math.inf and is_shown(row.body, CONVEX, bilevel.design.variables)
         if has_least or has_most:
             figures.append(bilevel.bodies[at] / size)
             least.append((row.lower - slack) / size if has_least else -math.inf)

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
+from ..evaluation.bilevel import Bilevel
 from ..evaluation.symbolic import linear_form
 from ..kernel.curves import compile_curve
 from ..kernel.plan_bounds import Blend
@@ -27,7 +28,7 @@ from ..run import Run
 from ..shortcuts import Declined
 
 # An unbuilt link is priced with this share of its capacity, which gives it a useful price.
-_SLIVER = 0.01
+SLIVER = 0.01
 
 
 class Cut(NamedTuple):
@@ -37,23 +38,31 @@ class Cut(NamedTuple):
     by_option: Floats
 
 
+class CapacityRoads(NamedTuple):
+    """An equilibrium whose usable capacities are `capacity` + `added` @ (the options' shares)."""
+
+    router: Router
+    volumes: Floats
+    # The curve's inputs for each link, at its greatest capacity.
+    inputs: Floats
+    surcharge: Floats
+    capacity: Floats
+    added: Floats
+    is_ever_open: Flags
+    # Each pair's cost on empty roads.
+    empty: Floats
+    opens_links: bool
+
+
 @dataclass
 class Relaxation:
     """The objective is at least `weight` × total cost + a term that is linear in the options."""
 
-    router: Router
-    volumes: Floats
+    roads: CapacityRoads
     weight: float
     linear: Cut
-    # The curve's inputs for each link, and a constant cost that takes in any term in its flow.
-    inputs: Floats
+    # For each link, a constant cost that takes in any term in its flow.
     surcharge: Floats
-    # The surcharge that travellers see.
-    own_surcharge: Floats
-    # Usable capacity is `capacity` + `added` @ (1 for each chosen option).
-    capacity: Floats
-    added: Floats
-    is_ever_open: Flags
     # Whether all trips weigh alike. If not, the bound holds but prunes little.
     is_tight: bool
     # How many system optima it has solved.
@@ -63,11 +72,13 @@ class Relaxation:
 
     def cut(self, shares: Floats, gap: float) -> Cut:
         """The bound that is tightest near these shares of the options, which may be fractions."""
-        inputs = self.inputs.copy()
-        inputs[:, 1] = np.maximum(self.capacity + self.added @ shares, _SLIVER * inputs[:, 1])
-        surcharge = np.where(self.is_ever_open, self.surcharge, np.inf)
-        flows = self.router.equilibrium(
-            self.volumes, compile_curve(BPR, True), inputs, surcharge, gap, self._start
+        inputs = self.roads.inputs.copy()
+        inputs[:, 1] = np.maximum(
+            self.roads.capacity + self.roads.added @ shares, SLIVER * inputs[:, 1]
+        )
+        surcharge = np.where(self.roads.is_ever_open, self.surcharge, np.inf)
+        flows = self.roads.router.equilibrium(
+            self.roads.volumes, compile_curve(BPR, True), inputs, surcharge, gap, self._start
         )
         self.solves += 1
         if flows.gap == np.inf:
@@ -76,10 +87,10 @@ class Relaxation:
         free_flow_time, capacity, b, power = inputs.T
         # At its own marginal cost, a link's maximum is reached at the flow that it has.
         gain = free_flow_time * b * power * (flows.flow / capacity) ** (power + 1)
-        constant = self.volumes @ flows.least - gain @ self.capacity
+        constant = self.roads.volumes @ flows.least - gain @ self.roads.capacity
         return Cut(
             self.weight * float(constant) + self.linear.constant,
-            self.linear.by_option - self.weight * gain @ self.added,
+            self.linear.by_option - self.weight * gain @ self.roads.added,
         )
 
     def plan_bounds(self, shares: Floats, cutoff: float, weight: float) -> Floats:
@@ -90,9 +101,9 @@ class Relaxation:
         gives a closer bound, and needs a closer solve.
         """
         linear = self.linear.constant + shares @ self.linear.by_option
-        capacities = self.capacity + shares @ self.added.T
-        bounds, self._plan_bound_start = self.router.plan_bounds(
-            self.volumes,
+        capacities = self.roads.capacity + shares @ self.roads.added.T
+        bounds, self._plan_bound_start = self.roads.router.plan_bounds(
+            self.roads.volumes,
             self._blend(weight),
             capacities,
             cutoff - linear,
@@ -101,10 +112,10 @@ class Relaxation:
         return np.asarray(bounds + linear)
 
     def _blend(self, weight: float) -> Blend:
-        pull, inputs = 1 + weight, self.inputs.copy()
+        pull, inputs = 1 + weight, self.roads.inputs.copy()
         free_flow_time, steeper = inputs[:, 0], 1 + inputs[:, 3] / pull
         inputs[:, 2] *= steeper
-        surcharge = (self.surcharge + weight * self.own_surcharge) / pull
+        surcharge = (self.surcharge + weight * self.roads.surcharge) / pull
         by_flow = free_flow_time + self.surcharge - (free_flow_time + surcharge) / steeper
         by_cost, curve = self.weight / steeper, compile_curve(BPR).address
         return Blend(curve, inputs, surcharge, by_cost, self.weight * by_flow, self.weight * pull)
@@ -118,22 +129,64 @@ class Basis(NamedTuple):
     extremes: Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-def relaxation_of(run: Run) -> Relaxation:
+def basis_of(run: Run) -> Basis:
     """For the plans of a design that can be listed."""
     if len(run.space.reals):
         raise Declined(f"{run.space.real_names[0]} cannot be listed")
     for place in run.evaluator.defined[:1]:
         raise Declined(f"an equation defines {run.bilevel.design.variables[place].name}")
-    return relaxed(run, run.bilevel.objective, Basis(*run.space.as_linear(), run.space.extremes))
+    return Basis(*run.space.as_linear(), run.space.extremes)
+
+
+def capacity_roads(run: Run, at: int, basis: Basis) -> CapacityRoads:
+    """Raises `Declined` unless the follower is a BPR equilibrium with constant trips, where the
+    design sets only capacities and what is open, both linearly.
+    """
+    follower = run.bilevel.dependent[at]
+    responder, name = cast(EquilibriumResponder, follower.responder), follower.block.name
+    if not responder.is_bpr:
+        raise Declined(f"{name}.curve is not BPR")
+    if responder.volumes is None or follower.upstream:
+        raise Declined(f"{name} reads another follower, or its trips depend on the design")
+    design, known = _design_and_fixed(run.bilevel)
+    table = ca.reshape(responder.inputs.function(known), -1, responder.link_count).T
+    usable = linear_form(table[:, 1] * table[:, -1], design)
+    is_open = linear_form(table[:, -1], design)
+    if not (usable and is_open) or ca.depends_on(table[:, [0, 2, 3, 4]], design):
+        raise Declined(f"the design does more to {name} than add capacity and open links, linearly")
+
+    base, by_option, extremes = basis
+    constants = responder.table(responder.inputs(base))
+    open_now, opened = is_open[1] + is_open[0] @ base, is_open[0] @ by_option
+    capacity, added = usable[1] + usable[0] @ base, usable[0] @ by_option
+    # `open` must be 0 or 1 in every plan, or else capacity × open is not the usable capacity.
+    is_whole = (opened == np.round(opened)).all() and (open_now == np.round(open_now)).all()
+    is_whole &= not is_open[0][:, run.space.reals].any()
+    least_open, most_open = extremes(open_now, opened)
+    least_capacity, most_capacity = extremes(capacity, added)
+    is_sound = is_whole and least_open.min() >= 0 and most_open.max() <= 1
+    if not is_sound or min(least_capacity.min(), constants[:, [0, 2, 3]].min()) < 0:
+        raise Declined(f"an input of {name} may be negative, or `open` other than 0 and 1")
+    inputs, surcharge, is_ever_open = constants[:, :4].copy(), constants[:, 4], most_capacity > 0
+    if (inputs[:, 0] + surcharge < 0).any():
+        raise Declined("a link's subsidy outweighs its time")
+    inputs[:, 1] = np.where(is_ever_open, most_capacity, 1.0)
+    empty = responder.router.least_costs(np.where(is_ever_open, inputs[:, 0] + surcharge, np.inf))
+    if not np.isfinite(empty).all():
+        raise Declined("some pair has no route in any plan")
+    opens_links = bool((is_ever_open & (least_capacity == 0)).any())
+    return CapacityRoads(
+        responder.router, responder.volumes, inputs, surcharge, capacity, added, is_ever_open,
+        empty, opens_links,
+    )  # fmt: skip
 
 
 def relaxed(run: Run, goal: Any, basis: Basis) -> Relaxation:
     """Raises `Declined` unless the model as edited meets the assumptions.
 
-    They are: one BPR equilibrium with constant trips, where the design sets only capacities and
-    what is open, both linearly; and an objective that is linear in the genes, the flows and the
-    trip times, and rises with every trip time. Constraints on the response are left out, which
-    only weakens the bound.
+    They are: one equilibrium as in `capacity_roads`, and an objective that is linear in the genes,
+    the flows and the trip times, and rises with every trip time. Constraints on the response are
+    left out, which only weakens the bound.
     """
     bilevel, space, size = run.bilevel, run.space, len(run.bilevel.design)
     offers = [at for at, it in enumerate(bilevel.dependent) if it.responder.bound == "cuts"]
@@ -141,27 +194,12 @@ def relaxed(run: Run, goal: Any, basis: Basis) -> Relaxation:
         raise Declined(
             f"they need one built-in equilibrium that depends on the design, not {len(offers)}"
         )
-    follower, start = bilevel.dependent[offers[0]], bilevel.spans[offers[0]].start
-    responder, name = cast(EquilibriumResponder, follower.responder), follower.block.name
-    if not responder.is_bpr:
-        raise Declined(f"{name}.curve is not BPR")
-    if responder.volumes is None or follower.upstream:
-        raise Declined(f"{name} reads another follower, or its trips depend on the design")
-
-    design, links, volumes = bilevel.symbols[:size, 0], responder.link_count, responder.volumes
-    is_fixed = bilevel.design.lower == bilevel.design.upper
-    known = ca.SX(design)
-    known[np.flatnonzero(is_fixed).tolist()] = bilevel.design.lower[is_fixed]
-    goal = ca.substitute(goal, design, known) if is_fixed.any() else goal
+    roads, start = capacity_roads(run, offers[0], basis), bilevel.spans[offers[0]].start
+    volumes, links = roads.volumes, len(roads.capacity)
+    goal = ca.substitute(goal, *_design_and_fixed(bilevel))
     if (objective := linear_form(goal, bilevel.symbols)) is None:
         raise Declined("the objective is not linear")
-    table = ca.reshape(responder.inputs.function(known), -1, links).T
-    usable = linear_form(table[:, 1] * table[:, -1], design)
-    is_open = linear_form(table[:, -1], design)
-    if not (usable and is_open) or ca.depends_on(table[:, [0, 2, 3, 4]], design):
-        raise Declined(f"the design does more to {name} than add capacity and open links, linearly")
-
-    factors = objective[0][0]
+    factors, name = objective[0][0], bilevel.dependent[offers[0]].block.name
     for helper in space.helpers[factors[space.helpers] != 0]:
         raise Declined(
             f"the objective reads the continuous {bilevel.design.variables[helper].name}"
@@ -172,46 +210,21 @@ def relaxed(run: Run, goal: Any, basis: Basis) -> Relaxation:
     weight = float((on_time[volumes > 0] / volumes[volumes > 0]).min(initial=np.inf))
     if not 0 < weight < np.inf or on_time.min() < 0 or not np.isfinite(factors).all():
         raise Declined("the objective does not worsen with the time of every trip")
-
-    base, by_option, extremes = basis
-    constants = responder.table(responder.inputs(base))
-    free_flow_time, own = constants[:, 0], constants[:, 4]
-    surcharge = own + on_flow / weight
-    open_now, opened = is_open[1] + is_open[0] @ base, is_open[0] @ by_option
-    capacity, added = usable[1] + usable[0] @ base, usable[0] @ by_option
-    # `open` must be 0 or 1 in every plan, or else capacity × open is not the usable capacity.
-    is_whole = (opened == np.round(opened)).all() and (open_now == np.round(open_now)).all()
-    is_whole &= not is_open[0][:, space.reals].any()
-    least_open, most_open = extremes(open_now, opened)
-    least_capacity, most_capacity = extremes(capacity, added)
-    is_sound = is_whole and least_open.min() >= 0 and most_open.max() <= 1
-    if not is_sound or min(least_capacity.min(), constants[:, [0, 2, 3]].min()) < 0:
-        raise Declined(f"an input of {name} may be negative, or `open` other than 0 and 1")
-    if (free_flow_time + np.minimum(surcharge, own) < -1e-12 * np.abs(own)).any():
-        raise Declined("a link's surcharge, or a reward for its flow, outweighs its time")
+    free_flow_time, surcharge = roads.inputs[:, 0], roads.surcharge + on_flow / weight
+    if (free_flow_time + surcharge < -1e-12 * np.abs(roads.surcharge)).any():
+        raise Declined("a reward for a link's flow outweighs its time")
 
     # Weight beyond the common one is bounded by each trip's cost on empty roads.
-    is_ever_open = most_capacity > 0
-    empty = responder.router.least_costs(np.where(is_ever_open, free_flow_time + own, np.inf))
-    with np.errstate(invalid="ignore"):
-        constant = objective[1][0] + factors[:size] @ base + (on_time - weight * volumes) @ empty
-    if not np.isfinite(constant):
-        raise Declined("some pair has no route in any plan")
-    inputs = constants[:, :4].copy()
-    inputs[:, 1] = np.where(is_ever_open, most_capacity, 1.0)
-    surcharge = np.maximum(surcharge, -free_flow_time)
-    linear = Cut(float(constant), factors[:size] @ by_option)
+    rest = (on_time - weight * volumes) @ roads.empty
+    constant = objective[1][0] + factors[:size] @ basis.base + rest
+    linear = Cut(float(constant), factors[:size] @ basis.by_option)
     is_tight = np.allclose(on_time, weight * volumes, rtol=1e-9, atol=0)
-    return Relaxation(
-        responder.router,
-        volumes,
-        weight,
-        linear,
-        inputs,
-        surcharge,
-        own,
-        capacity,
-        added,
-        is_ever_open,
-        is_tight,
-    )
+    return Relaxation(roads, weight, linear, np.maximum(surcharge, -free_flow_time), is_tight)
+
+
+def _design_and_fixed(bilevel: Bilevel) -> tuple[Any, Any]:
+    """The design's symbols, and the same with the fixed ones as numbers."""
+    design = bilevel.symbols[: len(bilevel.design), 0]
+    is_fixed, known = bilevel.design.lower == bilevel.design.upper, ca.SX(design)
+    known[np.flatnonzero(is_fixed).tolist()] = bilevel.design.lower[is_fixed]
+    return design, known

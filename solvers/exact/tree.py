@@ -62,7 +62,11 @@ class Tree:
         return min([self.pruned, *(node.bound for node in (*self.open[:1], *self.in_hand))])
 
     def explore(
-        self, expand: Callable[[Sequence[Node]], Iterable[Part]], algorithm: str, at_once: int = 1
+        self,
+        expand: Callable[[Sequence[Node]], Iterable[Part]],
+        algorithm: str,
+        at_once: int = 1,
+        most_nodes: float = math.inf,
     ) -> Found:
         """`expand` takes the nodes of least bound, and gives the parts of them that it leaves open.
 
@@ -71,7 +75,7 @@ class Tree:
         run = self.run
         with suppress(Stopped):
             while self.open and not self.prunes(self.open[0].bound):
-                if self.open[0].bound > -math.inf and run.is_over():
+                if self.open[0].bound > -math.inf and (run.is_over() or self.nodes >= most_nodes):
                     raise Stopped
                 while self.open and len(self.in_hand) < at_once:
                     self.in_hand.append(heapq.heappop(self.open))
@@ -88,7 +92,7 @@ class Tree:
 
     def say(self) -> None:
         doing = f"Branch and bound: {self.nodes:,} nodes, {self.run.evaluations:,} plans"
-        self.run.say(doing, self.bound)
+        self.run.say(doing, min(self.bound, self.incumbents.best))
 
     def _add(self, parts: Iterable[Part]) -> None:
         for bound, allowed in parts:

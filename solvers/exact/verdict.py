@@ -79,6 +79,10 @@ def conclude(run: Run, found: Found) -> Result:
     is_proven = False
     if bound is not None and math.isfinite(bound):
         result.bound = bilevel.sign * bound + 0.0
+        steps = [*(it for it in run.bounds if it[1] < bound), (result.seconds, bound)]
+        result.bound_history = [(seconds, bilevel.sign * it) for seconds, it in steps]
+        if value < (before := float(today.score[VALUE])) < math.inf:
+            result.gain_share = (before - value) / (before - bound)
         is_zero = abs(value) <= run.tolerance * found.unit
         result.gap = (value - bound) / ((found.unit if is_zero else abs(value)) or 1.0)
         is_proven = value - bound <= run.tolerance * (

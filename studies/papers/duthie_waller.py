@@ -87,6 +87,22 @@ def run(lab: Lab) -> Reproduction:
             _WHY,
         ),
     ]
+    proven = (4,) if lab.quick else (0, 1, 4, 5)
+    optima = lab.solve_all("Proofs", [cases[at] for at in proven], method="exact")
+    for at, optimum in zip(proven, optima, strict=True):
+        assert optimum.bound is not None
+        ranges.loc[at, "bound"] = optimum.bound
+        kind = "proven optimum" if optimum.status == "optimal" else "bound"
+        above = f"{ranges['least'][at] / optimum.bound - 1:.2%}"
+        claims.append(
+            Claim(
+                f"How far the GA ends from the best plan, for {_OBJECTIVES[at]}",
+                "not known",
+                f"{above} above the {kind}, {optimum.bound:.6g}",
+                NOT_PUBLISHED,
+                "The paper has no exact method. Ours is branch and bound on group cuts.",
+            )
+        )
     best = results[0].details["best_by_generation"]
     chart = Chart(
         title="Duthie and Waller, Figure 3: convergence of z1",

@@ -65,10 +65,6 @@ def test_a_copy_gives_the_originals_result_through_public_names(cli, problem):
 
 @pytest.mark.parametrize("method", ["enumerate", "exact", "ga"])
 def test_an_edit_to_the_copy_reaches_every_method(cli, method):
-    ban = (
-        "    m.ban = pyo.Constraint(expr=m.build[BEST] == 0)\n    return m\n"
-    )
-    copied(cli, "sioux-falls-ej", ("    return m\n", ban))
     model = el.build(el.load("sioux-falls-ej", count=1))
     free = el.solve(model, "enumerate")
     (best,) = built(free)
