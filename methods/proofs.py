@@ -79,7 +79,7 @@ class SystemOptimumCuts(Proof):
         self.relaxation = relaxed(run, run.bilevel.objective, basis_of(run))
         if not self.relaxation.is_tight:
             raise Declined("trips weigh unequally, so they would rule out few plans")
-        if not self.relaxation.roads.opens_links and run.attempt(GroupCuts.name, GroupBound):
+        if not self.relaxation.roads.opens_links:
             raise Declined("where no link is new, group cuts are closer")
         self.expected_work /= 50
 

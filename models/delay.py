@@ -69,6 +69,9 @@ def _bpr_integral(
 BPR = DelayCurve(_bpr_time, _bpr_integral)
 
 
+STRAIGHT_FROM = 0.95
+
+
 def doherty_delay(
     flow: Algebra, cycle: Algebra, green_share: Algebra, saturation: Algebra
 ) -> Algebra:
@@ -78,12 +81,19 @@ def doherty_delay(
     the sign of its 198.55 term corrected.
     """
     capacity = green_share * saturation
-    above = flow / capacity - 0.95
+    above = flow / capacity - STRAIGHT_FROM
     excess = (above + abs(above)) / 2
-    load = flow / capacity - excess
-    return 0.5 * cycle * (1 - green_share) ** 2 + 1980 / capacity * (
-        load / (1 - load) + 400 * excess
-    )
+    queue = doherty_queue(flow / capacity - excess, excess)
+    return doherty_wait(cycle, green_share) + queue / capacity
+
+
+def doherty_wait(cycle: Algebra, green_share: Algebra) -> Algebra:
+    return 0.5 * cycle * (1 - green_share) ** 2
+
+
+def doherty_queue(load: Algebra, excess: Algebra) -> Algebra:
+    """Times the capacity. `load` is flow over capacity up to 95%, and `excess` is the rest."""
+    return 1980 * (load / (1 - load) + 400 * excess)
 
 
 def _signal_time(

@@ -17,8 +17,10 @@ from ..algebra.components import Block
 from ..algebra.ranges import Range, bounds_of
 from ..algebra.terms import is_constant, set_scale, tighten
 from ..followers.follower import Conditions, Form
-from .delays import FixedCosts
+from .delays import Delays, FixedCosts
 from .routes import ROOM, Routes
+
+_TOTAL_ROOM = 1e-7
 
 
 @dataclass(kw_only=True)
@@ -65,6 +67,10 @@ def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> R
 
     block.complementarity = pyo.Constraint(block.uses, rule=complementarity)
 
+    if form.is_global and isinstance(costs, Delays):
+        # It follows from the rest, and makes a relaxation as tight as the system optimum.
+        spent = sum(routes.trips(*pair) * block.time[pair] for pair in block.pairs)
+        block.total_cost = pyo.Constraint(expr=costs.of_all_flows() <= (1 + _TOTAL_ROOM) * spent)
     for name in ("time", "link_time", "potential", "detour", "delay", "detour_is", "time_is"):
         for entry in (block.component(name) or {}).values():
             set_scale(entry, usual)

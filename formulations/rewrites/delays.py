@@ -3,11 +3,20 @@
 import math
 
 import pyomo.environ as pyo
+from pyomo.core.expr import DivisionExpression
 
-from ...models.delay import BPR, STANDARD_CURVES, Algebra
+from ...models.delay import (
+    BPR,
+    BPR_WITH_SIGNAL,
+    STANDARD_CURVES,
+    STRAIGHT_FROM,
+    Algebra,
+    doherty_queue,
+    doherty_wait,
+)
 from ..algebra.curves import poles_of
 from ..algebra.ranges import Range, bounds_of
-from ..algebra.terms import is_constant
+from ..algebra.terms import is_constant, largest, smallest
 from ..followers.follower import Form
 from .routes import Routes
 
@@ -39,6 +48,8 @@ class Delays(FixedCosts):
         super().__init__(routes)
         self.form, self.total = form, sum(map(routes.most_trips, routes.usable))
         self._costs: dict[str, Algebra] = {}
+        # Flow × cost, for the links that have a better form of it.
+        self._totals: dict[str, Algebra] = {}
 
     def _time(self, link: str, flow: Algebra) -> Algebra:
         inputs = self.follower.curve_inputs(self.block, link)
@@ -73,6 +84,8 @@ class Delays(FixedCosts):
         for link in block.links:
             if self.routes.is_closed(link):
                 block.delay[link] = block.link_time[link] == 0
+            elif self._is_at_a_signal(link):
+                self._add_signal(link)
             elif not (self._may_close(link) and self._add_closable(link)):
                 # A closed link has no flow, so its time is taken off without a product of the two.
                 time = self._time(link, block.flow[link])
@@ -93,6 +106,45 @@ class Delays(FixedCosts):
             sizes = [inputs.get(name, 1) for name in ("capacity", "green_share", "saturation_flow")]
             return any(bounds_of(size)[0] <= 0 for size in sizes)
         return not bounds_of(self._time(link, 0.0))[1] < math.inf
+
+    def _is_at_a_signal(self, link: str) -> bool:
+        is_signal = self.form.is_global and self.block.curve == BPR_WITH_SIGNAL
+        is_open = is_signal and is_constant(self.routes.open[link]) and not self._may_close(link)
+        return is_open and bounds_of(self.block.delay_weight[link])[0] > 0
+
+    def _add_signal(self, link: str) -> None:
+        """The curve's two parts get a variable each. Their ranges then keep clear of its pole."""
+        block, flow = self.block, self.block.flow[link]
+        *road, weight, cycle, green_share, saturation = (
+            pyo.value(it) if is_constant(it) else it
+            for it in self.follower.curve_inputs(block, link)
+        )
+        load, excess, share, length = (block.delay_terms.add() for _ in range(4))
+        # As share × length = green, a fixed cycle keeps a signal's shares from all being large.
+        stated = getattr(green_share, "expr", green_share)
+        green, whole = stated.args if isinstance(stated, DivisionExpression) else (stated, 1)
+        cycle = length if whole is getattr(cycle, "expr", None) else cycle
+        length.bounds = bounds_of(whole)
+        block.delay_limits.add(length == whole)
+        share.bounds, load.bounds = bounds_of(green_share), (0, STRAIGHT_FROM)
+        excess.setub(bounds_of(self.total / (share * saturation))[1])
+        block.delay_limits.add(share * length == green)
+        block.delay_limits.add(flow == (load + excess) * share * saturation)
+        block.delay_limits.add(excess * (STRAIGHT_FROM - load) <= 0)
+        steady = BPR.time(flow, *road) + weight * doherty_wait(cycle, share)
+        queue = weight * doherty_queue(load, excess)
+        block.delay[link] = block.link_time[link] == steady + queue / (share * saturation)
+        # Where there is an excess the load is at its end, so each term is convex.
+        at_end = weight * doherty_queue(STRAIGHT_FROM, excess)
+        self._totals[link] = flow * (steady + self.follower.surcharge(block, link)) + (
+            weight * (load * doherty_queue(load, 0) + STRAIGHT_FROM * doherty_queue(0, excess))
+            + excess * at_end
+        )
+        ratio = flow / (green_share * saturation)
+        parts = smallest([ratio, STRAIGHT_FROM]), largest([ratio - STRAIGHT_FROM, 0])
+        self.formulas += zip(
+            (load, excess, share, length), (*parts, green_share, whole), strict=True
+        )
 
     def _add_closable(self, link: str) -> bool:
         """flow = load × capacity holds at no capacity too, where the time is then free to rise."""
@@ -118,6 +170,17 @@ class Delays(FixedCosts):
         start = pyo.Expr_if(capacity >= 1e-300, block.flow[link] / (capacity + 1e-300), 1e3)
         self.formulas += [(load, start), (time, BPR.time(load, free_flow_time, 1, b, power))]
         return True
+
+    def of_all_flows(self) -> Algebra:
+        """With the curve written out, so that a solver can see that flow × time is convex."""
+
+        def cost(link: str) -> Algebra:
+            if link in self._costs:
+                return self._costs[link]
+            time = self._time(link, self.block.flow[link])
+            return time + self.follower.surcharge(self.block, link)
+
+        return sum(self._totals.get(it, self.block.flow[it] * cost(it)) for it in self.links)
 
     def _keep_before_poles(self, link: str) -> None:
         flow = self.block.flow[link]

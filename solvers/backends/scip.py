@@ -3,7 +3,7 @@
 import math
 import operator
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -109,6 +109,11 @@ class Scip:
         """It then ends as `infeasible` if nothing is below. Its heuristics would find little."""
         self._scip.setObjlimit(cutoff)
         self._scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+    def branch_first_on(self, places: Iterable[int]) -> None:
+        self._scip.setParam("constraints/nonlinear/branching/external", True)
+        for place in places:
+            self._scip.chgVarBranchPriority(self._variables[place], 1)
 
     def confine(self, place: int, lower: float, upper: float) -> None:
         """Narrow one variable's bounds."""

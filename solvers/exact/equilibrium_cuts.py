@@ -99,10 +99,10 @@ class EquilibriumCuts:
         with np.errstate(divide="ignore"):
             reward = (-on_flow[is_rewarded] / self._free_cost[is_rewarded]).max(initial=0)
         floor = max(max(per_trip.max(), reward) * (1 + 1e-9) - common, _LEAST_PULL * size)
-        pull = max(tuning.pull * size, floor)
+        pull = float(max(tuning.pull * size, floor))
         if pull == math.inf:
             return None
-        gap = min(max(error / ((common + pull) * self._total_cost), 1e-12), 1e-2)
+        gap = float(min(max(error / ((common + pull) * self._total_cost), 1e-12), 1e-2))
 
         # The second term. A link that may be closed carries nothing.
         capacity, span = self.base + self.added @ shares, np.where(most > least, most - least, 1.0)
@@ -154,14 +154,14 @@ class EquilibriumCuts:
         by_common = free + delays.sum() - trips @ second.least
         by_pull = free + delays @ (1 / (power + 1)) - potential - (trips - fewer) @ second.least
         closed = np.where(is_sure, 0.0, gain[moving] / weight * at[moving]).sum()
-        fractions = max(between.sum() + closed, -by_pull * 1.1, 1e-300)
+        fractions = max(between.sum() + closed, -by_pull * 1.1, _ROUNDING * self._total_cost)
         change = np.clip(math.sqrt(1 + by_pull / fractions), 1 / _MOST_CHANGE, _MOST_CHANGE)
         better = min(max(weight * change - common, floor), _MOST_PULL * size)
         by_common -= by_pull * (better == floor and floor > _LEAST_PULL * size)
         step = np.clip(by_common * pull / max(delays @ power, 1e-300), -common, size / 4)
         promise = by_pull * (better - pull) / max(change, 1) + by_common * step / 2
         better = 0.0 if better == floor else better
-        tuning = Tuning((common + step) / size, better / size)
+        tuning = Tuning(float((common + step) / size), float(better / size))
         return Piece(constant, slope, gain[moving], bend, loss, promise, tuning)
 
     def _solve(

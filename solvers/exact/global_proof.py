@@ -26,6 +26,8 @@ _FEASIBILITY = 1e-6, 1e-8
 _WIDEST_ROW = 1e10
 # SCIP must find a point within this share of a known one, and within these seconds.
 _NEAR, _SECONDS_TO_CONFIRM = 1e-4, 10.0
+# Up to this many free dimensions, splitting the design's ranges beats SCIP's own branching.
+_FEW_DIMENSIONS = 4
 _SETTINGS = {
     # With less room than this, its propagation cuts off plans that lie on a bound.
     "constraints/nonlinear/varboundrelaxamount": 1e-8,
@@ -149,6 +151,11 @@ class ScipForm:
         finally:
             goal.expr, goal.sense = stated
         self.places = ComponentMap((it, place) for place, it in enumerate(self.variables))
+        rows = run.space.real_rows
+        dimensions = len(run.space.reals) - np.count_nonzero(rows.lower == rows.upper)
+        if run.bilevel.dependent and 0 < dimensions <= _FEW_DIMENSIONS and single.scaling:
+            design = (single.scaling.twins.get(it, (1, it))[1] for it in single.variables)
+            self.scip.branch_first_on(self.places[it] for it in design if it in self.places)
 
     def scaled(self, value: float) -> float:
         return (value - self._offset) * (_SCALED / self.size)

@@ -127,12 +127,13 @@ class GroupBound:
             moved = cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)
             cheapest_shares(options, allowed, cut.by_option, 0 * bend, shares, prices)
             limits = np.where(prices > 0, options.upper, np.where(prices < 0, options.lower, 0.0))
-            cut = Cut(cut.constant - prices @ limits, cut.by_option + options.usage @ prices)
+            constant = cut.constant - float(prices @ limits)
+            cut = Cut(constant, cut.by_option + options.usage @ prices)
             if (own := self.least(cut, allowed)) > bound:
                 best, bound = cut, own
             room = cutoff - bound if cutoff < math.inf else 0.01 * abs(bound)
             is_slow = value + promise - bound < _WORTH_A_STEP * room / (10 if is_root else 1)
-            if room <= 0 or (is_slow and not has_new_row):
+            if room <= 0 or (is_slow and not has_new_row) or not np.isfinite(moved).all():
                 break
             shares = moved
         if is_root:
@@ -178,7 +179,7 @@ class GroupBound:
         `room` is NaN for a constraint, whose size is 1. The tunings are improved in place.
         """
         is_row, on_design = math.isnan(room), weights[: self._size]
-        constant += on_design @ self._base
+        constant += float(on_design @ self._base)
         slope, gain, bend, loss = parts = np.zeros((4, len(self._least)))
         promise = 0.0
         for (cuts, span), within, tuning, own in zip(
@@ -205,7 +206,7 @@ class GroupBound:
         bend = _FLATTER * bend @ self._squares
         bend += 1e-6 * np.abs(by_option).max() or 1.0
         return (
-            Cut(constant + slope @ self._least, by_option),
+            Cut(constant + float(slope @ self._least), by_option),
             gain @ self._centred,
             bend,
             loss,

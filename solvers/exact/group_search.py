@@ -38,7 +38,7 @@ def search_groups(run: Run, bounds: GroupBound, incumbents: Incumbents) -> Found
 
 def expected_work(run: Run, bounds: GroupBound, most_work: float) -> float:
     """From a short trial, as if the gap went on falling with the same power of the nodes."""
-    node_work = (_NODE_OVERHEAD + _NODE_SOLVES * run.evaluator.work) * bounds.tangents.effort
+    node_work: float = (_NODE_OVERHEAD + _NODE_SOLVES * run.evaluator.work) * bounds.tangents.effort
     most_nodes = min(most_work / node_work, _TRIAL_NODES)
     if most_nodes < _TRIAL_NODES / 8:
         return math.inf
@@ -56,7 +56,7 @@ def expected_work(run: Run, bounds: GroupBound, most_work: float) -> float:
         return math.inf
     power = math.log((best - leasts[0]) / (best - leasts[1])) / math.log(nodes[1] / nodes[0])
     rest = math.log((best - leasts[1]) / (max(run.tolerance, _LAST_GAP) * run.magnitude(best) or 1))
-    return nodes[1] * math.exp(np.clip(rest / power, 1, 500)) * node_work
+    return nodes[1] * math.exp(min(max(rest / power, 1), 500)) * node_work
 
 
 def _bounded(tools: Tools, task: tuple[Region, float, float]) -> Bounded:
@@ -170,7 +170,7 @@ class _Search:
 
 def _packed(region: Region) -> Floats:
     """As one short row, for the heap and the checkpoint. An option that is not allowed has −1."""
-    shares = np.where(region.allowed, region.shares, -1.0)
+    shares = np.where(region.allowed, np.nan_to_num(region.shares), -1.0)
     return np.append(shares, region.tunings).astype(np.float32)
 
 

@@ -7,6 +7,8 @@ from .jit import compiled, lean
 from .plans import Options
 
 _SWEEPS, _MOST_TRIALS = 6, 40
+# A row that cannot be met stops at this many times the usual price, where rounding is still small.
+_HIGHEST = 1e7
 
 
 @compiled
@@ -30,9 +32,8 @@ def cheapest_shares(
         sign, limit = (1.0, upper[row]) if used > upper[row] else (-1.0, lower[row])
         low = high = 0.0
         if not lower[row] <= used <= upper[row] and np.abs(own).max() > 0:
-            high = sign * prices[row]
-            if not high > 0:
-                high = (np.abs(priced).max() or bend.max() or 1.0) / np.abs(own).max()
+            usual = (np.abs(cost).max() or bend.max() or 1.0) / np.abs(own).max()
+            high = sign * prices[row] if sign * prices[row] > 0 else usual
             price, is_bracketed = high, False
             for _ in range(_MOST_TRIALS):
                 used = _respond(first, allowed, priced, own, sign * price, bend, centre, shares)
@@ -40,7 +41,7 @@ def cheapest_shares(
                     high, is_bracketed = price, True
                 else:
                     low, high = price, max(high, price)
-                if is_bracketed and high - low <= closeness * high:
+                if high - low <= closeness * high if is_bracketed else high > _HIGHEST * usual:
                     break
                 price = 4 * high if not is_bracketed else (low + high) / 2 if low else high / 4
         prices[row] = sign * high

@@ -58,6 +58,7 @@ def test_two_groups_on_sioux_falls_meet_the_check_values(cli):
     [
         (0, "local_optimum", 2455.87),
         (1, "optimal", 2361.164),
+        (3, "feasible", 2281.718),
         (5, "optimal", 2253.92),
         (None, "optimal", 2253.92),
     ],

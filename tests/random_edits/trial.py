@@ -123,6 +123,7 @@ class Trial:
         large = 0 if self.seed % 20 < 10 else multistart._LARGE
         with (
             patch.object(proofs, "_TRIFLING", 0),
+            patch.object(proofs, "expected_work", lambda *_: 0),
             patch.object(multistart, "_LARGE", large),
             patch.object(reduced_problem, "_CHEAP", large),
         ):

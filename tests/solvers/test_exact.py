@@ -11,7 +11,7 @@ from equilane.solvers.evaluation.scoring import Incumbents
 from equilane.solvers.exact import cut_pool, leaves
 from equilane.solvers.exact import system_optimum as tree
 from equilane.solvers.exact.enumeration import all_designs
-from equilane.solvers.exact.relaxation import relaxation_of
+from equilane.solvers.exact.relaxation import basis_of, relaxed
 from equilane.solvers.exact.verdict import conclude
 from equilane.solvers.run import Run
 from support import DATA, braess, random_case
@@ -28,6 +28,10 @@ EDITS = {
     "protected": lambda m: m.objective.set_value(m.z5),
     "toll": lambda m: m.roads.surcharge["2-3"].set_value(4),
 }
+
+
+def relaxation_of(run):
+    return relaxed(run, run.bilevel.objective, basis_of(run))
 
 
 def by_the_tree(model):
@@ -156,11 +160,16 @@ def test_reys_cases_are_proven_at_their_listed_values(line):
 
 def test_a_stopped_search_gives_its_plan_bound_and_gap():
     result = el.solve(
-        el.build(el.load("sioux-falls-ej", objective="z6", count=8)), "exact", time_limit=1
+        el.build(el.load("sioux-falls-ej", objective="z6", count=25)), "exact", time_limit=1
     )
     assert result.status == "feasible"
     assert 0 < result.bound < result.objective
     assert result.gap == pytest.approx(1 - result.bound / result.objective)
+    before = result.metrics["z6_before"]
+    assert result.gain_share == pytest.approx((before - result.objective) / (before - result.bound))
+    assert "of the most possible gain" in result.verdict
+    bounds = [bound for _, bound in result.bound_history]
+    assert (bounds, bounds[-1]) == (sorted(bounds), result.bound)
 
 
 def test_enumeration_says_how_many_plans_and_claims_nothing_when_stopped():

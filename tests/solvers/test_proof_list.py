@@ -6,10 +6,11 @@ import pytest
 
 import equilane as el
 from equilane.methods import proofs, proving
+from equilane.solvers.exact import system_optimum
 from equilane.solvers.exact.tree import Tree
 from equilane.solvers.run import Found
 from equilane.solvers.running import interrupts
-from support import nine_nodes
+from support import nine_nodes, random_case
 
 
 class AllOn(proofs.Proof):
@@ -42,7 +43,8 @@ def test_a_proof_is_one_class_and_one_line(monkeypatch, method):
 
 
 TREES = {
-    "cuts": lambda: el.build(el.load("sioux-falls-ej", objective="z6", count=4)),
+    "cuts": lambda: el.build(random_case(3, {"projects": 12}, count=5)),
+    "group cuts": lambda: el.build(el.load("sioux-falls-ej", count=10)),
     "frequencies": lambda: el.build(el.load("harbour-buses")),
     "tolls": lambda: nine_nodes(count=1),
 }
@@ -54,16 +56,20 @@ def test_every_tree_resumes_where_it_stopped(tmp_path, monkeypatch, kind):
     explore = Tree.explore
 
     def counted(tree, expand, *others, **keywords):
+        is_trial = tree.run.checkpoint is None and len(others) == 3 and others[2] < np.inf
+
         def count(nodes):
             parts = list(expand(nodes))
-            expanded.extend(nodes)
+            expanded.extend(() if is_trial else nodes)
             if len(expanded) >= stop:
                 interrupts.requested.set()
             return parts
 
         return explore(tree, count, *others, **keywords)
 
+    monkeypatch.setattr(proofs, "_TRIFLING", 0)
     monkeypatch.setattr(Tree, "explore", counted)
+    monkeypatch.setattr(system_optimum, "_MOST_LISTED", 200)
     stop = np.inf
     unbroken = el.solve(model, "exact")
     whole, expanded[:] = len(expanded), []
