@@ -30,6 +30,8 @@ from ..solvers.shortcuts import Declined, Refuted
 # In microseconds of `Evaluator.work`: what `auto` will spend on a proof, and what is so little
 # that no bound is worth setting up.
 AFFORDABLE, _TRIFLING = 30e6, 0.05e6
+# A score on a large network costs this many microseconds.
+_LARGE_NETWORK = 20_000
 # Up to this many variables in the followers' own programs, SCIP is expected to end soon.
 _MOST_FOR_SCIP = 40
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
@@ -79,7 +81,7 @@ class SystemOptimumCuts(Proof):
         self.relaxation = relaxed(run, run.bilevel.objective, basis_of(run))
         if not self.relaxation.is_tight:
             raise Declined("trips weigh unequally, so they would rule out few plans")
-        if not self.relaxation.roads.opens_links:
+        if not self.relaxation.roads.opens_links and run.evaluator.work < _LARGE_NETWORK:
             raise Declined("where no link is new, group cuts are closer")
         self.expected_work /= 50
 
@@ -98,9 +100,13 @@ class GroupCuts(Proof):
         super().__init__(run)
         self.bounds, listing = GroupBound(run), self.expected_work
         own = expected_work(run, self.bounds, min(listing / 4, AFFORDABLE / 20))
+        if own is None:
+            # Too few nodes fit in a trial. Only a linear objective is sure to rule many plans out.
+            is_promising = self.bounds.tangents.is_linear and listing > AFFORDABLE / 20
+            own = listing / 10 if is_promising else math.inf
         can_list = listing <= min(10 * AFFORDABLE, 1e6 * run.seconds_left)
         if own > listing and can_list:
-            raise Declined("in a trial, they ruled out too few plans to beat enumeration")
+            raise Declined("they would rule out too few plans to beat enumeration")
         self.expected_work = own
 
     def prove(self, ga: GASettings) -> Found:

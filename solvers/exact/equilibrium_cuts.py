@@ -22,7 +22,7 @@ from ..kernel.router import Flows, Start
 from .relaxation import SLIVER, CapacityRoads
 
 # M lies within these multiples of the weights' own size, and changes by at most the last factor.
-_LEAST_PULL, _MOST_PULL, _MOST_CHANGE = 1e-3, 1e4, 4.0
+_LEAST_PULL, _MOST_PULL, _MOST_CHANGE = 1e-3, 1e6, 4.0
 _ROUNDING, _MOST_ITERATIONS = 1e-13, 100
 
 
@@ -102,7 +102,7 @@ class EquilibriumCuts:
         pull = float(max(tuning.pull * size, floor))
         if pull == math.inf:
             return None
-        gap = float(min(max(error / ((common + pull) * self._total_cost), 1e-12), 1e-2))
+        gap = float(min(max(error / ((common + pull) * self._total_cost), 1e-14), 1e-2))
 
         # The second term. A link that may be closed carries nothing.
         capacity, span = self.base + self.added @ shares, np.where(most > least, most - least, 1.0)

@@ -119,23 +119,19 @@ class GroupBound:
             if made is None:
                 break
             cut, gain, bend, losses, promise = made
-            value = _at(cut, shares)
-            if len(prices) < len(options.lower):
-                prices = np.append(prices, np.zeros(len(options.lower) - len(prices)))
-                cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)
-            bend *= self._secant(cut.by_option + options.usage @ prices, gain)
-            moved = cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)
-            cheapest_shares(options, allowed, cut.by_option, 0 * bend, shares, prices)
-            limits = np.where(prices > 0, options.upper, np.where(prices < 0, options.lower, 0.0))
-            constant = cut.constant - float(prices @ limits)
-            cut = Cut(constant, cut.by_option + options.usage @ prices)
-            if (own := self.least(cut, allowed)) > bound:
-                best, bound = cut, own
+            prices = np.append(prices, np.zeros(len(options.lower) - len(prices)))
+            # Several rows' prices settle better on the curved problem than on the linear one.
+            for curvature in (bend, 0 * bend)[len(prices) < 2 :]:
+                cheapest_shares(options, allowed, cut.by_option, curvature, shares, prices)
+            priced = _priced(cut, options, prices)
+            if (own := self.least(priced, allowed)) > bound:
+                best, bound = priced, own
             room = cutoff - bound if cutoff < math.inf else 0.01 * abs(bound)
-            is_slow = value + promise - bound < _WORTH_A_STEP * room / (10 if is_root else 1)
-            if room <= 0 or (is_slow and not has_new_row) or not np.isfinite(moved).all():
+            worth = _WORTH_A_STEP * room / (10 if is_root else 1)
+            if room <= 0 or (_at(cut, shares) + promise - bound < worth and not has_new_row):
                 break
-            shares = moved
+            bend *= self._secant(priced.by_option, gain)
+            shares = cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)
         if is_root:
             for cuts, _ in self._parts:
                 cuts.share_starts()
@@ -226,6 +222,12 @@ class GroupBound:
 
 def _at(cut: Cut, shares: Floats) -> float:
     return float(cut.constant + cut.by_option @ shares)
+
+
+def _priced(cut: Cut, options: Options, prices: Floats) -> Cut:
+    """The cut with each row added at its price, which raises it at no plan that meets them."""
+    limits = np.where(prices > 0, options.upper, np.where(prices < 0, options.lower, 0.0))
+    return Cut(cut.constant - float(prices @ limits), cut.by_option + options.usage @ prices)
 
 
 def _with_row(options: Options, cut: Cut) -> Options:

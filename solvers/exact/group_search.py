@@ -36,12 +36,12 @@ def search_groups(run: Run, bounds: GroupBound, incumbents: Incumbents) -> Found
     return found
 
 
-def expected_work(run: Run, bounds: GroupBound, most_work: float) -> float:
+def expected_work(run: Run, bounds: GroupBound, most_work: float) -> float | None:
     """From a short trial, as if the gap went on falling with the same power of the nodes."""
     node_work: float = (_NODE_OVERHEAD + _NODE_SOLVES * run.evaluator.work) * bounds.tangents.effort
     most_nodes = min(most_work / node_work, _TRIAL_NODES)
     if most_nodes < _TRIAL_NODES / 8:
-        return math.inf
+        return None
     limit = run.time_limit and run.seconds_left / 4
     trial = run.afresh(time_limit=limit, workers=Workers(), progress=None, checkpoint=None)
     search, leasts, nodes = _Search(trial, bounds, Incumbents(trial)), [], []

@@ -156,3 +156,8 @@ def test_fuzzy_goals_meet_where_their_memberships_cross(method):
     assert result.metrics["membership_large"] == 1
     with pytest.raises(el.InputError, match="`ideal` must be below `limit`"):
         el.fuzzy.at_most(m.x, 3, 3)
+
+
+def test_the_grids_greens_are_proven_to_a_hundredth():
+    result = el.solve(el.build("grid-signals"), "exact", tolerance=1e-2)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2968220, rel=1e-5))
