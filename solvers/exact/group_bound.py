@@ -5,6 +5,7 @@ least value within the node, and a priced knapsack turns each cut into a bound.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,9 @@ class GroupBound:
         by_gene = np.minimum.reduceat(np.where(allowed, cut.by_option, np.inf), self.first)
         return float(cut.constant + by_gene.sum())
 
-    def bound(self, region: Region, known: float, cutoff: float) -> Bounded:
+    def bound(
+        self, region: Region, known: float, cutoff: float, is_over: Callable[[], bool] = bool
+    ) -> Bounded:
         """It stops once the node is pruned, or further steps would not bring that much nearer."""
         allowed, tunings, is_root = region.allowed, region.tunings.copy(), known == -math.inf
         shares, options = self._nearest(allowed, region.shares), self.options
@@ -128,7 +131,8 @@ class GroupBound:
                 best, bound = priced, own
             room = cutoff - bound if cutoff < math.inf else 0.01 * abs(bound)
             worth = _WORTH_A_STEP * room / (10 if is_root else 1)
-            if room <= 0 or (_at(cut, shares) + promise - bound < worth and not has_new_row):
+            is_slow = _at(cut, shares) + promise - bound < worth and not has_new_row
+            if room <= 0 or is_slow or is_over():
                 break
             bend *= self._secant(priced.by_option, gain)
             shares = cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)

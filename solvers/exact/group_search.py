@@ -71,7 +71,7 @@ class _Search:
     def __init__(self, run: Run, bounds: GroupBound, incumbents: Incumbents) -> None:
         self.run, self.bounds, self.tools = run, bounds, (run.evaluator, bounds)
         # The root is bounded before the tools go to the workers, as it gives them their start.
-        root = bounds.bound(bounds.root, -math.inf, run.cutoff(incumbents.best))
+        root = bounds.bound(bounds.root, -math.inf, run.cutoff(incumbents.best), run.is_over)
         least = bounds.least(root.cut, root.region.allowed)
         self.tree = Tree(run, incumbents, "groups", [(least, _packed(root.region))])
         self.root_cut, self.pool = root.cut, deque[Cut](maxlen=_POOLED)

@@ -82,9 +82,10 @@ def test_two_threads_may_silence_standard_error_in_any_order(capfd):
 
 
 def test_machine_code_is_kept_under_every_file_of_the_kernel(tmp_path):
-    assert roads.by_link._cache._cache_file._source_stamp == jit._stamp(
-        jit.Path(jit.__file__).parent
-    )
+    # Numba reads the version before it unpickles types, which another release may have moved.
+    index = roads.by_link._cache._cache_file
+    assert index._source_stamp in index._version
+    assert index._source_stamp == jit._stamp(jit.Path(jit.__file__).parent)
     stamps = set()
     for text in ("a = 1", "a = 2"):
         (tmp_path / "called.py").write_text(text)
