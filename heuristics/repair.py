@@ -1,5 +1,7 @@
 """Mend a solver's design that lies just past a constraint or a tie, on true evaluations."""
 
+from itertools import product
+
 import numpy as np
 
 from ..models.arrays import Floats
@@ -14,6 +16,7 @@ _RADII = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _PROBES = 24
 # A value that is off by more than this share has jumped.
 _JUMP = 1e-4
+_MOST_ROUNDS, _LEAST_STEP = 100, 1e-9
 
 
 def beside(run: Run, here: Evaluation, claimed: float) -> list[Floats]:
@@ -46,6 +49,25 @@ def beside(run: Run, here: Evaluation, claimed: float) -> list[Floats]:
     if best.score[VIOLATION] == 0:
         run.saw(best.score[VALUE])
     return [] if best is here else [best.design]
+
+
+def to_the_edge(run: Run, design: Floats) -> Floats:
+    """A compass search with halving steps. Unlike a descent, it ends on the edge of a jump."""
+    space, best = run.space, run.evaluator(design)
+    reals, limits = space.reals[~space.is_rounded], run.bilevel.design
+    step = 0.25
+    for _ in range(_MOST_ROUNDS):
+        if step < _LEAST_STEP or run.is_over():
+            break
+        last = best
+        for place, sign in product(reals, (1, -1)):
+            probe = best.design.copy()
+            probe[place] += sign * step * limits.sizes[place]
+            probe[place] = np.clip(probe[place], limits.lower[place], limits.upper[place])
+            best = min(best, run.evaluator(probe, near=best.responses), key=lambda it: it.rank)
+            run.evaluations += 1
+        step /= 2 if best is last else 1
+    return best.design
 
 
 def repaired(run: Run, broken: Evaluation) -> Evaluation:

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from ..heuristics.ga import first_plans
 from ..heuristics.polish import polish
-from ..heuristics.repair import beside
+from ..heuristics.repair import beside, to_the_edge
 from ..heuristics.settings import QUICK, GASettings
 from ..models.errors import InputError
 from ..solvers.backends.single_level import SingleLevel, needed_followers, single_level_size
@@ -231,6 +231,9 @@ class Scip(Proof):
             # Its tolerances are absolute, so a bound counts only at about the right scale.
             if run.was_stopped or size < 100 * size_for_scip(run, incumbents.best):
                 break
+        is_open = found.bound is not None and found.bound < run.cutoff(incumbents.best) < math.inf
+        if is_open and run.evaluator.followers.may_tie:
+            incumbents.try_designs([to_the_edge(run, incumbents.designs[0])])
         try:
             room = 10 * max(run.tolerance, 1e-6) * size
             run.audit(-math.inf if found.bound is None else found.bound - room, incumbents.best)

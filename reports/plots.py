@@ -122,7 +122,6 @@ def _timeline(result: Result) -> Figure:
         if result.bound_history:
             seconds, bounds = np.array(result.bound_history).T
             axes.step(seconds, bounds, ".--", where="post", color=COLOURS[0], label="proven bound")
-        axes.set_xscale("log")
         axes.set_xlabel("Seconds")
         axes.set_ylabel(f"Objective, to {result.sense}")
         axes.legend()

@@ -200,6 +200,7 @@ def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str,
         "bound": own.bound,
         "gap_to_best": (_value(own) - best) / (abs(best) or 1.0) if is_known else None,
         "seeds_found": sum(hits) / len(runs) if math.isfinite(best) else None,
+        "gain_share": None,  # Set once every method's bound is known.
         "evaluations": round(sum(run.evaluations for run in runs) / len(runs)),
         "seconds": sum(run.seconds for run in runs) / len(runs),
     }
