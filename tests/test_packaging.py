@@ -43,6 +43,7 @@ def test_the_wheel_holds_every_module_and_data_file_and_runs(tmp_path):
         "__init__.py",
         "__main__.py",
         "_registration.py",
+        "modeling.py",
         "py.typed",
     }
     program = "import equilane as el; print(el.__file__, el.load('regional-1').problem)"

@@ -71,11 +71,13 @@ class EquilibriumCuts:
 
     def response(self, shares: Floats, gap: float) -> Flows:
         """The equilibrium itself, at capacities that may lie between those of plans."""
-        roads = self.roads
-        capacity = np.maximum(
-            self.base + self.added @ shares, SLIVER * roads.inputs[self.moving, 1]
-        )
-        return self._solve("true", roads.volumes, capacity, 1.0, roads.surcharge, gap)
+        roads, capacity = self.roads, self.base + self.added @ shares
+        for least in (0.0, SLIVER * roads.inputs[self.moving, 1]):
+            at = np.maximum(capacity, least)
+            flows = self._solve("true", roads.volumes, at, 1.0, roads.surcharge, gap)
+            if flows.gap < math.inf:
+                break
+        return flows
 
     def cut(
         self,

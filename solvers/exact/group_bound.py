@@ -132,7 +132,8 @@ class GroupBound:
             room = cutoff - bound if cutoff < math.inf else 0.01 * abs(bound)
             worth = _WORTH_A_STEP * room / (10 if is_root else 1)
             is_slow = _at(cut, shares) + promise - bound < worth and not has_new_row
-            if room <= 0 or is_slow or is_over():
+            # The root's first equilibria are rough, as it has no bound yet to size their error by.
+            if room <= 0 or (is_slow and (step or not is_root)) or is_over():
                 break
             bend *= self._secant(priced.by_option, gain)
             shares = cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)

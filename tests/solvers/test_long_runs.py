@@ -79,7 +79,7 @@ def test_a_stopped_process_resumes_to_the_same_plan(cli, search, how):
 @pytest.mark.parametrize(
     ("case", "settings", "stage"),
     [
-        ("sioux-falls-ej", {"objective": "z6"}, "Branch"),
+        ("sioux-falls-ej", {"objective": "z6", "count": 10}, "Branch"),
         ("regional-1", {"equity": "gini"}, "Branch"),
     ],
 )
@@ -88,7 +88,7 @@ def test_branch_and_bound_resumes_to_its_proof(tmp_path, case, settings, stage):
 
     def interrupt(text):
         said.append(text.startswith(stage))
-        if sum(said) == (60 if case == "sioux-falls-ej" else 3):
+        if sum(said) == 3:
             interrupts.requested.set()
 
     stopped = el.solve(model, "exact", checkpoint=tmp_path / "c.npz", progress=interrupt)

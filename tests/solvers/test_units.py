@@ -77,8 +77,8 @@ def test_a_flat_model_gives_its_values_in_the_models_units():
 def test_a_claim_is_withheld_if_scip_refuses_a_true_point(monkeypatch):
     rewrite = Scaling.rewrite
 
-    def with_a_false_row(scaling, is_for_others):
-        rewrite(scaling, is_for_others)
+    def with_a_false_row(scaling, *readers):
+        rewrite(scaling, *readers)
         scaling.model.false = pyo.Constraint(expr=scaling.model.build["j-t"] >= 2)
 
     monkeypatch.setattr(Scaling, "rewrite", with_a_false_row)
