@@ -39,7 +39,7 @@ def test_rescaled_rows_and_piecewise_costs_agree_with_brute_force(seed):
     assert Trial(seed, is_restated=True).run()["solves"] >= 6
 
 
-@pytest.mark.parametrize("seed", [*range(30), 140])
+@pytest.mark.parametrize("seed", [*range(30), 140, 331])
 def test_a_market_with_ties_gets_its_exact_answer_in_any_units(seed):
     assert market_trial(seed)["weakened"] == 0
 

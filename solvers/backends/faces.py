@@ -158,7 +158,7 @@ class Solved:
             return self.answer._replace(values=point) if cost @ step <= allowed else None
 
         return Face(
-            self._with_ceiling(float(cost @ self.values + room)),
+            self._with_ceiling(float(cost @ self.values + room + rounding)),
             lambda x: ca.vertcat(self._both(x)[1:, 0], ca.dot(ca.DM(cost), x)),
             confirmed,
         )

@@ -125,9 +125,10 @@ class LeaderProgram:
             parts.append(Limits(none, none, np.full(count, -np.inf), (ceilings - offsets) / units))
         figures = column([goal, both[count:, 0], *rows])
         straight = is_linear(figures, every)
+        limits = Limits(*map(np.concatenate, zip(*parts, strict=True)))
         answer = ParametricProgram(
             ca.Function("choice", [every, ca.SX.sym("none", 0)], [figures]),
-            Limits(*map(np.concatenate, zip(*parts, strict=True))),
+            limits,
             np.concatenate([self._is_integer, *(it.is_integer for _, it in tied)]),
             is_convex=straight,
             has_straight_rows=straight,
@@ -135,6 +136,8 @@ class LeaderProgram:
             # A follower's level set has room of SCIP's own tolerance, which it could not search.
             gap=1e-7,
         ).solve(np.empty(0))
+        if answer.outcome == "infeasible" and ceilings is None and self.is_met(point):
+            return Choice(Answer("failed"))  # The response in hand is a point of this program.
         if answer.outcome != "solved":
             return Choice(answer)
         ends = np.cumsum([it.numel() for it in variables[:-1]])
