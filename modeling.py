@@ -22,7 +22,9 @@ from .formulations.algebra.declarations import (
 from .formulations.algebra.groups import add_shares
 from .formulations.algebra.quantity import Measure, Quantity, Sampled
 from .formulations.algebra.ratios import max_ratio_from_crisp_optimum
-from .formulations.algebra.terms import largest, smallest, total
+from .formulations.algebra.sums import total
+from .formulations.algebra.terms import largest, smallest
+from .formulations.algebra.tracing import expression_over
 from .formulations.algebra.zones import add_access, add_residents, add_zone_measures
 from .formulations.followers.corridor import closed_form_flow
 from .formulations.followers.equilibrium import add_equilibrium
@@ -46,7 +48,8 @@ __all__ = [
     "SignalParameters", "SignalTiming", "TollParameters", "TollRoad", "Transit", "TransitCity",
     "TransitNetworkParameters", "TransitParameters", "add_access", "add_data", "add_equilibrium",
     "add_follower", "add_group_equilibrium", "add_least_cost_routes", "add_residents", "add_shares",
-    "add_transit", "add_zone_measures", "calibrate", "closed_form_flow", "dual_of", "fuzzy",
+    "add_transit", "add_zone_measures", "calibrate", "closed_form_flow", "dual_of",
+    "expression_over", "fuzzy",
     "inequality", "keep_before", "largest", "limit_by_budget", "mark_data", "mark_goods",
     "mark_projects", "max_ratio_from_crisp_optimum", "objective_named", "set_default_limit",
     "set_do_nothing", "smallest", "total",

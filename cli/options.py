@@ -25,7 +25,7 @@ Edits = Annotated[
     list[Path] | None,
     Option("--edit", metavar="FILE.py", help="Call this file's edit(model) after the build."),
 ]
-Method = Annotated[str, Option(help="auto, exact, enumerate, milp, ipopt or ga.")]
+Method = Annotated[str, Option(help="auto, exact, enumerate, milp, ipopt, ga or rank.")]
 Preset = Annotated[str, Option(help="The GA's settings: default or paper.")]
 Seed = Annotated[int, Option(help="The seed of every random choice in the search.")]
 TimeLimit = Annotated[

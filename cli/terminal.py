@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..models.files import refuse_to_replace
+from ..solvers.running.progress import shown_to
 from .options import read_settings
 
 if TYPE_CHECKING:
@@ -168,7 +169,7 @@ def terminal(as_json: bool, out: Path | None = None, force: bool = False) -> Ite
     """Inside, whatever an edit or a library prints goes to standard error."""
     opened = Terminal(as_json, out, force)
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), shown_to(opened.progress):
             yield opened
     except Exception as error:
         # A function of the modeler's, such as a delay curve, may fail long after its file ran.

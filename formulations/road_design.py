@@ -7,7 +7,9 @@ Travellers reach user equilibrium on the network as built (equations 3 to 8). A 
 trips, of which the group g makes d_gw. Its least cost is t_w, and its least distance e_w.
 """
 
+from collections.abc import Callable
 from itertools import combinations
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -53,7 +55,7 @@ def formulate(data: em.RoadDesign, parameters: em.RoadDesignParameters) -> Model
 
     # Figure 1, over all travellers: the mean pace and the mean time.
     m.trip = trip = pyo.Block()
-    trip.pace = pyo.Expression(pairs, initialize={w: t[w] / e[w] for w in pairs})
+    trip.pace = em.expression_over(pairs, lambda w: t[w] / e[w])
     trip.total = pyo.Expression(expr=total(pairs, lambda w: d[w]))
     m.z2 = pyo.Expression(expr=total(pairs, lambda w: d[w] * trip.pace[w]) / trip.total)
     m.z6 = pyo.Expression(expr=total(pairs, lambda w: d[w] * t[w]) / trip.total)
@@ -79,17 +81,20 @@ def add_equity(m: Model, data: em.RoadDesign, parameters: em.RoadDesignParameter
     roads, trip, pairs = m.roads, m.trip, m.roads.pairs
     t, t_before, e_before = roads.time, roads.time_before, m.distances.time_before
     share = em.add_shares(m, data.demand)
-    d = {g: {w: roads.trips[w] * own[w] for w in pairs} for g, own in share.items()}
-    m.groups = pyo.Set(initialize=list(share))
-    trip.total_of = pyo.Expression(m.groups, rule=lambda _, g: total(pairs, lambda w: d[g][w]))
+
+    def d(g: str, w: Any) -> Algebra:
+        return roads.trips[w] * share(g, w)
+
+    m.groups = pyo.Set(initialize=list(data.demand.shares))
+    trip.total_of = pyo.Expression(m.groups, rule=lambda _, g: total(pairs, lambda w: d(g, w)))
 
     def mean_time(m: Model, g: str) -> Algebra:
-        return total(pairs, lambda w: d[g][w] * t[w]) / trip.total_of[g]
+        return total(pairs, lambda w: d(g, w) * t[w]) / trip.total_of[g]
 
     m.mean_time = pyo.Expression(m.groups, rule=mean_time)
 
     def mean_pace(m: Model, g: str) -> Algebra:
-        return total(pairs, lambda w: d[g][w] * trip.pace[w]) / trip.total_of[g]
+        return total(pairs, lambda w: d(g, w) * trip.pace[w]) / trip.total_of[g]
 
     m.mean_pace = pyo.Expression(m.groups, rule=mean_pace)
 
@@ -105,21 +110,20 @@ def add_equity(m: Model, data: em.RoadDesign, parameters: em.RoadDesignParameter
     def squared_gaps(figure: Algebra) -> Algebra:
         return sum((figure[g] - figure[h]) ** 2 for g, h in combinations(m.groups, 2))
 
-    def squared_changes(change: Algebra) -> dict[str, Algebra]:
+    def squared_changes(change: Callable[[Any], Algebra]) -> dict[str, Algebra]:
         """For each group, Σ (trips × change)² / Σ trips."""
-        square = {w: change[w] ** 2 for w in pairs}
 
         def of(g: str) -> Algebra:
-            return total(pairs, lambda w: d[g][w] ** 2 * square[w]) / trip.total_of[g]
+            return total(pairs, lambda w: d(g, w) ** 2 * change(w) ** 2) / trip.total_of[g]
 
         return {g: of(g) for g in m.groups}
 
-    pace_change = {w: trip.pace[w] - t_before[w] / e_before[w] for w in pairs}
-    time_change = {w: t[w] - t_before[w] for w in pairs}
+    pace_changes = squared_changes(lambda w: trip.pace[w] - t_before[w] / e_before[w])
+    time_changes = squared_changes(lambda w: t[w] - t_before[w])
     m.z3 = pyo.Expression(expr=squared_gaps(m.mean_pace))
     m.z7 = pyo.Expression(expr=squared_gaps(m.mean_time))
-    m.z4 = pyo.Expression(expr=squared_gaps(squared_changes(pace_change)))
-    m.z8 = pyo.Expression(expr=squared_gaps(squared_changes(time_change)))
+    m.z4 = pyo.Expression(expr=squared_gaps(pace_changes))
+    m.z8 = pyo.Expression(expr=squared_gaps(time_changes))
 
     names = [f"z{k}" for k in range(1, 9)]
     em.add_data(m, weights=dict(zip(names, parameters.weights, strict=True)))

@@ -1,8 +1,10 @@
 """Long strides on derivatives, where a plan costs too much to score for a population."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..models.arrays import Floats
+from ..models.arrays import Flags, Floats
 from ..solvers.backends.highs import LinearProgram
 from ..solvers.backends.programs import Limits
 from ..solvers.evaluation.scoring import Scorer
@@ -45,10 +47,20 @@ def _best_stride(space: Space, plan: Floats, gradients: Floats, changes: int) ->
     is_ordered = np.array([it.is_ordered for it in space.genes])[gene]
     cost = gradients @ space.as_linear()[1]
     cost -= cost[space.chosen(plan)][gene]
-    matrix, least, most = rows_on_options(space.options)
     is_near = ~is_ordered | (np.abs(choice - plan[gene]) <= 1)
-    limits = Limits(0 * cost, 1.0 * is_near, np.append(least, 0), np.append(most, changes))
-    matrix = np.vstack([matrix, choice != plan[gene]])
-    program = LinearProgram(cost, matrix, limits, np.ones(len(gene), bool))
-    solved = program.solve(options={"mip_max_nodes": 200})
-    return choice[solved.values > 0.5].astype(float) if solved.has_point else plan
+    found = cheapest_plan(space, cost, is_near, 1.0 * (choice != plan[gene])[None], [changes])
+    return plan if found is None else found
+
+
+def cheapest_plan(
+    space: Space, cost: Floats, allowed: Flags, rows: Floats, most: Sequence[float]
+) -> Floats | None:
+    """All are by option. It meets the tabled rows, and keeps each of `rows` at or under `most`."""
+    matrix, lower, upper = rows_on_options(space.options)
+    limits = Limits(
+        0 * cost, 1.0 * allowed, np.append(lower, [0] * len(most)), np.append(upper, most)
+    )
+    program = LinearProgram(cost, np.vstack([matrix, rows]), limits, np.ones(len(cost), bool))
+    if not (solved := program.solve(options={"mip_max_nodes": 200})).has_point:
+        return None
+    return np.asarray(np.flatnonzero(solved.values > 0.5) - space.options.first[:-1], dtype=float)

@@ -11,9 +11,10 @@ import numpy as np
 from ..models import limits
 from ..models.arrays import Floats
 from ..models.case import NetworkParameters
-from ..models.demand import OTHER, Demand, Pair
+from ..models.demand import OTHER, Demand
 from ..models.errors import InputError, as_meant, examples
 from ..models.network import Network, without_route
+from ..models.pairs import Pair
 from .formats.omx import read_omx
 from .formats.tntp import TntpFile, is_tntp
 from .network import NetworkFile

@@ -8,6 +8,7 @@ from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError, examples
 from ..models.network import Network
+from ..models.pairs import PairList
 from ..models.zones import EVERYONE, Zones
 from .free_flow import free_flow_times
 from .tables.sources import Sources
@@ -42,5 +43,5 @@ def gravity_demand(
             f"{path}: {len(stranded):,} zone(s) reach no destination, and make no trips "
             f"({examples(stranded)})."
         )
-    pairs = tuple((nodes[start], nodes[end]) for start, end in np.argwhere(trips > 0))
+    pairs = PairList(nodes, *np.nonzero(trips > 0))
     return Demand(pairs, trips[trips > 0], is_synthetic=True).scaled(options.demand_scale)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
+from ..models.pairs import PairList
 from .case_file import CaseFile
 from .checks import warn_of_dead_ends
 from .counts import read_counts
@@ -44,7 +45,7 @@ def read_trips(
         demand = gravity_demand(zone_table, sources, existing.network, zones, options)
     else:
         demand = read_demand(file.table("demand"), sources, TripEnds.on(existing), options)
-    trip_ends = {end for pair in demand.pairs for end in pair}
+    trip_ends = set(PairList.of(demand.pairs).ends)
     warn_of_dead_ends(file.table("network"), roads.network, trip_ends, sources)
     return with_zones(demand, zones, zone_table, sources) if zone_table and zones else demand
 

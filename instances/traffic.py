@@ -1,8 +1,9 @@
 """Read the tables that `signal-timing` and `capacity-design` share."""
 
 from ..models.continuous import FlowCap, ModeParameters, Traffic
-from ..models.demand import Demand, Pair
+from ..models.demand import Demand
 from ..models.network import Network
+from ..models.pairs import Pair
 from .case_file import CaseFile
 from .network import NetworkFile
 from .roads import ROAD_TABLES, read_trips
@@ -15,7 +16,9 @@ TRAFFIC_TABLES = (*ROAD_TABLES, "flow_caps", "ratio_trips")
 def read_traffic(file: CaseFile, parameters: ModeParameters, roads: NetworkFile) -> Traffic:
     demand = read_trips(file, parameters, roads)
     caps = _flow_caps(file, roads.network) if "flow_caps" in file.tables else {}
-    pairs = _ratio_pairs(file, demand, roads) if "ratio_trips" in file.tables else demand.pairs
+    pairs = (
+        _ratio_pairs(file, demand, roads) if "ratio_trips" in file.tables else tuple(demand.pairs)
+    )
     return Traffic(roads.network, demand, caps, pairs)
 
 

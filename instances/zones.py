@@ -12,6 +12,7 @@ from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand
 from ..models.errors import InputError, examples
 from ..models.globe import are_on_globe
+from ..models.pairs import PairList
 from ..models.zones import EVERYONE, Ring, Zones
 from .nearness import near_links
 from .network import NetworkFile
@@ -137,7 +138,8 @@ def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Fl
 def with_zones(demand: Demand, zones: Zones, path: Path, sources: Sources) -> Demand:
     """Where the demand has no share of its own for a group, the origin zone's is used."""
     place = {node: at for at, node in enumerate(zones.nodes.values())}
-    origins = np.array([place.get(origin, -1) for origin, _ in demand.pairs])
+    pairs = PairList.of(demand.pairs)
+    origins = pairs.numbered(place)[0]
     everyone = zones.persons[EVERYONE]
     shares = {group: share for group, share in demand.shares.items() if group != OTHER}
     wanted = [it for it in zones.persons if it not in (EVERYONE, OTHER, *shares)]
@@ -154,7 +156,7 @@ def with_zones(demand: Demand, zones: Zones, path: Path, sources: Sources) -> De
             f"{path}: the group(s) {examples(overlapping)} overlap the others, so they have "
             "measures of access and exposure, but no share of the trips."
         )
-    if unlisted := dict.fromkeys(end for pair in demand.pairs for end in pair if end not in place):
+    if unlisted := [end for end in pairs.ends if end not in place]:
         trips = demand.trips[origins < 0].sum()
         sources.warnings.append(
             f"{path}: lacks {len(unlisted):,} place(s) where trips start or end "

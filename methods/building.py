@@ -18,10 +18,9 @@ from ..formulations.algebra.components import (
 from ..formulations.algebra.record import BuiltModel, case_of, record_of
 from ..models.case import Case
 from ..models.errors import InputError
-from ..solvers.evaluation.design import DesignVariables
-from ..solvers.evaluation.do_nothing import solve_do_nothing
+from ..solvers.evaluation.do_nothing import fill_befores
 from ..solvers.result import Result
-from ..solvers.run import Progress
+from ..solvers.running.progress import Progress
 from .problems import load, part_of
 from .scripts import ModelFile, is_building
 from .solving import solve_plainly
@@ -39,6 +38,7 @@ def build(
 ) -> Model:
     """The case's Pyomo model. `model.case` keeps the case, and the `_before` Params are filled.
 
+    On a region those take an equilibrium of many seconds, so they are filled when first read.
     `formulate(data, parameters)` is a formulation of your own, in place of the problem's. Figures
     that it defines by another solve, such as a normalizing optimum, are found here.
     """
@@ -75,7 +75,7 @@ def _formulated(case: Case, formulate: Formulate) -> Model:
             model.__class__ = BuiltModel
         record_of(model).case = case
         forget_rules(model)
-        solve_do_nothing(model, DesignVariables(model))
+        fill_befores(model)
     return model
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..heuristics.ga import first_plans, genetic_algorithm
+from ..heuristics.ranking import ranked_search
 from ..heuristics.settings import GASettings
 from ..models.errors import InputError, unknown
 from ..solvers.backends.outside import name_of, outside_solver, solve_outside, takes_only_linear
@@ -40,7 +41,10 @@ class Settings:
 def choose_method(run: Run) -> str:
     """What `auto` stands for on this model."""
     space, size = run.space, single_level_size(run.bilevel)
-    if is_affordable(run):
+    if run.is_rough and not len(space.reals):
+        run.declined["a proof"] = "each equilibrium takes long. Ask for it with the method `exact`"
+        return "rank"
+    if not run.is_rough and is_affordable(run):
         return "exact"
     if not len(space.reals):
         run.declined["a proof"] = "it would take long. Ask for it with the method `exact`"
@@ -98,7 +102,10 @@ METHODS: dict[str, Callable[[Run, Settings], Found]] = {
     "milp": _milp,
     "ipopt": _ipopt,
     "ga": lambda run, settings: genetic_algorithm(run, settings.ga),
+    "rank": lambda run, _: ranked_search(run),
 }
+# The methods that may prove, and so solve each equilibrium closely, however long that takes.
+PROVING = ("exact", "enumerate", "milp")
 
 
 def search(run: Run, method: str, settings: Settings) -> Found:

@@ -45,8 +45,12 @@ class Proof(ABC):
     name: ClassVar[str]
     # In microseconds of `Evaluator.work`.
     expected_work: float
+    # Whether it reads the leader's algebra in each pair's own symbol.
+    reads_each_pair: ClassVar[bool] = True
 
     def __init__(self, run: Run) -> None:
+        if self.reads_each_pair:
+            run.require_each_pair()
         self.run, self.expected_work = run, listing_work(run)
 
     @classmethod
@@ -185,7 +189,7 @@ class TollRanges(Proof):
 class Scip(Proof):
     """It has little hope against the conditions of a whole network, but much against a few."""
 
-    name = "SCIP"
+    name, reads_each_pair = "SCIP", False
 
     @classmethod
     def is_meant_for(cls, run: Run) -> bool:
@@ -244,7 +248,7 @@ class Scip(Proof):
 
 
 class Enumeration(Proof):
-    name = "enumeration"
+    name, reads_each_pair = "enumeration", False
 
     @classmethod
     def is_meant_for(cls, run: Run) -> bool:

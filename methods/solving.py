@@ -20,14 +20,16 @@ from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.evaluator import GAP, VIOLATION, Evaluator
 from ..solvers.evaluation.loading import answering
+from ..solvers.exact.settling import settled
 from ..solvers.exact.verdict import blank_result, conclude, fill_in, why_infeasible
-from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
+from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN, proving
 from ..solvers.result import Result
-from ..solvers.run import DEFAULT_TOLERANCE, Found, Progress, Run
+from ..solvers.run import DEFAULT_TOLERANCE, Found, Run
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.checkpoint import Checkpoint
+from ..solvers.running.progress import Progress, shown_to
 from ..solvers.running.workers import Workers
-from .choice import Settings, check_method, checked_solver, search
+from .choice import PROVING, Settings, check_method, checked_solver, search
 from .problems import PROBLEMS, part_of
 
 
@@ -53,7 +55,7 @@ def solve(
 ) -> Result:
     """Find the best design. The model's variables then hold it, with the travellers' response.
 
-    `method` is auto, exact, enumerate, milp, ipopt or ga. `preset` is the GA's: "default",
+    `method` is auto, exact, enumerate, milp, ipopt, ga or rank. `preset` is the GA's: "default",
     "paper" or a `GASettings`. Ctrl-C ends the search, and the result holds the best plan so far.
 
     `solver` is a name or a Pyomo solver, for the single-level form. `options` go to the solver
@@ -67,8 +69,15 @@ def solve(
     )
     if resume and checkpoint is None:
         raise InputError("`resume` needs the `checkpoint` to resume from.")
-    with Workers.of(workers, scheduler) as pool, answering(model), deadline.limited_to(time_limit):
-        run = start_run(model, seed, time_limit, tolerance, progress or (_Log() if tee else None))
+    progress = progress or (_Log() if tee else None)
+    with (
+        Workers.of(workers, scheduler) as pool,
+        answering(model),
+        deadline.limited_to(time_limit),
+        shown_to(progress),
+        proving(method in PROVING),
+    ):
+        run = start_run(model, seed, time_limit, tolerance, progress)
         run.reserve = deadline.reserve(time_limit, run.began) if time_limit else 0.0
         run.workers, run.options, run.tee = pool, SolverOptions(options), tee
         if settings.solver is None or isinstance(settings.solver, str):
@@ -237,7 +246,11 @@ def _evaluate(run: Run, design: Any) -> Result:
     stated = np.where(np.isnan(given), completed.design, given)
     evaluation = run.evaluator(stated, TIGHT_GAP, completed.responses, complete=False)
     run.evaluations = 1
+    error = None
+    if run.is_rough:
+        (evaluation,), error = settled(run, [evaluation], complete=False)
     result = blank_result(run, "evaluate")
+    result.objective_error = error
     result.design = run.bilevel.design.describe(np.nan_to_num(stated))
     if evaluation.score[GAP] < UNKNOWN:
         today = run.evaluator(run.bilevel.design.do_nothing, TIGHT_GAP)

@@ -6,9 +6,9 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field, field_validator
 
 from .case import Names, NonNegative, Parameters, Positive, Share
-from .demand import Pair
 from .errors import unknown
 from .network import Network
+from .pairs import Pair
 
 # Each measure, and whether more of it is better (1) or worse (-1).
 MEASURES = {"accessibility": 1, "lowest": 1, "gini": -1, "theil": -1}

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from .case import NetworkParameters, NonNegative, Positive, Share
-from .demand import Demand, Pair
+from .demand import Demand
 from .network import Network
+from .pairs import Pair
 
 
 class ModeParameters(NetworkParameters):

@@ -1,13 +1,12 @@
 """Trips between pairs of nodes, and who makes them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
 from .arrays import Floats
 from .frozen import Frozen
+from .pairs import Pair, as_sized
 from .zones import Zones
-
-Pair: TypeAlias = tuple[str, str]
 
 # The group of travellers that no share column covers.
 OTHER = "other"
@@ -17,7 +16,7 @@ OTHER = "other"
 class Demand(Frozen):
     """Each pair stands once, joins two different nodes and has some trips."""
 
-    pairs: tuple[Pair, ...]
+    pairs: Sequence[Pair]
     trips: Floats
     # Each population group's share of each pair's trips. A pair's shares sum to 1.
     shares: dict[str, Floats] = field(default_factory=dict)
@@ -26,6 +25,9 @@ class Demand(Frozen):
     is_synthetic: bool = False
     # Money for a unit of time, for each group that makes trips. Empty where tolls weigh alike.
     values_of_time: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pairs", as_sized(self.pairs))
 
     def scaled(self, factor: float) -> "Demand":
         return replace(self, trips=self.trips * factor)

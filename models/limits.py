@@ -17,6 +17,13 @@ class Limit(NamedTuple):
             )
 
 
+# From this many pairs on, a model keeps them in arrays.
+FEWEST_FOR_ARRAYS = 2000
+# In origins × links: from this size on, an equilibrium takes many seconds.
+REGIONAL = 10_000_000
+# A table of more pairs is saved as matrices, and not as a list.
+MOST_LISTED_PAIRS = 500_000
+
 FILE_BYTES = Limit(2**30, "bytes")
 UNPACKED_BYTES = Limit(2**32, "bytes when unpacked")
 SHEET_CELLS = Limit(50_000_000, "cells")

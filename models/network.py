@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .demand import Pair
+from .arrays import Flags, Floats, Ints
 from .frozen import Frozen
+from .pairs import Pair, PairList
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -198,11 +198,20 @@ def _depth_first(ahead: dict[str, list[str]]) -> list[str]:
     return list(seen)
 
 
+def has_route(network: Network, pairs: PairList) -> Flags:
+    origins = pairs.used[0]
+    reached_by, size = reach(network, (pairs.names[at] for at in origins)), len(origins) // 8 + 1
+    packed = b"".join(reached_by[name].to_bytes(size, "little") for name in pairs.names)
+    bits = np.frombuffer(packed, np.uint8).reshape(-1, size)
+    bit = np.zeros(len(pairs.names), np.int32)
+    bit[origins] = np.arange(len(origins))
+    own = bit[pairs.origin]
+    return np.asarray(bits[pairs.destination, own >> 3] >> (own & 7) & 1, dtype=bool)
+
+
 def without_route(network: Network, pairs: Iterable[Pair]) -> list[Pair]:
-    pairs = list(pairs)
-    place = {origin: at for at, origin in enumerate({origin for origin, _ in pairs})}
-    reached_by = reach(network, place)
-    return [pair for pair in pairs if not reached_by[pair[1]] >> place[pair[0]] & 1]
+    pairs = PairList.of(pairs)
+    return list(pairs.only(np.flatnonzero(~has_route(network, pairs))))
 
 
 def free_link_name(tail: str, head: str, taken: Container[str]) -> str:

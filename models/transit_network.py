@@ -12,8 +12,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from .case import NonNegative, Parameters, Positive, Share
-from .demand import Demand, Pair
+from .demand import Demand
 from .frozen import Frozen
+from .pairs import Pair
 from .zones import Zones
 
 

@@ -102,6 +102,8 @@ class Result(Stored):
     status: Status
     sense: Literal["minimize", "maximize"]
     objective: float | None = None
+    # On a region: an estimate of how far that is off, as its equilibrium is not as tight.
+    objective_error: float | None = None
     bound: float | None = None
     gap: float | None = None
     # The plan's gain on doing nothing, as a share of the most that the bound leaves possible.
@@ -141,6 +143,8 @@ class Result(Stored):
             is_given = self.method == "evaluate"
             return "This plan is not feasible." if is_given else "No plan meets the constraints."
         opening = f"Objective {self.objective:,.8g}"
+        if self.objective_error is not None:
+            opening += f" (to about {self.objective_error:.1g})"
         if self.status == "optimal":
             return f"{opening}, proven optimal."
         kind = "a local optimum" if self.status == "local_optimum" else "feasible"

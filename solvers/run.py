@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -14,16 +14,16 @@ import numpy as np
 from ..models.arrays import Floats
 from .backends.options import SolverOptions
 from .evaluation.bilevel import Bilevel
+from .evaluation.compiled import Compiled, column
 from .evaluation.evaluator import VALUE, Evaluation, Evaluator
 from .evaluation.gradients import Gradients
 from .evaluation.space import Space
-from .evaluation.symbolic import Compiled, column
 from .running import interrupts
 from .running.checkpoint import Checkpoint, State
+from .running.progress import Progress
 from .running.workers import Workers
 from .shortcuts import Declined, Refuted, audit
 
-Progress: TypeAlias = Callable[[str], None]
 Shortcut = TypeVar("Shortcut")
 
 DEFAULT_TOLERANCE = 1e-6
@@ -101,6 +101,15 @@ class Run:
             self.declined[name] = str(reason)
             return None
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether its equilibria stop at a gap on which no proof may rest."""
+        return any(it.responder.finest_gap for it in self.bilevel.followers)
+
+    def require_each_pair(self) -> None:
+        if self.bilevel.is_condensed:
+            raise Declined("the model's sums are evaluated on arrays, and no bound sees into those")
+
     def refuted(self, name: str, reason: Refuted) -> None:
         self.declined[name], self.bounds = str(reason), []
         self.warnings.append(f"The bound from {name} was dropped, as {reason}.")
@@ -134,7 +143,7 @@ class Run:
     def least_term(self) -> float:
         """The usual size of the objective's smallest term, which no idle penalty inflates."""
         terms = Compiled(self.bilevel.symbols, column(self.bilevel.terms))
-        sizes = np.abs([terms(it.point) for it in self.samples])
+        sizes = np.abs([terms(self.bilevel.condensed(it.point)) for it in self.samples])
         sizes = np.where(sizes < np.inf, sizes, 0.0)
         # A term that is 0 but for rounding at one sample says nothing there.
         sizes[sizes <= 1e-6 * sizes.max(axis=0)] = np.inf

@@ -18,8 +18,9 @@ from ..solvers.evaluation.evaluator import VALUE
 from ..solvers.evaluation.loading import answering, store_duals
 from ..solvers.responders.responder import TIGHT_GAP
 from ..solvers.result import Result
-from ..solvers.run import DEFAULT_TOLERANCE, Progress, Run
+from ..solvers.run import DEFAULT_TOLERANCE, Run
 from ..solvers.running import deadline, interrupts
+from ..solvers.running.progress import Progress
 from ..solvers.running.workers import Workers
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..models.arrays import Floats
 from ..solvers.evaluation.bilevel import Bilevel
+from ..solvers.evaluation.compiled import Compiled, Jacobian, column
 from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
 from ..solvers.evaluation.gradients import Gradients
-from ..solvers.evaluation.symbolic import Compiled, Jacobian, column
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.shortcuts import Declined
 
@@ -36,7 +36,10 @@ class Effects:
     ) -> None:
         self._bilevel, self._evaluator, self._here = bilevel, evaluator, here
         self._places, self._steps = places, _STEP * sizes
-        self._point = here.point
+
+    @property
+    def _point(self) -> Floats:
+        return self._bilevel.condensed(self._here.point)
 
     def value(self, figure: Any) -> float:
         return float(Compiled(self._bilevel.symbols, figure)(self._point)[0])
@@ -47,7 +50,10 @@ class Effects:
         helpers = bilevel.symbols[evaluator.helpers.tolist(), 0]
         has_no_formula = not evaluator.has_formulas and ca.depends_on(figure, helpers)
         if evaluator.has_formulas and len(evaluator.helpers):
-            figure = ca.substitute(figure, helpers, evaluator.formulas.function(bilevel.symbols))
+            formulas = evaluator.formulas.function
+            figure = ca.substitute(
+                figure, helpers, formulas(bilevel.symbols[: formulas.numel_in(0)])
+            )
         moves = np.isin(np.arange(len(here.design)), self._places)
         try:
             gradients, why = Gradients(bilevel, figure, moves).as_found(here.design, here.responses)
@@ -61,16 +67,18 @@ class Effects:
         if len(found) * evaluator.work > _AFFORDABLE:
             return found * np.nan, "it has a kink at this plan, and the network is too large to try"
         evaluate = Compiled(bilevel.symbols, column([figure]))
-        there = np.array([[evaluate(point)[0] for point in own] for own in self._stepped])
+        there = np.array(
+            [[evaluate(bilevel.condensed(point))[0] for point in own] for own in self._stepped]
+        )
         # From one step and two, a one-sided difference whose error is of the second order.
         rises = (there - self.value(figure)) @ [2, -0.5]
         return np.where(np.isnan(found), np.nan, rises / self._steps) + 0.0, why
 
     def _is_at_a_kink(self, figure: Any) -> bool:
         gradient = Jacobian(figure, self._bilevel.symbols)
-        nudge = _TIED * np.random.default_rng(0).normal(size=len(self._point))
+        nudge = _TIED * np.random.default_rng(0).normal(size=len(point := self._point))
         here, one, other, far = (
-            gradient(self._point * (1 + by * nudge)).toarray()[0] for by in (0, 1, -1, 1e3)
+            gradient(point * (1 + by * nudge)).toarray()[0] for by in (0, 1, -1, 1e3)
         )
         # A smooth gradient changes a thousand times more over the longer way.
         jump = np.abs(one - other)
@@ -83,7 +91,7 @@ class Effects:
 
     @cached_property
     def _stepped(self) -> list[list[Floats]]:
-        """The leader's symbols after one step and after two, in each input."""
+        """The point after one step and after two, in each input."""
 
         def moved(place: int, step: float) -> Floats:
             design = self._here.design.copy()

@@ -21,8 +21,9 @@ from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
 from ..solvers.exact.enumeration import all_designs, count_plans
 from ..solvers.exact.verdict import metric_expressions
 from ..solvers.responders.responder import NONE, TIGHT_GAP
-from ..solvers.run import Progress, Run
+from ..solvers.run import Run
 from ..solvers.running import deadline, interrupts
+from ..solvers.running.progress import Progress
 from ..solvers.running.workers import Workers
 from .tied_fronts import Points, points_of
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..models.errors import InputError, unknown
 from ..reports.study import Study
-from ..solvers.run import Progress
+from ..solvers.running.progress import Progress
 from ..solvers.running.workers import Workers
 from .papers.common import Lab
 

@@ -9,10 +9,11 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
+from ..formulations.algebra.arrays import with_numbers
 from ..formulations.algebra.components import Block, Model, add_under_free_name
 from ..formulations.algebra.record import goods_of, warnings_of
 from ..formulations.followers.equilibrium import Equilibrium
-from ..formulations.followers.follower import followers, outputs_of
+from ..formulations.followers.follower import followers, output_parts
 from ..methods.solving import start_run
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
@@ -20,10 +21,10 @@ from ..models.network import Network
 from ..reports.study import Study
 from ..reports.summaries.summary import Summary
 from ..solvers.evaluation.bilevel import Bilevel, check_model
+from ..solvers.evaluation.compiled import column
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.do_nothing import at_design
 from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
-from ..solvers.evaluation.symbolic import column
 from ..solvers.exact.verdict import metric_expressions, why_infeasible
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Review
@@ -164,7 +165,8 @@ def _flows(bilevel: Bilevel, evaluation: Evaluation, roads: Block) -> Floats:
     response = next(
         it for block, it in bilevel.all_responses(evaluation.responses) if block is roads
     )
-    return response.outputs[[it.parent_component() is roads.flow for it in outputs_of(roads)]]
+    parts = with_numbers(output_parts(roads), response.outputs)
+    return np.array([own for it, own in parts if it.parent_component() is roads.flow])
 
 
 def _study(

@@ -19,8 +19,8 @@ from ..models import limits
 from ..models.case import Case
 from ..models.errors import InputError, SolverError, unknown
 from ..reports.study import Chart, Study, lines
-from ..solvers.run import Progress
 from ..solvers.running import interrupts
+from ..solvers.running.progress import Progress
 from ..solvers.running.workers import Workers
 
 _REPORTED = ("status", "method", "objective", "bound", "gap", "seconds")

@@ -9,8 +9,11 @@ from pyomo.core.expr import replace_expressions
 
 from ...models.delay import Algebra
 from ...models.errors import InputError, examples
+from .arrays import entries_in
 from .record import record_of, records_in
-from .terms import holds, is_constant
+from .sums import Total
+from .terms import holds, is_constant, is_unwritten, nodes_of
+from .tracing import ArrayExpression
 
 Model: TypeAlias = Any
 Block: TypeAlias = Any
@@ -135,7 +138,7 @@ def _pass_on(model: Model, present: Any, former: Any) -> Any:
         former.store_values({index: pyo.value(entry) for index, entry in entries.items()})
         return former
     gone = set(map(id, former.values()))
-    metrics = model.component_data_objects(pyo.Expression, active=True)
+    metrics = entries_in(model, pyo.Expression, active=True)
     for owner, algebra in (*active_algebra(model), *((it, it) for it in metrics)):
         if owner.parent_component() is not present and holds(algebra, lambda it: id(it) in gone):
             raise InputError(
@@ -150,15 +153,22 @@ def _stand_in(model: Model, present: Any, former: Any) -> Any:
     index = [list(former)] if former.is_indexed() else []
     param = pyo.Param(*index, initialize=figures_of(former), mutable=True, within=former.domain)
     add_under_free_name(present.parent_block(), f"{present.local_name}_as_read", param)
-    swaps = {id(former[it]): param[it] for it in former}
+    swaps = {id(former[it]): param[it] for it in former} | {id(former): param}
 
     def swapped(algebra: Algebra) -> Algebra:
         return replace_expressions(algebra, swaps, False, False)
 
-    for entry in model.component_data_objects((pyo.Expression, pyo.Objective, pyo.Constraint)):
+    entries = list(entries_in(model, (pyo.Expression, pyo.Objective, pyo.Constraint)))
+    sums = (it for it in nodes_of((it.expr for it in entries), briefly=True) if is_unwritten(it))
+    for owner in (*sums, *model.component_objects(pyo.Expression)):
+        if isinstance(owner, Total | ArrayExpression):
+            owner.template = swapped(owner.template)
+            if isinstance(owner, Total):
+                owner.forget_writing()
+    for entry in entries:
         if entry.expr is not None and (algebra := swapped(entry.expr)) is not entry.expr:
             entry.set_value(algebra)
-    for variable in model.component_data_objects(pyo.Var):
+    for variable in entries_in(model, pyo.Var):
         if any(
             holds(it, lambda node: id(node) in swaps) for it in (variable.lower, variable.upper)
         ):

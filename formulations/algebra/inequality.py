@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from ...models import limits, ranks
+from ...models.arrays import Floats
 from ...models.delay import Algebra
-from .terms import dot, largest, smallest
+from .terms import Unwritten, dot, largest, smallest
 
 # Too small to change any other value, it makes 0 × ln 0 come out as 0.
 _TINY = 1e-300
@@ -61,14 +65,44 @@ def _is_before(rival: Algebra, value: Algebra, wins_ties: bool) -> Algebra:
 
 
 def excesses(values: Sequence[Algebra], shares: Sequence[Algebra]) -> list[Algebra]:
-    """For each value as a level, the mean of max(0, value − level). The shares sum to 1."""
-    return [
-        dot(
-            (share for other, share in enumerate(shares) if other != own),
-            (largest([0, it - level]) for other, it in enumerate(values) if other != own),
+    """For each value as a level, the mean of max(0, value − level). The shares sum to 1.
+
+    Those of many values come from one sort.
+    """
+    both = [*values, *shares]
+    sorted_ones = [Excess(both, own) for own in range(len(values))]
+    is_many = len(values) ** 2 >= limits.FEWEST_FOR_ARRAYS
+    return [it if is_many else it.write_out() for it in sorted_ones]
+
+
+class Excess(Unwritten):
+    """`both` holds the values and then the shares. The level is the value at the place `own`."""
+
+    __slots__ = ("both", "own")
+
+    def __init__(self, both: list[Algebra], own: int) -> None:
+        super().__init__()
+        self.both, self.own = both, own
+
+    def __str__(self) -> str:
+        return f"mean excess over {self.both[self.own]}"
+
+    def write_out(self) -> Algebra:
+        count, level = len(self.both) // 2, self.both[self.own]
+        others = [at for at in range(count) if at != self.own]
+        return dot(
+            (self.both[count + at] for at in others),
+            (largest([0, self.both[at] - level]) for at in others),
         )
-        for own, level in enumerate(values)
-    ]
+
+    def samples(self) -> list[Algebra]:
+        return self.both
+
+    def evaluated(self, read: Any) -> float:
+        def by_sorting() -> Floats:
+            return ranks.excesses(*np.split(read.numbers(self.both), 2))
+
+        return float(read.kept(("excesses", id(self.both)), self.both, by_sorting)[self.own])
 
 
 def weighted_gini(shares: Sequence[Algebra], above: Sequence[Algebra], mean: Algebra) -> Algebra:

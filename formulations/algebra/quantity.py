@@ -5,24 +5,43 @@ Pyomo prints and evaluates a plain Expression in full wherever it stands.
 
 from typing import Any
 
+import numpy as np
 from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
 from pyomo.core.expr.visitor import _ToStringVisitor, expression_to_string
 
 from ...models.delay import Algebra
-from .terms import is_number, reduced
+from .sums import Reader
+from .terms import is_number, is_unwritten
 
 
-def _value(expression: Algebra, exception: bool = True) -> Any:
-    return reduced(
-        expression,
-        lambda leaf: leaf if is_number(leaf) else leaf(exception=exception),
-        lambda node, args: None if None in args else node._apply_operation(args),
-    )
+def value_of(expression: Algebra, exception: bool = True, read: Any = None) -> float | None:
+    """It takes each shared part once. `read` is the `Reader` of any sums that it stands in."""
+    read = read or Reader()
+
+    def walk(node: Algebra) -> Any:
+        if is_number(node):
+            return node
+        if not (node.is_expression_type() and node.is_potentially_variable()):
+            return node(exception=exception)
+        return read.kept(("value", id(node)), node, lambda: worked_out(node))
+
+    def worked_out(node: Algebra) -> Any:
+        if not is_unwritten(node):
+            args = list(map(walk, node.args))
+            return None if None in args else node._apply_operation(args)
+        with np.errstate(all="ignore"):
+            found = node.evaluated(read)
+        if np.isnan(found) and exception:
+            raise ValueError(f"a {node} has no value. Is the model solved?")
+        return None if np.isnan(found) else found
+
+    found: float | None = walk(expression)
+    return found
 
 
 class QuantityData(ExpressionData):  # type: ignore[misc]
     __slots__ = ()
-    __call__ = _value
+    __call__ = value_of
 
     @property
     def PRECEDENCE(self) -> None:
@@ -59,7 +78,7 @@ def _first(index: Any) -> Any:
 class Measure(ScalarExpression):  # type: ignore[misc]
     """A single Expression over Quantities, whose value takes each of them once."""
 
-    __call__ = _value
+    __call__ = value_of
 
 
 # Pyomo's own list of the nodes that print themselves.

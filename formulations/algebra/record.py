@@ -44,6 +44,8 @@ class Record:
     demand_curve: DemandCurve | None = None
     # Of a single-level form: how large its variables and rows tend to be.
     sizes: Any = field(default_factory=pyo.ComponentMap)
+    # What fills the `_before` Params, while they have yet to be.
+    awaited: Callable[[Any], object] | None = None
     # Whether the solve in hand has left its plan in the variables.
     holds_answer: bool = False
 

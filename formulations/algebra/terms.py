@@ -1,6 +1,7 @@
 """Small tools for reading and writing Pyomo expressions."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from pyomo.core.expr.numeric_expr import (
     NPV_MaxExpression,
     NPV_MinExpression,
 )
+from pyomo.core.expr.visitor import _EvaluationVisitor, _ToStringVisitor
 from pyomo.environ import ComponentMap, Suffix, quicksum, value
 
 from ...models.delay import Algebra
@@ -28,6 +30,68 @@ class Row(NamedTuple):
     lower: float
     body: Algebra
     upper: float
+
+
+class Unwritten(NamedExpressionData):  # type: ignore[misc]
+    """Long algebra that has a quicker way to its value. It is written out for those who walk it."""
+
+    __slots__ = ("_written", "is_replaced")
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        getattr(_ToStringVisitor, "_leaf_node_types", set[type]()).add(cls)
+
+    def __init__(self) -> None:
+        self._written, self.is_replaced = None, False
+
+    def write_out(self) -> Algebra:
+        raise NotImplementedError
+
+    def samples(self) -> Iterable[Algebra]:
+        """All that it reads, with one entry in place of each array."""
+        raise NotImplementedError
+
+    def evaluated(self, read: Any) -> float:
+        raise NotImplementedError
+
+    def forget_writing(self) -> None:
+        self._written = None
+
+    @property
+    def _arg(self) -> Algebra:
+        if self._written is None:
+            self._written = self.write_out()
+        return self._written
+
+    @_arg.setter
+    def _arg(self, algebra: Algebra) -> None:
+        self._written, self.is_replaced = algebra, True
+
+    def is_expression_type(self, expression_system: Any = None) -> bool:
+        """To `pyo.value` it is a leaf, which gives its own value."""
+        is_valued = sys._getframe(1).f_code is _EvaluationVisitor.visiting_potential_leaf.__code__
+        return not is_valued and bool(super().is_expression_type(expression_system))
+
+    def __call__(self, exception: bool = True) -> float | None:
+        from .quantity import value_of
+
+        return value_of(self, exception)
+
+    def create_node_with_local_data(self, values: Any, classtype: Any = None) -> Algebra:
+        return values[0]
+
+    def getname(self, *_: object, **__: object) -> str:
+        return str(self)
+
+    def to_string(self, verbose: bool | None = None, smap: Any = None, **options: Any) -> str:
+        # Writers of solver files pass their symbols, and need the algebra itself.
+        if smap is None and not self.is_replaced:
+            return f"({self})"
+        return f"({ex.expression_to_string(self.expr, verbose=verbose, smap=smap, **options)})"
+
+
+def is_unwritten(node: Algebra) -> bool:
+    return isinstance(node, Unwritten) and not node.is_replaced
 
 
 def row_of(constraint: Any) -> Row:
@@ -96,14 +160,6 @@ def _extreme(terms: tuple[Algebra, ...], of_variables: type, of_parameters: type
         raise InputError("there are no terms to take the largest or smallest of.")
     kind = of_variables if any(map(ex.is_potentially_variable, terms)) else of_parameters
     return kind(terms) if len(terms) > 1 else terms[0]
-
-
-def total(index: Iterable[Any], rule: Callable[[Any], Algebra]) -> Algebra:
-    """Σ rule(i) over an index, as in `total(pairs, lambda w: trips[w] * time[w])`.
-
-    A term whose first factor is 0 counts as 0, even if the rest has no value.
-    """
-    return quicksum(map(rule, index))
 
 
 def dot(weights: Iterable[Algebra], terms: Iterable[Algebra]) -> Algebra:
@@ -209,15 +265,23 @@ def reduced(
     return walk(expression)
 
 
-def nodes_of(expressions: Iterable[Algebra], passing: Iterable[Any] = ()) -> Iterator[Any]:
-    """Every node but plain numbers and what lies in `passing`. Shared parts are given once."""
-    seen, waiting = set(map(id, passing)), list(expressions)
+def nodes_of(
+    expressions: Iterable[Algebra], passing: Iterable[Any] = (), briefly: bool = False
+) -> Iterator[Any]:
+    """Every node but plain numbers and what lies in `passing`. Shared parts are given once.
+
+    `briefly` gives only the `samples` of unwritten algebra.
+    """
+    seen, waiting = {id(it): it for it in passing}, list(expressions)
     while waiting:
         node = waiting.pop()
         if hasattr(node, "is_expression_type") and id(node) not in seen:
-            seen.add(id(node))
+            seen[id(node)] = node
             yield node
-            waiting += node.args if node.is_expression_type() else ()
+            if briefly and is_unwritten(node):
+                waiting += node.samples()
+            elif node.is_expression_type():
+                waiting += node.args
 
 
 def free_variables(expression: Algebra) -> list[Any]:

@@ -1,16 +1,22 @@
 """What each group of residents can reach, and how much traffic it lives beside."""
 
+from typing import Any
+
+import numpy as np
 import pyomo.environ as pyo
 
 from ...models.case import NetworkParameters
 from ...models.delay import Algebra
-from ...models.network import without_route
+from ...models.network import has_route
+from ...models.pairs import PairList, as_sized
 from ...models.zones import EVERYONE, Zones
 from ..followers.least_cost import add_least_cost_routes
+from .arrays import is_array
 from .components import Block, Model
 from .declarations import add_data, keep_before, mark_goods
 from .inequality import excesses, weighted_gini, weighted_palma
 from .quantity import Measure, Quantity
+from .sums import total
 from .terms import dot
 
 
@@ -81,7 +87,7 @@ def add_access(m: Model, with_inequality: bool = True) -> None:
 
 def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -> None:
     """Σ amenities × exp(−decay × time) over all zones. A zone's own count in full."""
-    time = _times_between(m, list(zones.nodes.values()))
+    z, sources = m.zones, _times_between(m, list(dict.fromkeys(zones.nodes.values())))
     if parameters.cutoff is None:
         add_data(m, decay=parameters.decay)
         rate = -m.data.decay
@@ -93,27 +99,36 @@ def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -
             return pyo.exp(rate * minutes)
         return pyo.Expr_if(minutes <= m.data.cutoff, 1, 0)
 
-    amenities = dict(zip(zones.nodes.values(), m.data.amenities.values(), strict=True))
+    by_node = dict(zip(zones.nodes.values(), m.data.amenities.values(), strict=True))
+    z.amenities_at = Quantity(list(by_node), initialize=by_node)
+
+    def reached(i: str, time: Any, pairs: PairList) -> Algebra:
+        own = pairs.starting_at(i)
+        return total(
+            own if is_array(time) else tuple(own), lambda w: z.amenities_at[w[1]] * weight(time[w])
+        )
 
     def access(_: Model, zone: str) -> Algebra:
         i = zones.nodes[zone]
-        reached = [j for j in amenities if (i, j) in time]
-        return amenities[i] + dot(
-            map(amenities.get, reached), (weight(time[i, j]) for j in reached)
-        )
+        return z.amenities_at[i] + sum(reached(i, *source) for source in sources)
 
-    m.zones.access = Quantity(m.zones.names, rule=access)
+    z.access = Quantity(z.names, rule=access)
 
 
-def _times_between(m: Model, nodes: list[str]) -> dict[tuple[str, str], Algebra]:
+def _times_between(m: Model, nodes: list[str]) -> list[tuple[Any, PairList]]:
     """The equilibrium's own times, and least costs on its roads for the pairs with no trips."""
     roads, network = m.roads, m.roads.follower.network
-    time = dict(roads.time.items())
-    others = [(i, j) for i in nodes for j in nodes if i != j and (i, j) not in time]
-    apart = set(without_route(network, others))
-    if others := [pair for pair in others if pair not in apart]:
+    own = PairList.of(roads.follower.pairs)
+    origin, destination = own.numbered({node: at for at, node in enumerate(nodes)})
+    between = np.flatnonzero((origin >= 0) & (destination >= 0))
+    sources = [(roads.time, own.only(between) if len(between) < len(own) else own)]
+    is_other = ~np.eye(len(nodes), dtype=bool)
+    is_other[origin[between], destination[between]] = False
+    others = PairList(nodes, *np.nonzero(is_other))
+    is_joined = has_route(network, others)
+    if others := PairList(nodes, others.origin[is_joined], others.destination[is_joined]):
         m.skims = pyo.Block()
         cost = {link: roads.follower.cost(roads, link) for link in roads.links}
-        add_least_cost_routes(m.skims, network, others, cost, roads.open)
-        time |= m.skims.time.items()
-    return time
+        add_least_cost_routes(m.skims, network, as_sized(others), cost, roads.open)
+        sources.append((m.skims.time, others))
+    return sources

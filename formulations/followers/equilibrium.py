@@ -2,10 +2,12 @@
 
 import pyomo.environ as pyo
 
+from ...models import limits
 from ...models.delay import BPR, STANDARD_CURVES, Algebra, DelayCurve
 from ...models.demand import Demand
 from ...models.errors import InputError, unknown
 from ...models.network import Network
+from ..algebra.arrays import param_over
 from ..algebra.components import Block
 from ..algebra.curves import traced
 from ..algebra.ranges import bounds_of
@@ -41,7 +43,7 @@ def add_equilibrium(
     an input's value on some or all links; the other links keep the network's own figure.
     Outputs: `flow[link]`, `link_time[link]` and `time[origin, destination]`, the least cost.
     """
-    add_frame(block, Equilibrium(network, demand.pairs))
+    add_frame(block, Equilibrium(network, demand.pairs if trips is None else tuple(demand.pairs)))
     block.curve = curve
     names = (*curve.inputs, "surcharge", "open")
     for name in inputs.keys() - names:
@@ -49,10 +51,7 @@ def add_equilibrium(
     for name in names:
         add_input(block, name, inputs.get(name, {}))
     if trips is None:
-        volumes = dict(zip(demand.pairs, demand.trips.tolist(), strict=True))
-        block.trips = pyo.Param(
-            block.pairs, initialize=volumes, mutable=True, within=pyo.NonNegativeReals
-        )
+        block.trips = param_over(block.pairs, demand.trips, pyo.NonNegativeReals)
     else:
         add_trips_by_rule(block, trips)
     block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
@@ -82,6 +81,9 @@ class Equilibrium(NetworkFollower):
         if block.curve not in STANDARD_CURVES or min(least) < 0:
             return None
         return block.curve == BPR and least[BPR.inputs.index("capacity")] > 0
+
+    def is_regional(self, block: Block) -> bool:
+        return self.size(block) >= limits.REGIONAL
 
     def add_conditions(self, block: Block, form: Form) -> Conditions:
         routes = Routes(block)

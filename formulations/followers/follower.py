@@ -10,11 +10,13 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ...models.delay import Algebra
 from ...models.errors import InputError
 from ...models.frozen import Frozen
+from ..algebra.arrays import in_full, is_array, param_over, starts_of, touched
 from ..algebra.components import Block, Model
 from .guard import add_guards
 
@@ -58,7 +60,10 @@ class Follower(Frozen, ABC):
 
     @abstractmethod
     def outputs(self, block: Block) -> list[Any]:
-        """The variables that the travellers decide, in the order of a response."""
+        """The variables that the travellers decide, in the order of a response.
+
+        An array over many pairs stands there whole.
+        """
 
     @abstractmethod
     def add_program(self, block: Block) -> None:
@@ -79,7 +84,8 @@ class Follower(Frozen, ABC):
 
     def planner_outputs(self, block: Block) -> list[Any]:
         """The outputs whose bounds bind the planner. Travellers never see those bounds."""
-        return self.outputs(block)
+        parts = self.outputs(block)
+        return [it for part in parts for it in (touched(part) if is_array(part) else [part])]
 
     def prices(self, block: Block) -> list[tuple[Any, Any]]:
         """The outputs that are duals of the program, each with its constraint."""
@@ -91,7 +97,11 @@ class Follower(Frozen, ABC):
 
     def size(self, block: Block) -> int:
         """About how many variables its conditions take."""
-        return len(self.outputs(block))
+        return starts_of(self.outputs(block))[-1]
+
+    def is_regional(self, block: Block) -> bool:
+        """Whether one response takes so long that it is not solved to the last digit."""
+        return False
 
     def always_responds(self, block: Block) -> bool:
         """Whether every design is known to have a response. If so, an unread one is skipped."""
@@ -132,6 +142,9 @@ def is_follower(block: Block) -> bool:
 def add_before(output: Any) -> None:
     """`NAME_before` beside an output. Each solve fills it with the response to doing nothing."""
     block, name = output.parent_block(), f"{output.local_name}_before"
+    if is_array(output) and not hasattr(block, name):
+        nothing = np.full(len(output), math.nan)
+        block.add_component(name, param_over(output.index_set(), nothing, pyo.Any))
     if not hasattr(block, name):
         index = output.index_set() if output.is_indexed() else None
         sets = [] if index is None else [index if index.parent_block() else list(output)]
@@ -161,9 +174,14 @@ def followers(model: Model) -> list[Block]:
     return blocks
 
 
+def output_parts(block: Block) -> list[Any]:
+    """With each array whole, so that none of its entries is made."""
+    parts: list[Any] = block.follower.outputs(block)
+    return parts
+
+
 def outputs_of(block: Block) -> list[Any]:
-    outputs: list[Any] = block.follower.outputs(block)
-    return outputs
+    return in_full(output_parts(block))
 
 
 def leaders_own(model: Model, kind: Any, blocks: Sequence[Block]) -> Iterator[Any]:

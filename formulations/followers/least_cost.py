@@ -6,9 +6,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
 from ...models.delay import Algebra, DelayCurve
-from ...models.demand import Pair
 from ...models.errors import InputError
 from ...models.network import Network
+from ...models.pairs import Pair, PairList
+from ..algebra.arrays import PairSet
 from ..algebra.components import Block
 from ..algebra.ranges import bounds_of
 from ..algebra.terms import is_constant
@@ -45,7 +46,9 @@ def add_least_cost_routes(
     Inputs, by link: `cost` and `open`. Output: `time[origin, destination]`, which is infinite
     without a route. With `trips`, which may depend on `time`, it also gives `flow[link]`.
     """
-    add_frame(block, LeastCostRoutes(network, tuple(pairs), two_way))
+    pairs = pairs.members if isinstance(pairs, PairSet) else pairs
+    are_arrays = isinstance(pairs, PairList) and trips is None
+    add_frame(block, LeastCostRoutes(network, pairs if are_arrays else tuple(pairs), two_way))
     add_input(block, "cost", cost)
     add_input(block, "open", {} if open is None else open)
     if trips is not None:

@@ -1,7 +1,7 @@
 """What the followers that choose routes on a network have in common."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -9,9 +9,10 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 
 from ...models.delay import Algebra, DelayCurve
-from ...models.demand import Pair
 from ...models.errors import InputError, unknown
 from ...models.network import Link, Network, without_route
+from ...models.pairs import Pair, PairList
+from ..algebra.arrays import ArrayParam, PairSet, is_array, set_of, var_over
 from ..algebra.components import Block, declare, entries_of
 from ..algebra.ranges import bounds_of
 from ..algebra.record import record_of
@@ -25,13 +26,17 @@ TripsRule: TypeAlias = Callable[[str, str], Algebra]
 @dataclass(frozen=True, eq=False)
 class NetworkFollower(Follower):
     network: Network
-    pairs: tuple[Pair, ...]
+    pairs: Sequence[Pair]
     is_two_way: bool = False
 
     @cached_property
     def arcs(self) -> Network:
         """The links as travelled. Both directions of a two-way link bear its name."""
         return self.network.two_way() if self.is_two_way else self.network.routed
+
+    @cached_property
+    def _numbered(self) -> PairList:
+        return PairList.of(self.pairs)
 
     @abstractmethod
     def curve(self, block: Block) -> DelayCurve:
@@ -75,14 +80,16 @@ class NetworkFollower(Follower):
         return columns
 
     def inputs(self, block: Block) -> list[Algebra]:
-        return [*self.table(block), *self.trips(block)]
+        is_data = isinstance(block.component("trips"), ArrayParam)
+        return [*self.table(block), *(() if is_data else self.trips(block))]
 
     def outputs(self, block: Block) -> list[Any]:
         components = (block.component(name) for name in ("time", "flow", "link_time"))
-        return [it for found in components if found is not None for it in entries_of(found)]
+        parts = ([it] if is_array(it) else entries_of(it) for it in components if it is not None)
+        return [it for own in parts for it in own]
 
     def size(self, block: Block) -> int:
-        return len({origin for origin, _ in self.pairs}) * len(self.arcs.links)
+        return len(self._numbered.used[0]) * len(self.arcs.links)
 
     def add_program(self, block: Block) -> None:
         add_route_program(block)
@@ -114,7 +121,8 @@ class NetworkFollower(Follower):
                     f"{block.name} takes the input `{name}`. Add {block.name}.{name}, as a Param "
                     f"or an Expression over {block.name}.links."
                 )
-        if list(block.links) != list(self.network.by_name) or tuple(block.pairs) != self.pairs:
+        pairs = block.pairs.members if isinstance(block.pairs, PairSet) else tuple(block.pairs)
+        if list(block.links) != list(self.network.by_name) or pairs != self.pairs:
             raise InputError(
                 f"{block.name}.links and {block.name}.pairs cannot change. Set `open` to 0 on a "
                 "link, or a pair's `trips` to 0, or change the case's tables."
@@ -124,8 +132,8 @@ class NetworkFollower(Follower):
 def add_frame(block: Block, follower: NetworkFollower) -> None:
     mark(block, follower)
     block.links = pyo.Set(initialize=list(follower.network.by_name))
-    block.pairs = pyo.Set(initialize=follower.pairs, dimen=2)
-    block.time = pyo.Var(block.pairs, within=pyo.NonNegativeReals)
+    block.pairs = set_of(follower.pairs)
+    block.time = var_over(block.pairs)
     add_before(block.time)
 
 

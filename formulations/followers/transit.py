@@ -10,8 +10,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...models.delay import Algebra
-from ...models.demand import Pair
 from ...models.errors import InputError, examples
+from ...models.pairs import Pair
 from ...models.transit_network import TransitNetwork
 from ..algebra.components import Block, declare, entries_of
 from ..rewrites.strategies import add_strategy_conditions, add_strategy_program

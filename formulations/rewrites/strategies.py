@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 
 from ...models import limits
 from ...models.delay import Algebra
-from ...models.demand import Pair
 from ...models.errors import InputError
+from ...models.pairs import Pair
 from ...models.transit_network import Node, Step
 from ..algebra.components import Block
 from ..algebra.ranges import bounds_of

@@ -1,6 +1,6 @@
 """What any equilibrium shows: link flows, and each trip's cost before and after."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from ...formulations.algebra.arrays import ArrayParam, numbers_of
 from ...formulations.algebra.components import Block, Model
 from ...formulations.algebra.groups import shares_now
 from ...formulations.algebra.record import case_of
@@ -15,6 +16,8 @@ from ...formulations.followers.follower import before_of, followers, outputs_of
 from ...models.arrays import Floats
 from ...models.demand import Demand
 from ...models.errors import InputError
+from ...models.limits import MOST_LISTED_PAIRS
+from ...models.pairs import PairList
 from ...solvers.evaluation.design import DesignVariables
 from ...solvers.evaluation.symbolic import Translator
 from ...solvers.result import Result, finite
@@ -28,20 +31,40 @@ def values(components: Iterable[Any]) -> Floats:
     return np.array([pyo.value(component) for component in components], dtype=float)
 
 
+class _PairNames(Sequence[str]):
+    def __init__(self, pairs: PairList) -> None:
+        self._pairs = pairs
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def __getitem__(self, at: Any) -> Any:
+        return " to ".join(self._pairs[at])
+
+
+def pair_table(pairs: PairList) -> pd.DataFrame:
+    """A region's ids are categories, which take a byte or two each."""
+    ends = {"origin": pairs.origin, "destination": pairs.destination}
+    if len(pairs) > MOST_LISTED_PAIRS:
+        names = pd.Index(pairs.names)
+        return pd.DataFrame({it: pd.Categorical.from_codes(at, names) for it, at in ends.items()})
+    return pd.DataFrame({it: np.array(pairs.names, dtype=object)[at] for it, at in ends.items()})
+
+
 def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -> Summary:
-    network, pairs = block.follower.network, block.follower.pairs
+    network, pairs = block.follower.network, PairList.of(block.follower.pairs)
     links = link_table(block)
-    trips = values(block.trips[pair] for pair in pairs)
-    before, after = values(block.time_before.values()), values(block.time.values())
-    table = pd.DataFrame(pairs, columns=["origin", "destination"])
-    table = table.assign(trips=trips, time_before=before, time=after)
+    is_data = isinstance(block.trips, ArrayParam)
+    trips = block.trips.numbers.copy() if is_data else values(block.follower.trips(block))
+    before, after = numbers_of(block.time_before).copy(), numbers_of(block.time).copy()
+    table = pair_table(pairs).assign(trips=trips, time_before=before, time=after)
     is_cost = hasattr(block, "surcharge") and bool(values(block.surcharge.values()).any())
     measure = "Travel cost per trip, with tolls and distance" if is_cost else "Travel time per trip"
     unit = network.time_unit or "the network's time unit"
     outcomes = Outcomes(
         f"{measure} ({unit})",
         higher_is_better=False,
-        names=[" to ".join(pair) for pair in pairs],
+        names=_PairNames(pairs),
         weights=trips,
         before=before,
         after=after,

@@ -1,12 +1,15 @@
 """What a plan does to each zone's access and exposure."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from ...formulations.algebra.arrays import is_array, numbers_of
 from ...formulations.algebra.components import Model, declared_params
 from ...formulations.algebra.record import case_of
-from ...formulations.followers.follower import before_of, followers, outputs_of
+from ...formulations.followers.follower import before_of, followers, output_parts
 from ...models.zones import EVERYONE, Zones
 from ...solvers.evaluation.design import DesignVariables
 from ...solvers.evaluation.symbolic import Translator
@@ -72,12 +75,18 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
 
 def _then_and_now(model: Model) -> tuple[Translator, Translator]:
     design = DesignVariables(model)
-    then = dict(zip(map(id, design.variables), design.do_nothing.tolist(), strict=True))
+    then: dict[int, Any] = dict(
+        zip(map(id, design.variables), design.do_nothing.tolist(), strict=True)
+    )
     now = {id(it): it.value for it in design.variables}
-    for output in (it for block in followers(model) for it in outputs_of(block)):
-        before = before_of(output.parent_component())
-        now[id(output)] = np.nan if output.value is None else output.value
-        then[id(output)] = np.nan if before is None else before[output.index()].value
+    for part in (it for block in followers(model) for it in output_parts(block)):
+        before = before_of(part.parent_component())
+        if is_array(part):
+            now[id(part)] = part.numbers
+            then[id(part)] = part.numbers * np.nan if before is None else numbers_of(before)
+        else:
+            now[id(part)] = np.nan if part.value is None else part.value
+            then[id(part)] = np.nan if before is None else before[part.index()].value
     return Translator([], then), Translator([], now)
 
 

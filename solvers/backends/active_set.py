@@ -13,7 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from ...models.arrays import Flags, Floats
-from ..evaluation.symbolic import Compiled, column
+from ..evaluation.compiled import Compiled, column
 from .programs import Limits
 
 _MOST_STEPS = 15

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from ...models.arrays import Floats
-from ..evaluation.symbolic import Compiled, column
+from ..evaluation.compiled import Compiled, column
 from ..running import deadline
 from .programs import Answer, Limits, Outcome, checked
 

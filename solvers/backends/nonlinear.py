@@ -12,7 +12,8 @@ from pyomo.core.expr import identify_variables
 from ...formulations.algebra.terms import hinted_sizes, row_of
 from ...models.arrays import Floats
 from ...models.errors import InputError
-from ..evaluation.symbolic import Translator, column
+from ..evaluation.compiled import column
+from ..evaluation.symbolic import Translator
 from .ipopt import Ipopt
 from .programs import Answer, Limits, Outcome
 

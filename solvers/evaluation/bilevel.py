@@ -9,19 +9,22 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from ...formulations.algebra.arrays import entry_at, known_from, starts_of
 from ...formulations.algebra.components import Block, Model, take_steps
 from ...formulations.algebra.record import record_of
 from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, row_of
-from ...formulations.followers.follower import is_follower, leaders_own, outputs_of
+from ...formulations.followers.follower import is_follower, leaders_own, output_parts
 from ...formulations.rewrites.ordered_sets import piecewise_sets
-from ...models.arrays import Flags, Floats
+from ...models.arrays import Flags, Floats, Ints
 from ...models.errors import InputError, examples
 from ..responders.responder import Response, store_outputs
 from .columns import as_symbols
+from .compiled import dependence
+from .condensing import condensed, places_read
 from .design import DesignVariables
 from .do_nothing import Solved, reads_before, refuse_reading_before, solve_do_nothing
 from .magnitudes import constant_and_terms, row_sizes
-from .symbolic import Translator, dependence
+from .symbolic import Translator
 
 # How far a constraint may be missed, as a share of its size.
 FEASIBILITY_TOLERANCE = 1e-6
@@ -36,6 +39,7 @@ _READABLE = {
 class Bilevel:
     """The symbols are the design, then the outputs of the followers that depend on the design.
 
+    A large array of outputs is condensed to the sums and entries that are read of it.
     `objective` is always minimized: it is the model's times `sign`.
     """
 
@@ -53,19 +57,14 @@ class Bilevel:
             take_steps(model)
             self.design.read_bounds()
 
-            known = {
-                id(output): number
-                for it in self.followers
-                if not it.depends_on_design
-                for output, number in zip(
-                    outputs_of(it.block), it.before.outputs.tolist(), strict=True
-                )
-            }
-            outputs = [
-                output for follower in self.dependent for output in outputs_of(follower.block)
-            ]
-            self.translate = Translator([*self.design.variables, *outputs], known)
-            self.symbols = self.translate.symbols
+            known: dict[int, Any] = {}
+            for it in (it for it in self.followers if not it.depends_on_design):
+                known |= known_from(output_parts(it.block), it.before.outputs)
+            outputs = [part for follower in self.dependent for part in output_parts(follower.block)]
+            # What a point holds: the design's variables, and then those outputs.
+            self.parts = [*self.design.variables, *outputs]
+            self._starts = starts_of(self.parts)
+            self.translate = Translator(self.parts, known)
             self.sign = 1.0 if self.goal.is_minimizing() else -1.0
             self.objective = ca.SX(self.sign * self.translate(self.goal.expr, self.goal))
             self.rows = [*map(row_of, constraints), *(it for b in blocks for it in _output_rows(b))]
@@ -74,14 +73,15 @@ class Bilevel:
             )
 
         ends = np.cumsum([len(self.design), *(it.responder.output_count for it in self.dependent)])
-        # Where each design-dependent follower's outputs lie among the symbols.
+        # Where each design-dependent follower's outputs lie in a point.
         self.spans = [slice(start, stop) for start, stop in pairwise(ends.tolist())]
         self.row_reads = dependence(self.bodies, self.symbols)
-        is_whole = np.append(self.design.is_integer, np.zeros(len(outputs), bool))
+        is_whole = np.zeros(self.symbols.numel(), bool)
+        is_whole[: len(self.design)] = self.design.is_integer
         self.is_on_whole_numbers = ~(self.row_reads @ ~is_whole).astype(bool)
         self.lower = np.array([row.lower for row in self.rows])
         self.upper = np.array([row.upper for row in self.rows])
-        self.scale = self._measure(outputs)
+        self.scale = self._measure()
         # Each piecewise-linear function's set of weights, and their places in the design.
         self.ordered_sets = [
             (it, [self.design.position[id(weight)] for weight in it.get_variables()])
@@ -93,26 +93,50 @@ class Bilevel:
             self.is_on_whole_numbers, _TOLERANCE_ON_WHOLE_NUMBERS, FEASIBILITY_TOLERANCE
         )
 
-    def _measure(self, outputs: Sequence[Any]) -> Floats:
+    @property
+    def symbols(self) -> Any:
+        return self.translate.symbols
+
+    @property
+    def is_condensed(self) -> bool:
+        """Whether some sums over pairs are single symbols, into which no bound can see."""
+        condensers = (self.translate.condenser, *(it.responder.condenser for it in self.dependent))
+        return any(it is not None for it in condensers)
+
+    def condensed(self, point: Floats) -> Floats:
+        """The symbols' values."""
+        return condensed(self.translate.condenser, point)
+
+    def variable_at(self, place: int) -> Any:
+        return entry_at(self.parts, self._starts, place)
+
+    def _measure(self) -> Floats:
         """The sizes of the design's variables, and then of the rows."""
-        design, sizes = self.design, np.ones(len(outputs))
-        read = np.unique(self.row_reads.indices)
-        read = (read[read >= len(design)] - len(design)).tolist()
-        if read:
+        design, sizes = self.design, np.ones(self._starts[-1] - len(self.design))
+        if (self.row_reads.indices >= len(design)).any() and self.dependent:
             sizes = np.concatenate([it.responder.output_sizes(it.before) for it in self.dependent])
         is_open = np.zeros(self.symbols.numel(), bool)
         is_open[: len(design)] = ~design.is_integer & (design.lower < design.upper)
         rows = np.flatnonzero(self.row_reads @ is_open)[:_MOST_ROWS_FOR_SIZES].tolist()
-        design.measure([self.rows[at] for at in rows], {id(outputs[at]): sizes[at] for at in read})
+        read = np.flatnonzero(self._read_by(self.row_reads[rows, :].indices)[len(design) :])
+        known = {id(self.variable_at(len(design) + at)): sizes[at] for at in read.tolist()}
+        design.measure([self.rows[at] for at in rows], known)
         own = np.where(design.lower == design.upper, np.abs(design.lower), design.sizes)
-        return row_sizes(self.bodies, self.symbols, np.append(own, sizes), self.lower, self.upper)
+        sizes = np.abs(np.nan_to_num(self.condensed(np.append(own, sizes)), nan=1.0))
+        return row_sizes(self.bodies, self.symbols, sizes, self.lower, self.upper)
+
+    def _read_by(self, symbols: Ints) -> Flags:
+        return places_read(self.translate.condenser, self.symbols.numel(), symbols)
 
     def reads(self, *expressions: Any) -> Flags:
-        """Which symbols the leader's own algebra depends on, or these further expressions."""
-        read = np.zeros(self.symbols.numel(), bool)
-        others = ca.vertcat(self.objective, *expressions)
-        read[np.append(dependence(others, self.symbols).indices, self.row_reads.indices)] = True
-        return read
+        """What of a point the leader's own algebra depends on, or these further expressions."""
+        others = dependence(ca.vertcat(self.objective, *expressions), self.symbols)
+        return self._read_by(np.append(others.indices, self.row_reads.indices))
+
+    def read_within_sums(self) -> Flags:
+        """The design's variables that stand inside a condensed sum."""
+        size = len(self.design)
+        return self._read_by(np.arange(size, self.symbols.numel()))[:size]
 
     def needed(self, read: Flags) -> list[bool]:
         """Which design-dependent followers matter: those read, or that may have no response."""
@@ -140,7 +164,7 @@ class Bilevel:
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
         for block, response in self.all_responses(responses):
-            store_outputs(outputs_of(block), response)
+            store_outputs(output_parts(block), response)
         record_of(self.model).holds_answer = True
 
     def broken_rules(self, design: Floats, bodies: Floats) -> list[str]:

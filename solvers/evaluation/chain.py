@@ -8,8 +8,8 @@ from ...models.arrays import Flags, Floats, Ints
 from ..responders.responder import TIGHT_GAP, Response
 from ..shortcuts import Declined
 from .bilevel import Bilevel
+from .compiled import Symbolic, column, dependence
 from .do_nothing import Solved
-from .symbolic import Symbolic, column, dependence
 from .ties import Choice, LeaderProgram, Tied
 
 # In place of a gap: a true response, but perhaps not the one among equals that suits the leader.
@@ -36,7 +36,7 @@ class Chain:
         self._upstream = [
             [place.get(id(it), it.before) for it in own.upstream] for own in dependent
         ]
-        self._least_gap = max(
+        self.least_gap = max(
             (it.before.gap for it in bilevel.followers if not it.depends_on_design), default=0.0
         )
         self._fed = [_read_by_followers(it, dependent) for it in dependent]
@@ -46,7 +46,9 @@ class Chain:
             for at, it in enumerate(self.responders)
             if self._is_needed[at] and it.may_tie(self._read[self._spans[at]] | self._fed[at])
         ]
-        if self.may_tie:
+        self._programs: list[LeaderProgram] = []
+        self._ties_move_goals = True
+        if self.may_tie and bilevel.translate.condenser is None:
             goals, moves = goals or [bilevel.objective], np.zeros(len(self._read), bool)
             for at in self.may_tie:
                 moves[self._spans[at]] = True
@@ -59,7 +61,7 @@ class Chain:
         self, design: Floats, gap: float, near: Sequence[Response] | None
     ) -> tuple[list[Response], float]:
         """The responses, with their ties unbroken, and the worst gap among them."""
-        responses, reached = list(near or self.do_nothing), self._least_gap
+        responses, reached = list(near or self.do_nothing), self.least_gap
         for at, responder in enumerate(self.responders):
             if self._is_needed[at] or gap <= TIGHT_GAP:
                 read = [responses[it] if isinstance(it, int) else it for it in self._upstream[at]]
@@ -70,10 +72,11 @@ class Chain:
         return responses, reached
 
     def ties(self, design: Floats, responses: Sequence[Response], frees_helpers: bool) -> "Ties":
-        program, responses = self._programs[frees_helpers], list(responses)
+        program = self._programs[frees_helpers] if self._programs else None
+        responses = list(responses)
         point = np.concatenate([design, *(response.outputs for response in responses)])
         # A tie that only constraints read does not matter while they hold.
-        matters, tied = self._ties_move_goals or not program.is_met(point), {}
+        matters, tied = program is None or self._ties_move_goals or not program.is_met(point), {}
         for at in self.may_tie:
             responder, response, span = self.responders[at], responses[at], self._spans[at]
             try:
@@ -82,6 +85,8 @@ class Chain:
                         f"{responder.name} is indifferent, and another follower reads it"
                     )
                 if matters and (found := responder.alternatives(response, self._read[span])):
+                    if program is None:
+                        raise Declined(f"{responder.name} is indifferent, and the model is large")
                     tied[at] = Tied(span, found)
             except Declined as reason:
                 responses[at] = _unsettled(response, str(reason))
@@ -93,7 +98,7 @@ class Ties:
 
     def __init__(
         self,
-        program: LeaderProgram,
+        program: LeaderProgram | None,
         point: Floats,
         responses: list[Response],
         tied: dict[int, Tied],
@@ -103,6 +108,7 @@ class Ties:
         self.responses, self.exist = responses, bool(tied)
 
     def choose(self, weights: Floats, ceilings: Floats | None = None) -> Choice:
+        assert self._program is not None
         return self._program.choose(self._point, list(self._tied.values()), weights, ceilings)
 
     def responses_at(self, choice: Choice) -> list[Response]:

@@ -19,6 +19,8 @@ from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
+from ...formulations.algebra.terms import Unwritten
+
 # An array of floats, or a casadi.SX column.
 Column: TypeAlias = Any
 
@@ -72,7 +74,7 @@ class Columns:
         kind: Any = kinds.pop()
         if are_terms and kind in PRODUCTS:
             return self._weighted(nodes, depth)
-        if len(nodes) < LEAST or depth > _DEEPEST:
+        if len(nodes) < LEAST or depth > _DEEPEST or issubclass(kind, Unwritten):
             return self._singly(nodes)
         if nodes[0] is nodes[-1] and len(set(map(id, nodes))) == 1:
             found = self._one(nodes[0])
@@ -81,7 +83,7 @@ class Columns:
                 if isinstance(found, float)
                 else ca.repmat(found, len(nodes))
             )
-        if kind is VarData or kind is ParamData:
+        if issubclass(kind, VarData | ParamData):
             return self._leaves(nodes, kind)
         if issubclass(kind, NamedExpressionData):
             return self._named(nodes, depth)
@@ -98,7 +100,7 @@ class Columns:
             places = list(map(self._position.get, keys))
             return self._singly(nodes) if None in places else self._symbols[places, 0]
         found = list(map(self._values.get, keys))
-        if kind is ParamData and set(map(type, found)) == {type(None)}:
+        if issubclass(kind, ParamData) and set(map(type, found)) == {type(None)}:
             found = list(map(attrgetter("value"), nodes))
         is_plain = set(map(type, found)) <= {float, int}
         return np.array(found, dtype=float) if is_plain else self._singly(nodes)

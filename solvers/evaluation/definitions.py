@@ -44,11 +44,12 @@ def definitions(
 
 
 def _variables(algebra: Algebra) -> dict[int, Any]:
-    return {id(it): it for it in nodes_of([algebra]) if it.is_variable_type()}
+    return {id(it): it for it in nodes_of([algebra], briefly=True) if it.is_variable_type()}
 
 
 def _reads_before(algebra: Algebra) -> bool:
-    components = (it.parent_component() for it in nodes_of([algebra]) if it.is_component_type())
+    nodes = nodes_of([algebra], briefly=True)
+    components = (it.parent_component() for it in nodes if it.is_component_type())
     return any(it.local_name.endswith("_before") for it in components)
 
 

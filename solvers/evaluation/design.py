@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
+from ...formulations.algebra.arrays import touched
 from ...formulations.algebra.components import Model
 from ...formulations.algebra.ranges import bounds_now
 from ...formulations.algebra.record import record_of
 from ...formulations.algebra.sizes import Sizes
 from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, suffix_of
-from ...formulations.followers.follower import followers, outputs_of
+from ...formulations.followers.follower import followers, output_parts
 from ...models.arrays import Flags, Floats
 from ...models.errors import InputError, unknown
 from .definitions import definitions
@@ -30,11 +31,13 @@ class DesignVariables:
 
     def __init__(self, model: Model) -> None:
         blocks = followers(model)
-        outputs = {id(output) for block in blocks for output in outputs_of(block)}
+        outputs = {id(part) for block in blocks for part in output_parts(block)}
+        own = (it for it in model.component_objects(pyo.Var) if id(it) not in outputs)
+        entries = {id(it): it for component in own for it in touched(component)}
         self.variables = [
-            variable
-            for variable in model.component_data_objects(pyo.Var)
-            if id(variable) not in outputs
+            it
+            for key, it in entries.items()
+            if key not in outputs and id(it.parent_component()) not in outputs
         ]
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
         self.do_nothing = np.array([_today(model, it) for it in self.variables], dtype=float)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...formulations.algebra.arrays import ArrayParam, is_array, known_from, starts_of, with_numbers
+from ...formulations.algebra.awaiting import await_filling
 from ...formulations.algebra.components import (
     Block,
     Model,
@@ -14,13 +16,15 @@ from ...formulations.algebra.components import (
     kept_before,
     pass_on_replacements,
 )
+from ...formulations.algebra.record import record_of
 from ...formulations.algebra.terms import nodes_of
-from ...formulations.followers.follower import before_of, followers, outputs_of
+from ...formulations.followers.follower import before_of, followers, output_parts, outputs_of
 from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..responders.registry import responder_of
 from ..responders.responder import UNKNOWN, Responder, Response
+from ..running import progress
 from .design import DesignVariables
 from .symbolic import Translator
 
@@ -38,8 +42,23 @@ class Solved(NamedTuple):
     depends_on_design: bool
 
 
+def fill_befores(model: Model) -> None:
+    """At once, or on a region when the first of them is read."""
+    blocks = followers(model)
+    if not any(block.follower.is_regional(block) for block in blocks):
+        return _fill_befores(model)
+    of_outputs = (before_of(it) for block in blocks for it in output_components(block))
+    params = [*(it for it in of_outputs if it is not None), *(it for _, it in kept_before(model))]
+    return await_filling(model, params, _fill_befores)
+
+
+def _fill_befores(model: Model) -> None:
+    solve_do_nothing(model, DesignVariables(model))
+
+
 def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
     """Also fills the `_before` Params."""
+    record_of(model).awaited = None
     pass_on_replacements(model)
     blocks = followers(model)
     outputs = [output_components(block) for block in blocks]
@@ -82,17 +101,19 @@ def at_design(
     """Gives the value of any expression, for a design and the responses to it."""
     known = dict(zip(map(id, variables), design.tolist(), strict=True))
     for block, response in responses:
-        known.update(zip(map(id, outputs_of(block)), response.outputs.tolist(), strict=True))
+        known |= known_from(output_parts(block), response.outputs)
     return Translator([], known)
 
 
 def output_components(block: Block) -> list[Any]:
-    return list({id(it): it for it in map(_component, outputs_of(block))}.values())
+    return list({id(it): it for it in map(_component, output_parts(block))}.values())
 
 
 def components_in(algebra: Iterable[Algebra]) -> set[int]:
     """The components that some algebra reads, by `id`."""
-    return {id(_component(node)) for node in nodes_of(algebra) if node.is_component_type()}
+    return {
+        id(_component(node)) for node in nodes_of(algebra, briefly=True) if node.is_component_type()
+    }
 
 
 def _component(entry: Any) -> Any:
@@ -133,10 +154,11 @@ def _in_order(needs: dict[int, set[int]], blocks: Sequence[Block]) -> list[int]:
 
 
 def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) -> Solved:
-    others = [output for it in upstream for output in outputs_of(it.block)]
+    others = [output for it in upstream for output in output_parts(it.block)]
     responder = responder_of(block, [*design.variables, *others])
     sources = np.concatenate([design.do_nothing, *(it.before.outputs for it in upstream)])
-    before = responder.do_nothing(sources)
+    with progress.doing(f"Today's {block.name}"):
+        before = responder.do_nothing(sources)
     reads = np.any([responder.reads()[: len(design)], *(it.reads for it in upstream)], axis=0)
     # Where doing nothing is outside the design's bounds, its failure says nothing of any plan.
     if before.gap == UNKNOWN and not (reads & design.excludes_doing_nothing()).any():
@@ -156,7 +178,9 @@ def _solve_reading_itself(
         (it, figures_of(it)) for it in map(before_of, output_components(block)) if it is not None
     ]
     try:
-        _store_before(block, np.random.default_rng(0).uniform(1, 2, len(outputs_of(block))))
+        _store_before(
+            block, np.random.default_rng(0).uniform(1, 2, starts_of(output_parts(block))[-1])
+        )
         with block.follower.as_today(block):
             first = _solve(block, design, upstream).before
         why = first.why
@@ -185,11 +209,18 @@ def _first_change(block: Block, first: Floats, second: Floats) -> str:
 
 
 def _store_before(block: Block, figures: Floats) -> None:
-    numbers = iter(figures.tolist())
-    for _, run in groupby(outputs_of(block), key=lambda output: id(_component(output))):
-        outputs = list(run)
-        by_index = {output.index(): next(numbers) for output in outputs}
-        if (before := before_of(_component(outputs[0]))) is not None:
-            if len(before) != len(by_index):
-                by_index = {index: it for index, it in by_index.items() if index in before}
-            before.store_values(by_index, check=False)
+    numbered = with_numbers(output_parts(block), figures)
+    for _, run in groupby(numbered, key=lambda it: id(_component(it[0]))):
+        (first, numbers), *_ = own = list(run)
+        if (before := before_of(_component(first))) is None:
+            continue
+        if is_array(first) and isinstance(before, ArrayParam):
+            before.numbers[:] = numbers
+            continue
+        if is_array(first):
+            by_index = dict(zip(first, numbers.tolist(), strict=True))
+        else:
+            by_index = {output.index(): number for output, number in own}
+        if len(before) != len(by_index):
+            by_index = {index: it for index, it in by_index.items() if index in before}
+        before.store_values(by_index, check=False)

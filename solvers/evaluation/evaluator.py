@@ -14,8 +14,9 @@ from ...models.errors import InputError
 from ..responders.responder import UNKNOWN, Response
 from .bilevel import Bilevel
 from .chain import Chain
+from .compiled import Compiled, column
+from .condensing import condensed
 from .helper_variables import helper_formulas, linear_helpers
-from .symbolic import Compiled, column
 from .ties import LeaderProgram
 
 # The columns of a score. Scores sort by the first two: any feasible design beats any other.
@@ -36,7 +37,7 @@ class Evaluation(NamedTuple):
 
     @property
     def point(self) -> Floats:
-        """The value of each of the leader's symbols."""
+        """The design, and the outputs that depend on it."""
         return np.concatenate([self.design, *(response.outputs for response in self.responses)])
 
     @property
@@ -53,6 +54,7 @@ class Evaluator:
     def __init__(self, bilevel: Bilevel, watched: Sequence[Algebra] = ()) -> None:
         goals = [ca.SX(bilevel.translate(expression, expression)) for expression in watched]
         solved = self._compile_helpers(bilevel, goals)
+        self._condenser = bilevel.translate.condenser
 
         misses = _misses(bilevel, self.helpers.tolist())
         on_responses = np.flatnonzero(~bilevel.is_on_whole_numbers).tolist()
@@ -132,6 +134,7 @@ class Evaluator:
         for at in self.followers.may_tie:
             reached = max(reached, responses[at].gap)
         point = np.concatenate([design, *(response.outputs for response in responses)])
+        point = condensed(self._condenser, point)
         if complete and self._program is not None and reached < UNKNOWN:
             answer = self._program.best_helpers(point)
             if answer.outcome == "unbounded":
@@ -147,7 +150,9 @@ class Evaluator:
         score[VALUE], score[GAP] = score[self._aim], reached
         if not (reached < UNKNOWN and score[VIOLATION] + abs(score[VALUE]) < np.inf):
             score[[VIOLATION, VALUE, RESPONSE_VIOLATION]] = np.inf
-        return Evaluation(point[: len(design)], score, values[self.score_width :], (*responses,))
+        return Evaluation(
+            point[: len(design)].copy(), score, values[self.score_width :], (*responses,)
+        )
 
     def aimed_at(self, watched: int) -> "Evaluator":
         """The same, with one of the watched expressions as its objective."""
@@ -170,6 +175,10 @@ class Evaluator:
                 near = evaluation.responses
         return scores
 
+    @property
+    def last_anchor(self) -> tuple[Response, ...] | None:
+        return None if self._anchor is None else self._anchor[1]
+
     def responses_to(self, anchor: Floats, gap: float) -> tuple[Response, ...]:
         key = anchor.tobytes(), gap
         if self._anchor is None or self._anchor[0] != key:
@@ -181,6 +190,8 @@ class Evaluator:
         functions = [self._leader, *(responder.inputs for responder in self.followers.responders)]
         random = np.random.default_rng(0)
         parts = [function(random.random(function.function.numel_in(0))) for function in functions]
+        if self._condenser is not None:
+            parts.append(self._condenser(random.random(self._condenser.size)))
         parts += [response.outputs for response in self.followers.do_nothing]
         finite = [np.nan_to_num(part, posinf=-1.0, neginf=-2.0) for part in parts]
         return np.array([np.arcsinh(part) @ random.random(len(part)) for part in finite])

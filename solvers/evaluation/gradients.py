@@ -9,9 +9,21 @@ from ...models.arrays import Flags, Floats
 from ..responders.responder import Response
 from ..shortcuts import Declined
 from .bilevel import Bilevel
-from .symbolic import Jacobian, has_steps
+from .compiled import Jacobian, has_steps
+from .condensing import Condenser, condensed
 
 _MOST_WEIGHTS = 50_000_000
+
+
+def _has_steps(figures: Any, symbols: Any, still: list[int], condenser: Condenser | None) -> bool:
+    is_within_sums = condenser is not None and condenser.has_steps
+    return is_within_sums or has_steps(figures, symbols, symbols[still, 0])
+
+
+def _on_point(
+    condenser: Condenser | None, point: Floats, values: Floats, weights: Floats
+) -> Floats:
+    return weights if condenser is None else condenser.adjoint(point, values, weights)
 
 
 class Gradients:
@@ -28,22 +40,22 @@ class Gradients:
         self._upstream = [
             [place.get(id(it), it.before) for it in own.upstream] for own in bilevel.dependent
         ]
-        symbols = bilevel.symbols
-        if figures.numel() * symbols.numel() > _MOST_WEIGHTS:
+        symbols, self._condenser = bilevel.symbols, bilevel.translate.condenser
+        is_read = bilevel.reads(figures)
+        if figures.numel() * len(is_read) > _MOST_WEIGHTS:
             raise Declined(f"{figures.numel() - 1:,} constraints are too many on this network")
         still = np.flatnonzero(~moves).tolist()
-        if has_steps(figures, symbols, symbols[still, 0]):
+        if _has_steps(figures, symbols, still, self._condenser):
             raise Declined("the leader's algebra has steps, as from Expr_if or ceil")
         self._leader = Jacobian(figures, symbols)
-        is_needed = bilevel.needed(bilevel.reads(figures))
+        is_needed = bilevel.needed(is_read)
         self._inputs = {}
         for at in np.flatnonzero(is_needed).tolist():
             responder = self._responders[at]
             if not responder.has_derivative:
                 raise Declined(f"{responder.name} offers no derivative of its response")
-            (sources,) = responder.inputs.function.sx_in()
-            inputs = responder.inputs.function(sources)
-            if has_steps(inputs, sources, sources[still, 0]):
+            inputs, sources = responder.inputs.algebra()
+            if _has_steps(inputs, sources, still, responder.condenser):
                 raise Declined(f"an input of {responder.name} has steps, as from Expr_if or ceil")
             self._inputs[at] = Jacobian(inputs, sources)
 
@@ -54,10 +66,29 @@ class Gradients:
             raise Declined(why or "a derivative is not finite")
         return gradients
 
-    def as_found(self, design: Floats, responses: Sequence[Response]) -> tuple[Floats, str]:
+    def effects(self, design: Floats, responses: Sequence[Response], others: Floats) -> Floats:
+        """The first figure's change at each other design, or NaN. It follows the delay curves."""
+        by_inputs: dict[int, tuple[Floats, Floats]] = {}
+        gradient, steps = self.as_found(design, responses, by_inputs)[0][0], others - design
+        effects = np.where(
+            (steps != 0) @ np.isnan(gradient), np.nan, steps @ np.nan_to_num(gradient)
+        )
+        for at, (sources, by_input) in by_inputs.items():
+            responder, response = self._responders[at], responses[at]
+            for row, other in enumerate(others):
+                sources[: self._size] = other
+                inputs = responder.inputs(condensed(responder.condenser, sources))
+                bend = responder.felt(response, inputs) - (inputs - response.inputs)
+                effects[row] += np.nansum(bend * by_input[:, 0])
+        return effects
+
+    def as_found(
+        self, design: Floats, responses: Sequence[Response], by_inputs: Any = None
+    ) -> tuple[Floats, str]:
         """The same, with NaN where there is no derivative, and the first such cause."""
         point, why = np.concatenate([design, *(it.outputs for it in responses)]), ""
-        weights = self._leader(point).toarray().T
+        values = condensed(self._condenser, point)
+        weights = _on_point(self._condenser, point, values, self._leader(values).toarray().T)
         for at in sorted(self._inputs, reverse=True):
             responder, response = self._responders[at], responses[at]
             if not response.exists:
@@ -65,17 +96,19 @@ class Gradients:
             if not (own := weights[self._spans[at]]).any():
                 continue
             read = [responses[it] if isinstance(it, int) else it for it in self._upstream[at]]
-            chain = self._inputs[at](np.concatenate([design, *(it.outputs for it in read)]))
+            sources = np.concatenate([design, *(it.outputs for it in read)])
+            chain = self._inputs[at](values := condensed(responder.condenser, sources))
             chain.data[np.isin(chain.indices, np.flatnonzero(~self._moves))] = 0
             chain.eliminate_zeros()
             by_input = responder.adjoint(response, own)
+            if by_inputs is not None:
+                by_inputs[at] = sources, by_input
             for place in np.flatnonzero(
                 np.isnan(by_input).any(axis=1) & (np.diff(chain.indptr) > 0)
             )[:1]:
                 why = why or f"the response has no derivative in {responder.input_name(int(place))}"
-            parts = np.split(
-                chain.T @ by_input, np.cumsum([self._size, *(len(it.outputs) for it in read)])
-            )
+            on_sources = _on_point(responder.condenser, sources, values, chain.T @ by_input)
+            parts = np.split(on_sources, np.cumsum([self._size, *(len(it.outputs) for it in read)]))
             weights[: self._size] += parts[0]
             for source, part in zip(self._upstream[at], parts[1:], strict=False):
                 if isinstance(source, int):

@@ -15,7 +15,7 @@ import numpy as np
 from ...formulations.algebra.terms import nodes_of
 from ...models.arrays import Flags
 from .bilevel import Bilevel
-from .symbolic import Symbolic, column, has_steps
+from .compiled import Symbolic, column, has_steps
 
 
 class _Helper(NamedTuple):
@@ -83,7 +83,7 @@ def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[
 def _unread(bilevel: Bilevel) -> Flags:
     """The free variables that no follower reads, even through a definition."""
     design = bilevel.design
-    is_unread = design.lower < design.upper
+    is_unread = (design.lower < design.upper) & ~bilevel.read_within_sums()
     for follower in bilevel.followers:
         is_unread &= ~follower.reads
     for node in nodes_of(design.definitions.values()):

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from ...formulations.algebra.arrays import entries_in, is_array, touched
 from ...formulations.algebra.components import Model
 from ...formulations.algebra.record import record_of
 from ...models.errors import InputError
@@ -20,7 +22,7 @@ def answering(model: Model) -> Iterator[None]:
     After a refusal the values stay, as the whole model does, but are marked as stale.
     """
     check_model(model)
-    variables = [it for it in model.component_data_objects(pyo.Var) if not it.fixed]
+    variables = [it for it in entries_in(model, pyo.Var) if not it.fixed]
     for variable in variables:
         variable.stale = True
     record = record_of(model)
@@ -36,6 +38,9 @@ def answering(model: Model) -> Iterator[None]:
         if not (record.holds_answer or is_refused):
             for variable in variables:
                 variable.set_value(None)
+            for array in filter(is_array, model.component_objects(pyo.Var)):
+                kept = [it.place for it in touched(array) if it.fixed]
+                array.numbers[np.delete(np.arange(len(array)), kept)] = np.nan
 
 
 def _dual_suffix(model: Model) -> Any:

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ...models.arrays import Floats
-from .symbolic import Jacobian, Symbolic
+from .compiled import Jacobian, Symbolic
 
 _MOST_SPLITS = 500
 

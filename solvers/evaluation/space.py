@@ -15,7 +15,7 @@ from ...models.arrays import Flags, Floats, Ints
 from ...models.errors import InputError, examples
 from ..kernel.plans import Odometer, Options, next_plans, start_odometer
 from .bilevel import Bilevel
-from .symbolic import Compiled, linear_form
+from .compiled import Compiled, linear_form
 
 # An integer with a wider range is searched as a real number, and rounded.
 _MOST_OPTIONS = 1000

@@ -2,9 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial, reduce
-from typing import Any, TypeAlias
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -13,16 +13,18 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
-from scipy.sparse import csr_array
 
-from ...formulations.algebra.terms import flattened, function_name
-from ...models.arrays import Floats
+from ...formulations.algebra.arrays import ArrayVar, VarEntry
+from ...formulations.algebra.inequality import Excess
+from ...formulations.algebra.sums import Reader, Total, weight_of
+from ...formulations.algebra.terms import flattened, function_name, is_unwritten
 from ...models.delay import Algebra
 from ...models.errors import InputError
+from ...models.pairs import PairList
 from .columns import LEAST, PRODUCTS, Column, Columns
-
-# A float or a scalar casadi.SX.
-Symbolic: TypeAlias = Any
+from .compiled import Symbolic, column
+from .condensing import Condenser, SortedExcesses
+from .layout import Layout
 
 _OPERATIONS: dict[type, Callable[..., Symbolic]] = {
     ex.NegationExpression: operator.neg,
@@ -38,30 +40,36 @@ _OPERATIONS: dict[type, Callable[..., Symbolic]] = {
 _HIDING = (MaxExpression, MinExpression, ex.Expr_ifExpression)
 _ALWAYS_DEFINED = ("abs", "exp", "ceil", "floor", "sin", "cos", "atan", "sinh", "cosh", "tanh")
 
-STEPS = frozenset({ca.OP_CEIL, ca.OP_FLOOR, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_SIGN})
-# Steps such as `ceil` have a constant derivative too, so a Jacobian alone cannot show linearity.
-_LINEAR_STEPS = frozenset(
-    getattr(ca, f"OP_{name}")
-    for name in ("INPUT", "OUTPUT", "CONST", "ADD", "SUB", "MUL", "DIV", "NEG", "TWICE")
-)
-
 
 class Translator:
     """Turns the given Pyomo variables into symbols, and parameters into their values.
 
-    `known` gives the values of other variables by `id`. Any further one must be fixed.
+    `known` gives the values of other variables by `id`. Any further one must be fixed. Both may
+    hold whole arrays. A large array has no symbols: what is read of it is added to them, as met.
     """
 
-    def __init__(self, variables: Sequence[Any], known: Mapping[int, float] | None = None) -> None:
-        self.symbols = ca.SX.sym("x", len(variables))
-        self._position = {id(variable): index for index, variable in enumerate(variables)}
+    def __init__(self, variables: Sequence[Any], known: Mapping[int, Any] | None = None) -> None:
+        self._layout = Layout(variables)
+        self._position = self._layout.position
         self._held: list[Any] = []
         self._is_partial: dict[int, bool] = {}
+        # In a sum's term, by `id`: the columns of numbers that are safe to divide by.
+        self._divisors: set[int] = set()
         # By `id`: the variables, and the named expressions and terms that have been walked.
         self._values: dict[int, Any] = dict(known or {})
         for key in self._values.keys() & self._position.keys():
             del self._values[key]
-        self._columns = Columns(self.symbols, self._position, self._values, self._shared)
+        self._columns = Columns(self._layout.plain, self._position, self._values, self._shared)
+        self._reader = Reader(self._shared, self._values)
+
+    @property
+    def symbols(self) -> Any:
+        return self._layout.symbols
+
+    @property
+    def condenser(self) -> Condenser | None:
+        """From the variables' values to the symbols', if those differ."""
+        return self._layout.condenser
 
     def __call__(self, expression: Algebra, owner: Any = "an expression") -> Symbolic:
         """Translate one expression. `owner` is the component that errors will name."""
@@ -89,7 +97,15 @@ class Translator:
 
     def _leaf(self, node: Any) -> Symbolic:
         if (place := self._position.get(id(node))) is not None:
-            found = self._values[id(node)] = self.symbols[place]
+            found = self._values[id(node)] = self._layout.plain[place]
+            return found
+        if (
+            isinstance(node, VarEntry)
+            and (whole := self._vector(node.parent_component())) is not None
+        ):
+            is_known = isinstance(whole, np.ndarray)
+            found = float(whole[node.place]) if is_known else self._layout.entry(node)
+            self._values[id(node)] = found
             return found
         if node.is_variable_type() and not node.fixed:
             raise ValueError(f"it may not depend on {node.name}")
@@ -101,7 +117,75 @@ class Translator:
         if node.expr is None:
             raise ValueError(f"{node.name} is empty")
         found = self._values[id(node)] = self._walk(node.expr)
+        if is_unwritten(node):
+            self._is_partial[id(node)] = self._may_be_undefined(node.expr)
         return found
+
+    def _vector(self, source: Any) -> Any:
+        """A source's numbers or symbols, or a large array's place in a point. None if unknown."""
+        if isinstance(source, list):
+            return self._reader.kept(id(source), source, lambda: self._columns(source))
+        if not isinstance(source, ArrayVar):
+            return source.numbers
+        return self._values[id(source)] if id(source) in self._values else self._layout.of(source)
+
+    def _excess(self, node: Excess) -> Symbolic:
+        both = self._vector(node.both)
+        if node.is_replaced or isinstance(both, np.ndarray):
+            return self._named(node) if node.is_replaced else node.evaluated(self._reader)
+        key = "sorted", id(node.both)
+        symbols, self._is_partial[id(node)] = self._reader.kept(
+            key,
+            node.both,
+            lambda: (
+                self._layout.add(SortedExcesses(), len(node.both) // 2, both),
+                any(map(self._may_be_undefined, node.both)),
+            ),
+        )
+        return symbols[node.own]
+
+    def _total(self, node: Total) -> Symbolic:
+        if node.is_replaced:
+            return self._named(node)
+        pairs, template, edited = node.split()
+        if any(self._vector(it.source) is None for it in self._reader.operands(template, pairs)):
+            return self._named(node)
+        with np.errstate(all="ignore"):
+            found, is_partial = self._sum_over(pairs, template)
+        found = self._values[id(node)] = _plain(found + sum(map(self._shared, edited)))
+        self._is_partial[id(node)] = is_partial or any(map(self._may_be_undefined, edited))
+        return found
+
+    def _is_data(self, template: Algebra, pairs: PairList) -> bool:
+        operands = self._reader.operands(template, pairs)
+        return all(isinstance(self._vector(it.source), np.ndarray) for it in operands)
+
+    def _sum_over(self, pairs: PairList, template: Algebra) -> tuple[Symbolic, bool]:
+        """The sum, and whether it may be undefined."""
+        if self._is_data(template, pairs):
+            return self._reader.total(template, pairs), False
+        if (weight := weight_of(template)) is not None and self._is_data(weight, pairs):
+            weighted = np.flatnonzero(self._reader.terms(weight, pairs))
+            pairs = pairs.only(weighted) if len(weighted) < len(pairs) else pairs
+        if not pairs:
+            return 0.0, False
+        one, inputs, columns = Translator([]), [], []
+        for leaf, source, places in self._reader.operands(template, pairs):
+            vector = self._vector(source)
+            if isinstance(vector, np.ndarray) and places is None:
+                one._values[id(leaf)], one._is_partial[id(leaf)] = float(vector[0]), False
+                continue
+            inputs.append(one._values.setdefault(id(leaf), ca.SX.sym("entry")))
+            if isinstance(vector, np.ndarray):
+                vector, places = vector[places].copy(), slice(None)
+                one._is_partial[id(leaf)] = bool(np.isnan(vector).any())
+                one._divisors |= {id(leaf)} if vector.all() and np.isfinite(vector).all() else set()
+            else:
+                is_algebra = isinstance(source, list)
+                one._is_partial[id(leaf)] = is_algebra and any(map(self._may_be_undefined, source))
+            columns.append((vector, 0 if places is None else places))
+        term = ca.Function("term", inputs, [ca.densify(ca.SX(one._walk(template)))])
+        return self._layout.summed(term, columns, len(pairs)), one._may_be_undefined(template)
 
     def _operation(self, node: Any) -> Symbolic:
         operation = _arithmetic(node.__class__) or _function(node)
@@ -125,6 +209,9 @@ class Translator:
     def _may_be_undefined(self, node: Any) -> bool:
         if type(node) in native_types or not node.is_expression_type():
             return False
+        if is_unwritten(node) and id(node) not in self._is_partial:
+            self._shared(node)
+            return self._is_partial.get(id(node), False)
         if id(node) not in self._is_partial:
             first, last = node.args[0], node.args[-1]
             is_partial = function_name(node) not in ("", *_ALWAYS_DEFINED)
@@ -132,7 +219,7 @@ class Translator:
                 number = self._shared(last)
                 is_plain = type(number) is float and math.isfinite(number)
                 if isinstance(node, ex.DivisionExpression):
-                    is_partial = not (is_plain and number)
+                    is_partial = not ((is_plain and number) or id(last) in self._divisors)
                 elif not (is_plain and number.is_integer()):
                     is_partial = getattr(first, "lb", None) is None or first.lb < 0
             self._is_partial[id(node)] = is_partial or any(map(self._may_be_undefined, node.args))
@@ -178,7 +265,7 @@ class Translator:
         else:
             rest = [term if by == 1 else by * term for by, term in zip(factors, rest, strict=True)]
         if positions:
-            rest.append(ca.dot(ca.SX(ca.DM(coefficients)), self.symbols[positions]))
+            rest.append(ca.dot(ca.SX(ca.DM(coefficients)), self._layout.plain[positions]))
         if total or not rest:
             rest.append(total)
         return _plain(sum(rest[1:], rest[0]))
@@ -186,6 +273,8 @@ class Translator:
 
 @cache
 def _walker(kind: type) -> Callable[[Translator, Any], Symbolic]:
+    if kind in (Total, Excess):
+        return Translator._total if kind is Total else Translator._excess
     if issubclass(kind, NamedExpressionData):
         return Translator._named
     if issubclass(kind, ex.SumExpression):
@@ -223,79 +312,3 @@ def _function(node: Any) -> Callable[..., Symbolic]:
         first, second = (operator.lt if strict else operator.le for strict in node.strict)
         return lambda low, body, high: first(low, body) * second(body, high)
     raise NotImplementedError(f"{type(node).__name__} is not supported")
-
-
-def column(entries: Iterable[Symbolic]) -> Any:
-    """A dense symbolic column, which may be empty."""
-    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
-
-
-class Compiled:
-    """A symbolic function of one vector, called through buffers in about a microsecond."""
-
-    def __init__(self, symbols: Any, outputs: Any) -> None:
-        self.__setstate__(ca.Function("compiled", [symbols], [ca.densify(outputs)]))
-
-    def __getstate__(self) -> Any:
-        return self.function
-
-    def __setstate__(self, function: Any) -> None:
-        self.function = function
-        self._input, self._output = np.zeros(function.numel_in(0)), np.zeros(function.numel_out(0))
-        self._buffer, self._run = function.buffer()
-        self._buffer.set_arg(0, self._input.data)
-        self._buffer.set_res(0, self._output.data)
-
-    def __call__(self, values: Floats) -> Floats:
-        self._input[:] = values
-        self._run()
-        return self._output.copy()
-
-
-class Jacobian:
-    """A sparse Jacobian, compiled."""
-
-    def __init__(self, outputs: Any, symbols: Any) -> None:
-        jacobian = ca.jacobian(outputs, symbols).T
-        self._entries = Compiled(symbols, jacobian.nz[:] if jacobian.nnz() else ca.SX(0, 1))
-        first, columns = jacobian.sparsity().get_ccs()
-        self._pattern, self._shape = (np.array(columns, int), np.array(first)), jacobian.shape[::-1]
-
-    def __call__(self, point: Floats) -> csr_array:
-        return csr_array((self._entries(point), *self._pattern), shape=self._shape)
-
-
-def dependence(outputs: Any, symbols: Any) -> csr_array:
-    """Which symbols (columns) each output (row) depends on."""
-    rows, columns = ca.jacobian_sparsity(outputs, symbols).get_triplet()
-    shape = outputs.numel(), symbols.numel()
-    return csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)
-
-
-def is_linear(outputs: Any, symbols: Any) -> bool:
-    has_linear_steps = _LINEAR_STEPS.issuperset(operations(outputs, symbols))
-    return has_linear_steps and not ca.depends_on(ca.jacobian(outputs, symbols), symbols)
-
-
-def linear_form(outputs: Any, symbols: Any) -> tuple[Floats, Floats] | None:
-    """The matrix and the constants of outputs that are affine, or None if any is not."""
-    if not _LINEAR_STEPS.issuperset(operations(outputs, symbols)):
-        return None
-    jacobian = ca.jacobian(outputs, symbols)
-    if ca.depends_on(jacobian, symbols):
-        return None
-    matrix, constants = ca.Function("form", [symbols], [jacobian, outputs])(0)
-    return matrix.full(), constants.full().ravel()
-
-
-def operations(outputs: Any, symbols: Any) -> list[int]:
-    function = ca.Function("operations", [symbols], [outputs])
-    return list(map(function.instruction_id, range(function.n_instructions())))
-
-
-def has_steps(outputs: Any, symbols: Any, still: Any) -> bool:
-    """Whether a symbol that is not `still` passes through `ceil` or a comparison."""
-    if still.numel():
-        # At a number, steps in these symbols alone fold away.
-        outputs = ca.substitute(outputs, still, ca.SX.ones(still.numel()) * 0.4137)
-    return not STEPS.isdisjoint(operations(outputs, symbols))

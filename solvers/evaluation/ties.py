@@ -17,7 +17,7 @@ from ..backends.parametric import ParametricProgram
 from ..backends.programs import Answer, Limits
 from ..responders.responder import Alternatives
 from .bilevel import Bilevel
-from .symbolic import Compiled, Symbolic, column, is_linear
+from .compiled import Compiled, Symbolic, column, is_linear
 
 
 class Tied(NamedTuple):

@@ -19,7 +19,7 @@ from ...models.arrays import Floats
 from ...models.delay import Algebra
 from ..backends.first_order import Smooth, best_step, descend
 from ..evaluation.bilevel import Bilevel
-from ..evaluation.symbolic import Compiled, Jacobian
+from ..evaluation.compiled import Compiled, Jacobian
 from ..run import Run
 from ..running.interrupts import Stopped
 from ..shortcuts import Declined
@@ -39,6 +39,7 @@ class Relaxed(NamedTuple):
 
 def convex_bound(run: Run) -> Relaxed:
     """It leaves out whole numbers, and all constraints but convex ones on the design alone."""
+    run.require_each_pair()
     bilevel, design = run.bilevel, run.bilevel.design
     lower, upper = design.lower.copy(), design.upper.copy()
     lower[run.space.reals], upper[run.space.reals] = run.space.real_lower, run.space.real_upper

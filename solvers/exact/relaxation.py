@@ -19,7 +19,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
 from ..evaluation.bilevel import Bilevel
-from ..evaluation.symbolic import linear_form
+from ..evaluation.compiled import linear_form
 from ..kernel.curves import compile_curve
 from ..kernel.plan_bounds import Blend
 from ..kernel.router import Router, Start

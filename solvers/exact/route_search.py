@@ -10,10 +10,10 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.network import shortest_paths
+from ..evaluation.compiled import dependence
 from ..evaluation.do_nothing import Solved
 from ..evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
 from ..evaluation.scoring import Incumbents
-from ..evaluation.symbolic import dependence
 from ..kernel.intervals import Tape, enclose, tape_of
 from ..kernel.plans import Options, start_odometer
 from ..kernel.route_tree import RouteTree, bound_node, decide, walk

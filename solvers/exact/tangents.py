@@ -1,19 +1,20 @@
 """The leader's objective and constraints that are convex in the design and in the responses."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ...formulations.algebra.arrays import in_full, is_array, touched
 from ...formulations.algebra.calculus import folded
 from ...formulations.algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
 from ...formulations.algebra.ranges import bounds_now
 from ...formulations.algebra.terms import is_number
-from ...formulations.followers.follower import outputs_of
 from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
 from ..evaluation.bilevel import Bilevel
-from ..evaluation.symbolic import Compiled, Jacobian, column, dependence, is_linear
+from ..evaluation.compiled import Compiled, Jacobian, column, dependence, is_linear
 from ..shortcuts import Declined
 
 
@@ -28,6 +29,15 @@ def is_shown(algebra: Algebra, side: int, variables: Sequence[Any]) -> bool:
     return True
 
 
+def _bounds_of_part(part: Any) -> Floats:
+    if not is_array(part):
+        return np.array(bounds_now(part))[:, None]
+    bounds = np.tile([[0.0], [np.inf]], len(part))
+    for entry in touched(part):
+        bounds[:, entry.place] = bounds_now(entry)
+    return bounds
+
+
 class Tangents:
     """Function 0 is the objective. Each other one is at most 0 at a feasible plan.
 
@@ -37,13 +47,12 @@ class Tangents:
 
     def __init__(self, bilevel: Bilevel, is_covered: Flags, tabled: Sequence[int]) -> None:
         symbols, size = bilevel.symbols, len(bilevel.design)
-        outputs = [it for follower in bilevel.dependent for it in outputs_of(follower.block)]
-        variables = [*bilevel.design.variables, *outputs]
         reads = dependence(bilevel.objective, symbols).indices
         for place in reads[~is_covered[reads]][:1]:
-            raise Declined(f"the objective reads {variables[place].name}")
+            raise Declined(f"the objective reads {bilevel.variable_at(int(place)).name}")
         self.is_linear = is_linear(bilevel.objective, symbols)
-        if not (self.is_linear or is_shown(bilevel.goal.expr, int(bilevel.sign), variables)):
+        variables = cache(lambda: in_full(bilevel.parts))
+        if not (self.is_linear or is_shown(bilevel.goal.expr, int(bilevel.sign), variables())):
             raise Declined("the objective is not shown to be convex in the times and flows")
 
         is_usable = ~(bilevel.row_reads @ ~is_covered).astype(bool)
@@ -54,7 +63,7 @@ class Tangents:
         for at in rows:
             _, lower, body, upper = bilevel.rows[at]
             for side, limit in ((CONVEX, upper), (CONCAVE, lower)):
-                if np.isfinite(limit) and (are_linear or is_shown(body, side, variables)):
+                if np.isfinite(limit) and (are_linear or is_shown(body, side, variables())):
                     miss = side * (bilevel.bodies[at] - limit) - bilevel.slack[at]
                     functions.append(miss / bilevel.scale[at])
         self.count, figures = len(functions), column(functions)
@@ -62,7 +71,7 @@ class Tangents:
         self.effort = 1 + (not self.is_linear) + (self.count > 1)
         self._values, self._jacobian = Compiled(symbols, figures), Jacobian(figures, symbols)
         # Convexity is shown only within the variables' bounds, where every feasible plan lies.
-        self._bounds = np.array(list(map(bounds_now, variables))).T
+        self._bounds = np.hstack([np.empty((2, 0)), *map(_bounds_of_part, bilevel.parts)])
         self._bounds[:, :size] = bilevel.design.lower, bilevel.design.upper
 
     def at(self, point: Floats) -> list[tuple[int, float, Floats]]:

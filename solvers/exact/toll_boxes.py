@@ -12,10 +12,10 @@ from itertools import product
 import numpy as np
 
 from ...models.arrays import Floats
+from ..evaluation.compiled import linear_form
 from ..evaluation.evaluator import GAP, SEARCH_GAP, VALUE
 from ..evaluation.scoring import Incumbents
 from ..evaluation.space import LinearRows
-from ..evaluation.symbolic import linear_form
 from ..kernel.plans import start_odometer
 from ..responders.responder import Response
 from ..run import Found, Run

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from ...formulations.algebra.record import record_of
 from ...models.arrays import Floats
 from ...models.delay import BPR
-from ..evaluation.symbolic import STEPS, Compiled, column, operations
+from ..evaluation.compiled import STEPS, Compiled, column, operations
 from ..kernel.router import Flows, Start
 from ..responders.groups import GroupResponder
 from ..run import Run

@@ -12,7 +12,7 @@ from scipy import sparse
 from ...models.arrays import Floats
 from ..backends.highs import LinearProgram
 from ..backends.programs import Answer, Limits
-from ..evaluation.symbolic import linear_form
+from ..evaluation.compiled import linear_form
 from ..kernel.router import Flows
 from ..responders.groups import GroupResponder
 from ..run import Run

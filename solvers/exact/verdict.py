@@ -24,8 +24,9 @@ from ..evaluation.loading import store_duals
 from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from ..result import Result, Status, finite
 from ..run import Found, Run
-from ..running import interrupts
+from ..running import interrupts, progress
 from ..shortcuts import Refuted
+from .settling import settled
 
 # IPOPT's value and the kernel's must agree this well for the design to count as its optimum.
 _AGREEMENT = 1e-4
@@ -39,7 +40,9 @@ _LIBRARIES = (
 def conclude(run: Run, found: Found) -> Result:
     """Also leaves the design and the responses to it in the Pyomo model."""
     bilevel = run.bilevel
-    evaluations = _contenders(run, found.designs)
+    evaluations, error = _contenders(run, found.designs[: 2 if run.is_rough else None]), None
+    if run.is_rough and evaluations:
+        evaluations, error = settled(run, evaluations)
     today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
     given = [] if run.start is None else [run.evaluator(run.start, TIGHT_GAP)]
     values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
@@ -68,6 +71,7 @@ def conclude(run: Run, found: Found) -> Result:
             result.warnings.append(f"The nearest plan fails: {why_infeasible(bilevel, best)}.")
         return result
 
+    result.objective_error = error
     fill_in(result, run, best, today)
     value = float(best.score[VALUE])
     bound = None if found.bound is None else min(found.bound, value)
@@ -104,7 +108,8 @@ def _contenders(run: Run, designs: Sequence[Floats]) -> list[Evaluation]:
     to_beat = math.inf
     for design in designs:
         if not run.led.get(design.tobytes(), -math.inf) > to_beat:
-            evaluations.append(evaluation := run.evaluator(design, TIGHT_GAP))
+            near = run.evaluator.last_anchor if run.is_rough else None
+            evaluations.append(evaluation := run.evaluator(design, TIGHT_GAP, near))
             value, searched = evaluation.score[VALUE], run.led.get(design.tobytes(), math.inf)
             if _is_feasible(run.bilevel, evaluation):
                 # Its own drift between the two gaps shows how far another's could go.
@@ -192,6 +197,8 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
     bilevel = run.bilevel
     result.objective = finite(bilevel.sign * evaluation.score[VALUE])
     result.design = bilevel.design.describe(evaluation.design)
+    if run.is_rough:
+        progress.say("Working out the metrics")
     after = _metrics(bilevel, evaluation.design, evaluation.responses)
     before = _metrics(bilevel, today.design, today.responses)
     result.metrics = after | {f"{name}_before": figure for name, figure in before.items()}
@@ -208,9 +215,10 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
             "If nothing is done, a follower is indifferent. The `_before` metrics take the "
             "response that suits the leader, and its `_before` Params hold another."
         )
-    if UNSETTLED < evaluation.score[GAP] < UNKNOWN:
+    enough = max(UNSETTLED, *(it.responder.finest_gap for it in bilevel.followers), 0.0)
+    if enough < evaluation.score[GAP] < UNKNOWN:
         result.warnings.append(f"The equilibrium stopped at a gap of {evaluation.score[GAP]:.2g}.")
-    if UNSETTLED < today.score[GAP] < UNKNOWN:
+    if enough < today.score[GAP] < UNKNOWN:
         gap = f"{today.score[GAP]:.2g}"
         result.warnings.append(f"If nothing is done, the equilibrium stopped at a gap of {gap}.")
 

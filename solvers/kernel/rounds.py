@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...models.arrays import Floats, Ints
+from ..running import progress
 from .equilibrate import adapted, close_round
 from .paths import Paths, load, renew_paths
 from .roads import Roads
@@ -32,6 +33,7 @@ def equilibrate_in_rounds(
 ) -> tuple[Paths, Floats, float, int]:
     least, paths, iteration = np.full(len(trips), np.inf), start, 0
     ends = np.unique(np.linspace(0, len(pairs.origins), threads + 1).astype(int)).tolist()
+    is_regional = True
     with ThreadPoolExecutor(threads) as pool:
         while True:
             load(paths, pairs, roads)
@@ -51,6 +53,8 @@ def equilibrate_in_rounds(
             is_loading = bool(np.isinf(excess).any())
             go_on = iteration < most_iterations and (is_loading or not is_late())
             gap = close_round(paths, pairs, roads, trips, least, excess, target_gap, go_on)
+            if is_regional and gap < np.inf:
+                progress.step(f"round {iteration}, gap {gap:.1e} of {target_gap:.0e}")
             if not (gap > target_gap and least.max() < np.inf and go_on):
                 return paths, least, gap, iteration
             iteration += 1

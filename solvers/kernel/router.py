@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.demand import Pair
 from ...models.network import Link, Network
+from ...models.pairs import Pair, PairList
 from ..running.deadline import is_late
 from .arcs import Arcs, contract
 from .curves import CompiledCurve
@@ -84,8 +84,10 @@ class Router:
         head = np.array([nodes[link.head] for link in network.links], np.uint32)
         self._graph = graph_of(tail, head, np.array([it not in network.centroids for it in nodes]))
 
-        origin = np.array([nodes[pair[0]] for pair in pairs], np.uint32)
-        destination = np.array([nodes[pair[1]] for pair in pairs], np.uint32)
+        numbered = PairList.of(pairs)
+        for stranger in (it for it in numbered.ends if it not in nodes):
+            raise KeyError(stranger)
+        origin, destination = (it.astype(np.uint32) for it in numbered.numbered(nodes))
         source = origin + len(nodes) * np.array(groups or 0, np.int64)
         self._grouped = np.argsort(source, kind="stable")
         self._ungrouped = np.argsort(self._grouped)
@@ -101,7 +103,7 @@ class Router:
         self._is_large = len(origins) * len(tail) >= _LARGE
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_last": None}
+        return vars(self) | {"_last": None, "_threads": 1}
 
     @cached_property
     def _orders(self) -> Ints:

@@ -6,6 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ...formulations.algebra.arrays import ArrayParam
 from ...formulations.algebra.components import Block
 from ...formulations.followers.follower import Conditions
 from ...formulations.rewrites.conditions import RouteConditions
@@ -20,7 +21,7 @@ from ..kernel.router import Flows, Start
 from ..kernel.tables import join_outputs, split_table
 from ..shortcuts import Declined
 from .network import CongestedResponder
-from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
+from .responder import NONE, REGIONAL_GAP, TIGHT_GAP, UNKNOWN, Response, is_proving
 
 # How near to a pole, as a share of its flow, the curve is followed before it goes on straight.
 _APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
@@ -34,19 +35,23 @@ class EquilibriumResponder(CongestedResponder):
         self.is_bpr, self._is_standard = block.curve == BPR, block.curve in STANDARD_CURVES
         self.curve = compile_curve(block.curve, has_pole=not self._is_standard, owner=block)
         self.work = 0.3 * self.searches
+        if block.follower.is_regional(block) and not is_proving.get():
+            self.finest_gap = REGIONAL_GAP
         # Trips that no design changes are kept out of the inputs, which are computed each time.
-        translate, stated = Translator(sources), block.follower.trips(block)
-        trips = translate.each(stated)
-        is_constant = isinstance(trips, np.ndarray) or trips.is_constant()
-        self.volumes = np.array(ca.DM(trips)).ravel() if is_constant else None
+        stated, given = [], block.trips
+        if isinstance(given, ArrayParam) and given.pairs is block.follower.pairs:
+            self.volumes: Floats | None = given.numbers.copy()
+        else:
+            trips = Translator(sources).each(stated := block.follower.trips(block))
+            is_constant = isinstance(trips, np.ndarray) or trips.is_constant()
+            self.volumes = np.array(ca.DM(trips)).ravel() if is_constant else None
         self.compile_inputs(
             [*block.follower.table(block), *stated * (self.volumes is None)], sources
         )
         if self.volumes is not None and not 0 <= self.volumes.min() <= self.volumes.max() < np.inf:
             at = int(np.argmin((self.volumes >= 0) & (self.volumes < np.inf)))
-            raise InputError(
-                f"{stated[at]} is {self.volumes[at]:g}. Trips must be finite, and at least 0."
-            )
+            entry, number = block.follower.trips(block)[at], self.volumes[at]
+            raise InputError(f"{entry} is {number:g}. Trips must be finite, and at least 0.")
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
         table, trips = self.table(inputs), self.volumes
@@ -139,6 +144,20 @@ class EquilibriumResponder(CongestedResponder):
         if self.volumes is not None:
             return by_input
         return np.vstack([by_input, routes.summed(on_flow + slope[:, None] * on_shift)])
+
+    def felt(self, response: Response, inputs: Floats) -> Floats:
+        """At today's flow, a link's time falls along its curve, and not along the tangent."""
+        step, flow = inputs - response.inputs, response.outputs[self._pair_count :]
+        on_curve, flow = self.table(step)[:, :-2], flow[: self.link_count]
+        moved = np.flatnonzero(on_curve.any(axis=1))
+        if len(moved):
+            old, new = (self.table(it)[moved, :-2] for it in (response.inputs, inputs))
+            time, gradients = self.curve.time_and_gradient(flow[moved], old)
+            secant = self.curve.time_and_gradient(flow[moved], new)[0] - time
+            with np.errstate(all="ignore"):
+                share = secant / (gradients[:, 1:] * on_curve[moved]).sum(axis=1)
+            on_curve[moved] *= np.where(np.isfinite(share), share, 1.0)[:, None]
+        return step
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if isinstance(conditions, RouteConditions):

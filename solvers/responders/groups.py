@@ -12,7 +12,8 @@ from ...models.arrays import Flags, Floats
 from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
 from ..evaluation.columns import as_symbols
-from ..evaluation.symbolic import Compiled, Translator, dependence
+from ..evaluation.compiled import Compiled, dependence
+from ..evaluation.symbolic import Translator
 from ..kernel.curves import CompiledCurve, compile_curve
 from ..kernel.poles import find_poles
 from ..kernel.router import Flows, Router, Start, Tastes

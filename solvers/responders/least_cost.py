@@ -9,7 +9,8 @@ from ...formulations.algebra.components import Block
 from ...formulations.followers.follower import Conditions
 from ...formulations.rewrites.conditions import RouteConditions
 from ...models.arrays import Flags, Floats
-from ..evaluation.symbolic import Compiled, Translator, column
+from ..evaluation.compiled import Compiled, column
+from ..evaluation.symbolic import Translator
 from .network import NetworkResponder
 from .responder import Alternatives, Response
 from .route_ties import Slack

@@ -8,10 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...formulations.algebra.components import Block
+from ...models import limits
 from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
 from ..kernel.curves import CompiledCurve
 from ..kernel.router import Router
+from ..running.workers import threads_allowed
 from .responder import Alternatives, Responder, Response
 from .route_ties import RouteTies, Slack, counting
 
@@ -36,7 +38,9 @@ class NetworkResponder(Responder):
 
     @classmethod
     def new_router(cls, block: Block) -> Router:
-        return Router(block.follower.arcs, block.follower.pairs)
+        is_regional = block.follower.size(block) >= limits.REGIONAL
+        threads = threads_allowed() if is_regional else 1
+        return Router(block.follower.arcs, block.follower.pairs, threads)
 
     @cached_property
     def route_ties(self) -> RouteTies:

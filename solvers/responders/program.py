@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
+from ...formulations.algebra.arrays import in_full
 from ...formulations.algebra.calculus import CURVED
 from ...formulations.algebra.components import Block, copy_model
 from ...formulations.algebra.ranges import bounds_now
@@ -19,7 +20,8 @@ from ...models.arrays import Flags, Floats
 from ..backends.faces import Solved
 from ..backends.parametric import ParametricProgram
 from ..backends.programs import Answer, Limits
-from ..evaluation.symbolic import Compiled, Translator, column, dependence
+from ..evaluation.compiled import Compiled, column, dependence
+from ..evaluation.symbolic import Translator
 from ..shortcuts import Declined
 from .responder import NONE, UNKNOWN, Alternatives, Responder, Response
 
@@ -42,6 +44,7 @@ class ProgramResponder(Responder):
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
+        sources = in_full(sources)
         if not isinstance(block.follower, ProgramFollower):
             twins = copy_model(block.model())[1]
             block, sources = twins[id(block)], [twins[id(it)] for it in sources]

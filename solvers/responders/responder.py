@@ -1,24 +1,43 @@
 """The compiled half of a follower: its response to a design."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from ...formulations.algebra.arrays import is_array, starts_of, touched, with_numbers
 from ...formulations.algebra.components import Block
-from ...formulations.followers.follower import Conditions, outputs_of
+from ...formulations.followers.follower import Conditions, output_parts
 from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
 from ..backends.programs import Limits
 from ..evaluation.columns import as_symbols
-from ..evaluation.symbolic import Compiled, Translator
+from ..evaluation.compiled import Compiled
+from ..evaluation.condensing import Condenser, condensed, places_read
+from ..evaluation.symbolic import Translator
 from ..shortcuts import Declined
 
 # The relative gap of every reported figure.
 TIGHT_GAP = 1e-12
 # In place of a gap: there is no response, or it is not known whether there is one.
 NONE, UNKNOWN = np.inf, 1e30
+
+
+# On a region, searches and the `_before` figures stop at this gap, unless a proof is asked for.
+REGIONAL_GAP = 1e-6
+is_proving = ContextVar("is proving", default=False)
+
+
+@contextmanager
+def proving(is_asked: bool) -> Iterator[None]:
+    token = is_proving.set(is_asked)
+    try:
+        yield
+    finally:
+        is_proving.reset(token)
 
 
 class Response(NamedTuple):
@@ -65,30 +84,34 @@ class Responder(ABC):
     has_derivative: bool = False
     # Whether `start` can put its conditions at a response.
     can_start: bool = True
-    # Its inputs as a function of the sources.
+    # Its inputs as a function of the sources, once any `condenser` has shortened those.
     inputs: Compiled
+    condenser: Condenser | None = None
     # A rough cost of one response, in microseconds, that is the same on every machine.
     work: float = 100.0
+    # It solves no closer than this, whatever is asked.
+    finest_gap = 0.0
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         self.name: str = block.name
-        components = [id(it.parent_component()) for it in outputs_of(block)]
-        self.output_count = len(components)
-        self._component_ends = np.flatnonzero(np.diff(components)) + 1
+        parts = output_parts(block)
+        *starts, self.output_count = starts_of(parts)
+        changes = np.flatnonzero(np.diff([id(it.parent_component()) for it in parts])) + 1
+        self._component_ends = np.array(starts, dtype=int)[changes]
 
     def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Any]) -> None:
         translate = Translator(sources)
-        self.inputs = Compiled(translate.symbols, as_symbols(translate.each(list(algebra))))
+        inputs = as_symbols(translate.each(list(algebra)))
+        self.inputs, self.condenser = Compiled(translate.symbols, inputs), translate.condenser
 
     def reads(self) -> Flags:
         """Which of the sources its inputs depend on."""
-        is_read = np.zeros(self.inputs.function.numel_in(0), bool)
-        is_read[self.inputs.function.jac_sparsity(0, 0).get_col()] = True
-        return is_read
+        read = np.array(self.inputs.function.jac_sparsity(0, 0).get_col(), dtype=int)
+        return places_read(self.condenser, self.inputs.function.numel_in(0), read)
 
     def __call__(self, sources: Floats, gap: float, near: Response | None = None) -> Response:
         """`near` is the response to a similar design, to start from."""
-        inputs = self.inputs(sources)
+        inputs, gap = self.inputs(condensed(self.condenser, sources)), max(gap, self.finest_gap)
         if near is not None and near.gap <= gap and (inputs == near.inputs).all():
             return near
         return self.respond(inputs, gap, near if near is not None and near.exists else None)
@@ -135,6 +158,10 @@ class Responder(ABC):
         """
         raise Declined(f"{self.name} offers no derivative of its response")
 
+    def felt(self, response: Response, inputs: Floats) -> Floats:
+        """The step to other inputs, shortened to what has the same first effect on the travellers."""
+        return inputs - response.inputs
+
     def input_name(self, place: int) -> str:
         return f"an input of {self.name}"
 
@@ -151,7 +178,14 @@ class Responder(ABC):
         return Response(inputs, outputs, gap, why=f"{self.name}: {why}")
 
 
-def store_outputs(outputs: Sequence[Any], response: Response) -> None:
-    for output, number in zip(outputs, response.outputs.tolist(), strict=True):
-        if not output.fixed:
-            output.set_value(None if np.isnan(number) else number, skip_validation=True)
+def store_outputs(parts: Sequence[Any], response: Response) -> None:
+    for part, own in with_numbers(parts, response.outputs):
+        if is_array(part):
+            fixed = [(it, it.value) for it in touched(part) if it.fixed]
+            part.numbers[:] = own
+            for entry in touched(part):
+                entry.stale = False
+            for entry, number in fixed:
+                entry.set_value(number, skip_validation=True)
+        elif not part.fixed:
+            part.set_value(None if np.isnan(own) else own, skip_validation=True)

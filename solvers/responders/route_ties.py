@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
 from ...models.arrays import Flags, Floats, Ints
-from ...models.demand import Pair
 from ...models.network import Network, shortest_paths
+from ...models.pairs import Pair, PairList
 from ..backends.faces import pinned_by, times
 from ..backends.highs import LinearProgram
 from ..backends.programs import Limits
@@ -21,7 +21,7 @@ from .responder import Alternatives, Response
 
 # Routes within the first share of the least cost are looked at. The second share is rounding.
 _NEARLY_LEAST, _ROUNDING = 1e-6, 1e-12
-_MOST_FLOWS = 20_000
+_MOST_FLOWS, _MOST_LOOKED_AT = 20_000, 30_000_000
 
 
 class Slack(NamedTuple):
@@ -48,7 +48,7 @@ class RouteTies:
     ) -> None:
         self._name, self._counted_in, nodes = name, counted_in, arcs.nodes
         tail, head = np.array([(nodes[it.tail], nodes[it.head]) for it in arcs.links]).T
-        origin, destination = np.array([(nodes[start], nodes[end]) for start, end in pairs]).T
+        origin, destination = PairList.of(pairs).numbered(nodes)
         # No route passes through a centroid or a dead end, so each is split: it is left from a
         # second node, which nothing enters.
         neighbours = np.bincount(np.unique(np.sort([tail, head], axis=0), axis=1).ravel())
@@ -113,15 +113,16 @@ class RouteTies:
         is_flat = slack.fall + slack.rise > 0
         if not self.may_differ(is_flat, is_read):
             return None
+        too_many = f"{self._name}'s flows may not be unique, and are too many to choose among"
+        if len(self._origin) * len(is_flat) > _MOST_LOOKED_AT:
+            raise Declined(too_many)
         is_least = self.least_cost_arcs(cost := link_costs(), _NEARLY_LEAST)
         source, arc = np.nonzero(is_least)
         is_tree = np.bincount(source * self._nodes + self._head[arc]).max(initial=0) < 2
         if is_tree or not self.may_differ(is_flat & is_least.any(axis=0), is_read):
             return None
         if len(arc) > _MOST_FLOWS:
-            raise Declined(
-                f"{self._name}'s flows may not be unique, and are too many to choose among"
-            )
+            raise Declined(too_many)
         flows = flows_by_source()
         source, arc = np.nonzero(is_least | (flows > 0))
         unit, places = flows.max() or 1.0, np.arange(len(arc))

@@ -8,6 +8,7 @@ from contextvars import ContextVar
 
 _moment = ContextVar("deadline", default=math.inf)
 _began: ContextVar[float | None] = ContextVar("began", default=None)
+_limit_ends: ContextVar[float | None] = ContextVar("limit ends", default=None)
 # So many seconds of other work do not shorten a search.
 _GRACE = 5.0
 # Followers' solves are cut short at this multiple of the limit, but never within the first minute.
@@ -30,6 +31,12 @@ def seconds_left() -> float:
     return max(_moment.get() - time.monotonic(), _LAST_SECONDS)
 
 
+def seconds_of_limit() -> float | None:
+    """What is left of the limit as the user gave it."""
+    moment = _limit_ends.get() or _moment.get()
+    return max(moment - time.monotonic(), 0.0) if moment < math.inf else None
+
+
 def is_late() -> bool:
     return time.monotonic() > _moment.get()
 
@@ -40,12 +47,13 @@ def limited_to(seconds: float | None) -> Iterator[None]:
     if seconds is None or not 0 < seconds < math.inf or _began.get() is not None:
         yield
         return
-    token = _began.set(now := time.monotonic())
+    began, ends = _began.set(now := time.monotonic()), _limit_ends.set(now + seconds)
     try:
         with ending_at(now + max(_OVERRUN * seconds, _EARLIEST)):
             yield
     finally:
-        _began.reset(token)
+        _began.reset(began)
+        _limit_ends.reset(ends)
 
 
 def reserve(limit: float, began: float) -> float:

@@ -11,7 +11,7 @@ from ...methods.solving import solve
 from ...models.case import Case
 from ...reports.study import Chart
 from ...solvers.result import Result
-from ...solvers.run import Progress
+from ...solvers.running.progress import Progress
 from ...solvers.running.workers import Workers
 
 # The published figure follows from published data.

@@ -1,0 +1,171 @@
+"""A rule for one pair, called once with a stand-in for all pairs. The result is its template."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+from pyomo.common.errors import TemplateExpressionError
+from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate
+
+from ...models.delay import Algebra
+from ...models.pairs import Pair, PairList
+from .arrays import ByPair, PairSet
+from .terms import is_number
+
+Rule = Callable[[Any], Algebra]
+
+
+class End(IndexTemplate):  # type: ignore[misc]
+    """The origin (0) or the destination (1) of any pair. All it can do is index a component."""
+
+    __slots__ = ("side",)
+
+    def __init__(self, side: int) -> None:
+        super().__init__(None, _id=side)
+        self.side = side
+
+    def __call__(self, exception: bool = True) -> NoReturn:
+        raise TemplateExpressionError(self, "it stands for any pair")
+
+    def _refuse(self, *_: object) -> NoReturn:
+        raise TypeError("it reads a pair's names, other than to index a Pyomo component")
+
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
+    __hash__ = __bool__ = __str__ = __repr__ = __format__ = _refuse
+
+
+_ANY_PAIR = End(0), End(1)
+
+
+def traced(pairs: PairList, rule: Rule) -> Algebra | None:
+    """None, with a notice, if the rule does more than algebra on components that a pair indexes."""
+    try:
+        template = rule(_ANY_PAIR)
+        if is_number(template):
+            template = pyo.as_numeric(template)
+        _check(template)
+        for pair in (pairs[0], pairs[len(pairs) // 2], pairs[-1]):
+            one, other = _probe(rule(pair)), _probe(at_pair(template, pair))
+            if not (math.isclose(one, other) or (math.isnan(one) and math.isnan(other))):
+                raise ValueError(f"it gives other algebra for the pair {pair}")
+    except Exception as reason:  # If the fault is the rule's own, writing it out raises it again.
+        code = getattr(rule, "__code__", None)
+        logging.getLogger("equilane").warning(
+            "%s is written out for each of %s pairs, which is slow. It cannot be traced, as %s.",
+            "A rule" if code is None else f"The rule at {code.co_filename}:{code.co_firstlineno}",
+            f"{len(pairs):,}",
+            reason if isinstance(reason, TypeError | ValueError) else repr(reason),
+        )
+        return None
+    return template
+
+
+def _check(node: Algebra) -> None:
+    if isinstance(node, End):
+        node._refuse()
+    if isinstance(node, GetItemExpression):
+        component, *keys = node.args
+        if not all(isinstance(key, End) or is_number(key) for key in keys):
+            raise ValueError(f"it indexes {component.name} by an expression")
+        if isinstance(component, ArrayExpression) and sides_of(node) != (0, 1):
+            raise ValueError(f"it reads {component.name} at another pair")
+    elif _is_operation(node):
+        for arg in node.args:
+            _check(arg)
+
+
+def _is_operation(node: Algebra) -> bool:
+    is_node = not is_number(node) and node.is_expression_type()
+    return is_node and not node.is_named_expression_type()
+
+
+def _probe(node: Algebra) -> float:
+    """Its value if each component's entry had an arbitrary one of its own."""
+    if not _is_operation(node):
+        is_constant = is_number(node) or node.is_constant()
+        return float(pyo.value(node)) if is_constant else 1 + id(node) % 9973 / 9973
+    try:
+        return float(node._apply_operation(list(map(_probe, node.args))))
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+
+
+def sides_of(entry: Any) -> tuple[int, ...]:
+    return tuple(key.side for key in entry.args[1:] if isinstance(key, End))
+
+
+def key_of(entry: Any, pair: Any) -> Any:
+    keys = tuple(pair[key.side] if isinstance(key, End) else key for key in entry.args[1:])
+    return keys if len(keys) > 1 else keys[0]
+
+
+def _rebuilt(node: Algebra, of_entry: Callable[[Any], Algebra]) -> Algebra:
+    if isinstance(node, GetItemExpression):
+        return of_entry(node)
+    if not _is_operation(node):
+        return node
+    args = [_rebuilt(arg, of_entry) for arg in node.args]
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    is_sum = isinstance(node, ex.SumExpression)
+    return sum(args[1:], args[0]) if is_sum else node.create_node_with_local_data(tuple(args))
+
+
+def at_pair(template: Algebra, pair: Pair) -> Algebra:
+    return _rebuilt(template, lambda entry: entry.args[0][key_of(entry, pair)])
+
+
+def inlined(template: Algebra, named: list["ArrayExpression"]) -> Algebra:
+    """With the template of each `ArrayExpression` in its place. Those are added to `named`."""
+
+    def of_entry(entry: Any) -> Algebra:
+        if not isinstance(component := entry.args[0], ArrayExpression):
+            return entry
+        named.append(component)
+        return inlined(component.template, named)
+
+    return _rebuilt(template, of_entry)
+
+
+def leaves_of(template: Algebra) -> Iterator[Algebra]:
+    """The entries that a pair indexes, and the largest parts that are the same for all pairs."""
+    if isinstance(template, GetItemExpression) or not _varies(template):
+        yield from () if is_number(template) else (template,)
+    else:
+        for arg in template.args:
+            yield from leaves_of(arg)
+
+
+def _varies(node: Algebra) -> bool:
+    is_entry = isinstance(node, GetItemExpression)
+    return is_entry or (_is_operation(node) and any(map(_varies, node.args)))
+
+
+class ArrayExpression(ByPair, IndexedExpression):  # type: ignore[misc]
+    """An Expression for each pair, of which any may be changed in place."""
+
+    def __init__(self, pairs: PairSet, template: Algebra) -> None:
+        self.pairs, self.template = pairs.members, template
+        self._as_made: dict[Pair, Algebra] = {}
+        super().__init__(pairs)
+
+    def _getitem_when_not_present(self, index: Pair) -> Any:
+        made = self._as_made[index] = at_pair(self.template, index)
+        return self._setitem_when_not_present(index, made)
+
+    def edited(self) -> list[Pair]:
+        return [at for at, it in self._data.items() if it.args[0] is not self._as_made.get(at)]
+
+
+def expression_over(pairs: Any, rule: Rule) -> Any:
+    """An Expression for each pair, as in `expression_over(pairs, lambda w: time[w] / length[w])`.
+
+    Over many pairs the rule is traced once, as in `total`.
+    """
+    if isinstance(pairs, PairSet) and (template := traced(pairs.members, rule)) is not None:
+        return ArrayExpression(pairs, template)
+    return pyo.Expression(pairs, initialize={pair: rule(pair) for pair in pairs})
