@@ -58,7 +58,7 @@ def cheapest_plan(
     """All are by option. It meets the tabled rows, and keeps each of `rows` at or under `most`."""
     matrix, lower, upper = rows_on_options(space.options)
     limits = Limits(
-        0 * cost, 1.0 * allowed, np.append(lower, [0] * len(most)), np.append(upper, most)
+        0 * cost, allowed.astype(float), np.append(lower, [0] * len(most)), np.append(upper, most)
     )
     program = LinearProgram(cost, np.vstack([matrix, rows]), limits, np.ones(len(cost), bool))
     if not (solved := program.solve(options={"mip_max_nodes": 200})).has_point:

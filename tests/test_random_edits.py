@@ -39,6 +39,11 @@ def test_rescaled_rows_and_piecewise_costs_agree_with_brute_force(seed):
     assert Trial(seed, is_restated=True).run()["solves"] >= 6
 
 
+@pytest.mark.parametrize("seed", [3045, 3054, 3117, 3204])
+def test_pieces_with_no_follower_and_rows_that_are_rescaled_twice(seed):
+    assert Trial(seed, is_restated=True).run()["solves"] >= 6
+
+
 @pytest.mark.parametrize("seed", [*range(30), 140, 331])
 def test_a_market_with_ties_gets_its_exact_answer_in_any_units(seed):
     assert market_trial(seed)["weakened"] == 0

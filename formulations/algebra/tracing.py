@@ -153,6 +153,9 @@ class ArrayExpression(ByPair, IndexedExpression):  # type: ignore[misc]
         self._as_made: dict[Pair, Algebra] = {}
         super().__init__(pairs)
 
+    def _construct_from_rule_using_setitem(self) -> None:
+        """Pyomo would make an empty entry for every pair."""
+
     def _getitem_when_not_present(self, index: Pair) -> Any:
         made = self._as_made[index] = at_pair(self.template, index)
         return self._setitem_when_not_present(index, made)

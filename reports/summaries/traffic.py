@@ -55,7 +55,7 @@ def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -
     network, pairs = block.follower.network, PairList.of(block.follower.pairs)
     links = link_table(block)
     is_data = isinstance(block.trips, ArrayParam)
-    trips = block.trips.numbers.copy() if is_data else values(block.follower.trips(block))
+    trips = block.trips.numbers.copy() if is_data else values(block.trips[it] for it in pairs)
     before, after = numbers_of(block.time_before).copy(), numbers_of(block.time).copy()
     table = pair_table(pairs).assign(trips=trips, time_before=before, time=after)
     is_cost = hasattr(block, "surcharge") and bool(values(block.surcharge.values()).any())

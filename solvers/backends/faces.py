@@ -15,6 +15,7 @@ from scipy.sparse.linalg import lsqr
 
 from ...models.arrays import Flags, Floats
 from .active_set import by_column
+from .highs import LinearProgram
 from .parametric import ParametricProgram
 from .programs import Answer, Limits
 
@@ -25,6 +26,7 @@ _INPUT_ERROR, _DATA_ERROR = 1e-11, 1e-13
 # A limit binds at a point that is this near, in a program of unit size.
 _TOUCHING = 1e-9
 _MOST_DENSE = 600
+_INFLATED = 100.0
 
 
 class Face(NamedTuple):
@@ -197,6 +199,16 @@ class Solved:
             <= _TOUCHING * (1 + np.abs(point)) + np.minimum(np.abs(pull), 1e3 * self.answer.error)
             for point, limit, pull in zip(points, self.limits, multipliers, strict=True)
         ]
+
+    def with_least_multipliers(self) -> Answer:
+        """Where two limits oppose each other, an interior point gives both any large multiplier."""
+        by_row = self.answer.by_row
+        face = self.all_multipliers(np.abs(by_row) > _INFLATED)
+        if face is None:
+            return self.answer
+        limits = face.limits._replace(lower=np.minimum(by_row, 0), upper=np.maximum(by_row, 0))
+        least = LinearProgram(np.sign(by_row), self.matrix.T, limits, is_exact=True).solve()
+        return (least.outcome == "solved" and face.confirmed(least.values)) or self.answer
 
     def all_multipliers(self, watched: Flags) -> Face | None:
         """Those of the rows that keep the point stationary. None if the `watched` are unique."""

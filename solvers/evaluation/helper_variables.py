@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.piecewise import PiecewiseData
 
 from ...formulations.algebra.terms import nodes_of
 from ...models.arrays import Flags
@@ -63,7 +65,8 @@ def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[
     """
     design, is_unread = bilevel.design, _unread(bilevel)
     reals = np.flatnonzero(is_unread & ~design.is_integer).tolist()
-    if not (bilevel.dependent or bilevel.ordered_sets) or worked_out.issuperset(reals):
+    has_pieces = any(isinstance(it, PiecewiseData) for it in bilevel.model.block_data_objects())
+    if not (bilevel.dependent or has_pieces) or worked_out.issuperset(reals):
         return []
 
     def is_linear(place: int) -> bool:
@@ -77,7 +80,11 @@ def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[
     holds_real = (bilevel.row_reads @ is_real).astype(bool)
     is_beside_reals = (holds_real @ bilevel.row_reads) & ~(~holds_real @ bilevel.row_reads)
     whole = np.flatnonzero(is_unread & design.is_integer & is_beside_reals[: len(design)])
-    return sorted([*linear, *filter(is_linear, whole.tolist())])
+    # One that a metric reads is part of the plan, which doing nothing must leave as it is today.
+    metrics = bilevel.model.component_data_objects(pyo.Expression, descend_into=False)
+    measured = set(map(id, nodes_of(metrics if len(whole) else (), briefly=True)))
+    unmeasured = (at for at in whole.tolist() if id(design.variables[at]) not in measured)
+    return sorted([*linear, *filter(is_linear, unmeasured)])
 
 
 def _unread(bilevel: Bilevel) -> Flags:

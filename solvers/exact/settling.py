@@ -1,4 +1,4 @@
-"""How closely a region's best plans are solved: until the error is small beside their difference."""
+"""A region's best plans are solved until the error is small beside their difference."""
 
 from collections.abc import Sequence
 

@@ -44,7 +44,7 @@ def balance(
 @lean
 def sweep(choices: SegmentPairs, path_flow: Floats, roads: Roads, enough: float) -> float:
     """Move flow to the cheaper side of each choice by a Newton step. Returns the excess met."""
-    first_arc, arcs, first_member, members, _, offset = choices
+    first_arc, arcs, first_member, members, _, offset, _ = choices
     flow, cost, slope = roads.flow, roads.cost, roads.slope
     count, excess = len(first_member) - 1, 0.0
     negligible = 0.3 * enough / max(count, 1)

@@ -66,12 +66,17 @@ def add_origins_flow(
 
 
 @compiled
-def load(paths: Paths, pairs: Pairs, roads: Roads) -> None:
-    """Sum the arcs' flows afresh from the paths, so that rounding errors never build up."""
-    flow, passing = np.zeros(len(roads.flow)), np.empty(longest_tree(paths))
+def arc_flows(paths: Paths, pairs: Pairs, count: int) -> Floats:
+    flow, passing = np.zeros(count), np.empty(longest_tree(paths))
     for origin in range(len(pairs.origins)):
         add_origins_flow(paths, pairs, origin, passing, flow)
-    put_flows(roads, flow)
+    return flow
+
+
+@compiled
+def load(paths: Paths, pairs: Pairs, roads: Roads) -> None:
+    """Sum the arcs' flows afresh from the paths, so that rounding errors never build up."""
+    put_flows(roads, arc_flows(paths, pairs, len(roads.flow)))
 
 
 class _Room(NamedTuple):

@@ -9,14 +9,13 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from ...models.network import Link, Network
 from ...models.pairs import Pair, PairList
-from ..running.deadline import is_late
 from .arcs import Arcs, contract
+from .blocks import equilibrate_in_blocks
 from .curves import CompiledCurve
 from .equilibrate import equilibrate_at_once
 from .paths import Paths, add_origins_flow, longest_tree, no_paths
 from .plan_bounds import Blend, plan_bounds
 from .roads import by_link, empty_roads
-from .rounds import equilibrate_in_rounds
 from .trees import Graph, Pairs, all_or_nothing, graph_of, least_costs
 from .used_routes import UsedRoutes, used_routes
 
@@ -239,9 +238,7 @@ class Router:
         trips, search = trips[self._grouped], (paths, orders, gap, most_iterations)
         if self._is_large:
             roads = empty_roads(arcs, *costs)
-            found = equilibrate_in_rounds(
-                self._threads, is_late, graph, pairs, trips, roads, *search
-            )
+            found = equilibrate_in_blocks(self._threads, graph, pairs, trips, roads, *search)
             links = by_link(arcs, roads)
         else:
             found, links = equilibrate_at_once(arcs, graph, pairs, trips, costs, *search)

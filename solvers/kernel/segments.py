@@ -26,6 +26,8 @@ class SegmentPairs(NamedTuple):
     is_main: Flags
     # The tolls of the first side less those of the second, in time.
     offset: Floats
+    # The same in any set of paths that offers this choice.
+    fingerprint: Ints
 
 
 @inlined
@@ -118,11 +120,12 @@ def find_segment_pairs(paths: Paths, pairs: Pairs, cost: Floats, charge: Floats)
         is_main[choice_of[row]] |= rivals[row, 2] > 0
         members[place, 0], members[place, 1] = rivals[row, 0], rivals[row, 1]
     first_arc, arcs = _segments(paths, first_member[:count], members, len(cost))
-    offset = np.empty(count)
+    offset, marks = np.empty(count), np.empty(count, np.int64)
     for choice in range(count):
         row = first_member[choice]
         offset[choice] = tolls[members[row, 0]] - tolls[members[row, 1]]
-    return SegmentPairs(first_arc, arcs, first_member[: count + 1], members, is_main, offset)
+        marks[choice] = fingerprint[members[row, 0]] - fingerprint[members[row, 1]]
+    return SegmentPairs(first_arc, arcs, first_member[: count + 1], members, is_main, offset, marks)
 
 
 @compiled

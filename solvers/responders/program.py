@@ -204,7 +204,8 @@ class ProgramResponder(Responder):
 
     def start(self, conditions: Conditions, response: Response) -> bool:
         if isinstance(conditions, KKTConditions):
-            _, values, by_row, by_bound, *_ = response.start
+            solved = Solved(self.program, response.inputs, response.start)
+            _, values, by_row, by_bound, *_ = solved.with_least_multipliers()
             by_bound = by_bound * self._objective_size / self._sizes
             conditions.start(values * self._sizes, by_row * self._by_row, by_bound)
         return isinstance(conditions, KKTConditions)

@@ -159,7 +159,7 @@ class Responder(ABC):
         raise Declined(f"{self.name} offers no derivative of its response")
 
     def felt(self, response: Response, inputs: Floats) -> Floats:
-        """The step to other inputs, shortened to what has the same first effect on the travellers."""
+        """The step to other inputs, cut to one that has the same first effect on travellers."""
         return inputs - response.inputs
 
     def input_name(self, place: int) -> str:

@@ -8,7 +8,7 @@ import pytest
 
 import equilane as el
 from equilane.solvers.evaluation import symbolic
-from equilane.solvers.kernel import router
+from equilane.solvers.kernel import blocks, router
 from equilane.solvers.running import deadline
 from support import LINK_COLUMNS, random_tables, table
 
@@ -39,8 +39,10 @@ def test_bends_and_twins_give_the_flows_of_the_convex_program(seed):
 def test_any_number_of_threads_gives_the_same_digits(seed, monkeypatch):
     alone = el.assign(*bent(seed))
     monkeypatch.setattr(router, "_LARGE", 0)
-    for workers in (1, 2, 3):
-        assert el.assign(*bent(seed), workers=workers).flow.tolist() == alone.flow.tolist()
+    monkeypatch.setattr(blocks, "_BLOCK", 1)
+    one, two, three = (el.assign(*bent(seed), workers=it) for it in (1, 2, 3))
+    assert one.flow.tolist() == two.flow.tolist() == three.flow.tolist()
+    assert one.beckmann == pytest.approx(alone.beckmann, rel=1e-10)
 
 
 def test_an_equilibrium_out_of_time_says_what_gap_it_reached(monkeypatch):
