@@ -28,7 +28,8 @@ def main() -> None:
                 counts += (market_trial if seed % 8 else road_trial)(seed)
             else:
                 drawn = {0: road_pricing, 1: transit_network}.get(seed % 11)
-                counts += Trial(seed, drawn, is_restated=seed % 3 == 0).run()
+                pairs = {1: "arrays", 2: "condensed"}.get(seed % 7, "written out")
+                counts += Trial(seed, drawn, seed % 3 == 0, pairs).run()
         except Exception as error:
             counts["disagreements"] += 1
             print(f"seed {seed}: {error!r}", flush=True)

@@ -49,9 +49,11 @@ def assign(
         given = o.read_settings(settings) | {
             name: it for name, it in factors.items() if it is not None
         }
-        solved = assign_files(
-            network, demand, given, method, gap, system_optimum, max_iterations, workers, time_limit
-        )
+        with ui.busy("Assigning"):
+            solved = assign_files(
+                network, demand, given, method, gap, system_optimum, max_iterations, workers,
+                time_limit,
+            )  # fmt: skip
         ui.warn_of(solved)
         ui.json(solved.to_dict())
         ui.say(str(solved))

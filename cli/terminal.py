@@ -2,14 +2,16 @@
 
 import json
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
+from contextvars import copy_context
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..models.files import refuse_to_replace
-from ..solvers.running.progress import shown_to
+from ..solvers.running import progress
 from .options import read_settings
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from ..solvers.result import Result
 
 ANSWERED, NO_ANSWER, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-_SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_LINES, _SECONDS_OF_SILENCE = 5.0, 3.0
 _MOST_ROWS = 60
 
 
@@ -48,6 +50,24 @@ class Terminal:
         self._shown_at, self._has_live_line = time.monotonic(), is_live
         line = f"\r\x1b[K{text[:100]}" if is_live else f"{text}\n"
         print(line, end="", file=sys.stderr, flush=True)
+
+    @contextmanager
+    def busy(self, task: str) -> Iterator[None]:
+        """For work that reports nothing itself: a word now and then, if it takes a while."""
+        is_done, began = threading.Event(), time.monotonic()
+
+        def tell() -> None:
+            while not is_done.wait(_SECONDS_OF_SILENCE):
+                if time.monotonic() - self._shown_at >= _SECONDS_OF_SILENCE:
+                    progress.say(f"{task}: {time.monotonic() - began:.0f} s so far")
+
+        teller = threading.Thread(target=copy_context().run, args=(tell,), daemon=True)
+        teller.start()
+        try:
+            yield
+        finally:
+            is_done.set()
+            teller.join()
 
     def clear_progress(self) -> None:
         if self._has_live_line:
@@ -112,10 +132,13 @@ class Terminal:
         from ..methods.problems import load
         from ..methods.scripts import EditFile
 
-        loaded, files = load(case, **read_settings(settings)), list(map(EditFile.read, edits or []))
-        model = build(loaded, progress=self.progress)
-        for edit in files:
-            edit(model)
+        with self.busy("Reading the case"):
+            loaded = load(case, **read_settings(settings))
+        files = list(map(EditFile.read, edits or []))
+        with self.busy("Building the model"):
+            model = build(loaded, progress=self.progress)
+            for edit in files:
+                edit(model)
         self.scripts = record_of(model).scripts
         return model
 
@@ -155,7 +178,7 @@ class Terminal:
             from ..reports.saving import save
             from ..solvers.running.interrupts import deferred
 
-            with deferred():
+            with deferred(), self.busy("Saving"):
                 save(answer, self.out, force=self.force)
             print(f"Saved in {self.out}.", file=sys.stderr)
         if is_interrupted:
@@ -169,7 +192,7 @@ def terminal(as_json: bool, out: Path | None = None, force: bool = False) -> Ite
     """Inside, whatever an edit or a library prints goes to standard error."""
     opened = Terminal(as_json, out, force)
     try:
-        with redirect_stdout(sys.stderr), shown_to(opened.progress):
+        with redirect_stdout(sys.stderr), progress.shown_to(opened.progress):
             yield opened
     except Exception as error:
         # A function of the modeler's, such as a delay curve, may fail long after its file ran.

@@ -16,6 +16,7 @@ from ..solvers.evaluation.scoring import Scorer
 from ..solvers.run import Found, Run
 from ..solvers.running import progress
 from ..solvers.running.interrupts import Stopped
+from ..solvers.running.workers import Workers
 from ..solvers.shortcuts import Declined
 from .climb import cheapest_plan
 from .local_search import improve_genes, is_better
@@ -37,14 +38,16 @@ def ranked_search(run: Run) -> Found:
     scorer = Scorer(
         run, max(SEARCH_GAP, *(it.responder.finest_gap for it in run.bilevel.followers), 0)
     )
+    # Its solves come one after another, and each has all the cores already.
+    run.workers = Workers()
     start = run.bilevel.design.do_nothing if run.start is None else run.start
     with suppress(Stopped):
         plan = run.space.encode(start)
         scorer(plan[None], plan)
         while len(plan) and (better := _Neighbourhood(scorer, plan).better_plan()) is not None:
             plan = better
-        if len(plan) and not run.bilevel.is_on_whole_numbers.all():
-            # The estimates know nothing of constraints on the response. This search does.
+        # The estimates know nothing of constraints on the response, or of projects that interact.
+        if len(plan) and (run.time_limit or not run.bilevel.is_on_whole_numbers.all()):
             improve_genes(scorer, plan)
     return Found("rank", list(scorer.incumbents.designs), algorithm="ranking by derivatives")
 

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from array import array
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,15 @@ from ..models.arrays import Floats
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand
 from ..models.errors import InputError, as_meant, examples
-from ..models.network import Network, without_route
-from ..models.pairs import Pair
+from ..models.network import Network, has_route
+from ..models.pairs import PairList
 from .formats.omx import read_omx
 from .formats.tntp import TntpFile, is_tntp
 from .network import NetworkFile
 from .tables.rows import Row
 from .tables.sources import Sources, split_part
 from .tables.table import Columns, glance, parse_list_or_matrix, table_text
+from .tables.trip_columns import SHARE, Numbering, TripColumns, plain_trip_list
 
 _COLUMNS = Columns(
     ("origin", "destination", "trips"),
@@ -31,7 +33,6 @@ _COLUMNS = Columns(
         **dict.fromkeys(("volume", "total", "demand"), "trips"),
     },
 )
-_SHARE = "_share"
 _ROUNDING = 1e-9
 _LARGE = 5_000_000
 
@@ -58,96 +59,123 @@ class TripEnds:
         return cls(roads.ids, network.nodes, why, has_zones, has_zones, roads.stations, network)
 
 
-@dataclass
-class _Tally:
-    """The rows of one file, summed by pair."""
-
-    groups: list[str]
-    trips: dict[Pair, float] = field(default_factory=dict)
-    group_trips: dict[Pair, list[float]] = field(default_factory=dict)
-    lines: dict[Pair, int] = field(default_factory=dict)
-    repeated_lines: list[int] = field(default_factory=list)
-    within_zones: float = 0.0
-
-    def add(self, row: Row, pair: Pair, trips: float) -> None:
-        if pair[0] == pair[1]:
-            self.within_zones += trips
-            return
-        if pair in self.trips:
-            self.repeated_lines.append(row.line)
-        self.lines.setdefault(pair, row.line)
-        self.trips[pair] = self.trips.get(pair, 0.0) + trips
-        if self.groups:
-            shares = [row.number(group + _SHARE, most=1) for group in self.groups]
-            if (total := sum(shares)) > 1 + _ROUNDING:
-                row.report(f"the groups' shares sum to {total:g}, which is above 1.")
-            if OTHER in self.groups and total < 1 - _ROUNDING:
-                row.report(f"with '{OTHER}{_SHARE}' given, the shares must sum to 1.")
-            earlier = self.group_trips.get(pair) or [0.0] * len(shares)
-            self.group_trips[pair] = [
-                had + trips * it for had, it in zip(earlier, shares, strict=True)
-            ]
-
-
 def read_demand(path: Path, sources: Sources, ends: TripEnds, options: NetworkParameters) -> Demand:
-    tally = _read_tally(path, sources, ends, options)
-    if tally.within_zones:
+    listed = _read_trips(path, sources, ends, options)
+    is_within = listed.origin == listed.destination
+    if is_within.any():
         sources.warnings.append(
-            f"{path}: {tally.within_zones:,.10g} trips start and end in one zone. "
+            f"{path}: {listed.trips[is_within].sum():,.10g} trips start and end in one zone. "
             "They use no link, and no figure counts them."
         )
-    if tally.repeated_lines:
+    listed = _summed(path, sources, listed.only(np.flatnonzero(~is_within)))
+    pairs = PairList(listed.ids, listed.origin, listed.destination)
+    if ends.has_own_ids and (named := ends.stations.intersection(pairs.ends)):
         sources.warnings.append(
-            f"{path}: {len(tally.repeated_lines):,} row(s) repeat an earlier pair (lines "
-            f"{examples(tally.repeated_lines)}). Their trips were added together."
+            f"{path}: {len(named):,} id(s) are not zones, and were read as the nodes of "
+            f"external stations: {examples(sorted(named))}."
         )
-    limits.ZONES.check(len({node for pair in tally.trips for node in pair}), path)
-    if ends.network and (stranded := without_route(ends.network, tally.trips)):
+    limits.ZONES.check(len(pairs.ends), path)
+    if ends.network and not (is_routed := has_route(ends.network, pairs)).all():
+        stranded = list(pairs.only(np.flatnonzero(~is_routed)))
         summary = (
-            f"{len(stranded):,} pair(s) with {sum(tally.trips[pair] for pair in stranded):,.10g} "
+            f"{len(stranded):,} pair(s) with {listed.trips[~is_routed].sum():,.10g} "
             f"trips have no route on the existing network ({examples(map(' to '.join, stranded))})"
         )
         if options.no_route == "drop":
             sources.warnings.append(f"{path}: {summary}. They were left out.")
         else:
             sources.report(
-                f"{path}, line {tally.lines[stranded[0]]}",
+                f"{path}, line {listed.line[is_routed.argmin()]}",
                 f"no route leads from {stranded[0][0]} to {stranded[0][1]}. {summary}. Add the "
                 "missing links, or leave these trips out with --set no_route=drop.",
             )
-        for pair in stranded:
-            del tally.trips[pair]
-            tally.group_trips.pop(pair, None)
-    if not tally.trips:
+        listed = listed.only(np.flatnonzero(is_routed))
+    if not len(listed.trips):
         sources.stop_if_problems()
         raise InputError(f"{path}: has no trips between different nodes.")
-    trips = np.array(list(tally.trips.values()))
-    return Demand(tuple(tally.trips), trips, _shares(tally, trips)).scaled(options.demand_scale)
+    pairs = PairList(listed.ids, listed.origin, listed.destination)
+    return Demand(pairs, listed.trips, _with_other(listed.shares)).scaled(options.demand_scale)
 
 
-def _read_tally(path: Path, sources: Sources, ends: TripEnds, options: NetworkParameters) -> _Tally:
-    ids, nodes, keep_unknown = ends.ids, ends.nodes, options.no_route == "drop"
+def _summed(path: Path, sources: Sources, listed: TripColumns) -> TripColumns:
+    """Each pair once, in order of first mention."""
+    keys = listed.origin * len(listed.ids) + listed.destination
+    _, first, pair = np.unique(keys, return_index=True, return_inverse=True)
+    if len(first) == len(keys):
+        return listed
+    repeats = np.delete(listed.line, first).tolist()
+    sources.warnings.append(
+        f"{path}: {len(repeats):,} row(s) repeat an earlier pair (lines {examples(repeats)}). "
+        "Their trips were added together."
+    )
+    order, trips = np.argsort(first), np.bincount(pair, listed.trips).astype(float)
+    shares = {
+        group: (np.bincount(pair, listed.trips * share) / trips)[order]
+        for group, share in listed.shares.items()
+    }
+    return listed.only(first[order])._replace(trips=trips[order], shares=shares)
+
+
+def _read_trips(
+    path: Path, sources: Sources, ends: TripEnds, options: NetworkParameters
+) -> TripColumns:
+    """The entries that have trips, by node. Rows are made only for a short or an irregular file."""
+
+    def of_rows(rows: Iterable[Row], groups: Sequence[str] = ()) -> TripColumns:
+        return _from_rows(rows, groups, ends, options.no_route == "drop")
+
+    if (parts := split_part(path))[0].suffix.lower() == ".omx":
+        cells = read_omx(path, sources, ends.ids, options.omx_lookup)
+        return _if_sound(cells, ends) or of_rows(cells.rows(parts[0], sources))
+    text = table_text(path, sources, _COLUMNS, or_matrix=True)
+    if not is_tntp(path, text):
+        if listed := _if_sound(plain_trip_list(path, text, sources, _COLUMNS), ends):
+            return listed
+        _check_zones(path, text)
+        rows = parse_list_or_matrix(path, text, sources, _COLUMNS)
+        columns = rows[0].cells if rows else ()
+        return of_rows(rows, [it.removesuffix(SHARE) for it in columns if it.endswith(SHARE)])
+    _check_zones(path, text)
+    file = TntpFile.parse(path, text, sources)
+    listed = _if_sound(file.plain_trips(), ends) or of_rows(file.trips())
+    stated = file.number("TOTAL OD FLOW", total := float(listed.trips.sum()))
+    if not math.isclose(stated, total, rel_tol=1e-5, abs_tol=0.5):
+        sources.warnings.append(
+            f"{path}: the header counts {stated:,.1f} trips, but the file has {total:,.1f}."
+        )
+    return listed
+
+
+def _if_sound(given: TripColumns | None, ends: TripEnds) -> TripColumns | None:
+    """By node, if `_from_rows` would have nothing to say of any entry."""
+    if given is None or not ((given.trips >= 0) & (given.trips <= 1e30)).all():
+        return None
+    given, nodes = given.only(np.flatnonzero(given.trips)), Numbering()
+    is_known = [it in ends.ids and ends.ids[it] in ends.nodes for it in given.ids]
+    node = np.array(
+        [nodes[ends.ids[it]] if ok else -1 for it, ok in zip(given.ids, is_known, strict=True)]
+    )
+    origin, destination = node[given.origin], node[given.destination]
+    shares = np.array([*given.shares.values()]).reshape(-1, len(origin) or 1)
+    totals, least = shares.sum(axis=0), 1 - _ROUNDING if OTHER in given.shares else 0.0
+    are_shares = ((shares >= 0) & (shares <= 1)).all() and (
+        (totals >= least) & (totals <= 1 + _ROUNDING)
+    ).all()
+    if not (len(origin) and are_shares) or min(origin.min(), destination.min()) < 0:
+        return None
+    return given._replace(ids=list(nodes), origin=origin, destination=destination)
+
+
+def _from_rows(
+    rows: Iterable[Row], groups: Sequence[str], ends: TripEnds, keeps_unknown: bool
+) -> TripColumns:
+    ids, nodes, numbers = ends.ids, ends.nodes, Numbering()
     spellings = {as_meant(name): name for name in ids}
-
-    def tallied(rows: Iterable[Row], groups: list[str]) -> _Tally:
-        tally = _Tally(groups)
-        for row in rows:
-            if trips := row.number("trips"):
-                pair = node(row, "origin"), node(row, "destination")
-                if keep_unknown or (pair[0] in nodes and pair[1] in nodes):
-                    tally.add(row, pair, trips)
-        named = {end for pair in tally.trips for end in pair} & ends.stations
-        if ends.has_own_ids and named:
-            sources.warnings.append(
-                f"{path}: {len(named):,} id(s) are not zones, and were read as the nodes of "
-                f"external stations: {examples(sorted(named))}."
-            )
-        return tally
 
     def node(row: Row, column: str) -> str:
         name = row.id_in(column, ids)
         found = ids.get(name, f"zone {name}" if ends.has_own_ids else name)
-        if found not in nodes and not keep_unknown:
+        if found not in nodes and not keeps_unknown:
             twin = spellings.get(as_meant(name), name)
             hint = f" Ids are text, so '{twin}' is another." if twin != name else ""
             if ends.has_own_ids and name in nodes:
@@ -159,25 +187,26 @@ def _read_tally(path: Path, sources: Sources, ends: TripEnds, options: NetworkPa
             )
         return found
 
-    if split_part(path)[0].suffix.lower() == ".omx":
-        return tallied(read_omx(path, sources, ids, options.omx_lookup), [])
-    text = table_text(path, sources, _COLUMNS, or_matrix=True)
-    _check_zones(path, text)
-    if not is_tntp(path, text):
-        rows = parse_list_or_matrix(path, text, sources, _COLUMNS)
-        columns = rows[0].cells if rows else ()
-        return tallied(
-            rows, [name.removesuffix(_SHARE) for name in columns if name.endswith(_SHARE)]
-        )
-    file = TntpFile.parse(path, text, sources)
-    tally = tallied(file.trips(), [])
-    total = sum(tally.trips.values()) + tally.within_zones
-    stated = file.number("TOTAL OD FLOW", total)
-    if not math.isclose(stated, total, rel_tol=1e-5, abs_tol=0.5):
-        sources.warnings.append(
-            f"{path}: the header counts {stated:,.1f} trips, but the file has {total:,.1f}."
-        )
-    return tally
+    entries = array("d")
+    for row in rows:
+        if trips := row.number("trips"):
+            start, end = node(row, "origin"), node(row, "destination")
+            if keeps_unknown or (start in nodes and end in nodes):
+                entries.extend((numbers[start], numbers[end], row.line, trips))
+                entries.extend(_shares(row, groups) if start != end else [0.0] * len(groups))
+    table = np.array(entries).reshape(-1, 4 + len(groups)).T
+    origin, destination, line = table[:3].astype(int)
+    shares = dict(zip(groups, table[4:], strict=True))
+    return TripColumns(list(numbers), origin, destination, table[3], line, shares)
+
+
+def _shares(row: Row, groups: Sequence[str]) -> list[float]:
+    shares = [row.number(group + SHARE, most=1) for group in groups]
+    if (total := sum(shares)) > 1 + _ROUNDING:
+        row.report(f"the groups' shares sum to {total:g}, which is above 1.")
+    if OTHER in groups and total < 1 - _ROUNDING:
+        row.report(f"with '{OTHER}{SHARE}' given, the shares must sum to 1.")
+    return shares
 
 
 def _check_zones(path: Path, text: str) -> None:
@@ -195,12 +224,10 @@ def _check_zones(path: Path, text: str) -> None:
                 limits.ZONES.check(len(zones), path, "The count stopped there.")
 
 
-def _shares(tally: _Tally, trips: Floats) -> dict[str, Floats]:
+def _with_other(named: Mapping[str, Floats]) -> dict[str, Floats]:
     """The shares of the groups that make any trips, with the remainder as one more group."""
-    if not tally.groups:
+    if not named:
         return {}
-    named = np.array(list(tally.group_trips.values())).T / trips
-    remainder = 1 - named.sum(axis=0)
-    shares = dict(zip(tally.groups, named, strict=True))
-    shares.setdefault(OTHER, np.where(remainder > _ROUNDING, remainder, 0.0))
+    remainder = 1 - np.sum([*named.values()], axis=0)
+    shares = {**named, OTHER: named.get(OTHER, np.where(remainder > _ROUNDING, remainder, 0.0))}
     return {group: share for group, share in shares.items() if share.any()}

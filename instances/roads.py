@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
+from ..models.memory import check_fit
 from ..models.pairs import PairList
 from .case_file import CaseFile
 from .checks import warn_of_dead_ends
@@ -41,11 +42,17 @@ def read_trips(
     zones = read_zones(zone_table, sources, roads, options) if zone_table else None
     existing = replace(roads, network=roads.network.without(unbuilt))
     _find_demand(file)
+    size = len(roads.network.nodes), file.problem != "assign"
+    # Gravity takes every two zones, and so does a design's access.
+    if zones and ("demand" not in file.tables or (size[1] and zones.amenities is not None)):
+        check_fit(zone_table, len(zones.nodes) ** 2, len(zones.nodes), *size)
     if zone_table and zones and "demand" not in file.tables:
         demand = gravity_demand(zone_table, sources, existing.network, zones, options)
     else:
         demand = read_demand(file.table("demand"), sources, TripEnds.on(existing), options)
-    trip_ends = set(PairList.of(demand.pairs).ends)
+    pairs = PairList.of(demand.pairs)
+    check_fit(file.tables.get("demand", zone_table), len(pairs), len(pairs.used[0]), *size)
+    trip_ends = set(pairs.ends)
     warn_of_dead_ends(file.table("network"), roads.network, trip_ends, sources)
     return with_zones(demand, zones, zone_table, sources) if zone_table and zones else demand
 

@@ -247,7 +247,7 @@ def _evaluate(run: Run, design: Any) -> Result:
     evaluation = run.evaluator(stated, TIGHT_GAP, completed.responses, complete=False)
     run.evaluations = 1
     error = None
-    if run.is_rough:
+    if run.is_rough and evaluation.score[GAP] < UNKNOWN:
         (evaluation,), error = settled(run, [evaluation], complete=False)
     result = blank_result(run, "evaluate")
     result.objective_error = error

@@ -17,6 +17,7 @@ from ..models.globe import are_on_globe
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
 from .count_fit import CountFit, fit_chart
+from .matrices import is_for_matrices, read_matrices, write_matrices
 from .study import Study, records
 
 # The columns of saved tables that hold ids, which are text even if they look like numbers.
@@ -25,6 +26,7 @@ _ID_COLUMNS = (
     "gate", "group", "zone", "centre", "region", "route", "scenario", "road_type",
     "road_type_before", "pattern",
 )  # fmt: skip
+_MOST_INDENTED = 1_000_000
 _NO_SYSTEM = (
     "The nodes' coordinates are in an unknown system, so links.geojson does not hold longitudes "
     "and latitudes. Name the system, as with --set crs=EPSG:32619."
@@ -48,7 +50,10 @@ def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool
     for path in stale:
         path.unlink(missing_ok=True)
     for name, table in answer.tables.items():
-        write_text(folder / f"{name}.csv", _as_csv(table))
+        if is_for_matrices(table):
+            write_matrices(folder / f"{name}.omx", table)
+        else:
+            write_text(folder / f"{name}.csv", _as_csv(table))
     if places and {"from", "to"} <= set(answer.tables.get("links", ())):
         write_text(folder / "links.geojson", json.dumps(_geojson(answer.tables["links"], places)))
     if isinstance(answer, Study):
@@ -77,15 +82,17 @@ def load_result(path: str | Path) -> Result | Study:
     if "kind" in stored:
         return Study.restore(stored, path)
     result = Result.restore(stored, path)
-    beside = {
-        name: path.with_name(f"{name}.csv") for name in result.table_names if name.isidentifier()
-    }
-    result.tables = {name: _read_csv(table) for name, table in beside.items() if table.exists()}
+    for name in filter(str.isidentifier, result.table_names):
+        for suffix, read in ((".csv", _read_csv), (".omx", read_matrices)):
+            if (table := path.with_name(name + suffix)).exists():
+                result.tables[name] = read(table)
     return result
 
 
 def to_json(content: Mapping[str, Any]) -> str:
-    return json.dumps(content, indent=1, allow_nan=False)
+    """A line for each number would double a region's map."""
+    compact = json.dumps(content, separators=(",", ":"), allow_nan=False)
+    return compact if len(compact) > _MOST_INDENTED else json.dumps(content, indent=1)
 
 
 def as_study(assignment: Assignment) -> Study:
@@ -113,7 +120,7 @@ def _files_of(folder: Path) -> set[Path]:
         old = load_result(folder)
     except InputError:
         return set()
-    names = [f"{name}.csv" for name in old.tables if name.isidentifier()]
+    names = [name + end for name in old.tables if name.isidentifier() for end in (".csv", ".omx")]
     pictures = len(old.charts) + bool(old.map) if isinstance(old, Study) else 0
     names += [f"chart_{number + 1}.png" for number in range(pictures)]
     return {folder / name for name in (*names, "links.geojson", "report.html")}

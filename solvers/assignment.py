@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..models import limits
 from ..models.arrays import Floats
 from ..models.delay import BPR
 from ..models.demand import Demand
 from ..models.errors import InputError, unknown
 from ..models.network import Network
+from ..models.pairs import PairList
 from .kernel.curves import compile_curve
 from .kernel.links import priced_links
 from .kernel.router import MOST_ITERATIONS, Router, Tastes
+from .running import progress
 from .running.deadline import is_late
 
 if TYPE_CHECKING:
@@ -134,6 +137,8 @@ class _Roads:
                 or is_late()
             ):
                 return flow, reached, iteration
+            if iteration % 100 == 99 or len(self.demand.pairs) > limits.MOST_LISTED_PAIRS:
+                progress.step(f"iteration {iteration}, gap {reached:.1e} of {gap:.0e}")
             direction = target - flow
 
             def slope(step: float, flow: Floats = flow, direction: Floats = direction) -> float:
@@ -195,7 +200,7 @@ class _Groups(_Roads):
         shares = np.array([*demand.shares.values()] or [np.ones(len(demand.pairs))])
         self._group, pair = np.nonzero(shares)
         self._trips = demand.trips[pair] * shares[self._group, pair]
-        pairs = [demand.pairs[at] for at in pair.tolist()]
+        pairs = PairList.of(demand.pairs).only(pair)
         return Router(self.network, pairs, threads, self._group.tolist())
 
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:

@@ -2,9 +2,10 @@
 
 import pytest
 
+from equilane.formulations.algebra.arrays import ArrayVar
 from random_edits import grammar
 from random_edits.invariance import market_trial, road_trial
-from random_edits.problems import road_pricing, transit_network
+from random_edits.problems import capacity_design, road_design, road_pricing, transit_network
 from random_edits.trial import Trial
 
 
@@ -37,6 +38,15 @@ def test_groups_and_strategies_agree_with_brute_force(drawn, seed):
 @pytest.mark.parametrize("seed", range(40, 46))
 def test_rescaled_rows_and_piecewise_costs_agree_with_brute_force(seed):
     assert Trial(seed, is_restated=True).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("pairs", ["arrays", "condensed"])
+@pytest.mark.parametrize("seed", range(6))
+def test_arrays_agree_with_written_out_sums_after_entries_change_in_place(seed, pairs):
+    drawn = [road_design, road_design, capacity_design][seed % 3]
+    trial = Trial(seed, drawn, pairs=pairs)
+    assert isinstance(trial.model.roads.time, ArrayVar)
+    assert trial.run([grammar.charge_for_a_sum_over_pairs])["solves"] >= 6
 
 
 @pytest.mark.parametrize("seed", [3045, 3054, 3117, 3204])

@@ -60,7 +60,7 @@ class ByPair:
         header = [("Size", len(self)), ("Index", self._index_set), ("Shown", f"the first {_SHOWN}")]
         keys = [it for it, _ in zip(self._index_set, range(_SHOWN), strict=False)]
         shown = [(key, self[key]) for key in keys]  # type: ignore[index]
-        return header, shown, ("Value",), lambda _, it: [getattr(it, "expr", None) or it.value]
+        return header, shown, ("Value",), lambda _, it: [it.expr if hasattr(it, "expr") else it()]
 
 
 class _View:

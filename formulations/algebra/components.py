@@ -13,7 +13,7 @@ from .arrays import entries_in
 from .record import record_of, records_in
 from .sums import Total
 from .terms import holds, is_constant, is_unwritten, nodes_of
-from .tracing import ArrayExpression
+from .tracing import ArrayExpression, with_swaps
 
 Model: TypeAlias = Any
 Block: TypeAlias = Any
@@ -162,7 +162,7 @@ def _stand_in(model: Model, present: Any, former: Any) -> Any:
     sums = (it for it in nodes_of((it.expr for it in entries), briefly=True) if is_unwritten(it))
     for owner in (*sums, *model.component_objects(pyo.Expression)):
         if isinstance(owner, Total | ArrayExpression):
-            owner.template = swapped(owner.template)
+            owner.template = with_swaps(owner.template, swaps)
             if isinstance(owner, Total):
                 owner.forget_writing()
     for entry in entries:

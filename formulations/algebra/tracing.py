@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn
 
 import pyomo.core.expr as ex
@@ -108,7 +108,10 @@ def _rebuilt(node: Algebra, of_entry: Callable[[Any], Algebra]) -> Algebra:
         return of_entry(node)
     if not _is_operation(node):
         return node
-    args = [_rebuilt(arg, of_entry) for arg in node.args]
+    return _like(node, [_rebuilt(arg, of_entry) for arg in node.args])
+
+
+def _like(node: Algebra, args: list[Algebra]) -> Algebra:
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
     is_sum = isinstance(node, ex.SumExpression)
@@ -117,6 +120,16 @@ def _rebuilt(node: Algebra, of_entry: Callable[[Any], Algebra]) -> Algebra:
 
 def at_pair(template: Algebra, pair: Pair) -> Algebra:
     return _rebuilt(template, lambda entry: entry.args[0][key_of(entry, pair)])
+
+
+def with_swaps(template: Algebra, swaps: Mapping[int, Any]) -> Algebra:
+    """`swaps` holds, by `id`, what to read in place of some components and entries."""
+    if id(template) in swaps or not _is_operation(template):
+        return swaps.get(id(template), template)
+    args = [with_swaps(arg, swaps) for arg in template.args]
+    if isinstance(template, GetItemExpression):
+        return GetItemExpression(tuple(args))
+    return _like(template, args)
 
 
 def inlined(template: Algebra, named: list["ArrayExpression"]) -> Algebra:

@@ -1,7 +1,7 @@
-"""An Open Matrix (OMX) file, as rows of trips."""
+"""An Open Matrix (OMX) file, as trips."""
 
 import io
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from itertools import compress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,16 +11,16 @@ import numpy as np
 from ...models import limits
 from ...models.errors import InputError, examples, unknown
 from ..tables.ids import spelled_as_in
-from ..tables.rows import Row
 from ..tables.sources import Sources, split_part
+from ..tables.trip_columns import TripColumns
 
 Ids: TypeAlias = tuple[str, ...]
 
 
 def read_omx(
     path: Path, sources: Sources, known: Container[str], lookup: str | None
-) -> Iterator[Row]:
-    """A row's line is its row in the matrix, counted from 1. `known` holds the network's ids."""
+) -> TripColumns:
+    """An entry's line is its row in the matrix, counted from 1. `known` holds the network's ids."""
     import h5py
 
     file, name = split_part(path)
@@ -46,10 +46,8 @@ def read_omx(
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{file}: is not a readable OMX file ({error}).") from error
-    for start, end in zip(*np.nonzero(matrix), strict=True):
-        trips = repr(float(matrix[start, end]))
-        cells = {"origin": starts[start], "destination": ends[end], "trips": trips}
-        yield Row(sources, file, int(start) + 1, cells)
+    start, end = cells = np.nonzero(matrix)
+    return TripColumns([*starts, *ends], start, len(starts) + end, matrix[cells], start + 1)
 
 
 def _datasets(omx: Any, group: str) -> dict[str, Any]:

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ...models.errors import InputError
 from ..tables.rows import Row
 from ..tables.sources import Sources
+from ..tables.trip_columns import Numbering, TripColumns
 
 _LINK_COLUMNS = (
     "from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "type",
@@ -16,6 +19,7 @@ _METADATUM = re.compile(r"\s*<([^<>]+)>(.*)")
 _KNOWN_TAG = re.compile(
     r"(?im)^\s*<(NUMBER OF [A-Z ]+|END OF METADATA|FIRST THRU NODE|TOTAL OD FLOW)>"
 )
+_NUMBERS = re.compile(r"[0-9.eE+-]+")
 _ORIGIN = re.compile(r"\s*origin\b\s*([^\s:;]*)(.*)", re.IGNORECASE)
 
 
@@ -80,6 +84,34 @@ class TntpFile:
         if not rows:
             raise InputError(f"{self.path}: has no links.")
         return rows
+
+    def plain_trips(self) -> TripColumns | None:
+        """None unless every entry is `destination : number;`. `trips` says what is wrong then."""
+        origin, ids = "", Numbering()
+        destinations: list[int] = []
+        cells: list[str] = []
+        origins, lines, counts = [], [], []
+        for line, content in self.body:
+            if heading := _ORIGIN.match(content):
+                origin, content = heading[1], heading[2]
+            words = content.replace(";", " ; ").replace(":", " : ").split()
+            count = (len(words) + 1) // 4
+            is_plain = words[1::4] == [":"] * count and set(words[3::4]) <= {";"}
+            if not (origin and is_plain and len(words) in (4 * count, 4 * count - 1)):
+                return None
+            destinations += map(ids.__getitem__, words[::4])
+            cells += words[2::4]
+            origins.append(ids[origin])
+            lines.append(line)
+            counts.append(count)
+        if not cells or not _NUMBERS.fullmatch("".join(cells)):
+            return None
+        try:
+            trips = np.array(cells, dtype=float)
+        except ValueError:
+            return None
+        by_entry = np.repeat(origins, counts), np.array(destinations), trips
+        return TripColumns(list(ids), *by_entry, np.repeat(lines, counts))
 
     def trips(self) -> Iterator[Row]:
         origin = ""

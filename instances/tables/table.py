@@ -64,7 +64,7 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
     delimiter, header_line, names = find_header(path, text, columns)
     if columns.most_rows is not None:
         check_length(path, text, columns.most_rows)
-    _check_columns(f"{path}, line {header_line}", names, columns, sources)
+    check_columns(f"{path}, line {header_line}", names, columns, sources)
     body = [record for record in records(path, text, delimiter) if record[0] > header_line]
     if not body:
         raise InputError(f"{path}: has no rows under its header on line {header_line}.")
@@ -170,13 +170,14 @@ def find_header(path: Path, text: str, columns: Columns) -> tuple[str, int, list
     return delimiter, line, names
 
 
-def _check_columns(place: str, names: list[str], columns: Columns, sources: Sources) -> None:
+def check_columns(place: str, names: list[str], columns: Columns, sources: Sources) -> None:
     known = [*columns.required, *columns.optional]
     absent = [column for column in known if column not in names]
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{place}: the column '{name}' stands twice.")
-        if name not in known and (meant := get_close_matches(name, absent, n=1, cutoff=0.8)):
+        meant = name not in known and get_close_matches(name, absent, n=1, cutoff=0.8)
+        if meant and sources.is_first("column", place, name):
             sources.warnings.append(
                 f"{place}: the column '{name}' is not a standard one. Did you mean '{meant[0]}'?"
             )

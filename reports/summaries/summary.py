@@ -13,7 +13,7 @@ from ...models.arrays import Floats
 from ...models.network import Network
 from ...solvers.result import Area, Change, Result, Review, Segment, finite
 
-_LOSERS = 10
+_LOSERS, _MOST_DRAWN = 10, 12_000
 # Changes below this share are the noise of an equilibrium.
 NOISE = 1e-7
 
@@ -79,6 +79,16 @@ class Summary:
             for link in network.links
             if {link.tail, link.head} <= self.places.keys() and link.name not in network.turns
         ]
+        if len(self.segments) > _MOST_DRAWN and self.traffic:
+            self.assumptions.append(
+                f"The maps show the plan's links and the busiest others, {_MOST_DRAWN:,} of "
+                f"{len(self.segments):,}. The table of links has them all."
+            )
+            self.segments = sorted(self.segments, key=_prominence)[-_MOST_DRAWN:]
+
+
+def _prominence(segment: Segment) -> tuple[bool, float]:
+    return segment.kind != "road", max(filter(None, segment.flow or ()), default=0.0)
 
 
 # Solves another model by the method and options of the solve in hand.
@@ -128,10 +138,13 @@ def attach(result: Result, summary: Summary) -> None:
     for when, values in (("before", outcomes.before), ("after", outcomes.after)):
         are_amounts = (np.isfinite(values) & (values >= 0)).all()
         if outcomes.are_people and outcomes.weights.any() and are_amounts:
-            curve = equity.lorenz(values, outcomes.weights)
+            # Each measure sorts, which is quick on what is sorted already.
+            order = np.argsort(values, kind="stable")
+            values, weights = values[order], outcomes.weights[order]
+            curve = equity.lorenz(values, weights)
             review.lorenz[when] = np.interp(np.linspace(0, 1, 51), *curve).tolist()
             suffix = "_before" if when == "before" else ""
-            for name, figure in _inequality(values, outcomes.weights).items():
+            for name, figure in _inequality(values, weights).items():
                 result.metrics.setdefault(f"outcome_{name}{suffix}", finite(figure))
 
 

@@ -13,10 +13,10 @@ from ...formulations.algebra.components import Block, Model
 from ...formulations.algebra.groups import shares_now
 from ...formulations.algebra.record import case_of
 from ...formulations.followers.follower import before_of, followers, outputs_of
+from ...models import limits
 from ...models.arrays import Floats
 from ...models.demand import Demand
 from ...models.errors import InputError
-from ...models.limits import MOST_LISTED_PAIRS
 from ...models.pairs import PairList
 from ...solvers.evaluation.design import DesignVariables
 from ...solvers.evaluation.symbolic import Translator
@@ -45,7 +45,7 @@ class _PairNames(Sequence[str]):
 def pair_table(pairs: PairList) -> pd.DataFrame:
     """A region's ids are categories, which take a byte or two each."""
     ends = {"origin": pairs.origin, "destination": pairs.destination}
-    if len(pairs) > MOST_LISTED_PAIRS:
+    if len(pairs) > limits.MOST_LISTED_PAIRS:
         names = pd.Index(pairs.names)
         return pd.DataFrame({it: pd.Categorical.from_codes(at, names) for it, at in ends.items()})
     return pd.DataFrame({it: np.array(pairs.names, dtype=object)[at] for it, at in ends.items()})

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
 from ...models.ranks import excesses, excesses_adjoint
+from ..kernel.instructions import ON_ARRAYS, replayed
 from .compiled import Compiled, Jacobian, dependence, has_steps
 
 
@@ -48,9 +49,6 @@ class ArraySum:
         self._term, self._columns, self._size = term, columns, size
         self._moving = [at for at, it in enumerate(columns) if it.numbers is None]
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: it for name, it in vars(self).items() if name not in ("_all", "_gradients")}
-
     @property
     def has_steps(self) -> bool:
         inputs = self._term.sx_in()
@@ -58,34 +56,23 @@ class ArraySum:
         return has_steps(self._term(*inputs), ca.vertcat(*inputs), ca.vertcat(ca.SX(0, 1), *still))
 
     @cached_property
-    def _all(self) -> Any:
-        return self._term.map(self._size)
-
-    @cached_property
     def _gradients(self) -> Any:
         inputs = self._term.sx_in()
-        gradient = ca.gradient(
-            self._term(*inputs), ca.vertcat(*(inputs[at] for at in self._moving))
-        )
-        return ca.Function("gradient", inputs, ca.vertsplit(ca.densify(gradient))).map(self._size)
+        moving = ca.vertcat(*(inputs[at] for at in self._moving))
+        gradient = ca.gradient(self._term(*inputs), moving)
+        return ca.Function("gradient", inputs, [ca.densify(gradient)])
 
-    def _on_arrays(self, function: Any, point: Floats, arguments: Floats) -> Floats:
-        buffer, run = function.buffer()
+    def _on_arrays(self, function: Any, point: Floats, arguments: Floats) -> list[Floats]:
         inputs = [
-            (numbers if numbers is not None else arguments if is_argument else point)[places]
+            [(numbers if numbers is not None else arguments if is_argument else point)[places]]
             for places, numbers, is_argument in self._columns
         ]
-        inputs = [np.full(self._size, it) if np.ndim(it) == 0 else it for it in inputs]
-        outputs = np.empty((function.n_out(), self._size))
-        for at, own in enumerate(inputs):
-            buffer.set_arg(at, own.data)
-        for at, own in enumerate(outputs):
-            buffer.set_res(at, own.data)
-        run()
-        return outputs
+        with np.errstate(all="ignore"):
+            outputs = replayed(function, inputs, lambda it, args: ON_ARRAYS[it](*args))
+        return [np.broadcast_to(it, self._size) for it in outputs]
 
     def __call__(self, point: Floats, arguments: Floats) -> float:
-        return float(self._on_arrays(self._all, point, arguments).sum())
+        return float(self._on_arrays(self._term, point, arguments)[0].sum())
 
     def adjoint(
         self, point: Floats, arguments: Floats, weights: Floats, on_point: Floats

@@ -63,6 +63,9 @@ class Evaluator:
         self.score_width = len(score)
         self.followers = Chain(bilevel, goals, solved)
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
+        # On a region, the last plan's responses are kept in case it becomes the anchor.
+        self._last: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
+        self._is_rough = any(it.finest_gap for it in self.followers.responders)
         self.goal_count = len(goals) or 1
         self._aim, self._weights = VALUE, np.ones(self.goal_count)
         self._slow: dict[tuple[bytes, bool], Evaluation] = {}
@@ -173,6 +176,8 @@ class Evaluator:
             scores[row] = evaluation.score
             if anchor is None:
                 near = evaluation.responses
+            if self._is_rough:
+                self._last = (design.tobytes(), gap), evaluation.responses
         return scores
 
     @property
@@ -181,6 +186,8 @@ class Evaluator:
 
     def responses_to(self, anchor: Floats, gap: float) -> tuple[Response, ...]:
         key = anchor.tobytes(), gap
+        if self._last is not None and self._last[0] == key:
+            self._anchor = self._last
         if self._anchor is None or self._anchor[0] != key:
             self._anchor = key, self(anchor, gap).responses
         return self._anchor[1]

@@ -25,8 +25,9 @@ def settled(
     floors, evaluations, error = [it.finest_gap for it in responders], list(evaluations), None
     gap = max(floors, default=0.0)
     try:
-        while gap > 1.01 * _CLOSEST and not (deadline.is_late() or interrupts.requested.is_set()):
-            gap /= 10
+        while gap > _CLOSEST and not (deadline.is_late() or interrupts.requested.is_set()):
+            # A solve may have gone past its gap, and would then not move at the next.
+            gap = max(min(gap, *(it.score[GAP] for it in evaluations)) / 10, TIGHT_GAP)
             for responder in responders:
                 responder.finest_gap = gap
             with progress.doing("Settling the best plans"):

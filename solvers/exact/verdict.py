@@ -41,7 +41,7 @@ def conclude(run: Run, found: Found) -> Result:
     """Also leaves the design and the responses to it in the Pyomo model."""
     bilevel = run.bilevel
     evaluations, error = _contenders(run, found.designs[: 2 if run.is_rough else None]), None
-    if run.is_rough and evaluations:
+    if run.is_rough and evaluations and all(it.score[VALUE] < math.inf for it in evaluations):
         evaluations, error = settled(run, evaluations)
     today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
     given = [] if run.start is None else [run.evaluator(run.start, TIGHT_GAP)]

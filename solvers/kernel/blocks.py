@@ -6,7 +6,6 @@ The blocks follow from the network's size, so any number of threads gives the sa
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,18 +29,17 @@ _STATE = "flow", "cost", "slope"
 
 class _Block:
     def __init__(
-        self, pairs: Pairs, trips: Floats, start: Paths, orders: Ints, least: Floats, ends: Any
+        self,
+        pairs: Pairs,
+        trips: Floats,
+        start: Paths,
+        orders: Ints,
+        least: Floats,
+        ends: tuple[int, int],
     ) -> None:
         first, last = ends
-        first_pair = pairs.first_pair[first : last + 1]
-        own, origins = slice(first_pair[0], first_pair[-1]), slice(first, last)
-        self.pairs = Pairs(
-            pairs.origins[origins],
-            first_pair - first_pair[0],
-            pairs.destination[own],
-            pairs.group[origins],
-        )
-        self.trips, self.least, self.orders = trips[own], least[own], orders[origins]
+        self.pairs, own = pairs.part(first, last)
+        self.trips, self.least, self.orders = trips[own], least[own], orders[first:last]
         first_path, first_step = (
             start.first_path[own.start : own.stop + 1],
             start.first_step[first : last + 1],
@@ -90,10 +88,11 @@ def equilibrate_in_blocks(
     count = np.clip(len(pairs.origins) * len(graph.tail) // _BLOCK, _FEWEST, _MOST)
     count = 1 if len(roads.staying) else count
     least = np.full(len(trips), np.inf)
-    ends = np.unique(np.linspace(0, len(pairs.origins), count + 1).astype(int)).tolist()
     with ThreadPoolExecutor(threads) as pool:
         blocks = list(
-            pool.map(lambda it: _Block(pairs, trips, start, orders, least, it), pairwise(ends))
+            pool.map(
+                lambda it: _Block(pairs, trips, start, orders, least, it), pairs.stretches(count)
+            )
         )
         region = _Region(pool.map, blocks, graph, roads, len(pairs.origins))
         gap, iteration = region.solve(trips, least, target_gap, most_iterations)

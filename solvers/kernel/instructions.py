@@ -4,6 +4,31 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
+
+_ALIKE = (
+    "sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
+    "cosh", "tanh", "asinh", "acosh", "atanh", "ceil", "floor", "fabs", "sign", "fmin", "fmax",
+    "copysign", "pow", "add",
+)  # fmt: skip
+# Each operation that a model's algebra or its derivative can hold, for NumPy's arrays.
+ON_ARRAYS: dict[int, Callable[..., Any]] = {
+    **{getattr(ca, f"OP_{name.upper()}"): getattr(np, name) for name in _ALIKE},
+    ca.OP_SUB: np.subtract,
+    ca.OP_MUL: np.multiply,
+    ca.OP_DIV: np.divide,
+    ca.OP_NEG: np.negative,
+    ca.OP_SQ: np.square,
+    ca.OP_INV: np.reciprocal,
+    ca.OP_CONSTPOW: np.power,
+    ca.OP_TWICE: lambda it: 2 * it,
+    ca.OP_LT: lambda one, other: 1.0 * (one < other),
+    ca.OP_LE: lambda one, other: 1.0 * (one <= other),
+    ca.OP_EQ: lambda one, other: 1.0 * (one == other),
+    ca.OP_NE: lambda one, other: 1.0 * (one != other),
+    ca.OP_NOT: lambda it: 1.0 * (it == 0),
+    ca.OP_IF_ELSE_ZERO: lambda holds, then: np.where(holds != 0, then, 0.0),
+}
 
 
 class Instruction(NamedTuple):

@@ -1,6 +1,7 @@
 """The kernels behind names: a network and its trips, laid out once and solved many times."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
 
@@ -132,7 +133,16 @@ class Router:
 
     def least_costs(self, cost: Floats) -> Floats:
         """Each pair's least cost. A closed link has an infinite cost."""
-        return least_costs(self._graph, self._pairs, cost, self._orders)[self._ungrouped]
+        if self._threads == 1 or not len(self._grouped):
+            return least_costs(self._graph, self._pairs, cost, self._orders)[self._ungrouped]
+        orders = self._orders
+
+        def of(ends: tuple[int, int]) -> Floats:
+            return least_costs(self._graph, self._pairs.part(*ends)[0], cost, orders[slice(*ends)])
+
+        with ThreadPoolExecutor(self._threads) as pool:
+            parts = list(pool.map(of, self._pairs.stretches(self._threads)))
+        return np.concatenate(parts)[self._ungrouped]
 
     def all_or_nothing(self, trips: Floats, cost: Floats) -> Floats:
         """Ties between routes always fall the same way."""

@@ -1,5 +1,6 @@
 """Least-cost trees, regrown quickly from the order in which the last tree reached its nodes."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,18 @@ class Pairs(NamedTuple):
     first_pair: Ints
     destination: Ints
     group: Ints
+
+    def part(self, first: int, last: int) -> tuple["Pairs", slice]:
+        """Those of some origins in a row, and where they lie among all."""
+        first_pair = self.first_pair[first : last + 1]
+        own, origins = slice(first_pair[0], first_pair[-1]), slice(first, last)
+        starts = first_pair - first_pair[0]
+        return Pairs(self.origins[origins], starts, self.destination[own], self.group[origins]), own
+
+    def stretches(self, count: int) -> list[tuple[int, int]]:
+        """The origins, cut into at most so many parts."""
+        ends = np.linspace(0, len(self.origins), count + 1).astype(int)
+        return list(pairwise(np.unique(ends).tolist()))
 
 
 class Tree(NamedTuple):

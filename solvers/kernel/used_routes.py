@@ -48,17 +48,20 @@ class UsedRoutes:
         """By pair: the sum along its busiest route."""
         return _sum_along(self._paths, self._last_steps, self._links_of @ by_link)
 
-    def yielding(self, slope: Floats, shifts: Floats) -> Floats | None:
+    def yielding(self, slope: Floats, shifts: Floats, tolerance: float = 0.0) -> Floats | None:
         """A (AᵀJA)⁺ Aᵀ times each column. None if one moves flow that nothing holds back."""
-        across = self.differences @ self.fold
+        across, tolerance = self.differences @ self.fold, max(tolerance, _TOLERANCE)
         links = np.unique(across.indices)
         across, slope, wanted = across[:, links], slope[links], self.differences @ shifts
         if len(links) <= (_MOST_FACTORED if shifts.shape[1] > _MANY_COLUMNS else _SMALL):
             moves = _by_factors(across, slope, wanted) if len(links) else wanted
         else:
-            moves = _by_gradients(across, slope, wanted, abs(self.differences) @ np.abs(shifts))
+            sizes = abs(self.differences) @ np.abs(shifts)
+            moves = _by_gradients(across, slope, wanted, sizes, tolerance)
         missed = np.abs(across @ (slope[:, None] * (across.T @ moves)) - wanted)
-        is_met = missed.max(axis=0, initial=0) <= 1e-5 * np.abs(shifts).max(axis=0, initial=0)
+        is_met = missed.max(axis=0, initial=0) <= 1e4 * tolerance * np.abs(shifts).max(
+            axis=0, initial=0
+        )
         return np.asarray(self.differences.T @ moves) if is_met.all() else None
 
     def loose_links(self, slope: Floats) -> Ints:
@@ -131,14 +134,16 @@ def _by_factors(across: Any, slope: Floats, wanted: Floats) -> Floats:
     return np.asarray(across @ (back @ (give @ (back.T @ (across.T @ wanted)))))
 
 
-def _by_gradients(across: Any, slope: Floats, residual: Floats, sizes: Floats) -> Floats:
+def _by_gradients(
+    across: Any, slope: Floats, residual: Floats, sizes: Floats, tolerance: float
+) -> Floats:
     """Conjugate gradients, for all columns side by side. `sizes` shows the rounding in each."""
     back, steepness = across.T.tocsr(), abs(across) @ slope
     scale = np.divide(1, steepness, out=np.zeros(len(steepness)), where=steepness > 0)[:, None]
     direction = scale * residual
     moves = best = np.zeros(residual.shape)
     least = fit = (direction * residual).sum(axis=0)
-    enough = _TOLERANCE**2 * fit + 1e-28 * (scale * sizes**2).sum(axis=0)
+    enough = tolerance**2 * fit + 1e-28 * (scale * sizes**2).sum(axis=0)
     for _ in range(_MOST_STEPS):
         image = across @ (slope[:, None] * (back @ direction))
         bend = (direction * image).sum(axis=0)

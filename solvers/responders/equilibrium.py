@@ -127,7 +127,7 @@ class EquilibriumResponder(CongestedResponder):
         slope = np.where(flow > 0, gradients[:, 0], 0.0)
         routes = self.router.routes(response.start, np.where(is_open, time + table[:, -2], np.inf))
         on_cost = routes.loaded(on_least) + on_time * is_open[:, None]
-        moved = routes.yielding(slope, on_flow + slope[:, None] * on_cost)
+        moved = routes.yielding(slope, on_flow + slope[:, None] * on_cost, 100 * self.finest_gap)
         if moved is None:
             raise Declined(
                 f"{self.name} has used routes that differ only by links with no slope, so its "

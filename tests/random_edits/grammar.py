@@ -199,6 +199,21 @@ def open_the_program(m, random, scene):
             el.as_program(m.roads)
 
 
+def charge_for_a_sum_over_pairs(m, random, scene):
+    """One rule, with a variable, a kink and a named term that is then changed for one pair."""
+    roads, share, weight = m.roads, scene.share(m, random), param(m, random.uniform(0.5, 1.5))
+    delay = el.modeling.expression_over(roads.pairs, lambda w: roads.time[w] / (9 + roads.time[w]))
+    inner = new(m, "inner", pyo.Block())
+    inner.delay = delay
+
+    def rule(w):
+        return roads.trips[w] * el.largest([weight * delay[w] ** 2, share / 9, 0.1])
+
+    add_cost(m, scene, el.modeling.total(roads.pairs, rule) / 100)
+    pair = random.choice(list(roads.pairs))
+    delay[pair] = 2 * delay[pair].expr + share / 5
+
+
 def change_the_params(m, random, scene):
     scene.outside["b"] = random.uniform(0.1, 1)
     for weight in m.component_objects(pyo.Param, descend_into=False):

@@ -17,7 +17,9 @@ import pyscipopt
 import equilane as el
 from equilane.heuristics import reduced_problem
 from equilane.methods import multistart, proofs
+from equilane.models import limits
 from equilane.solvers.backends.single_level import NoSingleLevel
+from equilane.solvers.evaluation import layout
 
 from . import grammar
 from .brute_force import BruteForce
@@ -32,11 +34,14 @@ class Disagreement(AssertionError):
 
 
 class Trial:
-    def __init__(self, seed, drawn=None, is_restated=False):
-        self.is_restated = is_restated
+    def __init__(self, seed, drawn=None, is_restated=False, pairs="written out"):
+        """`pairs` may also be `arrays`, or `condensed` as a region's are."""
+        self.is_restated, self.pairs = is_restated, pairs
         self.seed, self.random = seed, Random(seed)
         self.draft = draft = (drawn or DRAFTS[seed % len(DRAFTS)])(self.random)
-        self.model, self.edits, self.story, self.counts = draft.build(), [], [], Counter()
+        with patch.object(limits, "FEWEST_FOR_ARRAYS", 10**9 if pairs == "written out" else 1):
+            self.model = draft.build()
+        self.edits, self.story, self.counts = [], [], Counter()
         first = self._truth()
         sizes = first.before | {it.name: it.ub for it in first.design}
         sizes["objective"] = abs(pyo.value(first.goal)) or 300
@@ -105,12 +110,16 @@ class Trial:
         best = truth.best()
         is_listed = all(it.fixed or it.is_integer() for it in truth.design)
         self.room = 1e-5 * max(self.scene.sizes["objective"], abs(best) if best < math.inf else 0)
-        for method in ["enumerate"] * is_listed + ["exact", "ga"] + [further] * bool(further):
+        methods = ["enumerate", "rank"] * is_listed + ["exact", "ga"] + [further] * bool(further)
+        for method in methods:
             try:
-                if method == "export":
-                    self._check_export(truth, best, is_listed)
-                else:
-                    self._check_result(self._solve(method, is_listed), truth, best, is_listed)
+                with patch.object(
+                    layout, "MOST_SYMBOLS", 0 if self.pairs == "condensed" else 10**9
+                ):
+                    if method == "export":
+                        self._check_export(truth, best, is_listed)
+                    else:
+                        self._check_result(self._solve(method, is_listed), truth, best, is_listed)
                 self.counts["solves"] += 1
             except NoSingleLevel:
                 self._require(method != "ga" and not (is_listed and method != further), method)

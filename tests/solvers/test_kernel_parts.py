@@ -8,6 +8,7 @@ import pytest
 
 import equilane as el
 from equilane.solvers.evaluation import symbolic
+from equilane.solvers.evaluation.compiled import Compiled, column
 from equilane.solvers.kernel import blocks, router
 from equilane.solvers.running import deadline
 from support import LINK_COLUMNS, random_tables, table
@@ -92,7 +93,7 @@ def test_long_sums_translate_as_they_do_term_by_term(seed, monkeypatch):
 
     def values():
         translate = symbolic.Translator(free)
-        compiled = symbolic.Compiled(translate.symbols, symbolic.column([translate(total)]))
+        compiled = Compiled(translate.symbols, column([translate(total)]))
         known = symbolic.Translator([], {id(it): it.value for it in free})
         return [compiled(np.array([it.value for it in free]))[0], known(total)]
 
