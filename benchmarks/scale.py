@@ -106,14 +106,15 @@ def twins(options: argparse.Namespace) -> None:
 
 
 def roanoke(options: argparse.Namespace) -> None:
-    """Whole processes that choose 2 of Roanoke's 10 projects."""
+    """Whole processes that choose 2 of Roanoke's 10 projects, and save the report."""
     folder = options.data / "roanoke_am"
     header("Objective", "Status", "Value", "Seconds", "MB")
     for settings in (
         {"objective": "z5"},
         {"objective": "access_protected", "zones": folder / "zones.csv"},
     ):
-        process = equilane("solve", folder, *as_options(settings), "--json")
+        with tempfile.TemporaryDirectory() as out:
+            process = equilane("solve", folder, *as_options(settings), "--out", out, "--json")
         figures = (
             f"{process.json['objective']:,.6f}",
             f"{process.seconds:.1f}",

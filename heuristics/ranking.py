@@ -21,8 +21,9 @@ from ..solvers.shortcuts import Declined
 from .climb import cheapest_plan
 from .local_search import improve_genes, is_better
 
-# An estimate is doubted by at least this share of its size. Time that is left goes to more doubt.
-_LEAST_DOUBT, _MOST_DOUBT = 0.25, 4.0
+# An estimate is first doubted by this share of its size. The doubt doubles until it is the second
+# share, or under a time limit the third.
+_LEAST_DOUBT, _ENOUGH_DOUBT, _MOST_DOUBT = 0.25, 1.0, 4.0
 # Around one plan, so many others may disappoint before its search ends.
 _MOST_FAILURES = 12
 
@@ -99,7 +100,7 @@ class _Neighbourhood:
                 return None
             options = self.run.space.chosen(plan)
             if hoped[options].sum() >= 0 and self.score[VIOLATION] == 0:
-                if self.run.time_limit is None or self.doubt >= _MOST_DOUBT:
+                if self.doubt >= (_MOST_DOUBT if self.run.time_limit else _ENOUGH_DOUBT):
                     return None
                 self.doubt *= 2
             elif len(unmeasured := options[~self.is_measured[options]]):

@@ -187,6 +187,8 @@ class SingleLevel:
         return any(True for _ in self.model.component_objects(pyo.SOSConstraint, active=True))
 
     def twin(self, component: Any) -> Any:
+        if id(component) not in self._copies:  # An array's entry may be made after the copy.
+            return self._copies[id(component.parent_component())][component.index()]
         return self._copies[id(component)]
 
     def as_plain_model(self) -> Model:

@@ -35,12 +35,14 @@ def as_a_region(monkeypatch):
 
 
 @pytest.mark.parametrize("count", BEST)
-def test_ranking_finds_the_best_plan_in_few_solves_and_states_its_error(as_a_region, count):
+def test_ranking_gains_most_in_few_solves_and_the_rest_with_time_and_states_its_error(as_a_region, count):
     said = []
     model = el.build(el.load("sioux-falls-ej", count=count))
-    result = el.solve(model, progress=said.append)
+    quick, result = el.solve(model), el.solve(model, time_limit=60, progress=said.append)
+    today = result.metrics["z5_before"]
+    assert today - quick.objective > 0.9 * (today - BEST[count])
     assert (result.method, result.status, result.bound) == ("rank", "feasible", None)
-    assert result.evaluations < 100
+    assert quick.evaluations < 100
     assert 0 < result.objective_error < 1e-3
     assert abs(result.objective - BEST[count]) <= result.objective_error + 1e-6
     assert "to about" in result.verdict
