@@ -78,15 +78,18 @@ def warn_of_saving(answer: Result | Study | Assignment) -> None:
 def load_result(path: str | Path) -> Result | Study:
     """Open what `save` or `--out` wrote, from its folder or its `result.json`."""
     path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
-    stored = read_json(path)
-    if "kind" in stored:
-        return Study.restore(stored, path)
-    result = Result.restore(stored, path)
+    if isinstance(result := _restored(path), Study):
+        return result
     for name in filter(str.isidentifier, result.table_names):
         for suffix, read in ((".csv", _read_csv), (".omx", read_matrices)):
             if (table := path.with_name(name + suffix)).exists():
                 result.tables[name] = read(table)
     return result
+
+
+def _restored(path: Path) -> Result | Study:
+    stored = read_json(path)
+    return Study.restore(stored, path) if "kind" in stored else Result.restore(stored, path)
 
 
 def to_json(content: Mapping[str, Any]) -> str:
@@ -117,10 +120,11 @@ def as_study(assignment: Assignment) -> Study:
 def _files_of(folder: Path) -> set[Path]:
     """What the result in this folder brought with it, so that none of it outlives it."""
     try:
-        old = load_result(folder)
+        old = _restored(folder / "result.json")
     except InputError:
         return set()
-    names = [name + end for name in old.tables if name.isidentifier() for end in (".csv", ".omx")]
+    tables = old.tables if isinstance(old, Study) else old.table_names
+    names = [name + end for name in tables if name.isidentifier() for end in (".csv", ".omx")]
     pictures = len(old.charts) + bool(old.map) if isinstance(old, Study) else 0
     names += [f"chart_{number + 1}.png" for number in range(pictures)]
     return {folder / name for name in (*names, "links.geojson", "report.html")}

@@ -54,18 +54,18 @@ def equilibrate(
             gap = np.inf
             break
         if iteration == 0:
-            paths = adapted(paths, pairs, roads)
+            paths = _adapted(paths, pairs, roads)
         paths, excess = renew_paths(graph, pairs, trips, roads, paths, orders, least)
         go_on = iteration < most_iterations
-        gap = close_round(paths, pairs, roads, trips, least, excess, target_gap, go_on)
+        gap = _close_round(paths, pairs, roads, trips, least, excess, target_gap, go_on)
         if not (gap > target_gap and least.max() < np.inf and go_on):
             break
         iteration += 1
     return paths, least, gap, iteration
 
 
-@compiled
-def close_round(
+@inlined
+def _close_round(
     paths: Paths,
     pairs: Pairs,
     roads: Roads,
@@ -89,8 +89,8 @@ def close_round(
     return gap
 
 
-@compiled
-def adapted(start: Paths, pairs: Pairs, roads: Roads) -> Paths:
+@inlined
+def _adapted(start: Paths, pairs: Pairs, roads: Roads) -> Paths:
     """Balance a warm start's own paths first: that often saves a whole round of trees."""
     rounding = 0.0
     for arc in range(len(roads.flow)):

@@ -35,10 +35,12 @@ def as_a_region(monkeypatch):
 
 
 @pytest.mark.parametrize("count", BEST)
-def test_ranking_gains_most_in_few_solves_and_the_rest_with_time_and_states_its_error(as_a_region, count):
+def test_ranking_gains_most_in_few_solves_and_the_rest_with_time_and_states_its_error(
+    as_a_region, count
+):
     said = []
     model = el.build(el.load("sioux-falls-ej", count=count))
-    quick, result = el.solve(model), el.solve(model, time_limit=60, progress=said.append)
+    result, quick = el.solve(model, time_limit=60, progress=said.append), el.solve(model)
     today = result.metrics["z5_before"]
     assert today - quick.objective > 0.9 * (today - BEST[count])
     assert (result.method, result.status, result.bound) == ("rank", "feasible", None)
