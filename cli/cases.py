@@ -1,12 +1,14 @@
 """Commands that find, make and check cases."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ..models.errors import InputError, unknown
+from ..models.errors import InputError, examples, unknown
 from ..models.files import refuse_to_replace
 from . import options as o
 from .terminal import BAD_INPUT, plain, terminal
@@ -44,23 +46,27 @@ def new(
 def check(
     case: o.Case, settings: o.Settings = None, edits: o.Edits = None, as_json: o.Json = False
 ) -> None:
-    """List all of a case's problems, with file, line and column."""
+    """List all of a case's problems, and the files and columns that were read and were not."""
     from ..methods.problems import load
     from ..methods.scripts import is_model_file
 
     with terminal(as_json) as ui:
         problems: tuple[str, ...] = ()
         warnings: tuple[str, ...] = ()
+        files: tuple[Any, ...] = ()
         try:
-            warnings = load(case, **o.read_settings(settings)).warnings
+            loaded = load(case, **o.read_settings(settings))
+            warnings, files = loaded.warnings, getattr(loaded, "files", ())
             if edits or is_model_file(case):
                 from ..methods.solving import start_run
 
                 start_run(ui.model(case, settings, edits))
         except InputError as error:
             problems = error.problems
-        ui.json({"ok": not problems, "problems": problems, "warnings": warnings})
+        account = [it._asdict() for it in files]
+        ui.json({"ok": not problems, "problems": problems, "warnings": warnings, "files": account})
         ui.warn(warnings)
+        ui.say(*map(str, files))
         ui.say(*problems, f"{len(problems):,} problem(s)." if problems else "No problems found.")
     raise Exit(BAD_INPUT if problems else 0)
 
@@ -96,10 +102,21 @@ def generate(
         ui.say(f"Wrote {path}.")
 
 
+@contextmanager
+def _with_all_problems() -> Iterator[None]:
+    """There is no case yet that `equilane check` could list them for."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(examples(error.problems, 8).replace("., ", ". ")) from None
+
+
 def import_gtfs(
-    feed: Annotated[Path, Argument(metavar="FEED", help="A GTFS zip or folder.")],
+    feeds: Annotated[
+        list[Path], Argument(metavar="FEED...", help="GTFS zips or folders, which make one city.")
+    ],
     zones: Annotated[
-        Path, Option(metavar="FILE", help="A table of zones, with an id, lon and lat.")
+        Path, Option(metavar="FILE", help="Zones with an id, lon and lat, or a GIS layer.")
     ],
     out: Folder,
     problem: Annotated[
@@ -113,7 +130,14 @@ def import_gtfs(
         float, Option(metavar="METRES", help="The longest walk to a stop.")
     ] = 400.0,
     protected: Annotated[
-        str | None, Option(metavar="COLUMN", help="The zones' protected persons.")
+        str | None, Option(metavar="COLUMN", help="The protected persons, or their share.")
+    ] = None,
+    persons: Annotated[str | None, Option(metavar="COLUMN", help="All persons.")] = None,
+    census: Annotated[
+        Path | None, Option(metavar="FILE", help="A layer of people, to share out by area.")
+    ] = None,
+    transfer_radius: Annotated[
+        float | None, Option(metavar="METRES", help="The longest walk between stops: 250.")
     ] = None,
     amenities: Annotated[
         str | None, Option(metavar="COLUMN", help="The zones' jobs or other amenities.")
@@ -137,18 +161,22 @@ def import_gtfs(
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Write a transit case from a GTFS feed and a zone table."""
+    """Write a transit case from GTFS feeds and a zone table."""
     from ..instances.formats.gtfs import importer, network
 
     refuse_to_replace(out / "case.toml", force)
-    with terminal(as_json) as ui:
+    with terminal(as_json) as ui, _with_all_problems():
         shared: dict[str, Any] = {
             "date": date, "window": window, "walk_radius": walk_radius, "protected": protected,
-            "amenities": amenities, "settings": o.read_settings(settings),
+            "amenities": amenities, "census": census, "settings": o.read_settings(settings),
         }  # fmt: skip
+        if persons is not None:
+            shared["settings"][f"columns.{'census' if census else 'zones'}.persons"] = persons
+        if problem == "transit-frequency" and transfer_radius is not None:
+            raise InputError("transit-frequency has no transfers. Leave out --transfer-radius.")
         if problem == "transit-frequency":
             case = importer.import_gtfs(
-                feed, zones, origins=origins, destinations=destinations, car_times=car_times,
+                feeds, zones, origins=origins, destinations=destinations, car_times=car_times,
                 car_network=car_network, **shared,
             )  # fmt: skip
         elif problem != "transit-network":
@@ -159,7 +187,7 @@ def import_gtfs(
                 "--destinations, --car-times and --car-network."
             )
         else:
-            case = network.import_network(feed, zones, **shared)
+            case = network.import_network(feeds, zones, transfer_radius=transfer_radius, **shared)
         path = case.write(out, force)
         print(plain("\n".join(case.notes)), file=sys.stderr)
         sizes = {name: len(table) - 1 for name, table in case.tables.items()}

@@ -11,11 +11,12 @@ from pydantic import ValidationError
 
 from ..models.case import Parameters
 from ..models.errors import InputError, examples, unknown
+from .tables.headers import NO_COLUMN, column_name
 from .tables.sources import Sources, split_part
 
 FORMAT = 1
 BUNDLED = Path(__file__).parent / "data"
-_KEYS = ("format", "problem", "description", "warnings", "data", "parameters")
+_KEYS = ("format", "problem", "description", "warnings", "data", "columns", "parameters")
 
 Checked = TypeVar("Checked", bound=Parameters)
 
@@ -53,9 +54,12 @@ class CaseFile:
     overridden: set[str] = field(default_factory=set)
     text: str = ""
 
+    def __post_init__(self) -> None:
+        self.sources.headers.tables = self.tables
+
     @classmethod
     def read(cls, path: Path, sources: Sources) -> "CaseFile":
-        file = cls(path, sources, text=sources.text(path))
+        file = cls(path, sources, text=sources.plain(path))
         try:
             content = tomllib.loads(file.text)
         except (ValueError, RecursionError) as error:
@@ -78,7 +82,22 @@ class CaseFile:
             file.tables[key] = path.parent / name.replace("\\", "/")
         file.problem, file.description = content["problem"], str(content.get("description", ""))
         file.settings = content["parameters"]
+        file._name_columns("columns", content.get("columns", {}))
         return file
+
+    def _name_columns(self, key: str, given: Any) -> None:
+        """`columns.TABLE.COLUMN` is the file's own name for that column. It may come nested."""
+        if isinstance(given, Mapping):
+            for part, inner in given.items():
+                self._name_columns(f"{key}.{part}", inner)
+        elif key.count(".") != 2 or isinstance(given, list):
+            self.refuse(
+                key, 'name a table and a column, as in columns.network.capacity = "CAP_AM".'
+            )
+        else:
+            _, table, column = key.split(".")
+            name = NO_COLUMN if given is None else str(given)
+            self.sources.headers.stated.setdefault(table, {})[column_name(column)] = name
 
     def place(self, key: str) -> str:
         if key in self.overridden:
@@ -103,7 +122,9 @@ class CaseFile:
                 key: it for key, it in self.settings.items() if key not in alternatives
             }
         for key, setting in given.items():
-            if key not in tables:
+            if key.partition(".")[0] == "columns":
+                self._name_columns(key, setting)
+            elif key not in tables:
                 self.settings[key] = setting
             elif hasattr(setting, "itertuples"):
                 self.tables[key] = Path(f"the {key} DataFrame")
@@ -118,7 +139,7 @@ class CaseFile:
         for key, path in self.tables.items():
             if key not in known:
                 self.report(key, unknown("table", key, known))
-            elif path not in self.sources.frames and not _exists(split_part(path)[0]):
+            elif path not in self.sources.frames and not self.sources.exists(split_part(path)[0]):
                 self.report(key, f"there is no file {path}.")
                 absent = True
         if absent:
@@ -152,10 +173,3 @@ class CaseFile:
         for fault in faults:
             self.settings.pop(str(fault["loc"][0]), None)
         return self.parameters(kind)
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False

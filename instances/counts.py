@@ -6,8 +6,9 @@ from ..models.case import NetworkParameters
 from ..models.errors import examples, unknown
 from .case_file import CaseFile
 from .network import NetworkFile
+from .tables.headers import column_name
 from .tables.rows import Row, by_id
-from .tables.table import Columns, column_name, read_table
+from .tables.table import Columns, read_table
 
 _COLUMNS = Columns(
     ("count",),
@@ -60,13 +61,30 @@ def _reverses(roads: NetworkFile) -> dict[str, str]:
 
 
 def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
-    network, between = roads.network, defaultdict(list)
+    network, between, reverse_of = roads.network, defaultdict(list), _reverses(roads)
     for link in network.links:
         between[link.tail, link.head].append(link.name)
 
+    def has_its_nodes(row: Row) -> bool:
+        """The nodes of a two-way link tell which way is meant."""
+        if not (row.has("from") and row.has("to")):
+            return True
+        link = network.by_name[row.text("link")]
+        tail, head = row.id_in("from", network.nodes), row.id_in("to", network.nodes)
+        if (head, tail) == (link.tail, link.head) and link.name in reverse_of:
+            row.cells["link"] = reverse_of[link.name]
+        elif (tail, head) != (link.tail, link.head):
+            row.report(
+                f"the link '{link.name}' leads from {link.tail} to {link.head}, and this row says "
+                f"from {tail} to {head}. Correct it, or go by the nodes: "
+                "--set columns.counts.link=none.",
+                "link",
+            )
+        return True
+
     def is_placed(row: Row) -> bool:
         if row.has("link") or not row.has("from"):
-            return row.choice("link", "link", network.by_name) is not None
+            return row.choice("link", "link", network.by_name) is not None and has_its_nodes(row)
         tail, head = row.id_in("from", network.nodes), row.id_in("to", network.nodes)
         if len(found := between[tail, head]) != 1:
             row.report(f"{len(found)} links lead from {tail} to {head}. Name one as `link`.")
@@ -78,9 +96,9 @@ def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
     ]
     if not rows:
         file.sources.report(file.table("counts"), "the column 'count' is blank on every row.")
-    named = {row.cells["link"] for row in rows if row.has("link")}
+    named = {row.cells["link"] for row in rows if row.has("link") and not row.has("from")}
     counted = by_id(filter(is_placed, rows), "link")
-    if lone := [it for it, back in _reverses(roads).items() if it in named and back not in counted]:
+    if lone := [it for it, back in reverse_of.items() if it in named and back not in counted]:
         file.sources.warnings.append(
             f"{file.table('counts')}: {len(lone):,} count(s) name a two-way link "
             f"({examples(lone)}). Each was read as one direction, from the link's first node. "

@@ -19,7 +19,8 @@ from ..models.pairs import PairList
 from .formats.omx import read_omx
 from .formats.tntp import TntpFile, is_tntp
 from .network import NetworkFile
-from .tables.rows import Row
+from .tables.ids import with_zeros
+from .tables.rows import Row, lines_of
 from .tables.sources import Sources, split_part
 from .tables.table import Columns, glance, parse_list_or_matrix, table_text
 from .tables.trip_columns import SHARE, Numbering, TripColumns, plain_trip_list
@@ -131,11 +132,15 @@ def _read_trips(
     if not is_tntp(path, text):
         if listed := _if_sound(plain_trip_list(path, text, sources, _COLUMNS), ends):
             return listed
-        _check_zones(path, text)
+        _check_zones(path, text, sources)
         rows = parse_list_or_matrix(path, text, sources, _COLUMNS)
         columns = rows[0].cells if rows else ()
+        if blank := [row for row in rows if not row.has("trips")]:
+            cause = f"{len(blank):,} row(s) are blank here ({lines_of(blank)}), and hold no trips."
+            blank[0].warn(cause, "trips")
+            rows = [row for row in rows if row.has("trips")]
         return of_rows(rows, [it.removesuffix(SHARE) for it in columns if it.endswith(SHARE)])
-    _check_zones(path, text)
+    _check_zones(path, text, sources)
     file = TntpFile.parse(path, text, sources)
     listed = _if_sound(file.plain_trips(), ends) or of_rows(file.trips())
     stated = file.number("TOTAL OD FLOW", total := float(listed.trips.sum()))
@@ -178,6 +183,8 @@ def _from_rows(
         if found not in nodes and not keeps_unknown:
             twin = spellings.get(as_meant(name), name)
             hint = f" Ids are text, so '{twin}' is another." if twin != name else ""
+            if padded := with_zeros(name, ids):
+                hint = f" The network has '{padded}': were its leading zeros dropped?"
             if ends.has_own_ids and name in nodes:
                 hint = " If the demand names nodes, add --set demand_ids=nodes."
             row.report(
@@ -209,7 +216,7 @@ def _shares(row: Row, groups: Sequence[str]) -> list[float]:
     return shares
 
 
-def _check_zones(path: Path, text: str) -> None:
+def _check_zones(path: Path, text: str, sources: Sources) -> None:
     """Count a large file's zones before its rows are parsed."""
     if len(text) < _LARGE:
         return
@@ -217,7 +224,7 @@ def _check_zones(path: Path, text: str) -> None:
         limits.ZONES.check(len(re.findall(r"(?im)^\s*origin\b", text)), path)
         return
     zones: set[str] = set()
-    for *pair, trips in glance(path, text, _COLUMNS):
+    for *pair, trips in glance(path, text, _COLUMNS, sources):
         if trips.strip("0.,"):
             zones.update(pair)
             if len(zones) > limits.ZONES.most:

@@ -5,22 +5,39 @@ from dataclasses import replace
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand
 from ..models.errors import examples
+from ..models.network import Network
 from .case_file import CaseFile
+from .tables.headers import column_name
 from .tables.rows import by_id
-from .tables.table import Columns, column_name, read_table
+from .tables.table import Columns, read_table
 
-_COLUMNS = Columns(("group", "value_of_time"), aliases={"vot": "value_of_time"})
+_HOURLY = "value_of_time_per_hour", "vot_per_hour"
+_COLUMNS = Columns(
+    ("group", "value_of_time"),
+    ("pce",),
+    {**dict.fromkeys(("vot", *_HOURLY), "value_of_time"), "pcu": "pce"},
+)
+_MINUTES = {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
+# In money a minute: few people's time is worth this much, and most people's is by the hour.
+_PLAUSIBLE = 3.0
 
 
 def with_values_of_time(
-    file: CaseFile, options: NetworkParameters, demand: Demand, usual: float | None = None
+    file: CaseFile,
+    options: NetworkParameters,
+    demand: Demand,
+    network: Network,
+    usual: float | None = None,
 ) -> Demand:
-    """`usual` is the value of the groups that no table lists."""
+    """Values by the network's unit of time. `usual` is that of the groups that no table lists."""
     if options.toll_factor is not None:
         file.report("toll_factor", "tolls turn into time by each group's `value_of_time` here.")
     names, values = list(demand.shares or [OTHER]), {}
     if (path := file.tables.get("groups")) is None:
-        return replace(demand, values_of_time=dict.fromkeys(names, usual or 1.0))
+        values = dict.fromkeys(names, usual or 1.0)
+        return replace(
+            demand, values_of_time=_by_time_unit(file, values, network, options.value_of_time_per)
+        )
     rows = read_table(path, file.sources, _COLUMNS)
     for row in rows:
         row.cells["group"] = column_name(row.text("group"))
@@ -38,4 +55,32 @@ def with_values_of_time(
     if usual is None and (lacking := [name for name in names if name not in listed]):
         cause = f"the group(s) {examples(map(repr, lacking))} make trips, and have no value of time"
         file.sources.report(path, f"{cause}. Add a row for each.")
-    return replace(demand, values_of_time={it: values.get(it, usual or 1.0) for it in names})
+    is_hourly = column_name(file.sources.headers.found[path].written["value_of_time"]) in _HOURLY
+    values = {it: values.get(it, usual or 1.0) for it in names}
+    values = _by_time_unit(
+        file, values, network, "hour" if is_hourly else options.value_of_time_per
+    )
+    pce = {row.text("group"): row.number("pce", 1.0, positive=True) for row in rows}
+    pce = {it: pce.get(it, 1.0) for it in names}
+    return replace(demand, values_of_time=values, pce=pce if set(pce.values()) != {1.0} else {})
+
+
+def _by_time_unit(
+    file: CaseFile, values: dict[str, float], network: Network, per: str | None
+) -> dict[str, float]:
+    place = file.tables.get("groups") or file.place("value_of_time")
+    minutes = _MINUTES.get(network.time_unit.lower().removesuffix("s"))
+    if per is None and minutes == 1 and (most := max(values.values())) >= _PLAUSIBLE:
+        file.sources.warnings.append(
+            f"{place}: a value of time of {most:g} was read as money a minute, which is "
+            f"{60 * most:,g} an hour. Say which it is: --set value_of_time_per=hour or "
+            "--set value_of_time_per=minute."
+        )
+    if per not in _MINUTES:
+        return values
+    if minutes is None:
+        file.sources.warnings.append(
+            f"{place}: values of time are by the {per}, and the network's times were taken as "
+            "minutes. Say what they are, as with --set time_label=minutes."
+        )
+    return {group: value * (minutes or 1.0) / _MINUTES[per] for group, value in values.items()}

@@ -1,6 +1,7 @@
 """Which roads count as near each zone."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,8 +17,10 @@ def near_links(
     roads = network.without({*network.turns, *network.connectors})
     places = {node: at for node, at in network.coordinates.items() if node in roads.nodes}
     is_placed = len(places) == len(roads.nodes) and len(zones.places) == len(zones.nodes)
-    if is_placed and look_like_degrees(places) and are_on_globe(zones.places):
-        rule = f"on roads within {radius:,.0f} m of the zone's centre, each taken as straight"
+    is_on_globe = network.is_on_globe or look_like_degrees(places)
+    if is_placed and is_on_globe and are_on_globe(zones.places):
+        rule = f"on roads within {radius:,.0f} m of the zone's centre"
+        rule += "" if network.bends else ", each taken as straight"
         return _within(roads, zones, radius), rule
     rule = (
         "on the nearer half of each road that meets the zone's node or its connectors, as not "
@@ -27,11 +30,17 @@ def near_links(
 
 
 def _within(roads: Network, zones: Zones, radius: float) -> dict[str, dict[str, float]]:
-    starts, ends = (
-        np.array([roads.coordinates[getattr(link, end)] for link in roads.links])
-        for end in ("tail", "head")
-    )
-    names, lengths, near = list(roads.by_name), roads.column("length"), {}
+    """A link's length is shared among the straight pieces of its line."""
+    at, pieces, owners = roads.coordinates, [], []
+    for number, link in enumerate(roads.links):
+        pieces += (
+            own := list(pairwise([at[link.tail], *roads.bends.get(link.name, ()), at[link.head]]))
+        )
+        owners += [number] * len(own)
+    (starts, ends), owner = np.array(pieces).transpose(1, 0, 2), np.array(owners)
+    metres = metres_between(starts, ends) + 1e-9
+    lengths = roads.column("length")[owner] * metres / np.bincount(owner, metres)[owner]
+    names, near = list(roads.by_name), {}
     for zone, place in zones.places.items():
         centre = np.array(place)
         scale = 1000 * metres_between(centre, centre + np.eye(2) / 1000)
@@ -41,7 +50,8 @@ def _within(roads: Network, zones: Zones, radius: float) -> dict[str, dict[str, 
         middle = -(start * step).sum(axis=1) / square
         half = np.sqrt(np.maximum(middle**2 - ((start**2).sum(axis=1) - radius**2) / square, 0))
         inside = (np.clip(middle + half, 0, 1) - np.clip(middle - half, 0, 1)) * lengths
-        near[zone] = {names[at]: float(inside[at]) for at in np.flatnonzero(inside > 0)}
+        inside = np.bincount(owner, inside)
+        near[zone] = {names[it]: float(inside[it]) for it in np.flatnonzero(inside > 0)}
     return near
 
 

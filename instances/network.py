@@ -1,7 +1,6 @@
 """Read a road network from TNTP, GMNS or a table."""
 
 import math
-import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,32 +8,31 @@ from pathlib import Path
 from ..models import limits
 from ..models.case import NetworkParameters
 from ..models.errors import InputError
+from ..models.globe import Point
 from ..models.network import Link, Network, free_link_name
 from .checks import warn_of_rows, warn_of_twins
+from .formats import aequilibrae
+from .formats.gmns.folder import YES
 from .formats.gmns.reader import Gmns
-from .formats.tntp import TntpFile, is_tntp
+from .formats.tntp import TntpFile, is_tntp, node_table
+from .link_tables import by_ends, link_columns, read_link_rows
 from .link_types import LinkTypes, is_connector
 from .places import on_globe
 from .tables.ids import is_saved_as_float
 from .tables.records import check_length
 from .tables.rows import Row, by_id, lines_of, points
-from .tables.sources import Sources
+from .tables.sources import WORKBOOKS, Sources
 from .tables.table import Columns, parse_table, table_text
 
-LINK_COLUMNS = Columns(
-    ("from", "to", "capacity", "free_flow_time"),
-    ("link", "length", "b", "power", "toll", "cost"),
-    {"link_id": "link", "init_node": "from", "term_node": "to", "alpha": "b", "beta": "power"},
-)
-_TYPED_LINK_COLUMNS = replace(
-    LINK_COLUMNS,
-    required=("from", "to", "free_flow_time"),
-    optional=("capacity", "facility_type", "lanes", *LINK_COLUMNS.optional),
-)
 _NODE_COLUMNS = Columns(
     ("node", "x", "y"),
-    aliases={"node_id": "node", "x_coord": "x", "y_coord": "y", "lon": "x", "lat": "y"},
-    most_rows=limits.NODES,
+    ("is_centroid",),
+    {
+        **dict.fromkeys(("node_id", "osmid", "id", "n"), "node"),
+        **dict.fromkeys(("x_coord", "lon", "longitude"), "x"),
+        **dict.fromkeys(("y_coord", "lat", "latitude"), "y"),
+    },
+    limits.NODES,
 )
 _COLUMN_OF = {"infinite_time": "free_flow_time", "zero_capacity": "capacity"}
 _DONE = {
@@ -77,8 +75,18 @@ def read_network(
 ) -> NetworkFile:
     """The link named `unbuilt` may have no capacity yet."""
     types = LinkTypes.read(link_types, sources, options) if link_types else None
-    gmns = Gmns(path, sources, options, types) if path.is_dir() else None
-    rows, network = (gmns.links, Network(())) if gmns else _read_file(path, sources, options, types)
+    if project := aequilibrae.database_of(path, sources):
+        path, nodes = (
+            aequilibrae.layer_of(project, "links"),
+            nodes or aequilibrae.layer_of(project, "nodes"),
+        )
+    is_gmns = path.is_dir() and path.suffix.lower() != ".gdb"
+    gmns = Gmns(path, sources, options, types) if is_gmns else None
+    own, rows, network = (
+        (gmns.rows, gmns.links, Network(()))
+        if gmns
+        else _read_file(path, sources, options, types, project is not None)
+    )
     limits.LINKS.check(len(rows), path)
     warn_of_rows(rows)
     links, row_of = _links(rows, sources, options, unbuilt)
@@ -87,7 +95,9 @@ def read_network(
     network = replace(network, links=links).scaled(options.capacity_scale)
     warn_of_twins(path, network, sources)
     factors = options.model_dump(include={"toll_factor", "distance_factor"}, exclude_none=True)
-    network = replace(gmns.completed(network) if gmns else network, **factors)
+    network = replace(gmns.completed(network) if gmns else _as_drawn(network, row_of), **factors)
+    if nodes is not None:
+        network = _with_nodes(nodes, network, sources, options)
     network = replace(
         network,
         connectors=frozenset(
@@ -98,36 +108,67 @@ def read_network(
         ),
         time_unit=options.time_label or network.time_unit,
     )
-    if nodes is not None:
-        network = replace(network, coordinates=_read_coordinates(nodes, network, sources, options))
     costs = {name: cost for name, row in row_of.items() if (cost := row.number("cost", 0.0))}
+    by_line = {row.line: row for row in own}
+    row_of = {name: by_line[row.line] for name, row in row_of.items()}
     if gmns is None:
         return NetworkFile(network, costs, rows=row_of)
-    by_line = {row.line: row for row in gmns.rows}
-    row_of = {name: by_line[row.line] for name, row in row_of.items()}
     roads = NetworkFile(network, costs, gmns.zoning.zones, frozenset(gmns.zoning.stations), row_of)
     return replace(roads, network=network.with_turns(roads.trip_ends))
 
 
 def _read_file(
-    path: Path, sources: Sources, options: NetworkParameters, types: LinkTypes | None
-) -> tuple[list[Row], Network]:
-    """The links' rows, and what else the file says, as a network with no links yet."""
-    columns = _TYPED_LINK_COLUMNS if types else LINK_COLUMNS
-    text = table_text(path, sources, columns)
+    path: Path,
+    sources: Sources,
+    options: NetworkParameters,
+    types: LinkTypes | None,
+    is_project: bool,
+) -> tuple[list[Row], list[Row], Network]:
+    """The file's rows, a row for each link, and what else it says, as a network with no links."""
+    columns = link_columns(types is not None)
+    text = table_text(
+        path, sources, by_ends(columns) if path.suffix.lower() not in WORKBOOKS else columns
+    )
     check_length(path, text, limits.LINKS, header_lines=0 if is_tntp(path, text) else 1)
     if is_tntp(path, text):
         file = TntpFile.parse(path, text, sources)
-        rows = file.links()
+        own = rows = file.links()
         network = _tntp_settings(file, rows)
     else:
-        rows, network = parse_table(path, text, sources, columns), Network(())
+        if is_project:
+            options = options.model_copy(update={"length_unit": "meter"})
+        (own, rows), network = read_link_rows(path, text, sources, types, options), Network(())
+        rows = aequilibrae.open_to_cars(rows) if is_project else rows
         _respell_ends(rows)
     if types is not None:
         rows = types.fill(rows, {name: name for name in ("capacity", "b", "power")}, options)
         for row in rows:
             row.put("capacity", row.number("capacity", 0.0))
-    return rows, network
+    return own, rows, network
+
+
+def _as_drawn(network: Network, row_of: Mapping[str, Row]) -> Network:
+    """A GIS layer's lines give the nodes' places, and the bends between them."""
+    places: dict[str, Point] = {}
+    bends: dict[str, tuple[Point, ...]] = {}
+    for link in network.links:
+        if (shape := (row := row_of[link.name]).shape) is not None and shape.length:
+            import shapely
+
+            points = list(map(tuple, shapely.get_coordinates(shape).round(7).tolist()))
+            first, *between, last = points[:: -1 if row.cells.get("direction_read") == "ba" else 1]
+            places.setdefault(link.tail, first)
+            places.setdefault(link.head, last)
+            bends[link.name] = tuple(between)
+    for link in (network.by_name[name] for name, own in bends.items() if len(own) > 1):
+        # A line may be drawn against its link.
+        start, own = places[link.tail], bends[link.name]
+        if math.dist(start, own[0]) > math.dist(start, own[-1]):
+            bends[link.name] = own[::-1]
+    row = next(iter(row_of.values()))
+    is_stated = bool(places and row.sources.layers[row.path].crs)
+    bends = {name: own for name, own in bends.items() if own}
+    return replace(network, coordinates=places, bends=bends, is_on_globe=is_stated)
 
 
 def _respell_ends(rows: list[Row]) -> None:
@@ -146,7 +187,7 @@ def _links(
     rows: list[Row], sources: Sources, options: NetworkParameters, unbuilt: str | None
 ) -> tuple[tuple[Link, ...], dict[str, Row]]:
     def is_empty(row: Row) -> bool:
-        name = row.cells.get("link") or f"{row.text('from')}-{row.text('to')}"
+        name = row.cell("link") or f"{row.text('from')}-{row.text('to')}"
         return name == unbuilt and row.number("capacity") == 0
 
     empty = next(filter(is_empty, rows), None) if unbuilt else None
@@ -244,14 +285,28 @@ def _tntp_settings(file: TntpFile, rows: list[Row]) -> Network:
     return Network((), centroids, file.number("TOLL FACTOR", 0), file.number("DISTANCE FACTOR", 0))
 
 
-def _read_coordinates(
+def _with_nodes(
     path: Path, network: Network, sources: Sources, options: NetworkParameters
-) -> dict[str, tuple[float, float]]:
+) -> Network:
     text = table_text(path, sources, _NODE_COLUMNS)
     if path.suffix.lower() == ".tntp":
-        text = re.sub(r"[ \t;]+", ",", re.sub(r"(?m)^[ \t~]+", "", text))
+        text = node_table(text)
     rows = parse_table(path, text, sources, _NODE_COLUMNS)
     for row in rows:
         row.id_in("node", network.nodes)
-    places = points(by_id(rows, "node"))
-    return dict((options.crs and on_globe(places, options.crs, path, sources)) or places)
+        if row.shape is not None:
+            row.put("x", row.shape.centroid.x)
+            row.put("y", row.shape.centroid.y)
+    listed = by_id(rows, "node")
+    places, is_stated = points(listed), path in sources.layers and bool(sources.layers[path].crs)
+    if options.crs and not is_stated and (degrees := on_globe(places, options.crs, path, sources)):
+        places, is_stated = dict(degrees), True
+    marked = {
+        name
+        for name, row in listed.items()
+        if row.has("is_centroid") and row.text("is_centroid").lower() in YES
+    }
+    # Where every node is a zone, trips must pass through them.
+    closes = options.centroids != "no" and (options.centroids or not marked >= network.nodes.keys())
+    centroids = network.centroids | (marked & network.nodes.keys() if closes else set())
+    return replace(network, coordinates=places, centroids=centroids, is_on_globe=is_stated)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models.arrays import Floats
 from ..models.errors import InputError
 from ..models.globe import Places, are_on_globe, look_like_degrees
 from .tables.sources import Sources
@@ -40,7 +41,7 @@ def _transformer(crs: str) -> Any:
     return Transformer.from_crs(code, "EPSG:4326", always_xy=True)
 
 
-def _converted(places: Places, crs: str, place: object) -> Places:
+def to_degrees(points: Floats, crs: str, place: object) -> Floats:
     from pyproj.exceptions import ProjError
 
     try:
@@ -50,7 +51,10 @@ def _converted(places: Places, crs: str, place: object) -> Places:
             f"{place}: '{crs[:40]}' is not a known coordinate system. Name one by its code, as "
             "with --set crs=EPSG:32619."
         ) from error
-    points = np.array(list(places.values())).reshape(-1, 2)
     # A ten-millionth of a degree is a centimetre.
-    degrees = np.column_stack(transformer.transform(*points.T.tolist())).round(7)
+    return np.column_stack(transformer.transform(*points.T.tolist())).round(7)
+
+
+def _converted(places: Places, crs: str, place: object) -> Places:
+    degrees = to_degrees(np.array(list(places.values())).reshape(-1, 2), crs, place)
     return dict(zip(places, map(tuple, degrees.tolist()), strict=True))

@@ -47,7 +47,7 @@ def read(file: CaseFile, parameters: AccessibilityParameters) -> Accessibility:
     existing, choices = {}, {}
     for row in rows("links", _LINKS):
         tail, head = (row.choice(end, "centre", places) or "" for end in ("from", "to"))
-        name = row.cells.get("link") or free_link_name(tail, head, links)
+        name = row.cell("link") or free_link_name(tail, head, links)
         if name in links:
             row.report(f"the link id '{name}' is already in use.", "link")
         links[name] = Link(name, tail, head, 1.0, 0.0, row.number("length", positive=True))

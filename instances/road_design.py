@@ -8,7 +8,8 @@ from ..models.errors import examples, unknown
 from ..models.network import Link, Network
 from ..models.road_design import Project, RoadDesign, RoadDesignParameters
 from .case_file import CaseFile
-from .network import LINK_COLUMNS, NetworkFile, read_link
+from .link_tables import LINK_COLUMNS
+from .network import NetworkFile, read_link
 from .roads import ROAD_TABLES, read_roads, read_trips
 from .tables.rows import Row
 from .tables.table import Columns, read_table

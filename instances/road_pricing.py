@@ -22,7 +22,7 @@ def read(file: CaseFile, parameters: PricingParameters) -> RoadPricing:
     roads = read_roads(file, parameters)
     network = replace(roads.network, toll_factor=0.0)
     demand = read_trips(file, parameters, roads)
-    demand = with_values_of_time(file, parameters, demand, parameters.value_of_time)
+    demand = with_values_of_time(file, parameters, demand, network, parameters.value_of_time)
     groups = list(demand.values_of_time)
     if parameters.objective not in (known := [*_OBJECTIVES, *(f"gain_{it}" for it in groups)]):
         file.report("objective", unknown("objective", parameters.objective, known))

@@ -5,18 +5,19 @@ from dataclasses import replace
 
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import InputError
+from ..models.errors import InputError, examples
 from ..models.memory import check_fit
 from ..models.pairs import PairList
 from .case_file import CaseFile
 from .checks import warn_of_dead_ends
 from .counts import read_counts
 from .demand import TripEnds, read_demand
+from .formats import aequilibrae
 from .gravity import gravity_demand
 from .network import NetworkFile, read_network
 from .zones import read_zones, with_zones
 
-ROAD_TABLES = ("network", "demand", "nodes", "link_types", "zones", "counts")
+ROAD_TABLES = ("network", "demand", "nodes", "link_types", "zones", "census", "counts")
 
 
 def read_roads(
@@ -24,8 +25,35 @@ def read_roads(
 ) -> NetworkFile:
     nodes, types = file.tables.get("nodes"), file.tables.get("link_types")
     roads = read_network(file.table("network"), file.sources, options, nodes, unbuilt, types)
+    if options.centroids == "zones" and not file.table("network").is_dir():
+        roads = _closed_at_zones(file, options, roads)
+    _warn_of_idle_tolls(file, options, roads)
     counts = read_counts(file, roads, options)
     return replace(roads, network=replace(roads.network, counts=counts)) if counts else roads
+
+
+def _closed_at_zones(file: CaseFile, options: NetworkParameters, roads: NetworkFile) -> NetworkFile:
+    """No trip passes through a node where trips start or end. Their own reading comes later."""
+    quiet = replace(file.sources, warnings=[], problems={}, _said=set())
+    demand = read_trips(replace(file, sources=quiet, tables=dict(file.tables)), options, roads)
+    file.sources.headers.tables = file.tables
+    centroids = roads.network.centroids | set(PairList.of(demand.pairs).ends)
+    touching = {it.name for it in roads.network.links if {it.tail, it.head} & centroids}
+    connectors = roads.network.connectors | touching
+    return replace(
+        roads, network=replace(roads.network, centroids=centroids, connectors=connectors)
+    )
+
+
+def _warn_of_idle_tolls(file: CaseFile, options: NetworkParameters, roads: NetworkFile) -> None:
+    are_weighed = "groups" in file.tables or file.problem in ("road-pricing", "toll-road")
+    tolled = [link.name for link in roads.network.links if link.toll]
+    if tolled and not (are_weighed or roads.network.toll_factor or options.toll_factor == 0):
+        file.sources.warnings.append(
+            f"{file.table('network')}: {len(tolled):,} link(s) have a toll ({examples(tolled)}), "
+            "which counts only with a `toll_factor` (--toll-factor in `assign`) or `groups`. If "
+            "it should not count, add --set toll_factor=0."
+        )
 
 
 def read_trips(
@@ -33,13 +61,19 @@ def read_trips(
 ) -> Demand:
     """Trips must have a route without the `unbuilt` links."""
     sources, zone_table = file.sources, file.tables.get("zones")
+    if "census" in file.tables and not zone_table:
+        file.report("census", "needs a `zones` layer to be shared out among.")
     if (
         options.cutoff is not None
         and "decay" in file.overridden
         and "cutoff" not in file.overridden
     ):
         file.report("decay", "`cutoff` takes the place of `decay`. Add --set cutoff=none.")
-    zones = read_zones(zone_table, sources, roads, options) if zone_table else None
+    zones = (
+        read_zones(zone_table, sources, roads, options, file.tables.get("census"))
+        if zone_table
+        else None
+    )
     existing = replace(roads, network=roads.network.without(unbuilt))
     _find_demand(file)
     size = len(roads.network.nodes), file.problem != "assign"
@@ -58,8 +92,11 @@ def read_trips(
 
 
 def _find_demand(file: CaseFile) -> None:
-    """A GMNS folder may hold its own. With zones, `demand=none` asks for the gravity model."""
+    """A folder may hold its own. With zones, `demand=none` asks for the gravity model."""
     folder, has_zones = file.table("network"), "zones" in file.tables
+    is_open = "demand" not in {*file.tables, *file.overridden}
+    if is_open and (matrix := aequilibrae.demand_of(folder, file.sources)):
+        file.tables["demand"] = matrix
     if (
         "demand" in file.tables
         or not folder.is_dir()

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import examples, unknown
+from ..models.globe import are_on_globe
 from ..models.transit import BUS_ROUNDING
 from ..models.transit_network import (
     Line,
@@ -19,6 +20,7 @@ from ..models.transit_network import (
 from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
 from .demand import TripEnds, read_demand
+from .places import on_globe
 from .tables.rows import Row, by_id, points
 from .tables.table import Columns, read_table
 from .zones import read_residents, with_zones
@@ -26,7 +28,7 @@ from .zones import read_residents, with_zones
 PARAMETERS = TransitNetworkParameters
 COLUMNS = {
     "segments": Columns(
-        ("route", "pattern", "from", "to", "minutes"), ("share", "board", "alight")
+        ("route", "pattern", "from", "to", "minutes"), ("share", "board", "alight", "hold", "exit")
     ),
     "routes": Columns(
         ("route", "cycle_minutes"),
@@ -34,9 +36,13 @@ COLUMNS = {
     ),
     "access": Columns(("zone", "stop", "minutes")),
     "transfers": Columns(("from", "to", "minutes")),
-    "stops": Columns(("stop", "lon", "lat"), aliases={"x": "lon", "y": "lat"}),
+    "walks": Columns(("from", "to", "minutes")),
+    "stops": Columns(
+        ("stop", "lon", "lat"),
+        aliases={"stop_id": "stop", "x": "lon", "y": "lat", "stop_lon": "lon", "stop_lat": "lat"},
+    ),
 }
-TABLES = (*COLUMNS, "demand", "zones")
+TABLES = (*COLUMNS, "demand", "zones", "census")
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
 
@@ -53,27 +59,34 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
         listed[name].report(f"the route '{name}' has no segments.", "route")
     stops = dict.fromkeys(stop for ride in rides for stop in (ride.tail, ride.head))
 
+    reached = stops | dict.fromkeys(ride.way_out for ride in rides)
+
     def stop(row: Row, column: str) -> str:
-        return row.choice(column, "stop", stops) or ""
+        return row.choice(column, "stop", reached) or ""
 
     transfers = [
-        Walk(stop(row, "from"), stop(row, "to"), row.number("minutes"))
+        Walk(stop(row, "from"), stop(row, "to"), row.number("minutes", finite=False))
         for row in rows.get("transfers", ())
     ]
     access = [
         Walk(row.text("zone"), stop(row, "stop"), row.number("minutes"))
         for row in rows.get("access", ())
     ]
+    access = access or [Walk(it, it, 0.0) for it in stops]
+    for row in rows.get("walks", ()):
+        # A walk between two zones leads by a stop of its own, which no vehicle serves.
+        way = f"on foot from {(start := row.text('from'))} to {(end := row.text('to'))}"
+        access += [Walk(start, way, row.number("minutes")), Walk(end, way, 0.0)]
     file.sources.stop_if_problems()
-    network = TransitNetwork(
-        tuple(rides), tuple(access or (Walk(it, it, 0.0) for it in stops)), tuple(transfers)
-    )
+    network = TransitNetwork(tuple(rides), tuple(access), tuple(transfers))
     zones = _zones(file, network)
     demand = _demand(file, parameters, network, zones)
     _check_fleet(file, parameters, routes.values())
     for row in rows.get("stops", ()):
         row.id_in("stop", stops)
     places = points(by_id(rows.get("stops", ()), "stop"), "lon", "lat")
+    if parameters.crs and not are_on_globe(places):
+        places = dict(on_globe(places, parameters.crs, file.table("stops"), file.sources) or places)
     if places and (unplaced := [it for it in stops if it not in places]):
         file.sources.warnings.append(
             f"{file.table('stops')}: lacks {len(unplaced):,} stop(s) that the segments name "
@@ -128,7 +141,19 @@ def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
                 )
             is_open = _is_yes(row, "board", True), _is_yes(row, "alight", True)
             figures = row.number("minutes"), min(shares, default=1.0)
-            rides.append(Ride(route, pattern, number, tail, head, *figures, *is_open))
+            rides.append(
+                Ride(
+                    route,
+                    pattern,
+                    number,
+                    tail,
+                    head,
+                    *figures,
+                    *is_open,
+                    row.number("hold", 0.0),
+                    row.text("exit") if row.has("exit") else "",
+                )
+            )
     return rides
 
 
@@ -136,7 +161,7 @@ def _zones(file: CaseFile, network: TransitNetwork) -> Zones | None:
     if (path := file.tables.get("zones")) is None:
         return None
     linked = dict.fromkeys(walk.start for walk in network.access)
-    zones = read_residents(path, file.sources, linked)
+    zones = read_residents(path, file.sources, linked, file.tables.get("census"))
     if apart := [zone for zone in zones.nodes if zone not in linked]:
         cause = f"{len(apart):,} zone(s) have no stop ({examples(apart)})"
         if len(apart) == len(zones.nodes):

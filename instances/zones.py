@@ -1,5 +1,6 @@
 """Read the `zones` table: who lives where, and what there is to reach."""
 
+import re
 from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
@@ -14,12 +15,15 @@ from ..models.errors import InputError, examples
 from ..models.globe import are_on_globe
 from ..models.pairs import PairList
 from ..models.zones import EVERYONE, Ring, Zones
+from .census import shares_by_area, tell_of_sharing, whole_of
 from .nearness import near_links
 from .network import NetworkFile
 from .places import on_globe
+from .tables.headers import NO_COLUMN
+from .tables.ids import with_zeros
 from .tables.rows import Row, by_id, points
 from .tables.sources import Sources
-from .tables.table import Columns
+from .tables.table import Columns, read_table
 from .zone_table import ZONE_ALIASES, zone_rows
 
 _COLUMNS = Columns(
@@ -27,22 +31,31 @@ _COLUMNS = Columns(
     ("protected_persons", "amenities", "lon", "lat"),
     {
         **ZONE_ALIASES,
-        **dict.fromkeys(("population", "pop"), "persons"),
         **dict.fromkeys(("jobs", "employment", "emp"), "amenities"),
     },
     limits.ZONES,
 )
-_GROUP = "_persons"
+_WITH_A_CENSUS = replace(_COLUMNS, required=("zone",), optional=("persons", *_COLUMNS.optional))
+_CENSUS = replace(_COLUMNS, required=("persons",), most_rows=None)
+_GROUP = re.compile(r"(.+)_(persons|share|percent|pct)")
 _ROUNDING = 1e-9
 
 
 def read_zones(
-    path: Path, sources: Sources, roads: NetworkFile, options: NetworkParameters
+    path: Path,
+    sources: Sources,
+    roads: NetworkFile,
+    options: NetworkParameters,
+    census: Path | None,
 ) -> Zones:
-    listed, outlines = zone_rows(path, sources, _COLUMNS)
+    listed, outlines = zone_rows(path, sources, _WITH_A_CENSUS if census else _COLUMNS)
     ids, network = roads.ids, roads.network
     for row in listed:
         row.id_in("zone", ids)
+    unknown = (it for it in listed if it.text("zone") not in ids)
+    padded = {it.line: own for it in unknown if (own := with_zeros(it.text("zone"), ids))}
+    for row in (it for it in listed if it.line in padded and options.missing_zones == "pad"):
+        row.cells["zone"] = padded[row.line]
     rows = by_id(listed, "zone")
     if absent := [zone for zone in rows if ids.get(zone) not in network.nodes]:
         people = sum(rows[zone].number("persons", 0.0) for zone in absent)
@@ -50,13 +63,18 @@ def read_zones(
             f"{len(absent):,} zone(s) with {people:,.10g} persons are not in the network "
             f"({examples(absent)})"
         )
+        if padded and options.missing_zones != "pad":
+            summary += (
+                f". The network has {examples(padded.values(), 2)}, so a spreadsheet has likely "
+                "dropped the leading zeros. Put them back with --set missing_zones=pad"
+            )
         if options.missing_zones == "drop":
             sources.warnings.append(f"{path}: {summary}. They were left out.")
         else:
             remedy = "Correct their ids, or leave them out with --set missing_zones=drop."
             rows[absent[0]].report(f"{summary}. {remedy}", "zone")
         rows = {zone: row for zone, row in rows.items() if ids.get(zone) in network.nodes}
-    zones = _residents(path, sources, listed, outlines, rows)
+    zones = _residents(path, sources, listed, outlines, rows, census)
     nodes, places = {zone: ids[zone] for zone in rows}, zones.places
     if options.crs and not are_on_globe(places):
         places = dict(on_globe(places, options.crs, path, sources) or places)
@@ -75,12 +93,12 @@ def read_zones(
     return replace(zones, near=near, near_rule=rule)
 
 
-def read_residents(path: Path, sources: Sources, ids: Container[str]) -> Zones:
+def read_residents(path: Path, sources: Sources, ids: Container[str], census: Path | None) -> Zones:
     """Zones on no road network. Their ids are spelled as in `ids`."""
-    listed, outlines = zone_rows(path, sources, _COLUMNS)
+    listed, outlines = zone_rows(path, sources, _WITH_A_CENSUS if census else _COLUMNS)
     for row in listed:
         row.id_in("zone", ids)
-    return _residents(path, sources, listed, outlines, by_id(listed, "zone"))
+    return _residents(path, sources, listed, outlines, by_id(listed, "zone"), census)
 
 
 def _residents(
@@ -89,9 +107,19 @@ def _residents(
     listed: list[Row],
     outlines: list[list[Ring]],
     rows: dict[str, Row],
+    census: Path | None,
 ) -> Zones:
-    persons = _persons(path, sources, rows)
     amenities = _amounts(rows, "amenities") if "amenities" in listed[0].cells else None
+    if census is None:
+        persons = _persons(path, sources, rows)
+    else:
+        areas = {f"feature {it.line - 1}": it for it in read_table(census, sources, _CENSUS)}
+        shares = shares_by_area(list(areas.values()), list(rows.values()))
+        by_area = _persons(census, sources, areas)
+        sources.warnings.append(tell_of_sharing(census, shares, by_area[EVERYONE]))
+        persons = {group: shares @ counts for group, counts in by_area.items()}
+        if amenities is None and "amenities" in next(iter(areas.values())).cells:
+            amenities = shares @ _amounts(areas, "amenities")
     if amenities is not None and not amenities.any():
         sources.report(f"{path}, column 'amenities'", "is 0 in every zone. Fill it in, or drop it.")
     rings = {row.text("zone"): it for row, it in zip(listed, outlines, strict=True) if it}
@@ -111,11 +139,20 @@ def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Fl
     if not everyone.any():
         sources.stop_if_problems()
         raise InputError(f"{path}: no zone of the network has any persons.")
-    groups = {}
-    for column in next(iter(rows.values())).cells:
-        if (group := column.removesuffix(_GROUP)) in (column, EVERYONE, "total"):
+    groups: dict[str, Floats] = {}
+    first = next(iter(rows.values()))
+    # A count comes before a share of the same group.
+    for column in sorted(first.cells, key=lambda name: not name.endswith("_persons")):
+        if not (named := _GROUP.fullmatch(column)) or named[1] in (EVERYONE, "total", *groups):
             continue
-        persons = _amounts(rows, column)
+        group, persons = named[1], _amounts(rows, column)
+        if whole := whole_of(list(rows.values()), column, persons, everyone):
+            persons = persons / whole * everyone
+        elif named[2] != "persons":
+            first.report(f"holds {persons.max():g}, which is no share or percentage.", column)
+        if named[2] != "persons" and group != "protected":
+            remedy = sources.headers.remedy(path, column, NO_COLUMN)
+            first.warn(f"was read as the group '{group}'. If it is no group, add {remedy}.", column)
         if over := np.array(list(rows))[persons > everyone * (1 + _ROUNDING)].tolist():
             rows[over[0]].report(
                 f"the group is larger than `persons` in {len(over):,} zone(s) ({examples(over)}). "

@@ -65,9 +65,9 @@ def load(case: str | Path, /, **settings: Any) -> Any:
     name = file.path.absolute().parent.name if file.path.name == "case.toml" else file.path.stem
     beside = file.path.with_name("model.py")
     model_file = str(beside) if file.path.is_file() and beside.is_file() else ""
-    return Case(
-        name, file.problem, data, parameters, sources.hashes, warnings, file.description, model_file
-    )
+    files = sources.headers.account(sources.opened, sources.seen)
+    about = sources.hashes, warnings, file.description, model_file, files
+    return Case(name, file.problem, data, parameters, *about)
 
 
 def describe_bundled() -> list[dict[str, str]]:
@@ -93,7 +93,7 @@ def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
     originals = (
         set(home.iterdir())
         if home.parent == BUNDLED
-        else {split_part(it)[0] for it in file.tables.values()}
+        else {part for it in file.tables.values() for part in _files_of(split_part(it)[0])}
     )
     copies = {it: folder / it.resolve().relative_to(home.resolve()) for it in originals}
     copies[file.path] = folder / "case.toml"
@@ -108,6 +108,13 @@ def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error}.") from error
     return sorted(copies.values())
+
+
+def _files_of(table: Path) -> list[Path]:
+    """A shapefile is several, and a table in a zip needs the zip."""
+    if table.suffix.lower() == ".shp":
+        return [it for it in table.parent.iterdir() if it.stem == table.stem]
+    return [next((it for it in table.parents if it.is_file()), table)]
 
 
 def _as_model_file(formulation: str) -> str:

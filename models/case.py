@@ -2,7 +2,7 @@
 
 import codecs
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -77,10 +77,11 @@ class NetworkParameters(Parameters):
     demand_ids: Literal["zones", "nodes"] | None = None
     omx_lookup: str | None = None
     crs: str | None = None
+    value_of_time_per: Literal["hour", "minute", "time_unit"] | None = None
     count_column: str | None = None
     count_scale: Positive = 1.0
     # For a `zones` table.
-    missing_zones: Literal["refuse", "drop"] = "refuse"
+    missing_zones: Literal["refuse", "drop", "pad"] = "refuse"
     decay: Positive = 0.1
     cutoff: Positive | None = None
     exposure_radius: Positive = 1000.0
@@ -90,6 +91,21 @@ class NetworkParameters(Parameters):
     time_label: str | None = None
     cost_label: str | None = None
     amenities_label: str = "amenities"
+
+
+class FileRead(NamedTuple):
+    """A file of a case. A table has its columns too, as they are written in it."""
+
+    file: str
+    is_read: bool
+    read: tuple[str, ...] = ()
+    not_read: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        if not self.is_read:
+            return f"{self.file}: not read."
+        unread = f" Not read: {', '.join(self.not_read)}." * bool(self.not_read)
+        return f"{self.file}: read {', '.join(self.read)}".rstrip() + f".{unread}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +120,7 @@ class Case(Frozen):
     description: str = ""
     # A `model.py` that lies beside the case. A case runs no code, so it is used only by name.
     model_file: str = ""
+    files: tuple[FileRead, ...] = ()
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, problem={self.problem!r})"

@@ -25,6 +25,8 @@ class Demand(Frozen):
     is_synthetic: bool = False
     # Money for a unit of time, for each group that makes trips. Empty where tolls weigh alike.
     values_of_time: dict[str, float] = field(default_factory=dict)
+    # What a vehicle of each group counts for in congestion, in cars. Empty where all are cars.
+    pce: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pairs", as_sized(self.pairs))

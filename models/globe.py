@@ -7,7 +7,8 @@ import numpy as np
 
 from .arrays import Floats
 
-Places: TypeAlias = Mapping[str, tuple[float, float]]
+Point: TypeAlias = tuple[float, float]
+Places: TypeAlias = Mapping[str, Point]
 
 METRES = {"mile": 1609.344, "kilometer": 1000.0, "foot": 0.3048, "meter": 1.0}
 _EARTH_RADIUS = 6_371_000.0

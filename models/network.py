@@ -53,6 +53,10 @@ class Network(Frozen):
     connectors: frozenset[str] = frozenset()
     # The vehicles that were counted on some links.
     counts: dict[str, float] = field(default_factory=dict)
+    # By link: the points between its ends, where a GIS layer gives any.
+    bends: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    # Whether a file has stated that the coordinates are longitudes and latitudes.
+    is_on_globe: bool = False
     # In words, as "minutes" and "miles". Empty where the files do not say.
     time_unit: str = ""
     length_unit: str = ""
@@ -133,6 +137,10 @@ class Network(Frozen):
 
         ends = [(link.name, link.tail, link.head) for link in self.links]
         return pd.DataFrame(ends, columns=["link", "from", "to"])
+
+    @property
+    def value_of_time_unit(self) -> str:
+        return f"money per {self.time_unit.removesuffix('s') or 'unit of time'}"
 
     def surcharge(self, link: Link) -> float:
         """What a link costs beside its travel time, in units of time."""

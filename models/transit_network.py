@@ -1,5 +1,6 @@
 """The inputs of `transit-network`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -38,6 +39,7 @@ class TransitNetworkParameters(Parameters):
     demand_scale: Positive = 1.0
     no_route: Literal["refuse", "drop"] = "refuse"
     omx_lookup: str | None = None
+    crs: str | None = None
 
 
 class Line(NamedTuple):
@@ -65,6 +67,14 @@ class Ride(NamedTuple):
     # Whether riders may get on at its tail, and off at its head.
     may_board: bool = True
     may_alight: bool = True
+    # The minutes for which the vehicle stands at its tail. Only those who ride through wait them.
+    hold: float = 0.0
+    # Where riders get off at its head, if not at that stop itself.
+    exit: str = ""
+
+    @property
+    def way_out(self) -> str:
+        return self.exit or self.head
 
 
 class Walk(NamedTuple):
@@ -103,10 +113,10 @@ class TransitNetwork(Frozen):
 
     @cached_property
     def walks(self) -> list[Walk]:
-        """The transfers, one way each. A way back that is not listed takes as long."""
+        """The transfers, one way each. A way back takes as long, unless it is listed."""
         listed = {(it.start, it.end) for it in self.transfers}
         back = [Walk(j, i, minutes) for i, j, minutes in self.transfers if (j, i) not in listed]
-        return [*self.transfers, *back]
+        return [it for it in (*self.transfers, *back) if it.minutes < math.inf]
 
     def steps(self, running: Collection[str] | None = None) -> Iterator[Step]:
         """With `running`, only those routes can be boarded."""
@@ -119,9 +129,9 @@ class TransitNetwork(Frozen):
             if ride.may_board and (running is None or ride.route in running):
                 yield Step("board", ("stop", ride.tail), ("ride", at), ride=at)
             if ride.may_alight:
-                yield Step("alight", ("ride", at), ("stop", ride.head), ride=at)
+                yield Step("alight", ("ride", at), ("stop", ride.way_out), ride=at)
             if ride.number > 1:
-                yield Step("stay", ("ride", at - 1), ("ride", at), ride=at - 1)
+                yield Step("stay", ("ride", at - 1), ("ride", at), ride.hold, at - 1)
 
     def served(self, pairs: Iterable[Pair], running: Collection[str] | None = None) -> list[Pair]:
         """The pairs that have some way, on foot or by those routes."""

@@ -138,7 +138,7 @@ def _frame(axes: Axes) -> None:
 
 
 def _lines(review: Review) -> tuple[Floats, Floats]:
-    """Each segment's ends on the page, and the factors that took them there."""
+    """Each segment's line on the page, and the factors that took them there."""
     ends = [end for it in review.segments for end in (it.start, it.end)]
     places = np.array([*review.places.values(), *ends])
     stretch = _stretch(places)
@@ -176,7 +176,13 @@ def _side_by_side(review: Review, stretch: Floats, gap: float) -> Floats:
     ends = np.array([(it.start, it.end) for it in review.segments]) * stretch
     along = ends[:, 1] - ends[:, 0]
     right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
-    return np.asarray(ends + (right * np.array(shifts)[:, None])[:, None])
+    offsets = right * np.array(shifts)[:, None]
+    if not any(it.bends for it in review.segments):
+        return np.asarray(ends + offsets[:, None])
+    lines = np.empty(len(ends), dtype=object)
+    for at, it in enumerate(review.segments):
+        lines[at] = np.array([it.start, *it.bends, it.end]) * stretch + offsets[at]
+    return lines
 
 
 def _label(axes: Axes, review: Review, stretch: Floats) -> None:

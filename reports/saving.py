@@ -1,4 +1,4 @@
-"""An answer as a folder: `result.json`, CSV tables, GeoJSON, pictures and `report.html`."""
+"""An answer as a folder: `result.json`, CSV tables, GIS layers, pictures and `report.html`."""
 
 import io
 import json
@@ -13,12 +13,13 @@ from ..instances.tables.ids import guarded, unguarded
 from ..instances.tables.sources import Sources
 from ..models.errors import InputError
 from ..models.files import refuse_to_replace, replacing, write_text
-from ..models.globe import are_on_globe
+from ..models.globe import are_on_globe, look_like_degrees
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
 from .count_fit import CountFit, fit_chart
+from .layers import Map, save_layers
 from .matrices import is_for_matrices, read_matrices, write_matrices
-from .study import Study, records
+from .study import Study
 
 # The columns of saved tables that hold ids, which are text even if they look like numbers.
 _ID_COLUMNS = (
@@ -39,7 +40,7 @@ def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool
 
     folder = Path(folder)
     refuse_to_replace(folder / "result.json", force)
-    places = _places(answer)
+    drawn = _map_of(answer)
     warn_of_saving(answer)
     if isinstance(answer, Assignment):
         answer = as_study(answer)
@@ -54,24 +55,35 @@ def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool
             write_matrices(folder / f"{name}.omx", table)
         else:
             write_text(folder / f"{name}.csv", _as_csv(table))
-    if places and {"from", "to"} <= set(answer.tables.get("links", ())):
-        write_text(folder / "links.geojson", json.dumps(_geojson(answer.tables["links"], places)))
+    save_layers(folder, answer.tables, drawn)
     if isinstance(answer, Study):
         _save_pictures(answer, folder)
     write_text(folder / "report.html", report_html(answer))
     return folder
 
 
-def _places(answer: Result | Study | Assignment) -> Mapping[str, tuple[float, float]]:
+def _map_of(answer: Result | Study | Assignment) -> Map:
+    """A sketch's coordinates may be small, and are not longitudes for that."""
+    if isinstance(answer, Study):
+        return Map({}, False, {})
     if isinstance(answer, Assignment):
-        return answer.network.coordinates
-    return answer.review.places if isinstance(answer, Result) else {}
+        network = answer.network
+        are_degrees = network.is_on_globe or look_like_degrees(network.coordinates)
+        return Map(network.coordinates, are_degrees, network.bends)
+    review = answer.review
+    places = review.places or {it.name: it.place for it in review.areas}
+    bends = {it.name: it.bends for it in review.segments}
+    return Map(review.places, review.is_on_globe or look_like_degrees(places), bends, review.areas)
 
 
 def warn_of_saving(answer: Result | Study | Assignment) -> None:
     """Add the warnings that only saved files call for."""
     can_be_set = not isinstance(answer, Result) or "crs" in answer.parameters
-    if can_be_set and not are_on_globe(_places(answer)) and _NO_SYSTEM not in answer.warnings:
+    if (
+        can_be_set
+        and not are_on_globe(_map_of(answer).places)
+        and _NO_SYSTEM not in answer.warnings
+    ):
         answer.warnings.append(_NO_SYSTEM)
 
 
@@ -127,7 +139,7 @@ def _files_of(folder: Path) -> set[Path]:
     names = [name + end for name in tables if name.isidentifier() for end in (".csv", ".omx")]
     pictures = len(old.charts) + bool(old.map) if isinstance(old, Study) else 0
     names += [f"chart_{number + 1}.png" for number in range(pictures)]
-    return {folder / name for name in (*names, "links.geojson", "report.html")}
+    return {folder / name for name in (*names, "links.geojson", "layers.gpkg", "report.html")}
 
 
 def _save_pictures(study: Study, folder: Path) -> None:
@@ -173,14 +185,3 @@ def _typed(cells: list[str]) -> list[Any]:
         with suppress(ValueError, KeyError):
             return [read(cell) for cell in cells]
     return cells
-
-
-def _geojson(links: pd.DataFrame, places: Mapping[str, tuple[float, float]]) -> dict[str, Any]:
-    def line(link: dict[str, Any]) -> dict[str, Any] | None:
-        ends = [places.get(link[end]) for end in ("from", "to")]
-        return {"type": "LineString", "coordinates": ends} if all(ends) else None
-
-    features = [
-        {"type": "Feature", "geometry": line(it), "properties": it} for it in records(links)
-    ]
-    return {"type": "FeatureCollection", "features": features}

@@ -92,7 +92,7 @@ def assign(
         raise InputError("the link times overflow. Check the capacities, powers and trips.")
     warnings = [] if reached <= gap else [f"The gap stopped at {reached:.3g}, above {gap:.3g}."]
     beckmann = float(area.sum() + flow @ roads.surcharge + roads.tolls_in_time)
-    figures = beckmann, float(flow @ link_time), float(reached), iterations, seconds
+    figures = beckmann, roads.total_time(flow, link_time), float(reached), iterations, seconds
     solved = Assignment(method, *figures, not warnings, warnings, network, flow, link_time)
     roads.describe(solved)
     return solved
@@ -113,6 +113,9 @@ class _Roads:
 
     def _router(self, threads: int) -> Router:
         return Router(self.network, self.demand.pairs, threads)
+
+    def total_time(self, flow: Floats, link_time: Floats) -> float:
+        return float(flow @ link_time)
 
     def describe(self, solved: Assignment) -> None:
         """Add any further figures."""
@@ -206,17 +209,24 @@ class _Groups(_Roads):
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
         values = np.array(list(self.demand.values_of_time.values()))
         tastes = Tastes(self.network.column("toll") / values[:, None])
-        roads = self._trips, self.curve, self.inputs, self.surcharge
+        pce = np.array([self.demand.pce.get(it, 1.0) for it in self.demand.values_of_time])
+        roads = self._trips * pce[self._group], self.curve, self.inputs, self.surcharge
         flows = self.router.equilibrium(*roads, gap, None, most or MOST_ITERATIONS, tastes)
         assert flows.start is not None
         self._least, self._flows = flows.least, self.router.flows_by_group(flows.start, len(values))
         self.tolls_in_time = float((tastes.charges * self._flows).sum())
+        self._flows /= pce[:, None]
         return flows.flow, flows.gap, flows.iterations
+
+    def total_time(self, flow: Floats, link_time: Floats) -> float:
+        return float((self._flows.sum(axis=0) if self.demand.pce else flow) @ link_time)
 
     def describe(self, solved: Assignment) -> None:
         tolls, values = self.network.column("toll"), self.demand.values_of_time
         trips, costs = (np.bincount(self._group, self._trips * it) for it in (1, self._least))
-        solved.figures["revenue"] = revenue = float(tolls @ solved.flow)
+        solved.figures["revenue"] = revenue = float(
+            (self._flows @ tolls).sum() if self.demand.pce else tolls @ solved.flow
+        )
         solved.figures["groups"] = [
             {
                 "group": group,
@@ -225,12 +235,17 @@ class _Groups(_Roads):
                 "mean_cost": float(costs[at] / trips[at]),
                 "mean_time": float(self._flows[at] @ solved.link_time / trips[at]),
                 "mean_toll": float(self._flows[at] @ tolls / trips[at]),
+                "value_of_time_unit": self.network.value_of_time_unit,
             }
             for at, (group, value) in enumerate(values.items())
         ]
         solved.notes.append(
             f"Revenue {revenue:,.2f}. A group's cost is time, with tolls at their worth to it."
         )
+        if self.demand.pce:
+            solved.notes.append(
+                "Link flows are in cars, by each group's `pce`. Trips are vehicles."
+            )
         if len(set(values.values())) < len(values):
             solved.warnings.append(
                 "Groups with the same value of time can swap tolled and free routes, so their own "

@@ -53,6 +53,8 @@ class Segment(Stored):
     # Before and after: the flow, and the flow as a share of the capacity.
     flow: tuple[float | None, float | None] | None = None
     load: tuple[float | None, float | None] | None = None
+    # The points between its ends.
+    bends: list[tuple[float, float]] = []
 
 
 class Area(Change):
@@ -76,6 +78,8 @@ class Review(Stored):
     # The share of the measure that falls to the lowest 0%, 2%, ... 100%, before and after.
     lorenz: dict[str, list[float]] = {}
     places: dict[str, tuple[float, float]] = {}
+    # Whether a file stated that those are longitudes and latitudes.
+    is_on_globe: bool = False
     segments: list[Segment] = []
     # The kinds of segment to set off in colour, in the legend's order. The rest are grey.
     highlights: list[str] = []
@@ -188,7 +192,7 @@ def finite(number: Any) -> float | None:
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        content = json.loads(Sources().text(path))
+        content = json.loads(Sources().plain(path))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: is not valid JSON: {error.msg}.") from error
     except RecursionError as error:

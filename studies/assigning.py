@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..instances.case_file import CaseFile
+from ..instances.formats.aequilibrae import demand_of
 from ..instances.groups import with_values_of_time
 from ..instances.roads import ROAD_TABLES, read_roads, read_trips
-from ..instances.tables.sources import reading
+from ..instances.tables.sources import Sources, reading
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
@@ -26,7 +27,8 @@ def read_traffic(network: Any, demand: Any = None, **settings: Any) -> tuple[Net
 
 
 def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network, Demand, list[str]]:
-    is_folder = isinstance(network, str | Path) and Path(network).is_dir()
+    is_path = isinstance(network, str | Path)
+    is_folder = is_path and (Path(network).is_dir() or demand_of(Path(network), Sources()))
     if demand is None and not is_folder and not settings.keys() & {"zones", "demand"}:
         demand = _trips_beside(network)
     tables = {"network": network} | ({} if demand is None else {"demand": demand})
@@ -37,7 +39,7 @@ def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network,
         roads = read_roads(file, options)
         trips = read_trips(file, options, roads)
         if "groups" in file.tables:
-            trips = with_values_of_time(file, options, trips)
+            trips = with_values_of_time(file, options, trips, roads.network)
             roads = replace(roads, network=replace(roads.network, toll_factor=0.0))
     if roads.costs:
         sources.warnings.append(

@@ -1,8 +1,8 @@
 """User equilibrium among groups that value time differently, whose trips may respond to cost."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ def add_group_equilibrium(
         for pair, made in zip(demand.pairs, (demand.trips * share).tolist(), strict=True)
         if made > 0
     }
-    mark(block, GroupEquilibrium(network, tuple(trips)))  # type: ignore[arg-type]
+    mark(block, GroupEquilibrium(network, tuple(trips), pce=demand.pce))  # type: ignore[arg-type]
     block.links = pyo.Set(initialize=list(network.by_name))
     block.groups = pyo.Set(initialize=list(demand.values_of_time))
     block.pairs = pyo.Set(initialize=list(trips), dimen=3)
@@ -104,6 +104,11 @@ def _add_totals(block: Block) -> None:
 
     block.paid = Quantity(block.groups, rule=lambda _, g: over_links(block.toll, g))
     block.time_spent = Quantity(block.groups, rule=lambda _, g: over_links(block.link_time, g))
+    if block.follower.pce:
+        # `flow` is then in cars, and `group_flow` in vehicles.
+        block.total_time = pyo.Expression(expr=sum(block.time_spent.values()))
+        block.revenue = pyo.Expression(expr=sum(block.paid.values()))
+        return
     block.total_time = pyo.Expression(expr=dot(block.flow.values(), block.link_time.values()))
     block.revenue = pyo.Expression(expr=dot(block.toll.values(), block.flow.values()))
 
@@ -111,6 +116,15 @@ def _add_totals(block: Block) -> None:
 @dataclass(frozen=True, eq=False)
 class GroupEquilibrium(Equilibrium):
     """Its `pairs` begin with their group."""
+
+    pce: Mapping[str, float] = field(default_factory=dict)
+
+    def _refuse_pce(self, block: Block) -> None:
+        if self.pce:
+            raise InputError(
+                f"{block.name} has groups with a `pce`, which no program here states. Use the GA, "
+                "or the method ipopt over the design alone."
+            )
 
     def table(self, block: Block) -> list[Algebra]:
         """The equilibrium's table, then each link's toll, and each group's value of time."""
@@ -149,9 +163,11 @@ class GroupEquilibrium(Equilibrium):
             block.del_component(block.given)
 
     def add_program(self, block: Block) -> None:
+        self._refuse_pce(block)
         add_group_program(block)
 
     def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        self._refuse_pce(block)
         if segments is not None:
             raise InputError(f"{block.name} has groups, and no linear form. Export to .nl or .gms.")
         block.cost.fix()
@@ -160,6 +176,7 @@ class GroupEquilibrium(Equilibrium):
         return block.beckmann
 
     def add_conditions(self, block: Block, form: Form) -> Conditions:
+        self._refuse_pce(block)
         return add_group_conditions(block, form)
 
     def notices(self, block: Block) -> list[str]:

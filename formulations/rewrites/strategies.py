@@ -43,7 +43,7 @@ def add_strategy_program(block: Block) -> dict[Pair, Algebra]:
     def minutes(step: Step) -> Algebra:
         if step.kind in ("walk", "board"):
             return block.boarding_penalty if step.kind == "board" else step.minutes
-        return block.minutes[network.rides[step.ride][:3]]
+        return block.minutes[network.rides[step.ride][:3]] + step.minutes
 
     times, carried = {}, defaultdict(list)
     for pair in pairs:

@@ -8,13 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from ...models.errors import InputError
+from ..tables.headers import Header
 from ..tables.rows import Row
 from ..tables.sources import Sources
+from ..tables.table import Columns
 from ..tables.trip_columns import Numbering, TripColumns
 
 _LINK_COLUMNS = (
     "from", "to", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "type",
 )  # fmt: skip
+_BY_HEADER = Columns(
+    _LINK_COLUMNS,
+    aliases={
+        **dict.fromkeys(("init_node", "init", "tail", "from_node", "a_node"), "from"),
+        **dict.fromkeys(("term_node", "term", "head", "to_node", "b_node"), "to"),
+        **dict.fromkeys(("fftt", "fft", "ftime", "free_flow"), "free_flow_time"),
+        **{"alpha": "b", "beta": "power", "speed_limit": "speed", "link_type": "type"},
+    },
+)
 _METADATUM = re.compile(r"\s*<([^<>]+)>(.*)")
 _KNOWN_TAG = re.compile(
     r"(?im)^\s*<(NUMBER OF [A-Z ]+|END OF METADATA|FIRST THRU NODE|TOTAL OD FLOW)>"
@@ -56,17 +67,20 @@ class TntpFile:
         return self.metadata[name].number(name, default) if name in self.metadata else default
 
     def links(self) -> list[Row]:
-        """Columns go by position. The eleventh is the Cost, unless the header says otherwise."""
-        has_cost = not self.header or re.search(r"\bcost[\s;]*$", self.header)
-        columns = (*_LINK_COLUMNS, "cost") if has_cost else _LINK_COLUMNS
+        columns = self._columns()
+        header = self.sources.headers.found.setdefault(self.path, Header({}))
         rows: list[Row] = []
         width = 0
         for line, content in self.body:
             cells = _link_cells(content, width)
-            row = Row(self.sources, self.path, line, dict(zip(columns, cells, strict=False)))
-            if not row.has("free_flow_time") and re.fullmatch(
-                r"0\.?0*", row.cells.get("speed", "")
-            ):
+            row = Row(
+                self.sources,
+                self.path,
+                line,
+                dict(zip(columns, cells, strict=False)),
+                used=header.used,
+            )
+            if not row.has("free_flow_time") and re.fullmatch(r"0\.?0*", row.cell("speed")):
                 # Exporters leave length / speed blank where the speed is zero.
                 row.cells["free_flow_time"] = "inf"
             if len(cells) < 7:
@@ -83,7 +97,21 @@ class TntpFile:
             rows.append(row)
         if not rows:
             raise InputError(f"{self.path}: has no links.")
+        header.written = {name: name for name in rows[0].cells}
+        header.weigh([row.cells for row in rows])
         return rows
+
+    def _columns(self) -> list[str]:
+        """By the header, if it names those that a link needs. Else by position, with Cost last."""
+        cells = re.sub(r"\(.*?\)|;", "", self.header).strip()
+        written = [it.strip() for it in cells.split("\t" if "\t" in cells else None) if it.strip()]
+        stated = self.sources.headers.stated_for(self.path)
+        names = _BY_HEADER.named(written, stated)
+        if len(set(names)) == len(names) and set(names) >= set(_LINK_COLUMNS[:7]):
+            is_a_start = names == list(_LINK_COLUMNS[: len(names)])
+            return list(_LINK_COLUMNS) if is_a_start else names
+        has_cost = not self.header or re.search(r"\bcost[\s;]*$", self.header)
+        return _BY_HEADER.named([*_LINK_COLUMNS, *["cost"] * bool(has_cost)], stated)
 
     def plain_trips(self) -> TripColumns | None:
         """None unless every entry is `destination : number;`. `trips` says what is wrong then."""
@@ -129,6 +157,20 @@ class TntpFile:
                         "expected 'Origin N' and then entries 'destination : trips;', "
                         f"not '{entry.strip()[:40]}'."
                     )
+
+
+def node_table(text: str) -> str:
+    """A node file as CSV. Its columns go by position, unless its header names them `node, x, y`."""
+    lines = [re.sub(r"[ \t;,]+", ",", it.strip(" \t~;")) for it in text.split("\n")]
+    first = next((at for at, it in enumerate(lines) if re.match(r"[^,]+(,-?[\d.]+){2}", it)), 0)
+    names = next((it for it in lines[:first][::-1] if it), "").lower().split(",")
+    if {"node", "x", "y"} <= set(names):
+        return "\n".join(lines)
+    header = ",".join(
+        ["node", "x", "y", *(f"column_{at}" for at in range(4, lines[first].count(",") + 2))]
+    )
+    # With no line to spare for the header, the lines are counted from 2.
+    return "\n".join([*[""] * (first - 1), header, *lines[first:]])
 
 
 def _link_cells(line: str, width: int) -> list[str]:

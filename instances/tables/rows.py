@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Collection, Container, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ...models.errors import examples, unknown
+from .headers import column_name
 from .ids import spelled_as_in
 from .numbers import AmbiguousError, Decimal, Typed, parse_number
 from .sources import Sources
 
 _LARGEST = 1e30
 _STAND_IN = 1e-12
+_UNWATCHED: set[str] = set()
 
 
 @dataclass(slots=True)
@@ -24,8 +26,22 @@ class Row:
     line: int
     cells: dict[str, str]
     decimal: Decimal = Decimal.LIKELY_POINT
+    # The columns of its table that have been read.
+    used: set[str] = field(default_factory=lambda: _UNWATCHED)
+
+    @property
+    def shape(self) -> Any:
+        """Its geometry, if it is a feature of a GIS layer and has one."""
+        layer = self.sources.layers.get(self.path)
+        found = layer.shapes[self.line - 2] if layer and len(layer.shapes) else None
+        return None if found is None or found.is_empty else found
 
     def place(self, column: str | None = None) -> str:
+        if column and (header := self.sources.headers.found.get(self.path)):
+            written = header.written.get(column, column)
+            column = column if column_name(written) == column else written
+        if (layer := self.sources.layers.get(self.path)) and len(layer.shapes):
+            return f"{self.path}, feature {self.line - 1}" + f", property '{column}'" * bool(column)
         return f"{self.path}, line {self.line}" + (f", column '{column}'" if column else "")
 
     def report(self, cause: str, column: str | None = None) -> None:
@@ -34,8 +50,13 @@ class Row:
     def warn(self, cause: str, column: str | None = None) -> None:
         self.sources.warnings.append(f"{self.place(column)}: {cause}")
 
+    def cell(self, column: str) -> str:
+        """Blank if the table has no such column."""
+        self.used.add(column)
+        return self.cells.get(column, "")
+
     def has(self, column: str) -> bool:
-        return bool(self.cells.get(column))
+        return bool(self.cell(column))
 
     def text(self, column: str) -> str:
         if not self.has(column):
@@ -70,7 +91,7 @@ class Row:
     ) -> float:
         if default is not None and not self.has(column):
             return default
-        cell = self.cells.get(column) or self.text(column)
+        cell = self.text(column)
         try:
             number = parse_number(cell, self.decimal)
             if (finite or math.isfinite(number)) and abs(number) > _LARGEST:
@@ -102,6 +123,9 @@ def points(rows: Mapping[str, Row], x: str = "x", y: str = "y") -> dict[str, tup
 
 
 def lines_of(rows: Iterable[Row]) -> str:
+    rows = list(rows)
+    if rows and rows[0].shape is not None:
+        return f"features {examples(dict.fromkeys(row.line - 1 for row in rows))}"
     return f"lines {examples(dict.fromkeys(row.line for row in rows))}"
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import warnings as python_warnings
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -18,7 +19,7 @@ def frame_as_csv(frame: Any) -> str:
     if is_matrix or any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), None)
-    return _as_csv([frame.columns, *cells.itertuples(index=False)])
+    return as_csv([frame.columns, *cells.itertuples(index=False)])
 
 
 def sheet_as_csv(
@@ -58,7 +59,7 @@ def sheet_as_csv(
 
 def _text(path: Path, books: list[Any], sheet: str) -> str:
     # A formula with no saved value must not pass for an empty cell.
-    return _as_csv(
+    return as_csv(
         [formula if saved is None else saved for saved, formula in zip(*pair, strict=True)]
         for pair in zip(*(_cells(path, book[sheet]) for book in books), strict=True)
     )
@@ -80,13 +81,15 @@ def _as_shown(cell: Any) -> object:
     return cell.value
 
 
-def _as_csv(rows: Iterable[Iterable[object]]) -> str:
+def as_csv(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_cell(cell) for cell in row] for row in rows)
     return text.getvalue()
 
 
 def _cell(cell: object) -> str:
+    if isinstance(cell, float) and math.isnan(cell):
+        return ""
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else f"{Typed.FLAG}{cell}"
     return "" if cell is None else " ".join(str(cell).splitlines())

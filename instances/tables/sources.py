@@ -4,8 +4,9 @@ import codecs
 import hashlib
 import io
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ from ...models import limits
 from ...models.case import Parameters
 from ...models.errors import InputError
 from .code_pages import WESTERN, decoded, fits, guess_code_page
+from .headers import Headers
+from .kinds import layer_kind, refuse_format
+from .layers import Layer, in_degrees, of_frame, read_layer
 from .numbers import Typed
 from .sheets import frame_as_csv, sheet_as_csv
 
@@ -26,7 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 WORKBOOKS = (".xlsx", ".xlsm")
-_WITH_PARTS = (*WORKBOOKS, ".omx")
+_WITH_PARTS = (*WORKBOOKS, ".omx", ".gpkg", ".sqlite", ".db", ".zip")
 
 
 @dataclass
@@ -41,6 +45,14 @@ class Sources:
     frames: dict[Path, Any] = field(default_factory=dict)
     # The user's `encoding` and `decimal`. None where there is no way to set them.
     habits: Parameters | None = None
+    headers: Headers = field(default_factory=Headers)
+    # The tables that are GIS layers, with a shape for each row.
+    layers: dict[Path, Layer] = field(default_factory=dict)
+    # The files that were opened, and those that lie with them in a folder of one format.
+    opened: dict[Path, None] = field(default_factory=dict)
+    seen: list[Path] = field(default_factory=list)
+    _archives: dict[Path, zipfile.ZipFile] = field(default_factory=dict)
+    _unpacked: int = 0
     _code_page: str = ""
     _said: set[object] = field(default_factory=set)
 
@@ -58,10 +70,61 @@ class Sources:
         if self.problems:
             raise InputError()
 
+    def listing(self, path: Path) -> list[str]:
+        """The files in a folder, or at any depth in a zip, by their paths within it."""
+        if path.is_dir():
+            return sorted(it.name for it in path.iterdir() if it.is_file())
+        names = (it.filename for it in self._archive(path).infolist() if not it.is_dir())
+        return [it for it in names if not it.startswith(("__MACOSX", "/")) and ".." not in it]
+
+    def beside(self, path: Path) -> list[str]:
+        """The names of the files that lie with this one."""
+        if (found := self._within_zip(path)) is None:
+            return self.listing(path.parent)
+        inner = map(Path, self.listing(found[0]))
+        return [it.name for it in inner if it.parent == Path(found[1]).parent]
+
+    def exists(self, path: Path) -> bool:
+        with suppress(OSError):
+            found = self._within_zip(path)
+            return path.exists() if found is None else found[1] in self.listing(found[0])
+        return False
+
+    def _within_zip(self, path: Path) -> tuple[Path, str] | None:
+        """The innermost zip that a path leads through, and the rest of the path."""
+        for folder in path.parents:
+            is_zip = folder in self._archives or folder.suffix.lower() == ".zip"
+            if is_zip and not folder.is_dir() and self.exists(folder):
+                return folder, path.relative_to(folder).as_posix()
+        return None
+
+    def _archive(self, path: Path) -> zipfile.ZipFile:
+        """The limit on unpacked bytes holds for all zips together, nested ones too."""
+        if path not in self._archives:
+            self._archives[path] = archive = open_archive(path, self.raw(path))
+            self._unpacked += sum(entry.file_size for entry in archive.infolist())
+            limits.UNPACKED_BYTES.check(self._unpacked, path)
+        return self._archives[path]
+
+    def _member(self, path: Path, zipped: Path, name: str) -> bytes:
+        archive = self._archive(zipped)
+        try:
+            limits.FILE_BYTES.check(archive.getinfo(name).file_size, path)
+            return archive.read(name)
+        except KeyError:
+            raise InputError(f"{path}: cannot be read: there is no such file.") from None
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+            raise InputError(f"{path}: cannot be unpacked: {error}.") from error
+
     def raw(self, path: Path) -> bytes:
+        """A path may lead into a zip, as `data.zip/links.csv` does."""
         path, _ = split_part(path)
+        self.opened[path] = None
+        if (found := self._within_zip(path)) is not None:
+            return self._member(path, *found)
         try:
             if not path.is_file():
+                refuse_format(path, None if path.is_dir() else "")
                 cause = "it is not a file" if path.exists() else "there is no such file"
                 raise InputError(f"{path}: cannot be read: {cause}.")
             limits.FILE_BYTES.check(path.stat().st_size, path)
@@ -72,12 +135,13 @@ class Sources:
         return raw
 
     def text(self, path: Path, is_wanted: Callable[[str], bool] = bool) -> str:
-        """The file's text, with plain newlines. Sheets and data frames come as CSV.
+        """The file's text, with plain newlines. Sheets, layers and data frames come as CSV.
 
-        `is_wanted` picks among a workbook's sheets, if the path names none.
+        `is_wanted` picks among a workbook's sheets or a file's layers, if the path names none.
         """
         if path in self.frames:
-            text = frame_as_csv(self.frames[path])
+            is_layer = hasattr(type(frame := self.frames[path]), "to_crs")
+            text = self._of_layer(path, of_frame(frame)) if is_layer else frame_as_csv(frame)
             self._remember(path, text.replace(Typed.FLAG, "").encode(errors="replace"))
             return text
         file, part = split_part(path)
@@ -85,7 +149,18 @@ class Sources:
         if file.suffix.lower() in WORKBOOKS:
             open_archive(file, raw).close()
             return sheet_as_csv(file, raw, part, is_wanted, self.warnings)
-        return self.decode(path, raw)
+        if (kind := layer_kind(file, raw)) is None:
+            return self.decode(path, raw)
+        return self._of_layer(path, read_layer(kind, file, part, raw, self, is_wanted))
+
+    def plain(self, path: Path) -> str:
+        """For a file that is no table, such as a result."""
+        return self.decode(path, self.raw(path))
+
+    def _of_layer(self, path: Path, layer: Layer) -> str:
+        layer = in_degrees(layer, path, self)
+        self.layers[path] = layer._replace(rows=())
+        return layer.text()
 
     def decode(self, path: Path, raw: bytes) -> str:
         text = self._characters(path, raw)
@@ -135,6 +210,9 @@ def reading() -> Iterator[Sources]:
     sources = Sources()
     try:
         yield sources
+        if not sources.problems:
+            sources.problems = {fault: fault for fault in sources.headers.faults()}
+            sources.warnings += sources.headers.notices()
     except InputError as error:
         raise InputError(*dict.fromkeys([*sources.problems.values(), *error.problems])) from None
     if sources.problems:
@@ -142,7 +220,7 @@ def reading() -> Iterator[Sources]:
 
 
 def split_part(path: Path) -> tuple[Path, str]:
-    """`book.xlsx#Sheet` names one sheet, and `trips.omx#matrix` one matrix."""
+    """`book.xlsx#Sheet` names one sheet, and likewise one matrix or one layer."""
     name, _, part = path.name.rpartition("#")
     return (path.with_name(name), part) if name.lower().endswith(_WITH_PARTS) else (path, "")
 

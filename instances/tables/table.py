@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...models import limits
 from ...models.errors import InputError, examples
+from .headers import Header, column_name
 from .ids import spelled_as_in
 from .numbers import Decimal, marks_shown
 from .records import DELIMITERS, LINES_ABOVE_HEADER, Record, check_length, records
@@ -21,6 +22,7 @@ _NAMES = re.compile(
     r"from|to|link|node|origin|destination|zone|project|route|phase|scenario|centre|region|index"
     r"|variable|.*(_id|name|type|uses)"
 )
+_OF_ONE_DIRECTION = re.compile(r"(ab|ba).*|.*_(ab|ba)")
 _HEAD = 200_000
 
 
@@ -32,18 +34,21 @@ class Columns:
     aliases: Mapping[str, str] = field(default_factory=dict)
     most_rows: limits.Limit | None = None
 
-    def named(self, cells: list[str]) -> list[str]:
+    def named(self, cells: list[str], stated: Mapping[str, str]) -> list[str]:
+        """`stated` holds the user's word: the file's own name for some of the columns."""
         known = {column.replace("_", ""): column for column in (*self.required, *self.optional)}
-        names = [column_name(cell) for cell in cells]
-        names = [known.get(name.replace("_", ""), name) for name in names]
+        chosen = {column_name(theirs): ours for ours, theirs in stated.items()}
+        own = [column_name(cell) for cell in cells]
+        names = [known.get(name.replace("_", ""), name) for name in own]
+        for position, name in enumerate(own):
+            if name in chosen:
+                names[position] = chosen[name]
+            elif {name, names[position], self.aliases.get(name)} & stated.keys():
+                names[position] = f"({name})"
         for position, name in enumerate(names):
             if (meant := self.aliases.get(name)) and meant not in names:
                 names[position] = meant
         return names
-
-
-def column_name(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.lower().lstrip("# "))
 
 
 def read_table(path: Path, sources: Sources, columns: Columns) -> list[Row]:
@@ -54,18 +59,27 @@ def table_text(path: Path, sources: Sources, columns: Columns, or_matrix: bool =
     """The file's text. Of a workbook, that of the sheet that holds such a table."""
 
     def is_wanted(text: str) -> bool:
-        return _has_header(path, text, columns) or (or_matrix and bool(_matrix(path, text)))
+        return _has_header(path, text, columns, sources) or (
+            or_matrix and bool(_matrix(path, text))
+        )
 
     return sources.text(path, is_wanted)
 
 
 def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> list[Row]:
     """The rows under the header, which is the first line that names the required columns."""
-    delimiter, header_line, names = find_header(path, text, columns)
+    delimiter, header_line, names = find_header(path, text, columns, sources)
     if columns.most_rows is not None:
         check_length(path, text, columns.most_rows)
-    check_columns(f"{path}, line {header_line}", names, columns, sources)
-    body = [record for record in records(path, text, delimiter) if record[0] > header_line]
+    (_, written), *body = (it for it in records(path, text, delimiter) if it[0] >= header_line)
+    header = note_header(path, header_line, names, written, columns, sources)
+    # A download from the Census Bureau has a row of labels under its header.
+    if (
+        body
+        and column_name(written[0]) == "geo_id"
+        and body[0][1][0].lower() in ("geography", "id")
+    ):
+        del body[0]
     if not body:
         raise InputError(f"{path}: has no rows under its header on line {header_line}.")
     if len(body) > 1 and _TOTAL.fullmatch((last := body[-1])[1][0]):
@@ -78,13 +92,14 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
     rows, has_quotes = [], '"' in text
     for line, cells in body:
         padded = cells + [""] * (len(names) - len(cells))
-        row = Row(sources, path, line, dict(zip(names, padded, strict=False)), decimal)
+        row = Row(sources, path, line, dict(zip(names, padded, strict=False)), decimal, header.used)
         if has_quotes and _has_swallowed_rows(cells, delimiter, len(names)):
             row.warn("a quoted cell runs on over lines that look like rows. Is a quote astray?")
         if any(cells[len(names) :]) or len(cells) < len(columns.required):
             row.report(f"has {len(cells)} values, but the header has {len(names)} columns.")
         else:
             rows.append(row)
+    header.weigh([row.cells for row in rows])
     return rows
 
 
@@ -92,10 +107,10 @@ def _has_swallowed_rows(cells: list[str], delimiter: str, width: int) -> bool:
     return any("\n" in cell and cell.count(delimiter) >= width - 1 > 0 for cell in cells)
 
 
-def glance(path: Path, text: str, columns: Columns) -> Iterator[list[str]]:
+def glance(path: Path, text: str, columns: Columns, sources: Sources) -> Iterator[list[str]]:
     """The required cells of each row, with none kept in memory. Nothing, if there is no header."""
-    if _has_header(path, text, columns):
-        delimiter, header_line, names = find_header(path, text, columns)
+    if _has_header(path, text, columns, sources):
+        delimiter, header_line, names = find_header(path, text, columns, sources)
         places = [names.index(name) for name in columns.required]
         for line, cells in records(path, text, delimiter):
             if line > header_line and len(cells) > max(places):
@@ -104,7 +119,7 @@ def glance(path: Path, text: str, columns: Columns) -> Iterator[list[str]]:
 
 def parse_list_or_matrix(path: Path, text: str, sources: Sources, columns: Columns) -> list[Row]:
     """Rows of origin, destination and one value, which a square matrix may also hold."""
-    if _has_header(path, text, columns) or (matrix := _matrix(path, text)) is None:
+    if _has_header(path, text, columns, sources) or (matrix := _matrix(path, text)) is None:
         return parse_table(path, text, sources, columns)
     delimiter, ends, body = matrix
     marks = marks_shown(cell for _, cells in body for cell in cells[1:])
@@ -140,19 +155,21 @@ def _matrix(path: Path, text: str) -> tuple[str, list[str], list[Record]] | None
     return None
 
 
-def _has_header(path: Path, text: str, columns: Columns) -> bool:
+def _has_header(path: Path, text: str, columns: Columns, sources: Sources) -> bool:
     try:
-        find_header(path, text, columns)
+        find_header(path, text, columns, sources)
     except InputError:
         return False
     return True
 
 
-def find_header(path: Path, text: str, columns: Columns) -> tuple[str, int, list[str]]:
+def find_header(
+    path: Path, text: str, columns: Columns, sources: Sources
+) -> tuple[str, int, list[str]]:
     """The delimiter, the header's line and its columns."""
-    required = columns.required
+    required, stated = columns.required, sources.headers.stated_for(path)
     candidates = [
-        (delimiter, line, columns.named(cells))
+        (delimiter, line, columns.named(cells, stated))
         for delimiter in DELIMITERS
         for line, cells in islice(records(path, text[:_HEAD], delimiter, False), LINES_ABOVE_HEADER)
     ]
@@ -163,24 +180,41 @@ def find_header(path: Path, text: str, columns: Columns) -> tuple[str, int, list
         candidates, key=lambda it: (len({*required} & {*it[2]}), len(known & {*it[2]}))
     )
     if missing := [column for column in required if column not in names]:
+        is_layer = path in sources.layers and len(sources.layers[path].shapes)
+        lack = (
+            f"{path}: the features lack" if is_layer else f"{path}, line {line}: the header lacks"
+        )
+        remedy = sources.headers.remedy(path, missing[0])
         raise InputError(
-            f"{path}, line {line}: the header lacks {examples(map(repr, missing))}. "
-            f"It has: {examples(names, 12)[:300]}."
+            f"{lack} {examples(map(repr, missing))}. {'They have' if is_layer else 'It has'}: "
+            f"{examples(names, 12)[:300]}."
+            + f" If one of those is it, name it: {remedy}."
+            * (sources.habits is not None)
         )
     return delimiter, line, names
 
 
-def check_columns(place: str, names: list[str], columns: Columns, sources: Sources) -> None:
-    known = [*columns.required, *columns.optional]
-    absent = [column for column in known if column not in names]
+def note_header(
+    path: Path, line: int, names: list[str], written: list[str], columns: Columns, sources: Sources
+) -> Header:
+    """Check it, and keep it for the account of what was read."""
+    place, known = f"{path}, line {line}", [*columns.required, *columns.optional]
+    absent = [it for it in known if it not in names and it not in sources.headers.stated_for(path)]
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{place}: the column '{name}' stands twice.")
-        meant = name not in known and get_close_matches(name, absent, n=1, cutoff=0.8)
+        is_free = name not in known and not _OF_ONE_DIRECTION.fullmatch(name)
+        meant = is_free and get_close_matches(name, absent, n=1, cutoff=0.8)
         if meant and sources.is_first("column", place, name):
             sources.warnings.append(
                 f"{place}: the column '{name}' is not a standard one. Did you mean '{meant[0]}'?"
             )
+    by_name = {name: it for name, it in zip(names, written, strict=False) if name}
+    header = sources.headers.found.setdefault(path, Header(by_name))
+    header.used |= {*columns.required} | (
+        {*columns.optional} & sources.headers.stated_for(path).keys()
+    )
+    return header
 
 
 def _marks(delimiter: str, names: list[str], columns: Columns, body: list[Record]) -> set[str]:

@@ -13,7 +13,7 @@ from ...models.errors import InputError
 from .numbers import Typed
 from .rows import Row
 from .sources import Sources
-from .table import Columns, check_columns, find_header
+from .table import Columns, find_header, note_header
 
 SHARE = "_share"
 # A shorter table is read sooner than pandas is imported.
@@ -59,7 +59,7 @@ def plain_trip_list(
     import pandas as pd
 
     try:
-        delimiter, header_line, names = find_header(path, text, columns)
+        delimiter, header_line, names = find_header(path, text, columns, sources)
         numbers = [it for it in names if it == "trips" or it.endswith(SHARE)]
         kinds = {at: object if it in numbers else "category" for at, it in enumerate(names)}
         if header_line != 1 or delimiter not in ",\t":
@@ -73,7 +73,12 @@ def plain_trip_list(
         figures = {it: table[it].to_numpy().astype(float) for it in numbers}
     except (InputError, ValueError):
         return None
-    check_columns(f"{path}, line 1", names, columns, sources)
+    header = note_header(
+        path, 1, names, text[: text.index("\n")].split(delimiter), columns, sources
+    )
+    header.used.update(numbers)
+    for name in table.select_dtypes("category"):
+        header.weigh([{str(name): it} for it in table[name].cat.categories])
     origin, destination = (table[it].cat for it in ("origin", "destination"))
     return TripColumns(
         [*origin.categories, *destination.categories],

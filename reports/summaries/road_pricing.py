@@ -85,7 +85,7 @@ def _groups(model: Model, result: Result) -> pd.DataFrame:
         table[name + when] = np.array(
             [result.metrics.get(f"{name}_{group}{when}") for group in roads.groups], dtype=float
         )
-    return table
+    return table.assign(value_of_time_unit=roads.follower.network.value_of_time_unit)
 
 
 def _headlines(result: Result, groups: pd.DataFrame, time: str, money: str) -> list[str]:

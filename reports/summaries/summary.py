@@ -49,6 +49,7 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
     metrics: dict[str, float | None] = field(default_factory=dict)
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    is_on_globe: bool = False
     segments: list[Segment] = field(default_factory=list)
     highlights: list[str] = field(default_factory=list)
     time_is_cost: bool = False
@@ -67,6 +68,7 @@ class Summary:
         self.places = {
             node: at for node, at in network.coordinates.items() if node in network.nodes
         }
+        self.is_on_globe = network.is_on_globe
         self.highlights = [kind for kind in highlights if kind in kinds.values()]
         self.segments = [
             Segment(
@@ -74,6 +76,7 @@ class Summary:
                 kind=kinds.get(link.name, "road"),
                 start=self.places[link.tail],
                 end=self.places[link.head],
+                bends=list(network.bends.get(link.name, ())),
                 **self.traffic.get(link.name, {}),
             )
             for link in network.links
@@ -103,6 +106,7 @@ def attach(result: Result, summary: Summary) -> None:
     result.review = review = Review(
         summary=summary.sentence,
         places=dict(summary.places),
+        is_on_globe=summary.is_on_globe,
         segments=summary.segments,
         highlights=summary.highlights,
         time_is_cost=summary.time_is_cost,

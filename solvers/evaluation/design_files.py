@@ -69,11 +69,12 @@ def _from_result(content: Mapping[str, Any], variables: DesignVariables, place: 
 def _from_file(path: Path, variables: DesignVariables) -> Floats:
     if path.is_dir():
         path /= "result.json"
-    text = Sources().text(path)
-    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+    is_json = Sources().raw(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    if is_json or path.suffix.lower() == ".json":
         return _from_result(read_json(path), variables, path)
+    text = Sources().text(path)
     try:
-        find_header(path, text, _TABLE)
+        find_header(path, text, _TABLE, Sources())
     except InputError:
         is_ampl = re.search(r"(?m)^Options\s*$", text)
         values = _ampl_values(path, text) if is_ampl else _named_values(text)

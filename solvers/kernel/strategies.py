@@ -28,6 +28,8 @@ class Lines(NamedTuple):
     # By segment: the stop at which it is boarded, and whether one of its pattern comes before it.
     tail: Ints
     follows: Flags
+    # The minutes for which the vehicle stands there first.
+    hold: Floats
     # By stop: the segments that may be left there and boarded there, and the stops a walk away.
     arriving: Lists
     leaving: Lists
@@ -104,7 +106,7 @@ def _drop_first(heap: Ints, keys: Floats, place: Ints, size: int) -> None:
 def _find(lines: Lines, service: Service, destination: int, strategy: _Strategy) -> int:
     """Returns how many stops reach the destination."""
     time, onward, expected, joint, sums, is_boarded, last, exit, order, heap, keys, place = strategy
-    tail, follows, arriving, _, walks, stops, _, _ = lines
+    tail, follows, hold, arriving, _, walks, stops, _, _ = lines
     stop_count, size, count = len(joint), 0, 0
     time[:], is_boarded[:], joint[:], place[:] = np.inf, False, 0.0, _UNSEEN
     for at in range(stops.first[destination], stops.first[destination + 1]):
@@ -154,8 +156,8 @@ def _find(lines: Lines, service: Service, destination: int, strategy: _Strategy)
                     size = _lower(heap, keys, place, size, stop_count + ride, minutes)
                 if not follows[ride]:
                     break
+                minutes += hold[ride] + service.minutes[ride - 1]
                 ride -= 1
-                minutes += service.minutes[ride]
     return count
 
 

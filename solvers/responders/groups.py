@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...formulations.algebra.components import Block, entries_of
 from ...models.arrays import Flags, Floats
@@ -34,7 +35,7 @@ class GroupResponder(CongestedResponder):
     """The kernel takes a straight demand curve. Any other is followed tangent by tangent."""
 
     algorithm, has_derivative, can_start = "the equilibrium kernel, with groups", True, False
-    bound = "first best"
+    bound: str | None = "first best"
 
     def __init__(self, block: Block, sources: Sequence[Any]) -> None:
         super().__init__(block, sources)
@@ -44,11 +45,16 @@ class GroupResponder(CongestedResponder):
         self.compile_inputs(follower.table(block), sources)
         self.group_names, self._keys = list(block.groups), follower.pairs
         self._groups = np.array([block.groups.ord(key[0]) - 1 for key in self._keys])
-        self.trips = np.asarray(Translator([]).each(follower.trips(block)))
+        # The kernel counts in cars, and so do `trips` and the demand curves here.
+        self._pce = np.array([follower.pce.get(it, 1.0) for it in self.group_names])
+        self.bound = None if follower.pce else self.bound
+        self.trips = (
+            np.asarray(Translator([]).each(follower.trips(block))) * self._pce[self._groups]
+        )
         costs = [*entries_of(block.cost), *entries_of(block.cost_before)]
         translate, size = Translator(costs), len(self._keys)
         made = as_symbols(translate.each([block.trips_made[key] for key in self._keys]))
-        now = translate.symbols[:size, 0]
+        made, now = made * ca.DM(self._pce[self._groups]), translate.symbols[:size, 0]
         rows, columns = dependence(made, now).nonzero()
         for at in rows[rows != columns][:1]:
             raise InputError(f"{self._name(at)} may read no cost but its own.")
@@ -109,7 +115,7 @@ class GroupResponder(CongestedResponder):
             )
         shared = join_outputs(flows.least, flows.flow, flows.cost, table[:, -2])
         by_group = self.router.flows_by_group(flows.start, self._group_count)
-        outputs = np.concatenate([shared, by_group.ravel()])
+        outputs = np.concatenate([shared, (by_group / self._pce[:, None]).ravel()])
         return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
 
     def solve(
@@ -170,6 +176,8 @@ class GroupResponder(CongestedResponder):
         count, columns = self.link_count, np.arange(self._group_count * self.link_count)
         flows, by_group = len(self.trips) + columns % count, len(self.trips) + 2 * count + columns
         counted_in = counting(self.output_count, [flows, by_group], len(columns))
+        vehicles = np.append(np.ones(len(self.trips) + 2 * count), np.repeat(1 / self._pce, count))
+        counted_in = csr_array(counted_in * vehicles[:, None])
         pairs = [key[1:] for key in self._keys]
         return RouteTies(self.name, self.follower.arcs, pairs, self._groups, counted_in)
 
@@ -201,7 +209,9 @@ class GroupResponder(CongestedResponder):
         )
         on_time = on[2] * is_open[:, None]
         common = on[1] + slope[:count, None] * (on_cost.sum(axis=0) + on_time)
-        pulls = (on[3].reshape(on_cost.shape) + common).reshape(-1, weights.shape[1])
+        pulls = (on[3].reshape(on_cost.shape) / self._pce[:, None, None] + common).reshape(
+            -1, weights.shape[1]
+        )
         moved = routes.yielding(slope, np.vstack([pulls, np.zeros((len(falls), weights.shape[1]))]))
         if moved is None:
             raise Declined(f"the figures depend on flows of {self.name} that are not unique")

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class Responder(ABC):
 
     # How it finds a response, in words, and the kind of bound that it offers to a proof.
     algorithm: str
-    bound: ClassVar[str | None] = None
+    bound: str | None = None
     # Why its optimality conditions would not single out its response, if they would not.
     why_not_convex: str | None = None
     # Whether it has a `adjoint` of its own.

@@ -38,7 +38,8 @@ class StrategyResponder(Responder):
         network = block.follower.network
         rides, self.routes = network.rides, network.routes
         self.compile_inputs(block.follower.inputs(block), sources)
-        stops = _numbered(it for ride in rides for it in (ride.tail, ride.head))
+        served = (it for ride in rides for it in (ride.tail, ride.head, ride.way_out))
+        stops = _numbered([*served, *(it.end for it in network.access)])
         zones = _numbered(
             [
                 *block.zones,
@@ -50,9 +51,10 @@ class StrategyResponder(Responder):
         self._lines = Lines(
             np.array([stops[it.tail] for it in rides], np.int64),
             np.array([it.number > 1 for it in rides]),
+            np.array([it.hold for it in rides], float),
             _lists(
                 len(stops),
-                ((stops[it.head], at, 0) for at, it in enumerate(rides) if it.may_alight),
+                ((stops[it.way_out], at, 0) for at, it in enumerate(rides) if it.may_alight),
             ),
             _lists(len(stops), ((stops[it.tail], at, 0) for at, it in enumerate(rides))),
             _lists(len(stops), walks_to),

@@ -184,6 +184,7 @@ def test_assign_saves_links_and_a_report(cli):
         "result.json",
         "links.csv",
         "links.geojson",
+        "layers.gpkg",
         "report.html",
     }
     assert el.load_result("out").to_dict()["beckmann"] == figures["beckmann"]

@@ -35,8 +35,12 @@ class Folder:
         return self.table(name, columns) if self._has_rows(name) else []
 
     def warn_of_unused_tables(self) -> None:
+        self.sources.seen += [
+            self.path / it for it in self.sources.listing(self.path) if it.endswith(".csv")
+        ]
         for name, what in _NOT_APPLIED.items():
             if self._has_rows(name):
+                self.sources.opened.pop(self.path / f"{name}.csv")
                 self.sources.warnings.append(
                     f"{self.path / name}.csv: is not applied, as the model has no {what}. Put the "
                     "figures that you want into link.csv and movement.csv."

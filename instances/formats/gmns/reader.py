@@ -13,6 +13,7 @@ from ...places import on_globe
 from ...tables.rows import Row, by_id, lines_of, points
 from ...tables.sources import Sources
 from ...tables.table import Columns
+from ..osm import read_osm_values, unit_shown
 from . import filling
 from .folder import NO, YES, Folder
 from .turns import read_turn_times
@@ -66,6 +67,12 @@ class Gmns:
         roads = self._uses.open_to_cars(self.rows)
         stated = points(nodes, "x_coord", "y_coord")
         self.places, is_on_globe = _placed(folder, config, stated)
+        stated_unit = options.speed_unit or (config and config.cell("speed").lower())
+        if (shown := unit_shown(roads, "free_speed")) and not stated_unit:
+            options = options.model_copy(update={"speed_unit": shown})
+            folder = replace(folder, options=options)
+        is_mph = (stated_unit or shown) in ("mph", "mi/h")
+        read_osm_values(roads, "free_speed", "mph" if is_mph else "kph")
         self.units = read_units(folder, config, roads, self.places, is_on_globe)
 
         filling.fill_lanes(roads)
@@ -84,7 +91,7 @@ class Gmns:
 
     def completed(self, network: Network) -> Network:
         """The network of these links, with its centroids and turns."""
-        ids = {row.cells.get("link_id", "") for row in self.rows}
+        ids = {row.cell("link_id") for row in self.rows}
         return replace(
             network,
             centroids=self.zoning.centroids(network),
@@ -112,12 +119,14 @@ def _placed(folder: Folder, config: Row | None, places: Places) -> tuple[Places,
 
 def _two_way(rows: list[Row], options: NetworkParameters) -> set[int]:
     """The lines of the links that stand for both directions."""
+    for row in rows[:1]:
+        row.used.add("directed")
     if options.directed:
         return set()
     for row in rows:
-        if (cell := row.cells.get("directed", "").lower()) not in ("", *YES, *NO):
+        if (cell := row.cell("directed").lower()) not in ("", *YES, *NO):
             row.report(f"must be true or false, not '{cell}'.", "directed")
-    both = [row for row in rows if row.cells.get("directed", "").lower() in NO]
+    both = [row for row in rows if row.cell("directed").lower() in NO]
     if options.directed is None:
         _warn_of_directions(rows, both)
     return {row.line for row in both}
@@ -142,7 +151,7 @@ def _warn_of_directions(rows: list[Row], both: list[Row]) -> None:
         row
         for row in rows
         if "directed" not in row.cells
-        and row.cells.get("dir_flag") in ("0", "2")
+        and row.cell("dir_flag") in ("0", "2")
         and (row.text("to_node_id"), row.text("from_node_id")) not in ends
     ]
     if flagged:
@@ -165,7 +174,7 @@ def _links(row: Row, units: Units, is_two_way: bool) -> list[Row]:
     }
     cells = {column: repr(number) for column, number in numbers.items()}
     cells["facility_type"] = type_of(row)
-    name = row.cells.get("link_id", "")
+    name = row.cell("link_id")
     tail, head = row.text("from_node_id"), row.text("to_node_id")
     directions = [(name, tail, head), (name and f"{name}_reverse", head, tail)][: 1 + is_two_way]
     return [

@@ -41,9 +41,7 @@ class Uses:
         self._is_stated = given is not None
         self._cars = {"all", "any", *(_CARS if given is None else map(str.lower, given))}
         words = {
-            word
-            for cell in {it.cells.get("allowed_uses", "") for it in links}
-            for word in _words(cell)
+            word for cell in {it.cell("allowed_uses") for it in links} for word in _words(cell)
         }
         self._is_in_letters = bool(words) and all(
             len(word) == len(set(word) & _LETTERS) and word not in self._groups for word in words
@@ -84,7 +82,7 @@ class Uses:
 
     def _uses(self, row: Row) -> set[str]:
         """The row's uses, with the members of each group among them."""
-        cell = row.cells.get("allowed_uses", "")
+        cell = row.cell("allowed_uses")
         if cell not in self._opened:
             uses = {cell.lower()} if cell.lower() in self._groups else _words(cell)
             if self._is_in_letters:

@@ -54,7 +54,7 @@ class Zoning:
     def _members(self) -> dict[str, list[str]]:
         members = defaultdict(list)
         for node, row in self._nodes.items():
-            zone = row.cells.get("zone_id", "")
+            zone = row.cell("zone_id")
             if zone not in _NO_ZONE or (zone and node in self._marked):
                 members[zone].append(node)
         return members
@@ -121,11 +121,11 @@ class Zoning:
 
 
 def _type(node: Row) -> str:
-    return node.cells.get("node_type", "").lower()
+    return node.cell("node_type").lower()
 
 
 def _is_marked(node: Row) -> bool:
-    return node.cells.get("is_centroid", "").lower() in YES or "centroid" in _type(node)
+    return node.cell("is_centroid").lower() in YES or "centroid" in _type(node)
 
 
 def _crossable(network: Network, nodes: set[str]) -> list[str]:

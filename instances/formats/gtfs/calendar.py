@@ -1,6 +1,6 @@
 """Which services run on which dates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 
 import pandas as pd
@@ -12,9 +12,13 @@ _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "su
 
 
 class Calendar:
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feeds: Sequence[Feed]) -> None:
         self._weekly: list[tuple[str, date, date, list[bool]]] = []
         self._exceptions: dict[date, dict[str, bool]] = {}
+        for feed in feeds:
+            self._add(feed)
+
+    def _add(self, feed: Feed) -> None:
         if not (feed.has("calendar.txt") or feed.has("calendar_dates.txt")):
             raise InputError(f"{feed.path}: has neither calendar.txt nor calendar_dates.txt.")
         if feed.has("calendar.txt"):
@@ -23,7 +27,7 @@ class Calendar:
                 *((feed.numbers(table, day, 0, 1) == 1).tolist() for day in _DAYS), strict=True
             )
             spans = _dates(feed, table, "start_date"), _dates(feed, table, "end_date")
-            self._weekly = list(zip(table["service_id"], *spans, map(list, runs), strict=True))
+            self._weekly += zip(table["service_id"], *spans, map(list, runs), strict=True)
         if feed.has("calendar_dates.txt"):
             table = feed.table("calendar_dates.txt", ("service_id", "date", "exception_type"))
             kinds = feed.numbers(table, "exception_type", 1, 2)

@@ -1,37 +1,62 @@
 """A GTFS feed's files as tables of text, indexed by line number."""
 
 import io
-import zipfile
-import zlib
+import re
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from ....models import limits
 from ....models.arrays import Floats
 from ....models.errors import InputError, examples
-from ...tables.sources import Sources, open_archive
-from ...tables.table import column_name
+from ...tables.headers import column_name
+from ...tables.sources import Sources
+
+# The columns of ids, which two feeds may both use.
+_IDS = re.compile(r"(from_|to_)?(stop|route|trip|service|shape|block|agency)_id|parent_station")
+_DEEPEST = 2
+
+
+def feeds_in(paths: Sequence[Path], sources: Sources) -> list["Feed"]:
+    """Each path is a feed, or holds several: in folders, or in zips. Their ids get their names."""
+    homes = [home for path in paths for home in _homes(path, sources, _DEEPEST) or [path]]
+    names = [it.name.removesuffix(".zip") for it in homes]
+    if len(set(names)) < len(names):
+        names = [f"{name}{number}" for number, name in enumerate(names, 1)]
+    prefixes = [f"{name}:" for name in names] if len(homes) > 1 else [""]
+    return [Feed(home, sources, prefix) for home, prefix in zip(homes, prefixes, strict=True)]
+
+
+def _homes(path: Path, sources: Sources, depth: int) -> list[Path]:
+    names = sources.listing(path)
+    marks = [
+        it for it in names if PurePosixPath(it).name.lower() in ("trips.txt", "stop_times.txt")
+    ]
+    folders = list(dict.fromkeys((path / it).parent for it in marks))
+    if path in folders or not depth:
+        return [path] if path in folders else folders
+    inner = [path / it for it in names if it.lower().endswith(".zip")]
+    inner += sorted(it for it in path.iterdir() if it.is_dir()) if path.is_dir() else []
+    return folders + [home for it in inner for home in _homes(it, sources, depth - 1)]
 
 
 class Feed:
-    """A folder or a zip. In a zip the files may lie in a folder of their own."""
+    """A folder, a zip, or a folder in a zip. `prefix` stands before each of its ids."""
 
-    def __init__(self, path: Path, sources: Sources) -> None:
-        self.path, self.sources = path, sources
-        self._archive = None if path.is_dir() else open_archive(path, sources.raw(path))
-        names = (
-            [it.name for it in path.iterdir()]
-            if self._archive is None
-            else self._archive.namelist()
-        )
-        by_depth = sorted(names, key=lambda name: -name.count("/"))
-        self._members = {PurePosixPath(name).name.lower(): name for name in by_depth}
+    def __init__(self, path: Path, sources: Sources, prefix: str = "") -> None:
+        self.path, self.sources, self.prefix = path, sources, prefix
+        is_whole = path.is_dir() or path.is_file() or path.suffix.lower() == ".zip"
+        names = sources.listing(path) if is_whole else sources.beside(path / "trips.txt")
+        self._members = {name.lower(): name for name in names if "/" not in name}
+        self._read: set[str] = set()
 
     def has(self, name: str) -> bool:
-        return name in self._members and bool(self._text(name).strip())
+        return name in self._members and "\n" in self._text(name).strip()
+
+    @property
+    def unread(self) -> list[str]:
+        return sorted(it for it in self._members.keys() - self._read if it.endswith(".txt"))
 
     def table(
         self, name: str, required: Sequence[str], optional: Sequence[str] = ()
@@ -65,6 +90,8 @@ class Feed:
             else ""
             for column in (*required, *optional)
         }
+        for column in filter(_IDS.fullmatch, table.columns if self.prefix else ()):
+            cells[column] = [cell and self.prefix + cell for cell in cells[column]]
         table = pd.DataFrame(cells, index=table.index, dtype=object)
         table = table[(table != "").any(axis=1)].drop_duplicates()
         table.attrs["name"] = name
@@ -121,12 +148,5 @@ class Feed:
         return np.asarray(seconds)
 
     def _text(self, name: str) -> str:
-        if self._archive is None:
-            return self.sources.text(self.path / self._members[name])
-        limits.FILE_BYTES.check(
-            self._archive.getinfo(self._members[name]).file_size, self.path / name
-        )
-        try:
-            return self.sources.decode(self.path / name, self._archive.read(self._members[name]))
-        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-            raise InputError(f"{self.path / name}: cannot be unpacked: {error}.") from error
+        self._read.add(name)
+        return self.sources.plain(self.path / self._members[name])

@@ -1,9 +1,9 @@
 """Put a feed and a zone table together as a `transit-frequency` case."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from . import routes as routing
 from . import service
 from . import zones as zoning
 from .calendar import Calendar
-from .feed import Feed
+from .feed import Feed, feeds_in
 from .timetable import Trip, read_trips
 from .zones import Zone, places_of
 
@@ -32,7 +32,7 @@ _ASSUMED = {
 
 
 def import_gtfs(
-    feed: Path,
+    feeds: Path | Sequence[Path],
     zones: Path,
     *,
     date: str | None = None,
@@ -40,6 +40,7 @@ def import_gtfs(
     walk_radius: float = 400.0,
     protected: str | None = None,
     amenities: str | None = None,
+    census: Path | None = None,
     origins: int = 15,
     destinations: int = 10,
     car_times: Path | None = None,
@@ -53,9 +54,12 @@ def import_gtfs(
         raise InputError("give --car-times or --car-network, not both.")
     notes: list[str] = []
     with reading() as sources:
-        options = reading_options(sources, settings)
-        all_zones = zoning.read_zones(zones, sources, protected, amenities, notes)
-        when, running = running_trips(feed, sources, date, window, notes)
+        options = reading_options(
+            sources, settings, zones=zones, census=census, car_times=car_times, network=car_network
+        )
+        all_zones = zoning.read_zones(zones, sources, protected, amenities, notes, census)
+        feed, when, running, files, *_ = running_trips(feeds, sources, date, window, notes)
+        note_unread(files, notes)
 
         near = _near_stops(all_zones, running, walk_radius)
         homes = _largest(near, lambda zone: zone.protected, origins, "origins", notes)
@@ -111,28 +115,59 @@ def import_gtfs(
     )
 
 
-def reading_options(sources: Sources, settings: Mapping[str, Any] | None) -> NetworkParameters:
-    arguments = CaseFile(Path("the arguments"), sources)
+def reading_options(
+    sources: Sources, settings: Mapping[str, Any] | None, **tables: Path | None
+) -> NetworkParameters:
+    given = {key: path for key, path in tables.items() if path}
+    arguments = CaseFile(Path("the arguments"), sources, tables=given)
     arguments.override(settings or {}, (), ())
     return arguments.parameters(NetworkParameters)
 
 
+class Running(NamedTuple):
+    # What stands for all the feeds in messages.
+    path: Path
+    window: service.Window
+    # Each route's trips in the window.
+    by_route: dict[str, list[Trip]]
+    feeds: list[Feed]
+    # Every trip of the feeds, and the services of that day.
+    trips: list[Trip]
+    services: set[str]
+
+
 def running_trips(
-    feed: Path,
+    paths: Path | Sequence[Path],
     sources: Sources,
     date: str | None,
     window: str | None,
     notes: list[str],
     as_network: bool = False,
-) -> tuple[service.Window, dict[str, list[Trip]]]:
-    """The window, and each route's trips in it."""
-    files = Feed(feed, sources)
-    calendar, trips = Calendar(files), read_trips(files, notes, as_network)
+) -> Running:
+    paths = [paths] if isinstance(paths, Path) else paths
+    feeds = feeds_in(paths, sources)
+    path = paths[0] if len(paths) == 1 else Path(" and ".join(it.name for it in paths))
+    calendar, trips = (
+        Calendar(feeds),
+        [it for feed in feeds for it in read_trips(feed, notes, as_network)],
+    )
     when = service.choose_window(trips, calendar, date, window)
     picked = " and ".join(["date"] * (not date) + ["window"] * (not window))
     how = f" The busiest {picked} was picked." if picked else ""
-    notes.insert(0, f"Service of {feed.name} on {when}.{how}")
-    return when, service.departures(trips, calendar, when)
+    notes.insert(0, f"Service of {path.name} on {when}.{how}")
+    running = service.without_twins(service.departures(trips, calendar, when), sources.warnings)
+    if len(feeds) > 1:
+        notes.append(
+            f"Ids begin with their feed's name: {examples((it.prefix for it in feeds), 50)}"
+        )
+    for feed in (it for it in feeds if not any(route.startswith(it.prefix) for route in running)):
+        sources.warnings.append(f"{feed.path}: has no service on {when}. Try another --date.")
+    running = routing.with_mirrors_joined(running, sources.warnings)
+    return Running(path, when, running, feeds, trips, calendar.services(when.day))
+
+
+def note_unread(feeds: Sequence[Feed], notes: list[str]) -> None:
+    notes += [f"Not read in {it.path.name}: {', '.join(it.unread)}." for it in feeds if it.unread]
 
 
 def _remark_on_routes(

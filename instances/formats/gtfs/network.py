@@ -2,22 +2,24 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ....models.arrays import Floats
 from ....models.errors import InputError, examples
-from ....models.globe import metres_between
 from ....models.transit_network import Line, TransitNetworkParameters
 from ...tables.sources import reading
 from ...tables.writing import NewCase, Table
 from ...transit_network import COLUMNS, fleet_for
 from . import routes as routing
-from .importer import reading_options, running_trips
+from .importer import note_unread, reading_options, running_trips
+from .through import Sequel, sequels
 from .timetable import Trip
+from .transfers import Transfers, walks
 from .zones import Zone, places_of, read_zones
 
 _TRANSFER_METRES = 250.0
@@ -25,7 +27,7 @@ _ASSUMED = {"wait_factor", "boarding_penalty", "decay"}
 
 
 def import_network(
-    feed: Path,
+    feeds: Path | Sequence[Path],
     zones: Path,
     *,
     date: str | None = None,
@@ -33,15 +35,29 @@ def import_network(
     walk_radius: float = 400.0,
     protected: str | None = None,
     amenities: str | None = None,
+    census: Path | None = None,
+    transfer_radius: float | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> NewCase:
-    if not 0 < walk_radius < math.inf:
-        raise InputError("--walk-radius must be above 0.")
+    between = min(_TRANSFER_METRES, walk_radius) if transfer_radius is None else transfer_radius
+    if not (0 < walk_radius < math.inf and 0 <= between < math.inf):
+        raise InputError("--walk-radius must be above 0, and --transfer-radius at least 0.")
     notes: list[str] = []
     with reading() as sources:
-        reading_options(sources, settings)
-        all_zones = read_zones(zones, sources, protected, amenities, notes)
-        when, running = running_trips(feed, sources, date, window, notes, as_network=True)
+        reading_options(sources, settings, zones=zones, census=census)
+        all_zones = read_zones(zones, sources, protected, amenities, notes, census)
+        feed, when, running, files, *_ = read = running_trips(
+            feeds, sources, date, window, notes, as_network=True
+        )
+    onward = sequels(files, read.trips, read.services)
+    onward = {
+        it.name: onward[it.name] for own in running.values() for it in own if it.name in onward
+    }
+    if onward:
+        notes.append(
+            f"On {len(onward):,} trip(s), riders may stay seated into the vehicle's next trip. "
+            "Those rides go at the first route's frequency, and count among its segments."
+        )
     lines = {name: _line(trips, when.hours) for name, trips in running.items()}
     if all(line.is_fixed for line in lines.values()):
         raise InputError(f"{feed}: no bus runs on {when}, so there is no frequency to choose.")
@@ -49,32 +65,42 @@ def import_network(
         notes.append(
             f"{len(fixed)} route(s) are not buses, and stay as they are: {examples(fixed)}."
         )
+    ridden = [*(it for own in running.values() for it in own), *(it.trip for it in onward.values())]
     places = {
         stop: place
-        for trips in running.values()
-        for trip in dict.fromkeys(trips)
+        for trip in dict.fromkeys(ridden)
         for stop, place in zip(trip.stops, trip.places.tolist(), strict=True)
     }
     stops, at = list(places), np.array(list(places.values()))
+    reached = {stop for trip in ridden for stop in trip.stops[1:]}
+    transfers, homes = Transfers(files, places, reached, between), places_of(all_zones)
+    note_unread(files, notes)
     access = [
-        (all_zones[i].name, stops[j], minutes)
-        for i, j, minutes in _walks(places_of(all_zones), at, walk_radius)
+        (all_zones[i].name, stop, minutes)
+        for i, j, minutes in walks(homes, at, walk_radius)
+        for stop in dict.fromkeys([stops[j], transfers.exits.get(stops[j], stops[j])])
     ]
     if not access:
         raise InputError(
             f"no zone lies within {walk_radius:g} m of a stop in service. Are `lon` and `lat` the "
             "right way round? Or raise --walk-radius."
         )
-    between = min(_TRANSFER_METRES, walk_radius)
     rows: dict[str, Table] = {
         "segments": [
             row
             for name, trips in running.items()
-            for row in _segments(trips, lines[name].existing_frequency * when.hours)
+            for row in _segments(
+                trips, lines[name].existing_frequency * when.hours, onward, transfers.exits
+            )
         ],
         "routes": [(name, *line[:4], int(line.is_fixed)) for name, line in lines.items()],
         "access": access,
-        "transfers": [(stops[i], stops[j], it) for i, j, it in _walks(at, at, between) if i < j],
+        "transfers": list(transfers.rows()),
+        "walks": [
+            (all_zones[i].name, all_zones[j].name, it)
+            for i, j, it in walks(homes, homes, walk_radius)
+            if i < j
+        ],
         "stops": [(stop, *place) for stop, place in places.items()],
     }
     tables: dict[str, Table] = {
@@ -102,26 +128,42 @@ def _line(trips: list[Trip], hours: float) -> Line:
     return Line(round(120 * route.hours, 2), today, int(today >= 1), most, not trips[0].is_bus)
 
 
-def _segments(trips: list[Trip], departures: float) -> Iterator[tuple[object, ...]]:
+def _segments(
+    trips: list[Trip], departures: float, onward: Mapping[str, Sequel], exits: Mapping[str, str]
+) -> Iterator[tuple[object, ...]]:
     """A pattern's share is its trips over the route's `departures` in a mean direction."""
     patterns = defaultdict(list)
     for trip in trips:
-        patterns[trip.pattern].append(trip)
+        patterns[trip.pattern, trip.name in onward and onward[trip.name].trip.pattern].append(trip)
     for number, alike in enumerate(patterns.values(), 1):
-        first = alike[0]
-        times = np.median([[0.0, *trip.arrivals[1:]] for trip in alike], axis=0) / 60
-        minutes = np.diff(np.maximum.accumulate(times).round(3)).round(3).tolist()
-        for at, own in enumerate(minutes):
+        runs = [_run(trip, onward.get(trip.name)) for trip in alike]
+        first, share = runs[0], round(routing.count(alike) / departures, 6)
+        times = np.median(
+            [np.column_stack([it.arrivals, it.departures]).ravel() for it in runs], axis=0
+        )
+        # From the first departure on: a ride, a hold at its end, the next ride, and so on.
+        minutes = (
+            np.diff(np.maximum.accumulate(np.maximum(times, 0) / 60).round(3)).round(3).tolist()
+        )
+        for at, (tail, head) in enumerate(pairwise(first.stops)):
             is_open = int(first.can_board[at]), int(first.can_alight[at + 1])
-            share = round(len(alike) / departures, 6)
-            yield first.route, number, *first.stops[at : at + 2], own, share, *is_open
+            ride, hold = minutes[2 * at + 1], minutes[2 * at]
+            yield first.route, number, tail, head, ride, share, *is_open, hold, exits.get(head, "")
 
 
-def _walks(starts: Floats, ends: Floats, radius: float) -> Iterator[tuple[int, int, float]]:
-    for at, start in enumerate(starts):
-        metres = metres_between(ends, start)
-        for near in np.flatnonzero(metres <= radius).tolist():
-            yield at, near, round(metres.item(near) / routing.WALK_METRES_PER_MINUTE, 2)
+def _run(trip: Trip, sequel: Sequel | None) -> Trip:
+    """With the vehicle's next trip as a tail, on which nobody boards."""
+    if sequel is None:
+        return trip
+    then, later = sequel.trip, trip.arrivals[-1] + sequel.layover
+    return replace(
+        trip,
+        stops=(*trip.stops, *then.stops[1:]),
+        arrivals=np.append(trip.arrivals, later + then.arrivals[1:]),
+        departures=np.append(trip.departures[:-1], later + then.departures),
+        can_board=np.append(trip.can_board[:-1], np.zeros(len(then.stops), bool)),
+        can_alight=np.append(trip.can_alight, then.can_alight[1:]),
+    )
 
 
 def _zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
@@ -147,9 +189,10 @@ def _zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
 
 def _conventions(walk_radius: float, between: float) -> list[str]:
     return [
-        f"Riders walk up to {walk_radius:g} m between a zone and a stop, and up to {between:g} m "
-        f"from stop to stop, at {routing.WALK_METRES_PER_MINUTE:g} m a minute in a straight line. "
-        "They board only at stops.",
+        f"Riders walk up to {walk_radius:g} m from a zone to a stop or another zone, and up to "
+        f"{between:g} m from stop to stop, at {routing.WALK_METRES_PER_MINUTE:g} m a minute in a "
+        "straight line. They board only at stops. A station joins its stops, and the feed's "
+        "transfers and pathways override these walks.",
         "A frequency is the trips that set out in the window, per hour and direction. Each pattern "
         "keeps today's share of it, and its median times.",
         "A cycle is twice a route's mean run, with no layover, or one run of a one-way loop. "

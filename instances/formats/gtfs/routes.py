@@ -2,10 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from ....models.arrays import Floats
+from ....models.errors import examples
 from ....models.globe import METRES, metres_between
 from ....models.transit import Route
 from .timetable import Trip
@@ -18,6 +21,45 @@ def is_loop(trip: Trip) -> bool:
     return bool(
         metres_between(trip.places[0], trip.places[-1]) <= min(LOOP_METRES, trip.metres / 4)
     )
+
+
+def count(trips: Sequence[Trip]) -> float:
+    return sum(trip.weight for trip in trips)
+
+
+def with_mirrors_joined(
+    running: dict[str, list[Trip]], warnings: list[str]
+) -> dict[str, list[Trip]]:
+    """Some feeds have a route for each direction. Those of one name are one route here."""
+    ends = {
+        route: longest.places[[0, -1]]
+        for route, own in running.items()
+        if not is_loop(longest := max(own, key=lambda it: it.metres)) and len(directions(own)) == 1
+    }
+    joined, taken, apart = dict(running), dict[str, str](), []
+    for one, other in combinations(ends, 2):
+        is_mirror = metres_between(ends[one], ends[other][::-1]).max() <= LOOP_METRES
+        if is_mirror and not {one, other} & {*taken, *taken.values()}:
+            if running[one][0].label and running[one][0].label == running[other][0].label:
+                twins = {it: replace(it, route=one) for it in running[other]}
+                joined[one], taken[one] = (
+                    [*running[one], *map(twins.__getitem__, joined.pop(other))],
+                    other,
+                )
+            else:
+                apart.append((one, other))
+    if taken:
+        warnings.append(
+            f"{len(taken)} pair(s) of one-way routes mirror each other under one name "
+            f"({examples(map(' and '.join, taken.items()))}). Each pair is one route here."
+        )
+    if apart := [it for it in apart if not {*it} & {*taken, *taken.values()}]:
+        warnings.append(
+            f"{len(apart)} pair(s) of one-way routes mirror each other "
+            f"({examples(map(' and '.join, apart))}), and each is costed as out and back. If a "
+            "pair is one route, give both the same `route_short_name`."
+        )
+    return joined
 
 
 def directions(trips: Sequence[Trip]) -> list[list[Trip]]:
@@ -55,7 +97,7 @@ def summarize(sides: list[list[Trip]], hours: float) -> Route:
     share = np.array([len(sides) / 2 if is_loop(trip) else 1.0 for trip in trips])
     miles = np.mean(share * [trip.metres for trip in trips]) / METRES["mile"]
     minutes = np.mean(share * [trip.arrivals[-1] for trip in trips]) / 60
-    frequency = len(trips) / len(sides) / hours
+    frequency = count(trips) / len(sides) / hours
     return Route(
         round(float(miles), 3), max(round(float(minutes), 2), 0.01) / 60, round(frequency, 4), 0, 0
     )
@@ -77,10 +119,10 @@ def rides(
         minutes = np.array(
             [_minutes(it, origins, destinations, radius) for it in patterns.values()]
         )
-        counts = np.tensordot(list(map(len, patterns.values())), np.isfinite(minutes), 1)
+        counts = np.tensordot(list(map(count, patterns.values())), np.isfinite(minutes), 1)
         joining = np.where(minutes.min(axis=0) < least, counts, joining)
         least = np.minimum(least, minutes.min(axis=0))
-    return least, joining * len(sides) / sum(map(len, sides))
+    return least, joining * len(sides) / sum(map(count, sides))
 
 
 def _minutes(alike: list[Trip], origins: Floats, destinations: Floats, radius: float) -> Floats:

@@ -1,15 +1,17 @@
 """A window of one day, and the trips that set out in it."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from ....models.arrays import Floats
-from ....models.errors import InputError
+from ....models.errors import InputError, examples
 from .calendar import Calendar, parse_date
 from .mending import DAY
 from .timetable import Trip
@@ -44,7 +46,9 @@ def choose_window(
     busy = calendar.busy_days(counts)
     if not busy:
         raise InputError("the feed's calendar has no date with bus service.")
-    busiest = max(busy, key=busy.__getitem__)
+    # One day with far more trips than any other is where two timetables overlap.
+    most = 1.5 * _usual(busy)
+    busiest = max(busy, key=lambda it: (busy[it] < most, busy[it]))
     chosen = busiest if day is None else parse_date(day)
     if chosen is None or not 1 < chosen.year < 9999:
         raise InputError(f"--date: '{day}' is not a date such as 2024-09-17.")
@@ -65,6 +69,14 @@ def choose_window(
     raise InputError(
         f"no bus runs on {chosen:%A} {chosen}. The feed has service from {min(busy)} to "
         f"{max(busy)}, and the most on {busiest:%A} {busiest}. Choose another --date."
+    )
+
+
+def _usual(busy: dict[date, int]) -> int:
+    """The most trips that two days have alike."""
+    return max(
+        (count for count, days in Counter(busy.values()).items() if days > 1),
+        default=max(busy.values()),
     )
 
 
@@ -91,7 +103,28 @@ def departures(trips: Sequence[Trip], calendar: Calendar, window: Window) -> dic
     for shift in (-1, 0, 1):
         running = calendar.services(window.day + timedelta(shift))
         for trip in (trip for trip in trips if trip.service in running):
-            starts = trip.starts + shift * DAY
-            if count := int(((starts >= window.start) & (starts < window.end)).sum()):
-                by_route[trip.route] += [trip] * count
+            start, end = window.start - shift * DAY, window.end - shift * DAY
+            count = float(((trip.starts >= start) & (trip.starts < end)).sum())
+            if trip.periods:
+                count = sum(max(min(end, b) - max(start, a), 0) / gap for a, b, gap in trip.periods)
+            if whole := math.ceil(count - 1e-9):
+                by_route[trip.route] += [replace(trip, weight=count / whole)] * whole
     return dict(by_route)
+
+
+def without_twins(running: dict[str, list[Trip]], warnings: list[str]) -> dict[str, list[Trip]]:
+    """Where two calendars overlap, the same trip stands under each of them."""
+    first: dict[object, str] = {}
+
+    def is_first(trip: Trip) -> bool:
+        key = trip.pattern, trip.starts.tobytes(), trip.arrivals.tobytes()
+        return first.setdefault(key, trip.service) == trip.service
+
+    if twins := dict.fromkeys(
+        it.name for own in running.values() for it in own if not is_first(it)
+    ):
+        warnings.append(
+            f"{len(twins):,} trip(s) stand twice on this date, under two services with the same "
+            f"stops and times ({examples(twins)}). Each was counted once."
+        )
+    return {route: list(filter(is_first, own)) for route, own in running.items()}

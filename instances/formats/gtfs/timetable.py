@@ -14,6 +14,7 @@ from .mending import DAY, Remarks, filled, is_possible, mended
 from .shapes import Course, Shapes, along
 
 _CONTINUOUS = ("continuous_drop_off", "continuous_pickup")
+_NAMES = ("agency_id", "route_short_name")
 _ON_DEMAND_BUS = 715
 
 
@@ -35,6 +36,13 @@ class Trip:
     # The times of day at which it sets out: several, if it is in frequencies.txt.
     starts: Floats
     is_bus: bool = True
+    # The vehicle's day, and what riders call the route.
+    block: str = ""
+    label: str = ""
+    # Where only a headway is promised (`exact_times` 0): each period's start, end and headway.
+    periods: tuple[tuple[float, float, float], ...] = ()
+    # In a window: what each of its departures counts for, as a headway may not divide the window.
+    weight: float = 1.0
 
     @property
     def pattern(self) -> tuple[object, ...]:
@@ -47,7 +55,7 @@ class Trip:
 
 def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[Trip]:
     """`as_network` keeps every mode that has fixed stops, and lets riders on only at those."""
-    routes = feed.table("routes.txt", ("route_id", "route_type"), _CONTINUOUS)
+    routes = feed.table("routes.txt", ("route_id", "route_type"), (*_CONTINUOUS, *_NAMES))
     kind = feed.numbers(routes, "route_type")
     # Buses and trolleybuses, and coaches too in the extended route types.
     is_bus = np.isin(kind, (3, 11)) | (np.isin(kind // 100, (2, 7, 8)) & (kind != _ON_DEMAND_BUS))
@@ -62,7 +70,7 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
     codes = np.column_stack([feed.numbers(routes, it, 0, 3, NEVER) for it in _CONTINUOUS])
     continuous = dict(zip(routes["route_id"], codes, strict=True))
     trips = feed.table(
-        "trips.txt", ("trip_id", "route_id", "service_id"), ("direction_id", "shape_id")
+        "trips.txt", ("trip_id", "route_id", "service_id"), ("direction_id", "shape_id", "block_id")
     )
     feed.refuse_any(
         trips, ~trips["route_id"].isin(routes["route_id"]), "route_id", "is not in routes.txt"
@@ -72,12 +80,14 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
     calls_of = dict(read_calls(feed, trips["trip_id"], buses["trip_id"]))
     _note_gaps(buses, calls_of, notes)
 
-    shapes, repeats, remarks = Shapes(feed), _repeats(feed), Remarks()
+    shapes, (repeats, periods), remarks = Shapes(feed), _repeats(feed), Remarks()
+    named = zip(*(routes[it] for it in ("route_id", *_NAMES)), strict=True)
+    labels = {route: name and f"{feed.prefix}{agency} {name}" for route, agency, name in named}
     ends_of, read = defaultdict(set), []
     for name, shape in zip(buses["trip_id"], buses["shape_id"], strict=True):
         if name in calls_of:
             ends_of[shape].add(tuple(calls_of[name].stops[[0, -1]]))
-    for name, route, service, direction, shape in buses.itertuples(index=False):
+    for name, route, service, direction, shape, block in buses.itertuples(index=False):
         if name not in calls_of or (calls := mended(name, calls_of[name], remarks)) is None:
             continue
         arrivals, departures = filled(calls)
@@ -91,7 +101,8 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
         trip = Trip(
             name, route, service, direction, tuple(calls.stops), calls.places, arrivals - start,
             departures - start, calls.is_open[:, 1], calls.is_open[:, 0], metres,
-            repeats.get(name, np.array([start])), route not in others,
+            repeats.get(name, np.array([start])), route not in others, block, labels[route],
+            tuple(periods.get(name, ())),
         )  # fmt: skip
         is_hailed = (
             np.where(np.isnan(calls.continuous), continuous[route], calls.continuous) != NEVER
@@ -169,11 +180,16 @@ def _with_run_times(trips: list[Trip], calls_of: dict[str, Calls], remarks: Rema
     return kept
 
 
-def _repeats(feed: Feed) -> dict[str, Floats]:
+def _repeats(feed: Feed) -> tuple[dict[str, Floats], dict[str, list[tuple[float, float, float]]]]:
     """A trip's periods must not overlap. Where they do, the earlier one holds."""
     if not feed.has("frequencies.txt"):
-        return {}
-    table = feed.table("frequencies.txt", ("trip_id", "start_time", "end_time", "headway_secs"))
+        return {}, {}
+    table = feed.table(
+        "frequencies.txt", ("trip_id", "start_time", "end_time", "headway_secs"), ("exact_times",)
+    )
+    is_exact = dict(
+        zip(table.index, feed.numbers(table, "exact_times", 0, 1, blank=0) == 1, strict=True)
+    )
     first, last = feed.seconds(table, "start_time"), feed.seconds(table, "end_time")
     for column, seconds in (("start_time", first), ("end_time", last)):
         feed.refuse_any(table, np.isnan(seconds), column, "is blank")
@@ -186,17 +202,19 @@ def _repeats(feed: Feed) -> dict[str, Floats]:
     )
     starts: dict[str, Floats] = {}
     covered: dict[str, float] = {}
-    overlapping = {}
+    overlapping, spans, timetabled = {}, defaultdict(list), set[str]()
     for start, end, headway, name, line in sorted(periods):
         own, until = np.arange(start, end, headway), covered.get(name, start)
         if start < until:
             overlapping[name] = line
         starts[name] = np.append(starts.get(name, []), own[own >= until])
         covered[name] = max(end, until)
+        spans[name].append((min(max(start, until), end), end, headway))
+        timetabled |= {name} if is_exact[line] else set()
     if overlapping:
         cause = (
             f"the periods of trips {examples(overlapping)} overlap. Where they do, only the "
             "earlier one was counted."
         )
         feed.warn("frequencies.txt", list(overlapping.values()), cause)
-    return starts
+    return starts, {name: own for name, own in spans.items() if name not in timetabled}

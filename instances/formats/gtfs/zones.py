@@ -1,6 +1,6 @@
 """A planner's zone table, and car times between its zones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,18 +8,21 @@ import numpy as np
 from ....models.arrays import Floats
 from ....models.case import NetworkParameters
 from ....models.errors import InputError, examples, unknown
-from ....models.globe import metres_between
+from ....models.globe import Places, are_on_globe, metres_between
+from ...census import shares_by_area, tell_of_sharing, whole_of
 from ...free_flow import free_flow_times
 from ...network import read_network
-from ...tables.rows import Row, by_id
+from ...places import on_globe
+from ...tables.headers import column_name
+from ...tables.rows import Row, by_id, points
 from ...tables.sources import Sources
-from ...tables.table import Columns, column_name, parse_list_or_matrix, table_text
+from ...tables.table import Columns, parse_list_or_matrix, read_table, table_text
 from ...zone_table import ZONE_ALIASES, zone_rows
 
 DETOUR, CAR_KMH = 1.3, 30.0
 _ZONES = Columns(
     ("zone", "lon", "lat"),
-    ("intersections",),
+    ("intersections", "persons"),
     ZONE_ALIASES,
 )
 # These take in the names that r5py and r5r write.
@@ -32,9 +35,10 @@ _CAR_TIMES = Columns(
     },
 )
 _USUAL = {
-    "--protected": ("protected_persons", "protected", "population", "pop"),
+    "--protected": ("protected_persons", "protected", "protected_share", "persons"),
     "--amenities": ("amenities", "jobs", "employment", "emp"),
 }
+_CENSUS = replace(_ZONES, required=())
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "-")
 
 
@@ -51,19 +55,26 @@ class Zone:
 
 
 def read_zones(
-    path: Path, sources: Sources, protected: str | None, amenities: str | None, notes: list[str]
+    path: Path,
+    sources: Sources,
+    protected: str | None,
+    amenities: str | None,
+    notes: list[str],
+    census: Path | None = None,
 ) -> list[Zone]:
     rows = by_id(zone_rows(path, sources, _ZONES)[0], "zone")
     sources.stop_if_problems()
+    areas = read_table(census, sources, _CENSUS) if census else list(rows.values())
     header = list(next(iter(rows.values())).cells)
-    people = _column(path, header, "--protected", protected)
-    jobs = _column(path, header, "--amenities", amenities)
+    people = _column(areas[0], "--protected", protected)
+    jobs = _column(next(iter(rows.values())), "--amenities", amenities)
+    written = sources.headers.found[areas[0].path].written[people]
     notes.append(
-        f"Protected persons are the column '{people}' of {path.name}, and amenities '{jobs}'."
+        f"Protected persons are the column '{column_name(written)}' of {areas[0].path.name}, and "
+        f"amenities '{jobs}'."
     )
     if "intersections" not in header:
         notes.append("The zone table has no `intersections` column, so every origin counts 1.")
-    everyone = [it for it in ("persons", "population", "pop") if it in header]
     roles = {
         "lon": "at all",
         "lat": "at all",
@@ -71,42 +82,88 @@ def read_zones(
         "intersections": "as origins",
         jobs: "as destinations",
     }
-
-    def is_missing(row: Row, column: str) -> bool:
-        return column in header and row.cells[column].lower() in _MISSING
-
     for column, role in roles.items():
-        if lacking := [name for name, row in rows.items() if is_missing(row, column)]:
+        if lacking := [name for name, row in rows.items() if _is_missing(row, column)]:
+            shown = column_name(written) if column == people else column
             notes.append(
-                f"{len(lacking)} zone(s) have no '{column}' and are not used {role}: "
+                f"{len(lacking)} zone(s) have no '{shown}' and are not used {role}: "
                 f"{examples(lacking, 30)}."
             )
+    counts, everyone = _people(areas, people)
+    if census:
+        shares = shares_by_area(areas, list(rows.values()))
+        sources.warnings.append(
+            tell_of_sharing(census, shares, counts if everyone is None else everyone)
+        )
+        counts, everyone = shares @ counts, None if everyone is None else shares @ everyone
+    places = _places(
+        {n: it for n, it in rows.items() if not (_is_missing(it, "lon") or _is_missing(it, "lat"))}
+    )
 
-    def zone(name: str, row: Row) -> Zone:
-        is_home = not (is_missing(row, people) or is_missing(row, "intersections"))
+    def zone(at: int, name: str, row: Row) -> Zone:
+        is_home = not (_is_missing(row, people) or _is_missing(row, "intersections"))
         return Zone(
             name,
-            (row.number("lon", least=-180, most=180), row.number("lat", least=-90, most=90)),
-            row.number(people) if is_home else 0.0,
-            0.0 if is_missing(row, jobs) else row.number(jobs),
+            places[name],
+            float(counts[at]) if is_home else 0.0,
+            0.0 if _is_missing(row, jobs) else row.number(jobs),
             row.number("intersections", 1.0, positive=True) if is_home else 1.0,
-            next((0.0 if is_missing(row, it) else row.number(it) for it in everyone), None),
+            None if everyone is None else float(everyone[at]),
         )
 
-    return [
-        zone(name, row)
-        for name, row in rows.items()
-        if not (is_missing(row, "lon") or is_missing(row, "lat"))
-    ]
+    return [zone(at, name, row) for at, (name, row) in enumerate(rows.items()) if name in places]
 
 
-def _column(path: Path, header: list[str], option: str, given: str | None) -> str:
+def _is_missing(row: Row, column: str) -> bool:
+    return column in row.cells and row.cells[column].lower() in _MISSING
+
+
+def _people(rows: list[Row], column: str) -> tuple[Floats, Floats | None]:
+    """The protected persons, and all persons if the table has them."""
+
+    def numbers(name: str) -> Floats:
+        return np.array([0.0 if _is_missing(row, name) else row.number(name) for row in rows])
+
+    counts, everyone = numbers(column), numbers("persons") if "persons" in rows[0].cells else None
+    if column == "persons" or (whole := whole_of(rows, column, counts, everyone)) is None:
+        return counts, everyone
+    if everyone is None:
+        raise InputError(
+            f"{rows[0].place(column)}: holds shares, and no column has all persons. Name that one "
+            "with --persons."
+        )
+    return (counts / whole * everyone).round(6), everyone
+
+
+def _places(rows: dict[str, Row]) -> Places:
+    places = points(rows, "lon", "lat")
+    for row in (it for name, it in rows.items() if not are_on_globe({name: places[name]})):
+        if crs := getattr(row.sources.habits, "crs", None):
+            places = dict(on_globe(places, crs, row.path, row.sources) or places)
+        if not are_on_globe(places):
+            raise InputError(
+                f"{row.place('lon')}: {row.text('lon')}, {row.text('lat')} is no longitude and "
+                "latitude. If these are projected, name their system, as with --set crs=EPSG:25832."
+            )
+        break
+    return places
+
+
+def _column(row: Row, option: str, given: str | None) -> str:
+    """A given name may be the file's own, for a column that has a standard one."""
+    written = row.sources.headers.found[row.path].written
+    names = {
+        **{it: it for it in row.cells},
+        **{column_name(it): name for name, it in written.items()},
+    }
     for name in _USUAL[option] if given is None else [column_name(given)]:
-        if name in header:
-            return name
+        if name in names:
+            return names[name]
     if given is None:
-        raise InputError(f"{path}: name a column with {option}. It has: {examples(header, 20)}.")
-    raise InputError(f"{path}: {option}: {unknown('column', given, header)}")
+        raise InputError(
+            f"{row.path}: name a column with {option}. It has: {examples(row.cells, 20)}."
+        )
+    raise InputError(f"{row.path}: {option}: {unknown('column', given, names)}")
 
 
 def places_of(zones: list[Zone]) -> Floats:
@@ -147,7 +204,7 @@ def driven_minutes(
     destinations: list[Zone],
 ) -> Floats:
     """Free-flow times. A zone is at the network's zone of that id, or else the nearest node."""
-    quiet = Sources(habits=options)
+    quiet = Sources(habits=options, headers=sources.headers)
     lenient = {"zero_capacity": "unlimited", "infinite_time": "drop"}
     roads = read_network(
         path,

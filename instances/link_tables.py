@@ -1,0 +1,213 @@
+"""Link tables as agencies keep them, turned into one standard row for each direction."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from ..models.case import NetworkParameters
+from ..models.errors import InputError
+from ..models.globe import METRES
+from .formats.osm import read_osm_values
+from .link_types import LinkTypes, type_of
+from .tables.rows import Row, lines_of
+from .tables.sources import Sources
+from .tables.table import Columns, find_header, parse_table
+
+LINK_COLUMNS = Columns(
+    ("from", "to", "capacity", "free_flow_time"),
+    ("link", "length", "b", "power", "toll", "cost"),
+    {
+        **dict.fromkeys(("init_node", "a_node", "anode", "from_node", "from_node_id", "u"), "from"),
+        **dict.fromkeys(("term_node", "b_node", "bnode", "to_node", "to_node_id", "v"), "to"),
+        "link_id": "link",
+        "alpha": "b",
+        "beta": "power",
+    },
+)
+# A column of one direction: `capacity_ab`, `AB_capacity` or `BACAPACITY`.
+_SIDED = re.compile(r"(?P<before>ab|ba)_?(?P<name>.+)|(?P<named>.+)_(?P<after>ab|ba)")
+_MEANS = {
+    **{it: it for it in ("capacity", "free_flow_time", "length", "lanes", "toll", "b", "power")},
+    **dict.fromkeys(("travel_time", "fftime", "ff_time", "fftt", "time"), "free_flow_time"),
+    **dict.fromkeys(("speed", "free_speed", "speed_kph", "maxspeed"), "free_speed"),
+    **{"cap": "capacity", "alpha": "b", "beta": "power", "distance": "length"},
+}
+_AB, _BA, _BOTH = ("ab",), ("ba",), ("ab", "ba")
+_WORDS = {
+    **dict.fromkeys(("ab", "ft"), _AB),
+    **dict.fromkeys(("ba", "tf", "-1"), _BA),
+    **dict.fromkeys(("both", "b", "0"), _BOTH),
+    "1": _AB,
+    "": _AB,
+}
+_YES_OR_NO = {
+    **dict.fromkeys(("true", "t", "yes", "y"), _AB),
+    **dict.fromkeys(("false", "f", "no", "n"), _BOTH),
+}
+_DIRECTIONS = ("directed", "direction", "dir", "oneway", "one_way")
+_PER_HOUR = {"mph": METRES["mile"], "kph": METRES["kilometer"]}
+
+
+def link_columns(has_types: bool) -> Columns:
+    if not has_types:
+        return LINK_COLUMNS
+    optional = ("capacity", "facility_type", "lanes", *LINK_COLUMNS.optional)
+    return replace(LINK_COLUMNS, required=("from", "to", "free_flow_time"), optional=optional)
+
+
+def by_ends(columns: Columns) -> Columns:
+    """The other columns may stand under other names, or follow from others."""
+    return replace(
+        columns, required=("from", "to"), optional=(*columns.required[2:], *columns.optional)
+    )
+
+
+def read_link_rows(
+    path: Path, text: str, sources: Sources, types: LinkTypes | None, options: NetworkParameters
+) -> tuple[list[Row], list[Row]]:
+    """The table's own rows, and a row for each direction."""
+    columns = link_columns(types is not None)
+    try:
+        find_header(path, text, columns, sources)
+        rows = parse_table(path, text, sources, columns)
+    except InputError as plain:
+        try:
+            rows = parse_table(path, text, sources, by_ends(columns))
+        except InputError:
+            raise plain from None
+        names = {*rows[0].cells, *_columns_of(rows[0], "ab")} if rows else set()
+        names |= {"free_flow_time"} if {"length", "free_speed"} <= names else set()
+        if not names.issuperset(columns.required):
+            hint = " Give capacities by `highway` in a `link_types` table." * _is_osmnx(rows)
+            raise InputError(f"{plain}{hint}") from None
+    if not rows:
+        return [], []
+    if _is_osmnx(rows):
+        options = _from_osmnx(rows, options)
+    by_side = {side: _columns_of(rows[0], side) for side in _BOTH}
+    sides = _sides(rows, by_side, options)
+    directed = [
+        _one_way(row, side, by_side[side], len(own) > 1)
+        for row, own in zip(rows, sides, strict=True)
+        for side in own
+    ]
+    if "free_speed" in by_side["ab"]:
+        _time_by_speed(directed, types, options)
+    return rows, directed
+
+
+def _columns_of(row: Row, side: str) -> dict[str, list[str]]:
+    """For each figure: the columns that may hold it, with this direction's own first."""
+    found: dict[str, list[str]] = {}
+    for column in row.cells:
+        if sided := _SIDED.fullmatch(column):
+            name = _MEANS.get(sided["name"] or sided["named"])
+            if name and side == (sided["before"] or sided["after"]):
+                found.setdefault(name, []).insert(0, column)
+    for column in sorted(row.cells.keys() & _MEANS.keys(), key=lambda it: (_MEANS[it] != it, it)):
+        # Beside a standard column, another name is some other figure, such as a loaded time.
+        if (
+            _MEANS[column] == column
+            or _MEANS[column] not in row.cells
+            or column in ("alpha", "beta")
+        ):
+            found.setdefault(_MEANS[column], []).append(column)
+    if "free_flow_time" in row.cells and "length" not in row.cells and "distance" in row.cells:
+        del found["length"]
+    return found
+
+
+def _sides(
+    rows: list[Row], by_side: dict[str, dict[str, list[str]]], options: NetworkParameters
+) -> list[tuple[str, ...]]:
+    column = next((it for it in _DIRECTIONS if it in rows[0].cells), None)
+    back = [it for own in by_side["ba"].values() for it in own if it not in _MEANS]
+    if options.directed or (column is None and not back):
+        rows[0].used.add(column or "")
+        return [_AB] * len(rows)
+    if column is None:
+        return [_BOTH if any(row.number(it, 0.0) for it in back) else _AB for row in rows]
+    cells = [row.cells[column].lower().removesuffix(".0") for row in rows]
+    codes = _WORDS | (_YES_OR_NO if column not in ("direction", "dir") else {})
+    if strange := [row for row, cell in zip(rows, cells, strict=True) if cell not in codes]:
+        if column in ("direction", "dir"):
+            # It may be a compass point. Unread, it gets a notice.
+            return [_AB] * len(rows)
+        strange[0].report(f"must be true or false, not '{strange[0].cells[column]}'.", column)
+    rows[0].used.add(column)
+    sides = [codes.get(cell, _AB) for cell in cells]
+    both = [row for row, own in zip(rows, sides, strict=True) if own == _BOTH]
+    ends = {(row.text("from"), row.text("to")) for row in rows}
+    doubled = [it for it in both if (it.text("to"), it.text("from")) in ends]
+    remedy = "If every row is one direction, add --set directed=true."
+    if options.directed is None and doubled and 4 * len(doubled) >= len(both):
+        doubled[0].warn(
+            f"{len(doubled):,} of the {len(both):,} two-way links have their reverse in the file "
+            f"too ({lines_of(doubled)}), so each was read twice over. {remedy}",
+            column,
+        )
+    elif options.directed is None and both and column in ("direction", "dir") and not back:
+        both[0].warn(f"0 was read as both ways, 1 as from → to, and -1 as back. {remedy}", column)
+    return sides
+
+
+def _one_way(row: Row, side: str, columns: dict[str, list[str]], is_two_way: bool) -> Row:
+    if side == "ab" and all(own == [name] for name, own in columns.items()):
+        return row
+    cells = dict(row.cells)
+    for name, own in columns.items():
+        cells[name] = next((row.cells[it] for it in own if row.cells[it]), "")
+        row.used.update(own if name not in ("lanes", "free_speed") else ())
+    if side == "ba":
+        cells["from"], cells["to"] = row.text("to"), row.text("from")
+        if is_two_way and row.has("link"):
+            cells["link"] = f"{row.text('link')}_reverse"
+    cells["direction_read"] = side
+    return replace(row, cells=cells)
+
+
+def _time_by_speed(rows: list[Row], types: LinkTypes | None, options: NetworkParameters) -> None:
+    """In minutes, for the links that state no time."""
+    blank = [it for it in rows if not it.has("free_flow_time") and it.has("length")]
+    if blank and not (options.length_unit and options.speed_unit):
+        blank[0].report(
+            f"{len(blank):,} link(s) have a length and a speed, but no time. State their units, as "
+            "with --set length_unit=meter --set speed_unit=kph.",
+            "free_flow_time",
+        )
+    per_hour = _PER_HOUR[options.speed_unit or "kph"] / METRES[options.length_unit or "meter"]
+    for row in blank:
+        row.used.update(it for it in row.cells if "speed" in it)
+        usual = types.figures.get(type_of(row), {}).get("free_speed") if types else None
+        if not (row.has("free_speed") or usual or options.blank_speed):
+            remedy = "Give it by type in `link_types`, or as with --set blank_speed=30."
+            row.report(f"has no speed and no time. {remedy}", "free_speed")
+        speed = row.number("free_speed", usual or options.blank_speed or 1.0, positive=True)
+        row.put("free_flow_time", 60 * row.number("length") / speed / per_hour)
+
+
+def _is_osmnx(rows: list[Row]) -> bool:
+    return bool(rows) and {"osmid", "highway"} <= rows[0].cells.keys()
+
+
+def _from_osmnx(rows: list[Row], options: NetworkParameters) -> NetworkParameters:
+    """OSMnx has metres, km/h and seconds. It counts the lanes of both ways of a two-way street."""
+    for row in rows:
+        if row.has("travel_time") and not row.has("free_flow_time"):
+            row.put("travel_time", row.number("travel_time") / 60)
+        if not row.has("facility_type"):
+            row.cells["facility_type"] = re.findall(r"\w+|$", row.text("highway"))[0]
+    speed = "speed_kph" if "speed_kph" in rows[0].cells else "maxspeed"
+    read_osm_values(rows, speed, "kph")
+    for row in rows:
+        row.cells["free_speed"] = row.cells.pop(speed, "")
+        row.cells.pop("maxspeed", None)
+        if row.has("lanes") and row.cell("oneway").lower() in ("false", "0", "no"):
+            row.put("lanes", max(row.number("lanes") / 2, 1))
+    # `save_graph_geopackage` keeps one row for a two-way street, unless it is told otherwise.
+    ends = {(row.text("from"), row.text("to")) for row in rows}
+    streets = [it for it in rows if it.cell("oneway").lower() in ("false", "0", "no")]
+    is_directed = all((it.text("to"), it.text("from")) in ends for it in streets)
+    directed = is_directed if options.directed is None else options.directed
+    units = {"length_unit": options.length_unit or "meter", "speed_unit": "kph"}
+    return options.model_copy(update={**units, "directed": directed})

@@ -1,0 +1,91 @@
+"""A result's links and zones as GIS files."""
+
+import json
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..models.files import replacing, write_text
+from ..models.globe import Places, Point
+from ..solvers.result import Area
+from .study import records
+
+# GeoJSON is in degrees unless it says otherwise. GDAL and QGIS read this as a plain plane.
+_PLANE = {"type": "name", "properties": {"name": 'LOCAL_CS["unknown",UNIT["unknown",1]]'}}
+
+
+class Map(NamedTuple):
+    places: Places
+    are_degrees: bool
+    # By link: the points between its ends.
+    bends: Mapping[str, Sequence[Point]]
+    areas: Sequence[Area] = ()
+
+    def line(self, link: str, tail: str, head: str) -> list[Point] | None:
+        if tail not in self.places or head not in self.places:
+            return None
+        return [self.places[tail], *self.bends.get(link, ()), self.places[head]]
+
+
+def save_layers(folder: Path, tables: Mapping[str, pd.DataFrame], drawn: Map) -> None:
+    """links.geojson, and layers.gpkg with the layers `links` and `zones`."""
+    import shapely
+
+    layers = {}
+    if drawn.places and {"from", "to"} <= set(links := tables.get("links", pd.DataFrame())):
+        names = links["link"] if "link" in links else links["from"]
+        lines = list(map(drawn.line, names, links["from"], links["to"]))
+        write_text(folder / "links.geojson", json.dumps(_geojson(links, lines, drawn.are_degrees)))
+        layers["links"] = links, [it and shapely.LineString(it) for it in lines]
+    if drawn.areas and "zone" in (zones := tables.get("zones", pd.DataFrame())):
+        has_outlines = any(it.outlines for it in drawn.areas)
+        shapes = {
+            it.name: shapely.MultiPolygon([(ring, []) for ring in it.outlines])
+            if has_outlines
+            else shapely.Point(it.place)
+            for it in drawn.areas
+        }
+        layers["zones"] = zones, list(map(shapes.get, zones["zone"]))
+    if layers:
+        with replacing(folder / "layers.gpkg") as draft:
+            for name, (table, own) in layers.items():
+                _add_layer(draft, name, table, own, drawn.are_degrees)
+
+
+def _add_layer(
+    path: Path, name: str, table: pd.DataFrame, shapes: list[Any], are_degrees: bool
+) -> None:
+    import shapely
+    from pyogrio import errors, raw
+
+    columns = [
+        it.to_numpy() if pd.api.types.is_numeric_dtype(it) else it.astype(str).to_numpy(object)
+        for _, it in table.items()
+    ]
+    kind = next((it.geom_type for it in shapes if it is not None), "Unknown")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            raw.write(
+                path, shapely.to_wkb(np.array(shapes, dtype=object)), columns, list(table),
+                layer=name, driver="GPKG", geometry_type=kind,
+                crs="EPSG:4326" if are_degrees else None, dataset_options={"VERSION": "1.2"},
+            )  # fmt: skip
+    except (errors.DataSourceError, errors.DataLayerError) as error:
+        raise OSError(str(error)) from error
+
+
+def _geojson(links: pd.DataFrame, lines: list[Any], are_degrees: bool) -> dict[str, Any]:
+    features = [
+        {
+            "type": "Feature",
+            "geometry": line and {"type": "LineString", "coordinates": line},
+            "properties": link,
+        }
+        for link, line in zip(records(links), lines, strict=True)
+    ]
+    system = {} if are_degrees else {"crs": _PLANE}
+    return {"type": "FeatureCollection", **system, "features": features}
