@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import examples, unknown
+from ..models.errors import as_meant, examples, unknown
 from ..models.globe import are_on_globe
 from ..models.transit import BUS_ROUNDING
 from ..models.transit_network import (
@@ -127,7 +127,12 @@ def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
     for row in rows:
         patterns[row.choice("route", "route", routes) or "", row.text("pattern")].append(row)
     rides: list[Ride] = []
+    spellings: dict[tuple[str, str], str] = {}
     for (route, pattern), own in patterns.items():
+        if (
+            twin := spellings.setdefault((route, as_meant(pattern).rstrip(".")), pattern)
+        ) != pattern:
+            own[0].warn(f"'{pattern}' and '{twin}' are read as different patterns.", "pattern")
         shares = {row.number("share", positive=True) for row in own if row.has("share")}
         if len(shares) > 1:
             own[-1].report(f"the rows of the pattern '{pattern}' differ in it.", "share")

@@ -305,3 +305,11 @@ def test_the_limit_on_unpacked_bytes_holds_through_nested_zips(run, monkeypatch)
     assert "past the limit" in run(
         "gtfs-zips-in-a-zip", f"import-gtfs feed.zip {IMPORT} --protected poor"
     )
+
+
+@pytest.mark.parametrize("slip", ["OUT", "out."])
+def test_a_pattern_that_is_spelled_two_ways_gets_a_warning(slip):
+    segments = pd.read_csv(ROOT / "instances" / "data" / "harbour-buses" / "segments.csv")
+    segments.loc[0, "pattern"] = slip
+    (warning,) = el.load("harbour-buses", segments=segments).warnings
+    assert f"line 3, column 'pattern': 'out' and '{slip}' are read as different" in warning
