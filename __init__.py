@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .heuristics.settings import GASettings
     from .methods.building import build
     from .methods.problems import load
+    from .methods.scenarios import over_scenarios
     from .methods.solving import evaluate, export, single_level, solve
     from .models import equity
     from .models.delay import BPR, DelayCurve
@@ -34,8 +35,8 @@ __all__ = [
     "BPR", "DelayCurve", "GASettings", "InputError", "Result", "SolverError", "Study",
     "add_equilibrium", "add_follower", "add_least_cost_routes", "add_transit", "as_program",
     "assign", "build", "compare", "dual_of", "equity", "evaluate", "export", "fuzzy", "largest",
-    "load", "load_result", "modeling", "pareto", "plot", "read_traffic", "save", "sensitivity",
-    "single_level", "smallest", "solve", "sweep",
+    "load", "load_result", "modeling", "over_scenarios", "pareto", "plot", "read_traffic", "save",
+    "sensitivity", "single_level", "smallest", "solve", "sweep",
 ]  # fmt: skip
 
 # Each name's module is imported on first use, so that `equilane --help` need not wait for Pyomo.
@@ -53,6 +54,7 @@ _HOMES = {
     "heuristics.settings": ("GASettings",),
     "methods.building": ("build",),
     "methods.problems": ("load",),
+    "methods.scenarios": ("over_scenarios",),
     "methods.solving": ("evaluate", "export", "single_level", "solve"),
     "models.delay": ("BPR", "DelayCurve"),
     "models.errors": ("InputError", "SolverError"),

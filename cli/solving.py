@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 from ..models.errors import InputError
 from ..models.files import refuse_to_replace
 from . import options as o
+from . import scenarios as over
 from .terminal import terminal
 
 _DESIGN = "A saved result, a JSON design, a table, or a solver's solution."
@@ -68,6 +69,10 @@ def solve(
     method: o.Method = "auto",
     settings: o.Settings = None,
     edits: o.Edits = None,
+    scenarios: over.File = None,
+    risk: over.Risk = None,
+    level: over.Level = None,
+    recourse: over.Recourse = None,
     seed: o.Seed = 0,
     time_limit: o.TimeLimit = None,
     tolerance: o.Tolerance = 1e-6,
@@ -99,6 +104,7 @@ def solve(
         raise InputError(
             f"{out}: holds an unfinished search. Add --resume to go on, or --force to start afresh."
         )
+    asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
         from ..methods import solving
         from ..methods.choice import check_method
@@ -110,7 +116,7 @@ def solve(
             ui.warn([f"{out} holds no checkpoint, so the search starts from the beginning."])
         with Workers(workers, scheduler) as pool, limited_to(time_limit):
             result = solving.solve(
-                ui.model(case, settings, edits), method, seed=seed, time_limit=time_limit,
+                ui.model(case, settings, edits, asked), method, seed=seed, time_limit=time_limit,
                 tolerance=tolerance, workers=pool, preset=preset, segments=segments, starts=starts,
                 checkpoint=checkpoint, resume=resume, progress=ui.progress, solver=solver,
                 options=o.read_options(options), tee=tee, start=start,
@@ -133,11 +139,16 @@ def evaluate(
     design: Annotated[Path, Option(metavar="FILE", help=_DESIGN)],
     settings: o.Settings = None,
     edits: o.Edits = None,
+    scenarios: over.File = None,
+    risk: over.Risk = None,
+    level: over.Level = None,
+    recourse: over.Recourse = None,
     as_json: o.Json = False,
     out: o.Out = None,
     force: o.Force = False,
 ) -> None:
     """Score a plan of your own. FILE may also lie in the case's folder."""
+    asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json, out, force) as ui:
         from ..methods import solving
         from ..methods.problems import open_case
@@ -146,7 +157,7 @@ def evaluate(
         home = Path(case) if is_model_file(case) else open_case(case).path
         beside = home.parent / design
         design = beside if beside.exists() and not design.exists() else design
-        raise Exit(ui.result(solving.evaluate(ui.model(case, settings, edits), design)))
+        raise Exit(ui.result(solving.evaluate(ui.model(case, settings, edits, asked), design)))
 
 
 def compare(
@@ -157,6 +168,10 @@ def compare(
     seeds: Annotated[int, Option(metavar="N", help="How many seeds the GA runs on.")] = 10,
     settings: o.Settings = None,
     edits: o.Edits = None,
+    scenarios: over.File = None,
+    risk: over.Risk = None,
+    level: over.Level = None,
+    recourse: over.Recourse = None,
     seed: o.Seed = 0,
     time_limit: o.TimeLimit = None,
     tolerance: o.Tolerance = 1e-6,
@@ -168,13 +183,16 @@ def compare(
     force: o.Force = False,
 ) -> None:
     """Set the exact method beside the GA. --time-limit is for each run."""
+    asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json, out, force) as ui:
         from ..methods.solving import start_run
         from ..reports.figures import show_frame
         from ..solvers.running.workers import Workers
         from ..studies.comparing import run_comparison
 
-        run = start_run(ui.model(case, settings, edits), seed, time_limit, tolerance, ui.progress)
+        run = start_run(
+            ui.model(case, settings, edits, asked), seed, time_limit, tolerance, ui.progress
+        )
         with Workers(workers, scheduler) as pool:
             table, best = run_comparison(
                 run, pool, methods.split(",") if methods else None, seeds, preset
@@ -196,18 +214,23 @@ def export(
     ] = None,
     settings: o.Settings = None,
     edits: o.Edits = None,
+    scenarios: over.File = None,
+    risk: over.Risk = None,
+    level: over.Level = None,
+    recourse: over.Recourse = None,
     as_json: o.Json = False,
     force: o.Force = False,
 ) -> None:
     """Write the whole model, as one level, to a solver file."""
     refuse_to_replace(file, force)
+    asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json) as ui:
         from ..formulations.algebra.record import warnings_of
         from ..methods import solving
         from ..solvers.backends.solver_files import SIGN_NOTE
         from ..solvers.result import read_json
 
-        model = ui.model(case, settings, edits)
+        model = ui.model(case, settings, edits, asked)
         paths = solving.export(model, file, follower=follower, design=design, segments=segments)
         files = list(map(str, paths))
         listing = read_json(paths[1])

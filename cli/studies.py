@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 from ..models.files import refuse_to_replace, write_text
 from . import options as o
+from . import scenarios as over
 from .terminal import terminal
 
 
@@ -20,6 +21,10 @@ def pareto(
     generations: int = 40,
     settings: o.Settings = None,
     edits: o.Edits = None,
+    scenarios: over.File = None,
+    risk: over.Risk = None,
+    level: over.Level = None,
+    recourse: over.Recourse = None,
     seed: o.Seed = 0,
     time_limit: o.TimeLimit = None,
     workers: o.Workers = 1,
@@ -29,13 +34,14 @@ def pareto(
     force: o.Force = False,
 ) -> None:
     """Find the trade-off between metrics, and the price of fairness."""
+    asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json, out, force) as ui:
         from ..studies import pareto as fronts
 
         study = fronts.pareto(
-            ui.model(case, settings, edits), objectives, method, seed=seed, time_limit=time_limit,
-            population=population, generations=generations, workers=workers, scheduler=scheduler,
-            progress=ui.progress,
+            ui.model(case, settings, edits, asked), objectives, method, seed=seed,
+            time_limit=time_limit, population=population, generations=generations, workers=workers,
+            scheduler=scheduler, progress=ui.progress,
         )  # fmt: skip
         front, methods = study.tables.values()
         first = front[front["method"] == methods["method"][0]]

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ..models.files import refuse_to_replace
 from ..solvers.running import progress
 from .options import read_settings
+from .scenarios import Asked
 
 if TYPE_CHECKING:
     from ..reports.figures import Shown
@@ -126,21 +127,31 @@ class Terminal:
 
         self.table(show_frame(pd.DataFrame(records), _MOST_ROWS))
 
-    def model(self, case: str, settings: list[str] | None, edits: list[Path] | None) -> Any:
+    def model(
+        self,
+        case: str,
+        settings: list[str] | None,
+        edits: list[Path] | None,
+        over: Asked | None = None,
+    ) -> Any:
+        """Over scenarios, each scenario's model gets the edits."""
         from ..formulations.algebra.record import record_of
         from ..methods.building import build
         from ..methods.problems import load
         from ..methods.scripts import EditFile
 
-        with self.busy("Reading the case"):
-            loaded = load(case, **read_settings(settings))
-        files = list(map(EditFile.read, edits or []))
-        with self.busy("Building the model"):
-            model = build(loaded, progress=self.progress)
-            for edit in files:
-                edit(model)
-        self.scripts = record_of(model).scripts
-        return model
+        def built(further: dict[str, Any]) -> Any:
+            with self.busy("Reading the case"):
+                loaded = load(case, **read_settings(settings) | further)
+            files = list(map(EditFile.read, edits or []))
+            with self.busy("Building the model"):
+                model = build(loaded, progress=self.progress)
+                for edit in files:
+                    edit(model)
+            self.scripts = record_of(model).scripts
+            return model
+
+        return (over or Asked()).model(case, built)
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
         from ..reports.figures import show_changes, show_metrics

@@ -70,6 +70,12 @@ def load(case: str | Path, /, **settings: Any) -> Any:
     return Case(name, file.problem, data, parameters, *about)
 
 
+def tables_of(case: str | Path) -> set[str]:
+    """The tables that a case may have. A model file may load a case of any problem."""
+    problems = PROBLEMS if is_model_file(case) else [open_case(case).problem]
+    return {table for it in problems for table in part_of(it, "instances").TABLES}
+
+
 def describe_bundled() -> list[dict[str, str]]:
     files = {name: CaseFile.read(path, Sources()) for name, path in bundled_cases().items()}
     return [

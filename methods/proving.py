@@ -9,9 +9,11 @@ from ..solvers.backends.single_level import NoSingleLevel
 from ..solvers.run import Found, Run
 from ..solvers.shortcuts import Refuted
 from . import proofs
+from .by_scenario import ByScenario
 from .proofs import AFFORDABLE, Proof
 
 PROOFS: list[type[Proof]] = [
+    ByScenario,
     proofs.SystemOptimumCuts,
     proofs.GroupCuts,
     proofs.RouteIntervals,
@@ -30,11 +32,15 @@ def _suitable(run: Run) -> Iterator[Proof]:
             yield run.proofs[kind]
 
 
+def first_proof(run: Run) -> Proof | None:
+    return next(_suitable(run), None)
+
+
 def is_affordable(run: Run) -> bool:
     """Whether the proof that `exact` would take is likely to end soon."""
     if run.space.is_empty or proofs.listing_work(run) <= AFFORDABLE:
         return True
-    return (proof := next(_suitable(run), None)) is not None and proof.expected_work <= AFFORDABLE
+    return (proof := first_proof(run)) is not None and proof.expected_work <= AFFORDABLE
 
 
 def exact(run: Run, ga: GASettings) -> Found:

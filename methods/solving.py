@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..formulations.algebra.components import Model
-from ..formulations.algebra.record import problem_of
+from ..formulations.algebra.record import problem_of, record_of
 from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
 from ..models.errors import InputError, SolverError, unknown
@@ -200,6 +200,11 @@ def add_summary(model: Model, result: Result, resolve: Resolve | None = None) ->
     """Add the summary that people read. A built-in problem's needs that problem's components."""
     from ..reports.summaries.traffic import summarize
 
+    if record_of(model).joined is not None:
+        from .scenario_summary import add_scenario_summary
+
+        add_scenario_summary(model, result, resolve)
+        return
     if not result.design or result.objective is None:
         return
     if (problem := problem_of(model)) in PROBLEMS:

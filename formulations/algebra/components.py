@@ -10,7 +10,7 @@ from pyomo.core.expr import replace_expressions
 from ...models.delay import Algebra
 from ...models.errors import InputError, examples
 from .arrays import entries_in
-from .record import record_of, records_in
+from .record import homes_in, record_of, records_in
 from .sums import Total
 from .terms import holds, is_constant, is_unwritten, nodes_of
 from .tracing import ArrayExpression, with_swaps
@@ -19,9 +19,9 @@ Model: TypeAlias = Any
 Block: TypeAlias = Any
 
 
-def copy_model(model: Model) -> tuple[Model, dict[int, Any]]:
-    """A clone, and each original component's twin by `id`."""
-    twins: dict[int, Any] = {}
+def copy_model(model: Model, given: dict[int, Any] | None = None) -> tuple[Model, dict[int, Any]]:
+    """A clone, and each original component's twin by `id`. Some twins may be `given`."""
+    twins = dict(given or {})
     # A plain `sum` of Params nests one level for each term, and Pyomo copies it recursively.
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, 20_000))
@@ -65,8 +65,11 @@ def active_algebra(model: Model) -> Iterator[tuple[Any, Algebra]]:
 
 def kept_before(model: Model) -> list[tuple[Any, Any]]:
     """Each such Expression that the model still has, with its Param."""
-    names = record_of(model).kept_before
-    found = [(model.component(name), model.component(f"{name}_before")) for name in names]
+    found = [
+        (home.component(name), home.component(f"{name}_before"))
+        for home in homes_in(model)
+        for name in record_of(home).kept_before
+    ]
     return [
         (measure, before)
         for measure, before in found
@@ -102,7 +105,7 @@ def declare(block: Block, components: list[Any]) -> None:
 def declared_params(model: Model) -> dict[str, Any]:
     """The mutable Params that hold a formulation's data, by their names in the model."""
     return {
-        name if block is model else f"{block.name}.{name}": component
+        name if block is model else f"{block.getname(True, relative_to=model)}.{name}": component
         for block, record in records_in(model)
         for name, component in record.declared.items()
         if component.ctype is pyo.Param

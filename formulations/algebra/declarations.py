@@ -104,20 +104,27 @@ def limit_by_budget(most: Any, budget: Any, spent: Any, power: float) -> None:
     Σ `data.cost` × amount^power ≤ `data.budget`.
     """
     as_built = budget, budget.expr, spent, spent.expr, power
-    arguments = most, figures_of(most), figures_of(most), as_built
+    arguments = most.model(), most, figures_of(most), figures_of(most), as_built
     _limit_by_budget(*arguments)
     on_each_solve(most.model(), _limit_by_budget, *arguments)
 
 
 def _limit_by_budget(
-    limits: Any, stated: dict[Any, float], last: dict[Any, float], as_built: tuple[Any, ...]
+    model: Model,
+    limits: Any,
+    stated: dict[Any, float],
+    last: dict[Any, float],
+    as_built: tuple[Any, ...],
 ) -> None:
-    (budget, row, spent, total, power), model = as_built, limits.model()
-    if model is None:
+    budget, row, spent, total, power = as_built
+    if limits.model() is None:
         return
     data = declared_params(model)
     stands = (
-        budget.model() is model and budget.active and budget.expr is row and spent.expr is total
+        budget.parent_block() is model
+        and budget.active
+        and budget.expr is row
+        and spent.expr is total
     )
     for key, most in limits.items():
         if most.value != last[key]:

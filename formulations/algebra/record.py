@@ -21,6 +21,27 @@ class DemandCurve(NamedTuple):
     surplus: list[Algebra]
 
 
+class Shared(NamedTuple):
+    """A decision that all scenarios share, as one of them had it."""
+
+    variable: Any
+    # The name of its block, within the scenario.
+    place: str
+    lower: Algebra
+    upper: Algebra
+    fixed_at: float | None
+
+
+class Joined(NamedTuple):
+    """How a model over scenarios was made."""
+
+    risk: str
+    recourse: list[str]
+    notes: list[str]
+    # Its own components, each with its state then.
+    as_built: list[tuple[Any, Any]]
+
+
 @dataclass
 class Record:
     # The case that the model was built from, and the modeler's files that have shaped it.
@@ -44,6 +65,13 @@ class Record:
     demand_curve: DemandCurve | None = None
     # Of a single-level form: how large its variables and rows tend to be.
     sizes: Any = field(default_factory=pyo.ComponentMap)
+    # Of a model over scenarios.
+    joined: Joined | None = None
+    # Of each scenario: the decisions that it shares, and its objective.
+    shared: list[Shared] = field(default_factory=list)
+    goal: Any = None
+    # Why the objective's own figures are in doubt, so that no plan can be proven best.
+    unproven: list[str] = field(default_factory=list)
     # What fills the `_before` Params, while they have yet to be.
     awaited: Callable[[Any], object] | None = None
     # Whether the solve in hand has left its plan in the variables.
@@ -63,6 +91,12 @@ def records_in(model: Any) -> list[tuple[Any, Record]]:
     """Those of the blocks that have one, the model's own among them."""
     blocks = model.block_data_objects(active=True)
     return [(block, record_of(block)) for block in blocks if RESERVED in vars(block)]
+
+
+def homes_in(model: Any) -> list[Any]:
+    """The model, and each block that was a model before it became a scenario."""
+    scenarios = model.scenario.values() if record_of(model).joined else ()
+    return [model, *(home for block in scenarios for home in homes_in(block))]
 
 
 class BuiltModel(pyo.ConcreteModel):  # type: ignore[misc]

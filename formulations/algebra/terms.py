@@ -20,7 +20,7 @@ from pyomo.environ import ComponentMap, Suffix, quicksum, value
 
 from ...models.delay import Algebra
 from ...models.errors import InputError
-from .record import record_of
+from .record import homes_in, record_of
 
 
 class Row(NamedTuple):
@@ -216,9 +216,13 @@ def hinted_sizes(model: Any) -> Callable[[Any], float | None]:
 
 
 def suffix_of(model: Any, name: str) -> Any:
-    """It is empty if there is none, or if the name is another kind of component's."""
-    found = model.component(name)
-    return found if isinstance(found, Suffix) else ComponentMap()
+    """With those of any scenarios. It is empty if no Suffix has that name."""
+    found = [it for home in homes_in(model) if isinstance(it := home.component(name), Suffix)]
+    return (
+        found[0]
+        if len(found) == 1
+        else ComponentMap(it for own in found[::-1] for it in own.items())
+    )
 
 
 def figure(constant: Algebra) -> float:

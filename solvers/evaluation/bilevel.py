@@ -51,7 +51,7 @@ class Bilevel:
             self.followers = solve_do_nothing(model, self.design)
             self.dependent = [follower for follower in self.followers if follower.depends_on_design]
             blocks = [follower.block for follower in self.followers]
-            self.goal = _active_objective(model, blocks)
+            self.goal = active_objective(model)
             constraints = list(leaders_own(model, pyo.Constraint, blocks))
             _require_befores(self.followers, [self.goal, *constraints])
             take_steps(model)
@@ -221,7 +221,8 @@ def _check_components(model: Model) -> None:
             )
 
 
-def _active_objective(model: Model, blocks: Sequence[Block]) -> Any:
+def active_objective(model: Model) -> Any:
+    blocks = list(filter(is_follower, model.block_data_objects()))
     active = list(leaders_own(model, pyo.Objective, blocks))
     if len(active) != 1:
         raise InputError(

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ...formulations.algebra.arrays import touched
 from ...formulations.algebra.components import Model
 from ...formulations.algebra.ranges import bounds_now
-from ...formulations.algebra.record import record_of
+from ...formulations.algebra.record import homes_in, record_of
 from ...formulations.algebra.sizes import Sizes
 from ...formulations.algebra.terms import Row, bounds_of_variable, misfixed, suffix_of
 from ...formulations.followers.follower import followers, output_parts
@@ -40,11 +40,12 @@ class DesignVariables:
             if key not in outputs and id(it.parent_component()) not in outputs
         ]
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
-        self.do_nothing = np.array([_today(model, it) for it in self.variables], dtype=float)
+        stated = suffix_of(model, "do_nothing")
+        projects = {id(it) for home in homes_in(model) for it in record_of(home).projects}
+        self.do_nothing = np.array([_today(it, stated, projects) for it in self.variables], float)
         self.position = {id(variable): place for place, variable in enumerate(self.variables)}
         # What the followers read of the design, where an equation defines it.
         self.definitions = definitions(model, blocks, self.position)
-        stated = suffix_of(model, "do_nothing")
         for place, algebra in self.definitions.items():
             own = self.variables[place]
             if own not in stated and own.parent_component() not in stated:
@@ -128,14 +129,14 @@ def _name_and_index(variable: Any) -> tuple[str, str | None]:
     return variable.parent_component().name, index_text(variable.index())
 
 
-def _today(model: Model, variable: Any) -> float:
+def _today(variable: Any, stated: Any, projects: set[int]) -> float:
     """As the Suffix `do_nothing` says. Else a modeler's constant is itself, and all else is 0."""
-    stated, component = suffix_of(model, "do_nothing"), variable.parent_component()
+    component = variable.parent_component()
     if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
         raise InputError(str(misfixed(variable)))
     if stated and (given := stated.get(variable, stated.get(component))) is not None:
         return float(pyo.value(given))
-    if any(component is project for project in record_of(model).projects):
+    if id(component) in projects:
         return 0.0
     if variable.fixed:
         return float(variable.value)

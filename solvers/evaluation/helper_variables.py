@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
+from ...formulations.algebra.record import record_of
 from ...formulations.algebra.terms import nodes_of
 from ...models.arrays import Flags
 from .bilevel import Bilevel
@@ -66,7 +67,8 @@ def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[
     design, is_unread = bilevel.design, _unread(bilevel)
     reals = np.flatnonzero(is_unread & ~design.is_integer).tolist()
     has_pieces = any(isinstance(it, PiecewiseData) for it in bilevel.model.block_data_objects())
-    if not (bilevel.dependent or has_pieces) or worked_out.issuperset(reals):
+    has_scenarios = record_of(bilevel.model).joined is not None
+    if not (bilevel.dependent or has_pieces or has_scenarios) or worked_out.issuperset(reals):
         return []
 
     def is_linear(place: int) -> bool:

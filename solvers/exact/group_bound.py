@@ -64,7 +64,7 @@ class GroupBound:
                 is_covered[offered[-1][1]] = True
         if not offered:
             raise Declined("the leader reads no built-in equilibrium")
-        self.tangents = Tangents(bilevel, is_covered, space.tabled_rows)
+        self.tangents = Tangents(bilevel, is_covered, space.tabled_rows, space.helpers)
 
         everything = np.ones(len(self.gene_of), bool)
         shares = self._nearest(everything, 1 / self.sizes[self.gene_of])

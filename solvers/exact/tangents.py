@@ -1,21 +1,27 @@
 """The leader's objective and constraints that are convex in the design and in the responses."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse import hstack
 
 from ...formulations.algebra.arrays import in_full, is_array, touched
 from ...formulations.algebra.calculus import folded
 from ...formulations.algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
 from ...formulations.algebra.ranges import bounds_now
 from ...formulations.algebra.terms import is_number
-from ...models.arrays import Flags, Floats
+from ...models.arrays import Flags, Floats, Ints
 from ...models.delay import Algebra
+from ..backends.highs import LinearProgram
+from ..backends.programs import Limits
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.compiled import Compiled, Jacobian, column, dependence, is_linear
 from ..shortcuts import Declined
+
+_EXCESS, _ROUNDING = 1e3, 1e-9
 
 
 def is_shown(algebra: Algebra, side: int, variables: Sequence[Any]) -> bool:
@@ -43,11 +49,20 @@ class Tangents:
 
     They may read only the symbols that are `is_covered`. Other constraints are left out, which only
     weakens a bound. Raises `Declined` for any other objective.
+
+    The objective may also read `helpers`. Its least value over those is convex in the rest, and
+    the prices of the helpers' constraints give a tangent of that.
     """
 
-    def __init__(self, bilevel: Bilevel, is_covered: Flags, tabled: Sequence[int]) -> None:
+    def __init__(
+        self, bilevel: Bilevel, is_covered: Flags, tabled: Sequence[int], helpers: Ints
+    ) -> None:
         symbols, size = bilevel.symbols, len(bilevel.design)
         reads = dependence(bilevel.objective, symbols).indices
+        self._helpers = helpers = helpers if np.isin(reads, helpers).any() else helpers[:0]
+        self._sizes, is_helper = bilevel.design.sizes[helpers], np.zeros(len(is_covered), bool)
+        is_helper[helpers] = True
+        is_covered = is_covered | is_helper
         for place in reads[~is_covered[reads]][:1]:
             raise Declined(f"the objective reads {bilevel.variable_at(int(place)).name}")
         self.is_linear = is_linear(bilevel.objective, symbols)
@@ -59,20 +74,32 @@ class Tangents:
         is_usable[list(tabled)] = False
         rows = np.flatnonzero(is_usable).tolist()
         are_linear = is_linear(bilevel.bodies[rows, 0], symbols)
-        functions = [bilevel.objective]
+        holds_helper = (bilevel.row_reads @ is_helper).astype(bool)
+        functions, is_priced = [bilevel.objective], [False]
         for at in rows:
             _, lower, body, upper = bilevel.rows[at]
             for side, limit in ((CONVEX, upper), (CONCAVE, lower)):
                 if np.isfinite(limit) and (are_linear or is_shown(body, side, variables())):
                     miss = side * (bilevel.bodies[at] - limit) - bilevel.slack[at]
                     functions.append(miss / bilevel.scale[at])
-        self.count, figures = len(functions), column(functions)
+                    is_priced.append(holds_helper[at])
+        self._priced, figures = np.flatnonzero(is_priced), column(functions)
+        self.is_linear = self.is_linear and not len(helpers)
+        self.count = len(functions) - len(self._priced)
         # How many times the work of a constant objective a bound takes.
         self.effort = 1 + (not self.is_linear) + (self.count > 1)
         self._values, self._jacobian = Compiled(symbols, figures), Jacobian(figures, symbols)
         # Convexity is shown only within the variables' bounds, where every feasible plan lies.
         self._bounds = np.hstack([np.empty((2, 0)), *map(_bounds_of_part, bilevel.parts)])
         self._bounds[:, :size] = bilevel.design.lower, bilevel.design.upper
+        if len(helpers) and not any(it[0] == 0 for it in self.at(self._today(bilevel))):
+            raise Declined("the helper variables' constraints are not shown to be convex")
+
+    @staticmethod
+    def _today(bilevel: Bilevel) -> Floats:
+        outputs = (it.before.outputs for it in bilevel.dependent)
+        point: Floats = np.concatenate([bilevel.design.do_nothing, *outputs])
+        return np.where(np.isfinite(point), point, 0.0)
 
     def at(self, point: Floats) -> list[tuple[int, float, Floats]]:
         """The objective's tangent, and that of the row that is most violated, if any is.
@@ -81,11 +108,47 @@ class Tangents:
         """
         point = np.clip(point, *self._bounds)
         values, jacobian = self._values(point), self._jacobian(point)
-        worst = 1 + np.argsort(-values[1:])[:1]
+        missed = values.copy()
+        missed[0] = missed[self._priced] = 0
         found = []
-        for row in (0, *worst[values[worst] > 0].tolist()):
+        for row in dict.fromkeys((0, int(missed.argmax()))):
             weights, own = np.zeros(len(point)), slice(*jacobian.indptr[row : row + 2])
             weights[jacobian.indices[own]] = jacobian.data[own]
-            if np.isfinite(values[row] + weights.sum()):
-                found.append((row, float(values[row] - weights @ point), weights))
+            constant = float(values[row] - weights @ point)
+            if row == 0 and len(self._helpers):
+                rows = jacobian[self._priced, :]
+                constant += self._price(weights, rows, values[self._priced], point)
+            if np.isfinite(constant + weights.sum()):
+                found.append((row, constant, weights))
         return found
+
+    def _price(self, weights: Floats, rows: Any, misses: Floats, point: Floats) -> float:
+        """Add the rows to a tangent's weights, so that the helpers drop out. Returns the constant.
+
+        Any prices above 0 keep it below the objective. A costly excess keeps them finite.
+        """
+        helpers, cost = self._helpers, weights[self._helpers]
+        if not np.isfinite(misses.sum() + rows.sum() + cost.sum()):
+            return math.nan
+        (lower, upper), own = self._bounds[:, helpers], rows[:, helpers]
+        limits = Limits(
+            np.append(lower, 0),
+            np.append(upper, np.inf),
+            np.full(len(misses), -np.inf),
+            own @ point[helpers] - misses,
+        )
+        answer = LinearProgram(
+            np.append(cost, _EXCESS * np.abs(cost) @ self._sizes),
+            hstack([own, -np.ones((len(misses), 1))]),
+            limits,
+            sizes=np.append(self._sizes, 1),
+            is_exact=True,
+        ).solve()
+        if answer.outcome != "solved":
+            return math.nan
+        prices = np.maximum(answer.by_row, 0)
+        weights += prices @ rows
+        left, weights[helpers] = weights[helpers], 0
+        is_cancelled = np.abs(left) <= _ROUNDING * (np.abs(cost) + prices @ abs(own))
+        ends = np.where(is_cancelled, answer.values[:-1], np.where(left > 0, lower, upper))
+        return float(prices @ (misses - rows @ point) + left @ ends)

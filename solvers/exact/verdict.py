@@ -75,6 +75,9 @@ def conclude(run: Run, found: Found) -> Result:
     fill_in(result, run, best, today)
     value = float(best.score[VALUE])
     bound = None if found.bound is None else min(found.bound, value)
+    if doubts := record_of(bilevel.model).unproven:
+        bound = None
+        result.warnings.append(f"Nothing is proven, as {examples(doubts, 3)}.")
     if bound is not None and any(UNSETTLED < it.score[GAP] < UNKNOWN for it in evaluations):
         # An equilibrium that was cut short gives no sure value, but the search's own scores do.
         bound = min(bound, *(run.led.get(it.tobytes(), -math.inf) for it in found.designs))
@@ -162,7 +165,7 @@ def blank_result(run: Run, method: str) -> Result:
     if case is not None:
         result.problem, result.case = case.problem, case.name
         result.input_hashes = dict(case.hashes)
-        result.parameters = _parameters_now(run.bilevel.model)
+        result.parameters = parameters_now(run.bilevel.model)
         result.warnings = list(case.warnings)
     for script in record_of(run.bilevel.model).scripts:
         result.input_hashes = result.input_hashes | script.hashes
@@ -182,7 +185,7 @@ def blank_result(run: Run, method: str) -> Result:
     return result
 
 
-def _parameters_now(model: Model) -> dict[str, Any]:
+def parameters_now(model: Model) -> dict[str, Any]:
     """The case's parameters, with the figures that a modeler has since changed in `model.data`."""
     parameters: dict[str, Any] = case_of(model).parameters.model_dump(mode="json")
     for path, param in declared_params(model).items():

@@ -1,0 +1,54 @@
+"""Read a table of scenarios: each one's probability, and the parameters and tables that it sets."""
+
+from collections.abc import Callable, Container
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..models.errors import InputError
+from .tables.numbers import AmbiguousError, parse_number
+from .tables.rows import Row, by_id
+from .tables.sources import Sources
+from .tables.table import Columns, read_table
+
+_COLUMNS = Columns(("scenario",), ("probability",))
+
+
+class Scenario(NamedTuple):
+    # Where its row stands, for messages.
+    place: str
+    probability: float | None
+    settings: dict[str, Any]
+
+
+def read_scenarios(
+    path: Path, sources: Sources, tables: Container[str], read_value: Callable[[str], Any]
+) -> dict[str, Scenario]:
+    """A blank cell leaves the case's own setting. A table's path starts from this file's folder."""
+    rows = by_id(read_table(path, sources, _COLUMNS), "scenario")
+    if not rows:
+        raise InputError(f"{path}: lists no scenario.")
+
+    def setting(row: Row, column: str) -> Any:
+        cell = row.text(column)
+        if column in tables:
+            return cell if cell == "none" else path.parent / cell.replace("\\", "/")
+        try:
+            parse_number(cell, row.decimal)
+        except ValueError as error:
+            if not isinstance(error, AmbiguousError):
+                return read_value(cell)
+        number = row.number(column, least=-float("inf"))
+        return int(number) if number.is_integer() else number
+
+    return {
+        name: Scenario(
+            row.place(),
+            row.number("probability", most=1) if "probability" in row.cells else None,
+            {
+                column: setting(row, column)
+                for column in row.cells
+                if column not in ("scenario", "probability") and row.has(column)
+            },
+        )
+        for name, row in rows.items()
+    }

@@ -1,0 +1,188 @@
+"""What planning for all scenarios, foresight and recourse are worth, from further solves.
+
+Each is a solve of the model as edited. A figure that an edit robs of its meaning is left out.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ..formulations.algebra.arrays import numbers_of
+from ..formulations.algebra.components import Model, copy_model
+from ..formulations.algebra.record import record_of
+from ..models.errors import InputError
+from ..reports.summaries.summary import Resolve, Summary, in_words
+from ..reports.summaries.wording import amount
+from ..solvers.evaluation.design import DesignVariables, index_text
+from ..solvers.result import Result
+from .scenario_parts import has_its_objective, is_same, own_model, risk_of, signature_of
+
+
+class Values:
+    def __init__(self, whole: Model, result: Result, resolve: Resolve, summary: Summary) -> None:
+        self.whole, self.result, self.summary, self._resolve = whole, result, summary, resolve
+        self.chance = {s: it.value for s, it in whole.probability.items()}
+        self.sign = 1.0 if result.sense == "minimize" else -1.0
+        self.solved = [result]
+
+    def add(self) -> None:
+        models = {s: own_model(self.whole, s, with_edits=True) for s in self.chance}
+        if not has_its_objective(self.whole) or any(it is None for it in models.values()):
+            self.summary.warnings.append(
+                "The scenarios' own best plans, and the values of information and recourse, are "
+                "left out: an edit has changed the objective or tied the scenarios together."
+            )
+            return
+        bests = {s: self._solve(model) for s, model in models.items()}
+        self._of_own_plans(models, bests)
+        self._of_perfect_information(bests)
+        self._of_stochastic_solution(models, bests)
+        self._of_recourse(models)
+        if any(it.status not in ("optimal", "infeasible") for it in self.solved):
+            self.summary.warnings.append(
+                "The values of information and recourse are differences between the best plans "
+                "found, which are not all proven optimal."
+            )
+
+    def _solve(self, model: Model) -> Result:
+        self.solved.append(self._resolve(model))
+        return self.solved[-1]
+
+    def _state(self, key: str, worse: float | None, better: float | None, sentence: str) -> None:
+        gain = None if worse is None or better is None else self.sign * (worse - better) + 0.0
+        self.summary.metrics[key] = gain
+        if gain is not None:
+            self.summary.headlines.append(sentence.format(amount(gain)))
+
+    def _of_own_plans(self, models: Mapping[Any, Model], bests: Mapping[Any, Result]) -> None:
+        table = self.summary.tables["scenarios"]
+        table["own_best"] = pd.Series([it.objective for it in bests.values()], dtype=float)
+        table["shortfall"] = (table["objective"] - table["own_best"]).abs()
+        if not all(it.is_feasible for it in bests.values()):
+            return
+        today: dict[tuple[str, str], float] = {}
+        for model in models.values():
+            design = DesignVariables(model)
+            today |= _flat(design.describe(design.do_nothing))
+        plans = {s: _flat(it.design) for s, it in bests.items()}
+        changes = {
+            key: [plan.get(key) for plan in plans.values()]
+            for key, now in today.items()
+            if any(plan.get(key, now) != now for plan in plans.values())
+        }
+        wanted = {
+            key: sum(it not in (None, today[key]) for it in own) for key, own in changes.items()
+        }
+        self.summary.tables["own_plans"] = pd.DataFrame(
+            [(*key, wanted[key], *own) for key, own in changes.items()],
+            columns=["variable", "index", "wanted_by", *(f"in {s}" for s in plans)],
+        ).sort_values("wanted_by", ascending=False, kind="stable", ignore_index=True)
+        by_all = [
+            f"{name}[{at}]" if at else name for (name, at), it in wanted.items() if it == len(plans)
+        ]
+        self.result.details["over_scenarios"]["wanted_by_all"] = by_all
+        self.summary.headlines.append(
+            f"Every scenario's own best plan changes {in_words(by_all)}."
+            if by_all
+            else "No change is in every scenario's own best plan."
+        )
+
+    def _of_perfect_information(self, bests: Mapping[Any, Result]) -> None:
+        outcomes = {s: it.objective for s, it in bests.items() if it.objective is not None}
+        foreseen = None
+        if len(outcomes) == len(bests):
+            foreseen = risk_of(self.whole, outcomes)
+        self._state(
+            "value_of_perfect_information",
+            self.result.objective,
+            foreseen,
+            "Knowing the scenario beforehand would improve the objective by {}.",
+        )
+
+    def _of_stochastic_solution(
+        self, models: Mapping[Any, Model], bests: Mapping[Any, Result]
+    ) -> None:
+        likeliest = max(self.chance, key=self.chance.__getitem__)
+        mean = _mean_model(models, self.chance)
+        naive, basis = (
+            (bests[likeliest], "the likeliest scenario")
+            if mean is None
+            else (self._solve(mean), "the mean of the data")
+        )
+        stuck, copy = None, copy_model(self.whole)[0]
+        if naive.is_feasible:
+            plan, is_open = _flat(naive.design), False
+            for variable, *_ in record_of(copy.scenario[likeliest]).shared:
+                key = variable.parent_component().name, index_text(variable.index()) or ""
+                lower, upper = variable.bounds
+                is_open |= (lower is not None and plan[key] < lower) or (
+                    upper is not None and plan[key] > upper
+                )
+                variable.fix(plan[key], skip_validation=True)
+            stuck = None if is_open else self._solve(copy).objective
+        if stuck is None:
+            self.summary.headlines.append(f"The best plan for {basis} fails in some scenario.")
+        self._state(
+            "value_of_stochastic_solution",
+            stuck,
+            self.result.objective,
+            f"This plan beats the best plan for {basis} by {{}}.",
+        )
+
+    def _of_recourse(self, models: Mapping[Any, Model]) -> None:
+        from .scenarios import over_scenarios
+
+        joined, flexible = record_of(self.whole).joined, self.result.objective
+        if joined is None or not joined.recourse or flexible is None:
+            return
+        level = self.whole.level.value if joined.risk == "cvar" else 0.0
+        try:
+            tied = over_scenarios(models, self.chance, risk=joined.risk, level=level)
+        except InputError as error:
+            self.summary.warnings.append(
+                f"The value of recourse is left out, as without it {error}"
+            )
+            return
+        if joined.risk == "regret":
+            tied.own_best.store_values(self.whole.own_best.extract_values())
+        rigid = self._solve(tied).objective
+        gain = None if rigid is None else self.sign * (rigid - flexible)
+        self.summary.metrics |= {
+            "z_recourse": flexible,
+            "z_no_recourse": rigid,
+            "value_of_recourse": gain / abs(rigid) if gain is not None and rigid else None,
+        }
+        self.summary.headlines.append(
+            "Without recourse, no plan was found that suits all scenarios."
+            if gain is None
+            else f"Recourse improves the objective by {amount(gain)}."
+        )
+
+
+def _flat(design: Mapping[str, Any]) -> dict[tuple[str, str], float]:
+    return {
+        (name, index): number
+        for name, own in design.items()
+        for index, number in (own if isinstance(own, dict) else {"": own}).items()
+    }
+
+
+def _mean_model(models: Mapping[Any, Model], chance: Mapping[Any, float]) -> Model | None:
+    """With each mutable Param at its mean. None if the scenarios differ in more than those."""
+    copies = [copy_model(it)[0] for it in models.values()]
+    for param in copies[0].component_objects(pyo.Param):
+        if not param.mutable or param.local_name.endswith("_before"):
+            continue
+        own = [it.find_component(param.name) for it in copies]
+        if not all(getattr(it, "mutable", False) and list(it) == list(param) for it in own):
+            return None
+        figures = list(map(numbers_of, own))
+        if any(not np.array_equal(it, figures[0], equal_nan=True) for it in figures):
+            mean = np.average(figures, axis=0, weights=list(chance.values()))
+            for it in own:
+                it.store_values(dict(zip(param, mean.tolist(), strict=True)), check=False)
+    first, *others = map(signature_of, copies)
+    return copies[0] if all(is_same(first, it) for it in others) else None
