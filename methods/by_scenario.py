@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 from ..formulations.algebra.record import record_of
+from ..formulations.scenario_edits import has_its_objective
 from ..heuristics.settings import GASettings
 from ..solvers.exact.verdict import conclude
 from ..solvers.run import Found, Run
 from ..solvers.shortcuts import Declined
 from .proofs import Proof, listing_work
-from .scenario_parts import has_its_objective, own_model, risk_of
+from .scenario_parts import own_model, risk_of
 
 
 class ByScenario(Proof):

@@ -70,7 +70,7 @@ def listing_work(run: Run) -> float:
 def _is_worth_a_bound(run: Run, kind: str) -> bool:
     """Whether the plans can be listed, though not in a moment, and a follower offers this bound."""
     offered = {follower.responder.bound for follower in run.bilevel.dependent}
-    return kind in offered and _TRIFLING < listing_work(run) < math.inf
+    return kind in offered and bool(run.space.genes) and _TRIFLING < listing_work(run) < math.inf
 
 
 class SystemOptimumCuts(Proof):

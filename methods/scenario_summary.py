@@ -1,6 +1,7 @@
 """A plan over scenarios, for people: each scenario's own summary, and what foresight is worth."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -47,7 +48,7 @@ def add_scenario_summary(whole: Model, result: Result, resolve: Resolve | None) 
     summary = Summary(_sentence(parts, len(chance)), tables={"scenarios": table})
     summary.headlines = [f"The objective is {_RISKS[joined.risk]} over {len(chance)} scenarios."]
     if resolve is not None:
-        Values(whole, result, resolve, summary).add()
+        Values(whole, result, parts, resolve, summary).add()
     summary.tables |= _side_by_side(parts)
     attach(result, summary)
     if parts:
@@ -110,7 +111,9 @@ def _evaluated(whole: Model, scenario: Any, result: Result) -> Result | None:
 def _sentence(parts: Mapping[Any, Result], count: int) -> str:
     by_plan: dict[str, list[str]] = {}
     for s, part in parts.items():
-        by_plan.setdefault(part.review.summary, []).append(str(s))
+        # What follows the first sentence is the plan's effect, which the tables have.
+        plan = re.split(r"(?<=\.) (?=[A-Z])", part.review.summary)[0]
+        by_plan.setdefault(plan, []).append(str(s))
     if len(by_plan) == 1 and len(parts) == count:
         return next(iter(by_plan))
     told = [f"In {in_words(names)}: {plan}" for plan, names in by_plan.items()]

@@ -3,6 +3,7 @@
 Each is a solve of the model as edited. A figure that an edit robs of its meaning is left out.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,16 +14,32 @@ import pyomo.environ as pyo
 from ..formulations.algebra.arrays import numbers_of
 from ..formulations.algebra.components import Model, copy_model
 from ..formulations.algebra.record import record_of
+from ..formulations.algebra.terms import misfixed
+from ..formulations.scenario_edits import has_its_objective
 from ..models.errors import InputError
 from ..reports.summaries.summary import Resolve, Summary, in_words
 from ..reports.summaries.wording import amount
 from ..solvers.evaluation.design import DesignVariables, index_text
 from ..solvers.result import Result
-from .scenario_parts import has_its_objective, is_same, own_model, risk_of, signature_of
+from .scenario_parts import is_same, own_model, risk_of, signature_of
+from .solving import solve_plainly
+
+# A change under this share of a variable's largest entry is a solver's noise.
+_NOISE = 1e-5
 
 
 class Values:
-    def __init__(self, whole: Model, result: Result, resolve: Resolve, summary: Summary) -> None:
+    """`parts` has the plan's result in each scenario."""
+
+    def __init__(
+        self,
+        whole: Model,
+        result: Result,
+        parts: Mapping[Any, Result],
+        resolve: Resolve,
+        summary: Summary,
+    ) -> None:
+        self.parts = parts
         self.whole, self.result, self.summary, self._resolve = whole, result, summary, resolve
         self.chance = {s: it.value for s, it in whole.probability.items()}
         self.sign = 1.0 if result.sense == "minimize" else -1.0
@@ -37,6 +54,10 @@ class Values:
             )
             return
         bests = {s: self._solve(model) for s, model in models.items()}
+        for s, part in self.parts.items():
+            # A search that proves nothing may end at a worse plan than the one in hand.
+            if part.is_feasible and bests[s].status != "optimal":
+                bests[s] = min(bests[s], part, key=self._rank)
         self._of_own_plans(models, bests)
         self._of_perfect_information(bests)
         self._of_stochastic_solution(models, bests)
@@ -46,6 +67,9 @@ class Values:
                 "The values of information and recourse are differences between the best plans "
                 "found, which are not all proven optimal."
             )
+
+    def _rank(self, result: Result) -> float:
+        return math.inf if result.objective is None else self.sign * result.objective
 
     def _solve(self, model: Model) -> Result:
         self.solved.append(self._resolve(model))
@@ -68,16 +92,21 @@ class Values:
             design = DesignVariables(model)
             today |= _flat(design.describe(design.do_nothing))
         plans = {s: _flat(it.design) for s, it in bests.items()}
-        changes = {
-            key: [plan.get(key) for plan in plans.values()]
-            for key, now in today.items()
-            if any(plan.get(key, now) != now for plan in plans.values())
-        }
+        sizes = {name: 0.0 for name, _ in today}
+        for key, number in (it for plan in plans.values() for it in plan.items()):
+            sizes[key[0]] = max(sizes[key[0]], abs(number))
         wanted = {
-            key: sum(it not in (None, today[key]) for it in own) for key, own in changes.items()
+            key: sum(
+                abs(plan.get(key, now) - now) > _NOISE * sizes[key[0]] for plan in plans.values()
+            )
+            for key, now in today.items()
         }
         self.summary.tables["own_plans"] = pd.DataFrame(
-            [(*key, wanted[key], *own) for key, own in changes.items()],
+            [
+                (*key, count, *(it.get(key) for it in plans.values()))
+                for key, count in wanted.items()
+                if count
+            ],
             columns=["variable", "index", "wanted_by", *(f"in {s}" for s in plans)],
         ).sort_values("wanted_by", ascending=False, kind="stable", ignore_index=True)
         by_all = [
@@ -112,25 +141,31 @@ class Values:
             if mean is None
             else (self._solve(mean), "the mean of the data")
         )
-        stuck, copy = None, copy_model(self.whole)[0]
-        if naive.is_feasible:
-            plan, is_open = _flat(naive.design), False
-            for variable, *_ in record_of(copy.scenario[likeliest]).shared:
-                key = variable.parent_component().name, index_text(variable.index()) or ""
-                lower, upper = variable.bounds
-                is_open |= (lower is not None and plan[key] < lower) or (
-                    upper is not None and plan[key] > upper
-                )
-                variable.fix(plan[key], skip_validation=True)
-            stuck = None if is_open else self._solve(copy).objective
-        if stuck is None:
+        stuck = self._keeping(naive, likeliest) if naive.is_feasible else None
+        if stuck is None or stuck.status == "no_solution":
+            self.summary.warnings.append(
+                f"The value of the stochastic solution is left out: no plan for {basis} was found "
+                "that suits all scenarios."
+            )
+        elif stuck.status == "infeasible":
             self.summary.headlines.append(f"The best plan for {basis} fails in some scenario.")
         self._state(
             "value_of_stochastic_solution",
-            stuck,
+            stuck.objective if stuck and stuck.is_feasible else None,
             self.result.objective,
             f"This plan beats the best plan for {basis} by {{}}.",
         )
+
+    def _keeping(self, naive: Result, scenario: Any) -> Result | None:
+        """The whole model's best, with the shared decisions as in another plan."""
+        copy, plan = copy_model(self.whole)[0], _flat(naive.design)
+        for variable, *_ in record_of(copy.scenario[scenario]).shared:
+            number = plan[variable.parent_component().name, index_text(variable.index()) or ""]
+            variable.fix(number, skip_validation=True)
+            if misfixed(variable):
+                return None
+        joined = record_of(copy).joined
+        return self._solve(copy) if joined and joined.recourse else solve_plainly(copy)
 
     def _of_recourse(self, models: Mapping[Any, Model]) -> None:
         from .scenarios import over_scenarios

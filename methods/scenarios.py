@@ -14,11 +14,12 @@ from ..formulations import scenarios as formulation
 from ..formulations.algebra.components import Model, copy_model, forget_rules, on_each_solve
 from ..formulations.algebra.record import BuiltModel, Joined, record_of, warnings_of
 from ..formulations.algebra.scenarios import join
+from ..formulations.scenario_edits import state_of
 from ..models.errors import InputError, examples, unknown
 from ..solvers.evaluation.bilevel import Bilevel, active_objective, check_model
 from ..solvers.evaluation.design import DesignVariables, index_text
 from ..solvers.evaluation.evaluator import Evaluator
-from .scenario_parts import as_joined, is_same, own_model, signature_of
+from .scenario_parts import is_same, own_model, signature_of
 from .solving import solve_plainly
 
 _TAKEN = re.compile(r"scenarios?|probability|level|own_best|(\w+_)?objective|cvar_\w+")
@@ -69,7 +70,7 @@ def over_scenarios(
         risk,
         [it if isinstance(it, str) else it.name for it in named],
         _notes(parts.values(), later),
-        as_joined(whole),
+        state_of(whole),
     )
     if risk == "regret":
         on_each_solve(whole, _find_own_bests, whole, known := dict[Any, Any]())
@@ -244,6 +245,8 @@ def _find_own_bests(whole: Model, known: dict[Any, Any]) -> None:
         if found is not None and best.value != found:
             continue
         if (model := own_model(whole, s)) is None:
+            if found is None:
+                raise InputError(f"the scenario '{s}' reads a variable of another model.")
             is_proven = False
         elif not is_same(signature, now := signature_of(model)):
             result = solve_plainly(model)

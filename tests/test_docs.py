@@ -1,5 +1,7 @@
 """The manual's commands and snippets run, in order, and its lists are whole."""
 
+import functools
+import itertools
 import math
 import re
 import runpy
@@ -163,3 +165,23 @@ def test_the_hard_capacity_sends_the_rest_round_the_ring(example):
     assert scope["result"].design["build"]["ring-centre"] == 1
     assert (scope["result"].status, scope["result"].objective) == ("optimal", pytest.approx(ring))
     assert scope["queue"] > 1
+
+
+def test_the_years_example_finds_the_best_of_all_timetables(example):
+    ran = example("build_by_year")
+    costs = dict(zip(ran["projects"]["project"], ran["projects"]["cost"], strict=True))
+
+    @functools.cache
+    def time(year, plan):
+        return el.evaluate(ran["models"][year], {"build": list(plan)}).objective
+
+    def value(years):
+        opens = dict(zip(costs, years, strict=True))
+        for year, most in ran["budget"].items():
+            if sum(costs[it] for it in costs if opens[it] == year) > most:
+                return math.inf
+        plans = {year: tuple(it for it in costs if opens[it] <= year) for year in ran["weights"]}
+        return sum(weight * time(year, plans[year]) for year, weight in ran["weights"].items())
+
+    best = min(map(value, itertools.product([*ran["budget"], math.inf], repeat=len(costs))))
+    assert (ran["result"].status, ran["result"].objective) == ("optimal", pytest.approx(best))

@@ -4,6 +4,7 @@ import pytest
 
 from equilane.formulations.algebra.arrays import ArrayVar
 from random_edits import grammar
+from random_edits.futures import scenario_trial
 from random_edits.invariance import market_trial, road_trial
 from random_edits.problems import capacity_design, road_design, road_pricing, transit_network
 from random_edits.trial import Trial
@@ -52,6 +53,11 @@ def test_arrays_agree_with_written_out_sums_after_entries_change_in_place(seed, 
 @pytest.mark.parametrize("seed", [3045, 3054, 3117, 3204])
 def test_pieces_with_no_follower_and_rows_that_are_rescaled_twice(seed):
     assert Trial(seed, is_restated=True).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 7, 9, 10, 13, 16, 18, 31])
+def test_models_over_scenarios_agree_with_brute_force(seed):
+    assert scenario_trial(seed)["solves"] == 3
 
 
 @pytest.mark.parametrize("seed", [*range(30), 140, 331])

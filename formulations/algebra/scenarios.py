@@ -161,6 +161,7 @@ def alone(block: Block) -> tuple[Model, dict[int, Any]]:
         else:
             del vars(holder)[name]
             holder.add_component(name, own)
+            own.construct()
         own.domain, own.bounds = one.domain, (lower, upper)
         own.set_value(one.value, skip_validation=True)
         if fixed_at is not None:

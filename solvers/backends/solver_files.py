@@ -93,6 +93,9 @@ def _write_mps(model: Any, path: Path, labels: Labels) -> None:
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
     if is_turned := not goal.is_minimizing():
         goal.expr, goal.sense = -goal.expr, pyo.minimize
+    # The writer goes block by block, and would meet a variable again wherever it is referred to.
+    for view in (it for it in model.component_objects(pyo.Var) if it.is_reference()):
+        view._data = {at: it for at, it in view.items() if it.parent_component() is view}
     options = {"labeler": labels, "skip_objective_sense": True}
     model.write(str(path), format="mps", io_options=options, int_marker=True)
     # CBC takes a file for fixed columns unless its name says otherwise.

@@ -16,7 +16,7 @@ from .bilevel import Bilevel
 from .chain import Chain
 from .compiled import Compiled, column
 from .condensing import condensed
-from .helper_variables import helper_formulas, linear_helpers
+from .helper_variables import helper_formulas, linear_helpers, pull_of
 from .ties import LeaderProgram
 
 # The columns of a score. Scores sort by the first two: any feasible design beats any other.
@@ -84,8 +84,8 @@ class Evaluator:
             )
         self.defined = np.array(list(defined), dtype=int)
         self._define = Compiled(bilevel.symbols[: len(bilevel.design), 0], column(defined.values()))
-        formulas = helper_formulas(bilevel, goals)
-        linear = linear_helpers(bilevel, goals, set(formulas))
+        formulas = helper_formulas(bilevel, goals, pull := pull_of(bilevel))
+        linear = linear_helpers(bilevel, goals, pull, set(formulas))
         for ordered, _ in (it for it in bilevel.ordered_sets if not {*it[1]} <= {*linear}):
             raise InputError(
                 f"{ordered.parent_block().name} is a Piecewise whose weights cannot be worked out "
@@ -96,9 +96,7 @@ class Evaluator:
         self.has_formulas = not (linear or defined)
         self.formulas = Compiled(bilevel.symbols, column(() if linear else formulas.values()))
         nothing = np.zeros(bilevel.symbols.numel(), bool)
-        self._program = (
-            LeaderProgram(bilevel, [bilevel.objective], self._solved, nothing) if linear else None
-        )
+        self._program = LeaderProgram(bilevel, [pull], self._solved, nothing) if linear else None
         return self._solved
 
     def __call__(

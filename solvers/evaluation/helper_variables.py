@@ -16,6 +16,7 @@ from pyomo.core.base.piecewise import PiecewiseData
 
 from ...formulations.algebra.record import record_of
 from ...formulations.algebra.terms import nodes_of
+from ...formulations.scenario_edits import added_constraints, has_its_objective
 from ...models.arrays import Flags
 from .bilevel import Bilevel
 from .compiled import Symbolic, column, has_steps
@@ -28,13 +29,34 @@ class _Helper(NamedTuple):
     cost: float
 
 
-def helper_formulas(bilevel: Bilevel, goals: Sequence[Symbolic]) -> dict[int, Symbolic]:
+def pull_of(bilevel: Bilevel) -> Symbolic:
+    """What the helpers minimize. Over scenarios, that is each one's own objective."""
+    whole, design = bilevel.model, bilevel.design
+    if not has_its_objective(whole):
+        return bilevel.objective
+    for node in nodes_of((it.expr for it in added_constraints(whole)), briefly=True):
+        if (
+            id(node) in design.position
+            and node.is_continuous()
+            and node.parent_block() is not whole
+        ):
+            return bilevel.objective
+    goals = [record_of(it).goal for it in whole.scenario.values()]
+    own = sum(int(it.sense) * bilevel.translate(it.expr, it) for it in goals)
+    return ca.SX(own + bilevel.objective if hasattr(whole, "cvar_tail") else own)
+
+
+def helper_formulas(
+    bilevel: Bilevel, goals: Sequence[Symbolic], pull: Symbolic
+) -> dict[int, Symbolic]:
     """Each helper's position in the design, with its best value in terms of the other symbols.
 
     `goals` are minimized ahead of the objective. A variable that they pull both ways is no helper.
     """
     is_free = _unread(bilevel) & ~bilevel.design.is_integer
-    waiting = {int(place): _study(bilevel, int(place), goals) for place in np.flatnonzero(is_free)}
+    waiting = {
+        int(place): _study(bilevel, int(place), goals, pull) for place in np.flatnonzero(is_free)
+    }
     waiting = {
         place: helper
         for place, helper in waiting.items()
@@ -58,7 +80,9 @@ def helper_formulas(bilevel: Bilevel, goals: Sequence[Symbolic]) -> dict[int, Sy
     return formulas
 
 
-def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[int]) -> list[int]:
+def linear_helpers(
+    bilevel: Bilevel, goals: Sequence[Symbolic], pull: Symbolic, worked_out: set[int]
+) -> list[int]:
     """The variables to leave to a linear program, if some have no closed form. Else none.
 
     They enter linearly, and no follower reads them. Whole numbers are among them if they stand only
@@ -73,7 +97,7 @@ def linear_helpers(bilevel: Bilevel, goals: Sequence[Symbolic], worked_out: set[
 
     def is_linear(place: int) -> bool:
         is_in_goal = any(ca.depends_on(goal, bilevel.symbols[place]) for goal in goals)
-        return _study(bilevel, place, goals).is_linear and not is_in_goal
+        return _study(bilevel, place, goals, pull).is_linear and not is_in_goal
 
     linear = list(filter(is_linear, reals))
     is_real = np.isin(np.arange(bilevel.symbols.numel()), linear)
@@ -111,13 +135,13 @@ def _defines(bilevel: Bilevel, row: int, place: int) -> bool:
     return bool(bilevel.lower[row] == bilevel.upper[row] and not (is_among_reals and is_bounded))
 
 
-def _study(bilevel: Bilevel, place: int, goals: Sequence[Symbolic]) -> _Helper:
+def _study(bilevel: Bilevel, place: int, goals: Sequence[Symbolic], pull: Symbolic) -> _Helper:
     rows = bilevel.row_reads[:, [place]].nonzero()[0].tolist()
     symbol = bilevel.symbols[place]
     factors = {row: _factor(bilevel.bodies[row], symbol) for row in rows}
-    pulls = [pull for goal in goals if (pull := _factor(goal, symbol)) != 0]
-    cost = pulls[0] if pulls else _factor(bilevel.objective, symbol)
-    if any(pull is None or pull * (cost or 0) < 0 for pull in pulls):
+    pulls = [it for goal in goals if (it := _factor(goal, symbol)) != 0]
+    cost = pulls[0] if pulls else _factor(pull, symbol)
+    if any(it is None or it * (cost or 0) < 0 for it in pulls):
         cost = None
     constant = {row: factor for row, factor in factors.items() if factor}
     return _Helper(constant, cost is not None and len(constant) == len(rows), cost or 0.0)

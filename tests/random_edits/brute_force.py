@@ -276,13 +276,14 @@ class BruteForce:
 
     def best(self):
         """Over all whole numbers, and a grid of the continuous ones."""
+        return min(map(self.score, self.plans()), default=math.inf)
+
+    def plans(self):
         whole = [it for it in self.rows if it.parent_component().name in ("count", "one_type")]
-        best = math.inf
         for numbers in itertools.product(*self.values):
             put(self.design, numbers)
             if min(room_in(whole), default=0) >= -1e-9:
-                best = min(best, self.score(numbers))
-        return best
+                yield numbers
 
 
 def respond(block, is_today=False):
