@@ -10,6 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 
 def main() -> None:
+    from random_edits.futures import scenario_trial
     from random_edits.invariance import market_trial, road_trial
     from random_edits.problems import road_pricing, transit_network
     from random_edits.trial import Trial
@@ -19,6 +20,7 @@ def main() -> None:
     arguments.add_argument("--first", type=int, default=100, help="the first seed")
     arguments.add_argument("--trials", type=int, default=220, help="of about ten edits each")
     arguments.add_argument("--units", action="store_true", help="restate problems in other units")
+    arguments.add_argument("--scenarios", action="store_true", help="join two edited models")
     options = arguments.parse_args()
     fill_the_cache_of_constants()
     counts: Counter[str] = Counter()
@@ -26,6 +28,8 @@ def main() -> None:
         try:
             if options.units:
                 counts += (market_trial if seed % 8 else road_trial)(seed)
+            elif options.scenarios:
+                counts += scenario_trial(seed, {0: road_pricing, 1: transit_network}.get(seed % 11))
             else:
                 drawn = {0: road_pricing, 1: transit_network}.get(seed % 11)
                 pairs = {1: "arrays", 2: "condensed"}.get(seed % 7, "written out")

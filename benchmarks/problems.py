@@ -32,7 +32,6 @@ def road_design(options: argparse.Namespace) -> None:
     header(*_COLUMNS)
     _solve("sioux-falls-ej", "enumerate")
     _solve("sioux-falls-ej", "ga")
-    _solve("sioux-falls-ej", "exact", objective="z6")
     _solve("sioux-falls-ej", "ga", {"preset": "paper"}, count=20)
     _solve("sioux-falls-ej", "ga", count=20)
 
@@ -57,7 +56,6 @@ def toll_road(options: argparse.Namespace) -> None:
     """Toll roads. Each time includes the six solves for the values of recourse and information."""
     header(*_COLUMNS)
     _solve("toll-corridor", "ipopt")
-    _solve("toll-corridor", "exact")
     _solve("toll-corridor", "ipopt", closed_form=False)
     _solve("sioux-falls-toll", "auto")
 

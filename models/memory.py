@@ -7,7 +7,7 @@ from pathlib import Path
 from .errors import InputError
 
 # In bytes, for each pair and for each origin and node: fitted to the peaks in docs/benchmarks.md.
-_TO_ASSIGN, _TO_DESIGN = (130, 45), (450, 110)
+_TO_ASSIGN, _TO_DESIGN = (150, 60), (550, 135)
 _CONTROL_GROUPS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
