@@ -31,6 +31,7 @@ from .formulations.followers.equilibrium import add_equilibrium
 from .formulations.followers.groups import add_group_equilibrium
 from .formulations.followers.least_cost import add_least_cost_routes
 from .formulations.followers.program import add_follower, dual_of
+from .formulations.followers.route_riders import add_route_riders
 from .formulations.followers.transit import add_transit
 from .models.accessibility import NO_ROAD, Accessibility, AccessibilityParameters
 from .models.continuous import CapacityDesign, CapacityParameters, SignalParameters, SignalTiming
@@ -40,17 +41,63 @@ from .models.road_pricing import PricingParameters, RoadPricing
 from .models.toll_road import TollParameters, TollRoad
 from .models.transit import BUS_ROUNDING, Transit, TransitParameters
 from .models.transit_network import TransitCity, TransitNetworkParameters
+from .models.transit_routes import RouteCity, TransitRoutesParameters
 
 __all__ = [
-    "BPR_WITH_SIGNAL", "BUS_ROUNDING", "NO_ROAD", "Accessibility", "AccessibilityParameters",
-    "Algebra", "Calibration", "CapacityDesign", "CapacityParameters", "Measure", "Model",
-    "PricingParameters", "Quantity", "RoadDesign", "RoadDesignParameters", "RoadPricing", "Sampled",
-    "SignalParameters", "SignalTiming", "TollParameters", "TollRoad", "Transit", "TransitCity",
-    "TransitNetworkParameters", "TransitParameters", "add_access", "add_data", "add_equilibrium",
-    "add_follower", "add_group_equilibrium", "add_least_cost_routes", "add_residents", "add_shares",
-    "add_transit", "add_zone_measures", "calibrate", "closed_form_flow", "dual_of",
-    "expression_over", "fuzzy",
-    "inequality", "keep_before", "largest", "limit_by_budget", "mark_data", "mark_goods",
-    "mark_projects", "max_ratio_from_crisp_optimum", "objective_named", "set_default_limit",
-    "set_do_nothing", "smallest", "total",
+    "BPR_WITH_SIGNAL",
+    "BUS_ROUNDING",
+    "NO_ROAD",
+    "Accessibility",
+    "AccessibilityParameters",
+    "Algebra",
+    "Calibration",
+    "CapacityDesign",
+    "CapacityParameters",
+    "Measure",
+    "Model",
+    "PricingParameters",
+    "Quantity",
+    "RoadDesign",
+    "RoadDesignParameters",
+    "RoadPricing",
+    "RouteCity",
+    "Sampled",
+    "SignalParameters",
+    "SignalTiming",
+    "TollParameters",
+    "TollRoad",
+    "Transit",
+    "TransitCity",
+    "TransitNetworkParameters",
+    "TransitParameters",
+    "TransitRoutesParameters",
+    "add_access",
+    "add_data",
+    "add_equilibrium",
+    "add_follower",
+    "add_group_equilibrium",
+    "add_least_cost_routes",
+    "add_residents",
+    "add_route_riders",
+    "add_shares",
+    "add_transit",
+    "add_zone_measures",
+    "calibrate",
+    "closed_form_flow",
+    "dual_of",
+    "expression_over",
+    "fuzzy",
+    "inequality",
+    "keep_before",
+    "largest",
+    "limit_by_budget",
+    "mark_data",
+    "mark_goods",
+    "mark_projects",
+    "max_ratio_from_crisp_optimum",
+    "objective_named",
+    "set_default_limit",
+    "set_do_nothing",
+    "smallest",
+    "total",
 ]  # fmt: skip

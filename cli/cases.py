@@ -120,7 +120,7 @@ def import_gtfs(
     ],
     out: Folder,
     problem: Annotated[
-        str, Option(help="transit-frequency, or transit-network with waits and transfers.")
+        str, Option(help="transit-frequency, transit-network or transit-routes.")
     ] = "transit-frequency",
     date: Annotated[str | None, Option(help="As 2024-09-17. By default the busiest.")] = None,
     window: Annotated[
@@ -162,7 +162,7 @@ def import_gtfs(
     as_json: o.Json = False,
 ) -> None:
     """Write a transit case from GTFS feeds and a zone table."""
-    from ..instances.formats.gtfs import importer, network
+    from ..instances.formats.gtfs import importer, network, streets
 
     refuse_to_replace(out / "case.toml", force)
     with terminal(as_json) as ui, _with_all_problems():
@@ -172,20 +172,24 @@ def import_gtfs(
         }  # fmt: skip
         if persons is not None:
             shared["settings"][f"columns.{'census' if census else 'zones'}.persons"] = persons
-        if problem == "transit-frequency" and transfer_radius is not None:
-            raise InputError("transit-frequency has no transfers. Leave out --transfer-radius.")
+        if problem != "transit-network" and transfer_radius is not None:
+            raise InputError(
+                "only transit-network has walks between stops. Leave out --transfer-radius."
+            )
         if problem == "transit-frequency":
             case = importer.import_gtfs(
                 feeds, zones, origins=origins, destinations=destinations, car_times=car_times,
                 car_network=car_network, **shared,
             )  # fmt: skip
-        elif problem != "transit-network":
-            raise InputError(unknown("problem", problem, ["transit-frequency", "transit-network"]))
+        elif problem not in (whole := ("transit-network", "transit-routes")):
+            raise InputError(unknown("problem", problem, ("transit-frequency", *whole)))
         elif car_times or car_network or (origins, destinations) != (15, 10):
             raise InputError(
-                "transit-network keeps all zones and has no cars. Leave out --origins, "
+                f"{problem} keeps all zones and has no cars. Leave out --origins, "
                 "--destinations, --car-times and --car-network."
             )
+        elif problem == "transit-routes":
+            case = streets.import_streets(feeds, zones, **shared)
         else:
             case = network.import_network(feeds, zones, transfer_radius=transfer_radius, **shared)
         path = case.write(out, force)
@@ -194,3 +198,23 @@ def import_gtfs(
         said = {"notes": case.notes, "warnings": case.warnings}
         ui.json({"case": str(path), "rows": sizes, "parameters": case.parameters, **said})
         ui.say(f"Wrote {path}: {case.description}. Run: equilane solve {out}")
+
+
+def import_routes(
+    case: o.Case,
+    routes: Annotated[Path, Argument(metavar="FILE", help="A table of route, order and stop.")],
+    out: Folder,
+    frequency: Annotated[int, Option(metavar="N", help="Buses an hour to start from.")] = 2,
+    settings: o.Settings = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write a transit-network case, for the frequencies of a transit-routes plan."""
+    from ..instances.route_frequencies import frequency_case
+    from ..methods.problems import load
+
+    with terminal(as_json) as ui:
+        new = frequency_case(load(case, **o.read_settings(settings)), routes, frequency)
+        path = new.write(out, force)
+        ui.json({"case": str(path), "notes": new.notes})
+        ui.say(*new.notes, f"Wrote {path}.")

@@ -10,6 +10,7 @@ from ..solvers.evaluation.scoring import Incumbents, Scorer, ranked
 from ..solvers.result import finite
 from ..solvers.run import Found, Run
 from ..solvers.running.interrupts import Stopped
+from .annealing import anneal
 from .climb import climb
 from .local_search import improve_genes, is_better
 from .mixed import improve_mixed
@@ -34,6 +35,9 @@ _SAME = 1e-6
 def genetic_algorithm(run: Run, settings: GASettings) -> Found:
     if run.space.is_empty:
         return Found("ga", bound=np.inf)
+    if run.route_rules:
+        designs = list(anneal(run, settings).designs)
+        return Found("ga", designs, algorithm="simulated annealing on the routes")
     most_work = _WORK_FOR_RESTARTS if run.time_limit is None else np.inf
     search, sign = _searched(run, settings, most_work), run.bilevel.sign
     feasible = [score[VALUE] for score in search.scorer.known.values() if score[VIOLATION] == 0]
@@ -46,6 +50,8 @@ def genetic_algorithm(run: Run, settings: GASettings) -> Found:
 
 
 def evolve(run: Run, settings: GASettings) -> Incumbents:
+    if run.route_rules:
+        return anneal(run, settings)
     return _searched(run, settings, _WORK_FOR_RESTARTS).scorer.incumbents
 
 

@@ -12,6 +12,7 @@ from ..solvers.run import Run
 from ..solvers.running.interrupts import Stopped
 from .ga import evolve
 from .operators import Operators
+from .route_plans import RouteOperators
 from .settings import QUICK, GASettings
 
 
@@ -32,7 +33,12 @@ def is_usable(scores: Floats) -> Flags:
 
 def nsga2(run: Run, population: int, generations: int) -> Floats:
     """The non-dominated designs among all that it met, by the evaluator's watched expressions."""
-    operators, scorer = Operators(run.space, GASettings(population), run.seed), Scorer(run)
+    operators = (
+        RouteOperators(run)
+        if run.route_rules
+        else Operators(run.space, GASettings(population), run.seed)
+    )
+    scorer = Scorer(run)
     today = run.space.encode(run.bilevel.design.do_nothing)
     first = [operators.repaired(today[None]), *_ends(run), operators.sample(population - 1)]
     plans = np.vstack(first)

@@ -44,7 +44,8 @@ def choose_method(run: Run) -> str:
     if run.is_rough and not len(space.reals):
         run.declined["a proof"] = "each equilibrium takes long. Ask for it with the method `exact`"
         return "rank"
-    if not run.is_rough and is_affordable(run):
+    # The proof for routes has the same search, and adds a bound.
+    if not run.is_rough and (is_affordable(run) or (run.route_rules and not len(space.reals))):
         return "exact"
     if not len(space.reals):
         run.declined["a proof"] = "it would take long. Ask for it with the method `exact`"

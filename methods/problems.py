@@ -22,6 +22,7 @@ PROBLEMS = {
     "road-accessibility": "road_accessibility",
     "transit-frequency": "transit_frequency",
     "transit-network": "transit_network",
+    "transit-routes": "transit_routes",
 }
 
 

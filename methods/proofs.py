@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar
 
+from ..heuristics.annealing import anneal
 from ..heuristics.ga import first_plans
 from ..heuristics.polish import polish
 from ..heuristics.repair import beside, to_the_edge
@@ -21,6 +22,7 @@ from ..solvers.exact.monotone import Boxes, search_boxes
 from ..solvers.exact.relaxation import basis_of, relaxed
 from ..solvers.exact.route_bound import chord_bound
 from ..solvers.exact.route_search import route_design, search_routes
+from ..solvers.exact.route_selection import choose_paths, kinds_of, simple_bound
 from ..solvers.exact.system_optimum import branch_and_bound
 from ..solvers.exact.toll_boxes import TollBoxes, search_tolls
 from ..solvers.run import Found, Run
@@ -36,6 +38,8 @@ _LARGE_NETWORK = 20_000
 _MOST_FOR_SCIP = 40
 # Solvers that may never finish get this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
+# `auto` chooses among this many paths, for at most this long.
+_FEW_PATHS, _SECONDS_FOR_PATHS = 2000, 60.0
 
 
 class Proof(ABC):
@@ -164,6 +168,42 @@ class FrequencyRanges(Proof):
         if self.expected_work > AFFORDABLE:
             self.run.time_limit = self.run.time_limit or DEFAULT_SECONDS
         return search_boxes(self.run, self.boxes, first_plans(self.run))
+
+
+class PathChoice(Proof):
+    name, reads_each_pair = "a choice among paths", False
+
+    @classmethod
+    def is_meant_for(cls, run: Run) -> bool:
+        return bool(run.route_rules) and listing_work(run) > _TRIFLING
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.can_list = self.expected_work <= AFFORDABLE
+        self.kinds = run.attempt(self.name, lambda _: kinds_of(run.route_rules[0]))
+        if self.kinds is not None and sum(len(it.paths) for it in self.kinds) <= _FEW_PATHS:
+            self.expected_work = min(self.expected_work, AFFORDABLE)
+
+    def prove(self, ga: GASettings) -> Found:
+        run, kinds = self.run, self.kinds
+        bound, algorithm = run.attempt("intervals", simple_bound) or -math.inf, "the quickest ways"
+        incumbents = (
+            anneal(run, ga) if kinds is None else first_plans(run, replace(QUICK, restarts=1))
+        )
+        run.time_limit = run.time_limit or (run.seconds + _SECONDS_FOR_PATHS)
+        if kinds is not None and bound < run.cutoff(incumbents.best):
+            first = incumbents.designs[0] if incumbents.best < math.inf else None
+            chosen = run.attempt(
+                self.name, lambda _: choose_paths(run, run.route_rules[0], kinds, first)
+            )
+            if chosen is not None:
+                incumbents.try_designs(chosen[1])
+                bound, algorithm = max(bound, chosen[0]), "HiGHS on a choice among paths"
+        run.audit(bound, incumbents.best)
+        if self.can_list and bound < run.cutoff(incumbents.best):
+            return Enumeration(run).prove(ga)
+        algorithm = f"simulated annealing, with a bound from {algorithm}"
+        return Found("exact", list(incumbents.designs), bound, algorithm=algorithm)
 
 
 class TollRanges(Proof):

@@ -18,6 +18,7 @@ PROOFS: list[type[Proof]] = [
     proofs.GroupCuts,
     proofs.RouteIntervals,
     proofs.FrequencyRanges,
+    proofs.PathChoice,
     proofs.TollRanges,
     proofs.Scip,
     proofs.Enumeration,

@@ -17,6 +17,7 @@ from .evaluation.bilevel import Bilevel
 from .evaluation.compiled import Compiled, column
 from .evaluation.evaluator import VALUE, Evaluation, Evaluator
 from .evaluation.gradients import Gradients
+from .evaluation.route_rules import RouteRules, route_rules
 from .evaluation.space import Space
 from .running import interrupts
 from .running.checkpoint import Checkpoint, State
@@ -185,6 +186,11 @@ class Run:
         if not math.isfinite(value):
             return self.typical
         return max(self.magnitude(value), min(1e-3 * self.typical, self.least_term))
+
+    @cached_property
+    def route_rules(self) -> list[RouteRules]:
+        """Empty unless the design draws routes."""
+        return route_rules(self.bilevel)
 
     @cached_property
     def space(self) -> Space:

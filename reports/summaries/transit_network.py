@@ -117,6 +117,11 @@ def _add_access(summary: Summary, result: Result) -> None:
             f"{now:,.0f} pairs of a zone and a zone with amenities have no service, and so give no "
             f"access. Today {then:,.0f} have none."
         )
+    add_access_outcomes(summary)
+
+
+def add_access_outcomes(summary: Summary) -> None:
+    """With no trips, the groups are shown by their access."""
     if summary.outcomes is None:
         zones = summary.tables["zones"].query("persons > 0")
         summary.outcomes = Outcomes(

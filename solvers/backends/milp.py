@@ -103,7 +103,7 @@ def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Incumbent
     """HiGHS is handed a first plan: alone, it may not even find an equilibrium in time."""
     sign = run.bilevel.sign
     constraints = list(single.model.component_data_objects(pyo.Constraint, active=True))
-    program, variables, constant = _as_matrices(sign * single.goal.expr, constraints)
+    program, variables, constant = as_matrices(sign * single.goal.expr, constraints)
     if (incumbents := first_plans()).best < math.inf:
         single.start_from(run.evaluator(incumbents.designs[0], TIGHT_GAP))
         given = np.array([it.value if it.is_integer() else None for it in variables], float)
@@ -124,7 +124,7 @@ def _by_highs(run: Run, single: SingleLevel, first_plans: Callable[[], Incumbent
     return LinearAnswer("HiGHS", answer.message, design, pyo.value(single.goal), bound, duals)
 
 
-def _as_matrices(goal: Any, constraints: list[Any]) -> tuple[LinearProgram, list[Any], float]:
+def as_matrices(goal: Any, constraints: list[Any]) -> tuple[LinearProgram, list[Any], float]:
     """The program, its variables, and the objective's constant."""
     rows = list(map(row_of, constraints))
     lines = [generate_standard_repn(it, quadratic=False) for it in (goal, *(r.body for r in rows))]

@@ -1,6 +1,6 @@
 """A copy of the model with its followers written as constraints, for solvers and for export."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import compress
 from typing import Any
@@ -47,14 +47,19 @@ class SingleLevel:
     """With `segments` the form is mixed-integer linear. Without, it is nonlinear and exact.
 
     `model.relaxation` is fixed at 0. IPOPT starts from a larger value and tightens it.
+    A proof may give `conditions` of its own, in place of the followers'.
     """
 
     def __init__(
-        self, bilevel: Bilevel, segments: int | None = None, is_global: bool = False
+        self,
+        bilevel: Bilevel,
+        segments: int | None = None,
+        is_global: bool = False,
+        conditions: Callable[[Block], Conditions] | None = None,
     ) -> None:
         if segments is not None and segments < 1:
             raise InputError(f"`segments` must be at least 1, not {segments}.")
-        self.bilevel = bilevel
+        self.bilevel, self._own_conditions = bilevel, conditions
         self.scaling: Scaling | None = None
         try:
             self._write(segments, is_global)
@@ -64,7 +69,8 @@ class SingleLevel:
     def _write(self, segments: int | None, is_global: bool) -> None:
         bilevel = self.bilevel
         remedy = "Use fewer origins or scenarios, or the GA, which needs no such variables."
-        limits.SINGLE_LEVEL_FLOWS.check(single_level_size(bilevel), "the single-level form", remedy)
+        size = 0 if self._own_conditions else single_level_size(bilevel)
+        limits.SINGLE_LEVEL_FLOWS.check(size, "the single-level form", remedy)
         with PauseGC():
             self.model, self._copies = copy_model(bilevel.model)
             drop_guards(self.model)
@@ -80,7 +86,11 @@ class SingleLevel:
             for follower in bilevel.followers:
                 block = self.twin(follower.block)
                 if any(follower is it for it in needed):
-                    self._conditions[id(follower)] = block.follower.add_conditions(block, form)
+                    self._conditions[id(follower)] = (
+                        self._own_conditions(block)
+                        if self._own_conditions
+                        else block.follower.add_conditions(block, form)
+                    )
                 else:
                     _hold_at_before(block, follower)
             self._refuse_loose_outputs()

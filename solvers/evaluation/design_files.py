@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...formulations.followers.follower import followers
+from ...formulations.followers.route_riders import RouteRiders
 from ...instances.tables.rows import by_id
 from ...instances.tables.sources import Sources, reading
 from ...instances.tables.table import Columns, find_header, parse_table
+from ...instances.transit_routes import ROUTES, in_places, routes_in
 from ...models.arrays import Floats
 from ...models.errors import InputError, examples
 from ..backends.solver_files import Labels
@@ -73,9 +76,9 @@ def _from_file(path: Path, variables: DesignVariables) -> Floats:
     if is_json or path.suffix.lower() == ".json":
         return _from_result(read_json(path), variables, path)
     text = Sources().text(path)
-    try:
-        find_header(path, text, _TABLE, Sources())
-    except InputError:
+    if _has_columns(path, text, ROUTES):
+        return _from_routes(path, text, variables)
+    if not _has_columns(path, text, _TABLE):
         is_ampl = re.search(r"(?m)^Options\s*$", text)
         values = _ampl_values(path, text) if is_ampl else _named_values(text)
         return _from_solver(path, text, values, variables)
@@ -88,6 +91,34 @@ def _from_file(path: Path, variables: DesignVariables) -> Floats:
             index = row.cells["index"] or None
             design.setdefault(row.text("variable"), {})[index] = row.number("value", least=-np.inf)
     return variables.read(design, path)
+
+
+def _has_columns(path: Path, text: str, columns: Columns) -> bool:
+    with suppress(InputError):
+        find_header(path, text, columns, Sources())
+        return True
+    return False
+
+
+def _from_routes(path: Path, text: str, variables: DesignVariables) -> Floats:
+    """A table of route, order and stop. The routes that it leaves out do not run."""
+    blocks = followers(variables.variables[0].model()) if len(variables) else []
+    if not (riders := [it for it in blocks if isinstance(it.follower, RouteRiders)]):
+        raise InputError(f"{path}: lists routes, and this model draws none.")
+    values = np.full(len(variables), np.nan)
+    for block in riders:
+        with reading() as sources:
+            routes = routes_in(parse_table(path, text, sources, ROUTES), block.follower.streets)
+        if len(routes) > len(block.routes):
+            raise InputError(
+                f"{path}: has {len(routes)} routes, and the model {len(block.routes)}. Add "
+                f"--set count={len(routes)}."
+            )
+        routes = in_places(routes, list(block.routes))
+        for (route, link), uses in block.uses.items():
+            if id(uses.expr) in variables.position:
+                values[variables.position[id(uses.expr)]] = link in routes.get(route, ())
+    return values
 
 
 def _named_values(text: str) -> dict[str, float]:

@@ -107,7 +107,8 @@ class Space:
 
     def encode(self, design: Floats) -> Floats:
         """The plan nearest to a design."""
-        choices = [np.abs(design[gene.variables] - gene.values).argmin() for gene in self.genes]
+        first, misses = self.options.first[:-1], np.abs(design[self._variables] - self._values)
+        choices = np.lexsort((misses, np.repeat(first, self.sizes)))[first] - first
         return np.append(choices, np.clip(design[self.reals], self.real_lower, self.real_upper))
 
     def chosen(self, plans: Floats) -> Ints:
@@ -194,7 +195,11 @@ class Space:
         for gene in self.genes:
             first_plan[gene.variables[0]] = gene.values[0]
         offset, usage = evaluate(first_plan), []
+        is_read = bilevel.row_reads[tabled, :].sum(axis=0) > 0
         for gene in self.genes:
+            if not is_read[gene.variables].any():
+                usage += [0 * offset] * len(gene.values)
+                continue
             for variable, number in zip(*gene, strict=True):
                 design = first_plan.copy()
                 design[gene.variables[0]], design[variable] = 0.0, number

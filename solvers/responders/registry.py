@@ -8,12 +8,14 @@ from ...formulations.followers.equilibrium import Equilibrium
 from ...formulations.followers.follower import Follower
 from ...formulations.followers.groups import GroupEquilibrium
 from ...formulations.followers.least_cost import LeastCostRoutes
+from ...formulations.followers.route_riders import RouteRiders
 from ...formulations.followers.transit import Strategies
 from .equilibrium import EquilibriumResponder
 from .groups import GroupResponder
 from .least_cost import LeastCostResponder
 from .program import ProgramResponder
 from .responder import Responder
+from .route_riders import RouteRidersResponder
 from .transit import StrategyResponder
 
 # A kind with no line of its own takes that of its nearest base. So its program is solved.
@@ -23,6 +25,7 @@ RESPONDERS: dict[type, type[Responder]] = {
     GroupEquilibrium: GroupResponder,
     LeastCostRoutes: LeastCostResponder,
     Strategies: StrategyResponder,
+    RouteRiders: RouteRidersResponder,
 }
 
 

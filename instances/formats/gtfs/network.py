@@ -113,7 +113,7 @@ def import_network(
     return NewCase(
         "transit-network",
         f"Frequencies on {len(lines) - len(fixed)} bus routes of {feed.name}",
-        tables | {"zones": _zone_table(zones, all_zones, notes)},
+        tables | {"zones": zone_table(zones, all_zones, notes)},
         {"objective": "access_protected", "max_fleet": fleet, **usual},
         [*notes, *_conventions(walk_radius, between), *sources.warnings],
         sources.warnings,
@@ -166,7 +166,7 @@ def _run(trip: Trip, sequel: Sequel | None) -> Trip:
     )
 
 
-def _zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
+def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
     if not any(it.protected for it in zones) or not any(it.amenities for it in zones):
         raise InputError(f"{path}: its protected persons or its amenities are 0 in every zone.")
     if zones[0].persons is None:

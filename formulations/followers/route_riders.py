@@ -1,0 +1,74 @@
+"""Riders who take their quickest way over a set of routes, with a penalty for each change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...models.delay import Algebra
+from ...models.errors import InputError, examples
+from ...models.network import Network
+from ...models.pairs import Pair
+from ..algebra.components import Block, declare, entries_of
+from ..rewrites.route_riders import add_potentials, add_rider_conditions
+from .follower import Conditions, Follower, Form, add_before, mark
+
+_INPUTS = ("uses", "minutes", "transfer_penalty")
+_OUTPUTS = ("time", "stops", "length", "pieces")
+
+
+def add_route_riders(
+    block: Block,
+    streets: Network,
+    uses: Mapping[tuple[str, str], Algebra],
+    trips: Mapping[Pair, float],
+    minutes: Mapping[str, Algebra],
+    transfer_penalty: Algebra = 0.0,
+) -> None:
+    """`uses[route, link]` is 1 where a route runs, both ways. Its links must make a simple path.
+
+    Each pair of `trips` gets its `time`, which is infinite with no service. Each route gets its
+    `stops`, and its `length` in minutes one way. `pieces` is 1 if the routes join all stops.
+    """
+    if strange := [it for it in trips if it[0] == it[1] or not set(it) <= streets.nodes.keys()]:
+        raise InputError(f"`trips` must join two different stops, unlike {examples(strange)}.")
+    mark(block, RouteRiders(streets))
+    block.routes = pyo.Set(initialize=list(dict.fromkeys(route for route, _ in uses)))
+    block.links = pyo.Set(initialize=list(streets.by_name))
+    block.pairs = pyo.Set(initialize=list(trips), dimen=2)
+    block.trips = pyo.Param(
+        block.pairs, initialize=trips, mutable=True, within=pyo.NonNegativeReals
+    )
+
+    given = dict.fromkeys(block.routes * block.links, 0) | dict(uses.items())
+    block.uses = pyo.Expression(block.routes, block.links, initialize=given)
+    block.minutes = pyo.Expression(block.links, initialize={a: minutes[a] for a in block.links})
+    block.transfer_penalty = pyo.Expression(expr=transfer_penalty)
+
+    sets: list[list[Any]] = [[block.pairs], [block.routes], [block.routes], []]
+    for name, index in zip(_OUTPUTS, sets, strict=True):
+        block.add_component(name, pyo.Var(*index, within=pyo.NonNegativeReals))
+        add_before(block.component(name))
+    declare(block, [block.component(name) for name in ("trips", *_INPUTS, *_OUTPUTS)])
+
+
+@dataclass(frozen=True, eq=False)
+class RouteRiders(Follower):
+    streets: Network
+
+    def inputs(self, block: Block) -> list[Algebra]:
+        return [it for name in _INPUTS for it in entries_of(block.component(name))]
+
+    def outputs(self, block: Block) -> list[Any]:
+        return [it for name in _OUTPUTS for it in entries_of(block.component(name))]
+
+    def size(self, block: Block) -> int:
+        stops = len(self.streets.nodes)
+        return stops * len(block.routes) * (2 * len(block.links) + 3 * stops)
+
+    def add_program(self, block: Block) -> None:
+        block.quickest = pyo.Objective(expr=add_potentials(block), sense=pyo.maximize)
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        return add_rider_conditions(block)

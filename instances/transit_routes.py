@@ -1,0 +1,226 @@
+"""Read a `transit-routes` case, and any table of routes."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+
+from ..models import limits
+from ..models.case import NetworkParameters
+from ..models.demand import Demand
+from ..models.errors import examples, unknown
+from ..models.globe import are_on_globe
+from ..models.network import Link, Network
+from ..models.transit_routes import RouteCity, TransitRoutesParameters, links_between
+from ..models.zones import EVERYONE, Zones
+from .case_file import CaseFile
+from .demand import TripEnds, read_demand
+from .places import on_globe
+from .tables.rows import Row, by_id, points
+from .tables.table import Columns, read_table
+from .zones import read_residents, with_zones
+
+PARAMETERS = TransitRoutesParameters
+TABLES = ("links", "demand", "zones", "census", "access", "nodes", "routes")
+ROUTES = Columns(("route", "order", "stop"))
+_LINKS = Columns(("from", "to", "minutes"), aliases={"travel_time": "minutes"})
+_NODES = Columns(
+    ("node", "lon", "lat"), ("terminal",), {"id": "node", "stop": "node", "x": "lon", "y": "lat"}
+)
+_ACCESS = Columns(("zone", "stop", "minutes"))
+
+
+def read(file: CaseFile, parameters: TransitRoutesParameters) -> RouteCity:
+    streets = _streets(file, parameters)
+    listed = file.tables.get("routes")
+    today = routes_in(read_table(listed, file.sources, ROUTES), streets) if listed else {}
+    file.sources.stop_if_problems()
+    if (count := parameters.count or len(today)) == 0:
+        file.refuse("count", "say how many routes to draw, as with --set count=6.")
+    if parameters.max_loss is not None and not today:
+        file.report(
+            "max_loss", "a loss is measured from today's `routes` table, and there is none."
+        )
+    _check_limits(file, parameters, streets, count)
+    names = tuple(str(it + 1) for it in range(max(count, len(today))))
+    zones, walks = _zones(file, streets)
+    demand = _demand(file, parameters, streets, zones)
+    objective = _objective(file, parameters, demand, zones)
+    return RouteCity(
+        streets, names, count, in_places(today, names), demand, zones, walks, objective
+    )
+
+
+def routes_in(rows: Sequence[Row], streets: Network) -> dict[str, list[str]]:
+    """Each route's links."""
+    by_route, between, found = defaultdict(list), links_between(streets), {}
+    for row in by_id(rows, "route", "order").values():
+        by_route[row.text("route")].append(row)
+    for route, own in by_route.items():
+        own.sort(key=lambda it: it.number("order"))
+        stops = [row.choice("stop", "stop", streets.nodes) or "" for row in own]
+        if len(stops) < 2:
+            own[0].report(f"the route '{route}' has only one stop.", "route")
+        for at, (row, ends) in enumerate(zip(own[1:], pairwise(stops), strict=True)):
+            if ends[1] and ends[1] in stops[: at + 1]:
+                row.report(f"the route '{route}' comes back to {ends[1]}. Split it there.", "stop")
+            elif all(ends) and ends not in between:
+                cause = f"no link joins {ends[0]} and {ends[1]}"
+                row.report(f"the route '{route}' leaves the links: {cause}.", "stop")
+        found[route] = [between[it] for it in pairwise(stops) if it in between]
+    return found
+
+
+def in_places(routes: dict[str, list[str]], names: Sequence[str]) -> dict[str, list[str]]:
+    """Routes with names of their own take the model's, in order."""
+    return (
+        routes if routes.keys() <= set(names) else dict(zip(names, routes.values(), strict=False))
+    )
+
+
+def _streets(file: CaseFile, parameters: TransitRoutesParameters) -> Network:
+    path, by_ends = file.table("links"), defaultdict(list)
+    for (tail, head), row in by_id(read_table(path, file.sources, _LINKS), "from", "to").items():
+        if tail == head:
+            row.report(f"leads from {tail} to itself.", "to")
+        by_ends[frozenset((tail, head))].append(row)
+    links, uneven = {}, []
+    for rows in by_ends.values():
+        times = [row.number("minutes", positive=True) for row in rows]
+        tail, head, minutes = rows[0].text("from"), rows[0].text("to"), sum(times) / len(times)
+        name = f"{tail}-{head}"
+        name += f" ({rows[0].line})" * (name in links)
+        links[name] = Link(name, tail, head, 1.0, minutes, minutes)
+        uneven += [name] * (times[0] != times[-1])
+    if uneven:
+        file.sources.warnings.append(
+            f"{path}: {len(uneven):,} link(s) take longer one way than the other "
+            f"({examples(uneven)}). Routes run both ways, so each was given the mean."
+        )
+    if not links:
+        file.sources.report(path, "has no links.")
+    file.sources.stop_if_problems()
+    bare = Network(tuple(links.values()))
+    limits.ROUTE_STOPS.check(len(bare.nodes), path)
+    count, piece = connected_components(_graph(bare), directed=False)
+    if count > 1:
+        apart = [it for it, at in bare.nodes.items() if piece[at] != np.bincount(piece).argmax()]
+        file.sources.report(
+            path,
+            f"the streets are in {count} pieces, and no routes can join them. These stops lie "
+            f"apart from the rest: {examples(apart)}. Add links, or leave them out.",
+        )
+    places = _places(file, parameters, bare)
+    return Network(
+        bare.links,
+        coordinates=places,
+        is_on_globe=bool(parameters.crs) and are_on_globe(places),
+        time_unit="minutes",
+    )
+
+
+def _graph(streets: Network) -> csr_array:
+    ends = np.array([(streets.nodes[it.tail], streets.nodes[it.head]) for it in streets.links])
+    return csr_array(
+        (streets.column("free_flow_time"), tuple(ends.T)), shape=(len(streets.nodes),) * 2
+    )
+
+
+def _places(
+    file: CaseFile, parameters: TransitRoutesParameters, streets: Network
+) -> dict[str, tuple[float, float]]:
+    if (path := file.tables.get("nodes")) is None:
+        return {}
+    rows = read_table(path, file.sources, _NODES)
+    for row in rows:
+        row.id_in("node", streets.nodes)
+    if inner := [it for it in rows if not it.number("terminal", 1.0)]:
+        inner[0].warn(
+            f"is not applied: routes may end at these {len(inner):,} stop(s) too.", "terminal"
+        )
+    places = points(by_id(rows, "node"), "lon", "lat")
+    return dict((parameters.crs and on_globe(places, parameters.crs, path, file.sources)) or places)
+
+
+def _check_limits(
+    file: CaseFile, parameters: TransitRoutesParameters, streets: Network, count: int
+) -> None:
+    stops, most = len(streets.nodes), parameters.max_stops or len(streets.nodes)
+    limits.ROUTE_LINKS.check(count * len(streets.links), file.place("count"))
+    if parameters.min_stops > min(most, stops):
+        file.report(
+            "min_stops", f"is {parameters.min_stops}, and a route can have only {min(most, stops)}."
+        )
+    # Each further route must meet the others at one stop.
+    if (reached := count * (most - 1) + 1) < stops:
+        file.report(
+            "count",
+            f"{count} route(s) of up to {most} stops can join {reached} of the {stops} stops. "
+            "Raise `count` or `max_stops`.",
+        )
+    ends = [it for it, degree in zip(streets.nodes, _degrees(streets), strict=True) if degree == 1]
+    if len(ends) > 2 * count:
+        file.report(
+            "count",
+            f"a route must end at each of {len(ends)} dead ends ({examples(ends)}), and {count} "
+            f"route(s) have {2 * count} ends. Raise `count`.",
+        )
+    least = float(minimum_spanning_tree(_graph(streets)).sum())
+    if (parameters.max_route_minutes or least) < least * (1 - 1e-9):
+        file.report(
+            "max_route_minutes", f"is too small: to join all stops takes {least:g} minutes."
+        )
+
+
+def _degrees(streets: Network) -> list[int]:
+    ends = [streets.nodes[end] for it in streets.links for end in (it.tail, it.head)]
+    return list(np.bincount(ends).tolist())
+
+
+def _zones(file: CaseFile, streets: Network) -> tuple[Zones | None, dict[str, tuple[str, float]]]:
+    if (path := file.tables.get("zones")) is None:
+        return None, {}
+    walks = {stop: (stop, 0.0) for stop in streets.nodes}
+    if (listed := file.tables.get("access")) is not None:
+        walks = {
+            zone: (row.choice("stop", "stop", streets.nodes) or "", row.number("minutes"))
+            for zone, row in by_id(read_table(listed, file.sources, _ACCESS), "zone").items()
+        }
+    zones = read_residents(path, file.sources, walks, file.tables.get("census"))
+    if apart := [zone for zone in zones.nodes if zone not in walks]:
+        cause = f"{len(apart):,} zone(s) have no stop ({examples(apart)})"
+        if len(apart) == len(zones.nodes):
+            file.sources.report(path, f"{cause}. Name each zone's stop in an `access` table.")
+        file.sources.warnings.append(f"{path}: {cause}. They reach only their own amenities.")
+    return zones, {zone: walks[zone] for zone in zones.nodes if zone in walks}
+
+
+def _demand(
+    file: CaseFile, parameters: TransitRoutesParameters, streets: Network, zones: Zones | None
+) -> Demand | None:
+    if (path := file.tables.get("demand")) is None:
+        return None
+    ends = TripEnds({it: it for it in streets.nodes}, streets.nodes, "no link touches it")
+    options = NetworkParameters(
+        **parameters.model_dump(include={"demand_scale", "no_route", "omx_lookup"})
+    )
+    demand = read_demand(path, file.sources, ends, options)
+    # Trips join stops, so only zones that are stops can lend them their shares.
+    are_stops = zones is not None and "access" not in file.tables
+    return with_zones(demand, zones, path, file.sources) if zones and are_stops else demand
+
+
+def _objective(
+    file: CaseFile, parameters: TransitRoutesParameters, demand: Demand | None, zones: Zones | None
+) -> str:
+    known = ["mean_time", "worst_ratio", *(f"time_{it}" for it in demand.shares)] if demand else []
+    known += [it for it in zones.measures if it.startswith("access")] if zones else []
+    if not known:
+        file.refuse("data", "give a `demand` table, or `zones` with `amenities`, or both.")
+    objective = parameters.objective or ("mean_time" if demand else f"access_{EVERYONE}")
+    if objective not in (known := [*known, "route_minutes"]):
+        file.report("objective", unknown("objective", objective, known))
+    return objective

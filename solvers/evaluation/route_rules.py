@@ -1,0 +1,97 @@
+"""What a model, as edited, asks of each route. Searches follow it, and the evaluator checks it."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from ...formulations.algebra.components import entries_of
+from ...formulations.algebra.terms import nodes_of
+from ...models.arrays import Ints
+from ..kernel.route_moves import Streets
+from ..responders.route_riders import RouteRidersResponder
+from .bilevel import Bilevel
+
+
+class RouteRules(NamedTuple):
+    # The follower's place among the design-dependent ones.
+    follower: int
+    responder: RouteRidersResponder
+    # By route and link: the place of its variable in the design.
+    places: Ints
+    streets: Streets
+    # Whether nothing else reads the routes but through the riders, so a longer one is never worse.
+    may_extend: bool
+
+
+def route_rules(bilevel: Bilevel) -> list[RouteRules]:
+    """For each set of routes whose `uses` are binary variables."""
+    found = []
+    for at, follower in enumerate(bilevel.dependent):
+        if isinstance(follower.responder, RouteRidersResponder):
+            uses = [it.expr for it in entries_of(follower.block.uses)]
+            if all(id(it) in bilevel.design.position and it.is_integer() for it in uses):
+                found.append(_rules(bilevel, at, follower.responder, uses))
+    return found
+
+
+def _rules(
+    bilevel: Bilevel, at: int, responder: RouteRidersResponder, uses: list[Any]
+) -> RouteRules:
+    block, design, count = bilevel.dependent[at].block, bilevel.design, responder.stops
+    places = np.array([design.position[id(it)] for it in uses]).reshape(responder.shape)
+    is_allowed, required = design.upper > 0.5, design.lower[places] > 0.5
+    fewest, most, budget = np.zeros(len(places), int), np.full(len(places), count), math.inf
+    of_stops = {id(it): r for r, it in enumerate(block.stops.values())}
+    of_length, of_uses = set(map(id, block.length.values())), set(map(id, uses))
+    of_routes = of_stops.keys() | of_length | of_uses
+
+    def reads_routes(algebra: Any) -> bool:
+        return any(id(it) in of_routes for it in nodes_of([algebra], briefly=True))
+
+    others = bilevel.followers
+    inputs = (
+        it
+        for other in others
+        if other.block is not block
+        for it in other.block.follower.inputs(other.block)
+    )
+    may_extend = not any(map(reads_routes, (bilevel.goal.expr, *inputs)))
+    for row in (it for it in bilevel.rows if reads_routes(it.body)):
+        line = generate_standard_repn(row.body, quadratic=False)
+        read, factors = set(map(id, line.linear_vars)), np.array(line.linear_coefs, float)
+        if not (line.is_linear() and read and (factors == factors[0]).all()):
+            may_extend = False
+            continue
+        lower, upper = sorted(
+            (it - pyo.value(line.constant)) / factors[0] for it in (row.lower, row.upper)
+        )
+        if len(read) == 1 and read <= of_stops.keys():
+            r = of_stops[read.pop()]
+            fewest[r] = max(fewest[r], math.ceil(max(lower, 0) - 1e-6))
+            most[r] = min(most[r], math.floor(min(upper, count) + 1e-6))
+        elif read <= of_uses and upper < 0.5 and lower <= 0:
+            is_allowed[[design.position[it] for it in read]] = False
+        else:
+            may_extend = False
+            budget = min(budget, upper) if read == of_length else budget
+
+    link = np.full((count, count), -1)
+    tails, heads = responder.ends.T
+    link[tails, heads] = link[heads, tails] = np.arange(len(tails))
+    neighbours = np.sort(np.where(link >= 0, np.arange(count), -1))[:, ::-1]
+    allowed, minutes = is_allowed[places], responder.split(bilevel.dependent[at].before.inputs)[1]
+    streets = Streets(
+        link,
+        np.ascontiguousarray(neighbours[:, : (link >= 0).sum(axis=1).max()]),
+        minutes[:-1].copy(),
+        allowed,
+        required,
+        fewest,
+        most,
+        np.flatnonzero((allowed & ~required).any(axis=1) & (most >= 2)),
+        float(budget) * (1 + 1e-9),
+    )
+    return RouteRules(at, responder, places, streets, may_extend)
