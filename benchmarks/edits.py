@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 def main() -> None:
     from random_edits.futures import scenario_trial
     from random_edits.invariance import market_trial, road_trial
-    from random_edits.problems import road_pricing, transit_network
+    from random_edits.problems import road_pricing, transit_network, transit_routes
     from random_edits.trial import Trial
     from support import fill_the_cache_of_constants
 
@@ -25,13 +25,13 @@ def main() -> None:
     fill_the_cache_of_constants()
     counts: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.trials):
+        drawn = {0: road_pricing, 1: transit_network, 2: transit_routes}.get(seed % 11)
         try:
             if options.units:
                 counts += (market_trial if seed % 8 else road_trial)(seed)
             elif options.scenarios:
-                counts += scenario_trial(seed, {0: road_pricing, 1: transit_network}.get(seed % 11))
+                counts += scenario_trial(seed, drawn)
             else:
-                drawn = {0: road_pricing, 1: transit_network}.get(seed % 11)
                 pairs = {1: "arrays", 2: "condensed"}.get(seed % 7, "written out")
                 counts += Trial(seed, drawn, seed % 3 == 0, pairs).run()
         except Exception as error:

@@ -17,31 +17,33 @@ from .route_plans import MOVES, RouteMoves, RoutePlan
 from .settings import GASettings
 
 # The shares of steps uphill that are accepted, at the start and at the end.
-_HOT, _COLD = 0.08, 0.001
-# A first round takes this many steps for each route and stop, and at most this much work.
-_STEPS, _MOST_WORK = 100, 15e6
+_HOT, _COLD = 0.35, 0.003
+# A short round takes this many steps for each route and stop. With no time limit, the long one
+# takes at most this much work.
+_STEPS, _MOST_WORK = 100, 60e6
 _BATCH = 200
 _FEASIBLE, _VIOLATED, _UNDEFINED, _MALFORMED = range(4)
 
 
 def anneal(run: Run, settings: GASettings) -> Incumbents:
-    """Rounds of growing length, until two end alike. A third takes the rest of a time limit."""
+    """Three short rounds. Unless they end alike, a long one takes the rest of the time."""
     search = _Annealing(run)
     size = sum(len(it.streets.movable) * it.responder.stops for it in search.moves.rules)
-    steps, ends = min(_STEPS * max(size, 10), _MOST_WORK / run.evaluator.work), []
+    steps, most = _STEPS * size or 1000, _MOST_WORK / run.evaluator.work
+    if not search.moves.is_possible.any():
+        return search.incumbents
     with suppress(Stopped):
-        for turn in range(min(1 + settings.restarts, 3) * search.moves.is_possible.any()):
-            is_last = turn == 2 and run.time_limit is not None
-            share = 1.0 if is_last or not settings.restarts else 0.04 * 2**turn
-            ends.append(
-                search.cool(steps * (100 if is_last else 1.5**turn), share * run.seconds_left)
-            )
-            if (
-                turn == 1
-                and ends[0][0] == ends[1][0] == _FEASIBLE
-                and math.isclose(ends[0][1], ends[1][1])
-            ):
-                break
+        if settings.restarts:
+            ends = [search.cool(min(steps, most / 50), run.seconds_left / 80) for _ in range(3)]
+            if all(it[0] == _FEASIBLE and math.isclose(it[1], ends[0][1]) for it in ends):
+                return search.incumbents
+        if run.time_limit is not None:
+            search.cool(steps * (100 if settings.restarts else 1), run.seconds_left)
+        else:
+            # Where rounds are cheap, several fall into a poor valley less often than one.
+            count = int(np.clip(most / (15 * steps), 1, max(settings.restarts, 1)))
+            for _ in range(count):
+                search.cool(min(steps * (3 if settings.restarts else 1), most), math.inf)
     return search.incumbents
 
 

@@ -77,7 +77,7 @@ class _Neighbourhood:
             with suppress(Declined), self._doing("Ranking the changes"):
                 responses = run.evaluator.responses_to(design, self.scorer.gap)
                 effects = run.ranking.effects(design, responses, run.space.decode(self.changed))
-        return np.where(self.is_measured, 0.0, effects)
+        return np.where(self.is_measured, 0.0, np.where(np.abs(effects) < 1e300, effects, np.nan))
 
     def _doing(self, task: str) -> AbstractContextManager[None]:
         self.run.say(text := f"{task}, {self.run.evaluations:,} evaluations")

@@ -112,6 +112,10 @@ PROVING = ("exact", "enumerate", "milp")
 def search(run: Run, method: str, settings: Settings) -> Found:
     """A named solver settles the algorithm. The method then only chooses the form that it gets."""
     solver = settings.solver
+    if method == "rank" and run.route_rules:
+        raise InputError(
+            "the method rank changes one link at a time, which breaks a route. Use ga."
+        )
     if solver is None:
         return _with_first_best(run, method, settings)
     try:

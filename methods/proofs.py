@@ -11,6 +11,7 @@ from ..heuristics.ga import first_plans
 from ..heuristics.polish import polish
 from ..heuristics.repair import beside, to_the_edge
 from ..heuristics.settings import QUICK, GASettings
+from ..models.arrays import Floats
 from ..models.errors import InputError
 from ..solvers.backends.single_level import SingleLevel, needed_followers, single_level_size
 from ..solvers.evaluation.evaluator import SEARCH_GAP
@@ -185,25 +186,34 @@ class PathChoice(Proof):
             self.expected_work = min(self.expected_work, AFFORDABLE)
 
     def prove(self, ga: GASettings) -> Found:
-        run, kinds = self.run, self.kinds
-        bound, algorithm = run.attempt("intervals", simple_bound) or -math.inf, "the quickest ways"
-        incumbents = (
-            anneal(run, ga) if kinds is None else first_plans(run, replace(QUICK, restarts=1))
-        )
-        run.time_limit = run.time_limit or (run.seconds + _SECONDS_FOR_PATHS)
-        if kinds is not None and bound < run.cutoff(incumbents.best):
-            first = incumbents.designs[0] if incumbents.best < math.inf else None
-            chosen = run.attempt(
-                self.name, lambda _: choose_paths(run, run.route_rules[0], kinds, first)
-            )
-            if chosen is not None:
+        run, incumbents = self.run, Incumbents(self.run)
+        bound, source = run.attempt("intervals", simple_bound) or -math.inf, "the quickest ways"
+        if self.kinds is not None:
+            incumbents = first_plans(run, share=1 / 10)
+            if bound < run.cutoff(incumbents.best) and (chosen := self._choose(incumbents)):
                 incumbents.try_designs(chosen[1])
-                bound, algorithm = max(bound, chosen[0]), "HiGHS on a choice among paths"
+                bound, source = max(bound, chosen[0]), "HiGHS on a choice among paths"
+        if bound < run.cutoff(incumbents.best):
+            if self.can_list:
+                return Enumeration(run).prove(ga)
+            annealed = anneal(run, ga)
+            incumbents.offer(annealed.designs, annealed.scores)
         run.audit(bound, incumbents.best)
-        if self.can_list and bound < run.cutoff(incumbents.best):
-            return Enumeration(run).prove(ga)
-        algorithm = f"simulated annealing, with a bound from {algorithm}"
+        algorithm = f"simulated annealing, with a bound from {source}"
         return Found("exact", list(incumbents.designs), bound, algorithm=algorithm)
+
+    def _choose(self, incumbents: Incumbents) -> tuple[float, list[Floats]] | None:
+        """In part of the time, as it may prove nothing."""
+        run, kinds, limit = self.run, self.kinds or [], self.run.time_limit
+        first = incumbents.designs[0] if incumbents.best < math.inf else None
+        run.time_limit = limit or run.seconds + _SECONDS_FOR_PATHS
+        try:
+            with run.share_of_time(0.6 if limit else 1.0):
+                return run.attempt(
+                    self.name, lambda _: choose_paths(run, run.route_rules[0], kinds, first)
+                )
+        finally:
+            run.time_limit = limit
 
 
 class TollRanges(Proof):

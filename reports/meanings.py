@@ -32,6 +32,7 @@ _MEANINGS = {
     "mean_gap": "mean gap in access between car and bus",
     "protected_access": "access by bus per protected person",
     "mean_time": "expected minutes, of the trips that have service today",
+    "route_minutes": "one-way minutes of all routes together",
     "mean_wait": "their expected minutes of waiting",
     "pairs_out_of_reach": "pairs of a zone and a zone with amenities that no service joins",
     "unserved_pairs": "pairs of the demand that no service joins",
@@ -43,6 +44,10 @@ _MEANINGS = {
     "gain_gap": "money per trip between the groups that gain most and least",
     "access_gini": "Gini index of people's access",
     "access_palma": "access of the best-off 10% over that of the worst-off 40%",
+}
+_OF_ROUTES = {
+    "mean_time": "minutes per trip, with the penalty for changes",
+    "worst_ratio": "largest ratio of a trip's time to its time with no limit on routes",
 }
 _BY_GROUP = {
     "time_": "time spent per trip today: ",
@@ -57,6 +62,8 @@ def meaning_of(metric: str, problem: str, time_is_cost: bool = False) -> str:
     """Empty where the name says it all, and in a user's own model."""
     if problem == "custom":
         return ""
+    if problem == "transit-routes" and metric in _OF_ROUTES:
+        return _OF_ROUTES[metric]
     by_group = (
         it + metric.removeprefix(start)
         for start, it in _BY_GROUP.items()

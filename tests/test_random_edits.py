@@ -6,7 +6,13 @@ from equilane.formulations.algebra.arrays import ArrayVar
 from random_edits import grammar
 from random_edits.futures import scenario_trial
 from random_edits.invariance import market_trial, road_trial
-from random_edits.problems import capacity_design, road_design, road_pricing, transit_network
+from random_edits.problems import (
+    capacity_design,
+    road_design,
+    road_pricing,
+    transit_network,
+    transit_routes,
+)
 from random_edits.trial import Trial
 
 
@@ -31,8 +37,10 @@ def test_the_edits_that_shortcuts_are_most_exposed_to(edits, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("drawn", [road_pricing, transit_network], ids=lambda it: it.__name__)
-def test_groups_and_strategies_agree_with_brute_force(drawn, seed):
+@pytest.mark.parametrize(
+    "drawn", [road_pricing, transit_network, transit_routes], ids=lambda it: it.__name__
+)
+def test_groups_strategies_and_routes_agree_with_brute_force(drawn, seed):
     assert Trial(seed, drawn).run()["solves"] >= 6
 
 
@@ -53,6 +61,10 @@ def test_arrays_agree_with_written_out_sums_after_entries_change_in_place(seed, 
 @pytest.mark.parametrize("seed", [3045, 3054, 3117, 3204])
 def test_pieces_with_no_follower_and_rows_that_are_rescaled_twice(seed):
     assert Trial(seed, is_restated=True).run()["solves"] >= 6
+
+
+def test_ranking_passes_over_estimates_that_are_infinite():
+    assert Trial(3073).run()["solves"] >= 6
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 7, 9, 10, 13, 16, 18, 31])

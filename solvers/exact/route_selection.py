@@ -136,7 +136,10 @@ def choose_paths(
         raise Declined("the choice of paths takes one follower")
     if not all(it.paths for it in kinds):
         return math.inf, []
-    choice = _Choice(rules, kinds, *costs_of(run, rules))
+    is_read = run.bilevel.reads()[run.bilevel.spans[rules.follower]]
+    choice = _Choice(
+        rules, kinds, *costs_of(run, rules), is_read[: len(rules.responder.pairs)].any()
+    )
     try:
         single = SingleLevel(run.bilevel, 1, conditions=choice.add_to)
     except NoSingleLevel as reason:
@@ -167,10 +170,15 @@ def choose_paths(
 
 class _Choice:
     def __init__(
-        self, rules: RouteRules, kinds: list[Kind], graph: csr_array, penalty: float
+        self,
+        rules: RouteRules,
+        kinds: list[Kind],
+        graph: csr_array,
+        penalty: float,
+        with_times: bool,
     ) -> None:
         self.rules, self.kinds, self.penalty = rules, kinds, penalty
-        self.least = shortest_path(graph)
+        self.least, self.with_times = shortest_path(graph), with_times
         self.longest = len(self.least) * (rules.streets.minutes.max() + penalty)
 
     def add_to(self, block: Block) -> Conditions:
@@ -187,7 +195,8 @@ class _Choice:
             if not self.rules.may_extend:
                 self._tie(block, at, kind)
         chosen = [(it, self.taken[key]) for key, it in paths.items()]
-        self._add_times(block, chosen)
+        if self.with_times:
+            self._add_times(block, chosen)
         self._add_pieces(block, chosen)
         return Conditions(block)
 
@@ -274,13 +283,15 @@ class _Choice:
             self.rows.add(apart + sum(taken for it, taken in chosen if stop in it.stops) >= 1)
         if self.rules.may_extend:
             return
-        used = [self.share() for _ in ends]
-        for a, is_used in enumerate(used):
-            self.rows.add(is_used <= sum(taken for it, taken in chosen if a in it.links))
+        # One tree leads away from the first stop, so each link is used one way at most.
+        ways = [(self.share(), self.share()) for _ in ends]
+        for a, both in enumerate(ways):
+            self.rows.add(sum(both) <= sum(taken for it, taken in chosen if a in it.links))
         for stop in range(1, count):
             net: dict[int, Algebra] = defaultdict(int)
-            for (i, j), is_used in zip(ends, used, strict=True):
-                self.rows.add((there := self.share()) + (back := self.share()) <= is_used)
-                net[i], net[j] = net[i] - there + back, net[j] + there - back
+            for (i, j), (there, back) in zip(ends, ways, strict=True):
+                for tail, head, is_used in ((i, j, there), (j, i, back)):
+                    self.rows.add((flow := self.share()) <= is_used)
+                    net[tail], net[head] = net[tail] - flow, net[head] + flow
             for i in range(1, count):
                 self.rows.add(net[i] + apart >= 1 if i == stop else net[i] >= 0)

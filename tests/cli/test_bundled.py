@@ -15,6 +15,7 @@ FIXED = {
     "road-accessibility": ("road_type", None, 1),
     "transit-frequency": ("frequency", "L1", 3),
     "transit-network": ("frequency", "ring", 3),
+    "transit-routes": ("uses", ("1", "centre-college"), 1),
     "road-pricing": ("toll", "ring road", 1),
 }
 # Smaller settings of the slow cases. They change the size of the search, and not its kind.

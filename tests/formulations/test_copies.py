@@ -22,6 +22,7 @@ CASES = {
     "road-accessibility": ("regional-1", {"equity": "gini"}),
     "transit-frequency": ("synthetic-corridors", {"realizations": 1}),
     "transit-network": ("harbour-buses", {}),
+    "transit-routes": ("lake-town", {}),
 }
 
 

@@ -156,6 +156,38 @@ def strategies(block):
     return True
 
 
+def route_riders(block):
+    """Each route must be one of the simple paths. Times fall until no ride makes one shorter."""
+    links, value = block.follower.streets.links, pyo.value
+    stops = list(block.follower.streets.nodes)
+    rides = []
+    for r in block.routes:
+        own = [it for it in links if value(block.uses[r, it.name]) > 0.5]
+        arcs = [
+            (*ends, value(block.minutes[it.name]))
+            for it in own
+            for ends in ((it.tail, it.head), (it.head, it.tail))
+        ]
+        ways = [
+            (i, j, it)
+            for i, j in itertools.permutations(stops, 2)
+            for it in simple_paths(arcs, i, j)
+        ]
+        if own and not any(len(way) == len(own) for *_, way in ways):
+            return False
+        rides += [(i, j, sum(arcs[at][2] for at in way)) for i, j, way in ways]
+        put(
+            [block.stops[r], block.length[r]], [len(own) + bool(own), sum(it[2] for it in arcs) / 2]
+        )
+    time = {(i, j): 0 if i == j else math.inf for i in stops for j in stops}
+    for _, origin, (i, j, minutes) in itertools.product(stops, stops, rides):
+        change = value(block.transfer_penalty) * (i != origin)
+        time[origin, j] = min(time[origin, j], time[origin, i] + change + minutes)
+    put(block.time.values(), map(time.get, block.pairs))
+    put([block.pieces], [len({min(j for j in stops if time[i, j] < math.inf) for i in stops})])
+    return block.pieces.value == 1
+
+
 def room_in(constraints):
     """One figure for each side of each constraint, which is negative where it is broken."""
     sides = []
@@ -287,6 +319,8 @@ class BruteForce:
 
 
 def respond(block, is_today=False):
+    if hasattr(block, "uses"):
+        return route_riders(block)
     if hasattr(block, "segments"):
         return strategies(block)
     if hasattr(block, "curve"):

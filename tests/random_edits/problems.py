@@ -251,6 +251,38 @@ def transit_network(random):
     return Draft("transit-network", tables, settings, today, metrics, figures)
 
 
+def transit_routes(random):
+    links = table(
+        "from to minutes", *((*it, random.uniform(2, 9)) for it in ("ab", "bc", "cd", "bd"))
+    )
+    trips = [(*it, random.uniform(10, 90), random.random()) for it in ("ac", "da", "cd")]
+    today = {"1": ["a-b", "b-c"], "2": ["c-d"]}
+    tables = {
+        "links": links,
+        "demand": table("origin destination trips protected_share", *trips),
+        "routes": table(
+            "route order stop", (1, 1, "a"), (1, 2, "b"), (1, 3, "c"), (2, 1, "c"), (2, 2, "d")
+        ),
+    }
+    objective = random.choice(["mean_time", "time_protected", "worst_ratio", "route_minutes"])
+    return Draft(
+        "transit-routes",
+        tables,
+        {"objective": objective, "max_stops": random.choice([3, 4]), "transfer_penalty": 3.0},
+        {
+            f"uses['{r}',{a}]": int(a in own)
+            for r, own in today.items()
+            for a in ("a-b", "b-c", "c-d", "b-d")
+        },
+        ["mean_time", "route_minutes", "worst_ratio"],
+        [
+            ("demand", "trips", lambda m, row: m.riders.trips[pair(row)]),
+            ("links", "minutes", lambda m, row: m.data.minutes[f"{row['from']}-{row['to']}"]),
+            *parameters("transfer_penalty"),
+        ],
+    )
+
+
 def own_model():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), within=pyo.Integers, bounds=(0, 3))

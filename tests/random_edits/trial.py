@@ -111,7 +111,7 @@ class Trial:
         is_listed = all(it.fixed or it.is_integer() for it in truth.design)
         self.room = 1e-5 * max(self.scene.sizes["objective"], abs(best) if best < math.inf else 0)
         methods = ["enumerate", "rank"] * is_listed + ["exact", "ga"] + [further] * bool(further)
-        for method in methods:
+        for method in (it for it in methods if it != "rank" or not hasattr(self.model, "uses")):
             try:
                 with patch.object(
                     layout, "MOST_SYMBOLS", 0 if self.pairs == "condensed" else 10**9

@@ -216,6 +216,7 @@ def test_bad_input_is_refused_by_name(edit, options, message):
         ("cordon-town", {"demand_scale": 1.2}),
         ("grid-signals", {"demand_scale": 0.9}),
         ("harbour-buses", {"wait_factor": 1}),
+        ("lake-town", {"transfer_penalty": 9}),
         ("regional-1", {"distance_cost": 0.2}),
         ("river-crossings", {"demand_scale": 1.2}),
         ("synthetic-transit", {"beta": 0.7}),

@@ -143,6 +143,7 @@ def running_trips(
     window: str | None,
     notes: list[str],
     as_network: bool = False,
+    mirrors_by_name: bool = True,
 ) -> Running:
     paths = [paths] if isinstance(paths, Path) else paths
     feeds = feeds_in(paths, sources)
@@ -162,7 +163,7 @@ def running_trips(
         )
     for feed in (it for it in feeds if not any(route.startswith(it.prefix) for route in running)):
         sources.warnings.append(f"{feed.path}: has no service on {when}. Try another --date.")
-    running = routing.with_mirrors_joined(running, sources.warnings)
+    running = routing.with_mirrors_joined(running, sources.warnings, mirrors_by_name)
     return Running(path, when, running, feeds, trips, calendar.services(when.day))
 
 

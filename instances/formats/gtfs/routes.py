@@ -28,7 +28,7 @@ def count(trips: Sequence[Trip]) -> float:
 
 
 def with_mirrors_joined(
-    running: dict[str, list[Trip]], warnings: list[str]
+    running: dict[str, list[Trip]], warnings: list[str], by_name: bool = True
 ) -> dict[str, list[Trip]]:
     """Some feeds have a route for each direction. Those of one name are one route here."""
     ends = {
@@ -40,7 +40,7 @@ def with_mirrors_joined(
     for one, other in combinations(ends, 2):
         is_mirror = metres_between(ends[one], ends[other][::-1]).max() <= LOOP_METRES
         if is_mirror and not {one, other} & {*taken, *taken.values()}:
-            if running[one][0].label and running[one][0].label == running[other][0].label:
+            if not by_name or "" != running[one][0].label == running[other][0].label:
                 twins = {it: replace(it, route=one) for it in running[other]}
                 joined[one], taken[one] = (
                     [*running[one], *map(twins.__getitem__, joined.pop(other))],
@@ -49,8 +49,9 @@ def with_mirrors_joined(
             else:
                 apart.append((one, other))
     if taken:
+        named = " under one name" * by_name
         warnings.append(
-            f"{len(taken)} pair(s) of one-way routes mirror each other under one name "
+            f"{len(taken)} pair(s) of one-way routes mirror each other{named} "
             f"({examples(map(' and '.join, taken.items()))}). Each pair is one route here."
         )
     if apart := [it for it in apart if not {*it} & {*taken, *taken.values()}]:

@@ -44,7 +44,9 @@ def import_streets(
     with reading() as sources:
         reading_options(sources, settings, zones=zones, census=census)
         all_zones = read_zones(zones, sources, protected, amenities, notes, census)
-        feed, _, running, files, *_ = running_trips(feeds, sources, date, window, notes)
+        feed, _, running, files, *_ = running_trips(
+            feeds, sources, date, window, notes, mirrors_by_name=False
+        )
     note_unread(files, notes)
     trips = list(dict.fromkeys(trip for own in running.values() for trip in own))
     places = {stop: at for trip in trips for stop, at in zip(trip.stops, trip.places, strict=True)}
