@@ -138,7 +138,7 @@ def choose_paths(
         return math.inf, []
     is_read = run.bilevel.reads()[run.bilevel.spans[rules.follower]]
     choice = _Choice(
-        rules, kinds, *costs_of(run, rules), is_read[: len(rules.responder.pairs)].any()
+        rules, kinds, *costs_of(run, rules), bool(is_read[: len(rules.responder.pairs)].any())
     )
     try:
         single = SingleLevel(run.bilevel, 1, conditions=choice.add_to)
