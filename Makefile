@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint site
 
 demo: .venv/.runtime
 	$(BIN)/equilane compare sioux-falls-ej
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2
+
+site: .venv/.dev
+	$(BIN)/mkdocs build
 
 # mypy and import-linter take a package's name from its folder, so they see the checkout through a link.
 lint: .venv/.dev

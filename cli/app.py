@@ -1,5 +1,6 @@
 """The `equilane` command. Heavy libraries are imported inside the commands that need them."""
 
+import errno
 import gc
 import io
 import os
@@ -55,7 +56,10 @@ class _Unbreakable(io.FileIO):
     def write(self, content: Any) -> int:
         try:
             return super().write(content) or 0
-        except BrokenPipeError:
+        except OSError as error:
+            # Windows reports a closed pipe as an invalid argument.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self.fileno())
             return len(content)

@@ -62,7 +62,7 @@ class ByScenario(Proof):
             for variable in part.bilevel.design.variables:
                 if (at := places.get(f"{whole.scenario[s].name}.{variable.name}")) is not None:
                     design[at] = variable.value
-        risk = None if None in bounds.values() else risk_of(whole, bounds)
+        risk = None if None in bounds.values() else risk_of(whole, bounds, design)
         bound = None if risk is None else run.bilevel.sign * risk
         # A regret of 0 is as exact as the objectives of which it is a difference.
         unit = max(abs(it or 0) for it in bounds.values()) if hasattr(whole, "own_best") else 0.0

@@ -15,9 +15,10 @@ from ..formulations.algebra.components import (
     add_under_free_name,
     copy_model,
 )
+from ..formulations.algebra.declarations import set_do_nothing
 from ..formulations.algebra.record import record_of
 from ..formulations.algebra.scenarios import alone
-from ..formulations.algebra.terms import nodes_of
+from ..formulations.algebra.terms import nodes_of, suffix_of
 from ..formulations.followers.follower import followers
 from ..formulations.scenario_edits import added_constraints, as_built
 from ..models.arrays import Floats
@@ -33,10 +34,12 @@ def own_model(whole: Model, scenario: Any, with_edits: bool = False) -> Model | 
     """
     model, twins = alone(whole.scenario[scenario])
     if with_edits:
-        was = as_built(whole)
+        was, today = as_built(whole), suffix_of(whole, "do_nothing")
         for one in (it.variable for it in record_of(whole.scenario[scenario]).shared):
             own, (lower, upper) = twins[id(one)], was[id(one)]
             own.fixed = one.fixed
+            if one in today:
+                set_do_nothing(own.parent_component(), {own.index(): today[one]})
             if one._lb is not lower or one._ub is not upper:
                 own.bounds = one.bounds
         rows = add_under_free_name(model, "of_the_whole", pyo.ConstraintList())
@@ -66,10 +69,13 @@ def is_same(one: tuple[int, Floats] | None, other: tuple[int, Floats]) -> bool:
     return one is not None and one[0] == other[0] and np.allclose(one[1], other[1], 1e-9, 0)
 
 
-def risk_of(whole: Model, outcomes: Mapping[Any, float]) -> float | None:
-    """The objective if the scenarios had these outcomes."""
+def risk_of(
+    whole: Model, outcomes: Mapping[Any, float], design: Floats | None = None
+) -> float | None:
+    """The objective if the scenarios had these outcomes, by default at the design it holds."""
     copy = copy_model(whole)[0]
     for scenario, outcome in outcomes.items():
         copy.scenario_objective[scenario] = outcome
     bilevel = Bilevel(copy)
-    return finite(bilevel.sign * Evaluator(bilevel)(bilevel.design.current()).score[VALUE])
+    design = bilevel.design.current() if design is None else design
+    return finite(bilevel.sign * Evaluator(bilevel)(design).score[VALUE])

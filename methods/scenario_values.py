@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from ..formulations.algebra.arrays import numbers_of
 from ..formulations.algebra.components import Model, copy_model
+from ..formulations.algebra.declarations import set_do_nothing
 from ..formulations.algebra.record import record_of
 from ..formulations.algebra.terms import misfixed
 from ..formulations.scenario_edits import has_its_objective
@@ -159,7 +160,11 @@ class Values:
     def _keeping(self, naive: Result, scenario: Any) -> Result | None:
         """The whole model's best, with the shared decisions as in another plan."""
         copy, plan = copy_model(self.whole)[0], _flat(naive.design)
+        design = DesignVariables(copy)
         for variable, *_ in record_of(copy.scenario[scenario]).shared:
+            # Else, once it is fixed, it would count as part of doing nothing.
+            today = design.do_nothing[design.position[id(variable)]]
+            set_do_nothing(variable.parent_component(), {variable.index(): today})
             number = plan[variable.parent_component().name, index_text(variable.index()) or ""]
             variable.fix(number, skip_validation=True)
             if misfixed(variable):

@@ -17,6 +17,8 @@ NO_ROAD = "none"
 
 
 class AccessibilityParameters(Parameters):
+    """The parameters of `road-accessibility`, which its page in the manual explains."""
+
     # `none`, or one or more of the other measures with commas between.
     equity: str = "none"
     equity_weight: Share = 0.5

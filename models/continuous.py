@@ -30,6 +30,8 @@ class ModeParameters(NetworkParameters):
 
 
 class SignalParameters(ModeParameters):
+    """The parameters of `signal-timing`, which its page in the manual explains."""
+
     cycle: Positive | Literal["free"] = 90.0
     min_green: Positive = 5.0
     max_green: Positive = 80.0
@@ -39,6 +41,8 @@ class SignalParameters(ModeParameters):
 
 
 class CapacityParameters(ModeParameters):
+    """The parameters of `capacity-design`, which its page in the manual explains."""
+
     budget: NonNegative | None = None
     # What a unit of money counts for in the total cost: 1 without a budget, and 0 with one.
     investment_cost: NonNegative | None = None

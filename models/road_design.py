@@ -12,6 +12,8 @@ from .network import Network
 
 
 class RoadDesignParameters(NetworkParameters):
+    """The parameters of `road-design`, which its page in the manual explains."""
+
     alternatives = ("budget", "budget_share")
 
     objective: str = "total_time"

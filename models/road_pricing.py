@@ -14,6 +14,8 @@ EVENLY = "evenly"
 
 
 class PricingParameters(NetworkParameters):
+    """The parameters of `road-pricing`, which its page in the manual explains."""
+
     objective: str = "welfare"
     value_of_time: Positive | None = None
     elasticity: NonNegative = 0.0

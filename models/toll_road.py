@@ -11,6 +11,8 @@ from .network import Network
 
 
 class TollParameters(NetworkParameters):
+    """The parameters of `toll-road`, which its page in the manual explains."""
+
     toll_link: str | None = None
     # Without it, the toll link's own in the network.
     toll: NonNegative | None = None

@@ -15,6 +15,8 @@ from .case import NonNegative, Parameters, Positive, Share
 
 
 class TransitParameters(Parameters):
+    """The parameters of `transit-frequency`, which its page in the manual explains."""
+
     objective: Literal["variation", "protected_access"] = "variation"
     # Whether a pair's number of routes and its least bus time count the routes with no buses.
     count_routes: Literal["running", "listed"] = "running"

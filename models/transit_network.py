@@ -20,6 +20,8 @@ from .zones import Zones
 
 
 class TransitNetworkParameters(Parameters):
+    """The parameters of `transit-network`, which its page in the manual explains."""
+
     # With none: `mean_time` if there is a demand, and else `access_everyone`.
     objective: str | None = None
     wait_factor: NonNegative = 0.5

@@ -15,6 +15,8 @@ from .zones import Zones
 
 
 class TransitRoutesParameters(Parameters):
+    """The parameters of `transit-routes`, which its page in the manual explains."""
+
     # With none: `mean_time` if there is a demand, and else `access_everyone`.
     objective: str | None = None
     # With none: as many as today.

@@ -72,47 +72,47 @@ def without_effort(output):
 
 
 @pytest.mark.parametrize(
-    "page", [it for it in PAGES if BLOCK.search(it.read_text())], ids=lambda page: page.name
+    "page", [it for it in PAGES if BLOCK.search(it.read_text("utf-8"))], ids=lambda page: page.name
 )
 def test_every_command_and_snippet_runs(page, shell):
     scope, printed = {}, ""
-    for language, title, code in BLOCK.findall(page.read_text()):
+    for language, title, code in BLOCK.findall(page.read_text("utf-8")):
         if title:
             Path(title).parent.mkdir(exist_ok=True)
-            Path(title).write_text(code)
+            Path(title).write_text(code, "utf-8")
         elif language == "python":
             exec(compile(code, page.name, "exec"), scope)
         elif language == "sh":
             printed = "".join(map(shell, code.splitlines()))
-        else:
+        elif language != "math":
             assert language == "text"
             assert without_effort(code) == without_effort(printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists()
         if heading:
-            headings = re.findall("(?m)^#+ (.*)", path.read_text().lower())
+            headings = re.findall("(?m)^#+ (.*)", path.read_text("utf-8").lower())
             assert heading in [re.sub(r"[^\w -]", "", it).replace(" ", "-") for it in headings]
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_problems_page_names_each_parameter_and_table(problem):
     page = "signal-timing" if problem == "capacity-design" else problem
-    text, reader = (ROOT / "docs" / f"{page}.md").read_text(), part_of(problem, "instances")
+    text, reader = (ROOT / "docs" / f"{page}.md").read_text("utf-8"), part_of(problem, "instances")
     shared = {*NetworkParameters.model_fields, *ROAD_TABLES}
     names = {*reader.PARAMETERS.model_fields, *reader.TABLES} - shared
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
 def test_the_limits_and_network_parameters_are_stated():
-    text = (ROOT / "docs" / "files.md").read_text()
+    text = (ROOT / "docs" / "files.md").read_text("utf-8")
     sizes = [it.most for it in vars(limits).values() if isinstance(it, limits.Limit)]
     assert [size for size in sizes if f"| {size:,} |" not in text] == []
-    text += (ROOT / "docs" / "city.md").read_text()
+    text += (ROOT / "docs" / "city.md").read_text("utf-8")
     names = [*NetworkParameters.model_fields, *ROAD_TABLES]
     assert [name for name in names if not re.search(f"`{name}[`=]", text)] == []
 
@@ -126,7 +126,7 @@ def example(tmp_path, monkeypatch):
 def test_the_edited_example_keeps_its_street_quiet(example):
     model = example("edit_and_compare")["model"]
     assert model.roads.flow["10-16"].value <= 1.05 * model.roads.flow_before["10-16"].value
-    assert "quiet_street" in Path("edited.mps").read_text()
+    assert "quiet_street" in Path("edited.mps").read_text("utf-8")
 
 
 def test_the_fuzzy_example_is_as_satisfied_as_its_weakest_goal(example):

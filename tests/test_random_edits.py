@@ -67,9 +67,13 @@ def test_ranking_passes_over_estimates_that_are_infinite():
     assert Trial(3073).run()["solves"] >= 6
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 7, 9, 10, 13, 16, 18, 31])
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 7, 9, 10, 13, 16, 18, 31, 102, 103, 104, 118])
 def test_models_over_scenarios_agree_with_brute_force(seed):
     assert scenario_trial(seed)["solves"] == 3
+
+
+def test_routes_over_scenarios_agree_with_brute_force():
+    assert scenario_trial(156, transit_routes)["solves"] == 3
 
 
 @pytest.mark.parametrize("seed", [*range(30), 140, 331])

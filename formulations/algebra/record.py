@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -106,6 +107,19 @@ class BuiltModel(pyo.ConcreteModel):  # type: ignore[misc]
         if name in ("case", "maximized") and RESERVED in vars(self):
             return record_of(self).case if name == "case" else tuple(record_of(self).goods)
         return super().__getattr__(name)
+
+    def _repr_html_(self) -> str:
+        """For a notebook: the model's own components. `pprint()` would list every entry."""
+        kinds = {
+            "Design": pyo.Var, "Objective": pyo.Objective, "Constraints": pyo.Constraint,
+            "Metrics": pyo.Expression, "Blocks": pyo.Block,
+        }  # fmt: skip
+        rows = ""
+        for label, kind in kinds.items():
+            own = self.component_objects(kind, active=True, descend_into=False)
+            names = [it.name + f" ({len(it):,})" * it.is_indexed() for it in own]
+            rows += f"<tr><th>{label}</th><td>{escape(', '.join(names))}</td></tr>"
+        return f"<p>A Pyomo model: {escape(self.name)}</p><table>{rows}</table>"
 
 
 def case_of(model: Any) -> Case:

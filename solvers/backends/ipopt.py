@@ -3,10 +3,11 @@
 Its callers hand it programs of about unit size. It checks the answer, and keeps the deadline.
 """
 
+import logging
 import math
 import time
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -143,7 +144,16 @@ class Ipopt:
             "calc_lam_p": False, "no_nlp_grad": True, "iteration_callback": watch,
         }  # fmt: skip
         problem = {"x": values, "p": inputs, "f": both[0], "g": both[1:, 0]}
+        _tell_of_metis()
         return ca.nlpsol("program", "ipopt", problem, options), watch, functions
+
+
+@cache
+def _tell_of_metis() -> None:
+    logging.getLogger("equilane").warning(
+        "cyipopt is not installed, so CasADi's IPOPT runs. On Linux that loads METIS 4, whose "
+        "licence limits commercial use: see docs/install.md."
+    )
 
 
 def _with_cyipopt(

@@ -72,8 +72,8 @@ class Scip:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.nl")
             columns, rows = write_model(model, path, labels)
-            path.with_suffix(".col").write_text("\n".join(columns) + "\n")
-            path.with_suffix(".row").write_text("\n".join(rows) + "\n")
+            path.with_suffix(".col").write_text("\n".join(columns) + "\n", "utf-8")
+            path.with_suffix(".row").write_text("\n".join(rows) + "\n", "utf-8")
             try:
                 with without_standard_error():
                     self._scip.readProblem(str(path))

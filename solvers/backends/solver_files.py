@@ -99,8 +99,8 @@ def _write_mps(model: Any, path: Path, labels: Labels) -> None:
     options = {"labeler": labels, "skip_objective_sense": True}
     model.write(str(path), format="mps", io_options=options, int_marker=True)
     # CBC takes a file for fixed columns unless its name says otherwise.
-    text = re.sub("(?m)^(NAME .*)", r"\1 FREE", path.read_text(), count=1)
-    path.write_text(f"* {SIGN_NOTE}\n" * is_turned + text)
+    text = re.sub("(?m)^(NAME .*)", r"\1 FREE", path.read_text("utf-8"), count=1)
+    path.write_text(f"* {SIGN_NOTE}\n" * is_turned + text, "utf-8")
 
 
 def _refuse_conditionals(model: Any) -> None:

@@ -10,6 +10,7 @@ from ..shortcuts import Declined
 from .bilevel import Bilevel
 from .compiled import Symbolic, column, dependence
 from .do_nothing import Solved
+from .helper_variables import pull_of
 from .ties import Choice, LeaderProgram, Tied
 
 # In place of a gap: a true response, but perhaps not the one among equals that suits the leader.
@@ -49,7 +50,8 @@ class Chain:
         self._programs: list[LeaderProgram] = []
         self._ties_move_goals = True
         if self.may_tie and bilevel.translate.condenser is None:
-            goals, moves = goals or [bilevel.objective], np.zeros(len(self._read), bool)
+            goals = goals or [pull_of(bilevel, lambda _: True)]
+            moves = np.zeros(len(self._read), bool)
             for at in self.may_tie:
                 moves[self._spans[at]] = True
             self._programs = [

@@ -84,7 +84,8 @@ class Evaluator:
             )
         self.defined = np.array(list(defined), dtype=int)
         self._define = Compiled(bilevel.symbols[: len(bilevel.design), 0], column(defined.values()))
-        formulas = helper_formulas(bilevel, goals, pull := pull_of(bilevel))
+        pull = pull_of(bilevel, lambda it: id(it) in bilevel.design.position)
+        formulas = helper_formulas(bilevel, goals, pull)
         linear = linear_helpers(bilevel, goals, pull, set(formulas))
         for ordered, _ in (it for it in bilevel.ordered_sets if not {*it[1]} <= {*linear}):
             raise InputError(

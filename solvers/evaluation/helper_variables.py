@@ -5,7 +5,7 @@ such a value, and enumeration could not. Here it is worked out in closed form, o
 helpers depend on each other, by a linear program.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -29,17 +29,17 @@ class _Helper(NamedTuple):
     cost: float
 
 
-def pull_of(bilevel: Bilevel) -> Symbolic:
-    """What the helpers minimize. Over scenarios, that is each one's own objective."""
-    whole, design = bilevel.model, bilevel.design
+def pull_of(bilevel: Bilevel, is_free: Callable[[Any], bool]) -> Symbolic:
+    """What some free variables minimize. Over scenarios, that is each one's own objective.
+
+    It leads to the least risk too, unless the modeler's constraints on the whole read them.
+    """
+    whole = bilevel.model
     if not has_its_objective(whole):
         return bilevel.objective
     for node in nodes_of((it.expr for it in added_constraints(whole)), briefly=True):
-        if (
-            id(node) in design.position
-            and node.is_continuous()
-            and node.parent_block() is not whole
-        ):
+        is_of_a_scenario = node.is_variable_type() and node.parent_block() is not whole
+        if is_of_a_scenario and node.is_continuous() and is_free(node):
             return bilevel.objective
     goals = [record_of(it).goal for it in whole.scenario.values()]
     own = sum(int(it.sense) * bilevel.translate(it.expr, it) for it in goals)

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from ...formulations.algebra.components import entries_of
-from ...formulations.algebra.terms import nodes_of
+from ...formulations.algebra.terms import is_constant, nodes_of, weighted_terms
 from ...models.arrays import Ints
 from ..kernel.route_moves import Streets
 from ..responders.route_riders import RouteRidersResponder
@@ -60,14 +59,14 @@ def _rules(
     )
     may_extend = not any(map(reads_routes, (bilevel.goal.expr, *inputs)))
     for row in (it for it in bilevel.rows if reads_routes(it.body)):
-        line = generate_standard_repn(row.body, quadratic=False)
-        read, factors = set(map(id, line.linear_vars)), np.array(line.linear_coefs, float)
-        if not (line.is_linear() and read and (factors == factors[0]).all()):
+        terms = list(weighted_terms(row.body))
+        constant = sum(weight * pyo.value(it) for weight, it in terms if is_constant(it))
+        varying = [(weight, id(it)) for weight, it in terms if not is_constant(it)]
+        factors, read = {weight for weight, _ in varying}, {it for _, it in varying}
+        if len(factors) != 1 or 0 in factors or len(read) < len(varying):
             may_extend = False
             continue
-        lower, upper = sorted(
-            (it - pyo.value(line.constant)) / factors[0] for it in (row.lower, row.upper)
-        )
+        lower, upper = sorted((it - constant) / varying[0][0] for it in (row.lower, row.upper))
         if len(read) == 1 and read <= of_stops.keys():
             r = of_stops[read.pop()]
             fewest[r] = max(fewest[r], math.ceil(max(lower, 0) - 1e-6))

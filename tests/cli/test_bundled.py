@@ -63,8 +63,13 @@ def test_solve_compare_evaluate_edit_export_and_report(cli, browser, name):
         "comparison"
     ]
     assert rows[-1]["method"] == "ga"
-    assert min(row["gap_to_best"] for row in rows if row["objective"] is not None) == 0
     sign = 1 if solved["sense"] == "minimize" else -1
+    found = [row for row in rows if row["objective"] is not None]
+    best = sign * min(sign * row["objective"] for row in found)
+    for row in found:
+        assert row["gap_to_best"] == pytest.approx(abs(row["objective"] / best - 1), abs=1e-6)
+    if solved["status"] == "optimal":
+        assert sign * (best - solved["objective"]) >= -2e-6 * abs(best)
     assert all(
         sign * (solved["objective"] - row["bound"]) >= -1e-6 * abs(row["bound"])
         for row in rows
@@ -76,7 +81,7 @@ def test_solve_compare_evaluate_edit_export_and_report(cli, browser, name):
         assert Path(file).stat().st_size > 500
 
     assert cli("report", "out", "--out", "again.html").code == 0
-    assert Path("again.html").read_text() == Path("out/report.html").read_text()
+    assert Path("again.html").read_text("utf-8") == Path("out/report.html").read_text("utf-8")
     if browser is None:
         pytest.skip("all passed but the report's check in Chromium, which is not installed")
     page, requests, errors = browser.new_page(), [], []

@@ -80,7 +80,7 @@ def test_bad_input_is_one_message_and_exit_code_2(cli, arguments, message):
 def test_an_infeasible_model_is_a_status_and_exit_code_1(cli):
     ran = cli("solve", "sioux-falls-ej", "--set", "budget=2", "--json", "--out", "out")
     assert (ran.code, ran.json["status"]) == (1, "infeasible")
-    assert "No plan meets the constraints" in Path("out/report.html").read_text()
+    assert "No plan meets the constraints" in Path("out/report.html").read_text("utf-8")
 
 
 def test_check_lists_every_problem_with_its_place(cli):
@@ -92,7 +92,7 @@ def test_check_lists_every_problem_with_its_place(cli):
         ("demand.csv", "3,6,1860,0.1", "3,6,1860,10"),
         ("case.toml", "count = 3", "cuont = 3"),
     ]:
-        Path("case", name).write_text(Path("case", name).read_text().replace(old, new))
+        Path("case", name).write_text(Path("case", name).read_text("utf-8").replace(old, new))
     ran = cli("check", "case", "--json")
     assert ran.code == 2
     assert sorted(
@@ -153,13 +153,13 @@ def test_names_stay_text_in_reports_and_spreadsheets(tmp_path):
     model = el.build(case)
     result = el.solve(model)
     el.save(result, tmp_path)
-    assert "<script" not in (tmp_path / "report.html").read_text()
+    assert "<script" not in (tmp_path / "report.html").read_text("utf-8")
     assert pd.read_csv(tmp_path / "links.csv")["from"][0] == "'=1+1"
     assert el.evaluate(model, tmp_path / "design.csv").objective == result.objective
     stored = el.load_result(tmp_path)
     assert stored.to_dict() == result.to_dict()
     assert stored.tables["links"]["to"].tolist() == [end, "007"]
-    feature = json.loads((tmp_path / "links.geojson").read_text())["features"][0]
+    feature = json.loads((tmp_path / "links.geojson").read_text("utf-8"))["features"][0]
     assert (feature["geometry"]["coordinates"], feature["properties"]["flow"]) == (
         [[0, 0], [1, 1]],
         20,

@@ -28,7 +28,7 @@ CASES = {
 
 def copied(cli, case, *changes):
     assert cli("new", case, "mine", "--model").code == 0
-    text = Path("mine/model.py").read_text()
+    text = Path("mine/model.py").read_text("utf-8")
     for old, new in changes:
         assert old in text
         text = text.replace(old, new)
@@ -59,7 +59,9 @@ def test_a_copy_gives_the_originals_result_through_public_names(cli, problem):
     for key in ("problem", "status", "design", "objective", "bound", "metrics", "warnings"):
         assert copy[key] == original[key]
     assert copy["details"].get("route") == original["details"].get("route")
-    tables = [{it.name: it.read_text() for it in Path(out).glob("*.csv")} for out in ("one", "two")]
+    tables = [
+        {it.name: it.read_text("utf-8") for it in Path(out).glob("*.csv")} for out in ("one", "two")
+    ]
     assert tables[0] == tables[1]
     assert Path("two/report.html").exists()
 
@@ -119,5 +121,5 @@ def test_one_name_is_reserved():
 
 
 def test_the_manual_names_all_of_the_modeling_layer():
-    text = (ROOT / "docs" / "formulations.md").read_text()
+    text = (ROOT / "docs" / "formulations.md").read_text("utf-8")
     assert [name for name in modeling.__all__ if f"`{name}" not in text] == []

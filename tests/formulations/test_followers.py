@@ -60,7 +60,7 @@ def test_studies_and_reports_take_a_follower(tmp_path):
     front = el.pareto(model, ["price", "max:bought"], "exact").table
     assert front["bought"].tolist() == pytest.approx([0, 1, 2, 3], abs=1e-6)
     report = el.save(el.solve(model), tmp_path) / "report.html"
-    assert "buyers" in report.read_text()
+    assert "buyers" in report.read_text("utf-8")
 
 
 def test_a_follower_may_read_another():

@@ -160,7 +160,7 @@ def test_the_front_and_the_report_show_welfare_against_the_poorest_groups_loss(c
     assert "synthetic" in Path("out/report.html").read_text(encoding="utf-8")
     assert (
         Path("out/trade_off.csv")
-        .read_text()
+        .read_text("utf-8")
         .startswith("share_of_the_tolls,welfare,loss_low_income")
     )
 

@@ -78,7 +78,7 @@ def test_mandls_optima(count, objective, method, value):
     "path", sorted((ROOT / "docs" / "routes").glob("*.csv")), ids=lambda it: it.stem
 )
 def test_our_route_sets_have_the_values_in_the_manual(path):
-    page = (ROOT / "docs" / "validation.md").read_text()
+    page = (ROOT / "docs" / "validation.md").read_text("utf-8")
     row = next(it for it in page.splitlines() if f"routes/{path.name}" in it).split("|")
     count, fewest, most = map(int, row[2].replace(" to ", ",").split(","))
     stem = "transit/mandl/mandl1" if path.stem == "mandl" else f"routes/{path.stem}"

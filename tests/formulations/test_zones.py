@@ -134,7 +134,7 @@ def test_gravity_trips_follow_the_formula_and_every_output_says_so(tmp_path):
     for answer in (el.solve(el.build(case)), el.assign(LINE, zones=ZONES)):
         el.save(answer, tmp_path, force=True)
         for name in ("result.json", "report.html", "links.csv"):
-            assert "synthetic" in (tmp_path / name).read_text()
+            assert "synthetic" in (tmp_path / name).read_text("utf-8")
 
 
 def test_polygons_give_places_and_exposure_counts_the_road_within_reach(write, tmp_path):

@@ -47,7 +47,7 @@ def test_an_assignment(cli, files, total_time, notice):
         assert warnings == []
     else:
         assert notice in " ".join(warnings)
-        assert notice.replace("'", "&#39;") in Path("out/report.html").read_text()
+        assert notice.replace("'", "&#39;") in Path("out/report.html").read_text("utf-8")
 
 
 def test_nan_is_a_blank_cell():
@@ -58,7 +58,7 @@ def test_nan_is_a_blank_cell():
 def test_projected_coordinates_are_saved_as_longitude_and_latitude(cli):
     """The place is Arlington, Massachusetts."""
     cli("assign", FAULTS / "gmns-projected-coordinates" / "net", "--out", "out")
-    line = json.loads(Path("out/links.geojson").read_text())["features"][0]["geometry"]
+    line = json.loads(Path("out/links.geojson").read_text("utf-8"))["features"][0]["geometry"]
     assert line["coordinates"][0] == pytest.approx([-71.154, 42.417], abs=1e-3)
     unknown = cli("assign", FAULTS / "gmns-movements-ignored" / "net", "--out", "other", "--json")
     assert "unknown system" in unknown.json["warnings"][0]
@@ -92,7 +92,7 @@ def imported(cli, folder, *options):
     files = FAULTS / folder / "feed", "--zones", FAULTS / folder / "zones.csv"
     ran = cli("import-gtfs", *files, "--out", "out", "--window", "07:00-08:00", *options)
     assert ran.code == 0, ran.err
-    return tomllib.loads(Path("out/case.toml").read_text())
+    return tomllib.loads(Path("out/case.toml").read_text("utf-8"))
 
 
 def test_a_short_turn_gives_each_pair_its_own_frequency(cli):

@@ -56,7 +56,7 @@ def test_an_awkward_feed_gives_the_right_service(imported, cli, tmp_path, zipped
         ("007", "10", "east"): 15,
         ("loop", "010", "north"): 15,
     }
-    text = (tmp_path / "case" / "case.toml").read_text()
+    text = (tmp_path / "case" / "case.toml").read_text("utf-8")
     for said in (
         "not buses: 7",
         "no 'jobs' and are not used as destinations: 10",
@@ -190,7 +190,7 @@ def test_a_short_turn_drives_only_its_part_of_a_shared_shape(imported):
 
 def test_an_imported_id_like_a_formula_stays_text(imported, tmp_path):
     imported(**{it: FEED[f"{it}.txt"].replace("007", "=2") for it in ("routes", "trips")})
-    assert "\n'=2," in (tmp_path / "case" / "routes.csv").read_text()
+    assert "\n'=2," in (tmp_path / "case" / "routes.csv").read_text("utf-8")
     assert "=2" in el.load("case").data.routes
 
 

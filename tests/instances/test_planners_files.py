@@ -255,7 +255,7 @@ def test_a_change_within_one_stop_and_by_pathways(run, tmp_path):
     )
     assert access_today(run, "")[0] == pytest.approx(trip_of(46), rel=2e-3)
     calls = Path("feed/stop_times.txt")
-    calls.write_text(calls.read_text().replace(",c,", ",b,"))
+    calls.write_text(calls.read_text("utf-8").replace(",c,", ",b,"))
     Path("feed/transfers.txt").write_text(
         "from_stop_id,to_stop_id,transfer_type,min_transfer_time\nhub,hub,2,240\nb,b,2,420\n"
     )

@@ -82,7 +82,7 @@ def test_an_id_like_a_formula_stays_text_and_reads_back(tmp_path, name):
     trips = table("origin destination trips", (guard + name, "b", 1))
     model = el.build(el.load("road-design", network=network, demand=trips, added_capacity=1))
     el.save(result := el.solve(model), tmp_path)
-    assert (tmp_path / "trips.csv").read_text().splitlines()[1][0] == "'" or name == "-1"
+    assert (tmp_path / "trips.csv").read_text("utf-8").splitlines()[1][0] == "'" or name == "-1"
     assert el.load_result(tmp_path).tables["trips"]["origin"].tolist() == [name]
     assert el.read_traffic(network, tmp_path / "trips.csv")[1].pairs == ((name, "b"),)
     assert el.evaluate(model, tmp_path / "design.csv").design == result.design

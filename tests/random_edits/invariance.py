@@ -27,8 +27,8 @@ def solved_outside(model, suffix):
     """By SCIP or HiGHS at their defaults: how they ended, and their bound."""
     with tempfile.TemporaryDirectory() as folder:
         path, listing, *_ = el.export(model, Path(folder, f"model{suffix}"))
-        about = json.loads(listing.read_text())
-        if suffix == ".nl" or "SOS" in path.read_text():
+        about = json.loads(listing.read_text("utf-8"))
+        if suffix == ".nl" or "SOS" in path.read_text("utf-8"):
             scip = pyscipopt.Model()
             scip.hideOutput()
             scip.readProblem(str(path))

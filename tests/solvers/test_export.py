@@ -99,7 +99,7 @@ def test_scip_alone_gets_the_true_optimum_from_the_nl_file(seed, tmp_path):
     )
 
     values = {variable.name: scip.getVal(variable) for variable in scip.getVars()}
-    columns = [values[name] for name in (tmp_path / "plan.col").read_text().split()]
+    columns = [values[name] for name in (tmp_path / "plan.col").read_text("utf-8").split()]
     lines = [
         "solved",
         "",
@@ -155,11 +155,11 @@ def test_awkward_names_stay_apart_and_map_back(suffix, tmp_path):
         el.load("road-design", network=network, demand=demand, added_capacity=5, count=1)
     )
     path = el.export(model, tmp_path / f"plan.{suffix}")[0]
-    mapped = json.loads((tmp_path / f"plan.{suffix}.names.json").read_text())["names"]
+    mapped = json.loads((tmp_path / f"plan.{suffix}.names.json").read_text("utf-8"))["names"]
     assert {model.build[name].name for name in names} <= set(mapped.values())
     assert all(re.fullmatch(r"[A-Za-z]\w{0,58}", label, re.ASCII) for label in mapped)
     assert len({label.lower() for label in mapped}) == len(mapped)
-    assert "$call" not in path.read_text()
+    assert "$call" not in path.read_text("utf-8")
     if suffix in ("lp", "mps"):
         assert by_highs(path).getObjectiveValue() == pytest.approx(el.solve(model).objective)
 

@@ -64,7 +64,7 @@ def test_a_solve_whose_equilibria_are_cut_short_claims_no_optimum(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_long_sums_translate_as_they_do_term_by_term(seed, monkeypatch):
+def test_long_sums_translate_to_what_numpy_computes(seed):
     random, size = np.random.default_rng(seed), 400
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(size), initialize=dict(enumerate(random.uniform(0.5, 2, size))))
@@ -86,18 +86,21 @@ def test_long_sums_translate_as_they_do_term_by_term(seed, monkeypatch):
         (1 + m.p[i]) * m.e[i] ** 2 if m.p[i].value else m.e[i] + m.x[i] for i in range(size)
     )
     total = total if seed else sum(it.expr for it in m.e.values())
-    truth = (
-        sum(pyo.value(term) for term in total.args if "- 9" not in str(term)) if not seed else None
-    )
+    x, p = (np.array([pyo.value(it) for it in own.values()]) for own in (m.x, m.p))
+    a, b = x, x[np.arange(size) // 2]
+    by_shape = [
+        p * np.log(a),
+        (a - b) ** 2 / (1 + p),
+        np.exp(-p * a) + abs(b - 1),
+        np.maximum(a, b) * p,
+        2 * a + 3,
+    ]
+    e = np.choose(np.arange(size) * seed % 5, by_shape)
+    truth = np.where(p > 0, (1 + p) * e**2, e + x).sum() if seed else e.sum()
+
     free = [it for it in m.x.values() if not it.fixed]
-
-    def values():
-        translate = symbolic.Translator(free)
-        compiled = Compiled(translate.symbols, column([translate(total)]))
-        known = symbolic.Translator([], {id(it): it.value for it in free})
-        return [compiled(np.array([it.value for it in free]))[0], known(total)]
-
-    together = values()
-    monkeypatch.setattr(symbolic, "LEAST", 10**9)
-    assert together == pytest.approx(values(), rel=1e-12)
-    assert truth is None or together == pytest.approx([truth, truth])
+    translate = symbolic.Translator(free)
+    compiled = Compiled(translate.symbols, column([translate(total)]))
+    known = symbolic.Translator([], {id(it): it.value for it in free})
+    found = [compiled(np.array([it.value for it in free]))[0], known(total)]
+    assert found == pytest.approx([truth, truth], rel=1e-12)

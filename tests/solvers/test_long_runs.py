@@ -59,7 +59,7 @@ def test_a_stopped_process_resumes_to_the_same_plan(cli, search, how):
     printed = process.communicate()[0]
     if how != "SIGKILL":
         assert process.returncode == 130
-        assert json.loads(printed) == json.loads(Path("out/result.json").read_text())
+        assert json.loads(printed) == json.loads(Path("out/result.json").read_text("utf-8"))
         assert (json.loads(printed)["status"], json.loads(printed)["interrupted"]) == (
             "feasible",
             True,

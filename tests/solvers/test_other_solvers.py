@@ -78,9 +78,13 @@ def test_each_reaches_the_same_optimum_and_its_solution_reads_back(solver, build
     model = build()
     ours = el.solve(model, "milp")
     path, names = el.export(model, tmp_path / f"model.{suffix}")
-    sign = json.loads(names.read_text())["objective_sign"]
-    assert "OBJSENSE" not in path.read_text()
-    assert (sign < 0) == ("sign turned" in path.read_text()) == (suffix == "mps" and build != roads)
+    sign = json.loads(names.read_text("utf-8"))["objective_sign"]
+    assert "OBJSENSE" not in path.read_text("utf-8")
+    assert (
+        (sign < 0)
+        == ("sign turned" in path.read_text("utf-8"))
+        == (suffix == "mps" and build != roads)
+    )
     found = solver(str(path), str(tmp_path / "model.sol"))
     assert sign * found == pytest.approx(ours.details["linear_objective"], rel=1e-5)
     assert el.evaluate(model, tmp_path / "model.sol").objective == pytest.approx(ours.objective)

@@ -111,7 +111,7 @@ def test_times_are_saved_as_matrices_that_open_again(as_a_region, monkeypatch, t
     pd.testing.assert_frame_equal(opened, saved)
     again = el.load("sioux-falls-ej", demand=f"{tmp_path / 'trips.omx'}#trips", objective="z6")
     assert again.data.demand.trips.tolist() == saved["trips"].tolist()
-    drawn = json.loads((tmp_path / "result.json").read_text())["review"]["segments"]
+    drawn = json.loads((tmp_path / "result.json").read_text("utf-8"))["review"]["segments"]
     assert len(drawn) == 20
     assert {it["name"] for it in drawn if it["kind"] == "widened"} == set(plan)
 

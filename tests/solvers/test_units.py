@@ -157,7 +157,7 @@ def test_ceil_and_floor_are_exact_where_their_argument_moves_in_steps(rule, sens
 def test_a_ceiling_that_is_only_relaxed_is_stated(tmp_path):
     model = whole(lambda x: pyo.ceil(x / 2) >= 3)
     model.x.domain = pyo.Reals
-    listing = json.loads(el.export(model, tmp_path / "model.lp")[1].read_text())
+    listing = json.loads(el.export(model, tmp_path / "model.lp")[1].read_text("utf-8"))
     assert "In buses" in listing["notes"][0]
     assert "relaxation" in " ".join(el.solve(model, "milp").warnings)
 

@@ -248,7 +248,7 @@ def test_the_commands_take_a_table_of_scenarios(cli):
     ]
     assert result["objective"] == pytest.approx(0.25 * own[0].objective + 0.75 * own[1].objective)
     assert {"s.csv", "thin.csv"} <= set(result["input_hashes"])
-    assert "many: protected" in Path("out/report.html").read_text()
+    assert "many: protected" in Path("out/report.html").read_text("utf-8")
     again = cli(
         "evaluate",
         *common,
