@@ -35,22 +35,16 @@ def written(path, routes):
 
 @pytest.mark.reference
 def test_the_published_route_sets_get_their_scores(tmp_path):
-    models, repeating = {}, 0
+    models = {}
     for row in pd.read_csv(DATA / "routes" / "mandl_route_sets.csv").itertuples():
         routes = [it.split("-") for it in row.routes.split()]
         path = written(tmp_path / "routes.csv", routes)
         if len(routes) not in models:
             models[len(routes)] = mandl(count=len(routes))
-        if any(len(set(it)) < len(it) for it in routes):
-            repeating += 1
-            with pytest.raises(el.InputError, match="comes back to"):
-                el.evaluate(models[len(routes)], path)
-            continue
         result = el.evaluate(models[len(routes)], path)
         assert result.objective == pytest.approx(row.mean_time, abs=6e-5), row.source
         assert result.metrics["route_minutes"] == row.route_minutes
         assert result.is_feasible == (max(map(len, routes)) <= 8)
-    assert repeating < 5
 
 
 @pytest.mark.reference
