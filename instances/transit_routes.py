@@ -21,7 +21,8 @@ from .demand import TripEnds, read_demand
 from .places import on_globe
 from .tables.rows import Row, by_id, points
 from .tables.table import Columns, read_table
-from .zones import read_residents, with_zones
+from .transit_network import read_zones_at_stops
+from .zones import with_zones
 
 PARAMETERS = TransitRoutesParameters
 TABLES = ("links", "demand", "zones", "census", "access", "nodes", "routes")
@@ -189,12 +190,7 @@ def _zones(file: CaseFile, streets: Network) -> tuple[Zones | None, dict[str, tu
             zone: (row.choice("stop", "stop", streets.nodes) or "", row.number("minutes"))
             for zone, row in by_id(read_table(listed, file.sources, _ACCESS), "zone").items()
         }
-    zones = read_residents(path, file.sources, walks, file.tables.get("census"))
-    if apart := [zone for zone in zones.nodes if zone not in walks]:
-        cause = f"{len(apart):,} zone(s) have no stop ({examples(apart)})"
-        if len(apart) == len(zones.nodes):
-            file.sources.report(path, f"{cause}. Name each zone's stop in an `access` table.")
-        file.sources.warnings.append(f"{path}: {cause}. They reach only their own amenities.")
+    zones = read_zones_at_stops(file, path, walks, "stop")
     return zones, {zone: walks[zone] for zone in zones.nodes if zone in walks}
 
 

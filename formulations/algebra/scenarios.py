@@ -80,11 +80,14 @@ def _copy_into(block: Block, part: Model, twins: dict[int, Any], variables: list
         elif not (view := twins[id(component)]).is_reference():
             # To Pyomo, entries in anything but a plain dict are another component's.
             view._data = OrderedDict(view._data)
-    for one in (it.variable for it in record.shared):
-        view = twins[id(part.find_component(one.parent_component().name))]
-        if any(view is it for it in record.projects):
+    suffixes = [suffix_of(copy, name) for name in ("do_nothing", "scaling_factor")]
+    projects = set(map(id, record.projects))
+    for own in variables:
+        one, view = twins[id(own)], twins[id(own.parent_component())]
+        if id(view) in projects:
+            projects.remove(id(view))
             record_of(one.model()).projects.append(one.parent_component())
-        for suffix in (suffix_of(copy, name) for name in ("do_nothing", "scaling_factor")):
+        for suffix in suffixes:
             if view in suffix and one not in suffix:
                 suffix[one] = suffix[view]
     _move(copy, block)
