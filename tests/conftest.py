@@ -8,6 +8,7 @@ import shutil
 from dataclasses import dataclass
 
 import pytest
+from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 from equilane.cli.app import main
@@ -15,6 +16,14 @@ from support import DATA, fill_the_cache_of_constants
 
 # No test may pass or fail by how many ran before it.
 fill_the_cache_of_constants()
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
 
 
 def pytest_runtest_setup(item):

@@ -10,13 +10,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.param import IndexedParam, ParamData
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.set import OrderedSetOf
 from pyomo.core.base.var import IndexedVar, VarData
 
 from ...models.arrays import Floats
 from ...models.pairs import Pair, PairList
 from .awaiting import fill_if_awaited
+from .data_params import DataParam
 
 _SHOWN = 10
 
@@ -122,7 +123,7 @@ class ArrayVar(Numbers, IndexedVar):  # type: ignore[misc]
         return self._placed(super()._getitem_when_not_present(index), index)
 
 
-class ArrayParam(Numbers, IndexedParam):  # type: ignore[misc]
+class ArrayParam(Numbers, DataParam):
     _ComponentDataClass = ParamEntry
 
     def __init__(self, pairs: PairSet, numbers: Floats, within: Any, rows: Sequence[str]) -> None:

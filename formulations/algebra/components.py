@@ -10,6 +10,7 @@ from pyomo.core.expr import replace_expressions
 from ...models.delay import Algebra
 from ...models.errors import InputError, examples
 from .arrays import entries_in
+from .data_params import guarded
 from .record import homes_in, record_of, records_in
 from .sums import Total
 from .terms import holds, is_constant, is_unwritten, nodes_of
@@ -98,7 +99,7 @@ def forget_rules(model: Model) -> None:
 
 def declare(block: Block, components: list[Any]) -> None:
     """Remember data that other algebra reads, in case a modeler replaces it by name."""
-    known = {it.getname(fully_qualified=True, relative_to=block): it for it in components}
+    known = {it.getname(fully_qualified=True, relative_to=block): guarded(it) for it in components}
     record_of(block).declared |= known
 
 

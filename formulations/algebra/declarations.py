@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from ...models.delay import Algebra
 from .components import Model, declare, declared_params, figures_of, on_each_solve
+from .data_params import require_data
 from .record import record_of
 
 _SIGNED = ("discount_rate", "growth_constant", "scales")
@@ -25,6 +26,8 @@ def add_data(model: Model, **figures: float | Mapping[Any, float] | None) -> Non
     for name, given in figures.items():
         if given is not None and given != {}:
             index = [list(given)] if isinstance(given, Mapping) else []
+            for figure in given.values() if isinstance(given, Mapping) else [given]:
+                require_data(f"data.{name}", figure)
             within = pyo.Reals if name in _SIGNED else pyo.NonNegativeReals
             param = pyo.Param(*index, initialize=given, mutable=True, within=within)
             model.data.add_component(name, param)

@@ -30,13 +30,15 @@ def add_shares(m: Model, demand: Demand) -> Callable[[str, Pair], Algebra]:
     mark_data(given)
     on_each_solve(m, _check_shares, m, demand.pairs, len(named) < len(demand.shares))
 
-    def share(group: str, pair: Pair) -> Algebra:
-        if group in named:
-            return given[group, *pair]
-        first, *rest = (given[it, *pair] for it in named)
-        return 1 - sum(rest, first)
+    # Each is free of branches, so that a sum over many pairs can trace it.
+    def stated(group: str) -> Callable[[Pair], Algebra]:
+        return lambda pair: given[group, *pair]
 
-    return share
+    def left_over(pair: Pair) -> Algebra:
+        return 1 - sum(given[group, *pair] for group in named)
+
+    rules = {OTHER: left_over} | {group: stated(group) for group in named}
+    return lambda group, pair: rules[group](pair)
 
 
 def shares_now(m: Model, demand: Demand) -> dict[str, Floats]:

@@ -23,8 +23,8 @@ def total(index: Iterable[Any], rule: Rule) -> Algebra:
     """Σ rule(i) over an index, as in `total(pairs, lambda w: trips[w] * time[w])`.
 
     Over many pairs the rule is traced once, and the sum is evaluated on arrays. For that it may
-    use `w`, `w[0]` and `w[1]` only to index Pyomo components. A term whose first factor is 0 counts
-    as 0, even if the rest has no value.
+    use `w`, `w[0]` and `w[1]` only to index Pyomo components, and may not branch. Any other rule is
+    written out. A term whose first factor is 0 counts as 0, even if the rest has no value.
     """
     pairs = index.members if isinstance(index, PairSet) else index
     if isinstance(pairs, PairList) and pairs and (template := traced(pairs, rule)) is not None:

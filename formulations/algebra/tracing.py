@@ -1,19 +1,21 @@
 """A rule for one pair, called once with a stand-in for all pairs. The result is its template."""
 
 import logging
-import math
 from collections.abc import Callable, Iterator, Mapping
+from numbers import Real
 from typing import Any, NoReturn
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.errors import TemplateExpressionError
 from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.param import Param
 from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate
 
 from ...models.delay import Algebra
 from ...models.pairs import Pair, PairList
-from .arrays import ByPair, PairSet
+from .arrays import ByPair, Numbers, PairSet
+from .straight_rules import Untraceable, require_straight
 from .terms import is_number
 
 Rule = Callable[[Any], Algebra]
@@ -43,22 +45,21 @@ _ANY_PAIR = End(0), End(1)
 
 def traced(pairs: PairList, rule: Rule) -> Algebra | None:
     """None, with a notice, if the rule does more than algebra on components that a pair indexes."""
+    from .sums import total
+
     try:
+        require_straight(rule, also_understood=[total])
         template = rule(_ANY_PAIR)
         if is_number(template):
             template = pyo.as_numeric(template)
         _check(template)
-        for pair in (pairs[0], pairs[len(pairs) // 2], pairs[-1]):
-            one, other = _probe(rule(pair)), _probe(at_pair(template, pair))
-            if not (math.isclose(one, other) or (math.isnan(one) and math.isnan(other))):
-                raise ValueError(f"it gives other algebra for the pair {pair}")
     except Exception as reason:  # If the fault is the rule's own, writing it out raises it again.
         code = getattr(rule, "__code__", None)
         logging.getLogger("equilane").warning(
             "%s is written out for each of %s pairs, which is slow. It cannot be traced, as %s.",
             "A rule" if code is None else f"The rule at {code.co_filename}:{code.co_firstlineno}",
             f"{len(pairs):,}",
-            reason if isinstance(reason, TypeError | ValueError) else repr(reason),
+            reason if isinstance(reason, TypeError | Untraceable) else repr(reason),
         )
         return None
     return template
@@ -70,28 +71,31 @@ def _check(node: Algebra) -> None:
     if isinstance(node, GetItemExpression):
         component, *keys = node.args
         if not all(isinstance(key, End) or is_number(key) for key in keys):
-            raise ValueError(f"it indexes {component.name} by an expression")
+            raise Untraceable(f"it indexes {component.name} by an expression")
         if isinstance(component, ArrayExpression) and sides_of(node) != (0, 1):
-            raise ValueError(f"it reads {component.name} at another pair")
+            raise Untraceable(f"it reads {component.name} at another pair")
+        if isinstance(component, Numbers) and any(isinstance(it, End) for it in keys[:-2]):
+            raise Untraceable(f"it reads a row of {component} that a pair names")
+        if not _holds_numbers(component):
+            raise Untraceable(f"{component} holds more than numbers")
     elif _is_operation(node):
+        if not isinstance(node, ex.NumericExpression | ex.RelationalExpression):
+            raise Untraceable("it asks an entry for more than its value")
         for arg in node.args:
             _check(arg)
+
+
+def _holds_numbers(component: Any) -> bool:
+    kind = getattr(component, "ctype", None)
+    if kind is not pyo.Param or isinstance(component, Numbers):
+        return kind in (pyo.Var, pyo.Expression, pyo.Param)
+    stored = [getattr(it, "_value", it) for it in component.sparse_values()]
+    return all(isinstance(it, Real) or it is Param.NoValue for it in (*stored, component.default()))
 
 
 def _is_operation(node: Algebra) -> bool:
     is_node = not is_number(node) and node.is_expression_type()
     return is_node and not node.is_named_expression_type()
-
-
-def _probe(node: Algebra) -> float:
-    """Its value if each component's entry had an arbitrary one of its own."""
-    if not _is_operation(node):
-        is_constant = is_number(node) or node.is_constant()
-        return float(pyo.value(node)) if is_constant else 1 + id(node) % 9973 / 9973
-    try:
-        return float(node._apply_operation(list(map(_probe, node.args))))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
 
 
 def sides_of(entry: Any) -> tuple[int, ...]:

@@ -101,13 +101,14 @@ def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -
     if parameters.cutoff is None:
         add_data(m, decay=parameters.decay)
         rate = -m.data.decay
+
+        def weight(minutes: Algebra) -> Algebra:
+            return pyo.exp(rate * minutes)
     else:
         add_data(m, cutoff=parameters.cutoff)
 
-    def weight(minutes: Algebra) -> Algebra:
-        if parameters.cutoff is None:
-            return pyo.exp(rate * minutes)
-        return pyo.Expr_if(minutes <= m.data.cutoff, 1, 0)
+        def weight(minutes: Algebra) -> Algebra:
+            return pyo.Expr_if(minutes <= m.data.cutoff, 1, 0)
 
     by_node = dict(zip(zones.nodes.values(), m.data.amenities.values(), strict=True))
     z.amenities_at = Quantity(list(by_node), initialize=by_node)

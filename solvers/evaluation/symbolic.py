@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.core.expr as ex
 from pyomo.common.numeric_types import native_types
 from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
@@ -18,6 +19,7 @@ from ...formulations.algebra.arrays import ArrayVar, VarEntry
 from ...formulations.algebra.inequality import Excess
 from ...formulations.algebra.sums import Reader, Total, weight_of
 from ...formulations.algebra.terms import flattened, function_name, is_unwritten
+from ...formulations.algebra.tracing import with_swaps
 from ...models.delay import Algebra
 from ...models.errors import InputError
 from ...models.pairs import PairList
@@ -169,21 +171,24 @@ class Translator:
             pairs = pairs.only(weighted) if len(weighted) < len(pairs) else pairs
         if not pairs:
             return 0.0, False
-        one, inputs, columns = Translator([]), [], []
+        # Each leaf gives way to a variable, so that the walk cannot look inside one.
+        one, inputs, columns, stand_ins = Translator([]), [], [], dict[int, Any]()
         for leaf, source, places in self._reader.operands(template, pairs):
             vector = self._vector(source)
+            key = id(stand_ins.setdefault(id(leaf), VarData()))
             if isinstance(vector, np.ndarray) and places is None:
-                one._values[id(leaf)], one._is_partial[id(leaf)] = float(vector[0]), False
+                one._values[key] = float(vector[0])
                 continue
-            inputs.append(one._values.setdefault(id(leaf), ca.SX.sym("entry")))
+            inputs.append(one._values.setdefault(key, ca.SX.sym("entry")))
             if isinstance(vector, np.ndarray):
                 vector, places = vector[places].copy(), slice(None)
-                one._is_partial[id(leaf)] = bool(np.isnan(vector).any())
-                one._divisors |= {id(leaf)} if vector.all() and np.isfinite(vector).all() else set()
+                one._is_partial[key] = bool(np.isnan(vector).any())
+                one._divisors |= {key} if vector.all() and np.isfinite(vector).all() else set()
             else:
                 is_algebra = isinstance(source, list)
-                one._is_partial[id(leaf)] = is_algebra and any(map(self._may_be_undefined, source))
+                one._is_partial[key] = is_algebra and any(map(self._may_be_undefined, source))
             columns.append((vector, 0 if places is None else places))
+        template = with_swaps(template, stand_ins)
         term = ca.Function("term", inputs, [ca.densify(ca.SX(one._walk(template)))])
         return self._layout.summed(term, columns, len(pairs)), one._may_be_undefined(template)
 
@@ -197,7 +202,7 @@ class Translator:
         result = _plain(operation(*map(self._shared, node.args)))
         compared = node.args
         if isinstance(node, ex.Expr_ifExpression):
-            compared = getattr(node.args[0], "args", ())
+            compared = getattr(node.args[0], "args", node.args[:1])
         for arg in compared:
             term = self._shared(arg)
             if type(term) is float:
@@ -208,7 +213,7 @@ class Translator:
 
     def _may_be_undefined(self, node: Any) -> bool:
         if type(node) in native_types or not node.is_expression_type():
-            return False
+            return self._is_partial.get(id(node), False)
         if is_unwritten(node) and id(node) not in self._is_partial:
             self._shared(node)
             return self._is_partial.get(id(node), False)

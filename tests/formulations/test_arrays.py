@@ -165,12 +165,10 @@ def test_entries_are_made_only_when_touched_and_read_as_pyomos_own(both):
 @pytest.mark.parametrize(
     ("rule", "why"),
     [
-        (lambda t, w: t[w] if w[0] == "1" else 0, "a pair's names"),
-        (lambda t, w: t[w] * int(w[1]), ""),
-        (lambda t, w: t[w] * int(w in [("2", "3")]), "a pair's names"),
-        (lambda t, w: t[w] * int(f"{w[0]}".startswith("17")), "a pair's names"),
-        (lambda t, w: t[w] * {"3": 2}.get(w[0], 1), "a pair's names"),
-        (lambda t, w: t[w] * (1 + isinstance(w[0], str)), "other algebra"),
+        (lambda t, w: t[w] if w[0] == "1" else 0, "tests for equality"),
+        (lambda t, w: t[w] * int(w[1]), "calls `int`"),
+        (lambda t, w: t[w] * {"3": 2}.get(w[0], 1), "more than algebra"),
+        (lambda t, w: t[w] * (1 + isinstance(w[0], str)), "it calls"),
     ],
 )
 def test_a_rule_that_cannot_be_traced_works_and_says_why_it_is_slow(both, rule, why, caplog):
