@@ -1,5 +1,6 @@
 """Random edits of small synthetic models, with every method set beside brute force."""
 
+import logging
 import sys
 from collections import Counter
 from pathlib import Path
@@ -12,8 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 def main() -> None:
     from random_edits.futures import scenario_trial
     from random_edits.invariance import market_trial, road_trial
-    from random_edits.problems import road_pricing, transit_network, transit_routes
-    from random_edits.trial import Trial
+    from random_edits.seeds import drawn_for, plain_trial, wide_trial
     from support import fill_the_cache_of_constants
 
     arguments = parser(__doc__)
@@ -21,19 +21,19 @@ def main() -> None:
     arguments.add_argument("--trials", type=int, default=220, help="of about ten edits each")
     arguments.add_argument("--units", action="store_true", help="restate problems in other units")
     arguments.add_argument("--scenarios", action="store_true", help="join two edited models")
+    arguments.add_argument("--wide", action="store_true", help="add shuffles, ties and resumes")
     options = arguments.parse_args()
     fill_the_cache_of_constants()
+    logging.getLogger("equilane").setLevel(logging.ERROR)
     counts: Counter[str] = Counter()
     for seed in range(options.first, options.first + options.trials):
-        drawn = {0: road_pricing, 1: transit_network, 2: transit_routes}.get(seed % 11)
         try:
             if options.units:
                 counts += (market_trial if seed % 8 else road_trial)(seed)
             elif options.scenarios:
-                counts += scenario_trial(seed, drawn)
+                counts += scenario_trial(seed, drawn_for(seed))
             else:
-                pairs = {1: "arrays", 2: "condensed"}.get(seed % 7, "written out")
-                counts += Trial(seed, drawn, seed % 3 == 0, pairs).run()
+                counts += (wide_trial if options.wide else plain_trial)(seed)
         except Exception as error:
             counts["disagreements"] += 1
             print(f"seed {seed}: {error!r}", flush=True)

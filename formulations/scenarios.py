@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 
 from ..models.errors import InputError
 from .algebra.components import Model, on_each_solve
+from .algebra.data_params import guarded
 from .algebra.record import goods_of, record_of
 from .algebra.terms import largest, smallest
 
@@ -26,6 +27,7 @@ _ROUNDING = 1e-6
 def add_scenarios(m: Model, probability: Mapping[Any, float]) -> None:
     m.scenarios = pyo.Set(initialize=list(probability), dimen=1)
     m.probability = pyo.Param(m.scenarios, initialize=probability, mutable=True, within=pyo.Reals)
+    guarded(m.probability)
 
 
 def add_risk(m: Model, risk: str, level: float) -> None:

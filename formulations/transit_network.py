@@ -41,7 +41,7 @@ def formulate(data: em.TransitCity, parameters: em.TransitNetworkParameters) -> 
     if data.zones is not None:
         em.add_residents(m, data.zones)
     add_riders(m, data, parameters, has_access)
-    served = add_times(m, data) if data.demand else []
+    served = add_times(m, data, parameters) if data.demand else []
     if has_access:
         m.zones.access = em.Quantity(m.zones.names, rule=lambda _, i: m.transit.access[i])
         m.pairs_out_of_reach = pyo.Expression(expr=pyo.quicksum(m.transit.out_of_reach.values()))
@@ -97,12 +97,16 @@ def add_riders(
     )
 
 
-def add_times(m: Model, data: em.TransitCity) -> list[tuple[str, str]]:
-    """Means over the pairs that have service today. To cut one off makes them infinite."""
+def add_times(
+    m: Model, data: em.TransitCity, parameters: em.TransitNetworkParameters
+) -> list[tuple[str, str]]:
+    """Means over the pairs that some plan can serve. To leave one unserved makes them infinite."""
     demand = data.demand
     assert demand is not None
     running = [name for name, line in data.routes.items() if line.existing_frequency > 0]
-    served = data.network.served(demand.pairs, running or None) or data.network.served(demand.pairs)
+    if parameters.no_route == "refuse" or not running:
+        running += [name for name, line in data.routes.items() if line.most and not line.is_fixed]
+    served = data.network.served(demand.pairs, running) or data.network.served(demand.pairs)
     riders = m.transit
 
     def mean(figure: Algebra, weights: dict[tuple[str, str], Algebra]) -> Algebra:

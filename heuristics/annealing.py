@@ -4,14 +4,18 @@ The temperature follows a falling share of accepted steps uphill, so it needs no
 move is drawn as often as it has lately led downhill.
 """
 
+import json
 import math
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..solvers.evaluation.evaluator import VALUE, VIOLATION, Evaluation
 from ..solvers.evaluation.scoring import Incumbents
 from ..solvers.run import Run
+from ..solvers.running.checkpoint import State
 from ..solvers.running.interrupts import Stopped
 from .route_plans import MOVES, RouteMoves, RoutePlan
 from .settings import GASettings
@@ -24,10 +28,13 @@ _STEPS, _MOST_WORK = 100, 60e6
 _BATCH = 200
 _FEASIBLE, _VIOLATED, _UNDEFINED, _MALFORMED = range(4)
 
+# How bad a plan's kind of fault is, and then the fault's size or else the objective.
+Energy: TypeAlias = tuple[int, float]
+
 
 def anneal(run: Run, settings: GASettings) -> Incumbents:
     """Three short rounds. Unless they end alike, a long one takes the rest of the time."""
-    search = _Annealing(run)
+    search = _Annealing(run, f"annealing_{settings.restarts}")
     size = sum(len(it.streets.movable) * it.responder.stops for it in search.moves.rules)
     steps, most = _STEPS * size or 1000, _MOST_WORK / run.evaluator.work
     if not search.moves.is_possible.any():
@@ -47,29 +54,65 @@ def anneal(run: Run, settings: GASettings) -> Incumbents:
     return search.incumbents
 
 
+@dataclass
+class _Round:
+    """Where a round stands between two batches of steps."""
+
+    plan: RoutePlan
+    energy: Energy
+    least: Energy
+    temperature: float = 0.0
+    done: int = 0
+    # The share of its time that has passed.
+    elapsed: float = 0.0
+
+
 class _Annealing:
-    def __init__(self, run: Run) -> None:
-        self.run, self.random, self.incumbents = (
-            run,
-            np.random.default_rng(run.seed),
-            Incumbents(run),
-        )
+    """A checkpoint holds all of its state, so a resumed search takes the very same steps."""
+
+    def __init__(self, run: Run, name: str) -> None:
+        self.run, self.incumbents = run, Incumbents(run)
+        self.random = np.random.default_rng(run.seed)
         self.moves = RouteMoves(run, self.random)
         self._gains, self._tries = np.ones(MOVES), np.ones(MOVES)
-        self._best = _MALFORMED, math.inf
+        self._best: Energy = _MALFORMED, math.inf
         self._first = run.bilevel.design.do_nothing if run.start is None else run.start
-        if saved := run.keep("routes", self.incumbents.state):
-            self.incumbents.restore(saved)
-            self._first = (
-                self.incumbents.designs[0] if len(self.incumbents.designs) else self._first
-            )
-        self._scored(self.moves.plan_of(self._first))
+        # The least energy of each round that has ended, and how many of them were asked for.
+        self._ends: list[Energy] = []
+        self._asked, self._evaluations = 0, 0
+        self._round: _Round | None = None
+        if saved := run.keep(name, self._state):
+            self._restore(saved)
+        else:
+            self._scored(self.moves.plan_of(self._first))
 
-    def _scored(self, plan: RoutePlan) -> tuple[tuple[int, float], Evaluation | None]:
-        """How bad its kind of fault is, and then its size or else the objective."""
+    def _state(self) -> State:
+        own: dict[str, Any] = {"ends": self._ends, "best": self._best}
+        own |= {"evaluations": self._evaluations, "random": self.random.bit_generator.state}
+        plan: State = {}
+        if self._round is not None:
+            own["round"] = {name: it for name, it in vars(self._round).items() if name != "plan"}
+            plan = self._round.plan.state()
+        learned = {"gains": self._gains, "tries": self._tries, **self.moves.state()}
+        return {"schedule": json.dumps(own), **self.incumbents.state(), **learned, **plan}
+
+    def _restore(self, saved: State) -> None:
+        own = json.loads(str(saved["schedule"]))
+        self._ends, self._best = list(map(tuple, own["ends"])), tuple(own["best"])
+        self._gains, self._tries = saved["gains"].copy(), saved["tries"].copy()
+        self.random.bit_generator.state, self._evaluations = own["random"], own["evaluations"]
+        self.run.evaluations += self._evaluations
+        self.incumbents.restore(saved)
+        self.moves.restore(saved)
+        if figures := own.get("round"):
+            figures |= {name: tuple(figures[name]) for name in ("energy", "least")}
+            self._round = _Round(self.moves.restored_plan(saved), **figures)
+
+    def _scored(self, plan: RoutePlan) -> tuple[Energy, Evaluation | None]:
         if plan.misses:
             return (_MALFORMED, plan.misses), None
         self.run.evaluations += 1
+        self._evaluations += 1
         evaluation = self.run.evaluator(plan.design)
         violation, value = evaluation.score[VIOLATION], evaluation.score[VALUE]
         energy = (_VIOLATED, violation) if violation else (_FEASIBLE, value)
@@ -81,44 +124,52 @@ class _Annealing:
             self.incumbents.offer(evaluation.design[None], evaluation.score[None])
         return energy, evaluation
 
-    def cool(self, steps: float, seconds: float) -> tuple[int, float]:
+    def cool(self, steps: float, seconds: float) -> Energy:
         """One round, within that many steps and seconds. Returns the least energy that it met."""
-        run, moves, began = self.run, self.moves, self.run.seconds
-        plan = moves.plan_of(self._first)
-        least = energy = self._scored(plan)[0]
-        temperature, done, evaluation = 0.0, 0, None
-        while (progress := max(done / steps, (run.seconds - began) / max(seconds, 1e-9))) < 1:
+        self._asked += 1
+        if self._asked <= len(self._ends):
+            return self._ends[self._asked - 1]
+        if self._round is None:
+            plan = self.moves.plan_of(self._first)
+            self._round = _Round(plan, energy := self._scored(plan)[0], energy)
+        run, current = self.run, self._round
+        began, at_first = run.seconds, current.elapsed
+        while (progress := max(current.done / steps, current.elapsed)) < 1:
             if run.is_over():
                 raise Stopped
             run.say(f"Annealing: {run.evaluations:,} evaluations")
-            if evaluation is not None:
-                moves.learn_from(evaluation, with_slopes=True)
-            aim = _HOT * (_COLD / _HOT) ** progress
-            chances = self._gains / self._tries * moves.is_possible
-            chances = (chances / chances.sum() + 0.15 / MOVES) * moves.is_possible
-            drawn = self.random.choice(MOVES, _BATCH, p=chances / chances.sum()).tolist()
-            self._gains, self._tries, done = (
-                0.98 * self._gains + 0.01,
-                0.98 * self._tries + 0.01,
-                done + _BATCH,
-            )
-            for move, luck in zip(
-                drawn, self.random.exponential(size=_BATCH).tolist(), strict=True
-            ):
-                if (trial := moves.moved(plan, move)) is None:
-                    continue
-                self._tries[move] += 1
-                own, scored = self._scored(trial)
-                rise = own[1] - energy[1]
-                is_taken = own <= energy
-                if own[0] == energy[0] and not is_taken:
-                    temperature = temperature or rise / 10
-                    is_taken = rise < temperature * luck
-                    temperature *= math.exp(0.1 * (aim - is_taken))
-                if is_taken:
-                    self._gains[move] += own < energy
-                    temperature *= own[0] == energy[0]
-                    plan, energy, evaluation, least = trial, own, scored, min(least, own)
-                    if scored is not None:
-                        moves.learn_from(scored, with_slopes=False)
-        return least
+            self._take_steps(current, _HOT * (_COLD / _HOT) ** progress)
+            share = (run.seconds - began) / max(seconds, 1e-9)
+            current.elapsed = at_first + (1 - at_first) * share
+        self._ends.append(current.least)
+        self._round = None
+        return current.least
+
+    def _take_steps(self, current: _Round, aim: float) -> None:
+        """One batch. `aim` is the share of steps uphill to accept."""
+        moves, latest = self.moves, None
+        moves.draw_afresh()
+        chances = self._gains / self._tries * moves.is_possible
+        chances = (chances / chances.sum() + 0.15 / MOVES) * moves.is_possible
+        drawn = self.random.choice(MOVES, _BATCH, p=chances / chances.sum()).tolist()
+        self._gains, self._tries = 0.98 * self._gains + 0.01, 0.98 * self._tries + 0.01
+        current.done += _BATCH
+        for move, luck in zip(drawn, self.random.exponential(size=_BATCH).tolist(), strict=True):
+            if (trial := moves.moved(current.plan, move)) is None:
+                continue
+            self._tries[move] += 1
+            own, scored = self._scored(trial)
+            rise, is_same_kind = own[1] - current.energy[1], own[0] == current.energy[0]
+            is_taken = own <= current.energy
+            if is_same_kind and not is_taken:
+                current.temperature = current.temperature or rise / 10
+                is_taken = bool(rise < current.temperature * luck)
+                current.temperature *= math.exp(0.1 * (aim - is_taken))
+            if is_taken:
+                self._gains[move] += own < current.energy
+                current.temperature *= is_same_kind
+                current.plan, current.energy, current.least = trial, own, min(current.least, own)
+                if (latest := scored) is not None:
+                    moves.learn_from(latest, with_slopes=False)
+        if latest is not None:
+            moves.learn_from(latest, with_slopes=True)

@@ -49,7 +49,7 @@ class DesignSolver:
         bilevel = self.run.bilevel
         model, twins = copy_model(bilevel.model)
         self._lifting = Lifting(model)
-        lifted = Bilevel(model)
+        lifted = Bilevel(model, bilevel.chosen)
         if lifted.design.is_integer.any():
             raise Declined("the leader's algebra has steps, as from ceil")
         self._smooth = replace(self.run, bilevel=lifted, evaluator=Evaluator(lifted), history=[])

@@ -11,6 +11,7 @@ from ..solvers.evaluation.evaluator import Evaluation
 from ..solvers.evaluation.route_rules import RouteRules
 from ..solvers.kernel import route_moves
 from ..solvers.run import Run
+from ..solvers.running.checkpoint import State
 
 # Each kind of move, with and without a refill of its route to the limit. Then any other variable.
 MOVES = 2 * route_moves.KINDS + 1
@@ -23,6 +24,10 @@ class RoutePlan(NamedTuple):
     sets: tuple[tuple[Ints, Ints], ...]
     # How far it is from the links and the stops that its routes must have.
     misses: int
+
+    def state(self) -> State:
+        stops = {f"stops_{at}": np.column_stack(own) for at, own in enumerate(self.sets)}
+        return {"design": self.design, **stops}
 
 
 class RouteMoves:
@@ -49,7 +54,25 @@ class RouteMoves:
             )
         self.is_possible = np.append(np.full(MOVES - 1, bool(self.rules)), len(self._others) > 0)
         self._slopes: Jacobian | None = None
-        route_moves.seed(int(random.integers(2**31)))
+        self.draw_afresh()
+
+    def draw_afresh(self) -> None:
+        """From here on, the moves depend only on `random` and on what `state` holds."""
+        route_moves.seed(int(self.random.integers(2**31)))
+        for guide in self._guides:
+            guide.drawn = []
+
+    def state(self) -> State:
+        return {f"guide_{at}": [it.worth, it.times] for at, it in enumerate(self._guides)}
+
+    def restore(self, saved: State) -> None:
+        for at, guide in enumerate(self._guides):
+            guide.worth, guide.times = (it.copy() for it in saved[f"guide_{at}"])
+
+    def restored_plan(self, saved: State) -> RoutePlan:
+        tables = [saved[f"stops_{at}"] for at in range(len(self.rules))]
+        sets = [(it[:, :-1].copy(), it[:, -1].copy()) for it in tables]
+        return RoutePlan(saved["design"], tuple(sets), self._misses(sets))
 
     def plan_of(self, design: Floats) -> RoutePlan:
         """Within the bounds. A route that is no path starts from what it must have, or empty."""
@@ -120,23 +143,23 @@ class _Guide:
         self._pairs, count = rules.responder.pairs, len(minutes)
         self._at = self._pairs @ [count, 1]
         self.worth, self.times = 1 - np.eye(count), np.full((count, count), self._never)
-        self._drawn: list[Ints] = []
+        self.drawn: list[Ints] = []
 
     def learn(self, outputs: Floats, slopes: Floats | None) -> None:
         self.times.ravel()[self._at] = np.minimum(outputs[: len(self._at)], self._never)
         if slopes is not None:
             own, self.worth = np.nan_to_num(slopes[: len(self._at)], posinf=0), 0 * self.worth
             self.worth.ravel()[self._at] = own / (own.mean() or 1) + 0.02
-            self.worth, self._drawn = self.worth + self.worth.T, []
+            self.worth, self.drawn = self.worth + self.worth.T, []
 
     def pair(self) -> Ints:
-        if not self._drawn:
+        if not self.drawn:
             lost = np.maximum(self.times - self._least, 0)
             chances = (self.worth * lost).ravel()
             chances = chances / (chances.mean() or 1) + 0.05 * (1 - np.eye(len(lost))).ravel()
             drawn = self._random.choice(len(chances), _PAIRS_DRAWN, p=chances / chances.sum())
-            self._drawn = list(np.column_stack(np.divmod(drawn, len(lost))))
-        return self._drawn.pop()
+            self.drawn = list(np.column_stack(np.divmod(drawn, len(lost))))
+        return self.drawn.pop()
 
 
 class RouteOperators:

@@ -31,7 +31,7 @@ class ByScenario(Proof):
 
         super().__init__(run)
         whole = run.bilevel.model
-        models = {s: own_model(whole, s, with_edits=True) for s in whole.scenarios}
+        models = {s: own_model(whole, s) for s in whole.scenarios}
         if not has_its_objective(whole) or any(it is None for it in models.values()):
             raise Declined("an edit has changed the objective or tied the scenarios together")
         self.parts = {

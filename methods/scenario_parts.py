@@ -1,12 +1,9 @@
 """One scenario of a model over scenarios as a model of its own, with the edits that concern it."""
 
-import zlib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from typing import Any
 
-import casadi as ca
-import numpy as np
 import pyomo.environ as pyo
 
 from ..formulations.algebra.components import (
@@ -27,46 +24,41 @@ from ..solvers.evaluation.evaluator import VALUE, Evaluator
 from ..solvers.result import finite
 
 
-def own_model(whole: Model, scenario: Any, with_edits: bool = False) -> Model | None:
-    """None if it reads what lies outside it.
+def own_model(whole: Model, scenario: Any, with_constraints: bool = True) -> Model | None:
+    """With the bounds and fixings that the modeler has since put on the shared decisions.
 
-    `with_edits` adds what the modeler has since asked of the whole: bounds and constraints.
+    `with_constraints` adds those on the whole. None if it then reads what lies outside it.
     """
     model, twins = alone(whole.scenario[scenario])
-    if with_edits:
-        was, today = as_built(whole), suffix_of(whole, "do_nothing")
-        for one in (it.variable for it in record_of(whole.scenario[scenario]).shared):
-            own, (lower, upper) = twins[id(one)], was[id(one)]
-            own.fixed = one.fixed
-            if one in today:
-                set_do_nothing(own.parent_component(), {own.index(): today[one]})
-            if one._lb is not lower or one._ub is not upper:
-                own.bounds = one.bounds
-        rows = add_under_free_name(model, "of_the_whole", pyo.ConstraintList())
-        for row in added_constraints(whole):
-            rows.add(deepcopy(row.expr, twins))
+    was, today = as_built(whole), suffix_of(whole, "do_nothing")
+    for one in (it.variable for it in record_of(whole.scenario[scenario]).shared):
+        own, (lower, upper) = twins[id(one)], was[id(one)]
+        own.fixed = one.fixed
+        if one in today:
+            set_do_nothing(own.parent_component(), {own.index(): today[one]})
+        if one._lb is not lower or one._ub is not upper:
+            own.bounds = one.bounds
+    rows = add_under_free_name(model, "of_the_whole", pyo.ConstraintList())
+    for row in added_constraints(whole) if with_constraints else ():
+        rows.add(deepcopy(row.expr, twins))
     inputs = (it for block in followers(model) for it in block.follower.inputs(block))
     algebra = [*(it for _, it in active_algebra(model)), *inputs]
     return None if _reads_outside(model, algebra) else model
 
 
+def nearest_own_model(whole: Model, scenario: Any) -> Model | None:
+    """Without the constraints on the whole, if they tie the scenarios together."""
+    return own_model(whole, scenario) or own_model(whole, scenario, with_constraints=False)
+
+
+def likeliest(chance: Mapping[Any, float]) -> Any:
+    """Among equals, the first by name, so that the scenarios' order plays no part."""
+    return min(chance, key=lambda scenario: (-chance[scenario], str(scenario)))
+
+
 def _reads_outside(model: Model, algebra: Iterable[Any]) -> bool:
     variables = (it for it in nodes_of(algebra, briefly=True) if it.is_variable_type())
     return any(it.model() not in (None, model) for it in variables)
-
-
-def signature_of(model: Model) -> tuple[int, Floats]:
-    """A checksum of the compiled algebra, and numbers that the rest of the model changes."""
-    bilevel = Bilevel(model)
-    leader = ca.Function("leader", [bilevel.symbols], [bilevel.objective, bilevel.bodies])
-    functions = [leader, *(it.responder.inputs.function for it in bilevel.followers)]
-    limits = bilevel.design.lower, bilevel.design.upper, bilevel.lower, bilevel.upper
-    checksum = zlib.crc32("".join(it.serialize() for it in functions).encode())
-    return checksum, np.concatenate([Evaluator(bilevel).signature(), *limits])
-
-
-def is_same(one: tuple[int, Floats] | None, other: tuple[int, Floats]) -> bool:
-    return one is not None and one[0] == other[0] and np.allclose(one[1], other[1], 1e-9, 0)
 
 
 def risk_of(

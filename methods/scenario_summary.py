@@ -17,7 +17,7 @@ from ..reports.summaries.summary import Resolve, Summary, attach, in_words
 from ..solvers.evaluation.design import DesignVariables
 from ..solvers.exact.verdict import parameters_now
 from ..solvers.result import Result
-from .scenario_parts import own_model
+from .scenario_parts import likeliest, nearest_own_model
 from .scenario_values import Values
 from .solving import evaluate
 
@@ -52,7 +52,7 @@ def add_scenario_summary(whole: Model, result: Result, resolve: Resolve | None) 
     summary.tables |= _side_by_side(parts)
     attach(result, summary)
     if parts:
-        _review(result, parts, max(parts, key=chance.__getitem__))
+        _review(result, parts, likeliest({s: chance[s] for s in parts}))
 
 
 def _state_parameters(whole: Model, result: Result) -> None:
@@ -81,9 +81,7 @@ def _state_parameters(whole: Model, result: Result) -> None:
 
 
 def _hopeless(whole: Model, resolve: Resolve) -> list[str]:
-    models = {
-        s: own_model(whole, s, with_edits=True) or own_model(whole, s) for s in whole.scenarios
-    }
+    models = {s: nearest_own_model(whole, s) for s in whole.scenarios}
     results = {s: resolve(model) for s, model in models.items() if model is not None}
     failed = [
         f"The scenario '{s}' fails on its own. {it.verdict}"
@@ -149,8 +147,8 @@ def _side_by_side(parts: Mapping[Any, Result]) -> dict[str, pd.DataFrame]:
     }
 
 
-def _review(result: Result, parts: Mapping[Any, Result], likeliest: Any) -> None:
-    own, shown = result.review, parts[likeliest].review
+def _review(result: Result, parts: Mapping[Any, Result], shown_scenario: Any) -> None:
+    own, shown = result.review, parts[shown_scenario].review
     said = set(result.warnings)
     for s, part in parts.items():
         new = [it for it in part.warnings if not any(it in known for known in said)]
@@ -168,7 +166,7 @@ def _review(result: Result, parts: Mapping[Any, Result], likeliest: Any) -> None
             ],
             "assumptions": [
                 f"The maps, the Lorenz curve and who loses most are of the likeliest scenario, "
-                f"{likeliest}. Metrics are expected values.",
+                f"{shown_scenario}. Metrics are expected values.",
                 *own.assumptions,
                 *shown.assumptions,
             ],

@@ -16,13 +16,15 @@ from ..formulations.algebra.components import Model, copy_model
 from ..formulations.algebra.declarations import set_do_nothing
 from ..formulations.algebra.record import record_of
 from ..formulations.algebra.terms import misfixed
+from ..formulations.fingerprint import fingerprint
 from ..formulations.scenario_edits import has_its_objective
 from ..models.errors import InputError
 from ..reports.summaries.summary import Resolve, Summary, in_words
 from ..reports.summaries.wording import amount
+from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.design import DesignVariables, index_text
 from ..solvers.result import Result
-from .scenario_parts import is_same, own_model, risk_of, signature_of
+from .scenario_parts import likeliest, own_model, risk_of
 from .solving import solve_plainly
 
 # A change under this share of a variable's largest entry is a solver's noise.
@@ -47,7 +49,7 @@ class Values:
         self.solved = [result]
 
     def add(self) -> None:
-        models = {s: own_model(self.whole, s, with_edits=True) for s in self.chance}
+        models = {s: own_model(self.whole, s) for s in self.chance}
         if not has_its_objective(self.whole) or any(it is None for it in models.values()):
             self.summary.warnings.append(
                 "The scenarios' own best plans, and the values of information and recourse, are "
@@ -135,14 +137,14 @@ class Values:
     def _of_stochastic_solution(
         self, models: Mapping[Any, Model], bests: Mapping[Any, Result]
     ) -> None:
-        likeliest = max(self.chance, key=self.chance.__getitem__)
+        first = likeliest(self.chance)
         mean = _mean_model(models, self.chance)
         naive, basis = (
-            (bests[likeliest], "the likeliest scenario")
+            (bests[first], f"the likeliest scenario ({first})")
             if mean is None
             else (self._solve(mean), "the mean of the data")
         )
-        stuck = self._keeping(naive, likeliest) if naive.is_feasible else None
+        stuck = self._keeping(naive, first) if naive.is_feasible else None
         if stuck is None or stuck.status == "no_solution":
             self.summary.warnings.append(
                 f"The value of the stochastic solution is left out: no plan for {basis} was found "
@@ -159,7 +161,10 @@ class Values:
 
     def _keeping(self, naive: Result, scenario: Any) -> Result | None:
         """The whole model's best, with the shared decisions as in another plan."""
+        from .scenarios import hold_own_bests
+
         copy, plan = copy_model(self.whole)[0], _flat(naive.design)
+        hold_own_bests(copy)
         design = DesignVariables(copy)
         for variable, *_ in record_of(copy.scenario[scenario]).shared:
             # Else, once it is fixed, it would count as part of doing nothing.
@@ -217,12 +222,17 @@ def _mean_model(models: Mapping[Any, Model], chance: Mapping[Any, float]) -> Mod
         if not param.mutable or param.local_name.endswith("_before"):
             continue
         own = [it.find_component(param.name) for it in copies]
-        if not all(getattr(it, "mutable", False) and list(it) == list(param) for it in own):
+        if not all(getattr(it, "mutable", False) and set(it) == set(param) for it in own):
             return None
-        figures = list(map(numbers_of, own))
+        figures = [_in_order_of(param, it) for it in own]
         if any(not np.array_equal(it, figures[0], equal_nan=True) for it in figures):
             mean = np.average(figures, axis=0, weights=list(chance.values()))
             for it in own:
                 it.store_values(dict(zip(param, mean.tolist(), strict=True)), check=False)
-    first, *others = map(signature_of, copies)
-    return copies[0] if all(is_same(first, it) for it in others) else None
+    # To compile a model brings its derived figures up to date.
+    return copies[0] if len({fingerprint(Bilevel(it).model) for it in copies}) == 1 else None
+
+
+def _in_order_of(param: Any, other: Any) -> list[float]:
+    figures = dict(zip(other, numbers_of(other).tolist(), strict=True))
+    return [figures[index] for index in param]

@@ -14,12 +14,13 @@ from ..formulations import scenarios as formulation
 from ..formulations.algebra.components import Model, copy_model, forget_rules, on_each_solve
 from ..formulations.algebra.record import BuiltModel, Joined, record_of, warnings_of
 from ..formulations.algebra.scenarios import join
+from ..formulations.fingerprint import fingerprint
 from ..formulations.scenario_edits import state_of
 from ..models.errors import InputError, examples, unknown
 from ..solvers.evaluation.bilevel import Bilevel, active_objective, check_model
 from ..solvers.evaluation.design import DesignVariables, index_text
 from ..solvers.evaluation.evaluator import Evaluator
-from .scenario_parts import is_same, own_model, signature_of
+from .scenario_parts import nearest_own_model
 from .solving import solve_plainly
 
 _TAKEN = re.compile(r"scenarios?|probability|level|own_best|(\w+_)?objective|cvar_\w+")
@@ -238,17 +239,17 @@ def _keep_records(whole: Model) -> None:
 
 
 def _find_own_bests(whole: Model, known: dict[Any, Any]) -> None:
-    """Again for each scenario whose block has changed. A best that the modeler has set stays."""
+    """Again for each scenario that an edit has changed. A best that the modeler has set stays."""
     doubts = record_of(whole).unproven = []
     for s, best in whole.own_best.items():
-        signature, found, is_proven = known.get(s, (None, None, False))
+        solved, found, is_proven = known.get(s, (None, None, False))
         if found is not None and best.value != found:
             continue
-        if (model := own_model(whole, s)) is None:
+        if (model := nearest_own_model(whole, s)) is None:
             if found is None:
                 raise InputError(f"the scenario '{s}' reads a variable of another model.")
             is_proven = False
-        elif not is_same(signature, now := signature_of(model)):
+        elif solved != (now := fingerprint(model)):
             result = solve_plainly(model)
             if result.objective is None or not result.is_feasible:
                 raise InputError(f"the scenario '{s}' has no best of its own. {result.verdict}")
@@ -258,3 +259,9 @@ def _find_own_bests(whole: Model, known: dict[Any, Any]) -> None:
             doubts.append(
                 f"the scenario '{s}' may have a better plan of its own than {best.value:,.8g}"
             )
+
+
+def hold_own_bests(whole: Model) -> None:
+    """No later edit finds them again, as when a plan is fixed only to be scored."""
+    record = record_of(whole)
+    record.steps = [it for it in record.steps if it[0] is not _find_own_bests]

@@ -2,7 +2,6 @@
 
 import math
 import time
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,24 +13,32 @@ from ..formulations.algebra.record import problem_of, record_of
 from ..formulations.rewrites.piecewise import DEFAULT_SEGMENTS
 from ..heuristics.settings import DUTHIE_WALLER, FERGUSON, GASettings
 from ..models.errors import InputError, SolverError, examples, unknown
-from ..reports.summaries.summary import Resolve, attach
+from ..reports.summaries.cautions import add_cautions
+from ..reports.summaries.summary import Resolve, Summary, attach
 from ..solvers.backends.options import SolverOptions
-from ..solvers.evaluation.bilevel import Bilevel
 from ..solvers.evaluation.design_files import read_design
-from ..solvers.evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation, Evaluator
+from ..solvers.evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..solvers.evaluation.loading import answering
+from ..solvers.evaluation.reported import compile_model
+from ..solvers.evaluation.scoring import Unbeatable
 from ..solvers.exact.settling import settled
-from ..solvers.exact.verdict import blank_result, conclude, fill_in, why_infeasible
+from ..solvers.exact.verdict import (
+    blank_result,
+    conclude,
+    conclude_unbeatable,
+    fill_in,
+    why_infeasible,
+)
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN, proving
 from ..solvers.result import Result
 from ..solvers.run import DEFAULT_TOLERANCE, Found, Run
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.blas import one_blas_thread
-from ..solvers.running.checkpoint import Checkpoint
 from ..solvers.running.progress import Progress, shown_to
 from ..solvers.running.workers import Workers
 from .choice import PROVING, Settings, check_method, checked_solver, search
 from .problems import PROBLEMS, part_of
+from .resuming import attach_checkpoint
 
 
 def solve(
@@ -99,9 +106,7 @@ def solve(
             run.start = run.bilevel.design.rounded(given)
         if checkpoint is not None:
             name = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
-            name += "" if run.start is None else f", start {zlib.crc32(run.start.tobytes()):x}"
-            signature = np.concatenate([run.evaluator.signature(), *_box(run)])
-            run.checkpoint = Checkpoint(Path(checkpoint), name, signature, resume)
+            attach_checkpoint(run, Path(checkpoint), name, resume)
         with interrupts.deferred():
             result = search_and_conclude(run, method, settings)
             resolve = (
@@ -152,12 +157,10 @@ def start_run(
     if seed < 0:
         raise InputError(f"`seed` must be at least 0, not {seed}.")
     began = time.monotonic()
-    bilevel = Bilevel(model)
+    bilevel, evaluator = compile_model(model)
     if bilevel.design.faults and not is_given:
         raise InputError(bilevel.design.faults[0])
-    return Run(
-        bilevel, Evaluator(bilevel), seed, time_limit, tolerance, progress=progress, began=began
-    )
+    return Run(bilevel, evaluator, seed, time_limit, tolerance, progress=progress, began=began)
 
 
 @one_blas_thread()
@@ -167,13 +170,12 @@ def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
         for it in run.bilevel.followers
         if not (it.depends_on_design or it.before.exists)
     ]
-    if stranded:
-        found = Found(
-            method, bound=math.inf, warnings=[f"No design has a response: {stranded[0]}."]
-        )
-    else:
-        found = _search_or_save(run, method, settings)
-    result = conclude(run, found)
+    hopeless = [f"No design has a response: {why}." for why in stranded[:1]]
+    found = Found(method, bound=math.inf, warnings=hopeless) if hopeless else None
+    try:
+        result = conclude(run, found or _search_or_save(run, method, settings))
+    except Unbeatable as met:
+        result = conclude_unbeatable(run, "exact" if method == "auto" else method, *met.args)
     if run.checkpoint is not None and run.was_stopped:
         try:
             run.checkpoint.save()
@@ -210,27 +212,34 @@ def resolver(run: Run, method: str, settings: Settings) -> Resolve:
 
 
 def add_summary(model: Model, result: Result, resolve: Resolve | None = None) -> None:
-    """Add the summary that people read. A built-in problem's needs that problem's components."""
-    from ..reports.summaries.traffic import summarize
-
+    """Add the summary that people read."""
+    summary, has_plan = None, bool(result.design) and result.objective is not None
     if record_of(model).joined is not None:
         from .scenario_summary import add_scenario_summary
 
         add_scenario_summary(model, result, resolve)
-        return
-    if not result.design or result.objective is None:
-        return
+    elif has_plan:
+        attach(result, summary := _summary_of(model, result, resolve))
+    if has_plan:
+        add_cautions(model, result, summary)
+
+
+def _summary_of(model: Model, result: Result, resolve: Resolve | None) -> Summary:
+    """A built-in problem's own needs that problem's components."""
+    from ..reports.summaries.traffic import add_other_equilibria, summarize
+
     if (problem := problem_of(model)) in PROBLEMS:
         try:
-            attach(result, part_of(problem, "reports.summaries").summarize(model, result, resolve))
-            return
+            own: Summary = part_of(problem, "reports.summaries").summarize(model, result, resolve)
+            add_other_equilibria(own, model)
+            return own
         except (AttributeError, KeyError) as error:
             lacking = getattr(error, "name", None) or str(error).strip("\"'")
             result.warnings.append(
                 f"The report leaves out the tables, headlines and map that are {problem}'s own, as "
                 f"they read what this model lacks: {lacking}."
             )
-    attach(result, summarize(model, result, resolve))
+    return summarize(model, result, resolve)
 
 
 def ga_settings(model: Model, preset: str | GASettings) -> GASettings:
@@ -241,11 +250,6 @@ def ga_settings(model: Model, preset: str | GASettings) -> GASettings:
     if preset not in presets:
         raise InputError(unknown("preset", preset, presets))
     return presets[preset]
-
-
-def _box(run: Run) -> list[Any]:
-    design = run.bilevel.design
-    return [np.clip(bounds, -1e30, 1e30) for bounds in (design.lower, design.upper)]
 
 
 def evaluate(model: Model, design: Any) -> Result:

@@ -243,3 +243,13 @@ def shortest_paths(
     kept = order[np.unique(tail[order] * nodes + head[order], return_index=True)[1]]
     graph = csr_array((cost[kept], (tail[kept], head[kept])), shape=(nodes, nodes))
     return np.asarray(dijkstra(graph, indices=origins))
+
+
+def reached_from(starts: Ints, tail: Ints, head: Ints, size: int) -> Flags:
+    """Which of `size` nodes some path of arcs reaches. One more node leads to all the starts."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    ends = np.append(tail, np.full(len(starts), size)), np.append(head, starts)
+    graph = csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
+    return np.bincount(breadth_first_order(graph, size, return_predecessors=False))[:size] > 0

@@ -1,6 +1,7 @@
 """The inputs of `transit-frequency`."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -143,14 +144,22 @@ class Transit:
         return {route: time for route, time in hours if time < math.inf}
 
     def draws(self, realizations: int, seed: int) -> tuple[Draws, Draws]:
-        """From −1 to 1: one for each origin's persons, and one for each destination's amenities."""
+        """From −1 to 1: one for each origin's persons, and one for each destination's amenities.
+
+        They are drawn in the order of the zones' names, so the tables' order plays no part.
+        """
         random = np.random.default_rng(seed)
         drawn: tuple[Draws, Draws] = {}, {}
         for s in range(1, realizations + 1):
             for zones, own in zip((self.origins, self.destinations), drawn, strict=True):
                 own |= zip(
-                    ((s, it) for it in zones),
+                    ((s, it) for it in sorted(zones, key=_with_numbers_by_size)),
                     random.uniform(-1, 1, len(zones)).tolist(),
                     strict=True,
                 )
         return drawn
+
+
+def _with_numbers_by_size(name: str) -> tuple[str, str]:
+    """A key under which R2 comes before R10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name

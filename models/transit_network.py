@@ -56,7 +56,9 @@ class TransitNetworkParameters(Parameters):
     demand_scale: Positive = 1.0
     """A factor on all trips."""
     no_route: Literal["refuse", "drop"] = "refuse"
-    """What to do with trips that have no route or an unknown end: `refuse` or `drop`."""
+    """With `refuse`, an unknown end is an error, and a plan must serve every trip that some route
+    can. `drop` leaves out trips with an unknown end, and keeps those with no service today out of
+    the means."""
     omx_lookup: str | None = None
     """The lookup that holds the zones' ids, in an OMX file that has several."""
     crs: str | None = None

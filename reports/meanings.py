@@ -31,7 +31,7 @@ _MEANINGS = {
     "variation": "unevenness of the gap between car and bus",
     "mean_gap": "mean gap in access between car and bus",
     "protected_access": "access by bus per protected person",
-    "mean_time": "expected minutes, of the trips that have service today",
+    "mean_time": "expected minutes per trip",
     "route_minutes": "one-way minutes of all routes together",
     "mean_wait": "their expected minutes of waiting",
     "pairs_out_of_reach": "pairs of a zone and a zone with amenities that no service joins",

@@ -1,9 +1,12 @@
 """Results and studies as Matplotlib figures."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
+from ..solvers.assignment import Assignment
 from ..solvers.result import Result, Review
+from .answers import answer_in, as_study
 from .count_fit import fit_chart
 from .figures import figure_text
 from .maps import access_map, flow_change_map, plan_map, traffic_map
@@ -13,12 +16,14 @@ from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes
 _MOST_GROUPS = 14
 
 
-def plot(answer: Result | Study) -> dict[str, Figure]:
+def plot(answer: Result | Study | Assignment | pd.DataFrame) -> dict[str, Figure]:
     """The Matplotlib figures that an `answer` has, by name. A study's go by their titles.
 
     A result's are among `map`, `access`, `traffic_before`, `traffic`, `traffic_change`, `groups`,
     `trade_off`, `lorenz`, `counts`, `progress` and, for a comparison, `timeline`.
     """
+    answer = answer_in(answer)
+    answer = as_study(answer) if isinstance(answer, Assignment) else answer
     if isinstance(answer, Study):
         drawn = {answer.map.summary: plan_map(answer.map, answer.map.summary)} if answer.map else {}
         return drawn | {chart.title: _chart(chart) for chart in answer.charts}

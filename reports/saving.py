@@ -16,7 +16,7 @@ from ..models.files import refuse_to_replace, replacing, write_text
 from ..models.globe import are_on_globe, look_like_degrees
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
-from .count_fit import CountFit, fit_chart
+from .answers import answer_in, as_study
 from .layers import Map, save_layers
 from .matrices import is_for_matrices, read_matrices, write_matrices
 from .study import Study
@@ -34,15 +34,17 @@ _NO_SYSTEM = (
 )
 
 
-def save(answer: Result | Study | Assignment, folder: str | Path, *, force: bool = False) -> Path:
+def save(
+    answer: Result | Study | Assignment | pd.DataFrame, folder: str | Path, *, force: bool = False
+) -> Path:
     """Write an `answer` to a `folder`: `result.json`, each table as CSV, and `report.html`.
 
-    It is what `solve`, `evaluate`, `assign` or a study returned. Each file appears whole or not at
-    all. An earlier result in the folder is an error, unless `force` is true.
+    It is what `solve`, `evaluate`, `compare`, `assign` or a study returned. Each file appears whole
+    or not at all. An earlier result in the folder is an error, unless `force` is true.
     """
     from .html import report_html
 
-    folder = Path(folder)
+    answer, folder = answer_in(answer), Path(folder)
     refuse_to_replace(folder / "result.json", force)
     drawn = _map_of(answer)
     warn_of_saving(answer)
@@ -112,25 +114,6 @@ def to_json(content: Mapping[str, Any]) -> str:
     """A line for each number would double a region's map."""
     compact = json.dumps(content, separators=(",", ":"), allow_nan=False)
     return compact if len(compact) > _MOST_INDENTED else json.dumps(content, indent=1)
-
-
-def as_study(assignment: Assignment) -> Study:
-    title = f"Traffic assignment by the {assignment.method} method"
-    notes, tables = str(assignment).splitlines(), {"links": assignment.links}
-    if groups := assignment.figures.get("groups"):
-        tables = {"groups": pd.DataFrame(groups), **tables}
-    charts = []
-    if assignment.network.counts:
-        fit = CountFit.of(assignment.network, assignment.flow)
-        tables, charts = fit.tables | tables, [fit_chart(fit.points)]
-    return Study(
-        kind="assign",
-        title=title,
-        notes=notes,
-        tables=tables,
-        charts=charts,
-        **assignment.to_dict(),
-    )
 
 
 def _files_of(folder: Path) -> set[Path]:

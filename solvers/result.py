@@ -148,6 +148,22 @@ class Result(Stored):
     table_names: list[str] = []
     tables: dict[str, Any] = Field(default={}, exclude=True)
 
+    def to_dict(self) -> dict[str, Any]:
+        """JSON has no infinity, so an infinite objective is null, beside `is_infinite`."""
+        if self.objective is None or math.isfinite(self.objective):
+            return super().to_dict()
+        return self.model_copy(update={"objective": None, "bound": None}).to_dict() | {
+            "is_infinite": True
+        }
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any], path: Path) -> Self:
+        result = super().restore(stored, path)
+        if stored.get("is_infinite"):
+            result.objective = math.inf if result.sense == "maximize" else -math.inf
+            result.bound = result.objective if result.status == "optimal" else None
+        return result
+
     @property
     def is_feasible(self) -> bool:
         return self.status in ("optimal", "local_optimum", "feasible")

@@ -74,6 +74,8 @@ class Run:
     was_stopped: bool = False
     # A design of the modeler's, to search from.
     start: Floats | None = None
+    # The best designs of a checkpoint whose scores and bounds could not be trusted.
+    inherited: list[Floats] = field(default_factory=list)
     options: SolverOptions = field(default_factory=SolverOptions)
     # Whether the solvers show their logs.
     tee: bool = False
@@ -197,7 +199,7 @@ class Run:
     @cached_property
     def route_rules(self) -> list[RouteRules]:
         """Empty unless the design draws routes."""
-        return route_rules(self.bilevel)
+        return self.attempt("the search over routes", lambda _: route_rules(self.bilevel)) or []
 
     @cached_property
     def space(self) -> Space:

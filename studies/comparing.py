@@ -13,11 +13,12 @@ from ..heuristics.settings import GASettings
 from ..methods.choice import Settings, check_method, choose_method
 from ..methods.solving import add_summary, ga_settings, resolver, search_and_conclude, start_run
 from ..models.errors import InputError
+from ..reports.answers import ComparisonTable
 from ..reports.study import records
 from ..solvers.evaluation.evaluator import VALUE
 from ..solvers.evaluation.loading import answering, store_duals
 from ..solvers.responders.responder import TIGHT_GAP
-from ..solvers.result import Result
+from ..solvers.result import Result, finite
 from ..solvers.run import DEFAULT_TOLERANCE, Run
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.progress import Progress, shown_to
@@ -56,7 +57,7 @@ def _attempt(bench: _Bench, task: tuple[str, int, float | None]) -> Result:
 
 def compare(
     model: Model,
-    methods: Sequence[str] | None = None,
+    methods: str | Sequence[str] | None = None,
     *,
     seeds: int = 10,
     seed: int = 0,
@@ -80,11 +81,13 @@ def compare(
     - `seeds_found`: the share of its runs that reached that best.
     - `gain_share`: its gain on doing nothing, over the most that any method's bound allows.
     - `evaluations` and `seconds`: means over its runs.
+
+    `plot` and `save` take the table, and show its best plan beside it.
     """
     with Workers(workers, scheduler) as pool, shown_to(progress) as listener:
         with deadline.limited_to(time_limit):
             run = start_run(model, seed, time_limit, tolerance, listener)
-        return run_comparison(run, pool, methods, seeds, preset).table
+        return ComparisonTable.of(*run_comparison(run, pool, methods, seeds, preset))
 
 
 def run_comparison(
@@ -94,6 +97,7 @@ def run_comparison(
         raise InputError(f"`seeds` must be at least 1, not {seeds}.")
     model, automatic = run.bilevel.model, choose_method(run)
     tasks = []
+    methods = [it.strip() for it in methods.split(",")] if isinstance(methods, str) else methods
     for method in dict.fromkeys(methods or _rivals(run, automatic)):
         check_method(method)
         is_long = method == "exact" and automatic != "exact"
@@ -138,7 +142,7 @@ def run_comparison(
     before = float(run.evaluator(run.bilevel.design.do_nothing, TIGHT_GAP).score[VALUE])
     for row, runs in zip(rows, by_method.values(), strict=True):
         value = min(map(_value, runs))
-        is_gain = closest.bound is not None and value < before < math.inf
+        is_gain = closest.bound is not None and -math.inf < value < before < math.inf
         most = before - min(sign * (closest.bound or 0), value)
         row["gain_share"] = (before - value) / most if is_gain else None
     table = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
@@ -151,7 +155,7 @@ def run_comparison(
 
 
 def _timeline(result: Result) -> list[tuple[float, float]]:
-    ending = [] if result.objective is None else [(result.seconds, result.objective)]
+    ending = [] if (last := finite(result.objective)) is None else [(result.seconds, last)]
     return [*((seconds, value) for _, seconds, value in result.history), *ending]
 
 
@@ -195,22 +199,26 @@ def _drop_refuted_bounds(results: list[Result], run: Run) -> None:
 def _rank(result: Result, results: list[Result], tolerance: float) -> tuple[bool, bool, float]:
     """Among results that are level with the best, one with a proof comes first."""
     best = min(map(_value, results))
-    is_level = _value(result) <= best + tolerance * abs(best)
+    is_level = _is_level(_value(result), best, tolerance)
     is_proven = is_level and result.status in ("optimal", "infeasible")
     return not is_level, not is_proven, _value(result)
 
 
+def _is_level(value: float, best: float, tolerance: float) -> bool:
+    return value == best or value <= best + tolerance * abs(best)
+
+
 def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str, object]:
     own = min(runs, key=_value)
-    is_known = math.isfinite(_value(own))
-    hits = [_value(run) <= best + same * abs(best) for run in runs]
+    is_known = math.isfinite(_value(own) - best)
+    hits = [_is_level(_value(run), best, same) for run in runs]
     return {
         "method": method,
         "status": own.status,
         "objective": own.objective,
         "bound": own.bound,
         "gap_to_best": (_value(own) - best) / (abs(best) or 1.0) if is_known else None,
-        "seeds_found": sum(hits) / len(runs) if math.isfinite(best) else None,
+        "seeds_found": sum(hits) / len(runs) if best < math.inf else None,
         "gain_share": None,  # Set once every method's bound is known.
         "evaluations": round(sum(run.evaluations for run in runs) / len(runs)),
         "seconds": sum(run.seconds for run in runs) / len(runs),

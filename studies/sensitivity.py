@@ -24,7 +24,8 @@ from ..solvers.evaluation.bilevel import Bilevel, check_model
 from ..solvers.evaluation.compiled import column
 from ..solvers.evaluation.design_files import read_design
 from ..solvers.evaluation.do_nothing import at_design
-from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
+from ..solvers.evaluation.evaluator import GAP, Evaluation
+from ..solvers.evaluation.reported import compile_model
 from ..solvers.exact.verdict import metric_expressions, why_infeasible
 from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.result import Review
@@ -54,11 +55,10 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
         planned = dict(zip(map(id, run.bilevel.design.variables), given.tolist(), strict=True))
     links = [link for link in network.by_name if link not in network.turns]
     with _raised(model, blocks, links) as (raises, warnings):
-        bilevel = Bilevel(model)
+        bilevel, evaluator = compile_model(model)
         chosen = _chosen(bilevel, metrics.split(",") if isinstance(metrics, str) else metrics)
         today = zip(bilevel.design.variables, bilevel.design.do_nothing.tolist(), strict=True)
         point = np.array([(planned or {}).get(id(variable), it) for variable, it in today])
-        evaluator = Evaluator(bilevel)
         evaluation = evaluator(np.nan_to_num(point), TIGHT_GAP)
         if not evaluation.score[GAP] < UNKNOWN:
             raise InputError(

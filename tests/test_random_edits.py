@@ -6,6 +6,7 @@ from equilane.formulations.algebra.arrays import ArrayVar
 from random_edits import grammar
 from random_edits.futures import scenario_trial
 from random_edits.invariance import market_trial, road_trial
+from random_edits.orders import order_trial
 from random_edits.problems import (
     capacity_design,
     road_design,
@@ -13,6 +14,7 @@ from random_edits.problems import (
     transit_network,
     transit_routes,
 )
+from random_edits.seeds import plain_trial, wide_trial
 from random_edits.trial import Trial
 
 
@@ -84,3 +86,18 @@ def test_a_market_with_ties_gets_its_exact_answer_in_any_units(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_road_design_gets_the_same_plan_in_any_units(seed):
     assert road_trial(seed)["weakened"] == 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_figure_depends_on_the_order_of_rows_or_columns(seed):
+    assert order_trial(seed)["solves"] == 4
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5, 6, 7, 8, 10, 12, 17, 24, 34])
+def test_shuffled_traced_and_resumed_models_agree_with_brute_force(seed):
+    assert wide_trial(seed)["solves"] >= 3
+
+
+@pytest.mark.parametrize("seed", [5048, 7051])
+def test_ties_on_arrays_and_a_route_that_is_just_coming_into_use(seed):
+    assert plain_trial(seed)["solves"] >= 6

@@ -69,6 +69,10 @@ class Follower(Frozen, ABC):
     def add_program(self, block: Block) -> None:
         """Add the constraints and the objective of the travellers' own convex program."""
 
+    def structure(self, block: Block) -> object:
+        """All that shapes the response and is no component of the block, as data or algebra."""
+        return [type(self).__qualname__, vars(self), self.inputs(block)]
+
     def add_conditions(self, block: Block, form: Form) -> Conditions:
         from ..rewrites.kkt import add_kkt_conditions
 

@@ -12,11 +12,11 @@ from ...models.delay import BPR, Algebra
 from ...models.demand import OTHER, Demand
 from ...models.errors import InputError
 from ...models.network import Network
-from ..algebra.components import Block, active_algebra, declare, entries_of, on_each_solve
+from ..algebra.components import Block, declare, entries_of, on_each_solve
 from ..algebra.quantity import Quantity
 from ..algebra.ranges import bounds_of
 from ..algebra.record import DemandCurve, record_of
-from ..algebra.terms import dot, largest, nodes_of
+from ..algebra.terms import dot, largest
 from ..rewrites.groups import add_group_conditions, add_group_program
 from .equilibrium import Equilibrium
 from .follower import Conditions, Form, add_before, mark
@@ -37,6 +37,12 @@ def add_group_equilibrium(
     The block's `pairs` hold (group, origin, destination). `trips` are those if nothing is done, and
     `trips_made` is the demand curve: algebra of the same entry's `cost` and `cost_before`.
     """
+    if demand.shares and not demand.values_of_time:
+        raise InputError(
+            f"{block.name}: the demand's groups have no values of time. Load them as the table "
+            "`groups` of a road-pricing case."
+        )
+    values_of_time = demand.values_of_time or {OTHER: 1.0}
     trips = {
         (group, *pair): made
         for group, share in (demand.shares or {OTHER: np.ones(1)}).items()
@@ -45,13 +51,13 @@ def add_group_equilibrium(
     }
     mark(block, GroupEquilibrium(network, tuple(trips), pce=demand.pce))  # type: ignore[arg-type]
     block.links = pyo.Set(initialize=list(network.by_name))
-    block.groups = pyo.Set(initialize=list(demand.values_of_time))
+    block.groups = pyo.Set(initialize=list(values_of_time))
     block.pairs = pyo.Set(initialize=list(trips), dimen=3)
     block.curve = BPR
     names = (*BPR.inputs, "surcharge", "toll", "open")
     add_inputs(block, names, inputs)
     positive = {"mutable": True, "within": pyo.PositiveReals}
-    block.value_of_time = pyo.Param(block.groups, initialize=demand.values_of_time, **positive)
+    block.value_of_time = pyo.Param(block.groups, initialize=values_of_time, **positive)
     block.trips = pyo.Param(block.pairs, initialize=trips, **positive)
 
     block.cost = pyo.Var(block.pairs, within=pyo.NonNegativeReals)
@@ -136,6 +142,9 @@ class GroupEquilibrium(Equilibrium):
     def outputs(self, block: Block) -> list[Any]:
         return [it for name in _OUTPUTS for it in entries_of(block.component(name))]
 
+    def structure(self, block: Block) -> object:
+        return [super().structure(block), self.pce]
+
     def size(self, block: Block) -> int:
         return len({pair[:2] for pair in self.pairs}) * len(self.arcs.links)
 
@@ -180,28 +189,6 @@ class GroupEquilibrium(Equilibrium):
     def add_conditions(self, block: Block, form: Form) -> Conditions:
         self._refuse_pce(block)
         return add_group_conditions(block, form)
-
-    def notices(self, block: Block) -> list[str]:
-        """Groups can swap routes that cost both the same, which leaves their totals alone."""
-        model, values = block.model(), [pyo.value(it) for it in block.value_of_time.values()]
-        if len(values) < 2:
-            return []
-        metrics = model.component_data_objects(pyo.Expression, descend_into=False)
-        totals = (*block.paid.values(), *block.time_spent.values())
-        algebra = [*(it for _, it in active_algebra(model)), *metrics]
-        flows = set(map(id, block.group_flow.values()))
-        notices = []
-        if any(id(node) in flows for node in nodes_of(algebra, passing=totals)):
-            notices.append(
-                f"The model reads {block.name}.group_flow, which is not unique where groups share "
-                "a choice of routes. Those figures are of one equilibrium among many."
-            )
-        if len(set(values)) < len(values):
-            notices.append(
-                "Groups with the same value of time can swap tolled and free routes, so their own "
-                "time and money are not unique. Their costs and gains are."
-            )
-        return notices
 
     def check(self, block: Block) -> None:
         super().check(block)

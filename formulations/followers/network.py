@@ -14,6 +14,7 @@ from ...models.network import Link, Network, without_route
 from ...models.pairs import Pair, PairList
 from ..algebra.arrays import ArrayParam, PairSet, is_array, set_of, var_over
 from ..algebra.components import Block, declare, entries_of
+from ..algebra.curves import traced
 from ..algebra.ranges import bounds_of
 from ..algebra.record import record_of
 from ..rewrites.beckmann import add_beckmann, add_route_program
@@ -87,6 +88,11 @@ class NetworkFollower(Follower):
         components = (block.component(name) for name in ("time", "flow", "link_time"))
         parts = ([it] if is_array(it) else entries_of(it) for it in components if it is not None)
         return [it for own in parts for it in own]
+
+    def structure(self, block: Block) -> object:
+        curve, arcs = traced(self.curve(block), block), self.arcs
+        ends = {(arc.name, arc.tail, arc.head) for arc in arcs.links}
+        return [type(self).__name__, ends, set(arcs.centroids), curve.time, curve.area]
 
     def size(self, block: Block) -> int:
         return len(self._numbered.used[0]) * len(self.arcs.links)

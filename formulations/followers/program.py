@@ -89,6 +89,9 @@ class Program(Follower):
     def outputs(self, block: Block) -> list[Any]:
         return list(block.component_data_objects(pyo.Var))
 
+    def structure(self, block: Block) -> object:
+        return ["program", {price.name: row.name for price, row in self.prices(block)}]
+
     def add_program(self, block: Block) -> None:
         """It is there already."""
 

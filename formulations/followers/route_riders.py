@@ -11,6 +11,7 @@ from ...models.errors import InputError, examples
 from ...models.network import Network
 from ...models.pairs import Pair
 from ..algebra.components import Block, declare, entries_of
+from ..algebra.data_params import data_or_algebra, one_figure
 from ..rewrites.route_riders import add_potentials, add_rider_conditions
 from .follower import Conditions, Follower, Form, add_before, mark
 
@@ -22,7 +23,7 @@ def add_route_riders(
     block: Block,
     streets: Network,
     uses: Mapping[tuple[str, str], Algebra],
-    trips: Mapping[Pair, float],
+    trips: Mapping[Pair, Algebra],
     minutes: Mapping[str, Algebra],
     transfer_penalty: Algebra = 0.0,
 ) -> None:
@@ -40,14 +41,12 @@ def add_route_riders(
     block.routes = pyo.Set(initialize=list(dict.fromkeys(route for route, _ in uses)))
     block.links = pyo.Set(initialize=list(streets.by_name))
     block.pairs = pyo.Set(initialize=list(trips), dimen=2)
-    block.trips = pyo.Param(
-        block.pairs, initialize=trips, mutable=True, within=pyo.NonNegativeReals
-    )
+    block.trips = data_or_algebra(block.pairs, trips)
 
     given = dict.fromkeys(block.routes * block.links, 0) | dict(uses.items())
     block.uses = pyo.Expression(block.routes, block.links, initialize=given)
     block.minutes = pyo.Expression(block.links, initialize={a: minutes[a] for a in block.links})
-    block.transfer_penalty = pyo.Expression(expr=transfer_penalty)
+    block.transfer_penalty = one_figure("transfer_penalty", transfer_penalty)
 
     sets: list[list[Any]] = [[block.pairs], [block.routes], [block.routes], []]
     for name, index in zip(_OUTPUTS, sets, strict=True):
@@ -65,6 +64,9 @@ class RouteRiders(Follower):
 
     def outputs(self, block: Block) -> list[Any]:
         return [it for name in _OUTPUTS for it in entries_of(block.component(name))]
+
+    def structure(self, block: Block) -> object:
+        return ["route riders", {(link.name, link.tail, link.head) for link in self.streets.links}]
 
     def size(self, block: Block) -> int:
         stops = len(self.streets.nodes)

@@ -14,6 +14,7 @@ from ...models.errors import InputError, examples
 from ...models.pairs import Pair
 from ...models.transit_network import TransitNetwork
 from ..algebra.components import Block, declare, entries_of
+from ..algebra.data_params import data_or_algebra, one_figure
 from ..rewrites.strategies import add_strategy_conditions, add_strategy_program
 from .follower import Conditions, Follower, Form, add_before, mark
 
@@ -29,7 +30,7 @@ def add_transit(
     block: Block,
     network: TransitNetwork,
     frequency: Mapping[str, Algebra],
-    trips: Mapping[Pair, float] | None = None,
+    trips: Mapping[Pair, Algebra] | None = None,
     amenities: Mapping[str, Algebra] | None = None,
     *,
     wait_factor: Algebra = 0.5,
@@ -40,7 +41,8 @@ def add_transit(
     """Make `block` the riders of a transit `network`, who follow optimal strategies.
 
     `frequency` is each route's buses an hour. The wait for a set of routes is `wait_factor` × 60 /
-    their joint frequency, and each boarding adds `boarding_penalty` minutes.
+    their joint frequency, and each boarding adds `boarding_penalty` minutes. Any of these, and
+    each pair's `trips`, may be algebra of the design.
 
     Each pair of `trips` gets its expected `time`, `wait` and `boardings`, and each segment its
     `load` and `boarding`. A pair with no service has an infinite time. Each zone of `amenities`
@@ -62,13 +64,11 @@ def add_transit(
     )
     minutes = {ride[:3]: ride.minutes for ride in network.rides}
     block.minutes = pyo.Expression(block.segments, initialize=minutes)
-    block.trips = pyo.Param(
-        block.pairs, initialize=trips, mutable=True, within=pyo.NonNegativeReals
-    )
+    block.trips = data_or_algebra(block.pairs, trips)
     block.amenities = pyo.Expression(block.zones, initialize=dict(amenities))
-    block.wait_factor = pyo.Expression(expr=wait_factor)
-    block.boarding_penalty = pyo.Expression(expr=boarding_penalty)
-    block.decay, block.cutoff = pyo.Expression(expr=decay), pyo.Expression(expr=cutoff)
+    block.wait_factor = one_figure("wait_factor", wait_factor)
+    block.boarding_penalty = one_figure("boarding_penalty", boarding_penalty)
+    block.decay, block.cutoff = one_figure("decay", decay), one_figure("cutoff", cutoff)
 
     sets = *[block.pairs] * 3, *[block.segments] * 2, *[block.zones] * 2
     for name, index in zip(OUTPUTS, sets, strict=True):
@@ -86,6 +86,11 @@ class Strategies(Follower):
 
     def outputs(self, block: Block) -> list[Any]:
         return [it for name in OUTPUTS for it in entries_of(block.component(name))]
+
+    def structure(self, block: Block) -> object:
+        # The block's own `minutes` stand in place of the rides'.
+        rides = {ride._replace(minutes=0.0) for ride in self.network.rides}
+        return ["strategies", rides, set(self.network.access), set(self.network.walks)]
 
     def size(self, block: Block) -> int:
         arcs = 3 * len(self.network.rides) + len(self.network.walks)

@@ -6,8 +6,8 @@ import pandas as pd
 from ...formulations.algebra.components import Model
 from ...formulations.algebra.record import case_of
 from ...models.road_pricing import RoadPricing
-from ...solvers.evaluation.bilevel import Bilevel
 from ...solvers.evaluation.evaluator import WATCHED, Evaluator
+from ...solvers.evaluation.reported import compile_model
 from ...solvers.result import Result
 from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import link_table, values, with_traffic
@@ -116,8 +116,8 @@ def _headlines(result: Result, groups: pd.DataFrame, time: str, money: str) -> l
 def _assumptions(data: RoadPricing, result: Result) -> list[str]:
     elasticity = result.parameters.get("elasticity")
     return [
-        "A group weighs a toll by its own value of time. How the groups share each link is not "
-        "unique, so only their totals are shown.",
+        "A group weighs a toll by its own value of time. Where groups could swap routes, they "
+        "share them as suits the objective best, and else in proportion.",
         f"A rise of 1% in a trip's cost takes away {elasticity:g}% of today's trips, unless the "
         "demand curve was edited."
         if elasticity
@@ -132,7 +132,7 @@ def _add_trade_off(summary: Summary, model: Model, poorest: str) -> None:
     """What the same gates would do at lower and higher tolls."""
     if model.component("welfare") is None or model.component("gain") is None:
         return
-    bilevel = Bilevel(model)
+    bilevel = compile_model(model)[0]
     evaluator = Evaluator(bilevel, [model.welfare, model.gain[poorest]])
     if evaluator.work > _DEAR:
         return

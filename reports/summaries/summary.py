@@ -60,6 +60,8 @@ class Summary:
     counted: list[tuple[float, float]] = field(default_factory=list)
     trade_off: list[tuple[float, float, float]] = field(default_factory=list)
     poorest: str = ""
+    # How each zone's access fares, whether or not that is the main outcome.
+    access: Outcomes | None = None
     # By link: its `flow` and `load`, as a segment holds them.
     traffic: dict[str, dict[str, Any]] = field(default_factory=dict)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,21 @@ class _PairNames(Sequence[str]):
 
     def __getitem__(self, at: Any) -> Any:
         return " to ".join(self._pairs[at])
+
+
+class _LabelledNames(Sequence[str]):
+    def __init__(self, parts: Mapping[str, Sequence[str]]) -> None:
+        self._parts = parts
+
+    def __len__(self) -> int:
+        return sum(map(len, self._parts.values()))
+
+    def __getitem__(self, at: Any) -> Any:
+        for label, names in self._parts.items():
+            if at < len(names):
+                return f"{label}: {names[at]}"
+            at -= len(names)
+        raise IndexError(at)
 
 
 def pair_table(pairs: PairList) -> pd.DataFrame:
@@ -166,17 +182,76 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         if number
     ]
     sentence = f"Set {in_words(settings)}." if settings else "Leave every variable at zero."
-    for block in followers(model):
-        if all(
-            hasattr(block, name) for name in ("pairs", "trips", "time", "flow_before", "link_time")
-        ):
-            summary = traffic_summary(block, sentence, {})
-            summary.draw(block.follower.network, {}, [])
-            return summary
-    return Summary(sentence, tables=response_tables(model))
+    if not (blocks := _equilibria(model)):
+        return Summary(sentence, tables=response_tables(model))
+    parts = {block.name: traffic_summary(block, sentence, {}) for block in blocks}
+    summary = parts[blocks[0].name] if len(parts) == 1 else _together(parts)
+    summary.draw(blocks[0].follower.network, {}, [])
+    if len(blocks) < sum(not it.follower.is_auxiliary for it in followers(model)):
+        summary.tables |= response_tables(model, blocks)
+    return summary
 
 
-def response_tables(model: Model) -> dict[str, pd.DataFrame]:
+def _equilibria(model: Model) -> list[Block]:
+    parts = "pairs", "trips", "time", "flow_before", "link_time"
+    return [block for block in followers(model) if all(hasattr(block, name) for name in parts)]
+
+
+def _together(parts: Mapping[str, Summary]) -> Summary:
+    """Several equilibria, each under its block's name. All their trips count as one population."""
+    (shown, first), *_ = parts.items()
+    each = {name: it.outcomes for name, it in parts.items() if it.outcomes is not None}
+    weights, before, after = (
+        np.concatenate([getattr(it, field) for it in each.values()])
+        for field in ("weights", "before", "after")
+    )
+    owner = np.repeat(list(each), [len(it.weights) for it in each.values()])
+    outcomes = replace(
+        each[shown],
+        names=_LabelledNames({name: it.names for name, it in each.items()}),
+        weights=weights,
+        before=before,
+        after=after,
+        groups={name: weights * (owner == name) for name in each},
+    )
+    return replace(
+        first,
+        outcomes=outcomes,
+        tables=first.tables | _labelled_tables(parts),
+        headlines=[
+            f"In {name}: {' '.join(it.headlines)}" for name, it in parts.items() if it.headlines
+        ],
+        assumptions=[
+            *first.assumptions,
+            f"The maps and any counts are of {shown}. Inequality is over the trips of all "
+            f"{len(parts)} equilibria.",
+        ],
+    )
+
+
+def _labelled_tables(parts: Mapping[str, Summary]) -> dict[str, pd.DataFrame]:
+    return {
+        table: pd.concat({name: it.tables[table] for name, it in parts.items()}, names=["follower"])
+        .reset_index(0)
+        .reset_index(drop=True)
+        for table in ("links", "trips")
+    }
+
+
+def add_other_equilibria(summary: Summary, model: Model) -> None:
+    """Those that a modeler has put beside a built-in problem's own `roads`."""
+    own = model.component("roads")
+    others = [it for it in _equilibria(model) if it is not own]
+    if others and own is not None and not own.is_indexed():
+        tables = _labelled_tables({it.name: traffic_summary(it, "", {}) for it in others})
+        summary.tables |= {f"other_{name}": table for name, table in tables.items()}
+        summary.headlines.append(
+            f"These figures are of `roads`. The tables `other_links` and `other_trips` have "
+            f"{in_words([it.name for it in others])}."
+        )
+
+
+def response_tables(model: Model, but: Sequence[Block] = ()) -> dict[str, pd.DataFrame]:
     """What the followers decide, before and after."""
     rows = [
         (
@@ -188,6 +263,7 @@ def response_tables(model: Model) -> dict[str, pd.DataFrame]:
             output.value,
         )
         for block in followers(model)
+        if not any(block is it for it in but)
         for output in outputs_of(block)
     ]
     columns = ["follower", "variable", "value_before", "value"]

@@ -104,9 +104,11 @@ def _add_trips(summary: Summary, model: Model, result: Result) -> None:
         then, now = result.metrics.get(f"{name}_before"), result.metrics.get(name)
         if then is not None and now is not None:
             summary.headlines.append(changes_in_words(subject, "minutes", {EVERYONE: (then, now)}))
+    if (gained := weights[np.isinf(before) & np.isfinite(after)].sum()) > 0:
+        summary.headlines.append(f"{gained:,.0f} trips that have no service today get one.")
     summary.assumptions.append(
-        "Mean times are over the trips that have service today. Where two strategies take equally "
-        "long, waits, boardings and loads are those of one of them."
+        "Before and after are compared over the trips that have service both times. Where two "
+        "ways take equally long, riders split evenly, unless the objective prefers one."
     )
 
 
@@ -117,26 +119,7 @@ def _add_access(summary: Summary, result: Result) -> None:
             f"{now:,.0f} pairs of a zone and a zone with amenities have no service, and so give no "
             f"access. Today {then:,.0f} have none."
         )
-    add_access_outcomes(summary)
-
-
-def add_access_outcomes(summary: Summary) -> None:
-    """With no trips, the groups are shown by their access."""
-    if summary.outcomes is None:
-        zones = summary.tables["zones"].query("persons > 0")
-        summary.outcomes = Outcomes(
-            f"Access per person ({summary.area_measure})",
-            higher_is_better=True,
-            names=[f"zone {zone}" for zone in zones["zone"]],
-            weights=zones["persons"].to_numpy(),
-            before=zones["access_before"].to_numpy(),
-            after=zones["access"].to_numpy(),
-            groups={
-                name.removesuffix("_persons"): zones[name].to_numpy()
-                for name in zones.columns
-                if name.endswith("_persons")
-            },
-        )
+    summary.outcomes = summary.outcomes or summary.access
 
 
 def _draw(summary: Summary, data: TransitCity, change: dict[str, float]) -> None:

@@ -16,7 +16,6 @@ from ...models.zones import EVERYONE
 from ...solvers.result import Result
 from .summary import Outcomes, Resolve, Summary
 from .traffic import values
-from .transit_network import add_access_outcomes
 from .wording import amount, changes_in_words
 from .zones import add_zone_summary
 
@@ -46,7 +45,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         _add_trips(summary, model, result, routes)
     if data.zones is not None and data.zones.amenities is not None:
         add_zone_summary(summary, model, result, data.zones)
-        add_access_outcomes(summary)
+        summary.outcomes = summary.outcomes or summary.access
     summary.assumptions.append(
         "Each route runs both ways. Riders take their quickest way, with "
         f"{pyo.value(riders.transfer_penalty):g} minutes for each change and no wait."

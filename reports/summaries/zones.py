@@ -14,7 +14,7 @@ from ...models.zones import EVERYONE, Zones
 from ...solvers.evaluation.design import DesignVariables
 from ...solvers.evaluation.symbolic import Translator
 from ...solvers.result import Area, Result, finite
-from .summary import Summary, in_words
+from .summary import Outcomes, Summary, in_words
 from .wording import amount, changes_in_words
 
 # A change in a zone's access below this share is none that its people would notice.
@@ -54,6 +54,7 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
         summary.headlines.append(" ".join(_gainers_and_losers(table)))
         summary.assumptions.append(_access_rule(model, label, mode, unit, summary))
         summary.area_measure = f"{label} within reach"
+        summary.access = _access_outcomes(table.query("persons > 0"), summary.area_measure)
         shown = table[["zone", "persons", "access_before", "access"]]
         summary.areas = [
             Area(
@@ -70,6 +71,22 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
     summary.assumptions.append(
         f"Exposure, or traffic near home, is the distance that vehicles drive {zones.near_rule}. "
         "Connectors do not count. A group's figure is the mean over its persons."
+    )
+
+
+def _access_outcomes(zones: pd.DataFrame, measure: str) -> Outcomes:
+    return Outcomes(
+        f"Access per person ({measure})",
+        higher_is_better=True,
+        names=[f"zone {zone}" for zone in zones["zone"]],
+        weights=zones["persons"].to_numpy(),
+        before=zones["access_before"].to_numpy(),
+        after=zones["access"].to_numpy(),
+        groups={
+            name.removesuffix("_persons"): zones[name].to_numpy()
+            for name in zones.columns
+            if name.endswith("_persons")
+        },
     )
 
 

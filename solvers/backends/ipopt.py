@@ -31,7 +31,10 @@ _CODES: dict[int, tuple[str, Outcome]] = {
     -5: ("Maximum_WallTime_Exceeded", "stopped"),
 }
 # Without relaxed bounds a flow never turns negative, where fractional powers are undefined.
-_DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-9}
+# Unless told of no file, IPOPT obeys any ipopt.opt in the working folder.
+_DEFAULTS = {
+    "print_level": 0, "sb": "yes", "bound_relax_factor": 0.0, "tol": 1e-9, "option_file_name": "",
+}  # fmt: skip
 
 
 def has_cyipopt() -> bool:

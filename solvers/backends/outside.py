@@ -97,8 +97,14 @@ def _call(run: Run, solver: Any, model: Any) -> tuple[str, float, bool]:
     """How it ended, its bound, and whether the model now holds a solution."""
     limit = None if run.time_limit is None else max(math.ceil(run.seconds_left), 1)
     if hasattr(solver, "options") and hasattr(solver, "license_is_valid"):
-        return _call_legacy(run, solver, model, limit)
+        return _call_legacy(run, solver, model, {"timelimit": limit} if limit else {})
     config, given = solver.config, run.options.given
+    if "time_limit" not in config:
+        # PyNumero's solvers give results of the legacy kind, and take IPOPT's own options.
+        clock = (
+            {"max_wall_time": float(limit)} if limit and "ipopt" in _kind(solver).lower() else {}
+        )
+        return _call_legacy(run, solver, model, {"options": clock | given})
     if "stream_solver" in config:
         held = config()
         config.stream_solver, config.load_solution = run.tee, False
@@ -123,10 +129,9 @@ def _call(run: Run, solver: Any, model: Any) -> tuple[str, float, bool]:
     return ending, math.nan if bound is None else bound, value is not None
 
 
-def _call_legacy(run: Run, solver: Any, model: Any, limit: int | None) -> tuple[str, float, bool]:
+def _call_legacy(run: Run, solver: Any, model: Any, own: dict[str, Any]) -> tuple[str, float, bool]:
     keywords: dict[str, Any] = {"tee": run.tee, "load_solutions": False}
-    keywords |= {"timelimit": limit} if limit else {}
-    keywords |= {"options": run.options.given} if run.options.given else {}
+    keywords |= ({"options": run.options.given} if run.options.given else {}) | own
     if run.start is not None and getattr(solver, "warm_start_capable", bool)():
         keywords["warmstart"] = True
     results = solver.solve(model, **keywords)

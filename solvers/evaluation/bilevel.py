@@ -1,6 +1,6 @@
 """A Pyomo model as every method reads it: a design, its followers, and the leader's algebra."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -41,14 +41,15 @@ class Bilevel:
 
     A large array of outputs is condensed to the sums and entries that are read of it.
     `objective` is always minimized: it is the model's times `sign`.
+    `chosen` has the leader's choice among a follower's tied responses to doing nothing.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, chosen: Mapping[str, Response] | None = None) -> None:
         with PauseGC():
             _check_components(model)
-            self.model = model
+            self.model, self.chosen = model, chosen
             self.design = DesignVariables(model)
-            self.followers = solve_do_nothing(model, self.design)
+            self.followers = solve_do_nothing(model, self.design, chosen)
             self.dependent = [follower for follower in self.followers if follower.depends_on_design]
             blocks = [follower.block for follower in self.followers]
             self.goal = active_objective(model)
@@ -135,8 +136,17 @@ class Bilevel:
 
     def read_within_sums(self) -> Flags:
         """The design's variables that stand inside a condensed sum."""
-        size = len(self.design)
-        return self._read_by(np.arange(size, self.symbols.numel()))[:size]
+        return self.within_sums()[: len(self.design)]
+
+    def symbol_places(self) -> Ints:
+        """For each place of a point: that of its own symbol, or −1 if it has none."""
+        condenser = self.translate.condenser
+        return np.arange(self._starts[-1]) if condenser is None else condenser.symbol_places()
+
+    def within_sums(self) -> Flags:
+        """The places of a point that a condensed sum reads."""
+        sums = np.setdiff1d(np.arange(self.symbols.numel()), self.symbol_places())
+        return self._read_by(sums)
 
     def needed(self, read: Flags) -> list[bool]:
         """Which design-dependent followers matter: those read, or that may have no response."""

@@ -9,12 +9,14 @@ from ..responders.responder import TIGHT_GAP, Response
 from ..shortcuts import Declined
 from .bilevel import Bilevel
 from .compiled import Symbolic, column, dependence
+from .condensing import condensed
 from .do_nothing import Solved
 from .helper_variables import pull_of
 from .ties import Choice, LeaderProgram, Tied
 
 # In place of a gap: a true response, but perhaps not the one among equals that suits the leader.
 UNSETTLED = 3e-10
+_MOST_CHOSEN_AMONG = 20_000
 
 
 class Chain:
@@ -47,17 +49,21 @@ class Chain:
             for at, it in enumerate(self.responders)
             if self._is_needed[at] and it.may_tie(self._read[self._spans[at]] | self._fed[at])
         ]
+        # Those of them that another follower reads. It gets their most even response.
+        self._feeds_ties = {at for at in self.may_tie if self.responders[at].may_tie(self._fed[at])}
         self._programs: list[LeaderProgram] = []
-        self._ties_move_goals = True
-        if self.may_tie and bilevel.translate.condenser is None:
-            goals = goals or [pull_of(bilevel, lambda _: True)]
-            moves = np.zeros(len(self._read), bool)
-            for at in self.may_tie:
-                moves[self._spans[at]] = True
-            self._programs = [
-                LeaderProgram(bilevel, goals, it, moves) for it in (helpers[:0], helpers)
-            ]
-            self._ties_move_goals = bool((dependence(column(goals), bilevel.symbols) @ moves).any())
+        if self.may_tie:
+            self._prepare_choice(bilevel, goals or [pull_of(bilevel, lambda _: True)], helpers)
+
+    def _prepare_choice(self, bilevel: Bilevel, goals: Sequence[Symbolic], helpers: Ints) -> None:
+        self._condenser, self._within_sums = bilevel.translate.condenser, bilevel.within_sums()
+        self._symbol_places = bilevel.symbol_places()
+        moves = np.zeros(bilevel.symbols.numel(), bool)
+        for at in self.may_tie:
+            places = self._symbol_places[self._spans[at]]
+            moves[places[places >= 0]] = True
+        self._programs = [LeaderProgram(bilevel, goals, it, moves) for it in (helpers[:0], helpers)]
+        self._ties_move_goals = bool((dependence(column(goals), bilevel.symbols) @ moves).any())
 
     def __call__(
         self, design: Floats, gap: float, near: Sequence[Response] | None
@@ -70,29 +76,37 @@ class Chain:
                 sources = np.concatenate([design, *(it.outputs for it in read)]) if read else design
                 last, responses[at] = responses[at], responder(sources, gap, responses[at])
                 self.solved += responses[at] is not last and responder.bound != "intervals"
+                if responses[at] is not last and at in self._feeds_ties:
+                    responses[at] = responder.most_even(responses[at])
                 reached = max(reached, responses[at].gap)
         return responses, reached
 
     def ties(self, design: Floats, responses: Sequence[Response], frees_helpers: bool) -> "Ties":
-        program = self._programs[frees_helpers] if self._programs else None
-        responses = list(responses)
+        program, responses = self._programs[frees_helpers], list(responses)
         point = np.concatenate([design, *(response.outputs for response in responses)])
+        point, tied = condensed(self._condenser, point), {}
         # A tie that only constraints read does not matter while they hold.
-        matters, tied = program is None or self._ties_move_goals or not program.is_met(point), {}
+        matters = self._ties_move_goals or not program.is_met(point)
         for at in self.may_tie:
             responder, response, span = self.responders[at], responses[at], self._spans[at]
+            readers = {"another follower": self._fed[at], "a large sum": self._within_sums[span]}
             try:
-                if self._fed[at].any() and responder.alternatives(response, self._fed[at]):
-                    raise Declined(
-                        f"{responder.name} is indifferent, and another follower reads it"
-                    )
+                for reader, is_read in readers.items():
+                    if responder.may_tie(is_read) and responder.alternatives(response, is_read):
+                        raise Declined(f"{responder.name} is indifferent, and {reader} reads it")
                 if matters and (found := responder.alternatives(response, self._read[span])):
-                    if program is None:
-                        raise Declined(f"{responder.name} is indifferent, and the model is large")
-                    tied[at] = Tied(span, found)
+                    if len(found.now) > _MOST_CHOSEN_AMONG:
+                        raise Declined(f"{responder.name} has too many ties to choose among")
+                    tied[at] = Tied(self._symbol_places[span], found)
             except Declined as reason:
-                responses[at] = _unsettled(response, str(reason))
+                even = response if at in self._feeds_ties else responder.most_even(response)
+                responses[at] = _unsettled(even, str(reason))
         return Ties(program, point, responses, tied, [self.responders[at].name for at in tied])
+
+    def is_leaders_choice(self, at: int, response: Response) -> bool:
+        """Whether a follower has tied responses that the leader can tell apart."""
+        is_read = self._read[self._spans[at]]
+        return at in self.may_tie and bool(self.responders[at].alternatives(response, is_read))
 
 
 class Ties:
@@ -100,7 +114,7 @@ class Ties:
 
     def __init__(
         self,
-        program: LeaderProgram | None,
+        program: LeaderProgram,
         point: Floats,
         responses: list[Response],
         tied: dict[int, Tied],
@@ -110,7 +124,6 @@ class Ties:
         self.responses, self.exist = responses, bool(tied)
 
     def choose(self, weights: Floats, ceilings: Floats | None = None) -> Choice:
-        assert self._program is not None
         return self._program.choose(self._point, list(self._tied.values()), weights, ceilings)
 
     def responses_at(self, choice: Choice) -> list[Response]:

@@ -140,6 +140,11 @@ class Condenser:
             values[span] = step(point, np.empty(0) if arguments is None else arguments(values))
         return values
 
+    def symbol_places(self) -> Ints:
+        places = np.full(self.size, -1)
+        places[self._places] = self._plain
+        return places
+
     @cached_property
     def _jacobians(self) -> list[Callable[[Floats], Any] | None]:
         return [it and Jacobian(*it.algebra()) for *_, it in self._stages]

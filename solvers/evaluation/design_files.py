@@ -26,13 +26,21 @@ from .space import Space
 _TABLE = Columns(("variable", "index", "value"))
 # A solver's whole numbers are off by up to its integrality tolerance.
 _NEARLY_WHOLE = 1e-5
-# How SCIP and CBC open a solution, which may then name no variable of the design at all.
-_OMITS_ZEROS = re.compile(r"\s*(objective value:|solution status:|.* - objective value)")
+# How SCIP, CBC and HiGHS open a sparse solution, which may name no variable of the design at all.
+_OMITS_ZEROS = re.compile(
+    r"\s*(objective value:|solution status:|.* - objective value|(?s:.{,300})# Columns -)"
+)
+_HIGHS_TABLE = re.compile(r"Columns\s*?\n( +Index +Status +Lower +Upper +Primal)")
+# GLPK's raw form, which HiGHS can write too, gives its values by number alone.
+_UNNAMED = re.compile(r"(?m)^s (mip|bas|ipt) \d+ \d+")
+# What a single-level form adds to a model, outside its followers.
+_ADDED = ("lifted", "scaled", "relaxation", "ONE_VAR_CONSTANT", "objconstant", "nlobjvar")
+_SOLVERS_WORDS = ("Objective", "Objective_bound", "MIP_rel_gap")
 # How CBC, GLPK, HiGHS and SCIP say that the values below are no solution.
 _NO_SOLUTION = re.compile(
     r"\A((Integer i|I)nfeasible|Unbounded|.*no integer solution).* - objective value"
     r"|^Status: +(INTEGER )?(EMPTY|UNDEFINED|INFEASIBLE|UNBOUNDED)"
-    r"|^Model status\s+Infeasible|^no solution available",
+    r"|^Model status:?\s+Infeasible|^no solution available",
     re.MULTILINE,
 )
 
@@ -137,6 +145,10 @@ def _named_values(text: str) -> dict[str, float]:
         text = re.sub(
             r"(?m)^(\s*\d+ \S+)\s+(?:\*|B|N[LUFS])?\s+", r"\1 ", text.partition("Column name")[2]
         )
+    if header := _HIGHS_TABLE.match(text):
+        # Its columns have fixed widths, and some may be blank.
+        lines, end = text.partition("\nRows")[0].splitlines()[2:], len(header[1].rstrip())
+        text = "\n".join(f"{it.split()[-1]} {it[:end].split()[-1]}" for it in lines if it.strip())
     values: dict[str, float] = {}
     for line in text.splitlines():
         if found := re.match(
@@ -172,9 +184,16 @@ def _from_solver(
     """Solvers leave zeros out, so a free variable that is not named is zero."""
     labels = Labels(variables.variables)
     named = [values.get(labels(it), values.get(it.name)) for it in variables.variables]
-    if failure := _NO_SOLUTION.search(text[:2000]):
+    if failure := _NO_SOLUTION.search(text[:2000] + text[-500:]):
         raise InputError(f"{path}: holds no solution. Its solver says: {failure[0].strip()}")
-    if all(number is None for number in named) and not (_OMITS_ZEROS.match(text) and values):
+    if _UNNAMED.search(text[:2000]):
+        raise InputError(
+            f"{path}: is in GLPK's raw format, which holds no names. Write the solution in the "
+            "solver's usual or printable format."
+        )
+    if all(number is None for number in named) and _OMITS_ZEROS.match(text) and values:
+        _require_own_names(path, values, variables)
+    elif all(number is None for number in named):
         raise InputError(
             f"{path}: names none of the design variables ({examples(labels.components, 3)}). A "
             "plan is a result, a JSON design, a table of variable, index and value, bus routes "
@@ -185,6 +204,18 @@ def _from_solver(
         raise InputError(f"{path}: holds a value that is not a finite number.")
     is_unsaid = (variables.lower == variables.upper) & [it is None for it in named]
     return np.where(is_unsaid, np.nan, _on_bounds(read, variables))
+
+
+def _require_own_names(path: Path, values: dict[str, float], variables: DesignVariables) -> None:
+    """A solution that leaves out every design variable means zeros only if it is this model's."""
+    blocks = followers(variables.variables[0].model()) if len(variables) else []
+    stems = (*(f"{Labels()(it)}_" for it in blocks), *(f"{it.name}." for it in blocks), *_ADDED)
+    if strange := [it for it in values if not it.startswith(stems) and it not in _SOLVERS_WORDS]:
+        raise InputError(
+            f"{path}: names variables that this model does not have ({examples(strange, 3)}), and "
+            "none of its design. It is another model's, or the solver did not have the names: "
+            "keep the .col and .row files beside an .nl file."
+        )
 
 
 def _from_model(flat: Any, variables: DesignVariables) -> Floats:

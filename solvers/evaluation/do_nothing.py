@@ -1,7 +1,7 @@
 """The followers in the order that they respond, each compiled and solved for doing nothing."""
 
 import graphlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -56,8 +56,13 @@ def _fill_befores(model: Model) -> None:
     solve_do_nothing(model, DesignVariables(model))
 
 
-def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
-    """Also fills the `_before` Params."""
+def solve_do_nothing(
+    model: Model, design: DesignVariables, chosen: Mapping[str, Response] | None = None
+) -> list[Solved]:
+    """Also fills the `_before` Params.
+
+    Among tied responses it takes the most even, or the one that is `chosen` for a block's name.
+    """
     record_of(model).awaited = None
     pass_on_replacements(model)
     blocks = followers(model)
@@ -80,7 +85,7 @@ def solve_do_nothing(model: Model, design: DesignVariables) -> list[Solved]:
             refuse_reading_before(solved[other], blocks[at].name)
         upstream = tuple(solved[other] for other in by_output[at] if other != at)
         solve = _solve_reading_itself if at in by_before[at] else _solve
-        solved[at] = solve(blocks[at], design, upstream)
+        solved[at] = solve(blocks[at], design, upstream, (chosen or {}).get(blocks[at].name))
     _measure_before(model, design, list(solved.values()))
     return list(solved.values())
 
@@ -153,12 +158,15 @@ def _in_order(needs: dict[int, set[int]], blocks: Sequence[Block]) -> list[int]:
     return order
 
 
-def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) -> Solved:
+def _solve(
+    block: Block, design: DesignVariables, upstream: tuple[Solved, ...], chosen: Response | None
+) -> Solved:
     others = [output for it in upstream for output in output_parts(it.block)]
     responder = responder_of(block, [*design.variables, *others])
     sources = np.concatenate([design.do_nothing, *(it.before.outputs for it in upstream)])
     with progress.doing(f"Today's {block.name}"):
         before = responder.do_nothing(sources)
+        before = chosen or responder.most_even(before)
     reads = np.any([responder.reads()[: len(design)], *(it.reads for it in upstream)], axis=0)
     # Where doing nothing is outside the design's bounds, its failure says nothing of any plan.
     if before.gap == UNKNOWN and not (reads & design.excludes_doing_nothing()).any():
@@ -171,7 +179,7 @@ def _solve(block: Block, design: DesignVariables, upstream: tuple[Solved, ...]) 
 
 
 def _solve_reading_itself(
-    block: Block, design: DesignVariables, upstream: tuple[Solved, ...]
+    block: Block, design: DesignVariables, upstream: tuple[Solved, ...], chosen: Response | None
 ) -> Solved:
     """Sound only if doing nothing is blind to those figures, as it is to a toll of build × flow."""
     held = [
@@ -182,13 +190,16 @@ def _solve_reading_itself(
             block, np.random.default_rng(0).uniform(1, 2, starts_of(output_parts(block))[-1])
         )
         with block.follower.as_today(block):
-            first = _solve(block, design, upstream).before
+            first = _solve(block, design, upstream, None).before
         why = first.why
         if first.exists:
-            second = _solve(block, design, upstream)
+            second = _solve(block, design, upstream, None)
             why = second.before.why or _first_change(block, first.outputs, second.before.outputs)
             if not why:
-                return second
+                if chosen is None:
+                    return second
+                _store_before(block, chosen.outputs)
+                return _solve(block, design, upstream, chosen)
         raise InputError(
             f"{block.name} reads its own `_before` figures in a way that changes them ({why}). To "
             "use today's figures as plain numbers, put pyo.value(...) around them."

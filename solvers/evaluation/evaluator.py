@@ -11,12 +11,12 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from ...models.delay import Algebra
 from ...models.errors import InputError
-from ..responders.responder import UNKNOWN, Response
+from ..responders.responder import NONE, UNKNOWN, Response
 from .bilevel import Bilevel
 from .chain import Chain
 from .compiled import Compiled, column
 from .condensing import condensed
-from .helper_variables import helper_formulas, linear_helpers, pull_of
+from .helper_variables import aim_of_helpers, helper_formulas, linear_helpers, pull_of
 from .ties import LeaderProgram
 
 # The columns of a score. Scores sort by the first two: any feasible design beats any other.
@@ -97,7 +97,10 @@ class Evaluator:
         self.has_formulas = not (linear or defined)
         self.formulas = Compiled(bilevel.symbols, column(() if linear else formulas.values()))
         nothing = np.zeros(bilevel.symbols.numel(), bool)
-        self._program = LeaderProgram(bilevel, [pull], self._solved, nothing) if linear else None
+        self._program = None
+        if linear:
+            aim = aim_of_helpers(bilevel, goals, pull, linear)
+            self._program = LeaderProgram(bilevel, [aim], self._solved, nothing)
         return self._solved
 
     def __call__(
@@ -136,6 +139,10 @@ class Evaluator:
         for at in self.followers.may_tie:
             reached = max(reached, responses[at].gap)
         point = np.concatenate([design, *(response.outputs for response in responses)])
+        if reached == NONE:
+            # Today's figures stand in for the missing ones, to show what the infinite ones do.
+            today = np.concatenate([design, *(it.outputs for it in self.followers.do_nothing)])
+            point = np.where(np.isnan(point) & np.isinf(point).any(), today, point)
         point = condensed(self._condenser, point)
         if complete and self._program is not None and reached < UNKNOWN:
             answer = self._program.best_helpers(point)
@@ -151,10 +158,24 @@ class Evaluator:
         score = values[: self.score_width]
         score[VALUE], score[GAP] = score[self._aim], reached
         if not (reached < UNKNOWN and score[VIOLATION] + abs(score[VALUE]) < np.inf):
-            score[[VIOLATION, VALUE, RESPONSE_VIOLATION]] = np.inf
+            self._rule_out(score, responses)
         return Evaluation(
             point[: len(design)].copy(), score, values[self.score_width :], (*responses,)
         )
+
+    def _rule_out(self, score: Floats, responses: Sequence[Response]) -> None:
+        """A design with no finite score is infeasible, unless it is infinitely good.
+
+        That is one which cuts trips off, under an objective that rewards their time.
+        """
+        is_unbeatable = (
+            (score[VALUE], score[VIOLATION]) == (-np.inf, 0)
+            and self.score_width == WATCHED
+            and any(np.isinf(it.outputs).any() for it in responses)
+        )
+        if not (is_unbeatable and score[GAP] < UNKNOWN):
+            score[[VIOLATION, RESPONSE_VIOLATION]] = np.inf
+        score[VALUE] = -np.inf if is_unbeatable else np.inf
 
     def aimed_at(self, watched: int) -> "Evaluator":
         """The same, with one of the watched expressions as its objective."""
@@ -190,17 +211,6 @@ class Evaluator:
         if self._anchor is None or self._anchor[0] != key:
             self._anchor = key, self(anchor, gap).responses
         return self._anchor[1]
-
-    def signature(self) -> Floats:
-        """Numbers that nearly any change to the model changes."""
-        functions = [self._leader, *(responder.inputs for responder in self.followers.responders)]
-        random = np.random.default_rng(0)
-        parts = [function(random.random(function.function.numel_in(0))) for function in functions]
-        if self._condenser is not None:
-            parts.append(self._condenser(random.random(self._condenser.size)))
-        parts += [response.outputs for response in self.followers.do_nothing]
-        finite = [np.nan_to_num(part, posinf=-1.0, neginf=-2.0) for part in parts]
-        return np.array([np.arcsinh(part) @ random.random(len(part)) for part in finite])
 
 
 def _misses(bilevel: Bilevel, helpers: list[int]) -> ca.SX:

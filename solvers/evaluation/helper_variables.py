@@ -19,7 +19,7 @@ from ...formulations.algebra.terms import nodes_of
 from ...formulations.scenario_edits import added_constraints, has_its_objective
 from ...models.arrays import Flags, Ints
 from .bilevel import Bilevel
-from .compiled import Symbolic, column, has_steps
+from .compiled import Symbolic, column, dependence, has_steps
 
 
 class _Helper(NamedTuple):
@@ -95,9 +95,11 @@ def linear_helpers(
     if not (bilevel.dependent or has_pieces or has_scenarios) or worked_out.issuperset(reals):
         return []
 
+    # Helpers that serve two goals trade one for the other, so they are part of the plan.
+    goals_served = _serving(bilevel, goals, np.flatnonzero(is_unread).tolist()).sum(axis=0)
+
     def is_linear(place: int) -> bool:
-        is_in_goal = any(ca.depends_on(goal, bilevel.symbols[place]) for goal in goals)
-        return _study(bilevel, place, goals, pull).is_linear and not is_in_goal
+        return _study(bilevel, place, goals, pull).is_linear and goals_served[place] < 2
 
     linear = list(filter(is_linear, reals))
     is_real = np.isin(np.arange(bilevel.symbols.numel()), linear)
@@ -111,6 +113,29 @@ def linear_helpers(
     measured = set(map(id, nodes_of(metrics if len(whole) else (), briefly=True)))
     unmeasured = (at for at in whole.tolist() if id(design.variables[at]) not in measured)
     return sorted([*linear, *filter(is_linear, unmeasured)])
+
+
+def _serving(bilevel: Bilevel, goals: Sequence[Symbolic], helpers: Sequence[int]) -> Flags:
+    """By goal and symbol: the real helpers that it reads, and those that rows tie to them."""
+    is_helper = np.isin(np.arange(bilevel.symbols.numel()), helpers)
+    is_helper[: len(bilevel.design)] &= ~bilevel.design.is_integer
+    serves = dependence(column(goals), bilevel.symbols).toarray() & is_helper
+    while True:
+        more = serves | ((serves @ bilevel.row_reads.T @ bilevel.row_reads) & is_helper)
+        if (more == serves).all():
+            return np.asarray(serves)
+        serves = more
+
+
+def aim_of_helpers(
+    bilevel: Bilevel, goals: Sequence[Symbolic], pull: Symbolic, helpers: Sequence[int]
+) -> Symbolic:
+    """What the linear helpers minimize: the goal that they serve, or else `pull`."""
+    serves = _serving(bilevel, goals, helpers)
+    if not (taken := np.flatnonzero(serves.any(axis=0)).tolist()):
+        return pull
+    rest = ca.substitute(ca.SX(pull), bilevel.symbols[taken, 0], ca.SX.zeros(len(taken)))
+    return rest + sum(goal for goal, own in zip(goals, serves, strict=True) if own.any())
 
 
 def following_responses(bilevel: Bilevel, helpers: Ints) -> Ints:

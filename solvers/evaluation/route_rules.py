@@ -8,10 +8,12 @@ import pyomo.environ as pyo
 
 from ...formulations.algebra.components import entries_of
 from ...formulations.algebra.terms import is_constant, nodes_of, weighted_terms
-from ...models.arrays import Ints
+from ...models.arrays import Floats, Ints
 from ..kernel.route_moves import Streets
 from ..responders.route_riders import RouteRidersResponder
+from ..shortcuts import Declined
 from .bilevel import Bilevel
+from .compiled import dependence
 
 
 class RouteRules(NamedTuple):
@@ -23,13 +25,21 @@ class RouteRules(NamedTuple):
     streets: Streets
     # Whether nothing else reads the routes but through the riders, so a longer one is never worse.
     may_extend: bool
+    # The minutes for a change. None if a plan can alter that, or the minutes in `streets`.
+    penalty: float | None
 
 
 def route_rules(bilevel: Bilevel) -> list[RouteRules]:
-    """For each set of routes whose `uses` are binary variables."""
+    """For each set of routes whose `uses` are binary variables.
+
+    Moves and bounds know a route by its stops. So they step aside if two links join the same two.
+    """
     found = []
     for at, follower in enumerate(bilevel.dependent):
         if isinstance(follower.responder, RouteRidersResponder):
+            ends = {frozenset(it) for it in follower.responder.ends.tolist() if it[0] != it[1]}
+            if len(ends) < len(follower.responder.ends):
+                raise Declined(f"{follower.block.name} has two links between the same stops")
             uses = [it.expr for it in entries_of(follower.block.uses)]
             if all(id(it) in bilevel.design.position and it.is_integer() for it in uses):
                 found.append(_rules(bilevel, at, follower.responder, uses))
@@ -81,7 +91,12 @@ def _rules(
     tails, heads = responder.ends.T
     link[tails, heads] = link[heads, tails] = np.arange(len(tails))
     neighbours = np.sort(np.where(link >= 0, np.arange(count), -1))[:, ::-1]
-    allowed, minutes = is_allowed[places], responder.split(bilevel.dependent[at].before.inputs)[1]
+    allowed, minutes = is_allowed[places], _settled_costs(bilevel, at, responder)
+    are_settled = not np.isnan(minutes).any()
+    if not are_settled:
+        # The moves may still take today's minutes as a guide, though not as a limit.
+        today = responder.split(bilevel.dependent[at].before.inputs)[1]
+        minutes, budget = np.where(np.isnan(minutes), today, minutes), math.inf
     streets = Streets(
         link,
         np.ascontiguousarray(neighbours[:, : (link >= 0).sum(axis=1).max()]),
@@ -93,4 +108,19 @@ def _rules(
         np.flatnonzero((allowed & ~required).any(axis=1) & (most >= 2)),
         float(budget) * (1 + 1e-9),
     )
-    return RouteRules(at, responder, places, streets, may_extend)
+    penalty = float(minutes[-1]) if are_settled else None
+    return RouteRules(at, responder, places, streets, may_extend, penalty)
+
+
+def _settled_costs(bilevel: Bilevel, at: int, responder: RouteRidersResponder) -> Floats:
+    """The links' minutes, and then the penalty. One that a plan can change is NaN."""
+    design, follower = bilevel.design, bilevel.dependent[at]
+    if responder.condenser is not None:
+        return np.full(responder.shape[1] + 1, np.nan)
+    values = [np.where(design.lower == design.upper, design.lower, np.nan)]
+    values += [
+        it.before.outputs * (np.nan if it.depends_on_design else 1) for it in follower.upstream
+    ]
+    sources = np.concatenate(values)
+    is_open = dependence(*responder.inputs.algebra()) @ np.isnan(sources)
+    return responder.split(np.where(is_open, np.nan, responder.inputs(np.nan_to_num(sources))))[1]

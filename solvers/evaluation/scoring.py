@@ -33,6 +33,10 @@ def _score_batch(evaluator: Evaluator, batch: Batch) -> tuple[Floats, Floats]:
     return batch[0], evaluator.scores(*batch)
 
 
+class Unbeatable(Exception):
+    """It holds a design whose objective is infinitely good. That ends any search."""
+
+
 class Incumbents:
     """The best few designs seen, and whether any score came from an unfinished equilibrium."""
 
@@ -55,6 +59,8 @@ class Incumbents:
         return float(self.scores[-1, VALUE]) if is_full else np.inf
 
     def offer(self, designs: Floats, scores: Floats, gap: float = SEARCH_GAP) -> None:
+        if scores[:, VALUE].min(initial=0) == -np.inf:
+            raise Unbeatable(designs[scores[:, VALUE].argmin()])
         self.unconverged += int(((scores[:, GAP] > gap) & (scores[:, GAP] < np.inf)).sum())
         for mark in (
             (NONE, UNKNOWN, UNSETTLED) if scores[:, GAP].max(initial=0) >= UNSETTLED else ()

@@ -15,14 +15,14 @@ from ...formulations.rewrites.ordered_sets import neighbours_only
 from ...models.arrays import Flags, Floats, Ints
 from ..backends.parametric import ParametricProgram
 from ..backends.programs import Answer, Limits
-from ..responders.responder import Alternatives
+from ..responders.alternatives import Alternatives
 from .bilevel import Bilevel
 from .compiled import Compiled, Symbolic, column, is_linear
 
 
 class Tied(NamedTuple):
-    # Where the follower's outputs lie among the leader's symbols.
-    span: slice
+    # For each of the follower's outputs: its place among the leader's symbols, or −1.
+    places: Ints
     alternatives: Alternatives
 
 
@@ -101,12 +101,13 @@ class LeaderProgram:
     ) -> Choice:
         """Minimize the weighted sum of the goals, with each at or under its ceiling."""
         symbols, variables, rows = ca.SX(ca.DM(point)), [self._function.sx_in(0)], []
-        for span, (limits, _, _, outputs, own_rows, _) in tied:
+        for places, (limits, _, _, outputs, own_rows, *_) in tied:
             variables.append(own := ca.SX.sym("own", len(limits.lower)))
             values = ca.SX(ca.DM(limits.lower))
             moving = np.flatnonzero(limits.lower < limits.upper).tolist()
             values[moving] = own[moving]
-            symbols[span] = outputs(values)
+            placed = np.flatnonzero(places >= 0)
+            symbols[places[placed].tolist()] = outputs(values)[placed.tolist(), 0]
             rows.append(own_rows(values))
         every, both = ca.vertcat(*variables), self._function(variables[0], symbols)
         goals, count = both[: self.goal_count, 0], self.goal_count

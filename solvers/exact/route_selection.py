@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import shortest_path
 from ...formulations.algebra.arrays import in_full
 from ...formulations.algebra.components import Block, copy_model
 from ...formulations.algebra.ranges import bounds_of
-from ...formulations.algebra.terms import is_constant, tighten
+from ...formulations.algebra.terms import tighten
 from ...formulations.followers.follower import Conditions
 from ...models.arrays import Floats
 from ...models.delay import Algebra
@@ -90,15 +90,15 @@ def kinds_of(rules: RouteRules) -> list[Kind]:
     return kinds
 
 
-def costs_of(run: Run, rules: RouteRules) -> tuple[csr_array, float]:
+def costs_of(rules: RouteRules) -> tuple[csr_array, float]:
     """The minutes between neighbours on the links that some route may use, and the penalty."""
-    block, streets = run.bilevel.dependent[rules.follower].block, rules.streets
-    if not all(map(is_constant, (*block.minutes.values(), block.transfer_penalty))):
+    streets = rules.streets
+    if rules.penalty is None:
         raise Declined("the minutes or the penalty depend on the design")
     is_open = (streets.link >= 0) & streets.allowed[:, streets.link].any(axis=0)
     # To SciPy, 0 minutes would be no link.
     minutes = np.where(is_open, np.maximum(streets.minutes[streets.link], 1e-300), 0.0)
-    return csr_array(minutes), pyo.value(block.transfer_penalty)
+    return csr_array(minutes), rules.penalty
 
 
 def simple_bound(run: Run) -> float:
@@ -112,7 +112,7 @@ def simple_bound(run: Run) -> float:
                 twins[id(output)].fix(number, skip_validation=True)
     for rules in run.route_rules:
         block = twins[id(run.bilevel.dependent[rules.follower].block)]
-        graph, penalty = costs_of(run, rules)
+        graph, penalty = costs_of(rules)
         step = np.where(graph.toarray() > 0, graph.toarray(), np.inf)
         np.fill_diagonal(step, 0)
         direct = step
@@ -138,7 +138,7 @@ def choose_paths(
         return math.inf, []
     is_read = run.bilevel.reads()[run.bilevel.spans[rules.follower]]
     choice = _Choice(
-        rules, kinds, *costs_of(run, rules), bool(is_read[: len(rules.responder.pairs)].any())
+        rules, kinds, *costs_of(rules), bool(is_read[: len(rules.responder.pairs)].any())
     )
     try:
         single = SingleLevel(run.bilevel, 1, conditions=choice.add_to)

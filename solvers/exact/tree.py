@@ -48,6 +48,7 @@ class Tree:
             incumbents.restore(self.saved)
             self.pruned, self.nodes = float(self.saved["pruned"]), int(self.saved.get("nodes", 0))
             roots = zip(self.saved["bounds"].tolist(), self.saved["allowed"], strict=True)
+        incumbents.try_designs(run.inherited)
         self._add(roots)
 
     def prunes(self, bound: float) -> bool:

@@ -14,13 +14,14 @@ from pyomo.common.gc_manager import PauseGC
 from ...formulations.algebra.components import Model, declared_params
 from ...formulations.algebra.record import case_of, record_of
 from ...models.arrays import Floats
-from ...models.errors import examples
+from ...models.errors import InputError, examples
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.chain import UNSETTLED
 from ..evaluation.design import index_text
-from ..evaluation.do_nothing import Solved, at_design
+from ..evaluation.do_nothing import at_design
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.loading import store_duals
+from ..evaluation.reported import differs_from_before, reported
 from ..responders.responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from ..result import Result, Status, finite
 from ..run import Found, Run
@@ -44,7 +45,7 @@ def conclude(run: Run, found: Found) -> Result:
     if run.is_rough and evaluations and all(it.score[VALUE] < math.inf for it in evaluations):
         evaluations, error = settled(run, evaluations)
     today = run.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
-    given = [] if run.start is None else [run.evaluator(run.start, TIGHT_GAP)]
+    given = [run.evaluator(it, TIGHT_GAP) for it in (run.start, *run.inherited) if it is not None]
     values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
     for witness in (today, *given):
         if found.bound is not None and _is_feasible(bilevel, witness):
@@ -180,6 +181,7 @@ def blank_result(run: Run, method: str) -> Result:
         result.warnings += block.follower.notices(block)
     routes = {it.block.name: it.responder.algorithm for it in run.bilevel.followers}
     result.details = {"followers": routes, "declined": dict(run.declined)}
+    result.details["was_stopped"] = run.was_stopped
     if run.was_stopped and not result.interrupted:
         result.warnings.append(f"The search stopped at its time limit of {run.time_limit:g} s.")
     return result
@@ -198,7 +200,9 @@ def parameters_now(model: Model) -> dict[str, Any]:
 
 def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation) -> None:
     bilevel = run.bilevel
-    result.objective = finite(bilevel.sign * evaluation.score[VALUE])
+    evaluation, today = (reported(bilevel, run.evaluator, it) for it in (evaluation, today))
+    value = bilevel.sign * evaluation.score[VALUE]
+    result.objective = float(value) if evaluation.score[VALUE] == -math.inf else finite(value)
     result.design = bilevel.design.describe(evaluation.design)
     if run.is_rough:
         progress.say("Working out the metrics")
@@ -210,14 +214,23 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
         result.warnings.append(
             f"Some `_before` figures are missing. If nothing is done, {_why(bilevel, today)}."
         )
-    elif any(
-        _differ(today.responses[at], bilevel.dependent[at])
-        for at in run.evaluator.followers.may_tie
-    ):
+    elif any(map(differs_from_before, today.responses, bilevel.dependent)):
         result.warnings.append(
-            "If nothing is done, a follower is indifferent. The `_before` metrics take the "
-            "response that suits the leader, and its `_before` Params hold another."
+            "If nothing is done, a follower is indifferent, and the model rewards it for departing "
+            "from its own `_before` figures. So the `_before` Params hold its most even response, "
+            "and the `_before` metrics the one that suits the leader."
         )
+    for block, response in bilevel.all_responses(evaluation.responses):
+        if response.why_uneven:
+            result.warnings.append(
+                f"Where {block.name} is indifferent, the figures that the model does not read are "
+                f"those of one response among several: {response.why_uneven}."
+            )
+    result.details["doing_nothing"] = {
+        "objective": finite(bilevel.sign * today.score[VALUE]),
+        "breaks": bilevel.broken_rules(today.design, today.bodies)[:3],
+        "is_the_plan": bool((evaluation.design == today.design).all()),
+    }
     enough = max(UNSETTLED, *(it.responder.finest_gap for it in bilevel.followers), 0.0)
     if enough < evaluation.score[GAP] < UNKNOWN:
         result.warnings.append(f"The equilibrium stopped at a gap of {evaluation.score[GAP]:.2g}.")
@@ -226,17 +239,35 @@ def fill_in(result: Result, run: Run, evaluation: Evaluation, today: Evaluation)
         result.warnings.append(f"If nothing is done, the equilibrium stopped at a gap of {gap}.")
 
 
-def _differ(response: Response, follower: Solved) -> bool:
-    sizes = follower.responder.output_sizes(follower.before)
-    with np.errstate(invalid="ignore"):
-        return bool((np.abs(response.outputs - follower.before.outputs) > 1e-6 * sizes).any())
-
-
 def why_infeasible(bilevel: Bilevel, evaluation: Evaluation) -> str:
     if not evaluation.score[GAP] < UNKNOWN:
         return _why(bilevel, evaluation)
     broken = bilevel.broken_rules(evaluation.design, evaluation.bodies)
-    return examples(broken, 4) if broken else f"{bilevel.goal.name} has no finite value"
+    if broken:
+        return examples(broken, 4)
+    return f"{bilevel.goal.name} has no finite value{_infinite_outputs(bilevel, evaluation)}"
+
+
+def _infinite_outputs(bilevel: Bilevel, evaluation: Evaluation) -> str:
+    places = np.flatnonzero(np.isinf(evaluation.point) & bilevel.reads())[:4].tolist()
+    names = [bilevel.variable_at(at).name for at in places]
+    return f", as there is no way for {examples(names, 3)}" if names else ""
+
+
+def conclude_unbeatable(run: Run, method: str, design: Floats) -> Result:
+    """A plan cuts trips off, and the objective rewards their infinite time."""
+    bilevel, evaluation = run.bilevel, run.evaluator(design, TIGHT_GAP)
+    cause = f"{bilevel.goal.name} is infinite{_infinite_outputs(bilevel, evaluation)}"
+    remedy = "To rule such plans out, put an upper bound on those times."
+    if not evaluation.score[GAP] < UNKNOWN:
+        changed = np.flatnonzero(design != bilevel.design.do_nothing).tolist()
+        plan = examples(f"{bilevel.design.variables[at].name} = {design[at]:g}" for at in changed)
+        raise InputError(f"with {plan}, {cause}, and there is no equilibrium. {remedy}")
+    result = blank_result(run, method)
+    fill_in(result, run, evaluation, run.evaluator(bilevel.design.do_nothing, TIGHT_GAP))
+    result.status, result.bound, result.gap = "optimal", result.objective, 0.0
+    result.warnings.append(f"At this plan {cause}. {remedy}")
+    return result
 
 
 def metric_expressions(model: pyo.Block) -> dict[str, pyo.Expression]:

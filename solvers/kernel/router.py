@@ -65,7 +65,7 @@ class Tastes(NamedTuple):
     staying: Floats = np.empty((0, 2))
 
 
-_ALIKE = Tastes(np.empty((0, 2)))
+ALIKE = Tastes(np.empty((0, 2)))
 
 
 class Router:
@@ -179,7 +179,7 @@ class Router:
         gap: float,
         start: Start | None = None,
         most_iterations: int = MOST_ITERATIONS,
-        tastes: Tastes = _ALIKE,
+        tastes: Tastes = ALIKE,
     ) -> Flows:
         """`inputs` has a row per link. `start` must come from a solve with the same trips.
 
@@ -217,7 +217,7 @@ class Router:
         by_path = np.repeat(factors[self._grouped], np.diff(start.paths.first_path))
         return start._replace(paths=start.paths._replace(flow=start.paths.flow * by_path))
 
-    def routes(self, start: Start, cost: Floats, tastes: Tastes = _ALIKE) -> UsedRoutes:
+    def routes(self, start: Start, cost: Floats, tastes: Tastes = ALIKE) -> UsedRoutes:
         """The routes of an equilibrium, whose links have these costs."""
         arcs, _, pairs, _ = self._layout
         sizes = max(len(tastes.charges), 1), len(tastes.staying)

@@ -196,6 +196,26 @@ def _first_stops(stops: Lists, time: Floats, least: Floats, best: Ints) -> None:
 
 
 @compiled
+def _blank(stop_count: int, ride_count: int) -> _Strategy:
+    size = stop_count + ride_count
+    return _Strategy(
+        np.empty(size), np.empty(stop_count, np.int64), np.empty((stop_count, 2)),
+        np.empty(stop_count), np.empty((stop_count, 3)), np.empty(ride_count, np.bool_),
+        np.empty(ride_count, np.int64), np.empty(ride_count, np.int64),
+        np.empty(stop_count, np.int64), np.empty(size, np.int64), np.empty(size),
+        np.empty(size, np.int64),
+    )  # fmt: skip
+
+
+@compiled
+def times_to(lines: Lines, service: Service, destination: int) -> Floats:
+    """The expected time from each node."""
+    strategy = _blank(len(lines.walks.first) - 1, len(lines.tail))
+    _find(lines, service, destination, strategy)
+    return strategy.time
+
+
+@compiled
 def ride_to(
     lines: Lines,
     service: Service,
@@ -210,14 +230,7 @@ def ride_to(
     each zone also sends as many riders as its weighted access gains from a minute more.
     """
     stop_count, ride_count = len(lines.walks.first) - 1, len(lines.tail)
-    size = stop_count + ride_count
-    strategy = _Strategy(
-        np.empty(size), np.empty(stop_count, np.int64), np.empty((stop_count, 2)),
-        np.empty(stop_count), np.empty((stop_count, 3)), np.empty(ride_count, np.bool_),
-        np.empty(ride_count, np.int64), np.empty(ride_count, np.int64),
-        np.empty(stop_count, np.int64), np.empty(size, np.int64), np.empty(size),
-        np.empty(size, np.int64),
-    )  # fmt: skip
+    strategy = _blank(stop_count, ride_count)
     zone_count, origins, expected = len(lines.stops.first) - 1, lines.origin, strategy.expected
     least, best = np.empty(zone_count), np.empty(zone_count, np.int64)
     by_ride, by_zone = np.zeros((3, ride_count)), np.zeros((2, len(service.amenities)))

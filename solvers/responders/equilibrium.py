@@ -64,7 +64,7 @@ class EquilibriumResponder(CongestedResponder):
             start = start if is_same else None
         arguments, surcharge, is_plain = split_table(table)
         if self._is_standard and is_plain:
-            flows = self.router.equilibrium(trips, self.curve, arguments, surcharge, gap, start)
+            flows = self.equilibrium(trips, (self.curve, arguments, surcharge, gap), start)
             return self._response(inputs, flows, surcharge)
         return self._with_checks(inputs, trips, surcharge, gap, start)
 
@@ -86,7 +86,7 @@ class EquilibriumResponder(CongestedResponder):
             return self.failure(inputs, why, UNKNOWN)
         for approach in _APPROACHES:
             arguments[:, -1] = poles * (1 - approach)
-            flows = self.router.equilibrium(trips, self.curve, arguments, surcharge, gap, start)
+            flows = self.equilibrium(trips, (self.curve, arguments, surcharge, gap), start)
             is_past = flows.flow > arguments[:, -1]
             if flows.gap == np.inf or not is_past.any():
                 return self._response(inputs, flows, surcharge)

@@ -20,7 +20,7 @@ from ..kernel.poles import find_poles
 from ..kernel.router import Flows, Router, Start, Tastes
 from ..kernel.tables import join_outputs, split_table
 from ..shortcuts import Declined
-from .network import CongestedResponder
+from .network import CongestedResponder, Roads
 from .responder import NONE, TIGHT_GAP, UNKNOWN, Response
 from .route_ties import RouteTies, counting
 
@@ -134,12 +134,12 @@ class GroupResponder(CongestedResponder):
                     f"groups take no delay curve that falls or has a pole, as on {self.links[at]}"
                 )
         if not self._is_elastic:
-            return self.router.equilibrium(self.trips, *roads, start, tastes=Tastes(charges))
+            return self.equilibrium(self.trips, roads, start, tastes=Tastes(charges))
         return self._by_tangents(roads, charges, gap, start)
 
     def _by_tangents(
         self,
-        roads: tuple[CompiledCurve, Floats, Floats, float],
+        roads: Roads,
         charges: Floats,
         gap: float,
         start: Start | None,
@@ -157,7 +157,7 @@ class GroupResponder(CongestedResponder):
             staying = np.column_stack(
                 [np.where(is_fixed, np.inf, touch - (most - made) * rate), rate]
             )
-            flows = self.router.equilibrium(most, *roads, start, tastes=Tastes(charges, staying))
+            flows = self.equilibrium(most, roads, start, tastes=Tastes(charges, staying))
             wanted, step = self._made(flows.least)[0], flows.least - touch
             tangent = np.clip(made + slope * step, 0, most)
             is_off = ~(np.abs(wanted - tangent) <= max(gap, 1e-11) * self.trips)
@@ -184,6 +184,9 @@ class GroupResponder(CongestedResponder):
     def may_tie(self, is_read: Flags) -> bool:
         by_group = is_read[len(self.trips) + 2 * self.link_count :]
         return super().may_tie(is_read) or bool(by_group.any())
+
+    def shown(self) -> Flags:
+        return np.ones(self.output_count, bool)
 
     def link_costs(self, response: Response) -> Floats:
         _, tolls, values = self._parts(response.inputs)

@@ -11,8 +11,9 @@ from ...formulations.rewrites.conditions import RouteConditions
 from ...models.arrays import Flags, Floats
 from ..evaluation.compiled import Compiled, column
 from ..evaluation.symbolic import Translator
+from .alternatives import Alternatives
 from .network import NetworkResponder
-from .responder import Alternatives, Response
+from .responder import Response
 from .route_ties import Slack
 
 
@@ -58,7 +59,7 @@ class LeastCostResponder(NetworkResponder):
         return self.route_ties.alternatives(
             response,
             is_read,
-            Slack(free, free),
+            Slack(free, free, np.zeros(len(free))),
             lambda: cost[None],
             lambda: np.array(list(self._flows_by_origin(response).values())),
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,15 +12,19 @@ from ...models import limits
 from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
 from ..kernel.curves import CompiledCurve
-from ..kernel.router import Router
+from ..kernel.router import ALIKE, Flows, Router, Start, Tastes
 from ..running.workers import threads_allowed
-from .responder import Alternatives, Responder, Response
+from .alternatives import Alternatives
+from .responder import TIGHT_GAP, Responder, Response
 from .route_ties import RouteTies, Slack, counting
 
 # A follower's network and pairs never change, so every compilation of its model shares its router.
 _ROUTERS: WeakKeyDictionary[Any, Router] = WeakKeyDictionary()
 _RISING = [BPR.inputs.index(name) for name in ("free_flow_time", "b", "power")]
 _BISECTIONS, _TIED = 50, 1e-9
+
+# The delay curve, its inputs by link, the surcharges, and the gap to reach.
+Roads: TypeAlias = tuple[CompiledCurve, Floats, Floats, float]
 
 
 class NetworkResponder(Responder):
@@ -69,6 +73,18 @@ class CongestedResponder(NetworkResponder):
     curve: CompiledCurve
     _is_standard: bool
 
+    def equilibrium(
+        self, trips: Floats, roads: Roads, start: Start | None, tastes: Tastes = ALIKE
+    ) -> Flows:
+        """Where a route is just coming into use, the gap falls with the square of its flow's error.
+
+        So a tight solve starts once more from its own end, which balances its routes to rounding.
+        """
+        flows = self.router.equilibrium(trips, *roads, start, tastes=tastes)
+        if 0 < flows.gap <= roads[-1] <= TIGHT_GAP:
+            return self.router.equilibrium(trips, *roads, flows.start, tastes=tastes)
+        return flows
+
     def link_costs(self, response: Response) -> Floats:
         """A row for each group of travellers."""
         time = response.outputs[self._pair_count + self.link_count :][: self.link_count]
@@ -101,7 +117,7 @@ def _slack(curve: CompiledCurve, is_standard: bool, table: Floats, flow: Floats)
         is_flat = is_open & (inputs[:, _RISING].prod(axis=1) == 0)
         if inputs.shape[1] > len(BPR.inputs):
             is_flat &= inputs[:, len(BPR.inputs)] == 0
-        return Slack(np.where(is_flat, np.inf, 0.0), np.where(is_flat, np.inf, 0.0))
+        return Slack(np.where(is_flat, np.inf, 0.0), np.where(is_flat, np.inf, 0.0), flow)
     time = curve.time_and_gradient(flow, inputs)[0]
 
     def is_level(other: Floats) -> Flags:
@@ -116,4 +132,4 @@ def _slack(curve: CompiledCurve, is_standard: bool, table: Floats, flow: Floats)
             near, far = np.where(is_level(middle), [middle, far], [near, middle])
         return np.asarray(np.abs(near - flow))
 
-    return Slack(reach(0 * flow), reach(flow + flow.sum()))
+    return Slack(reach(0 * flow), reach(flow + flow.sum()), flow)

@@ -23,7 +23,8 @@ from ..backends.programs import Answer, Limits
 from ..evaluation.compiled import Compiled, column, dependence
 from ..evaluation.symbolic import Translator
 from ..shortcuts import Declined
-from .responder import NONE, UNKNOWN, Alternatives, Responder, Response
+from .alternatives import Alternatives
+from .responder import NONE, UNKNOWN, Responder, Response
 
 # Logs and roots are read this share of the way to the interior, where they have a finite slope.
 _SHIFT = 2e-13

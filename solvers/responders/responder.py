@@ -1,7 +1,7 @@
 """The compiled half of a follower: its response to a design."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
@@ -10,15 +10,15 @@ import numpy as np
 
 from ...formulations.algebra.arrays import is_array, starts_of, touched, with_numbers
 from ...formulations.algebra.components import Block
-from ...formulations.followers.follower import Conditions, output_parts
+from ...formulations.followers.follower import Conditions, before_of, output_parts
 from ...models.arrays import Flags, Floats
 from ...models.delay import Algebra
-from ..backends.programs import Limits
 from ..evaluation.columns import as_symbols
 from ..evaluation.compiled import Compiled
 from ..evaluation.condensing import Condenser, condensed, places_read
 from ..evaluation.symbolic import Translator
 from ..shortcuts import Declined
+from .alternatives import Alternatives, Held
 
 # The relative gap of every reported figure.
 TIGHT_GAP = 1e-12
@@ -49,24 +49,12 @@ class Response(NamedTuple):
     # What the responder needs to start another solve from here.
     start: Any = None
     why: str = ""
+    # Why it is any one of several tied responses, and not the most even, if it is.
+    why_uneven: str = ""
 
     @property
     def exists(self) -> bool:
         return self.gap < UNKNOWN
-
-
-class Alternatives(NamedTuple):
-    """The responses that a follower likes equally well, as the points of a small program."""
-
-    limits: Limits
-    is_integer: Flags
-    # One such point.
-    now: Floats
-    # For a column of symbols: the follower's outputs, and the rows that `limits` bounds.
-    outputs: Callable[[Any], Any]
-    rows: Callable[[Any], Any]
-    # The response at a point, or None if the follower turns out to like it less.
-    response: Callable[[Floats], Response | None]
 
 
 class Responder(ABC):
@@ -98,6 +86,9 @@ class Responder(ABC):
         *starts, self.output_count = starts_of(parts)
         changes = np.flatnonzero(np.diff([id(it.parent_component()) for it in parts])) + 1
         self._component_ends = np.array(starts, dtype=int)[changes]
+        # By component: whether it has a `_before` figure.
+        firsts = (parts[at] for at in (0, *changes) if parts)
+        self._is_shown = [before_of(it.parent_component()) is not None for it in firsts]
 
     def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Any]) -> None:
         translate = Translator(sources)
@@ -138,6 +129,21 @@ class Responder(ABC):
     def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
         """None if these outputs are the same in all. Raises `Declined` if it cannot list them."""
         return None
+
+    def shown(self) -> Flags:
+        """The outputs that results show."""
+        sizes = np.diff([0, *self._component_ends, self.output_count])
+        return np.repeat(np.array(self._is_shown or [False]), sizes)
+
+    def most_even(self, response: Response, held: Held | None = None) -> Response:
+        """Among its tied responses, the one that no order of rows or columns can change."""
+        try:
+            if response.exists and self.may_tie(shown := self.shown()):
+                found = self.alternatives(response, shown)
+                return response if found is None else found.most_even(held)
+        except Declined as reason:
+            return response._replace(why_uneven=str(reason))
+        return response
 
     def is_tied(self, response: Response) -> bool:
         """Whether it may like other outputs just as well."""

@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from ...models.arrays import Flags, Floats
 from ..kernel.strategies import Lines, Lists, Service, ride_to
 from ..running.workers import threads_allowed
 from ..shortcuts import Declined
-from .responder import Alternatives, Responder, Response
+from .alternatives import Alternatives, Held
+from .responder import Responder, Response
+from .strategy_ties import Choices, StrategyTies
 
 # Past this many microseconds the destinations are shared out, in parts that no thread count alters.
 _WORTH_THREADS, _PARTS = 5_000, 16
@@ -76,15 +79,18 @@ class StrategyResponder(Responder):
         self._destinations = np.array(sorted(ends), np.int64)
         self.work = 60 + len(ends) * (0.12 * (len(rides) + len(stops)) + 0.005 * len(walks_to))
 
+    def _service(self, inputs: Floats) -> tuple[Service, Floats]:
+        """With the pairs' trips."""
+        frequency, minutes, trips, amenities, rest = np.split(inputs, self._input_ends)
+        wait_factor, *others = rest.tolist()
+        buses = frequency[self._route] * self._share
+        return Service(buses, minutes, amenities, 60 * wait_factor, *others), trips
+
     def _ride(
         self, inputs: Floats, trips: Floats | None, on_access: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The rows by pair, by segment and by zone."""
-        frequency, minutes, own_trips, amenities, rest = np.split(inputs, self._input_ends)
-        wait_factor, *others = rest.tolist()
-        service = Service(
-            frequency[self._route] * self._share, minutes, amenities, 60 * wait_factor, *others
-        )
+        service, own_trips = self._service(inputs)
         by_pair, trips = np.zeros((3, len(own_trips))), own_trips if trips is None else trips
 
         def ride(destinations: Any) -> tuple[Floats, Floats]:
@@ -114,19 +120,35 @@ class StrategyResponder(Responder):
         """Equally quick strategies may differ in their waits, boardings and loads."""
         return bool(is_read[self.trends == 0].any())
 
+    @cached_property
+    def _ties(self) -> StrategyTies:
+        return StrategyTies(self.name, self._lines, self._output_ends[:4])
+
+    def _evenly(self, response: Response) -> tuple[Response, list[Choices]]:
+        """The most even response, and the destinations' choices."""
+        service, trips = self._service(response.inputs)
+        if not (tied := list(self._ties.choices(service))):
+            return response, tied
+        others = trips.copy()
+        others[np.concatenate([it.pairs for it in tied])] = 0
+        outputs = response.outputs.copy()
+        by_ride = self._ride(response.inputs, others, np.empty(0))[1]
+        outputs[self._output_ends[2] : self._output_ends[4]] = by_ride[:2].ravel()
+        for choices in tied:
+            self._ties.add_even_riders(choices, service.wait, trips, outputs)
+        return response._replace(outputs=outputs), tied
+
+    def most_even(self, response: Response, held: Held | None = None) -> Response:
+        """With nothing to hold, each destination's riders are split alone, at any size."""
+        if held is None and response.exists:
+            return self._evenly(response)[0]
+        return super().most_even(response, held)
+
     def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
-        """A tie shows as a jump, when the minutes and the weight of waiting move by a hair."""
-        is_watched, inputs = is_read & (self.trends == 0), response.inputs
-        nudge = 1e-8 * np.random.default_rng(0).uniform(0.5, 1.5, len(inputs))
-        nudge[self._input_ends[1] : self._input_ends[3]] = nudge[-2:] = 0
-        size = np.abs(np.nan_to_num(response.outputs[is_watched], posinf=0)).max(initial=0)
-        for sign in (1, -1) if is_watched.any() else ():
-            other = self.respond(inputs * (1 + sign * nudge), 0.0, None).outputs
-            if not np.allclose(other[is_watched], response.outputs[is_watched], 1e-5, 1e-7 * size):
-                raise Declined(
-                    f"{self.name} has equally quick strategies with other waits or loads"
-                )
-        return None
+        if not self.may_tie(is_read):
+            return None
+        (even, tied), (service, trips) = self._evenly(response), self._service(response.inputs)
+        return self._ties.alternatives(even, tied, service.wait, trips, is_read)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_kept": OrderedDict()}

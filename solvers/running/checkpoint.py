@@ -9,11 +9,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...models.arrays import Floats
 from ...models.errors import InputError
 from ...models.files import replacing
 
-FORMAT = 1
+FORMAT = 2
 _SECONDS_BETWEEN_SAVES = 2.0
 # Saving may take this share of the run's time.
 _MOST_OVERHEAD = 0.03
@@ -23,18 +22,26 @@ State: TypeAlias = Mapping[str, Any]
 
 
 class Checkpoint:
-    """`search` names the method and its settings. `signature` tells one model from another."""
+    """`search` names the method and its settings. `fingerprint` tells one model from another.
 
-    def __init__(self, path: Path, search: str, signature: Floats, resume: bool) -> None:
+    Format 1 held no fingerprint, so nothing shows that its scores and bounds are this model's.
+    Its arrays come back in `unverified` alone, for their plans to be scored again.
+    """
+
+    def __init__(self, path: Path, search: str, fingerprint: str, resume: bool) -> None:
         self.path = path
-        self._header = {"format": FORMAT, "search": search, "signature": signature}
-        self._saved = self._read(search, signature) if resume else {}
+        self._header = {"format": FORMAT, "search": search, "fingerprint": fingerprint}
+        saved = self._read(search, fingerprint) if resume and path.exists() else {}
+        self._saved, self.unverified = (saved, {}) if "fingerprint" in saved else ({}, saved)
         self._parts: dict[str, Callable[[], State]] = {}
         self._due = time.monotonic() + _SECONDS_BETWEEN_SAVES
 
     def attach(self, part: str, state: Callable[[], State]) -> State:
         """From now on, save `state()` under this name. Returns what was saved there before."""
         self._parts[part] = state
+        return self.saved(part)
+
+    def saved(self, part: str) -> State:
         prefix = f"{part}."
         return {
             name.removeprefix(prefix): array
@@ -58,24 +65,28 @@ class Checkpoint:
         now = time.monotonic()
         self._due = now + max(_SECONDS_BETWEEN_SAVES, (now - began) / _MOST_OVERHEAD)
 
-    def _read(self, search: str, signature: Floats) -> dict[str, Any]:
-        if not self.path.exists():
-            return {}
+    def _read(self, search: str, fingerprint: str) -> dict[str, Any]:
         try:
             with np.load(self.path, allow_pickle=False) as file:
                 saved = dict(file)
-            stated, stored = int(saved["format"]), saved["signature"]
+            stated = int(saved["format"])
+            is_own = stated != FORMAT or str(saved["fingerprint"]) == fingerprint
         except _DAMAGE as error:
             raise InputError(f"{self.path}: is not a readable checkpoint ({error}).") from error
-        if stated != FORMAT:
-            raise InputError(f"{self.path}: has format {stated}, and this release reads {FORMAT}.")
+        if stated not in (1, FORMAT):
+            raise InputError(
+                f"{self.path}: has format {stated}, and this release reads up to {FORMAT}."
+            )
         if str(saved.get("search")) != search:
             raise InputError(
                 f"{self.path}: comes from the search '{saved.get('search')}', not '{search}'."
             )
-        if stored.shape != signature.shape or not np.allclose(stored, signature, rtol=1e-8):
-            raise InputError(
-                f"{self.path}: comes from another model. Resume with the same case, settings and "
-                "edits, or start afresh with --force."
-            )
+        if not is_own:
+            raise self.of_another_model()
         return saved
+
+    def of_another_model(self) -> InputError:
+        return InputError(
+            f"{self.path}: comes from another model. Resume with the same case, settings and "
+            "edits, or start afresh with --force."
+        )

@@ -165,13 +165,6 @@ def test_the_front_and_the_report_show_welfare_against_the_poorest_groups_loss(c
     )
 
 
-def test_a_figure_that_reads_one_groups_flow_on_a_link_gets_a_notice():
-    model = el.build("cordon-town")
-    model.on_the_bridge = pyo.Expression(expr=model.roads.group_flow["other", "north-centre"])
-    result = el.evaluate(model, {"toll": {"bridges": 1, "ring road": 1}})
-    assert any("not unique" in it for it in result.warnings)
-
-
 @pytest.mark.parametrize(
     ("settings", "said"),
     [

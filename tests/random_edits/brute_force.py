@@ -66,10 +66,17 @@ def equilibrium(block, is_today):
         for a in path:
             flow[a] += trips
 
+    def cars(pair):
+        """How many cars one of its vehicles counts as. All flows here are in cars."""
+        return block.follower.pce.get(pair[0], 1) if has_groups else 1
+
     paths = {pair: paths_of(block, is_open, pair[-2:]) for pair in block.pairs}
     if not all(paths.values()):
         return False
-    used = {pair: [pyo.value(block.trips[pair]) / len(it)] * len(it) for pair, it in paths.items()}
+    used = {
+        pair: [cars(pair) * pyo.value(block.trips[pair]) / len(it)] * len(it)
+        for pair, it in paths.items()
+    }
     for pair in paths:
         for path, trips in zip(paths[pair], used[pair], strict=True):
             move(path, trips)
@@ -78,7 +85,7 @@ def equilibrium(block, is_today):
     def wanting(more, pair, at):
         dearness = charges[pair][at] + sum(cost(a, more) for a in paths[pair][at])
         put([block.cost[pair]], [dearness])
-        return pyo.value(block.trips_made[pair]) - sum(used[pair]) - more
+        return cars(pair) * pyo.value(block.trips_made[pair]) - sum(used[pair]) - more
 
     for _ in range(5000):
         moved = 0.0
@@ -112,7 +119,8 @@ def equilibrium(block, is_today):
         put([(block.cost if has_groups else block.time)[pair]], [least])
     for (group, a), variable in block.group_flow.items() if has_groups else ():
         trips = (zip(paths[it], used[it], strict=True) for it in paths if it[0] == group)
-        put([variable], [sum(made for path, made in itertools.chain(*trips) if a in path)])
+        in_cars = sum(made for path, made in itertools.chain(*trips) if a in path)
+        put([variable], [in_cars / cars((group,))])
     return all(it.value < PAST_A_POLE for it in block.link_time.values())
 
 
@@ -254,7 +262,8 @@ class BruteForce:
         self.values = list(map(values_of, self.design))
         self.metrics = list(model.component_data_objects(pyo.Expression, descend_into=False))
 
-        put(self.design, [today.get(it.name, it.value if it.fixed else 0) for it in self.design])
+        constants = {it.name: it.value for it in self.design if it.fixed and "extra" not in it.name}
+        put(self.design, [(constants | today).get(it.name, 0) for it in self.design])
         for block in self.blocks:
             for _ in range(2):
                 for before in block.component_objects(pyo.Param):

@@ -26,8 +26,11 @@ def risk_of(risk, losses, chances, bests):
     return {"expected": np.dot(chances, losses), "worst": max(losses), "regret": max(regrets)}[risk]
 
 
-def scenario_trial(seed, drawn=None):
-    random, trials = Random(-seed), {s: Trial(seed, drawn) for s in ("dry", "wet")}
+def scenario_trial(seed, drawn=None, is_wide=False):
+    """If it `is_wide`, all is shuffled, and edits are made within the scenarios of the whole."""
+    random = Random(-seed)
+    names = random.sample(["dry", "wet"], 2) if is_wide else ["dry", "wet"]
+    trials = {s: Trial(seed, drawn, is_wide=is_wide) for s in names}
     first = trials["dry"]
     has_roads = hasattr(getattr(first.model, "roads", None), "curve")
     edits = random.choices(grammar.ANYWHERE + grammar.ON_ROADS * has_roads, k=2)
@@ -57,6 +60,10 @@ def scenario_trial(seed, drawn=None):
         # One scenario's data changes again, now within the whole.
         trials["wet"].model = whole.scenario["wet"]
         trials["wet"]._change_data()
+        for edit in random.sample(grammar.WITHIN_SCENARIOS, 2) if is_wide else ():
+            for s, trial in trials.items():
+                trial.model, trial.random = whole.scenario[s], Random(f"{seed} {edit.__name__}")
+                trial._edit(edit)
         first.model = whole.clone() if random.random() < 0.4 else whole
         methods = ["exact", "ga", "enumerate" if is_listed else "ipopt"]
         results = [it for method in methods if (it := _solved(first, method, is_listed))]

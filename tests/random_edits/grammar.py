@@ -13,11 +13,11 @@ class Scene:
     metrics: list
     # The metrics if nothing is done, which give each new term its size.
     sizes: dict
+    # The roads' links and pairs, in the order of the tables before any shuffle.
+    links: list
+    pairs: list
     # What the curves read from outside any model.
     outside: dict = field(default_factory=lambda: {"b": 0.15})
-
-    def variable(self, m, random):
-        return m.find_component(random.choice(self.variables))
 
     def share(self, m, random):
         """One of the design's variables, as a share of its first upper bound."""
@@ -47,16 +47,16 @@ def add_cost(m, scene, term):
 
 
 def fix_a_variable(m, random, scene):
-    variable = scene.variable(m, random)
+    variable = m.find_component(name := random.choice(scene.variables))
     # A budget may bound the variable too, and may shrink later.
-    most = min(scene.sizes[variable.name], 100)
+    most = min(scene.sizes[name], 100)
     variable.fix(random.choice([variable.lb, min(most, variable.ub)]))
 
 
 def bound_a_variable(m, random, scene):
-    variable = scene.variable(m, random)
+    variable = m.find_component(name := random.choice(scene.variables))
     if not variable.fixed:
-        variable.setub(max(variable.lb, 0.6 * scene.sizes[variable.name] // 1))
+        variable.setub(max(variable.lb, 0.6 * scene.sizes[name] // 1))
 
 
 def limit_the_design(m, random, scene):
@@ -144,25 +144,26 @@ def add_a_follower(m, random, scene):
     add_cost(m, scene, random.uniform(-0.3, 0.3) * y[0] + random.uniform(-0.3, 0.3) * y[1])
 
 
-def link(m, random):
-    return random.choice(list(m.roads.links))
-
-
 def scale_by_a_fixed_variable(m, random, scene):
     factor = new(m, "constant", pyo.Var(initialize=random.uniform(0.6, 1.4)))
     factor.fix()
-    for a in random.sample(list(m.roads.links), 4):
+    for a in random.sample(scene.links, 4):
         m.roads.capacity[a] = m.roads.capacity[a].expr * (0.5 + 0.5 * factor)
 
 
 def choose_a_toll(m, random, scene):
-    level, a = new(m, "extra", pyo.Var(within=pyo.Integers, bounds=(0, 1))), link(m, random)
+    if getattr(m.roads.follower, "pce", None):
+        return  # Vehicles of two sizes would then tie on routes of other times. `orders` has that.
+    level, a = (
+        new(m, "extra", pyo.Var(within=pyo.Integers, bounds=(0, 1))),
+        random.choice(scene.links),
+    )
     price = random.choice([param(m, random.uniform(0.5, 3)), 1 + m.roads.flow_before[a] / 200])
     m.roads.surcharge[a] = m.roads.surcharge[a].expr + price * level
 
 
 def cap_a_flow(m, random, scene):
-    a, most = link(m, random), random.uniform(1, 1.5)
+    a, most = random.choice(scene.links), random.uniform(1, 1.5)
     if random.random() < 0.5 or hasattr(m.roads, "is_a_program"):
         new(m, "limit", pyo.Constraint(expr=m.roads.flow[a] <= most * m.roads.flow_before[a] + 1))
     else:
@@ -193,6 +194,7 @@ def change_the_curve(m, random, scene):
 def open_the_program(m, random, scene):
     """It changes nothing, so the brute force leaves it out."""
     is_plain = m.roads.curve == el.BPR and not hasattr(m.roads, "has_bounds")
+    is_plain = is_plain and not getattr(m.roads.follower, "pce", None)
     if is_plain and not hasattr(m.roads, "is_a_program"):
         m.roads.is_a_program = True
         if not hasattr(m, "is_for_brute_force"):
@@ -210,8 +212,44 @@ def charge_for_a_sum_over_pairs(m, random, scene):
         return roads.trips[w] * el.largest([weight * delay[w] ** 2, share / 9, 0.1])
 
     add_cost(m, scene, el.modeling.total(roads.pairs, rule) / 100)
-    pair = random.choice(list(roads.pairs))
+    pair = random.choice(scene.pairs)
     delay[pair] = 2 * delay[pair].expr + share / 5
+
+
+def charge_by_a_rule_that_branches(m, random, scene):
+    """Each rule treats one origin apart, in a way that a stand-in for all pairs would hide."""
+    roads, share, origin = m.roads, scene.share(m, random), random.choice(scene.pairs)[0]
+    inner, origins = new(m, "inner", pyo.Block()), sorted({it[0] for it in scene.pairs})
+    inner.district = pyo.Param(origins, initialize=lambda _, i: "ab"[i == origin], within=pyo.Any)
+    weights = {origin: 9}
+
+    def by_try(w):
+        try:
+            return weights[w[0]]
+        except (KeyError, TypeError):
+            return 1
+
+    weight = random.choice([
+        by_try,
+        lambda w: 9 if inner.district[w[0]] == "b" else 1,
+        lambda w: pyo.Expr_if(inner.district[w[0]] == "b", 9, 1),
+        lambda w: 1 + 8 * isinstance(w[0], str),
+        lambda w: weights.get(w[0], 1),
+    ])  # fmt: skip
+    weighted = el.modeling.total(roads.pairs, lambda w: weight(w) * roads.time[w])
+    shifted = el.modeling.total(roads.pairs, lambda w: roads.trips[w] * (roads.time[w] + 2 * share))
+    if hasattr(m, "is_for_brute_force"):
+        weighted = sum(weight(w) * roads.time[w] for w in roads.pairs)
+    add_cost(m, scene, weighted / 300 + shifted / 30_000)
+
+
+def change_a_links_minutes(m, random, scene):
+    """By a project, which may be fixed at 1 while doing nothing leaves it at 0."""
+    project, a = new(m, "extra", pyo.Var(within=pyo.Binary)), random.choice(sorted(m.riders.links))
+    el.modeling.mark_projects(project)
+    m.riders.minutes[a] = m.riders.minutes[a].expr * (1 + random.uniform(-0.9, 2) * project)
+    if random.random() < 0.6:
+        project.fix(1)
 
 
 def change_the_params(m, random, scene):
@@ -228,6 +266,9 @@ ANYWHERE = [
 ]  # fmt: skip
 # These follow the others, in trials that ask for them.
 RESTATEMENTS = [charge_by_pieces, rescale_the_rows, rescale_the_rows]
+ON_PAIRS = [charge_for_a_sum_over_pairs, charge_by_a_rule_that_branches]
+# These add no variable, so they can be made within the scenarios of a whole.
+WITHIN_SCENARIOS = [fix_a_variable, bound_a_variable, limit_the_design, charge_for_a_variable]
 ON_ROADS = [
     scale_by_a_fixed_variable, choose_a_toll, cap_a_flow, change_the_curve, change_the_curve,
     open_the_program,

@@ -22,10 +22,27 @@ class Draft:
     # Settings for the brute force alone.
     plainly: dict = field(default_factory=dict)
 
-    def build(self, **settings):
+    def build(self, shuffle=None, **settings):
+        """`shuffle` is a `Random` that reorders all rows, columns and settings."""
         if self.problem == "custom":
             return own_model()
-        return el.build(el.load(self.problem, **self.tables, **self.settings | settings))
+        given = self.tables | self.settings | settings
+        return el.build(el.load(self.problem, **shuffled(given, shuffle) if shuffle else given))
+
+
+def shuffled(given, random):
+    """A pattern's segments, and a node's phases, keep their own order: it has a meaning."""
+
+    def mixed(name, own):
+        if not hasattr(own, "columns"):
+            return own
+        owner = {"segments": "route", "phases": "node"}.get(name)
+        keys = list(own[owner]) if owner else list(range(len(own)))
+        rank = {key: random.random() for key in keys}
+        rows = sorted(range(len(own)), key=lambda at: rank[keys[at]])
+        return own.iloc[rows][random.sample(list(own), own.shape[1])]
+
+    return {name: mixed(name, given[name]) for name in random.sample(list(given), len(given))}
 
 
 def pair(row):
@@ -128,6 +145,19 @@ def road_pricing(random):
         figures += [("groups", "value_of_time", lambda m, row: m.roads.value_of_time[row["group"]])]
     else:
         figures += [("demand", "trips", lambda m, row: m.roads.trips["other", *pair(row)])]
+    today = {"toll[x]": 0, "toll[y]": 0}
+    return Draft("road-pricing", tables, settings, today, ["total_time", "-revenue"], figures)
+
+
+def road_pricing_with_trucks(random):
+    """Two groups that value time differently, one of which takes more room."""
+    tables = town(random)
+    tables["gates"] = table("gate from to", ("x", "c", "d"), ("y", "a", "d"))
+    tables["demand"]["truck_share"] = [0.2, 0.4]
+    groups = ("truck", random.uniform(1.5, 3), random.uniform(1.5, 2.5)), ("other", 0.7, 1)
+    tables["groups"] = table("group value_of_time pce", *groups)
+    settings = {"max_toll": 3.0, "objective": random.choice(["total_time", "welfare", "revenue"])}
+    figures = [("groups", "value_of_time", lambda m, row: m.roads.value_of_time[row["group"]])]
     today = {"toll[x]": 0, "toll[y]": 0}
     return Draft("road-pricing", tables, settings, today, ["total_time", "-revenue"], figures)
 

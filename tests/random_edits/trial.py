@@ -20,6 +20,7 @@ from equilane.methods import multistart, proofs
 from equilane.models import limits
 from equilane.solvers.backends.single_level import NoSingleLevel
 from equilane.solvers.evaluation import layout
+from equilane.solvers.running import interrupts
 
 from . import grammar
 from .brute_force import BruteForce
@@ -34,24 +35,33 @@ class Disagreement(AssertionError):
 
 
 class Trial:
-    def __init__(self, seed, drawn=None, is_restated=False, pairs="written out"):
-        """`pairs` may also be `arrays`, or `condensed` as a region's are."""
-        self.is_restated, self.pairs = is_restated, pairs
+    def __init__(self, seed, drawn=None, is_restated=False, pairs="written out", is_wide=False):
+        """`pairs` may also be `arrays`, or `condensed` as a region's are.
+
+        If it `is_wide`, tables are shuffled, and edits come between a checkpoint and its resume.
+        """
+        self.is_restated, self.pairs, self.is_wide = is_restated, pairs, is_wide
         self.seed, self.random = seed, Random(seed)
         self.draft = draft = (drawn or DRAFTS[seed % len(DRAFTS)])(self.random)
         with patch.object(limits, "FEWEST_FOR_ARRAYS", 10**9 if pairs == "written out" else 1):
-            self.model = draft.build()
+            self.model = draft.build(Random(seed) if is_wide else None)
         self.edits, self.story, self.counts = [], [], Counter()
         first = self._truth()
         sizes = first.before | {it.name: it.ub for it in first.design}
         sizes["objective"] = abs(pyo.value(first.goal)) or 300
-        self.scene = grammar.Scene(list(draft.today), draft.metrics, sizes)
+        roads = getattr(first.model, "roads", None)
+        ordered = (list(getattr(roads, name, ())) for name in ("links", "pairs"))
+        self.scene = grammar.Scene(list(draft.today), draft.metrics, sizes, *ordered)
 
     def run(self, edits=()):
         """`edits` come first. Returns how many edits, solves and refusals there were."""
         has_roads = hasattr(getattr(self.model, "roads", None), "curve")
         choices = grammar.ANYWHERE + grammar.ON_ROADS * has_roads
         waiting = list(edits)
+        if self.is_wide and hasattr(self.model, "riders"):
+            waiting.append(grammar.change_a_links_minutes)
+        elif self.is_wide and has_roads and not hasattr(self.model.roads, "groups"):
+            waiting += [self.random.choice(grammar.ON_PAIRS)] * (self.pairs != "written out")
         for turn in range(ROUNDS):
             for _ in range(EDITS_IN_A_ROUND):
                 self._edit(waiting.pop(0) if waiting else self.random.choice(choices))
@@ -68,7 +78,34 @@ class Trial:
             self._edit(grammar.change_the_params)
             self._change_data()
         self._check()
+        if self.is_wide:
+            self._check_resuming(choices)
         return self.counts
+
+    def _check_resuming(self, edits):
+        """A checkpoint serves the model that wrote it. After an edit it is refused, or harmless."""
+        with tempfile.TemporaryDirectory() as folder:
+            path, method = Path(folder, "checkpoint.npz"), self.random.choice(["exact", "ga"])
+            is_listed = all(it.fixed or it.is_integer() for it in self._truth().design)
+            method = method if is_listed else "ga"
+            self._solve(method, is_listed, checkpoint=path, progress=interrupting(self.random))
+            if not path.exists():
+                return
+            saved = path.read_bytes()
+            for edit in (None, self.random.choice([*edits, "data", "data"])):
+                path.write_bytes(saved)
+                if edit is not None:
+                    self._change_data() if edit == "data" else self._edit(edit)
+                truth = self._truth()
+                is_listed = all(it.fixed or it.is_integer() for it in truth.design)
+                try:
+                    result = self._solve(method, is_listed, checkpoint=path, resume=True)
+                except el.InputError as error:
+                    self._require(edit and "another model" in str(error), f"resumed: {error}")
+                    self.counts["refused resumes"] += 1
+                else:
+                    self._check_result(result, truth, truth.best(), is_listed)
+                    self.counts["resumes"] += 1
 
     def _note(self, name):
         self.story.append(name)
@@ -125,7 +162,7 @@ class Trial:
                 self._require(method != "ga" and not (is_listed and method != further), method)
                 self.counts["refusals"] += 1
 
-    def _solve(self, method, is_listed):
+    def _solve(self, method, is_listed, **more):
         limit = None if is_listed and method in ("enumerate", "exact") else SECONDS
         # On so few plans, the bounds would otherwise never be set up.
         # On so small a network, neither would derivatives.
@@ -136,7 +173,7 @@ class Trial:
             patch.object(multistart, "_LARGE", large),
             patch.object(reduced_problem, "_CHEAP", large),
         ):
-            return el.solve(self.model, method, preset=SMALL_GA, starts=2, time_limit=limit)
+            return el.solve(self.model, method, preset=SMALL_GA, starts=2, time_limit=limit, **more)
 
     def _check_result(self, result, truth, best, is_listed):
         said = f"{result!r} with {result.design}, against {truth.sign * best}"
@@ -175,6 +212,18 @@ class Trial:
         said, room = f"the export has {bound} to {found}, against {best}", 500 * self.room
         self._require(bound <= best + room, said)
         self._require(not (is_listed and scip.getNSols()) or found >= best - room, said)
+
+
+def interrupting(random):
+    """A listener that presses Ctrl-C at one of the search's first few messages."""
+    waiting = [random.randint(1, 3)]
+
+    def listen(doing):
+        waiting[0] -= doing.startswith(("GA", "Branch", "Enumerating", "Annealing"))
+        if not waiting[0]:
+            interrupts.requested.set()
+
+    return listen
 
 
 def number_of(variable, design):

@@ -1,5 +1,6 @@
 """Interrupts, checkpoints, workers and a cluster: none changes the plan."""
 
+import itertools
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
@@ -15,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 import equilane as el
 from equilane.solvers.running import interrupts
-from support import ROOT, built
+from support import ROOT, built, table
 
 SEARCHES = {
     "enumerate": ["sioux-falls-ej", "--method", "enumerate", "--set", "objective=z6"],
@@ -192,3 +194,49 @@ def test_a_search_in_python_has_one_blas_thread_as_the_commands_do(search, monke
     with blas.limit(limits=2):
         search(model, progress=lambda _: seen.update(it["num_threads"] for it in blas.info()))
         assert (seen, {it["num_threads"] for it in blas.info()}) == ({1}, {2})
+
+
+@pytest.mark.parametrize(("batches", "restarts"), [(1, 0), (9, 0), (30, 1)])
+def test_annealing_resumes_to_the_unbroken_runs_plan(tmp_path, batches, restarts):
+    cells = list(itertools.product(range(4), repeat=2))
+    ends = [((i, j), to) for i, j in cells for to in ((i + 1, j), (i, j + 1)) if to in cells]
+    links = table(
+        "from to minutes", *((str(a), str(b), 1 + (7 * a[0] + 3 * b[1]) % 4) for a, b in ends)
+    )
+    trips = [(str(a), str(b), 1 + a[0] * b[1]) for a, b in itertools.permutations(cells, 2)]
+    case = el.load(
+        "transit-routes",
+        links=links,
+        demand=table("origin destination trips", *trips),
+        count=3,
+        max_stops=8,
+    )
+    said = []
+
+    def interrupt(text):
+        said.append(text.startswith("Annealing"))
+        if sum(said) == batches:
+            interrupts.requested.set()
+
+    def solve(**more):
+        return el.solve(el.build(case), "ga", preset=el.GASettings(restarts=restarts), **more)
+
+    assert solve(checkpoint=tmp_path / "c.npz", progress=interrupt).interrupted
+    resumed, unbroken = solve(checkpoint=tmp_path / "c.npz", resume=True), solve()
+    assert (resumed.design, resumed.evaluations) == (unbroken.design, unbroken.evaluations)
+
+
+def test_a_checkpoint_of_format_1_gives_its_plans_and_none_of_its_bounds(tmp_path):
+    """It claims that the tree is done, and that its one plan scores 0."""
+    model = el.build(el.load("sioux-falls-ej", count=3))
+    best = el.solve(model, "exact")
+    arrays = {"format": 1, "signature": np.repeat([0.0, 1.0], len(model.build))}
+    designs = [[it.value for it in model.build.values()]]
+    arrays |= {"enumeration.designs": designs, "enumeration.scores": np.zeros((1, 4))}
+    arrays |= {"enumeration.unconverged": 0, "enumeration.batches": 10**6, "enumeration.plans": 0}
+    np.savez(tmp_path / "c.npz", search="enumerate, seed 0", **arrays)
+    for _ in range(2):
+        resumed = el.solve(
+            model, "enumerate", checkpoint=tmp_path / "c.npz", resume=True, time_limit=1e-3
+        )
+        assert (resumed.status, resumed.bound, resumed.design) == ("feasible", None, best.design)

@@ -214,7 +214,7 @@ def test_a_front_says_where_it_is_a_continuum():
     assert "not all points between" in study.warnings[0]
 
 
-def test_a_tie_that_cannot_be_broken_proves_nothing():
+def test_the_leader_chooses_where_riders_change():
     """Riders change at b or at c, to the same effect on their time."""
     rides = [("k", "a", "b", 5), ("k", "b", "c", 5), ("l", "b", "c", 5), ("l", "c", "d", 5)]
     tables = {
@@ -228,5 +228,4 @@ def test_a_tie_that_cannot_be_broken_proves_nothing():
     assert el.solve(model, "enumerate").status == "optimal"
     model.objective.set_value(model.mean_time + model.transit.load["l", "1", 1])
     result = el.solve(model, "enumerate")
-    assert (result.status, result.bound) == ("feasible", None)
-    assert "equally quick strategies" in " ".join(result.warnings)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(75))

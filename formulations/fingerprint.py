@@ -1,0 +1,174 @@
+"""One digest of a whole model, by which two models are told apart.
+
+It covers the algebra, the Params, bounds, domains and fixings, the followers and what counts as
+doing nothing. It leaves out what a solve fills in, and the order of entries and of a sum's terms.
+"""
+
+from collections.abc import Iterable, Mapping
+from hashlib import blake2b
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.expr.base import ExpressionBase
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NumericValue
+
+from ..models.arrays import Ints
+from ..models.pairs import PairList
+from .algebra.arrays import ArrayParam, ByPair, touched
+from .algebra.components import Model, kept_before
+from .algebra.inequality import Excess
+from .algebra.record import homes_in, record_of
+from .algebra.sums import Total
+from .algebra.terms import flattened, is_unwritten, suffix_of
+from .algebra.tracing import ArrayExpression, End
+from .followers.follower import before_of, followers, output_parts
+
+_KINDS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint, pyo.SOSConstraint)
+_UNORDERED = ex.SumExpression, MaxExpression, MinExpression
+
+
+def fingerprint(model: Model) -> str:
+    with PauseGC():
+        return _Digests(model).of_model().hex()
+
+
+def _joined(label: str, parts: Iterable[bytes]) -> bytes:
+    return blake2b(repr((label, *parts)).encode(), digest_size=16).digest()
+
+
+class _Digests:
+    def __init__(self, model: Model) -> None:
+        self._model, self._followers = model, followers(model)
+        outputs = (it for block in self._followers for it in output_parts(block))
+        components = {id(it): it for it in (output.parent_component() for output in outputs)}
+        befores = [*map(before_of, components.values()), *(it for _, it in kept_before(model))]
+        self._is_filled_in = {id(it) for it in befores if it is not None}
+        # By `id`, each with its owner, so that no id is used again.
+        self._known: dict[int, tuple[bytes, Any]] = {}
+        self._names: dict[int, str] = {}
+
+    def of_model(self) -> bytes:
+        model = self._model
+        components = {it.name: self._of_component(it) for it in model.component_objects(_KINDS)}
+        return self(
+            [
+                components,
+                {it.name: it.active for it in model.block_data_objects() if it is not model},
+                {it.name: it.follower.structure(it) for it in self._followers},
+                {it.name: today for it, today in suffix_of(model, "do_nothing").items()},
+                {it.name for home in homes_in(model) for it in record_of(home).projects},
+            ]
+        )
+
+    def __call__(self, thing: Any) -> bytes:
+        """Of plain data, or of algebra."""
+        if isinstance(thing, int | float | np.number):
+            return repr(float(thing) + 0.0).encode()
+        if thing is None or isinstance(thing, str | bytes):
+            return repr(thing).encode()
+        if id(thing) not in self._known:
+            is_pyomos = isinstance(thing, NumericValue | ExpressionBase | ComponentBase)
+            digest = self._of_algebra(thing) if is_pyomos else self._of_data(thing)
+            self._known[id(thing)] = digest, thing
+        return self._known[id(thing)][0]
+
+    def _of_data(self, thing: Any) -> bytes:
+        if isinstance(thing, PairList):
+            return _joined(repr(sorted(thing.names)), [self(np.sort(_keys(thing)))])
+        if isinstance(thing, np.ndarray) and thing.dtype != object:
+            return blake2b(np.ascontiguousarray(thing + 0.0).data, digest_size=16).digest()
+        if isinstance(thing, Mapping):
+            return _joined("map", sorted(repr(at).encode() + self(it) for at, it in thing.items()))
+        if isinstance(thing, set | frozenset):
+            return _joined("set", sorted(map(self, thing)))
+        if isinstance(thing, list | tuple):
+            return _joined("list", map(self, thing))
+        return _joined("object", [cloudpickle.dumps(thing)])
+
+    def _of_algebra(self, node: Any) -> bytes:
+        if isinstance(node, End):
+            return f"end {node.side}".encode()
+        if is_unwritten(node):
+            return self._of_unwritten(node)
+        if isinstance(node, ExpressionBase):
+            parts = [*map(self, flattened(node.args) if _is_sum(node) else node.args)]
+            return _joined(
+                _operation(node), sorted(parts) if isinstance(node, _UNORDERED) else parts
+            )
+        if isinstance(node, ComponentBase) and node.is_indexed():
+            return self._of_component(node) if node.ctype is not pyo.Var else self(node.name)
+        if node.is_named_expression_type():
+            return self(node.arg(0))
+        owner = node.parent_component() if node.is_component_type() else None
+        if node.is_variable_type() or id(owner) in self._is_filled_in:
+            name = self._names.get(id(owner)) or self._names.setdefault(id(owner), str(owner))
+            is_foreign = node.is_variable_type() and node.model() is not self._model
+            state = [self(self._of_entry(node))] if is_foreign else []
+            return _joined(f"{name}[{node.index()!r}]", state)
+        return self(node(exception=False))
+
+    def _of_unwritten(self, node: Total | Excess) -> bytes:
+        if isinstance(node, Total):
+            return _joined("total", [self(node.pairs), self(node.template)])
+        return _joined("excess", [self(node.both), self(node.both[node.own])])
+
+    def _of_component(self, component: Any) -> bytes:
+        if id(component) in self._is_filled_in:
+            return self(component.name)
+        if isinstance(component, ArrayParam):
+            rows = component.numbers.reshape(-1, len(component.pairs))
+            rows = rows[:, np.argsort(_keys(component.pairs))]
+            return self([component.pairs, dict(zip(component.rows or [""], rows, strict=True))])
+        if isinstance(component, ArrayExpression):
+            edited = {pair: component[pair] for pair in component.edited()}
+            return self([component.pairs, component.template, edited])
+        if isinstance(component, ByPair):
+            states = {it.index(): self._of_entry(it) for it in touched(component)}
+            as_made = [str(list(pyo.NonNegativeReals.ranges())), 0, None, None]
+            stated = {at: it for at, it in states.items() if self(it) != self(as_made)}
+            return self([component.pairs, stated])
+        if component.ctype is pyo.Param:
+            return self(dict(component.items()))
+        return self({index: self._of_entry(it) for index, it in component.items()})
+
+    def _of_entry(self, entry: Any) -> Any:
+        if entry.ctype is pyo.Var:
+            domain = entry.domain
+            allowed = self._names.get(id(domain)) or self._names.setdefault(
+                id(domain), str(list(domain.ranges()))
+            )
+            return [allowed, entry.lower, entry.upper, entry.value if entry.fixed else None]
+        if entry.ctype is pyo.SOSConstraint:
+            return [entry.active, entry.level, list(entry.get_items())]
+        if entry.ctype is pyo.Expression:
+            return entry
+        return [entry.active, int(getattr(entry, "sense", 0)), entry.expr]
+
+
+def _operation(node: Any) -> str:
+    if isinstance(node, ex.RelationalExpression):
+        return f"{type(node).__name__} {getattr(node, 'strict', '')}"
+    if isinstance(node, ex.GetItemExpression):
+        return "entry"
+    return (
+        "sum"
+        if _is_sum(node)
+        else "product"
+        if isinstance(node, ex.ProductExpression)
+        else str(node.getname())
+    )
+
+
+def _is_sum(node: Any) -> bool:
+    return isinstance(node, ex.SumExpression)
+
+
+def _keys(pairs: PairList) -> Ints:
+    """A number for each pair, which follows from its names alone."""
+    rank = np.argsort(np.argsort(pairs.names))
+    return np.asarray(rank[pairs.origin] * len(rank) + rank[pairs.destination])
