@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 from ..models.errors import InputError, examples, unknown
 from ..models.files import refuse_to_replace
 from . import options as o
+from . import scenarios as over
 from .terminal import BAD_INPUT, plain, terminal
 
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="The new case's folder.")]
@@ -44,7 +45,11 @@ def new(
 
 
 def check(
-    case: o.Case, settings: o.Settings = None, edits: o.Edits = None, as_json: o.Json = False
+    case: o.Case,
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    scenarios: over.File = None,
+    as_json: o.Json = False,
 ) -> None:
     """List all of a case's problems, and the files and columns that were read and were not."""
     from ..methods.problems import load
@@ -55,12 +60,15 @@ def check(
         warnings: tuple[str, ...] = ()
         files: tuple[Any, ...] = ()
         try:
-            loaded = load(case, **o.read_settings(settings))
-            warnings, files = loaded.warnings, getattr(loaded, "files", ())
-            if edits or is_model_file(case):
+            if scenarios is None:
+                loaded = load(case, **o.read_settings(settings))
+                warnings, files = loaded.warnings, getattr(loaded, "files", ())
+            if edits or scenarios or is_model_file(case):
+                from ..formulations.algebra.record import warnings_of
                 from ..methods.solving import start_run
 
-                start_run(ui.model(case, settings, edits))
+                start_run(model := ui.model(case, settings, edits, over.Asked(scenarios)))
+                warnings = tuple(warnings_of(model))
         except InputError as error:
             problems = error.problems
         account = [it._asdict() for it in files]
@@ -130,7 +138,7 @@ def import_gtfs(
         float, Option(metavar="METRES", help="The longest walk to a stop.")
     ] = 400.0,
     protected: Annotated[
-        str | None, Option(metavar="COLUMN", help="The protected persons, or their share.")
+        list[str] | None, Option(metavar="COLUMN", help="The protected persons, or their share.")
     ] = None,
     persons: Annotated[str | None, Option(metavar="COLUMN", help="All persons.")] = None,
     census: Annotated[
@@ -140,7 +148,7 @@ def import_gtfs(
         float | None, Option(metavar="METRES", help="The longest walk between stops: 250.")
     ] = None,
     amenities: Annotated[
-        str | None, Option(metavar="COLUMN", help="The zones' jobs or other amenities.")
+        list[str] | None, Option(metavar="COLUMN", help="The zones' jobs or other amenities.")
     ] = None,
     origins: Annotated[
         int, Option(metavar="N", help="Keep the N zones with most protected persons.")
@@ -169,9 +177,8 @@ def import_gtfs(
         given = o.read_settings(settings)
         if persons is not None:
             given[f"columns.{'census' if census else 'zones'}.persons"] = persons
-        request = importer.Request(
-            feeds, zones, date, window, walk_radius, protected, amenities, census, given
-        )
+        columns = _one_column("--protected", protected), _one_column("--amenities", amenities)
+        request = importer.Request(feeds, zones, date, window, walk_radius, *columns, census, given)
         if problem != "transit-network" and transfer_radius is not None:
             raise InputError(
                 "only transit-network has walks between stops. Leave out --transfer-radius."
@@ -195,6 +202,14 @@ def import_gtfs(
         said = {"notes": case.notes, "warnings": case.warnings}
         ui.json({"case": str(path), "rows": sizes, "parameters": case.parameters, **said})
         ui.say(f"Wrote {path}: {case.description}. Run: equilane solve {out}")
+
+
+def _one_column(option: str, given: list[str] | None) -> str | None:
+    if len(names := list(dict.fromkeys(given or ()))) > 1:
+        raise InputError(
+            f"{option}: a case has one such column, not {examples(names)}. Choose one."
+        )
+    return names[0] if names else None
 
 
 def import_routes(

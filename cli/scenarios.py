@@ -53,21 +53,26 @@ def _over_scenarios(
     from ..formulations.scenarios import check_probabilities
     from ..instances.scenarios import read_scenarios
     from ..instances.tables.sources import reading
-    from ..methods.problems import tables_of
+    from ..methods.problems import settings_of
     from ..methods.scenarios import over_scenarios
 
     with reading() as sources:
-        scenarios = read_scenarios(file, sources, tables_of(case), read_value)
+        scenarios = read_scenarios(file, sources, *settings_of(case), read_value)
     chances = {s: it.probability for s, it in scenarios.items() if it.probability is not None}
-    models, place = {}, str(file)
+    models, problems = {}, dict[str, str]()
     try:
         if chances:
             check_probabilities(chances)
-        for name, scenario in scenarios.items():
-            place = f"{scenario.place}, the scenario '{name}'"
-            models[name] = build(scenario.settings)
     except InputError as error:
-        raise InputError(*(f"{place}: {it}" for it in error.problems)) from error
+        problems[str(error)] = str(file)
+    for name, scenario in scenarios.items():
+        try:
+            models[name] = build(scenario.settings)
+        except InputError as error:
+            for problem in error.problems:
+                problems.setdefault(problem, f"{scenario.place}, the scenario '{name}'")
+    if problems:
+        raise InputError(*(f"{place}: {it}" for it, place in problems.items()))
     whole = over_scenarios(models, chances or None, **options)
     record = record_of(whole)
     assert record.joined is not None

@@ -190,9 +190,8 @@ def compare(
         from ..solvers.running.workers import Workers
         from ..studies.comparing import run_comparison
 
-        run = start_run(
-            ui.model(case, settings, edits, asked), seed, time_limit, tolerance, ui.progress
-        )
+        model = ui.model(case, settings, edits, asked, time_limit)
+        run = start_run(model, seed, time_limit, tolerance, ui.progress)
         with Workers(workers, scheduler) as pool:
             table, best = run_comparison(
                 run, pool, methods.split(",") if methods else None, seeds, preset

@@ -39,7 +39,7 @@ def pareto(
         from ..studies import pareto as fronts
 
         study = fronts.pareto(
-            ui.model(case, settings, edits, asked), objectives, method, seed=seed,
+            ui.model(case, settings, edits, asked, time_limit), objectives, method, seed=seed,
             time_limit=time_limit, population=population, generations=generations, workers=workers,
             scheduler=scheduler, progress=ui.progress,
         )  # fmt: skip

@@ -10,8 +10,8 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..models.files import refuse_to_replace
-from ..solvers.running import progress
+from ..models.files import guarding_inputs, refuse_to_replace
+from ..solvers.running import deadline, progress
 from .options import read_settings
 from .scenarios import Asked
 
@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 ANSWERED, NO_ANSWER, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _SECONDS_BETWEEN_LINES, _SECONDS_OF_SILENCE = 5.0, 3.0
 _MOST_ROWS = 60
+_USUAL_OUTPUTS = (
+    "result.json", "design.csv", "links.csv", "trips.csv", "trips.omx", "zones.csv", "routes.csv",
+    "projects.csv", "centres.csv", "origins.csv", "segments.csv", "scenarios.csv", "groups.csv",
+    "links.geojson", "layers.gpkg",
+)  # fmt: skip
 
 
 def plain(text: str) -> str:
@@ -133,6 +138,7 @@ class Terminal:
         settings: list[str] | None,
         edits: list[Path] | None,
         over: Asked | None = None,
+        time_limit: float | None = None,
     ) -> Any:
         """Over scenarios, each scenario's model gets the edits."""
         from ..formulations.algebra.record import record_of
@@ -151,7 +157,8 @@ class Terminal:
             self.scripts = record_of(model).scripts
             return model
 
-        return (over or Asked()).model(case, built)
+        with deadline.limited_to(time_limit), deadline.preparing():
+            return (over or Asked()).model(case, built)
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
         from ..reports.figures import show_changes, show_metrics
@@ -202,8 +209,13 @@ class Terminal:
 def terminal(as_json: bool, out: Path | None = None, force: bool = False) -> Iterator[Terminal]:
     """Inside, whatever an edit or a library prints goes to standard error."""
     opened = Terminal(as_json, out, force)
+    outputs = [] if out is None else [out / name for name in _USUAL_OUTPUTS]
     try:
-        with redirect_stdout(sys.stderr), progress.shown_to(opened.progress):
+        with (
+            redirect_stdout(sys.stderr),
+            progress.shown_to(opened.progress),
+            guarding_inputs(outputs),
+        ):
             yield opened
     except Exception as error:
         # A function of the modeler's, such as a delay curve, may fail long after its file ran.

@@ -50,6 +50,8 @@ def formulate(data: em.RouteCity, parameters: em.TransitRoutesParameters) -> Mod
     m.min_stops = pyo.Constraint(planned, rule=lambda _, r: riders.stops[r] >= m.data.min_stops)
     if parameters.max_stops is not None:
         m.max_stops = pyo.Constraint(planned, rule=lambda _, r: riders.stops[r] <= m.data.max_stops)
+    if data.through_stops:
+        end_at_terminals(m, data, planned)
     m.all_joined = pyo.Constraint(expr=riders.pieces <= 1)
     m.route_minutes = pyo.Expression(expr=total(m.routes, lambda r: riders.length[r]))
     if parameters.max_route_minutes is not None:
@@ -65,6 +67,18 @@ def formulate(data: em.RouteCity, parameters: em.TransitRoutesParameters) -> Mod
         limit_losses(m, list(trips))
     m.objective = em.objective_named(m, data.objective)
     return m
+
+
+def end_at_terminals(m: Model, data: em.RouteCity, routes: tuple[str, ...]) -> None:
+    """A route that reaches any other stop by one link leaves it by another."""
+    at = {
+        stop: [link.name for link in data.streets.links if stop in (link.tail, link.head)]
+        for stop in data.through_stops
+    }
+    m.passes_through = pyo.Constraint(
+        [(r, stop, a) for r in routes for stop in at for a in at[stop]],
+        rule=lambda _, r, stop, a: 2 * m.uses[r, a] <= sum(m.uses[r, b] for b in at[stop]),
+    )
 
 
 def add_times(m: Model, data: em.RouteCity, pairs: list[tuple[str, str]]) -> None:

@@ -14,31 +14,48 @@ from .tables.sources import Sources
 _FEW = 6
 
 
-def warn_of_rows(rows: list[Row]) -> None:
+SIMILAR_IDS = {"similar_ids=distinct": "they are meant to differ"}
+
+
+def without_repeats(rows: list[Row]) -> list[Row]:
+    """A row with no id that repeats another may be a parallel link, or a slip."""
     first: dict[tuple[str, ...], Row] = {}
     repeated = [it for it in rows if first.setdefault(tuple(it.cells.values()), it) is not it]
-    if repeated := [row for row in repeated if not row.has("link")]:
-        repeated[0].warn(
-            f"repeats line {first[tuple(repeated[0].cells.values())].line}. The {len(repeated):,} "
-            f"repeated row(s) were read as parallel links ({lines_of(repeated)}). Delete them, or "
-            "give each link an id."
+    if not (repeated := [row for row in repeated if not row.has("link")]):
+        return rows
+    if (stated := rows[0].sources.setting("repeated_rows")) is None:
+        repeated[0].ask(
+            f"repeats line {first[tuple(repeated[0].cells.values())].line}, as do "
+            f"{len(repeated):,} row(s) in all ({lines_of(repeated)}).",
+            None,
+            {
+                "repeated_rows=add": "they are parallel links",
+                "repeated_rows=once": "they are slips",
+            },
         )
+    dropped = set(map(id, repeated)) if stated == "once" else ()
+    return [row for row in rows if id(row) not in dropped]
+
+
+def note_if_nothing_congests(rows: list[Row]) -> None:
     for column, default in (("b", 0.15), ("power", 4.0)):
         if rows and not any(row.number(column, default) for row in rows):
             rows[0].warn("is 0 on every link, so nothing congests.", column)
             return
 
 
-def warn_of_twins(path: Path, network: Network, sources: Sources) -> None:
+def ask_about_twins(path: Path, network: Network, sources: Sources) -> None:
     """A slip of the keys, or a column saved as decimals, would split one junction in two."""
     alike = defaultdict(list)
     for node in network.nodes:
         alike[as_meant(node)].append(node)
-    if twins := [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]:
-        sources.warnings.append(f"{path}: these are read as different nodes: {examples(twins)}.")
+    twins = [" and ".join(map(repr, names)) for names in alike.values() if len(names) > 1]
+    if twins and not sources.setting("similar_ids"):
+        cause = f"are {examples(twins)} one node? If so, spell them alike."
+        sources.ask(path, cause, SIMILAR_IDS)
 
 
-def warn_of_dead_ends(
+def ask_about_dead_ends(
     path: Path, network: Network, trip_ends: Container[str], sources: Sources
 ) -> None:
     """A mistyped id makes a node that routes cannot pass, and that looks like another."""
@@ -65,8 +82,8 @@ def warn_of_dead_ends(
                 found.setdefault(
                     frozenset((node, other)), f"{told}, and '{node}' is nearly '{other}'"
                 )
-    if found:
-        sources.warnings.append(f"{path}: is an id mistyped? {examples(found.values(), 3)}.")
+    if found and not sources.setting("similar_ids"):
+        sources.ask(path, f"is an id mistyped? {examples(found.values(), 3)}.", SIMILAR_IDS)
 
 
 def _are_alike(one: str, other: str) -> bool:

@@ -37,19 +37,28 @@ def _from_column(file: CaseFile, roads: NetworkFile, given: str | None) -> dict[
     reverse_of = _reverses(roads)
     halves = {*reverse_of, *reverse_of.values()}
     counts = {
-        link: count / 2 if link in halves else count
+        link: count * _share_of_each(file) if link in halves else count
         for link, row in roads.rows.items()
         if (count := row.number(column, 0.0))
     }
     if column in header and not counts:
         file.report("count_column", f"the column '{given}' holds no count above 0.")
-    if split := [link for link in counts if link in reverse_of]:
-        file.sources.warnings.append(
-            f"{roads.rows[split[0]].path}: `{given}` on {len(split):,} two-way link(s) "
-            f"({examples(split)}) was read as the sum of both directions, and split evenly. "
-            "For counts by direction, give a `counts` table."
-        )
+    _ask_about_directions(file, file.table("network"), [it for it in counts if it in reverse_of])
     return counts
+
+
+def _share_of_each(file: CaseFile) -> float:
+    return 1.0 if file.sources.setting("two_way_counts") == "each" else 0.5
+
+
+def _ask_about_directions(file: CaseFile, place: object, links: list[str]) -> None:
+    if links and not file.sources.setting("two_way_counts"):
+        file.sources.ask(
+            place,
+            f"{len(links):,} count(s) are on a two-way link ({examples(links)}), and name no "
+            "direction. A `counts` table can, by `from` and `to`.",
+            {"two_way_counts=both": "each is their sum", "two_way_counts=each": "it is of each"},
+        )
 
 
 def _reverses(roads: NetworkFile) -> dict[str, str]:
@@ -98,10 +107,9 @@ def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
         file.sources.report(file.table("counts"), "the column 'count' is blank on every row.")
     named = {row.cells["link"] for row in rows if row.has("link") and not row.has("from")}
     counted = by_id(filter(is_placed, rows), "link")
-    if lone := [it for it, back in reverse_of.items() if it in named and back not in counted]:
-        file.sources.warnings.append(
-            f"{file.table('counts')}: {len(lone):,} count(s) name a two-way link "
-            f"({examples(lone)}). Each was read as one direction, from the link's first node. "
-            "If it is of both, halve it, and give the other half to the link's `_reverse`."
-        )
-    return {link: row.number("count") for link, row in counted.items()}
+    counts = {link: row.number("count") for link, row in counted.items()}
+    lone = [it for it, back in reverse_of.items() if it in named and back not in counted]
+    _ask_about_directions(file, file.table("counts"), lone)
+    for link in lone:
+        counts[link] = counts[reverse_of[link]] = counts[link] * _share_of_each(file)
+    return counts

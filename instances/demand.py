@@ -20,7 +20,7 @@ from .formats.omx import read_omx
 from .formats.tntp import TntpFile, is_tntp
 from .network import NetworkFile
 from .tables.ids import with_zeros
-from .tables.rows import Row, lines_of
+from .tables.rows import Row, ask_about_blanks
 from .tables.sources import Sources, split_part
 from .tables.table import Columns, glance, parse_list_or_matrix, table_text
 from .tables.trip_columns import SHARE, Numbering, TripColumns, plain_trip_list
@@ -105,10 +105,14 @@ def _summed(path: Path, sources: Sources, listed: TripColumns) -> TripColumns:
     if len(first) == len(keys):
         return listed
     repeats = np.delete(listed.line, first).tolist()
-    sources.warnings.append(
-        f"{path}: {len(repeats):,} row(s) repeat an earlier pair (lines {examples(repeats)}). "
-        "Their trips were added together."
-    )
+    if (stated := sources.setting("repeated_rows")) is None:
+        sources.ask(
+            path,
+            f"{len(repeats):,} row(s) repeat an earlier pair (lines {examples(repeats)}).",
+            {"repeated_rows=add": "they are more trips", "repeated_rows=once": "they are slips"},
+        )
+    if stated == "once":
+        return listed.only(np.sort(first))
     order, trips = np.argsort(first), np.bincount(pair, listed.trips).astype(float)
     shares = {
         group: (np.bincount(pair, listed.trips * share) / trips)[order]
@@ -135,19 +139,15 @@ def _read_trips(
         _check_zones(path, text, sources)
         rows = parse_list_or_matrix(path, text, sources, _COLUMNS)
         columns = rows[0].cells if rows else ()
-        if blank := [row for row in rows if not row.has("trips")]:
-            cause = f"{len(blank):,} row(s) are blank here ({lines_of(blank)}), and hold no trips."
-            blank[0].warn(cause, "trips")
-            rows = [row for row in rows if row.has("trips")]
+        ask_about_blanks([row for row in rows if not row.has("trips")], "trips")
+        rows = [row for row in rows if row.has("trips")]
         return of_rows(rows, [it.removesuffix(SHARE) for it in columns if it.endswith(SHARE)])
     _check_zones(path, text, sources)
     file = TntpFile.parse(path, text, sources)
     listed = _if_sound(file.plain_trips(), ends) or of_rows(file.trips())
     stated = file.number("TOTAL OD FLOW", total := float(listed.trips.sum()))
     if not math.isclose(stated, total, rel_tol=1e-5, abs_tol=0.5):
-        sources.warnings.append(
-            f"{path}: the header counts {stated:,.1f} trips, but the file has {total:,.1f}."
-        )
+        file.ask_about_count(f"{stated:,.1f} trips, but the file has {total:,.1f}")
     return listed
 
 

@@ -1,5 +1,6 @@
 """Read the `groups` table: what time is worth to each group of travellers."""
 
+import math
 from dataclasses import replace
 
 from ..models.case import NetworkParameters
@@ -18,8 +19,9 @@ _COLUMNS = Columns(
     {**dict.fromkeys(("vot", *_HOURLY), "value_of_time"), "pcu": "pce"},
 )
 _MINUTES = {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
-# In money a minute: few people's time is worth this much, and most people's is by the hour.
-_PLAUSIBLE = 3.0
+# In money a minute: few people's time is worth this much, and most people's is by the hour. A
+# network that states no unit of time may be a paper's, whose values are small whole numbers.
+_PLAUSIBLE = {1.0: 3.0, None: 5.0}
 
 
 def with_values_of_time(
@@ -52,7 +54,9 @@ def with_values_of_time(
                 f"`{name}_persons` in the zones."
             )
     listed = {row.text("group") for row in rows}
-    if usual is None and (lacking := [name for name in names if name not in listed]):
+    # Beside a row that no group has, one that is lacking is likely that row, misspelled.
+    needs_all = usual is None or listed - {*names, OTHER}
+    if needs_all and (lacking := [name for name in names if name not in listed]):
         cause = f"the group(s) {examples(map(repr, lacking))} make trips, and have no value of time"
         file.sources.report(path, f"{cause}. Add a row for each.")
     is_hourly = column_name(file.sources.headers.found[path].written["value_of_time"]) in _HOURLY
@@ -70,12 +74,14 @@ def _by_time_unit(
 ) -> dict[str, float]:
     place = file.tables.get("groups") or file.place("value_of_time")
     minutes = _MINUTES.get(network.time_unit.lower().removesuffix("s"))
-    if per is None and minutes == 1 and (most := max(values.values())) >= _PLAUSIBLE:
-        file.sources.warnings.append(
-            f"{place}: a value of time of {most:g} was read as money a minute, which is "
-            f"{60 * most:,g} an hour. Say which it is: --set value_of_time_per=hour or "
-            "--set value_of_time_per=minute."
+    most, has_tolls = max(values.values()), any(link.toll for link in network.links)
+    is_doubtful = most >= _PLAUSIBLE.get(minutes, math.inf)
+    if per is None and is_doubtful and (has_tolls or file.problem == "road-pricing"):
+        readings = {"value_of_time_per=hour": f"{most:g} an hour"}
+        readings[f"value_of_time_per={'minute' if minutes else 'time_unit'}"] = (
+            f"{60 * most:,g} an hour, if the network's times are minutes"
         )
+        file.sources.ask(place, f"for what time is a value of time of {most:g}?", readings)
     if per not in _MINUTES:
         return values
     if minutes is None:

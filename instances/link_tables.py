@@ -7,9 +7,11 @@ from pathlib import Path
 from ..models.case import NetworkParameters
 from ..models.errors import InputError
 from ..models.globe import METRES
+from . import directions
+from .directions import AB, BOTH, Sides, check_link_count, sides_of
 from .formats.osm import read_osm_values
 from .link_types import LinkTypes, type_of
-from .tables.rows import Row, lines_of
+from .tables.rows import Row
 from .tables.sources import Sources
 from .tables.table import Columns, find_header, parse_table
 
@@ -32,19 +34,6 @@ _MEANS = {
     **dict.fromkeys(("speed", "free_speed", "speed_kph", "maxspeed"), "free_speed"),
     **{"cap": "capacity", "alpha": "b", "beta": "power", "distance": "length"},
 }
-_AB, _BA, _BOTH = ("ab",), ("ba",), ("ab", "ba")
-_WORDS = {
-    **dict.fromkeys(("ab", "ft"), _AB),
-    **dict.fromkeys(("ba", "tf", "-1"), _BA),
-    **dict.fromkeys(("both", "b", "0"), _BOTH),
-    "1": _AB,
-    "": _AB,
-}
-_YES_OR_NO = {
-    **dict.fromkeys(("true", "t", "yes", "y"), _AB),
-    **dict.fromkeys(("false", "f", "no", "n"), _BOTH),
-}
-_DIRECTIONS = ("directed", "direction", "dir", "oneway", "one_way")
 _PER_HOUR = {"mph": METRES["mile"], "kph": METRES["kilometer"]}
 
 
@@ -67,6 +56,7 @@ def read_link_rows(
 ) -> tuple[list[Row], list[Row]]:
     """The table's own rows, and a row for each direction."""
     columns = link_columns(types is not None)
+    check_link_count(path, text, by_ends(columns), sources)
     try:
         find_header(path, text, columns, sources)
         rows = parse_table(path, text, sources, columns)
@@ -84,7 +74,7 @@ def read_link_rows(
         return [], []
     if _is_osmnx(rows):
         options = _from_osmnx(rows, options)
-    by_side = {side: _columns_of(rows[0], side) for side in _BOTH}
+    by_side = {side: _columns_of(rows[0], side) for side in BOTH}
     sides = _sides(rows, by_side, options)
     directed = [
         _one_way(row, side, by_side[side], len(own) > 1)
@@ -119,36 +109,12 @@ def _columns_of(row: Row, side: str) -> dict[str, list[str]]:
 
 def _sides(
     rows: list[Row], by_side: dict[str, dict[str, list[str]]], options: NetworkParameters
-) -> list[tuple[str, ...]]:
-    column = next((it for it in _DIRECTIONS if it in rows[0].cells), None)
+) -> list[Sides]:
+    if column := next((it for it in directions.COLUMNS if it in rows[0].cells), None):
+        return sides_of(rows, column, ("from", "to"), options.directed)
     back = [it for own in by_side["ba"].values() for it in own if it not in _MEANS]
-    if options.directed or (column is None and not back):
-        rows[0].used.add(column or "")
-        return [_AB] * len(rows)
-    if column is None:
-        return [_BOTH if any(row.number(it, 0.0) for it in back) else _AB for row in rows]
-    cells = [row.cells[column].lower().removesuffix(".0") for row in rows]
-    codes = _WORDS | (_YES_OR_NO if column not in ("direction", "dir") else {})
-    if strange := [row for row, cell in zip(rows, cells, strict=True) if cell not in codes]:
-        if column in ("direction", "dir"):
-            # It may be a compass point. Unread, it gets a notice.
-            return [_AB] * len(rows)
-        strange[0].report(f"must be true or false, not '{strange[0].cells[column]}'.", column)
-    rows[0].used.add(column)
-    sides = [codes.get(cell, _AB) for cell in cells]
-    both = [row for row, own in zip(rows, sides, strict=True) if own == _BOTH]
-    ends = {(row.text("from"), row.text("to")) for row in rows}
-    doubled = [it for it in both if (it.text("to"), it.text("from")) in ends]
-    remedy = "If every row is one direction, add --set directed=true."
-    if options.directed is None and doubled and 4 * len(doubled) >= len(both):
-        doubled[0].warn(
-            f"{len(doubled):,} of the {len(both):,} two-way links have their reverse in the file "
-            f"too ({lines_of(doubled)}), so each was read twice over. {remedy}",
-            column,
-        )
-    elif options.directed is None and both and column in ("direction", "dir") and not back:
-        both[0].warn(f"0 was read as both ways, 1 as from → to, and -1 as back. {remedy}", column)
-    return sides
+    back = [] if options.directed else back
+    return [BOTH if any(row.number(it, 0.0) for it in back) else AB for row in rows]
 
 
 def _one_way(row: Row, side: str, columns: dict[str, list[str]], is_two_way: bool) -> Row:

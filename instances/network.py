@@ -10,7 +10,7 @@ from ..models.case import NetworkParameters
 from ..models.errors import InputError
 from ..models.globe import Point
 from ..models.network import Link, Network, free_link_name
-from .checks import warn_of_rows, warn_of_twins
+from .checks import ask_about_twins, note_if_nothing_congests, without_repeats
 from .formats import aequilibrae
 from .formats.gmns.folder import YES
 from .formats.gmns.reader import Gmns
@@ -53,6 +53,7 @@ class NetworkFile:
     stations: frozenset[str] = frozenset()
     # Each link's row in the file.
     rows: Mapping[str, Row] = field(default_factory=dict)
+    states_toll_factor: bool = False
 
     @property
     def ids(self) -> Mapping[str, str]:
@@ -82,18 +83,18 @@ def read_network(
         )
     is_gmns = path.is_dir() and path.suffix.lower() != ".gdb"
     gmns = Gmns(path, sources, options, types) if is_gmns else None
-    own, rows, network = (
-        (gmns.rows, gmns.links, Network(()))
+    own, rows, network, states_toll_factor = (
+        (gmns.rows, gmns.links, Network(()), False)
         if gmns
         else _read_file(path, sources, options, types, project is not None)
     )
     limits.LINKS.check(len(rows), path)
-    warn_of_rows(rows)
+    note_if_nothing_congests(rows := without_repeats(rows))
     links, row_of = _links(rows, sources, options, unbuilt)
     if not links:
         raise InputError(f"{path}: has no usable links.")
     network = replace(network, links=links).scaled(options.capacity_scale)
-    warn_of_twins(path, network, sources)
+    ask_about_twins(path, network, sources)
     factors = options.model_dump(include={"toll_factor", "distance_factor"}, exclude_none=True)
     network = replace(gmns.completed(network) if gmns else _as_drawn(network, row_of), **factors)
     if nodes is not None:
@@ -112,7 +113,7 @@ def read_network(
     by_line = {row.line: row for row in own}
     row_of = {name: by_line[row.line] for name, row in row_of.items()}
     if gmns is None:
-        return NetworkFile(network, costs, rows=row_of)
+        return NetworkFile(network, costs, rows=row_of, states_toll_factor=states_toll_factor)
     roads = NetworkFile(network, costs, gmns.zoning.zones, frozenset(gmns.zoning.stations), row_of)
     return replace(roads, network=network.with_turns(roads.trip_ends))
 
@@ -123,9 +124,12 @@ def _read_file(
     options: NetworkParameters,
     types: LinkTypes | None,
     is_project: bool,
-) -> tuple[list[Row], list[Row], Network]:
-    """The file's rows, a row for each link, and what else it says, as a network with no links."""
-    columns = link_columns(types is not None)
+) -> tuple[list[Row], list[Row], Network, bool]:
+    """The file's rows, a row for each link, and what else it says, as a network with no links.
+
+    Last, whether it says what a toll is worth.
+    """
+    columns, states_toll_factor = link_columns(types is not None), False
     text = table_text(
         path, sources, by_ends(columns) if path.suffix.lower() not in WORKBOOKS else columns
     )
@@ -133,7 +137,7 @@ def _read_file(
     if is_tntp(path, text):
         file = TntpFile.parse(path, text, sources)
         own = rows = file.links()
-        network = _tntp_settings(file, rows)
+        network, states_toll_factor = _tntp_settings(file, rows), "TOLL FACTOR" in file.metadata
     else:
         if is_project:
             options = options.model_copy(update={"length_unit": "meter"})
@@ -144,7 +148,7 @@ def _read_file(
         rows = types.fill(rows, {name: name for name in ("capacity", "b", "power")}, options)
         for row in rows:
             row.put("capacity", row.number("capacity", 0.0))
-    return own, rows, network
+    return own, rows, network, states_toll_factor
 
 
 def _as_drawn(network: Network, row_of: Mapping[str, Row]) -> Network:
@@ -272,9 +276,7 @@ def _tntp_settings(file: TntpFile, rows: list[Row]) -> Network:
     """What the metadata says, as a network with no links yet."""
     stated = file.number("NUMBER OF LINKS", len(rows))
     if len(rows) not in (stated, stated + file.number("NUMBER OF NEW LINKS", 0)):
-        file.sources.warnings.append(
-            f"{file.path}: the header counts {stated:,.0f} links, but the file has {len(rows):,}."
-        )
+        file.ask_about_count(f"{stated:,.0f} links, but the file has {len(rows):,}")
     first_through = file.number("FIRST THRU NODE", 1)
     centroids = frozenset(
         row.text(end)
@@ -299,7 +301,7 @@ def _with_nodes(
             row.put("y", row.shape.centroid.y)
     listed = by_id(rows, "node")
     places, is_stated = points(listed), path in sources.layers and bool(sources.layers[path].crs)
-    if options.crs and not is_stated and (degrees := on_globe(places, options.crs, path, sources)):
+    if options.crs and not is_stated and (degrees := on_globe(places, path, sources)):
         places, is_stated = dict(degrees), True
     marked = {
         name

@@ -42,9 +42,13 @@ def _candidates(
 ) -> tuple[Network, dict[str, Project]]:
     if "projects" in file.tables:
         if roads.costs:
-            file.sources.warnings.append(
-                f"{file.table('network')}: the projects table gives the candidates, so the "
-                f"{len(roads.costs):,} links with a positive Cost count as existing links."
+            file.sources.ask(
+                file.table("network"),
+                f"{len(roads.costs):,} links have a positive Cost, and there are projects too.",
+                {
+                    "columns.network.cost=none": "those links exist",
+                    "projects=none": "they are the candidates",
+                },
             )
         network, projects = _from_table(file, parameters, roads.network)
         return network.with_turns(roads.trip_ends), projects

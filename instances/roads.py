@@ -9,7 +9,7 @@ from ..models.errors import InputError, examples
 from ..models.memory import check_fit
 from ..models.pairs import PairList
 from .case_file import CaseFile
-from .checks import warn_of_dead_ends
+from .checks import ask_about_dead_ends
 from .counts import read_counts
 from .demand import TripEnds, read_demand
 from .formats import aequilibrae
@@ -27,14 +27,14 @@ def read_roads(
     roads = read_network(file.table("network"), file.sources, options, nodes, unbuilt, types)
     if options.centroids == "zones" and not file.table("network").is_dir():
         roads = _closed_at_zones(file, options, roads)
-    _warn_of_idle_tolls(file, options, roads)
+    _ask_about_idle_tolls(file, options, roads)
     counts = read_counts(file, roads, options)
     return replace(roads, network=replace(roads.network, counts=counts)) if counts else roads
 
 
 def _closed_at_zones(file: CaseFile, options: NetworkParameters, roads: NetworkFile) -> NetworkFile:
     """No trip passes through a node where trips start or end. Their own reading comes later."""
-    quiet = replace(file.sources, warnings=[], problems={}, _said=set())
+    quiet = replace(file.sources, warnings=[], problems={}, questions={}, _said=set())
     demand = read_trips(replace(file, sources=quiet, tables=dict(file.tables)), options, roads)
     file.sources.headers.tables = file.tables
     centroids = roads.network.centroids | set(PairList.of(demand.pairs).ends)
@@ -45,14 +45,18 @@ def _closed_at_zones(file: CaseFile, options: NetworkParameters, roads: NetworkF
     )
 
 
-def _warn_of_idle_tolls(file: CaseFile, options: NetworkParameters, roads: NetworkFile) -> None:
+def _ask_about_idle_tolls(file: CaseFile, options: NetworkParameters, roads: NetworkFile) -> None:
     are_weighed = "groups" in file.tables or file.problem in ("road-pricing", "toll-road")
     tolled = [link.name for link in roads.network.links if link.toll]
-    if tolled and not (are_weighed or roads.network.toll_factor or options.toll_factor == 0):
-        file.sources.warnings.append(
-            f"{file.table('network')}: {len(tolled):,} link(s) have a toll ({examples(tolled)}), "
-            "which counts only with a `toll_factor` (--toll-factor in `assign`) or `groups`. If "
-            "it should not count, add --set toll_factor=0."
+    is_stated = options.toll_factor is not None or roads.states_toll_factor
+    if tolled and not (are_weighed or is_stated):
+        file.sources.ask(
+            file.table("network"),
+            f"{len(tolled):,} link(s) have a toll ({examples(tolled)}). What time is it worth?",
+            {
+                "toll_factor=2": "or any time for a unit of toll",
+                "toll_factor=0": "it does not count",
+            },
         )
 
 
@@ -87,7 +91,7 @@ def read_trips(
     pairs = PairList.of(demand.pairs)
     check_fit(file.tables.get("demand", zone_table), len(pairs), len(pairs.used[0]), *size)
     trip_ends = set(pairs.ends)
-    warn_of_dead_ends(file.table("network"), roads.network, trip_ends, sources)
+    ask_about_dead_ends(file.table("network"), roads.network, trip_ends, sources)
     return with_zones(demand, zones, zone_table, sources) if zone_table and zones else demand
 
 

@@ -1,10 +1,11 @@
 """Read a table of scenarios: each one's probability, and the parameters and tables that it sets."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Collection
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..models.errors import InputError
+from ..models.errors import InputError, examples
 from .tables.numbers import AmbiguousError, parse_number
 from .tables.rows import Row, by_id
 from .tables.sources import Sources
@@ -21,7 +22,11 @@ class Scenario(NamedTuple):
 
 
 def read_scenarios(
-    path: Path, sources: Sources, tables: Container[str], read_value: Callable[[str], Any]
+    path: Path,
+    sources: Sources,
+    tables: Collection[str],
+    parameters: Collection[str],
+    read_value: Callable[[str], Any],
 ) -> dict[str, Scenario]:
     """A blank cell leaves the case's own setting. A table's path starts from this file's folder."""
     rows = by_id(read_table(path, sources, _COLUMNS), "scenario")
@@ -40,14 +45,25 @@ def read_scenarios(
         number = row.number(column, least=-float("inf"))
         return int(number) if number.is_integer() else number
 
+    def holds_notes(column: str) -> bool:
+        """Words that name no file, under a name that is no setting's and no slip for one."""
+        cells = [setting(row, column) for row in rows.values() if row.has(column)]
+        words = [it for it in cells if isinstance(it, str) and not Path(it).suffix[1:].isalpha()]
+        if not words or column in parameters or column.startswith("columns"):
+            return False
+        return " " in "".join(words) or not get_close_matches(column, parameters, cutoff=0.8)
+
+    names = [it for it in next(iter(rows.values())).cells if it not in ("scenario", "probability")]
+    if unread := list(filter(holds_notes, names)):
+        sources.warnings.append(f"{path}: the column(s) {examples(unread)} were not read.")
     return {
         name: Scenario(
             row.place(),
             row.number("probability", most=1) if "probability" in row.cells else None,
             {
                 column: setting(row, column)
-                for column in row.cells
-                if column not in ("scenario", "probability") and row.has(column)
+                for column in names
+                if column not in unread and row.has(column)
             },
         )
         for name, row in rows.items()

@@ -20,9 +20,10 @@ from ..models.transit_network import (
 )
 from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
+from .checks import SIMILAR_IDS
 from .demand import TripEnds, read_demand
 from .places import on_globe
-from .tables.rows import Row, by_id, points
+from .tables.rows import Row, ask_about_blanks, by_id, points
 from .tables.table import Columns, read_table
 from .zones import read_residents, with_zones
 
@@ -87,7 +88,7 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
         row.id_in("stop", stops)
     places = points(by_id(rows.get("stops", ()), "stop"), "lon", "lat")
     if parameters.crs and not are_on_globe(places):
-        places = dict(on_globe(places, parameters.crs, file.table("stops"), file.sources) or places)
+        places = dict(on_globe(places, file.table("stops"), file.sources) or places)
     if places and (unplaced := [it for it in stops if it not in places]):
         file.sources.warnings.append(
             f"{file.table('stops')}: lacks {len(unplaced):,} stop(s) that the segments name "
@@ -118,7 +119,7 @@ def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
     if least > most and not is_fixed:
         row.report(f"no whole frequency lies from {least} to {most}.")
     if row.cells.get("existing_frequency") == "" and not is_fixed:
-        row.warn("is blank, and was read as a route that does not run today.", "existing_frequency")
+        ask_about_blanks([row], "existing_frequency")
     today = row.number("existing_frequency", None if is_fixed else 0.0)
     return Line(row.number("cycle_minutes", positive=True), today, least, most, is_fixed)
 
@@ -130,10 +131,10 @@ def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
     rides: list[Ride] = []
     spellings: dict[tuple[str, str], str] = {}
     for (route, pattern), own in patterns.items():
-        if (
-            twin := spellings.setdefault((route, as_meant(pattern).rstrip(".")), pattern)
-        ) != pattern:
-            own[0].warn(f"'{pattern}' and '{twin}' are read as different patterns.", "pattern")
+        twin = spellings.setdefault((route, as_meant(pattern).rstrip(".")), pattern)
+        if twin != pattern and not own[0].sources.setting("similar_ids"):
+            cause = f"are '{pattern}' and '{twin}' one pattern? If so, spell them alike."
+            own[0].ask(cause, "pattern", SIMILAR_IDS)
         shares = {row.number("share", positive=True) for row in own if row.has("share")}
         if len(shares) > 1:
             own[-1].report(f"the rows of the pattern '{pattern}' differ in it.", "share")

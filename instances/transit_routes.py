@@ -35,7 +35,7 @@ _ACCESS = Columns(("zone", "stop", "minutes"))
 
 
 def read(file: CaseFile, parameters: TransitRoutesParameters) -> RouteCity:
-    streets = _streets(file, parameters)
+    streets, through = _streets(file, parameters)
     listed = file.tables.get("routes")
     today = routes_in(read_table(listed, file.sources, ROUTES), streets) if listed else {}
     file.sources.stop_if_problems()
@@ -51,7 +51,7 @@ def read(file: CaseFile, parameters: TransitRoutesParameters) -> RouteCity:
     demand = _demand(file, parameters, streets, zones)
     objective = _objective(file, parameters, demand, zones)
     return RouteCity(
-        streets, names, count, in_places(today, names), demand, zones, walks, objective
+        streets, names, count, in_places(today, names), demand, zones, walks, objective, through
     )
 
 
@@ -82,7 +82,10 @@ def in_places(routes: dict[str, list[str]], names: Sequence[str]) -> dict[str, l
     )
 
 
-def _streets(file: CaseFile, parameters: TransitRoutesParameters) -> Network:
+def _streets(
+    file: CaseFile, parameters: TransitRoutesParameters
+) -> tuple[Network, tuple[str, ...]]:
+    """And the stops at which no route may end."""
     path, by_ends = file.table("links"), defaultdict(list)
     for (tail, head), row in by_id(read_table(path, file.sources, _LINKS), "from", "to").items():
         if tail == head:
@@ -96,10 +99,12 @@ def _streets(file: CaseFile, parameters: TransitRoutesParameters) -> Network:
         name += f" ({rows[0].line})" * (name in links)
         links[name] = Link(name, tail, head, 1.0, minutes, minutes)
         uneven += [name] * (times[0] != times[-1])
-    if uneven:
-        file.sources.warnings.append(
-            f"{path}: {len(uneven):,} link(s) take longer one way than the other "
-            f"({examples(uneven)}). Routes run both ways, so each was given the mean."
+    if uneven and parameters.uneven_links is None:
+        file.sources.ask(
+            path,
+            f"{len(uneven):,} link(s) take longer one way than the other ({examples(uneven)}), "
+            "and routes take as long both ways. Make them agree, or say so.",
+            {"uneven_links=mean": "each takes the mean"},
         )
     if not links:
         file.sources.report(path, "has no links.")
@@ -114,13 +119,14 @@ def _streets(file: CaseFile, parameters: TransitRoutesParameters) -> Network:
             f"the streets are in {count} pieces, and no routes can join them. These stops lie "
             f"apart from the rest: {examples(apart)}. Add links, or leave them out.",
         )
-    places = _places(file, parameters, bare)
-    return Network(
+    places, through = _places(file, bare)
+    streets = Network(
         bare.links,
         coordinates=places,
-        is_on_globe=bool(parameters.crs) and are_on_globe(places),
+        is_on_globe=parameters.crs not in (None, "plane") and are_on_globe(places),
         time_unit="minutes",
     )
+    return streets, tuple(it for it in through if it in bare.nodes)
 
 
 def _graph(streets: Network) -> csr_array:
@@ -132,19 +138,17 @@ def _graph(streets: Network) -> csr_array:
 
 
 def _places(
-    file: CaseFile, parameters: TransitRoutesParameters, streets: Network
-) -> dict[str, tuple[float, float]]:
+    file: CaseFile, streets: Network
+) -> tuple[dict[str, tuple[float, float]], tuple[str, ...]]:
+    """And the stops at which no route may end."""
     if (path := file.tables.get("nodes")) is None:
-        return {}
+        return {}, ()
     rows = read_table(path, file.sources, _NODES)
     for row in rows:
         row.id_in("node", streets.nodes)
-    if inner := [it for it in rows if not it.number("terminal", 1.0)]:
-        inner[0].warn(
-            f"is not applied: routes may end at these {len(inner):,} stop(s) too.", "terminal"
-        )
+    inner = tuple(it.text("node") for it in rows if not it.number("terminal", 1.0))
     places = points(by_id(rows, "node"), "lon", "lat")
-    return dict((parameters.crs and on_globe(places, parameters.crs, path, file.sources)) or places)
+    return dict(on_globe(places, path, file.sources) or places), inner
 
 
 def _check_limits(

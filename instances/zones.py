@@ -15,15 +15,16 @@ from ..models.errors import InputError, examples
 from ..models.globe import are_on_globe
 from ..models.pairs import PairList
 from ..models.zones import EVERYONE, Ring, Zones
-from .census import shares_by_area, tell_of_sharing, whole_of
+from .census import census_areas, shares_by_area, tell_of_sharing, whole_of
 from .nearness import near_links
 from .network import NetworkFile
 from .places import on_globe
 from .tables.headers import NO_COLUMN
 from .tables.ids import with_zeros
-from .tables.rows import Row, by_id, points
+from .tables.numbers import parse_number
+from .tables.rows import Row, ask_about_blanks, by_id, points
 from .tables.sources import Sources
-from .tables.table import Columns, read_table
+from .tables.table import SHAPEFILE_LETTERS, Columns, read_table
 from .zone_table import ZONE_ALIASES, zone_rows
 
 _COLUMNS = Columns(
@@ -34,6 +35,7 @@ _COLUMNS = Columns(
         **dict.fromkeys(("jobs", "employment", "emp"), "amenities"),
     },
     limits.ZONES,
+    left_cut=("protected_",),
 )
 _WITH_A_CENSUS = replace(_COLUMNS, required=("zone",), optional=("persons", *_COLUMNS.optional))
 _CENSUS = replace(_COLUMNS, required=("persons",), most_rows=None)
@@ -77,7 +79,7 @@ def read_zones(
     zones = _residents(path, sources, listed, outlines, rows, census)
     nodes, places = {zone: ids[zone] for zone in rows}, zones.places
     if options.crs and not are_on_globe(places):
-        places = dict(on_globe(places, options.crs, path, sources) or places)
+        places = dict(on_globe(places, path, sources) or places)
     places = {
         zone: place
         for zone, node in nodes.items()
@@ -85,11 +87,10 @@ def read_zones(
     }
     zones = replace(zones, nodes=nodes, places=places)
     near, rule = near_links(network, zones, options.exposure_radius)
-    if not any(near.values()):
-        sources.warnings.append(
-            f"{path}: no road lies near any zone, so all exposure is 0. Are `lon` and `lat` the "
-            "right way round? Or widen the reach, as with --set exposure_radius=3000."
-        )
+    if not any(near.values()) and "exposure_radius" not in options.model_fields_set:
+        cause = "no road lies near any zone. Are `lon` and `lat` the right way round?"
+        readings = {"exposure_radius=3000": "a wider reach", "exposure_radius=1000": "all is so"}
+        sources.ask(path, cause, readings)
     return replace(zones, near=near, near_rule=rule)
 
 
@@ -113,8 +114,10 @@ def _residents(
     if census is None:
         persons = _persons(path, sources, rows)
     else:
-        areas = {f"feature {it.line - 1}": it for it in read_table(census, sources, _CENSUS)}
-        shares = shares_by_area(list(areas.values()), list(rows.values()))
+        features = read_table(census, sources, _CENSUS)
+        kept_features, shapes = census_areas(features, ("persons", "amenities"))
+        areas = {f"feature {it.line - 1}": it for it in kept_features}
+        shares = shares_by_area(census, shapes, list(rows.values()))
         by_area = _persons(census, sources, areas)
         sources.warnings.append(tell_of_sharing(census, shares, by_area[EVERYONE]))
         persons = {group: shares @ counts for group, counts in by_area.items()}
@@ -128,10 +131,40 @@ def _residents(
 
 
 def _amounts(rows: dict[str, Row], column: str) -> Floats:
-    if blank := [zone for zone, row in rows.items() if not row.has(column)]:
-        cause = f"is blank in {len(blank):,} zone(s) ({examples(blank)}), and was read as 0."
-        rows[blank[0]].warn(cause, column)
+    """A zone that lists no amenities has none, and one with nobody in it has nobody of a group."""
+    blank = [row for row in rows.values() if not row.has(column)]
+    if column != "amenities":
+        ask_about_blanks([it for it in blank if it.number("persons", 1.0)], column)
+    elif blank:
+        blank[0].warn(f"is blank in {len(blank):,} zone(s), which have none.", column)
     return np.array([row.number(column, 0.0) for row in rows.values()])
+
+
+def _complete_cut_names(rows: list[Row]) -> None:
+    """A shapefile cuts `protected_persons` and `protected_share` alike, to ten letters."""
+    first = rows[0]
+    is_of_a_shapefile = first.path.suffix.lower() in (".shp", ".dbf", ".zip")
+    for name in [it for it in first.cells if len(it) == SHAPEFILE_LETTERS and "_" in it]:
+        group, _, cut = name.rpartition("_")
+        kinds = [it for it in ("persons", "share", "percent") if it.startswith(cut) and it != cut]
+        if not (kinds and (is_of_a_shapefile or group == "protected")):
+            continue
+        try:
+            numbers = np.array([parse_number(it.cells[name] or "0", it.decimal) for it in rows])
+        except ValueError:
+            continue
+        if len(kinds) > 1 and numbers.max() > 100:
+            kinds = ["persons"]
+        elif "share" in kinds and numbers.max() <= 1 and (numbers % 1).any():
+            kinds = ["share"]
+        first.used.add(name)
+        if len(kinds) > 1:
+            key = first.sources.headers.keys_of(first.path)[0]
+            readings = {f"columns.{key}.{group}_{it}={name}": f"it held {it}" for it in kinds}
+            readings[f"columns.{key}.{name}=none"] = "it is no group"
+            first.ask("was cut to ten letters. What did it hold?", name, readings)
+        for row in rows:
+            row.cells.setdefault(f"{group}_{kinds[0]}", row.cells[name])
 
 
 def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Floats]:
@@ -141,6 +174,7 @@ def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Fl
         raise InputError(f"{path}: no zone of the network has any persons.")
     groups: dict[str, Floats] = {}
     first = next(iter(rows.values()))
+    _complete_cut_names(list(rows.values()))
     # A count comes before a share of the same group.
     for column in sorted(first.cells, key=lambda name: not name.endswith("_persons")):
         if not (named := _GROUP.fullmatch(column)) or named[1] in (EVERYONE, "total", *groups):

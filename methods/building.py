@@ -52,7 +52,8 @@ def build(
             raise InputError(f"{case.path} builds its own model, so it takes no `formulate`.")
         return case.build()
     if formulate is None and case.model_file and not is_building():
-        unused = f"{case.model_file} was not used, as a case runs no code. To use it, name it."
+        name = Path(case.model_file).name
+        unused = f"{name} was not used, as a case runs no code. To use it, name it."
         case = with_parameters(case, unused)
     formulate = formulate or part_of(case.problem, "formulations").formulate
     model = _formulated(case, formulate)

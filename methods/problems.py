@@ -1,5 +1,6 @@
 """The registry of problems, and the way from a case's name to its Pyomo model."""
 
+import re
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -75,10 +76,16 @@ def load(case: str | Path, /, **settings: Any) -> Any:
     return Case(name, file.problem, data, parameters, *about)
 
 
-def tables_of(case: str | Path) -> set[str]:
-    """The tables that a case may have. A model file may load a case of any problem."""
+def settings_of(case: str | Path) -> tuple[set[str], set[str]]:
+    """The tables and parameters that a case may have.
+
+    A model file may load a case of any problem, and take any name that its text holds.
+    """
     problems = PROBLEMS if is_model_file(case) else [open_case(case).problem]
-    return {table for it in problems for table in part_of(it, "instances").TABLES}
+    readers = [part_of(it, "instances") for it in problems]
+    own = re.findall(r"\w+", Sources().plain(Path(case))) if is_model_file(case) else []
+    parameters = {*own, *(name for it in readers for name in it.PARAMETERS.model_fields)}
+    return {table for it in readers for table in it.TABLES}, parameters
 
 
 def describe_bundled() -> list[dict[str, str]]:

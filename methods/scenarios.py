@@ -20,6 +20,7 @@ from ..models.errors import InputError, examples, unknown
 from ..solvers.evaluation.bilevel import Bilevel, active_objective, check_model
 from ..solvers.evaluation.design import DesignVariables, index_text
 from ..solvers.evaluation.evaluator import Evaluator
+from ..solvers.running import deadline
 from .scenario_parts import nearest_own_model
 from .solving import solve_plainly
 
@@ -241,20 +242,22 @@ def _keep_records(whole: Model) -> None:
 def _find_own_bests(whole: Model, known: dict[Any, Any]) -> None:
     """Again for each scenario that an edit has changed. A best that the modeler has set stays."""
     doubts = record_of(whole).unproven = []
-    for s, best in whole.own_best.items():
-        solved, found, is_proven = known.get(s, (None, None, False))
+    is_limited = deadline.seconds_of_limit() is not None
+    for done, (s, best) in enumerate(whole.own_best.items()):
+        solved, found, is_proven, was_limited = known.get(s, (None, None, False, False))
         if found is not None and best.value != found:
             continue
         if (model := nearest_own_model(whole, s)) is None:
             if found is None:
                 raise InputError(f"the scenario '{s}' reads a variable of another model.")
             is_proven = False
-        elif solved != (now := fingerprint(model)):
-            result = solve_plainly(model)
+        elif solved != (now := fingerprint(model)) or (was_limited and not is_proven):
+            # Half of a time limit stays for the search over all scenarios.
+            result = solve_plainly(model, share=1 / (2 * len(whole.own_best) - done))
             if result.objective is None or not result.is_feasible:
                 raise InputError(f"the scenario '{s}' has no best of its own. {result.verdict}")
             is_proven, best.value = result.status == "optimal", result.objective
-            known[s] = now, result.objective, is_proven
+            known[s] = now, result.objective, is_proven, is_limited
         if not is_proven:
             doubts.append(
                 f"the scenario '{s}' may have a better plan of its own than {best.value:,.8g}"

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Self
 
 from ..instances.tables.sources import Sources
 from ..models.errors import InputError, unknown
+from ..models.files import without_folder
 from ..models.frozen import Frozen
 
 
@@ -44,7 +45,8 @@ class Script(Frozen):
     @property
     def stated(self) -> dict[str, Any]:
         """The parameters, as JSON can hold them."""
-        return dict(json.loads(json.dumps(dict(self.parameters), default=str), parse_constant=str))
+        shown = {name: without_folder(it) for name, it in self.parameters.items()}
+        return dict(json.loads(json.dumps(shown, default=str), parse_constant=str))
 
     def placed(self, error: BaseException) -> InputError | None:
         """The error at this file's line, if it passed through one."""

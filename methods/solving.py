@@ -96,7 +96,8 @@ def solve(
         shown_to(progress) as listener,
         proving(method in PROVING),
     ):
-        run = start_run(model, seed, time_limit, tolerance, listener)
+        with deadline.preparing():
+            run = start_run(model, seed, time_limit, tolerance, listener)
         run.reserve = deadline.reserve(time_limit, run.began) if time_limit else 0.0
         run.workers, run.options, run.tee = pool, SolverOptions(options), tee
         if settings.solver is None or isinstance(settings.solver, str):
@@ -132,10 +133,17 @@ class _Log:
             print(doing, flush=True)
 
 
-def solve_plainly(model: Model, progress: Progress | None = None) -> Result:
-    """A step of some larger work: no review, and an interrupt ends the whole."""
+def solve_plainly(model: Model, progress: Progress | None = None, share: float = 0.25) -> Result:
+    """A step of some larger work: no review, and an interrupt ends the whole.
+
+    It may take a `share` of what is left of that work's time limit.
+    """
+    left = deadline.seconds_of_limit()
     with interrupts.deferred():
-        result = search_and_conclude(start_run(model, progress=progress), "auto", Settings())
+        run = start_run(
+            model, 0, None if left is None else max(share * left, 0.01), progress=progress
+        )
+        result = search_and_conclude(run, "auto", Settings())
     if result.interrupted:
         raise KeyboardInterrupt
     return result
@@ -177,10 +185,8 @@ def search_and_conclude(run: Run, method: str, settings: Settings) -> Result:
     except Unbeatable as met:
         result = conclude_unbeatable(run, "exact" if method == "auto" else method, *met.args)
     if run.checkpoint is not None and run.was_stopped:
-        try:
-            run.checkpoint.save()
-        except InputError as error:
-            result.warnings.append(str(error))
+        run.checkpoint.save()
+        result.warnings += filter(None, [run.checkpoint.failure])
     elif run.checkpoint is not None:
         run.checkpoint.path.unlink(missing_ok=True)
     return result

@@ -37,9 +37,20 @@ class Parameters(BaseModel):
     alternatives: ClassVar[tuple[str, ...]] = ()
 
     encoding: str | None = None
-    """The code page of files that are not Unicode, such as `cp1250`. Else it is guessed."""
+    """The encoding of files that have no byte-order mark, such as `cp1252`. By default UTF-8."""
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark of files whose numbers do not show it: `point` or `comma`."""
+    shares: Literal["fraction", "percent", "persons"] | None = None
+    """What a group's column holds, where its name and its figures disagree: a `fraction`, a
+    `percent` or `persons`."""
+    blanks: Literal["zero"] | None = None
+    """With `zero`, a blank count of trips, persons or buses means none."""
+    repeated_rows: Literal["add", "once"] | None = None
+    """Whether to `add` up the rows that repeat a link or a pair, or to count the first `once`."""
+    similar_ids: Literal["distinct"] | None = None
+    """With `distinct`, ids that differ only by letter case or a slip of the keys are meant to."""
+    header_counts: Literal["ignore"] | None = None
+    """With `ignore`, a TNTP file may hold other numbers of links or trips than its header says."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
@@ -99,7 +110,16 @@ class NetworkParameters(Parameters):
     own_figures: Literal["keep", "replace"] | None = None
     """Whether to `keep` a link's own figures, or `replace` them by its type's."""
     directed: bool | None = None
-    """If true, each row of the network is one direction, whatever the row says."""
+    """If true, each row of the network is one direction, whatever the row says. If false, a row
+    is two-way if it says so or is blank, even where its reverse is listed too."""
+    oneway_f: Literal["forward", "false"] | None = None
+    """Whether F and T in `oneway` mean `forward` and backward, or `false` and true."""
+    blank_links: Literal["estimate"] | None = None
+    """With `estimate`, a GMNS link's blank lanes, speed or capacity take the median of its type,
+    and a blank length the straight line."""
+    period: str | None = None
+    """The hours for GMNS's tables by time of day, such as `tuesday 07:00-09:00`. With no day it is
+    every weekday, and `base` leaves those tables out."""
     car_uses: Names | None = None
     """The GMNS uses that open a link to cars, such as `auto,hov2`."""
     centroids: Literal["marked", "zones", "no"] | None = None
@@ -111,11 +131,13 @@ class NetworkParameters(Parameters):
     omx_lookup: str | None = None
     """The lookup that holds the zones' ids, in an OMX file that has several."""
     crs: str | None = None
-    """The coordinate system of files that state none, such as `EPSG:32619`."""
+    """The coordinate system of files that state none, such as `EPSG:32619`, or `plane`."""
     value_of_time_per: Literal["hour", "minute", "time_unit"] | None = None
     """The time that a value of time is for: an `hour`, a `minute` or the network's `time_unit`."""
     count_column: str | None = None
     """The network's column that holds traffic counts."""
+    two_way_counts: Literal["both", "each"] | None = None
+    """Whether a count on a two-way link is of `both` directions together, or of `each`."""
     count_scale: Positive = 1.0
     """A factor on the counts: the trips' share of the counted period."""
     missing_zones: Literal["refuse", "drop", "pad"] = "refuse"

@@ -36,6 +36,8 @@ class TransitRoutesParameters(Parameters):
     """A place that is t away counts exp(−decay × t) towards access."""
     amenities_label: str = "amenities"
     """The report's word for the amenities, such as `jobs`."""
+    uneven_links: Literal["mean"] | None = None
+    """With `mean`, a link that takes longer one way than the other takes the mean both ways."""
     demand_scale: Positive = 1.0
     """A factor on all trips."""
     no_route: Literal["refuse", "drop"] = "refuse"
@@ -56,6 +58,7 @@ class RouteCity(Frozen):
     - `demand` and `zones`: the trips, and the persons and amenities. Either may be None.
     - `walks`: for each zone that has a stop, that stop and the minutes on foot.
     - `objective`: the name of the metric to optimize.
+    - `through_stops`: those at which no route may end.
     """
 
     streets: Network
@@ -66,6 +69,7 @@ class RouteCity(Frozen):
     zones: Zones | None
     walks: dict[str, tuple[str, float]]
     objective: str
+    through_stops: tuple[str, ...] = ()
 
 
 def links_between(streets: Network) -> dict[tuple[str, str], str]:

@@ -11,7 +11,7 @@ from .count_fit import fit_chart
 from .figures import figure_text
 from .maps import access_map, flow_change_map, plan_map, traffic_map
 from .study import Chart, Study
-from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes
+from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes, wrapped
 
 _MOST_GROUPS = 14
 
@@ -150,7 +150,7 @@ def _chart(chart: Chart) -> Figure:
                 line = "-" if series.style == "line" else ""
                 axes.plot(x, y, marker + line, color=colour, markersize=4, label=label)
         axes.set_xlabel(chart.x_label)
-        axes.set_ylabel(chart.y_label, wrap=True)
+        axes.set_ylabel(wrapped(chart.y_label, 3.6, 10))
         if 1 < len(chart.series) <= 12:
             axes.legend()
     return figure_of(axes)

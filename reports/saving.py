@@ -1,18 +1,27 @@
 """An answer as a folder: `result.json`, CSV tables, GIS layers, pictures and `report.html`."""
 
+import hashlib
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from ..instances.tables.ids import guarded, unguarded
 from ..instances.tables.sources import Sources
 from ..models.errors import InputError
-from ..models.files import refuse_to_replace, replacing, write_text
+from ..models.files import (
+    guarding_inputs,
+    is_input,
+    refuse_to_replace,
+    replacing,
+    replacing_together,
+    write_text,
+)
 from ..models.globe import are_on_globe, look_like_degrees
 from ..solvers.assignment import Assignment
 from ..solvers.result import Result, read_json
@@ -25,8 +34,9 @@ from .study import Study
 _ID_COLUMNS = (
     "link", "from", "to", "origin", "destination", "project", "index", "node", "phase", "links",
     "gate", "group", "zone", "centre", "region", "route", "scenario", "road_type",
-    "road_type_before", "pattern",
+    "road_type_before", "pattern", "stop",
 )  # fmt: skip
+_ELSEWHERE = "Choose another folder."
 _MOST_INDENTED = 1_000_000
 _NO_SYSTEM = (
     "The nodes' coordinates are in an unknown system, so links.geojson does not hold longitudes "
@@ -39,11 +49,9 @@ def save(
 ) -> Path:
     """Write an `answer` to a `folder`: `result.json`, each table as CSV, and `report.html`.
 
-    It is what `solve`, `evaluate`, `compare`, `assign` or a study returned. Each file appears whole
-    or not at all. An earlier result in the folder is an error, unless `force` is true.
+    It is what `solve`, `evaluate`, `compare`, `assign` or a study returned. All is saved or
+    nothing. `force` replaces an earlier result in the folder, but never any other file.
     """
-    from .html import report_html
-
     answer, folder = answer_in(answer), Path(folder)
     refuse_to_replace(folder / "result.json", force)
     drawn = _map_of(answer)
@@ -52,10 +60,35 @@ def save(
         answer = as_study(answer)
     elif isinstance(answer, Result):
         answer.table_names = list(answer.tables)
-    stale = _files_of(folder) if force else set()
+        answer.text_columns = {name: _text_columns(it) for name, it in answer.tables.items()}
+    earlier, kept = _files_of(folder), set[Path]()
+    read = set(getattr(answer, "input_hashes", {}).values())
+
+    def is_read(path: Path) -> bool:
+        return is_input(path) or (bool(read) and path.is_file() and _digest(path) in read)
+
+    def check(places: list[Path]) -> None:
+        kept.update(places)
+        for path in (it for it in places if it.exists()):
+            if is_read(path):
+                raise InputError(f"{path}: is an input, and is never written over. {_ELSEWHERE}")
+            if not force or (earlier is not None and path not in earlier):
+                raise InputError(
+                    f"{path}: already exists, and is of no earlier result. {_ELSEWHERE}"
+                )
+
+    with replacing_together(folder, check) as drafts:
+        _write(answer, drafts, drawn)
+    for path in (earlier or set()) - kept:
+        if not is_read(path):
+            path.unlink(missing_ok=True)
+    return folder
+
+
+def _write(answer: Result | Study, folder: Path, drawn: Map) -> None:
+    from .html import report_html
+
     write_text(folder / "result.json", to_json(answer.to_dict()) + "\n")
-    for path in stale:
-        path.unlink(missing_ok=True)
     for name, table in answer.tables.items():
         if is_for_matrices(table):
             write_matrices(folder / f"{name}.omx", table)
@@ -65,7 +98,15 @@ def save(
     if isinstance(answer, Study):
         _save_pictures(answer, folder)
     write_text(folder / "report.html", report_html(answer))
-    return folder
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return [str(name) for name, cells in table.items() if infer_dtype(cells) == "string"]
 
 
 def _map_of(answer: Result | Study | Assignment) -> Map:
@@ -99,9 +140,10 @@ def load_result(path: str | Path) -> Result | Study:
     if isinstance(result := _restored(path), Study):
         return result
     for name in filter(str.isidentifier, result.table_names):
-        for suffix, read in ((".csv", _read_csv), (".omx", read_matrices)):
-            if (table := path.with_name(name + suffix)).exists():
-                result.tables[name] = read(table)
+        if (table := path.with_name(f"{name}.omx")).exists():
+            result.tables[name] = read_matrices(table)
+        elif (table := path.with_name(f"{name}.csv")).exists():
+            result.tables[name] = _read_csv(table, result.text_columns.get(name, ()))
     return result
 
 
@@ -116,17 +158,23 @@ def to_json(content: Mapping[str, Any]) -> str:
     return compact if len(compact) > _MOST_INDENTED else json.dumps(content, indent=1)
 
 
-def _files_of(folder: Path) -> set[Path]:
-    """What the result in this folder brought with it, so that none of it outlives it."""
+def _files_of(folder: Path) -> set[Path] | None:
+    """What the result in this folder brought with it. None if it is too damaged to tell."""
+    if not (folder / "result.json").exists():
+        return {folder / "report.html"}
     try:
-        old = _restored(folder / "result.json")
+        with guarding_inputs():
+            old = _restored(folder / "result.json")
     except InputError:
-        return set()
+        return None
     tables = old.tables if isinstance(old, Study) else old.table_names
     names = [name + end for name in tables if name.isidentifier() for end in (".csv", ".omx")]
     pictures = len(old.charts) + bool(old.map) if isinstance(old, Study) else 0
     names += [f"chart_{number + 1}.png" for number in range(pictures)]
-    return {folder / name for name in (*names, "links.geojson", "layers.gpkg", "report.html")}
+    return {
+        folder / name
+        for name in (*names, "links.geojson", "layers.gpkg", "report.html", "result.json")
+    }
 
 
 def _save_pictures(study: Study, folder: Path) -> None:
@@ -150,14 +198,15 @@ def _as_csv(table: pd.DataFrame) -> str:
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
     try:
         table = pd.read_csv(io.StringIO(Sources().text(path)), dtype=str, na_filter=False)
     except ValueError as error:
         raise InputError(f"{path}: is not a readable table: {error}") from error
     columns = {unguarded(str(name)): [unguarded(cell) for cell in table[name]] for name in table}
+    as_text = {*_ID_COLUMNS, *text_columns}
     return pd.DataFrame(
-        {name: cells if name in _ID_COLUMNS else _typed(cells) for name, cells in columns.items()}
+        {name: cells if name in as_text else _typed(cells) for name, cells in columns.items()}
     )
 
 

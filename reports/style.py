@@ -2,6 +2,8 @@
 
 import base64
 import io
+import re
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GREY, PALE = "#767676", "#C8C8C8"
 
+_NOT_IN_XML = re.compile("[\\x00-\\x08\\x0b-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.spines.top": False,
@@ -35,8 +38,14 @@ def new_axes(title: str, size: tuple[float, float] = (6.4, 4.2)) -> Iterator[Axe
     """Axes on a figure that pyplot knows nothing of, so that no window ever opens."""
     with matplotlib.rc_context(_SETTINGS):
         axes = Figure(size, layout="constrained").add_subplot()
-        axes.set_title(title, wrap=True)
+        axes.set_title(wrapped(title, size[0] - 0.8, 12))
         yield axes
+
+
+def wrapped(text: str, inches: float, points: float) -> str:
+    """Matplotlib's own wrapping reads dollar signs as a formula, whatever it is told."""
+    width = int(72 * inches / (0.6 * points))
+    return "\n".join(textwrap.fill(line, width) for line in text.split("\n"))
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -51,6 +60,8 @@ def as_bytes(figure: Figure, kind: str, dpi: int = 130) -> bytes:
         figure.savefig(
             image, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None
         )
+    if kind == "svg":
+        return _NOT_IN_XML.sub("?", image.getvalue().decode(errors="replace")).encode()
     return image.getvalue()
 
 

@@ -107,7 +107,8 @@ class Result(Stored):
     - `gain_share`: the plan's gain on doing nothing, over the most that the bound leaves possible.
     - `design`: the plan, by variable, as `evaluate` takes it.
     - `metrics`: the model's Expressions at the plan, by name.
-    - `tables`: DataFrames by name, stored as CSV files. `table_names` lists them in the JSON.
+    - `tables`: DataFrames by name, stored as CSV files. `table_names` lists them in the JSON,
+      and `text_columns` their columns of text, which may look like numbers.
     - `review`: what the report shows, such as each group's figures before and after.
     - `warnings`: what to know before you trust it. `interrupted` is true after Ctrl-C.
     - `method`, `seconds` and `evaluations`: what ran, for how long, and how many plans it scored.
@@ -146,6 +147,7 @@ class Result(Stored):
     timelines: dict[str, list[tuple[float, float]]] = {}
     review: Review = Review()
     table_names: list[str] = []
+    text_columns: dict[str, list[str]] = {}
     tables: dict[str, Any] = Field(default={}, exclude=True)
 
     def to_dict(self) -> dict[str, Any]:

@@ -47,11 +47,11 @@ def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network,
         if "groups" in file.tables:
             trips = with_values_of_time(file, options, trips, roads.network)
             roads = replace(roads, network=replace(roads.network, toll_factor=0.0))
-    if roads.costs:
-        sources.warnings.append(
-            f"{file.table('network')}: {len(roads.costs):,} links have a positive Cost. In a "
-            "design they would be candidates. Here they are open."
-        )
+        if roads.costs:
+            sources.warnings.append(
+                f"{file.table('network')}: {len(roads.costs):,} links have a positive Cost. In a "
+                "design they would be candidates. Here they are open."
+            )
     return roads.network, trips, sources.warnings
 
 

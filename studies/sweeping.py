@@ -1,9 +1,10 @@
 """One solve for each combination of some parameters' values."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..models import limits
 from ..models.case import Case
 from ..models.errors import InputError, SolverError, unknown
 from ..reports.study import Chart, Study, lines
-from ..solvers.running import interrupts
+from ..solvers.running import deadline, interrupts
 from ..solvers.running.progress import Progress, shown_to
 from ..solvers.running.workers import Workers
 
@@ -82,11 +83,32 @@ def sweep(
         is_interrupted = interrupts.requested.is_set()
     rows += [point | {"status": "not run"} for point in points[len(rows) :]]
     table = pd.DataFrame(rows)
+    _hide_folders(table, [case, *settings.values(), *chain(*values.values())])
     study = Study(
         kind="sweep", title=f"Sweep over {' and '.join(values)}", interrupted=is_interrupted
     )
     study.tables, study.charts = {"sweep": table}, _charts(table, list(values))
     return study.model_copy(update={"varied": list(values), "seed": seed})
+
+
+def _hide_folders(table: pd.DataFrame, given: Sequence[Any]) -> None:
+    """In the values and in the messages. What tells two files apart stays."""
+    paths = [
+        os.path.normpath(it) for it in given if isinstance(it, str | Path) and os.path.isabs(it)
+    ]
+    folders = {os.path.dirname(it) for it in paths}
+    if len({*map(os.path.basename, paths)}) < len({*paths}):
+        folders = {*map(os.path.dirname, folders)}
+
+    def hidden(cell: Any) -> Any:
+        for folder in (
+            sorted(folders, key=len, reverse=True) if isinstance(cell, str | Path) else ()
+        ):
+            cell = str(cell).replace(folder + os.sep, "")
+        return cell
+
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(hidden)
 
 
 def _check_names(file: CaseFile, names: Sequence[str]) -> None:
@@ -104,10 +126,12 @@ def _solve_point(
     try:
         if isinstance(case, InputError):
             raise case
-        model = build(case)
-        if edit is not None:
-            edit(model)
-        result = solve(model, **options)
+        with deadline.limited_to(options["time_limit"]):
+            with deadline.preparing():
+                model = build(case)
+                if edit is not None:
+                    edit(model)
+            result = solve(model, **options)
     except (InputError, SolverError) as error:
         return {"status": "error", "objective": None, "message": str(error)}
     row = {name: getattr(result, name) for name in _REPORTED}

@@ -94,6 +94,7 @@ class Equilibrium(NetworkFollower):
         routes = Routes(block)
         if form.segments is None:
             return add_nonlinear_conditions(routes, form, Delays(routes, form))
+        _check_pieces(block, form.segments)
         return add_linear_conditions(routes, form.segments)
 
     def add_program(self, block: Block) -> None:
@@ -107,6 +108,7 @@ class Equilibrium(NetworkFollower):
             block.total_time.set_value(dot(block.flow.values(), block.link_time.values()))
 
     def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        _check_pieces(block, segments or 0)
         return add_beckmann(block, segments=segments)
 
     def check(self, block: Block) -> None:
@@ -115,3 +117,7 @@ class Equilibrium(NetworkFollower):
         if block.component("trips") is None or block.component("surcharge") is None:
             raise InputError(f"{block.name} needs its `trips` and its `surcharge`. Put them back.")
         super().check(block)
+
+
+def _check_pieces(block: Block, segments: int) -> None:
+    limits.CURVE_PIECES.check(len(block.links) * segments, "`segments`", "Use fewer.")

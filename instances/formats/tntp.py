@@ -66,6 +66,11 @@ class TntpFile:
     def number(self, name: str, default: float) -> float:
         return self.metadata[name].number(name, default) if name in self.metadata else default
 
+    def ask_about_count(self, counts: str) -> None:
+        if not self.sources.setting("header_counts"):
+            cause = f"the header counts {counts}. Was the file cut short?"
+            self.sources.ask(self.path, cause, {"header_counts=ignore": "the file is whole"})
+
     def links(self) -> list[Row]:
         columns = self._columns()
         header = self.sources.headers.found.setdefault(self.path, Header({}))

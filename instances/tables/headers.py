@@ -10,11 +10,14 @@ from ...models.errors import unknown
 
 # In place of a column's name: it is not to be read.
 NO_COLUMN = "none"
-# Columns that would change the answer, in any table, if they were applied.
+# Columns that would change the answer, in a table of travel, if they were applied.
 _MATTERS = re.compile(
     r"pc[eu](_factor)?|dir|direction|directed|one_?way|(.*_)?tolls?(_.*)?|fares?|modes|allowed_uses"
     r"|preload|background_flow|occupancy|turn_penalty|closed"
 )
+_OF_TRAVEL = (
+    "network", "links", "link_types", "projects", "demand", "groups", "gates", "routes", "segments",
+)  # fmt: skip
 _NOTHING = ("", "0", "0.0", "false", "no", "none")
 
 
@@ -30,6 +33,9 @@ class Header:
     used: set[str] = field(default_factory=set)
     # The columns that are known to matter, and hold something.
     weighty: set[str] = field(default_factory=set)
+
+    # The columns whose names are nearly those of standard ones that the table lacks.
+    misspelled: dict[str, str] = field(default_factory=dict)
 
     def weigh(self, rows: Iterable[Mapping[str, str]]) -> None:
         """A vehicle's worth in cars says nothing where it is 1, and a direction where all are."""
@@ -77,13 +83,22 @@ class Headers:
                     elif theirs != NO_COLUMN and ours not in header.used:
                         yield f"{path}: `columns.{key}.{ours}`: no column '{ours}' is read here."
 
-    def notices(self) -> Iterator[str]:
+    def questions(self) -> Iterator[tuple[str, str, dict[str, str]]]:
+        """Of the columns that no reader asked for, once all is read."""
         for path, header in self.found.items():
-            for name in sorted(header.weighty - header.used):
-                yield (
-                    f"{path}: the column '{header.written[name]}' is not applied, though it may "
-                    f"matter. If it does not, say so: {self.remedy(path, name, NO_COLUMN)}."
+            key = self.keys_of(path)[0]
+            for name, meant in header.misspelled.items():
+                if name not in header.used:
+                    written, setting = header.written[name], f"columns.{key}.{meant}"
+                    readings = {f"{setting}={written}": "it is", f"{setting}=none": "it is not"}
+                    yield str(path), f"is the column '{written}' meant as '{meant}'?", readings
+            unread = header.weighty - header.used - header.misspelled.keys()
+            for name in sorted(unread) if key in _OF_TRAVEL else ():
+                cause = (
+                    f"the column '{header.written[name]}' may matter, and is not read. Name it as "
+                    "one that is, or leave it out."
                 )
+                yield str(path), cause, {f"columns.{key}.{name}={NO_COLUMN}": "it does not matter"}
 
     def account(self, opened: Iterable[Path], unopened: Iterable[Path]) -> tuple[FileRead, ...]:
         files = {path: FileRead(str(path), True) for path in opened}

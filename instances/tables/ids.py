@@ -5,7 +5,8 @@ from collections.abc import Container
 
 _FORMULA = re.compile(r"'*([=@\t\r]|[+-](?![\d.]+$))")
 # The Census Bureau's GEO_ID is a GEOID after the level of its area, as in 1400000US06001400100.
-_CENSUS = re.compile(r"\d{3}[\dA-Z]{4}US(\d+)")
+# Census Reporter writes that level as 14000.
+_CENSUS = re.compile(r"\d{3}[\dA-Z]{2}(?:[\dA-Z]{2})?US(\d+)")
 _WHOLE = re.compile(r"(0|-?[1-9]\d*)([.,]0)?")
 
 

@@ -13,12 +13,14 @@ import numpy as np
 
 from ...models import limits
 from ...models.errors import InputError, examples, unknown
-from .sheets import as_csv
+from .sheets import as_csv, only_one
 
 if TYPE_CHECKING:
     from .sources import Sources
 
 _BESIDE_A_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+# A dBASE header's marks for no code page, and for whichever one the computer happens to have.
+_NO_CODE_PAGE = (b"\x00", b"\x57")
 _POINT_COLUMNS = ("lon", "lat")
 
 
@@ -68,12 +70,7 @@ def read_layer(
                     f"{file}: none of its layers ({examples(found, 12)}) has the columns needed. "
                     f"Name one, as in {file.name}#{next(iter(found))}, to see what it lacks."
                 )
-            if len(wanted) > 1:
-                sources.warnings.append(
-                    f"{file}: {len(wanted)} layers could serve, and the first, '{wanted[0]}', was "
-                    f"read. Write {file.name}#{wanted[1]} to name another."
-                )
-            part = wanted[0]
+            part = only_one(file, wanted, "layers", sources.ask)
         return _by_gdal(file, *found[part or next(iter(found))])
 
 
@@ -85,6 +82,9 @@ def _unpacked(
 
     if kind == "database":
         (copy := folder / f"layers{'.gpkg' if raw[68:70] == b'GP' else '.sqlite'}").write_bytes(raw)
+        # While a GIS has it open, its latest edits lie in these.
+        for end in (it for it in ("-wal", "-journal") if sources.exists(Path(f"{file}{it}"))):
+            Path(f"{copy}{end}").write_bytes(sources.raw(Path(f"{file}{end}")))
         with _as_input_errors(file):
             names = pyogrio.list_layers(copy)[:, 0].tolist()
         if not names:
@@ -111,8 +111,27 @@ def _unpacked(
         for end, member in parts.items():
             if member:
                 (folder / f"{number}{end}").write_bytes(sources.raw(home / member))
-        found[Path(stem).name] = folder / f"{number}{'.dbf' if suffix == '.dbf' else '.shp'}", None
+        if not parts[".cpg"]:
+            _state_encoding(folder / f"{number}.dbf", home / f"{stem}.dbf", sources)
+        is_alone = [Path(it).name.lower() for it in own].count(Path(name).name.lower()) == 1
+        found[Path(stem).name if is_alone else stem.replace("/", "_")] = (
+            folder / f"{number}{'.dbf' if suffix == '.dbf' else '.shp'}",
+            None,
+        )
     return found
+
+
+def _state_encoding(copy: Path, file: Path, sources: "Sources") -> None:
+    """With no .cpg, a table is in `encoding`, unless it names a code page in its own header."""
+    raw, stated = copy.read_bytes(), sources.setting("encoding")
+    if stated is None and raw[29:30] not in _NO_CODE_PAGE:
+        return
+    try:
+        raw[int.from_bytes(raw[8:10], "little") :].decode(stated or "utf-8")
+    except UnicodeDecodeError:
+        sources.ask_for_encoding(file, stated or "utf-8")
+        return
+    copy.with_suffix(".cpg").write_text((stated or "utf-8").upper().replace("_", "-"), "ascii")
 
 
 @contextmanager
@@ -149,80 +168,57 @@ def _by_gdal(file: Path, copy: Path, layer: str | None, most: int | None = None)
 
 
 def _parquet(file: Path, raw: bytes) -> Layer:
-    import shapely
+    import geopandas
+    import pandas as pd
     from pyarrow import parquet
 
     with _as_input_errors(file):
-        opened = parquet.ParquetFile(io.BytesIO(raw))
-        limits.SHEET_CELLS.check(opened.metadata.num_rows * opened.metadata.num_columns, file)
-        columns = opened.read().to_pydict()
-        columns.pop("__index_level_0__", None)
-        shapes, crs = (), ""
-        if about := json.loads((opened.schema_arrow.metadata or {}).get(b"geo", "{}")):
-            shapes = shapely.from_wkb(columns.pop(main := about["primary_column"]))
-            stated = about["columns"][main].get("crs", "OGC:CRS84")
-            crs = json.dumps(stated) if isinstance(stated, dict) else stated or ""
-    return Layer(list(columns), list(zip(*columns.values(), strict=True)), shapes, crs)
+        about = parquet.read_metadata(io.BytesIO(raw))
+        limits.SHEET_CELLS.check(about.num_rows * about.num_columns, file)
+        if b"geo" in (about.metadata or {}):
+            return of_frame(geopandas.read_parquet(io.BytesIO(raw)))
+        return of_frame(pd.read_parquet(io.BytesIO(raw), dtype_backend="numpy_nullable"))
 
 
 def _geojson(file: Path, text: str) -> Layer:
-    import shapely
-    from shapely.geometry import shape
+    """GDAL is not used here, as it would fetch a coordinate system that the file links to."""
+    import geopandas
 
-    def shape_of(number: int, feature: dict[str, Any]) -> Any:
-        try:
-            return shape(feature["geometry"]) if feature.get("geometry") else None
-        except (ValueError, IndexError, shapely.errors.ShapelyError) as error:
-            cause = f"its geometry cannot be read: {error}."
-            raise InputError(f"{file}, feature {number}: {cause}") from error
-
-    try:
+    with _as_input_errors(file):
         content = json.loads(text)
         features = content["features"]
+        limits.SHEET_CELLS.check(sum(len(it.get("properties") or ()) for it in features), file)
+        for it in (it for it in features if "id" in it):
+            it["properties"] = {"id": it["id"]} | (it.get("properties") or {})
+        layer = of_frame(geopandas.GeoDataFrame.from_features(features))
         crs = (content.get("crs") or {}).get("properties", {}).get("name", "")
-        given = [
-            ({"id": it["id"]} if "id" in it else {}) | (it.get("properties") or {})
-            for it in features
-        ]
-        shapes = np.array([shape_of(*it) for it in enumerate(features, 1)], dtype=object)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{file}, line {error.lineno}: is not valid JSON: {error.msg}.") from error
-    except (AttributeError, KeyError, RecursionError, TypeError) as error:
-        raise InputError(f"{file}: is not a GeoJSON FeatureCollection.") from error
-    # A feature's own `id` comes last, so that a property which names it goes first.
-    names = sorted(dict.fromkeys(name for it in given for name in it), key="id".__eq__)
-    limits.SHEET_CELLS.check(len(given) * len(names), file)
-    rows = [list(map(it.get, names)) for it in given]
-    return Layer(names, rows, shapely.force_2d(shapes), "" if "LOCAL_CS" in crs else crs)
+    return layer._replace(crs="" if "LOCAL_CS" in crs else crs)
 
 
 def of_frame(frame: Any) -> Layer:
-    """A GeoDataFrame. Its index counts as columns if it has names."""
+    """A DataFrame or a GeoDataFrame. Its index counts as columns if it has names."""
     frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    cells = frame.drop(columns=frame.geometry.name).astype(object)
-    rows = list(cells.where(cells.notna(), None).itertuples(index=False))
-    crs = frame.crs.to_wkt() if frame.crs else ""
-    return Layer(list(map(str, cells.columns)), rows, np.asarray(frame.geometry), crs)
+    shapes, crs = (), ""
+    if hasattr(type(frame), "to_crs"):
+        shapes, crs = np.asarray(frame.geometry.force_2d()), frame.crs.to_wkt() if frame.crs else ""
+        frame = frame.drop(columns=frame.geometry.name)
+    # A feature's own `id` comes last, so that a property which names it goes first.
+    cells = frame.iloc[:, np.argsort(frame.columns == "id", kind="stable")].astype(object)
+    rows = cells.where(cells.notna(), None).to_numpy().tolist()
+    return Layer(list(map(str, cells.columns)), rows, shapes, crs)
 
 
 def in_degrees(layer: Layer, place: Path, sources: "Sources") -> Layer:
     """By the file's own coordinate system, or else by the setting `crs`."""
     import shapely
 
-    from ..places import to_degrees
+    from ..places import degrees_of
 
-    crs, points = layer.crs, shapely.get_coordinates(np.array(layer.shapes, dtype=object))
-    if not len(points):
-        return layer
-    is_on_globe = bool((np.abs(points) <= [180, 90]).all())
-    if not is_on_globe and (not crs or "CRS84" in crs or crs.endswith("4326")):
-        crs = getattr(sources.habits, "crs", None) or ""
-    if not crs:
+    points, owners = shapely.get_coordinates(np.array(layer.shapes, object), return_index=True)
+    for at in owners[~np.isfinite(points).all(axis=1)][:1]:
+        raise InputError(f"{place}, feature {at + 1}: has a coordinate that is not a number.")
+    degrees = degrees_of(points, layer.crs, place, sources) if len(points) else None
+    if degrees is None:
         return layer._replace(crs="")
-    if not (np.abs(degrees := to_degrees(points, crs, place)) <= [180, 90]).all():
-        sources.warnings.append(
-            f"{place}: the coordinates do not lie on the globe in the system {crs[:40]}, so they "
-            "were left as they are."
-        )
-        return layer._replace(crs="")
-    return layer._replace(shapes=shapely.set_coordinates(layer.shapes.copy(), degrees), crs=crs)
+    shapes = shapely.set_coordinates(layer.shapes.copy(), degrees)
+    return layer._replace(shapes=shapes, crs="EPSG:4326")

@@ -1,7 +1,7 @@
 """One row of an input file. It knows its place, so that every error can name it."""
 
 import math
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,9 @@ class Row:
 
     def report(self, cause: str, column: str | None = None) -> None:
         self.sources.report(self.place(column), cause)
+
+    def ask(self, cause: str, column: str | None, readings: Mapping[str, str]) -> None:
+        self.sources.ask(self.place(column), cause, readings)
 
     def warn(self, cause: str, column: str | None = None) -> None:
         self.sources.warnings.append(f"{self.place(column)}: {cause}")
@@ -127,6 +130,13 @@ def lines_of(rows: Iterable[Row]) -> str:
     if rows and rows[0].shape is not None:
         return f"features {examples(dict.fromkeys(row.line - 1 for row in rows))}"
     return f"lines {examples(dict.fromkeys(row.line for row in rows))}"
+
+
+def ask_about_blanks(rows: Sequence[Row], column: str) -> None:
+    """These rows leave a count blank, which may mean none or not known."""
+    if rows and rows[0].sources.setting("blanks") is None:
+        cause = f"is blank on {len(rows):,} row(s) ({lines_of(rows)}). Fill them in, or say so."
+        rows[0].ask(cause, column, {"blanks=zero": "a blank means none"})
 
 
 def by_id(rows: Iterable[Row], *columns: str) -> dict[Any, Row]:

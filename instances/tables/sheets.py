@@ -4,13 +4,17 @@ import csv
 import io
 import math
 import warnings as python_warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from ...models import limits
 from ...models.errors import InputError, examples, unknown
 from .numbers import Typed
+
+# `Sources.ask`.
+Ask: TypeAlias = Callable[[object, str, Mapping[str, str]], None]
+_TRIM = "If most are empty, delete the rows and columns past the table, and save it again."
 
 
 def frame_as_csv(frame: Any) -> str:
@@ -23,9 +27,12 @@ def frame_as_csv(frame: Any) -> str:
 
 
 def sheet_as_csv(
-    path: Path, raw: bytes, sheet: str, is_wanted: Callable[[str], bool], warnings: list[str]
+    path: Path, raw: bytes, sheet: str, is_wanted: Callable[[str], bool], ask: Ask
 ) -> str:
-    """Formulas are not run: the values that the spreadsheet last saved are read."""
+    """Formulas are not run: the values that the spreadsheet last saved are read.
+
+    A hidden sheet is read only by its name.
+    """
     from openpyxl import load_workbook
 
     try:
@@ -38,7 +45,11 @@ def sheet_as_csv(
             names = [it.title for it in books[0].worksheets]
             if sheet and sheet not in names:
                 raise InputError(f"{path}: {unknown('sheet', sheet, names)}")
-            texts = {name: _text(path, books, name) for name in ([sheet] if sheet else names)}
+            shown = [it.title for it in books[0].worksheets if it.sheet_state == "visible"]
+            for own in (books[0][it] for it in ([sheet] if sheet else shown)):
+                size = (own.max_row or 0) * (own.max_column or 0)
+                limits.SHEET_CELLS.check(size, f"{path}#{own.title}", _TRIM)
+            texts = {name: _text(path, books, name) for name in ([sheet] if sheet else shown)}
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds on a damaged workbook.
@@ -46,15 +57,17 @@ def sheet_as_csv(
     wanted = [name for name, text in texts.items() if len(texts) == 1 or is_wanted(text)]
     if not wanted:
         raise InputError(
-            f"{path}: none of its sheets ({examples(names, 12)}) has the columns needed. Name "
-            f"one, as in {path.name}#{names[-1]}, to see what it lacks."
+            f"{path}: none of its visible sheets ({examples(shown, 12)}) has the columns needed. "
+            f"Name one, as in {path.name}#{names[-1]}, to see what it lacks."
         )
+    return texts[only_one(path, wanted, "sheets", ask)]
+
+
+def only_one(path: Path, wanted: list[str], kind: str, ask: Ask) -> str:
     if len(wanted) > 1:
-        warnings.append(
-            f"{path}: {len(wanted)} sheets could serve, and the first, '{wanted[0]}', was read. "
-            f"Write {path.name}#{wanted[1]} to name another."
-        )
-    return texts[wanted[0]]
+        named = " or ".join(f"{path.name}#{it}" for it in wanted[:8])
+        ask(path, f"{len(wanted)} {kind} have the columns needed. Name one: {named}.", {})
+    return wanted[0]
 
 
 def _text(path: Path, books: list[Any], sheet: str) -> str:

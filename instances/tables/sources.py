@@ -3,32 +3,27 @@
 import codecs
 import hashlib
 import io
+import os
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import webencodings
+
 from ...models import limits
 from ...models.case import Parameters
 from ...models.errors import InputError
-from .code_pages import WESTERN, decoded, fits, guess_code_page
+from ...models.files import note_input
 from .headers import Headers
 from .kinds import layer_kind, refuse_format
 from .layers import Layer, in_degrees, of_frame, read_layer
 from .numbers import Typed
 from .sheets import frame_as_csv, sheet_as_csv
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 WORKBOOKS = (".xlsx", ".xlsm")
 _WITH_PARTS = (*WORKBOOKS, ".omx", ".gpkg", ".sqlite", ".db", ".zip")
 
@@ -41,9 +36,11 @@ class Sources:
     warnings: list[str] = field(default_factory=list)
     # The first problem found at each place.
     problems: dict[str, str] = field(default_factory=dict)
+    # What only the user can say. Reading goes on under one answer, to find all in one round.
+    questions: dict[str, None] = field(default_factory=dict)
     # Tables that were given in Python, by the path that stands for them in messages.
     frames: dict[Path, Any] = field(default_factory=dict)
-    # The user's `encoding` and `decimal`. None where there is no way to set them.
+    # The user's settings, such as `encoding`. None where there is no way to set them.
     habits: Parameters | None = None
     headers: Headers = field(default_factory=Headers)
     # The tables that are GIS layers, with a shape for each row.
@@ -53,8 +50,9 @@ class Sources:
     seen: list[Path] = field(default_factory=list)
     _archives: dict[Path, zipfile.ZipFile] = field(default_factory=dict)
     _unpacked: int = 0
-    _code_page: str = ""
     _said: set[object] = field(default_factory=set)
+    # Once reading has ended, nobody gathers questions any more.
+    has_ended: bool = False
 
     def is_first(self, *topic: object) -> bool:
         is_new = topic not in self._said
@@ -64,6 +62,23 @@ class Sources:
     def report(self, place: object, cause: str) -> None:
         """Note a problem and read on, so that one pass finds them all."""
         self.problems.setdefault(str(place), f"{place}: {cause}")
+
+    def ask(self, place: object, cause: str, readings: Mapping[str, str]) -> None:
+        """The files allow several readings. `readings` has each one's setting, and its meaning."""
+        settings = " or ".join(f"--set {setting} ({it})" for setting, it in readings.items())
+        self.questions[f"{place}: {cause}" + f" Add {settings}." * bool(readings)] = None
+        if self.has_ended:
+            raise InputError(*self.questions)
+
+    def setting(self, name: str) -> Any:
+        return getattr(self.habits, name, None)
+
+    def without_folders(self, text: str) -> str:
+        """What is saved must not tell where the files lie on this machine."""
+        folders = {it for path in self.opened if path.is_absolute() for it in path.parents[:2]}
+        for folder in sorted((it for it in folders if it.name), key=lambda it: -len(str(it))):
+            text = text.replace(f"{folder}{os.sep}", "").replace(str(folder), folder.name)
+        return text
 
     def stop_if_problems(self) -> None:
         """Call before checks that earlier problems would mislead."""
@@ -129,6 +144,7 @@ class Sources:
                 raise InputError(f"{path}: cannot be read: {cause}.")
             limits.FILE_BYTES.check(path.stat().st_size, path)
             raw = path.read_bytes()
+            note_input(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be read: {error.strerror}.") from error
         self._remember(path, raw)
@@ -148,7 +164,7 @@ class Sources:
         raw = self.raw(path)
         if file.suffix.lower() in WORKBOOKS:
             open_archive(file, raw).close()
-            return sheet_as_csv(file, raw, part, is_wanted, self.warnings)
+            return sheet_as_csv(file, raw, part, is_wanted, self.ask)
         if (kind := layer_kind(file, raw)) is None:
             return self.decode(path, raw)
         return self._of_layer(path, read_layer(kind, file, part, raw, self, is_wanted))
@@ -163,45 +179,35 @@ class Sources:
         return layer.text()
 
     def decode(self, path: Path, raw: bytes) -> str:
-        text = self._characters(path, raw)
+        """By the byte-order mark if there is one, and else by `encoding`."""
+        name = self.setting("encoding") or "utf-8"
+        try:
+            text: str = webencodings.decode(raw, _encoding(name), "strict")[0]
+        except UnicodeDecodeError as error:
+            line = error.object.count(b"\n", 0, error.start) + 1
+            self.ask_for_encoding(
+                f"{path}, line {line}", error.encoding if name == "utf-8" else name
+            )
+            # Only so that the other questions can be found in the same round.
+            text = raw.decode("latin-1")
         if "\0" in text:
             raise InputError(f"{path}: is not a text file. Save it as text in UTF-8.")
         return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\n")
 
+    def ask_for_encoding(self, place: object, tried: str) -> None:
+        cause = f"is not {tried.upper()} text. Save it as UTF-8"
+        if self.habits is None:
+            raise InputError(f"{place}: {cause}.")
+        readings = {"encoding=cp1252": "Western Windows", "encoding=cp1250": "Central European"}
+        self.ask(place, f"{cause}, or name its encoding, such as one of these.", readings)
+
     def _remember(self, path: Path, raw: bytes) -> None:
         digest = hashlib.sha256(raw).hexdigest()
         is_taken = self.hashes.get(path.name, digest) != digest
-        self.hashes[str(path) if is_taken else path.name] = digest
-
-    def _characters(self, path: Path, raw: bytes) -> str:
-        marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-        if marked is None and raw[:40].count(0) > len(raw[:40]) / 3:
-            marked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-        try:
-            return raw.decode(marked or "utf-8")
-        except UnicodeDecodeError as error:
-            line = raw.count(b"\n", 0, error.start) + 1
-            if marked is not None:
-                raise InputError(f"{path}, line {line}: is not valid {marked} text.") from error
-        return self._by_code_page(path, raw, line)
-
-    def _by_code_page(self, path: Path, raw: bytes, line: int) -> str:
-        if self.habits is not None and (stated := self.habits.encoding):
-            if not fits(raw, stated):
-                raise InputError(f"{path}: is neither UTF-8 nor {stated}, the `encoding` set.")
-            return decoded(raw, stated)
-        # A case's files share one guess, so that their ids agree.
-        if not (self._code_page and fits(raw, self._code_page)):
-            self._code_page = guess_code_page(raw)
-        text = decoded(raw, self._code_page)
-        name = "Windows-1252" if self._code_page == WESTERN else self._code_page
-        other = "cp1250" if self._code_page == WESTERN else WESTERN
-        remedy = f", or name its code page, as with --set encoding={other}" if self.habits else ""
-        self.warnings.append(
-            f"{path}, line {line}: is not UTF-8, so the file was read as {name}. If names look "
-            f"wrong, save it as UTF-8{remedy}."
+        name = f"{path.parent.name}/{path.name}" if is_taken else path.name
+        self.hashes[name if self.hashes.get(name, digest) == digest else f"{name} {digest[:8]}"] = (
+            digest
         )
-        return text
 
 
 @contextmanager
@@ -212,11 +218,20 @@ def reading() -> Iterator[Sources]:
         yield sources
         if not sources.problems:
             sources.problems = {fault: fault for fault in sources.headers.faults()}
-            sources.warnings += sources.headers.notices()
+        for question in sources.headers.questions():
+            sources.ask(*question)
     except InputError as error:
-        raise InputError(*dict.fromkeys([*sources.problems.values(), *error.problems])) from None
-    if sources.problems:
-        raise InputError(*sources.problems.values())
+        found = *sources.questions, *sources.problems.values(), *error.problems
+        raise InputError(*dict.fromkeys(found)) from None
+    if sources.problems or sources.questions:
+        raise InputError(*sources.questions, *sources.problems.values())
+    sources.has_ended = True
+    sources.warnings[:] = map(sources.without_folders, sources.warnings)
+
+
+def _encoding(name: str) -> Any:
+    """Any that Python knows, and not only those of the web."""
+    return webencodings.Encoding(name, codecs.lookup(name))
 
 
 def split_part(path: Path) -> tuple[Path, str]:

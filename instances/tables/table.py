@@ -24,6 +24,7 @@ _NAMES = re.compile(
 )
 _OF_ONE_DIRECTION = re.compile(r"(ab|ba).*|.*_(ab|ba)")
 _HEAD = 200_000
+SHAPEFILE_LETTERS = 10
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,16 @@ class Columns:
     # Other spellings, each with the column that it stands for.
     aliases: Mapping[str, str] = field(default_factory=dict)
     most_rows: limits.Limit | None = None
+    # Names of ten letters that the reader completes itself.
+    left_cut: Sequence[str] = ()
+    can_be_renamed: bool = True
 
     def named(self, cells: list[str], stated: Mapping[str, str]) -> list[str]:
         """`stated` holds the user's word: the file's own name for some of the columns."""
         known = {column.replace("_", ""): column for column in (*self.required, *self.optional)}
         chosen = {column_name(theirs): ours for ours, theirs in stated.items()}
         own = [column_name(cell) for cell in cells]
-        names = [known.get(name.replace("_", ""), name) for name in own]
+        names = [known.get(name.replace("_", ""), self._in_full(name)) for name in own]
         for position, name in enumerate(own):
             if name in chosen:
                 names[position] = chosen[name]
@@ -49,6 +53,14 @@ class Columns:
             if (meant := self.aliases.get(name)) and meant not in names:
                 names[position] = meant
         return names
+
+    def _in_full(self, name: str) -> str:
+        """A shapefile cuts its names to ten letters, which may still fit only one column."""
+        if len(name) != SHAPEFILE_LETTERS or name in self.aliases or name in self.left_cut:
+            return name
+        whole = (*self.required, *self.optional, *self.aliases)
+        meant = {self.aliases.get(it, it): it for it in whole[::-1] if it.startswith(name)}
+        return meant.popitem()[1] if len(meant) == 1 else name
 
 
 def read_table(path: Path, sources: Sources, columns: Columns) -> list[Row]:
@@ -91,7 +103,10 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
         padded = cells + [""] * (len(names) - len(cells))
         row = Row(sources, path, line, dict(zip(names, padded, strict=False)), decimal, header.used)
         if has_quotes and _has_swallowed_rows(cells, delimiter, len(names)):
-            row.warn("a quoted cell runs on over lines that look like rows. Is a quote astray?")
+            row.report(
+                "a quoted cell runs on over lines that look like rows. Remove the stray quote, or "
+                "put the cell's text on one line."
+            )
         if any(cells[len(names) :]) or len(cells) < len(columns.required):
             row.report(f"has {len(cells)} values, but the header has {len(names)} columns.")
         else:
@@ -101,14 +116,17 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
 
 
 def _has_swallowed_rows(cells: list[str], delimiter: str, width: int) -> bool:
-    return any("\n" in cell and cell.count(delimiter) >= width - 1 > 0 for cell in cells)
+    lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(line.count(delimiter) >= width - 1 > 0 for line in lines)
 
 
-def glance(path: Path, text: str, columns: Columns, sources: Sources) -> Iterator[list[str]]:
-    """The required cells of each row, with none kept in memory. Nothing, if there is no header."""
+def glance(
+    path: Path, text: str, columns: Columns, sources: Sources, wanted: Sequence[str] = ()
+) -> Iterator[list[str]]:
+    """Each row's required cells, or those `wanted`, with none kept in memory."""
     if _has_header(path, text, columns, sources):
         delimiter, header_line, names = find_header(path, text, columns, sources)
-        places = [names.index(name) for name in columns.required]
+        places = [names.index(name) for name in wanted or columns.required]
         for line, cells in records(path, text, delimiter):
             if line > header_line and len(cells) > max(places):
                 yield [cells[place] for place in places]
@@ -135,7 +153,8 @@ def parse_list_or_matrix(path: Path, text: str, sources: Sources, columns: Colum
 def _matrix(path: Path, text: str) -> tuple[str, list[str], list[Record]] | None:
     """A matrix is known by its header, which repeats the ids that begin its rows."""
     last_line = text[-_HEAD:].rstrip().rpartition("\n")[2]
-    delimiter = ";" if ";" in text else max(DELIMITERS, key=last_line.count)
+    # A comma may also be a decimal mark, so any other separator comes first.
+    delimiter = ";" if ";" in text else next((it for it in "\t|" if it in last_line.strip()), ",")
     width = last_line.count(delimiter)
     if width > limits.ZONES.most:
         check_length(path, text, limits.ZONES)
@@ -186,7 +205,7 @@ def find_header(
             f"{lack} {examples(map(repr, missing))}. {'They have' if is_layer else 'It has'}: "
             f"{examples(names, 12)[:300]}."
             + f" If one of those is it, name it: {remedy}."
-            * (sources.habits is not None)
+            * (sources.habits is not None and columns.can_be_renamed)
         )
     return delimiter, line, names
 
@@ -197,17 +216,14 @@ def note_header(
     """Check it, and keep it for the account of what was read."""
     place, known = f"{path}, line {line}", [*columns.required, *columns.optional]
     absent = [it for it in known if it not in names and it not in sources.headers.stated_for(path)]
+    by_name = {name: it for name, it in zip(names, written, strict=False) if name}
+    header = sources.headers.found.setdefault(path, Header(by_name))
     for name in filter(None, names):
         if names.count(name) > 1:
             raise InputError(f"{place}: the column '{name}' stands twice.")
-        is_free = name not in known and not _OF_ONE_DIRECTION.fullmatch(name)
-        meant = is_free and get_close_matches(name, absent, n=1, cutoff=0.8)
-        if meant and sources.is_first("column", place, name):
-            sources.warnings.append(
-                f"{place}: the column '{name}' is not a standard one. Did you mean '{meant[0]}'?"
-            )
-    by_name = {name: it for name, it in zip(names, written, strict=False) if name}
-    header = sources.headers.found.setdefault(path, Header(by_name))
+        is_free = name not in known and name[0] != "(" and not _OF_ONE_DIRECTION.fullmatch(name)
+        for meant in get_close_matches(name, absent, n=1, cutoff=0.8) if is_free else ():
+            header.misspelled[name] = meant
     header.used |= {*columns.required} | (
         {*columns.optional} & sources.headers.stated_for(path).keys()
     )

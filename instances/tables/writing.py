@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import tomli_w
 
-from ...models.files import refuse_to_replace, write_text
+from ...models.files import refuse_to_replace, replacing_together, write_text
 from ..case_file import FORMAT
 from .ids import guarded
 
@@ -30,10 +30,15 @@ class NewCase:
     warnings: list[str] = field(default_factory=list)
 
     def write(self, folder: Path, force: bool = False) -> Path:
-        """`case.toml` comes last, so a folder that has one is whole."""
+        """All of it is written, or nothing."""
         names = {key: f"{key}.csv" for key in self.tables}
         for name in ("case.toml", *names.values()):
             refuse_to_replace(folder / name, force)
+        with replacing_together(folder) as drafts:
+            self._write(drafts, names)
+        return folder / "case.toml"
+
+    def _write(self, folder: Path, names: Mapping[str, str]) -> None:
         for key, table in self.tables.items():
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows(
@@ -56,4 +61,3 @@ class NewCase:
             "parameters": dict(self.parameters),
         }
         write_text(folder / "case.toml", "\n".join([*comments, tomli_w.dumps(content)]))
-        return folder / "case.toml"

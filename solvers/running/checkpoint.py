@@ -33,6 +33,8 @@ class Checkpoint:
         self._header = {"format": FORMAT, "search": search, "fingerprint": fingerprint}
         saved = self._read(search, fingerprint) if resume and path.exists() else {}
         self._saved, self.unverified = (saved, {}) if "fingerprint" in saved else ({}, saved)
+        # Why the last save failed. A full disk does not end a search.
+        self.failure = ""
         self._parts: dict[str, Callable[[], State]] = {}
         self._due = time.monotonic() + _SECONDS_BETWEEN_SAVES
 
@@ -60,8 +62,12 @@ class Checkpoint:
         arrays: dict[str, Any] = self._saved | self._header
         for part, state in self._parts.items():
             arrays |= {f"{part}.{name}": array for name, array in state().items()}
-        with replacing(self.path) as draft, draft.open("wb") as file:
-            np.savez_compressed(file, **arrays)
+        try:
+            with replacing(self.path) as draft, draft.open("wb") as file:
+                np.savez_compressed(file, **arrays)
+            self.failure = ""
+        except InputError as error:
+            self.failure = str(error).replace(str(self.path), self.path.name)
         now = time.monotonic()
         self._due = now + max(_SECONDS_BETWEEN_SAVES, (now - began) / _MOST_OVERHEAD)
 

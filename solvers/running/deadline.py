@@ -1,10 +1,14 @@
 """The clock of a time limit, past which even a follower's own solve is cut short."""
 
+import ctypes
 import math
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+from ...models.errors import SolverError
 
 _moment = ContextVar("deadline", default=math.inf)
 _began: ContextVar[float | None] = ContextVar("began", default=None)
@@ -14,6 +18,8 @@ _GRACE = 5.0
 # Followers' solves are cut short at this multiple of the limit, but never within the first minute.
 _OVERRUN, _EARLIEST = 1.08, 60.0
 _LAST_SECONDS = 2.0
+# Building may run so many seconds past the limit, as a short limit is meant for the search.
+_BUILDING_GRACE = 8.0
 
 
 @contextmanager
@@ -54,6 +60,49 @@ def limited_to(seconds: float | None) -> Iterator[None]:
     finally:
         _began.reset(began)
         _limit_ends.reset(ends)
+
+
+class _OutOfTime(BaseException):
+    """No `except Exception`, in a library or in a modeler's rule, may swallow it."""
+
+
+@contextmanager
+def preparing() -> Iterator[None]:
+    """Reading and building never look at the clock, so another thread ends them at the limit.
+
+    The time that Numba takes to compile, once after installing, is not counted.
+    """
+    if (ends := _limit_ends.get()) is None:
+        yield
+        return
+    from numba.core.compiler_lock import global_compiler_lock
+
+    worker, is_done, lock = threading.get_ident(), threading.Event(), threading.Lock()
+
+    def watch(moment: float) -> None:
+        while not is_done.wait(0.1):
+            waiting = time.monotonic()
+            with global_compiler_lock, lock:
+                moment += time.monotonic() - waiting
+                if time.monotonic() > moment and not is_done.is_set():
+                    raising = ctypes.c_ulong(worker), ctypes.py_object(_OutOfTime)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(*raising)
+                    return
+
+    threading.Thread(
+        target=watch, args=(max(ends, time.monotonic()) + _BUILDING_GRACE,), daemon=True
+    ).start()
+    try:
+        try:
+            yield
+        finally:
+            with lock:
+                is_done.set()
+    except _OutOfTime:
+        raise SolverError(
+            "the time limit ran out while the model was being built, so there is no plan yet. "
+            "Allow more time."
+        ) from None
 
 
 def reserve(limit: float, began: float) -> float:

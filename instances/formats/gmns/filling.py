@@ -16,6 +16,15 @@ from ...tables.rows import Row, lines_of
 _FULLEST_LANE = 2600
 
 
+def _estimated(links: list[Row], column: str | None, lack: str, estimate: str) -> None:
+    cause = f"{len(links):,} link(s) {lack} ({lines_of(links)})."
+    if links[0].sources.setting("blank_links"):
+        links[0].warn(f"{cause} They were given {estimate}.", column)
+    else:
+        readings = {"blank_links=estimate": f"they get {estimate}"}
+        links[0].ask(f"{cause} Fill them in, or say so.", column, readings)
+
+
 def fill_by_type(
     links: list[Row],
     blank: list[Row],
@@ -36,10 +45,7 @@ def fill_by_type(
         kinds = dict.fromkeys(map(type_of, filled))
         shown = examples(f"{usual[kind]:g} for {kind or 'no type'}" for kind in kinds)
         what = "lane capacity" if column == "vdf_cap" else f"`{column}`"
-        filled[0].warn(
-            f"{len(filled):,} link(s) have no {what} ({lines_of(filled)}), and were given the "
-            f"median of their facility type: {shown}."
-        )
+        _estimated(filled, None, f"have no {what}", f"the median of their type: {shown}")
     return [link for link in blank if type_of(link) not in usual]
 
 
@@ -47,7 +53,7 @@ def fill_lanes(links: list[Row]) -> None:
     blank = [it for it in links if "lanes" in it.cells and not it.has("lanes")]
     blank = [it for it in blank if not it.has("vdf_cap") and not is_connector(it)]
     if left := fill_by_type(links, blank, "lanes"):
-        left[0].warn(f"{len(left):,} link(s) have no `lanes` ({lines_of(left)}), and were given 1.")
+        _estimated(left, None, "have no `lanes`, nor has any of their type", "1")
 
 
 def total_capacities(links: list[Row], options: NetworkParameters) -> None:
@@ -78,15 +84,16 @@ def _capacity_per(links: list[Row]) -> str:
     if not (grows_with_lanes or is_too_much):
         return "lane"
     link, capacity = max(wide, key=lambda it: it[1])
-    # osm2gmns 1.0 writes the whole link's capacity.
-    per, other = ("link", "lane") if "osm_way_id" in link.cells else ("lane", "link")
-    link.warn(
+    cause = (
         f"{capacity:g} on {link.number('lanes'):g} lanes looks like the whole link's capacity, "
-        f"where GMNS asks for a lane's. All capacities were read per {per}. To read them per "
-        f"{other}, add --set capacity_per={other}.",
-        "capacity",
+        "where GMNS asks for a lane's."
     )
-    return per
+    if "osm_way_id" in link.cells:
+        link.warn(f"{cause} It was read so, as osm2gmns 1.0 writes it.", "capacity")
+    else:
+        readings = {"capacity_per=link": "all are so", "capacity_per=lane": "all are a lane's"}
+        link.ask(cause, "capacity", readings)
+    return "link"
 
 
 def fill_capacities(links: list[Row], options: NetworkParameters) -> None:
@@ -129,8 +136,5 @@ def fill_lengths(links: list[Row], spans: Floats, unit: float | None) -> None:
     if unit is not None and places:
         for at in places:
             links[at].put("length", spans[at] / unit)
-        links[places[0]].warn(
-            f"{len(places):,} link(s) have no length ({lines_of(links[at] for at in places)}), "
-            "and were given that of a straight line.",
-            "length",
-        )
+        blank = [links[at] for at in places]
+        _estimated(blank, "length", "have no length", "that of a straight line")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ....models.case import NetworkParameters
+from ...directions import check_link_count
 from ...tables.rows import Row
 from ...tables.sources import Sources
 from ...tables.table import Columns, parse_table
@@ -11,13 +12,6 @@ from ...tables.table import Columns, parse_table
 YES, NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
 _MISSING = {"nan", "na", "n/a", "#n/a", "<na>", "null"}
 _KEYS = ("node_id", "link_id", "from_node_id", "to_node_id", "ib_link_id", "ob_link_id")
-_NOT_APPLIED = {
-    "link_tod": "times of day",
-    "lane_tod": "times of day",
-    "movement_tod": "times of day",
-    "segment_tod": "times of day",
-    "segment": "changes along a link",
-}
 
 
 @dataclass(frozen=True)
@@ -28,23 +22,19 @@ class Folder:
 
     def table(self, name: str, columns: Columns) -> list[Row]:
         path = self.path / f"{name}.csv"
-        return _blanked(parse_table(path, self.sources.text(path), self.sources, columns))
+        text = self.sources.text(path)
+        if name == "link":
+            check_link_count(path, text, columns, self.sources)
+        return _blanked(parse_table(path, text, self.sources, columns))
 
     def optional(self, name: str, columns: Columns) -> list[Row]:
         """Exporters often write a table's header and no rows."""
         return self.table(name, columns) if self._has_rows(name) else []
 
-    def warn_of_unused_tables(self) -> None:
+    def note_files(self) -> None:
         self.sources.seen += [
             self.path / it for it in self.sources.listing(self.path) if it.endswith(".csv")
         ]
-        for name, what in _NOT_APPLIED.items():
-            if self._has_rows(name):
-                self.sources.opened.pop(self.path / f"{name}.csv")
-                self.sources.warnings.append(
-                    f"{self.path / name}.csv: is not applied, as the model has no {what}. Put the "
-                    "figures that you want into link.csv and movement.csv."
-                )
 
     def _has_rows(self, name: str) -> bool:
         path = self.path / f"{name}.csv"

@@ -5,17 +5,19 @@ from pathlib import Path
 
 from ....models import limits
 from ....models.case import NetworkParameters
-from ....models.errors import InputError
 from ....models.globe import METRES, Places, are_on_globe, look_like_degrees
 from ....models.network import Network
+from ...directions import BOTH, sides_of
 from ...link_types import LinkTypes, type_of
 from ...places import on_globe
-from ...tables.rows import Row, by_id, lines_of, points
+from ...tables.rows import Row, by_id, points
 from ...tables.sources import Sources
 from ...tables.table import Columns
 from ..osm import read_osm_values, unit_shown
 from . import filling
-from .folder import NO, YES, Folder
+from .folder import Folder
+from .periods import Period, is_closed_now
+from .segments import with_segments
 from .turns import read_turn_times
 from .units import Units, check_times, read_units, spans
 from .uses import Uses
@@ -40,7 +42,7 @@ _LINKS = Columns(
     limits.LINKS,
 )
 _NODES = Columns(("node_id",), ("x_coord", "y_coord", "zone_id"), most_rows=limits.NODES)
-_CONFIG = Columns((), ("long_length", "speed", "crs"))
+_CONFIG = Columns((), ("long_length", "short_length", "speed", "crs"))
 _BY_TYPE = {
     "capacity": "vdf_cap",
     "b": "vdf_alpha",
@@ -58,13 +60,15 @@ class Gmns:
         self.rows = folder.table("link", _LINKS)
         nodes = by_id(folder.table("node", _NODES), "node_id")
         config = next(iter(folder.optional("config", _CONFIG)), None)
-        folder.warn_of_unused_tables()
+        folder.note_files()
+        self._period = Period(folder)
+        self._period.apply("link_tod", self.rows, ("link_id",))
         for row in self.rows:
             for end in ("from_node_id", "to_node_id"):
                 if row.id_in(end, nodes) not in nodes:
                     row.report(f"unknown node '{row.text(end)}': it is not in node.csv.", end)
         self._uses = Uses(folder, self.rows)
-        roads = self._uses.open_to_cars(self.rows)
+        roads = self._uses.open_to_cars([it for it in self.rows if not is_closed_now(it)])
         stated = points(nodes, "x_coord", "y_coord")
         self.places, is_on_globe = _placed(folder, config, stated)
         stated_unit = options.speed_unit or (config and config.cell("speed").lower())
@@ -85,6 +89,7 @@ class Gmns:
         filling.fill_lengths(roads, spans(roads, self.places, is_on_globe), unit)
         check_times(folder, roads, self.units)
 
+        roads = with_segments(folder, self._period, roads, config, self.units, self._uses)
         two_way = _two_way(roads, options)
         self.links = [it for row in roads for it in _links(row, self.units, row.line in two_way)]
         self.zoning = Zoning(folder, nodes, roads, stated)
@@ -98,20 +103,15 @@ class Gmns:
             coordinates=dict(self.places),
             time_unit="minutes",
             length_unit=_PLURALS.get(self.units.length or "", ""),
-            turn_times=read_turn_times(self._folder, network, ids, self._uses),
+            turn_times=read_turn_times(self._folder, self._period, network, ids, self._uses),
         )
 
 
 def _placed(folder: Folder, config: Row | None, places: Places) -> tuple[Places, bool]:
     """The nodes' places, and whether they are longitudes and latitudes."""
-    converted = None
-    if places and folder.options.crs:
-        converted = on_globe(places, folder.options.crs, folder.path / "node.csv", folder.sources)
-    elif places and config is not None and config.has("crs"):
-        try:
-            converted = on_globe(places, config.text("crs"), config.place("crs"), folder.sources)
-        except InputError as error:
-            folder.sources.warnings.append(str(error))
+    stated = config.cell("crs") if config else ""
+    place = config.place("crs") if config and not folder.options.crs else folder.path / "node.csv"
+    converted = on_globe(places, place, folder.sources, stated) if places else None
     if converted is not None and are_on_globe(converted):
         return converted, True
     return places, look_like_degrees(places)
@@ -119,47 +119,24 @@ def _placed(folder: Folder, config: Row | None, places: Places) -> tuple[Places,
 
 def _two_way(rows: list[Row], options: NetworkParameters) -> set[int]:
     """The lines of the links that stand for both directions."""
-    for row in rows[:1]:
-        row.used.add("directed")
-    if options.directed:
-        return set()
-    for row in rows:
-        if (cell := row.cell("directed").lower()) not in ("", *YES, *NO):
-            row.report(f"must be true or false, not '{cell}'.", "directed")
-    both = [row for row in rows if row.cell("directed").lower() in NO]
-    if options.directed is None:
-        _warn_of_directions(rows, both)
-    return {row.line for row in both}
-
-
-def _warn_of_directions(rows: list[Row], both: list[Row]) -> None:
-    if blank := [row for row in rows if "directed" in row.cells and not row.has("directed")]:
-        blank[0].sources.warnings.append(
-            f"{blank[0].path}: `directed` is blank on {len(blank):,} link(s). They were read as "
-            "one-way."
-        )
-    ends = {(row.text("from_node_id"), row.text("to_node_id")) for row in rows}
-    doubled = [it for it in both if (it.text("to_node_id"), it.text("from_node_id")) in ends]
-    if doubled and 4 * len(doubled) >= len(both):
-        doubled[0].warn(
-            f"{len(doubled):,} of the {len(both):,} links that are not directed have their "
-            f"reverse in the file too ({lines_of(doubled)}), so each was read twice over. If "
-            "every row is one direction, add --set directed=true.",
-            "directed",
-        )
+    ends = "from_node_id", "to_node_id"
+    if not rows or "directed" in rows[0].cells:
+        sides = sides_of(rows, "directed", ends, options.directed) if rows else []
+        return {row.line for row, own in zip(rows, sides, strict=True) if own == BOTH}
+    listed = {tuple(map(row.text, ends)) for row in rows}
     flagged = [
         row
         for row in rows
-        if "directed" not in row.cells
-        and row.cell("dir_flag") in ("0", "2")
-        and (row.text("to_node_id"), row.text("from_node_id")) not in ends
+        if row.cell("dir_flag") in ("0", "2") and tuple(map(row.text, ends[::-1])) not in listed
     ]
-    if flagged:
-        flagged[0].warn(
-            f"some programs read this as two-way, on {len(flagged):,} link(s). Here they are "
-            "one-way, as the file has no `directed` column. Add one, or --set directed=true.",
+    if flagged and options.directed is None:
+        flagged[0].ask(
+            f"some programs read this as two-way, on {len(flagged):,} link(s), and the file has no "
+            "`directed` column.",
             "dir_flag",
+            {"directed=true": "they are one-way", "directed=false": "they are two-way"},
         )
+    return {row.line for row in flagged if options.directed is False}
 
 
 def _links(row: Row, units: Units, is_two_way: bool) -> list[Row]:

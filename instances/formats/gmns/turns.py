@@ -7,17 +7,19 @@ from ....models.network import Link, Network
 from ...tables.rows import Row
 from ...tables.table import Columns
 from .folder import Folder
+from .periods import Period
 from .uses import Uses
 
 _COLUMNS = Columns(("node_id", "ib_link_id", "ob_link_id"), ("penalty", "allowed_uses"))
 
 
 def read_turn_times(
-    folder: Folder, network: Network, link_ids: set[str], uses: Uses
+    folder: Folder, period: Period, network: Network, link_ids: set[str], uses: Uses
 ) -> dict[tuple[str, str], float]:
     """A link with movements listed leads only into those. `link_ids` holds closed links too."""
     if folder.options.turns == "ignore" or not (rows := folder.optional("movement", _COLUMNS)):
         return {}
+    period.apply("movement_tod", rows, ("ib_link_id", "ob_link_id"))
     allowed: dict[Link, dict[str, float]] = defaultdict(dict)
     for row in rows:
         node = row.id_in("node_id", network.nodes)

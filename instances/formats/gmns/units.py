@@ -7,7 +7,6 @@ from statistics import median
 import numpy as np
 
 from ....models.arrays import Floats
-from ....models.errors import InputError
 from ....models.globe import METRES, Places, metres_between
 from ...tables.rows import Row, lines_of
 from .folder import Folder
@@ -37,7 +36,9 @@ class Units:
     def minutes(self, link: Row) -> float:
         if link.has("vdf_fftt"):
             return link.number("vdf_fftt", finite=False)
-        length, speed = link.number("length"), link.number("free_speed")
+        return self.minutes_at(link.number("length"), link.number("free_speed"))
+
+    def minutes_at(self, length: float, speed: float) -> float:
         return length * (60 * self.hours_per_unit / speed) if speed else math.inf
 
 
@@ -71,6 +72,13 @@ def read_units(
     return Units(length, METRES[length] / _METRES_PER_HOUR[speed or _usual_speed(length)])
 
 
+def short_unit(config: Row | None, units: Units) -> str | None:
+    """That of a segment's ends. By default it is of the same system as the links' lengths."""
+    if stated := _stated(config, "short_length", _LENGTH_UNITS):
+        return _LENGTH_UNITS[stated]
+    return units.length and ("meter" if units.length in ("meter", "kilometer") else "foot")
+
+
 def _stated(
     config: Row | None, column: str, known: dict[str, str] | dict[str, float]
 ) -> str | None:
@@ -97,32 +105,27 @@ def _checked(link: Row, stated: str | None, speed: str | None, shown: str | None
     if shown is None or shown == stated:
         return stated
     cause = f"the nodes' coordinates show that the unit of length is the {shown}"
-    if stated is None:
-        if shown in _SHORT or (speed and _METRES_PER_HOUR[speed] != METRES[shown]):
-            other = "mph" if (speed or _usual_speed(shown)) != "mph" else "kph"
-            link.warn(
-                f"no length unit is stated, and {cause}. It was read so, with speeds in "
-                f"{speed or _usual_speed(shown)}. If they are in {other}, add "
-                f"--set speed_unit={other}.",
-                "length",
-            )
-        return shown
-    remedy = f"State the true one: --set length_unit={shown} or --set length_unit={stated}."
-    if (stated in _SHORT) != (shown in _SHORT):
-        raise InputError(f"{link.place('length')}: config.csv says {stated}, but {cause}. {remedy}")
-    link.warn(f"config.csv says {stated}, which was used, but {cause}. {remedy}", "length")
-    return stated
+    if stated is not None:
+        readings = {f"length_unit={shown}": "as they show", f"length_unit={stated}": "as it says"}
+        link.ask(f"config.csv says {stated}, but {cause}.", "length", readings)
+    elif shown == "meter" and not speed and "osm_way_id" not in link.cells:
+        # Programs that write metres differ in this. That of osm2gmns is km/h.
+        readings = {"speed_unit=kph": "km an hour", "speed_unit=mph": "miles an hour"}
+        link.ask(f"{cause}, and nothing says that of the speeds.", "free_speed", readings)
+    elif shown in _SHORT:
+        link.warn(f"{cause}. Speeds were read in {speed or _usual_speed(shown)}.", "length")
+    return shown
 
 
 def _check_against_a_projection(link: Row, ratios: Floats, places: Places) -> None:
     """Coordinates this large are metres or feet."""
     is_large = max(abs(it) for place in places.values() for it in place) > 20_000
     if is_large and 0.2 < np.median(ratios) < 3.5:
-        link.warn(
+        link.ask(
             "the lengths are of the size of the steps between the nodes' coordinates, so they "
-            "look like metres or feet, and were not read so. State the length unit, as with "
-            "--set length_unit=meter or --set length_unit=foot.",
+            "look like metres or feet.",
             "length",
+            {"length_unit=meter": "metres", "length_unit=foot": "feet"},
         )
 
 
@@ -132,8 +135,13 @@ def check_times(folder: Folder, links: list[Row], units: Units) -> None:
     finite = [minutes for _, minutes in timed if minutes < math.inf]
     if folder.options.length_unit is None and finite and median(finite) > _PLAUSIBLE_MINUTES:
         slow = [link for link, minutes in timed if minutes > _PLAUSIBLE_MINUTES]
-        raise InputError(
-            f"{slow[0].place('length')}: {len(slow):,} of {len(timed):,} links take over an hour "
-            f"at free speed ({lines_of(slow)}), so the length unit looks wrong. State the true "
-            "one, as with --set length_unit=foot or --set length_unit=meter."
+        slow[0].ask(
+            f"{len(slow):,} of {len(timed):,} links take over an hour at free speed "
+            f"({lines_of(slow)}), so the length unit looks wrong.",
+            "length",
+            {
+                f"length_unit={it}": "if that is true"
+                for it in ("foot", "meter", units.length)
+                if it
+            },
         )

@@ -67,11 +67,14 @@ class Uses:
                 use for it in doubtful for use in sorted(self._unknown(self._uses(it)))
             )
             known = sorted(self._cars & set().union(*self._opened.values())) or ["auto"]
-            doubtful[0].warn(
+            doubtful[0].ask(
                 f"{len(doubtful):,} link(s) allow only uses that are not known "
-                f"({examples(map(repr, counts))}; {lines_of(doubtful)}), and were kept open to "
-                f"cars. To close them, list the cars' uses: --set car_uses={','.join(known)}",
+                f"({examples(map(repr, counts))}; {lines_of(doubtful)}).",
                 "allowed_uses",
+                {
+                    f"car_uses={','.join(known)}": "they are closed to cars",
+                    f"car_uses={','.join([*known, *counts])}": "they are open",
+                },
             )
         return [row for row in links if self.allows_cars(row)]
 

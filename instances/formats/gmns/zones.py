@@ -15,6 +15,11 @@ from ...tables.table import Columns
 from .folder import YES, Folder
 
 _NO_ZONE = ("", "0", "0.0", "-1", "-1.0")
+_DEMAND_IDS = {
+    "demand_ids=zones": "the demand names zones, and each starts from the node of its own id, or "
+    "else from the one nearest its middle",
+    "demand_ids=nodes": "the demand names nodes",
+}
 
 
 class Zoning:
@@ -38,12 +43,10 @@ class Zoning:
         goes_by_nodes = folder.options.demand_ids == "nodes"
         if shared and folder.options.demand_ids is None:
             goes_by_nodes = True
-            folder.sources.warnings.append(
-                f"{self._path}: {len(shared):,} zone(s) have several nodes and no centroid "
-                f"({examples(shared)}), so the ids in the demand are read as node ids. With "
-                "--set demand_ids=zones, each starts from the node of its own id, or else from "
-                "the one nearest its middle."
-            )
+            # Where each zone starts from the node of its own id, both readings are one.
+            if any(self._own.get(zone) != zone for zone in chosen):
+                cause = f"{len(shared):,} zone(s) have several nodes and no centroid"
+                folder.sources.ask(self._path, f"{cause} ({examples(shared)}).", _DEMAND_IDS)
         elif not goes_by_nodes:
             self._own = {zone: _middle(chosen[zone], places) for zone in shared} | self._own
         self.zones = {} if goes_by_nodes else self._own
@@ -67,19 +70,13 @@ class Zoning:
         )
         if not rows:
             return {}
-        members = {}
-        for row in rows:
-            if row.has("boundary") and (inside := _inside(row, places)):
-                likeliest = self._likeliest(row.text("zone_id"), inside)
-                members[row.text("zone_id")] = [_middle(likeliest, places)]
-        if members:
-            how = "each zone's trips go by the node within its boundary, nearest the middle"
-        else:
-            how = "no zone has a boundary round a node, so zone ids are read as node ids"
-        self._folder.sources.warnings.append(
-            f"{rows[0].path}: no node has a `zone_id`, and {how}. If the demand names nodes, "
-            "add --set demand_ids=nodes."
-        )
+        members = {
+            row.text("zone_id"): inside
+            for row in rows
+            if row.has("boundary") and (inside := _inside(row, places))
+        }
+        how = "zones are known by their boundaries" if members else "the demand names nodes"
+        self._folder.sources.warnings.append(f"{rows[0].path}: no node has a `zone_id`, so {how}.")
         return members
 
     def _likeliest(self, zone: str, inside: list[str]) -> list[str]:
@@ -113,9 +110,10 @@ class Zoning:
                 "--set centroids=marked."
             )
             return sure | starts
-        self._folder.sources.warnings.append(
-            f"{self._path}: no node is marked as a centroid, so trips may pass through {named}. "
-            "Choose --set centroids=zones to bar that, or --set centroids=marked to allow it."
+        self._folder.sources.ask(
+            self._path,
+            f"no node is marked as a centroid. May trips pass through {named}?",
+            {"centroids=marked": "they may", "centroids=zones": "they may not"},
         )
         return sure
 

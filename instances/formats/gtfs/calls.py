@@ -23,6 +23,7 @@ NEVER, BY_PHONE = 1, 2
 @dataclass(frozen=True)
 class Calls:
     lines: Ints
+    sequence: Floats
     stops: Any
     places: Floats
     # The next three have a column for arriving and one for leaving. Blanks are NaN.
@@ -51,9 +52,6 @@ def read_calls(
     table = table[~is_on_demand]
     table = table.assign(order=feed.numbers(table, "stop_sequence"))
     table = table.sort_values(["trip_id", "order"], kind="stable")
-    feed.refuse_any(
-        table, table.duplicated(["trip_id", "order"]), "stop_sequence", "stands twice in its trip"
-    )
 
     def pair(columns: tuple[str, str], blank: float) -> Floats:
         return np.column_stack([feed.numbers(table, it, 0, 3, blank) for it in columns])
@@ -65,6 +63,7 @@ def read_calls(
     times = np.column_stack([feed.seconds(table, f"{it}_time") for it in ("arrival", "departure")])
     calls = Calls(
         table.index.to_numpy(),
+        table["order"].to_numpy(),
         table["stop_id"].to_numpy(),
         _places(feed, table),
         np.where(np.isnan(times), times[:, ::-1], times),
@@ -79,13 +78,14 @@ def read_calls(
 def _places(feed: Feed, calls: pd.DataFrame) -> Floats:
     stops = feed.table("stops.txt", ("stop_id", "stop_lon", "stop_lat"))
     stops = stops[stops["stop_id"].isin(calls["stop_id"])]
-    if (is_again := stops["stop_id"].duplicated()).any():
-        names = examples(stops["stop_id"][is_again])
-        cause = f"a stop stands twice, and its first place was used: {names}."
-        feed.warn("stops.txt", stops.index[is_again].tolist(), cause)
-    stops = stops[~is_again]
+    places = feed.places(stops, "stop")
+    is_first = ~stops.assign(stop_lon=places[:, 0], stop_lat=places[:, 1]).duplicated().to_numpy()
+    stops, places = stops[is_first], places[is_first]
+    feed.refuse_any(
+        stops, stops["stop_id"].duplicated(), "stop_id", "already names a stop at another place"
+    )
     feed.refuse_any(
         calls, ~calls["stop_id"].isin(stops["stop_id"]), "stop_id", "is not in stops.txt"
     )
     stop_of_call = pd.Index(stops["stop_id"]).get_indexer(pd.Index(calls["stop_id"]))
-    return np.asarray(feed.places(stops, "stop")[stop_of_call])
+    return np.asarray(places[stop_of_call])

@@ -1,7 +1,7 @@
 """A GTFS feed's files as tables of text, indexed by line number."""
 
-import io
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
@@ -10,8 +10,9 @@ import pandas as pd
 
 from ....models.arrays import Floats
 from ....models.errors import InputError, examples
-from ...tables.headers import column_name
+from ...tables.records import records
 from ...tables.sources import Sources
+from ...tables.table import Columns, find_header
 
 # The columns of ids, which two feeds may both use.
 _IDS = re.compile(r"(from_|to_)?(stop|route|trip|service|shape|block|agency)_id|parent_station")
@@ -64,35 +65,21 @@ class Feed:
         """Repeated rows count once. An absent optional column is blank."""
         if name not in self._members:
             raise InputError(f"{self.path}: has no {name}.")
-        text = self._text(name)
-        try:
-            table = pd.read_csv(
-                io.StringIO(text),
-                sep=max(",;\t", key=text.partition("\n")[0].count),
-                dtype=object,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                index_col=False,
-                usecols=lambda column: column_name(column.strip()) in (*required, *optional),
-            )
-        except ValueError as error:
-            raise InputError(f"{self.path / name}: is not a readable table: {error}") from error
-        table.columns = pd.Index([column_name(column.strip()) for column in table.columns])
-        if missing := [column for column in required if column not in table]:
-            raise InputError(
-                f"{self.path / name}, line 1: the header lacks {examples(map(repr, missing))}."
-            )
-        table.index += 2
-        cells = {
-            column: [cell.strip() if isinstance(cell, str) else "" for cell in table[column]]
-            if column in table
-            else ""
-            for column in (*required, *optional)
-        }
-        for column in filter(_IDS.fullmatch, table.columns if self.prefix else ()):
+        path, text = self.path / name, self._text(name)
+        columns = Columns(required, optional, can_be_renamed=False)
+        delimiter, header_line, names = find_header(path, text, columns, self.sources)
+        places = {it: names.index(it) for it in (*required, *optional) if it in names}
+        lines: list[int] = []
+        cells: dict[str, list[str]] = {column: [] for column in places}
+        for line, row in records(path, text, delimiter):
+            if line > header_line:
+                lines.append(line)
+                for column, at in places.items():
+                    cells[column].append(sys.intern(row[at]) if at < len(row) else "")
+        for column in filter(_IDS.fullmatch, places if self.prefix else ()):
             cells[column] = [cell and self.prefix + cell for cell in cells[column]]
-        table = pd.DataFrame(cells, index=table.index, dtype=object)
+        whole = {column: cells.get(column, "") for column in (*required, *optional)}
+        table = pd.DataFrame(whole, index=lines, dtype=object)
         table = table[(table != "").any(axis=1)].drop_duplicates()
         table.attrs["name"] = name
         return table
@@ -107,8 +94,11 @@ class Feed:
             raise InputError(f"{place}: holds '{bad[column].iloc[0]}', which {cause}.{more}")
 
     def warn(self, name: str, lines: Sequence[int], cause: str) -> None:
+        self.sources.warnings.append(f"{self.place(name, lines)}: {cause}")
+
+    def place(self, name: str, lines: Sequence[int]) -> str:
         more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
-        self.sources.warnings.append(f"{self.path.name}/{name}, line {min(lines)}{more}: {cause}")
+        return f"{self.path.name}/{name}, line {min(lines)}{more}"
 
     def numbers(
         self,

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+from zoneinfo import available_timezones
 
 import numpy as np
+from pydantic import field_validator
 
 from ....models.arrays import Floats
 from ....models.case import NetworkParameters
@@ -16,11 +19,12 @@ from ...case_file import CaseFile
 from ...tables.sources import Sources, reading
 from ...tables.writing import NewCase
 from ...transit_frequency import transit_tables
+from . import joining, service
 from . import routes as routing
-from . import service
 from . import zones as zoning
 from .calendar import Calendar
 from .feed import Feed, feeds_in
+from .mending import Remarks
 from .timetable import Trip, read_trips
 from .zones import Zone, places_of
 
@@ -29,6 +33,22 @@ _ASSUMED = {
     "objective", "alpha", "beta", "departures", "uncertainty", "bus_cost", "fuel_cost", "wage",
     "weekly_hours",
 }  # fmt: skip
+
+
+class FeedParameters(NetworkParameters):
+    """How to read GTFS feeds, and the tables that come with them."""
+
+    broken_trips: Literal["mend"] | None = None
+    """With `mend`, trips in the window that break the rules of GTFS are mended or left out."""
+    time_zone: str | None = None
+    """The city's time zone, such as `America/Chicago`, where the feeds keep different clocks."""
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_time_zone(cls, given: str | None) -> str | None:
+        if given is not None and given not in available_timezones():
+            raise ValueError("is not a time zone such as Europe/Berlin")
+        return given
 
 
 class Request(NamedTuple):
@@ -129,7 +149,7 @@ def zones_of(
     given = {key: path for key, path in tables.items() if path}
     arguments = CaseFile(Path("the arguments"), sources, tables=given)
     arguments.override(request.settings, (), ())
-    options = arguments.parameters(NetworkParameters)
+    options = arguments.parameters(FeedParameters)
     columns = request.protected, request.amenities
     return zoning.read_zones(request.zones, sources, *columns, notes, request.census), options
 
@@ -163,21 +183,37 @@ def running_trips(
     paths, date, window = request.feeds, request.date, request.window
     feeds = feeds_in(paths, sources)
     path = paths[0] if len(paths) == 1 else Path(" and ".join(it.name for it in paths))
-    calendar, trips = (
-        Calendar(feeds),
-        [it for feed in feeds for it in read_trips(feed, notes, as_network)],
-    )
-    when = service.choose_window(trips, calendar, date, window)
+    calendar, remarks = Calendar(feeds), {feed: Remarks(feed) for feed in feeds}
+    trips = [it for feed in feeds for it in read_trips(feed, notes, remarks[feed], as_network)]
+    if not trips:
+        for own in remarks.values():
+            own.tell(lambda *_: False)
+        raise InputError(" ".join([f"{path}: has no bus trips with times.", *sources.warnings]))
+    day = service.choose_day(trips, calendar, date)
+    shifts = joining.clock_shifts(feeds, day, sources, notes)
+    trips = [it.later_by(shifts[it.prefix]) if shifts.get(it.prefix) else it for it in trips]
+    when = service.choose_window(trips, calendar, day, window)
+    for feed, own in remarks.items():
+        own.tell(partial(service.may_run, calendar, when, shifts.get(feed.prefix, 0.0)))
     picked = " and ".join(["date"] * (not date) + ["window"] * (not window))
     how = f" The busiest {picked} was picked." if picked else ""
     notes.insert(0, f"Service of {path.name} on {when}.{how}")
-    running = service.without_twins(service.departures(trips, calendar, when), sources.warnings)
+    running = service.departures(trips, calendar, when)
     if len(feeds) > 1:
         notes.append(
             f"Ids begin with their feed's name: {examples((it.prefix for it in feeds), 50)}"
         )
-    for feed in (it for it in feeds if not any(route.startswith(it.prefix) for route in running)):
-        sources.warnings.append(f"{feed.path}: has no service on {when}. Try another --date.")
+    idle = {it.prefix for it in trips} - {own[0].prefix for own in running.values()}
+    for feed in (it for it in feeds if it.prefix in idle):
+        cause = f"has no service on {when}"
+        if not date and not any(
+            it.service in calendar.services(day) for it in trips if it.prefix == feed.prefix
+        ):
+            sources.ask(
+                feed.path, f"{cause}, the busiest date. Name a --date, or leave it out.", {}
+            )
+        sources.warnings.append(f"{feed.path.name}: {cause}.")
+    running = joining.without_twins(running, day, sources.warnings)
     running = routing.with_mirrors_joined(running, sources.warnings, mirrors_by_name)
     return Running(path, when, running, feeds, trips, calendar.services(when.day))
 

@@ -1,6 +1,7 @@
 """What cannot be true of a trip's calls, and what is done about it."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,20 +16,26 @@ from .shapes import along
 DAY = 86_400
 # No bus goes further than this in a second, beyond what times rounded to minutes can hide.
 _FASTEST, _SLACK_METRES = 150 / 3.6, 5000.0
-_REMARKS = {
-    "untimed": "left out {count:,} trip(s) with no time at the first or last stop: {names}.",
-    "closed": "left out {count:,} trip(s) on which nobody may board and then alight: {names}.",
-    "midnight": "the clock goes back past midnight, which was read as the next day, in trips "
-    "{names}. GTFS writes 24:05:00 for that.",
-    "backward": "a time goes backward in trips {names}. The feed cannot show which is wrong, so "
-    "the times in conflict were placed by distance between the others.",
-    "far": "no bus could reach these stops in time, so they were left out: {names}. Check their "
-    "`stop_lat` and `stop_lon`.",
-    "borrowed": "{count:,} trip(s) take no time, or less than any bus could: {names}. They were "
-    "given the run times of the other trips with the same stops.",
-    "instant": "left out {count:,} trip(s) that take no time, or less than any bus could: {names}.",
-    "shape": "no bus could drive the shape of trips {names} in time, so they were measured from "
-    "stop to stop. Check shapes.txt.",
+# What is wrong, and how it is mended. The mending of these changes nothing that the feed states.
+_HARMLESS = {
+    "closed": ("nobody may board and then alight on trips {names}", "they are left out"),
+    "midnight": ("the clock goes back past midnight in trips {names}", "that is the next day"),
+}
+_FAULTS = {
+    "untimed": ("trips {names} have no time at the first or last stop", "they are left out"),
+    "sequence": ("a `stop_sequence` stands twice in trips {names}", "they are left out"),
+    "backward": ("a time goes backward in trips {names}", "those times are placed by distance"),
+    "far": ("no bus could reach the stops {names} in time", "they are left out"),
+    "borrowed": (
+        "trips {names} take no time, or less than any bus could",
+        "they get the run times of the other trips with the same stops",
+    ),
+    "instant": ("trips {names} take no time, or less than any bus could", "they are left out"),
+    "shape": (
+        "no bus could drive the shape of trips {names} in time",
+        "they are measured from stop to stop",
+    ),
+    "overlap": ("the periods of trips {names} overlap", "only the earlier one counts"),
 }
 
 
@@ -37,22 +44,46 @@ def is_possible(metres: float, seconds: float) -> bool:
 
 
 class Remarks:
-    """Faults by kind, so that each kind is said once."""
+    """A feed's faults by kind, so that each kind is said once."""
 
-    def __init__(self) -> None:
-        self._found: dict[str, dict[str, int]] = defaultdict(dict)
+    def __init__(self, feed: Feed) -> None:
+        self._feed = feed
+        # The trip, the line, and the name to show.
+        self._found: dict[str, list[tuple[str, int, str]]] = defaultdict(list)
+        # Each trip's service, and the first and last time of day at which it may set out.
+        self.spans: dict[str, tuple[str, float, float]] = {}
 
-    def add(self, kind: str, name: str, line: int) -> None:
-        self._found[kind].setdefault(name, int(line))
+    def add(self, kind: str, trip: str, line: int, stop: str = "") -> None:
+        self._found[kind].append((trip, int(line), stop or trip))
 
-    def tell(self, feed: Feed) -> None:
-        for kind, lines in self._found.items():
-            cause = _REMARKS[kind].format(count=len(lines), names=examples(lines))
-            feed.warn("stop_times.txt", list(lines.values()), cause)
+    def tell(self, may_run: Callable[[str, float, float], bool]) -> None:
+        """A fault in a trip that may run in the window is mended only on the user's word."""
+        sources = self._feed.sources
+        for kind, found in self._found.items():
+            counting = [
+                it
+                for it in found
+                if kind in _FAULTS and it[0] in self.spans and may_run(*self.spans[it[0]])
+            ]
+            is_asked = bool(counting) and sources.setting("broken_trips") is None
+            lines = {name: line for _, line, name in reversed(counting if is_asked else found)}
+            file = "frequencies.txt" if kind == "overlap" else "stop_times.txt"
+            place = self._feed.place(file, list(lines.values()))
+            fault, mending = (_FAULTS | _HARMLESS)[kind]
+            fault = fault.format(names=examples(sorted(lines, key=lines.__getitem__)))
+            if is_asked:
+                cause = f"{fault}, within the window. Correct the feed, or have it mended."
+                sources.ask(place, cause, {"broken_trips=mend": mending})
+            else:
+                where = ", outside the window" * (kind in _FAULTS and not counting)
+                sources.warnings.append(f"{place}: {fault}{where}: {mending}.")
 
 
 def mended(name: str, calls: Calls, remarks: Remarks) -> Calls | None:
     """The calls with times that never fall, and stops that can be reached. None if unusable."""
+    if (is_again := np.diff(calls.sequence) == 0).any():
+        remarks.add("sequence", name, calls.lines[is_again.argmax() + 1])
+        return None
     if len(calls.lines) < 2 or np.isnan(calls.times[[0, -1]]).any():
         remarks.add("untimed", name, calls.lines[0])
         return None
@@ -63,7 +94,7 @@ def mended(name: str, calls: Calls, remarks: Remarks) -> Calls | None:
     calls = replace(calls, times=times.reshape(-1, 2))
     seconds = calls.times[-1, 0] - calls.times[0, 1]
     if seconds > 0 and not is_possible(along(calls.places)[-1], seconds):
-        return _without_far_stops(calls, seconds, remarks)
+        return _without_far_stops(name, calls, seconds, remarks)
     return calls
 
 
@@ -83,7 +114,7 @@ def _forward(name: str, times: Floats, lines: Ints, remarks: Remarks) -> Floats:
     return unwrapped
 
 
-def _without_far_stops(calls: Calls, seconds: float, remarks: Remarks) -> Calls:
+def _without_far_stops(name: str, calls: Calls, seconds: float, remarks: Remarks) -> Calls:
     """A stop is at fault, and not the times, only if it lies far beyond all the others."""
     middle = np.sort(calls.places, axis=0)[(len(calls.places) - 1) // 2]
     distances = metres_between(calls.places, middle)
@@ -95,7 +126,7 @@ def _without_far_stops(calls: Calls, seconds: float, remarks: Remarks) -> Calls:
     if not is_possible(along(calls.places[~is_far])[-1], seconds):
         return calls
     for stop, line in zip(calls.stops[is_far], calls.lines[is_far], strict=True):
-        remarks.add("far", stop, line)
+        remarks.add("far", name, line, stop)
     # They keep their calls, at a sound neighbour's place, so that the trip keeps its times.
     sound = np.flatnonzero(~is_far)
     nearest = sound[np.abs(np.arange(len(is_far))[:, None] - sound).argmin(axis=1)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.arrays import Floats
-from ....models.errors import InputError, examples
+from ....models.errors import InputError
 from .calendar import Calendar, parse_date
 from .mending import DAY
 from .timetable import Trip
@@ -36,29 +36,26 @@ def _clock(seconds: float) -> str:
     return f"{int(seconds // 3600):02}:{int(seconds % 3600 // 60):02}"
 
 
-def choose_window(
-    trips: Sequence[Trip], calendar: Calendar, day: str | None, hours: str | None
-) -> Window:
-    """What is not given is the busiest: the first date with the most trips, and two hours of it."""
-    counts: Counter[str] = Counter()
-    for trip in trips:
-        counts[trip.service] += len(trip.starts)
-    busy = calendar.busy_days(counts)
-    if not busy:
-        raise InputError("the feed's calendar has no date with bus service.")
-    # One day with far more trips than any other is where two timetables overlap.
-    most = 1.5 * _usual(busy)
-    busiest = max(busy, key=lambda it: (busy[it] < most, busy[it]))
-    chosen = busiest if day is None else parse_date(day)
+def choose_day(trips: Sequence[Trip], calendar: Calendar, day: str | None) -> date:
+    """By default, the first date with the most trips."""
+    chosen = _busiest_day(_busy_days(trips, calendar)) if day is None else parse_date(day)
     if chosen is None or not 1 < chosen.year < 9999:
         raise InputError(f"--date: '{day}' is not a date such as 2024-09-17.")
-    running = calendar.services(chosen)
+    return chosen
+
+
+def choose_window(
+    trips: Sequence[Trip], calendar: Calendar, day: date, hours: str | None
+) -> Window:
+    """By default, the two hours in which the most trips set out."""
+    running = calendar.services(day)
     starts = np.sort(
         np.concatenate([[], *(trip.starts for trip in trips if trip.service in running)])
     )
+    starts = starts[starts >= 0]
     if hours is None and len(starts):
-        return Window(chosen, *_busiest_hours(starts))
-    window = Window(chosen, *_parse_hours(hours or "00:00-24:00"))
+        return Window(day, *_busiest_hours(starts))
+    window = Window(day, *_parse_hours(hours or "00:00-24:00"))
     if departures(trips, calendar, window):
         return window
     if len(starts):
@@ -66,10 +63,26 @@ def choose_window(
             f"no bus sets out on {window}. On that day they set out from {_clock(starts[0])} to "
             f"{_clock(starts[-1])}. Choose another --window."
         )
+    busiest = _busiest_day(busy := _busy_days(trips, calendar))
     raise InputError(
-        f"no bus runs on {chosen:%A} {chosen}. The feed has service from {min(busy)} to "
+        f"no bus runs on {day:%A} {day}. The feed has service from {min(busy)} to "
         f"{max(busy)}, and the most on {busiest:%A} {busiest}. Choose another --date."
     )
+
+
+def _busy_days(trips: Sequence[Trip], calendar: Calendar) -> dict[date, int]:
+    counts: Counter[str] = Counter()
+    for trip in trips:
+        counts[trip.service] += len(trip.starts)
+    if not (busy := calendar.busy_days(counts)):
+        raise InputError("the feed's calendar has no date with bus service.")
+    return busy
+
+
+def _busiest_day(busy: dict[date, int]) -> date:
+    # One day with far more trips than any other is where two timetables overlap.
+    most = 1.5 * _usual(busy)
+    return max(busy, key=lambda it: (busy[it] < most, busy[it]))
 
 
 def _usual(busy: dict[date, int]) -> int:
@@ -112,19 +125,13 @@ def departures(trips: Sequence[Trip], calendar: Calendar, window: Window) -> dic
     return dict(by_route)
 
 
-def without_twins(running: dict[str, list[Trip]], warnings: list[str]) -> dict[str, list[Trip]]:
-    """Where two calendars overlap, the same trip stands under each of them."""
-    first: dict[object, str] = {}
-
-    def is_first(trip: Trip) -> bool:
-        key = trip.pattern, trip.starts.tobytes(), trip.arrivals.tobytes()
-        return first.setdefault(key, trip.service) == trip.service
-
-    if twins := dict.fromkeys(
-        it.name for own in running.values() for it in own if not is_first(it)
-    ):
-        warnings.append(
-            f"{len(twins):,} trip(s) stand twice on this date, under two services with the same "
-            f"stops and times ({examples(twins)}). Each was counted once."
-        )
-    return {route: list(filter(is_first, own)) for route, own in running.items()}
+def may_run(
+    calendar: Calendar, window: Window, later: float, service: str, first: float, last: float
+) -> bool:
+    """Whether a trip may be in the window, by its service and the span of its times."""
+    return any(
+        first + later + shift * DAY < window.end
+        and last + later + shift * DAY >= window.start
+        and service in calendar.services(window.day + timedelta(shift))
+        for shift in (-1, 0, 1)
+    )

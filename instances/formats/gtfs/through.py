@@ -37,7 +37,7 @@ def sequels(
         if is_there and goes_on and 0 <= (layover := _layover(first, then)) <= _LONGEST_LAYOVER:
             found[first.name] = Sequel(then, layover)
     for feed in (it for it in feeds if it.has("transfers.txt")):
-        table = feed.table("transfers.txt", ("transfer_type",), ("from_trip_id", "to_trip_id"))
+        table = feed.table("transfers.txt", (), ("transfer_type", "from_trip_id", "to_trip_id"))
         kinds = feed.numbers(table, "transfer_type", 0, 5, blank=0)
         for kind, one, other in zip(kinds, table["from_trip_id"], table["to_trip_id"], strict=True):
             if kind == _MUST_LEAVE and one in found and found[one].trip.name == other:

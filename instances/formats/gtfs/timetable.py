@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.arrays import Flags, Floats
-from ....models.errors import InputError, examples
+from ....models.errors import examples
 from .calls import NEVER, Calls, read_calls
 from .feed import Feed
 from .mending import DAY, Remarks, filled, is_possible, mended
@@ -41,6 +41,8 @@ class Trip:
     label: str = ""
     # Where only a headway is promised (`exact_times` 0): each period's start, end and headway.
     periods: tuple[tuple[float, float, float], ...] = ()
+    # What stands before the ids of its feed.
+    prefix: str = ""
     # In a window: what each of its departures counts for, as a headway may not divide the window.
     weight: float = 1.0
 
@@ -48,12 +50,16 @@ class Trip:
     def pattern(self) -> tuple[object, ...]:
         return self.route, self.stops, self.can_board.tobytes(), self.can_alight.tobytes()
 
+    def later_by(self, seconds: float) -> "Trip":
+        periods = tuple((start + seconds, end + seconds, gap) for start, end, gap in self.periods)
+        return replace(self, starts=self.starts + seconds, periods=periods)
+
     @property
     def carries_riders(self) -> bool:
         return bool((np.maximum.accumulate(self.can_board[:-1]) & self.can_alight[1:]).any())
 
 
-def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[Trip]:
+def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool) -> list[Trip]:
     """`as_network` keeps every mode that has fixed stops, and lets riders on only at those."""
     routes = feed.table("routes.txt", ("route_id", "route_type"), (*_CONTINUOUS, *_NAMES))
     kind = feed.numbers(routes, "route_type")
@@ -80,7 +86,7 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
     calls_of = dict(read_calls(feed, trips["trip_id"], buses["trip_id"]))
     _note_gaps(buses, calls_of, notes)
 
-    shapes, (repeats, periods), remarks = Shapes(feed), _repeats(feed), Remarks()
+    shapes, (repeats, periods) = Shapes(feed), _repeats(feed, remarks)
     named = zip(*(routes[it] for it in ("route_id", *_NAMES)), strict=True)
     labels = {route: name and f"{feed.prefix}{agency} {name}" for route, agency, name in named}
     ends_of, read = defaultdict(set), []
@@ -88,7 +94,12 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
         if name in calls_of:
             ends_of[shape].add(tuple(calls_of[name].stops[[0, -1]]))
     for name, route, service, direction, shape, block in buses.itertuples(index=False):
-        if name not in calls_of or (calls := mended(name, calls_of[name], remarks)) is None:
+        if name not in calls_of:
+            continue
+        times = repeats.get(name, calls_of[name].times)
+        known = times[~np.isnan(times)]
+        remarks.spans[name] = service, *((known.min(), known.max()) if len(known) else (0, DAY))
+        if (calls := mended(name, calls_of[name], remarks)) is None:
             continue
         arrivals, departures = filled(calls)
         start, straight = departures[0], float(along(calls.places)[-1])
@@ -102,7 +113,7 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
             name, route, service, direction, tuple(calls.stops), calls.places, arrivals - start,
             departures - start, calls.is_open[:, 1], calls.is_open[:, 0], metres,
             repeats.get(name, np.array([start])), route not in others, block, labels[route],
-            tuple(periods.get(name, ())),
+            tuple(periods.get(name, ())), feed.prefix,
         )  # fmt: skip
         is_hailed = (
             np.where(np.isnan(calls.continuous), continuous[route], calls.continuous) != NEVER
@@ -115,13 +126,7 @@ def read_trips(feed: Feed, notes: list[str], as_network: bool = False) -> list[T
             remarks.add("closed", name, calls.lines[0])
     if hailed := dict.fromkeys(it.route for it in read if len(it.places) > len(it.stops)):
         notes.append(f"Riders may board or alight between the stops of {examples(hailed)}.")
-    read = _with_run_times(read, calls_of, remarks)
-    remarks.tell(feed)
-    if not read:
-        raise InputError(
-            " ".join([f"{feed.path}: has no bus trips with times.", *feed.sources.warnings])
-        )
-    return read
+    return _with_run_times(read, calls_of, remarks)
 
 
 def _note_gaps(trips: pd.DataFrame, calls_of: dict[str, Calls], notes: list[str]) -> None:
@@ -180,7 +185,9 @@ def _with_run_times(trips: list[Trip], calls_of: dict[str, Calls], remarks: Rema
     return kept
 
 
-def _repeats(feed: Feed) -> tuple[dict[str, Floats], dict[str, list[tuple[float, float, float]]]]:
+def _repeats(
+    feed: Feed, remarks: Remarks
+) -> tuple[dict[str, Floats], dict[str, list[tuple[float, float, float]]]]:
     """A trip's periods must not overlap. Where they do, the earlier one holds."""
     if not feed.has("frequencies.txt"):
         return {}, {}
@@ -202,19 +209,13 @@ def _repeats(feed: Feed) -> tuple[dict[str, Floats], dict[str, list[tuple[float,
     )
     starts: dict[str, Floats] = {}
     covered: dict[str, float] = {}
-    overlapping, spans, timetabled = {}, defaultdict(list), set[str]()
+    spans, timetabled = defaultdict(list), set[str]()
     for start, end, headway, name, line in sorted(periods):
         own, until = np.arange(start, end, headway), covered.get(name, start)
         if start < until:
-            overlapping[name] = line
+            remarks.add("overlap", name, line)
         starts[name] = np.append(starts.get(name, []), own[own >= until])
         covered[name] = max(end, until)
         spans[name].append((min(max(start, until), end), end, headway))
         timetabled |= {name} if is_exact[line] else set()
-    if overlapping:
-        cause = (
-            f"the periods of trips {examples(overlapping)} overlap. Where they do, only the "
-            "earlier one was counted."
-        )
-        feed.warn("frequencies.txt", list(overlapping.values()), cause)
     return starts, {name: own for name, own in spans.items() if name not in timetabled}

@@ -65,7 +65,7 @@ class Transfers:
             return
         ends = "from_stop_id", "to_stop_id"
         table = feed.table(
-            "transfers.txt", ("transfer_type",), (*ends, "min_transfer_time", *_NARROWING)
+            "transfers.txt", (), (*ends, "transfer_type", "min_transfer_time", *_NARROWING)
         )
         kinds = feed.numbers(table, "transfer_type", 0, 5, blank=0)
         minutes = feed.numbers(table, "min_transfer_time", blank=math.nan) / 60

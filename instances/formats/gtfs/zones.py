@@ -9,7 +9,7 @@ from ....models.arrays import Floats
 from ....models.case import NetworkParameters
 from ....models.errors import InputError, examples, unknown
 from ....models.globe import Places, are_on_globe, metres_between
-from ...census import shares_by_area, tell_of_sharing, whole_of
+from ...census import census_areas, shares_by_area, tell_of_sharing, whole_of
 from ...free_flow import free_flow_times
 from ...network import read_network
 from ...places import on_globe
@@ -35,7 +35,7 @@ _CAR_TIMES = Columns(
     },
 )
 _USUAL = {
-    "--protected": ("protected_persons", "protected", "protected_share", "persons"),
+    "--protected": ("protected_persons", "protected", "protected_share", "protected_", "persons"),
     "--amenities": ("amenities", "jobs", "employment", "emp"),
 }
 _CENSUS = replace(_ZONES, required=())
@@ -89,9 +89,10 @@ def read_zones(
                 f"{len(lacking)} zone(s) have no '{shown}' and are not used {role}: "
                 f"{examples(lacking, 30)}."
             )
+    areas, shapes = census_areas(areas, ("persons", people)) if census else (areas, [])
     counts, everyone = _people(areas, people)
     if census:
-        shares = shares_by_area(areas, list(rows.values()))
+        shares = shares_by_area(census, shapes, list(rows.values()))
         sources.warnings.append(
             tell_of_sharing(census, shares, counts if everyone is None else everyone)
         )
@@ -138,8 +139,7 @@ def _people(rows: list[Row], column: str) -> tuple[Floats, Floats | None]:
 def _places(rows: dict[str, Row]) -> Places:
     places = points(rows, "lon", "lat")
     for row in (it for name, it in rows.items() if not are_on_globe({name: places[name]})):
-        if crs := getattr(row.sources.habits, "crs", None):
-            places = dict(on_globe(places, crs, row.path, row.sources) or places)
+        places = dict(on_globe(places, row.path, row.sources) or places)
         if not are_on_globe(places):
             raise InputError(
                 f"{row.place('lon')}: {row.text('lon')}, {row.text('lat')} is no longitude and "
@@ -204,14 +204,18 @@ def driven_minutes(
     destinations: list[Zone],
 ) -> Floats:
     """Free-flow times. A zone is at the network's zone of that id, or else the nearest node."""
-    quiet = Sources(habits=options, headers=sources.headers)
-    lenient = {"zero_capacity": "unlimited", "infinite_time": "drop"}
+    quiet = Sources(habits=options, headers=sources.headers, opened=sources.opened)
+    # Capacities play no part, and a zone that is no centroid starts from its nearest node.
+    lenient = {"zero_capacity": "unlimited", "infinite_time": "drop", "capacity_per": "lane"}
+    lenient |= {"demand_ids": "zones"}
+    given = options.model_dump(include={*NetworkParameters.model_fields}, exclude_unset=True)
     roads = read_network(
         path,
         quiet,
-        NetworkParameters.model_validate(lenient | options.model_dump(exclude_unset=True)),
+        NetworkParameters.model_validate(lenient | given),
     )
     sources.problems |= quiet.problems
+    sources.questions |= quiet.questions
     sources.warnings += [
         warning
         for warning in quiet.warnings
