@@ -110,6 +110,6 @@ def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
     counts = {link: row.number("count") for link, row in counted.items()}
     lone = [it for it, back in reverse_of.items() if it in named and back not in counted]
     _ask_about_directions(file, file.table("counts"), lone)
-    for link in lone:
-        counts[link] = counts[reverse_of[link]] = counts[link] * _share_of_each(file)
+    for name in lone:
+        counts[name] = counts[reverse_of[name]] = counts[name] * _share_of_each(file)
     return counts

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from pyomo.core.expr import as_numeric
 from scipy.optimize import minimize
 
@@ -33,6 +34,15 @@ def table(columns, *rows):
     return pd.DataFrame(
         list(rows), columns=columns.split() if isinstance(columns, str) else columns
     )
+
+
+def answered(read, **settings):
+    """What `read` gives with these settings, all of which its one refusal must offer."""
+    with pytest.raises(el.InputError) as refusal:
+        read()
+    for name, value in settings.items():
+        assert f"--set {name}={str(value).lower()}" in " ".join(refusal.value.problems).lower()
+    return read(**settings)
 
 
 def braess(**settings):

@@ -4,6 +4,7 @@ One call with a stand-in shows one path through a rule. So the rule may have no 
 no test of equality, no `try` and no state. This lists what is understood, and refuses the rest.
 """
 
+import builtins
 import dataclasses
 import dis
 import math
@@ -117,7 +118,7 @@ def _read_by(function: FunctionType, names: Iterable[tuple[str, ...]]) -> Iterat
     """Of a module, only what the code names in it."""
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     closure = {name: cell.cell_contents for name, cell in cells}
-    scope = ChainMap(closure, function.__globals__, function.__builtins__)
+    scope = ChainMap(closure, function.__globals__, vars(builtins))
     for first, *rest in names:
         found = scope.get(first)
         while rest and isinstance(found, ModuleType):

@@ -198,7 +198,7 @@ def _geojson(file: Path, text: str) -> Layer:
 def of_frame(frame: Any) -> Layer:
     """A DataFrame or a GeoDataFrame. Its index counts as columns if it has names."""
     frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    shapes, crs = (), ""
+    shapes, crs = np.empty(0, object), ""
     if hasattr(type(frame), "to_crs"):
         shapes, crs = np.asarray(frame.geometry.force_2d()), frame.crs.to_wkt() if frame.crs else ""
         frame = frame.drop(columns=frame.geometry.name)

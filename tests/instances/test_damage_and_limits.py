@@ -99,5 +99,5 @@ def test_a_limit_is_checked_before_any_row_is_parsed(monkeypatch, write, network
     parsed = []
     monkeypatch.setattr(Row, "number", lambda row, *_, **__: parsed.append(row.path) or 1.0)
     with pytest.raises(el.InputError, match=f"{message} is past the limit"):
-        el.assign(*files)
+        el.assign(*files, toll_factor=0)
     assert files[network is None] not in parsed

@@ -2,13 +2,14 @@
 
 import json
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import equilane as el
-from support import ROOT
+from support import ROOT, answered
 
 FAULTS = ROOT / "tests" / "faults"
 
@@ -17,21 +18,13 @@ FAULTS = ROOT / "tests" / "faults"
     ("files", "total_time", "notice"),
     [
         ("float-zone-ids net", 500, "'1' was read as the id '1.0'"),
-        ("gmns-blank-speed net", 6900, "30 for residential"),
-        ("gmns-metres-slip-guard net", 60, "the unit of length is the meter"),
         ("gmns-movements-ignored net", 500, None),
         ("gmns-projected-coordinates net", 100, None),
         ("gmns-through-centroids net", 1220, "read as a centroid"),
         ("gmns-use-groups net", 1000, "do not allow cars"),
-        ("gmns-zone-read-as-node net", 700, "within its boundary"),
-        ("osm2gmns-capacity-twice net", 6210, "--set capacity_per=lane"),
+        ("gmns-zone-read-as-node net", 700, "known by their boundaries"),
+        ("osm2gmns-capacity-twice net", 6210, "the whole link's capacity"),
         ("missing-notices flat.csv demand.csv", 2000, "is 0 on every link"),
-        ("missing-notices twice.csv demand.csv", 2300, "line 3: repeats line 2"),
-        (
-            "mistyped-node network.csv demand.csv",
-            36800,
-            "no link leaves 'bridge' and no link reaches 'bridge.'",
-        ),
         ("omx-lookup network.csv trips.omx", 600, "'taz' was used"),
         ("thousands-with-decimals network.csv demand.csv", 18400, None),
         ("workbook-text-numbers network.xlsx demand.csv", 18400, None),
@@ -48,6 +41,22 @@ def test_an_assignment(cli, files, total_time, notice):
     else:
         assert notice in " ".join(warnings)
         assert notice.replace("'", "&#39;") in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("files", "setting", "total_time"),
+    [
+        ("gmns-blank-speed net", {"blank_links": "estimate"}, 6900),
+        ("gmns-metres-slip-guard net", {"speed_unit": "kph"}, 60),
+        ("missing-notices twice.csv demand.csv", {"repeated_rows": "add"}, 2300),
+        ("mistyped-node network.csv demand.csv", {"similar_ids": "distinct"}, 36800),
+        ("demand-blank-volume network.csv demand.csv", {"blanks": "zero"}, 500.01),
+    ],
+)
+def test_an_assignment_that_needs_an_answer(files, setting, total_time):
+    folder, *names = files.split()
+    solved = answered(partial(el.assign, *(FAULTS / folder / it for it in names)), **setting)
+    assert solved.total_time == pytest.approx(total_time, rel=1e-4)
 
 
 def test_nan_is_a_blank_cell():
@@ -77,13 +86,18 @@ def test_a_toll_is_not_shown_as_time(cli):
         ("gtfs-flex", [2, 15, 1], "calls on demand"),
         ("gtfs-one-direction-id", [2, 15, 2], "`direction_id`"),
         ("gtfs-overlapping-frequencies", [2, 15, 6], "overlap"),
-        ("gtfs-stop-at-zero", [2, 15, 1], "left out: birch"),
-        ("gtfs-zero-duration", [2, 15, 2], "take no time, or less than any bus could: t2"),
-        ("missing-notices", [2, 15, 1], "read as the next day"),
+        ("gtfs-stop-at-zero", [2, 15, 1], "the stops birch"),
+        ("gtfs-zero-duration", [2, 15, 2], "trips t2 take no time"),
+        ("missing-notices", [2, 15, 1], "that is the next day"),
     ],
 )
 def test_a_feed(cli, folder, route, notice):
-    imported(cli, folder, "--window", "23:00-24:00" if "notices" in folder else "07:00-08:00")
+    options = ["--window", "23:00-24:00" if "notices" in folder else "07:00-08:00"]
+    if folder not in ("gtfs-flex", "gtfs-one-direction-id", "missing-notices"):
+        with pytest.raises(AssertionError, match=f"{notice}.*--set broken_trips=mend"):
+            imported(cli, folder, *options)
+        options += ["--set", "broken_trips=mend"]
+    imported(cli, folder, *options)
     assert pd.read_csv("out/routes.csv").to_numpy().tolist() == [["red", *route]]
     assert notice in " ".join(el.load("out").warnings)
 

@@ -3,11 +3,12 @@
 import itertools
 import math
 import random
+from functools import partial
 
 import pytest
 
 import equilane as el
-from support import DATA, table
+from support import DATA, answered, table
 
 LINK = "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity"
 # From zone 1 to zone 2, link a takes 1 minute, and the way round by b and c takes 10.
@@ -54,12 +55,11 @@ def test_uses_and_groups_within_groups(folder, uses, minutes):
     assert el.assign(folder(link=link, use_group=groups)).total_time == pytest.approx(minutes)
 
 
-def test_an_unknown_use_and_a_table_by_time_of_day_are_named(folder):
-    path = folder(link=with_column("allowed_uses", "gondola", "auto", ""), link_tod="link_id\na\n")
-    solved = el.assign(path)
-    assert "link_tod.csv: is not applied" in solved.warnings[0]
-    assert "'gondola'" in solved.warnings[1]
-    assert solved.warnings[1].endswith("--set car_uses=auto")
+def test_an_unknown_use_is_asked_about(folder):
+    path = folder(link=with_column("allowed_uses", "gondola", "auto", ""))
+    assert answered(partial(el.assign, path), car_uses="auto,gondola").total_time == pytest.approx(
+        1
+    )
     assert el.assign(path, car_uses="auto").total_time == pytest.approx(10)
 
 
@@ -82,20 +82,21 @@ def test_lengths_are_checked_against_the_coordinates(folder, crs):
         config = f"long_length,speed,crs\n{unit},kph,{crs}\n"
         return folder(node=node, config=config, link=f"{LINK}\na,11,12,1,{length},60,1,1000\n")
 
-    for length in (1000, 3280.84, 1, 0.621371, ""):
-        unit = "" if length else "km"
-        assert el.assign(path(unit, length)).total_time == pytest.approx(1, rel=1e-3)
+    for length in (1000, 3280.84, 1, 0.621371):
+        assert el.assign(path("", length)).total_time == pytest.approx(1, rel=1e-3)
+    straight = answered(partial(el.assign, path("km", "")), blank_links="estimate")
+    assert straight.total_time == pytest.approx(1, rel=1e-3)
     for unit, length, true in (("km", 1000, "meter"), ("meter", 1, "kilometer")):
         with pytest.raises(el.InputError, match=f"--set length_unit={true}"):
             el.assign(path(unit, length))
         assert el.assign(path(unit, length), length_unit=true).total_time == pytest.approx(1)
-    assert "is the kilometer" in el.assign(path("mile", 1)).warnings[0]
+    solved = answered(partial(el.assign, path("mile", 1)), length_unit="kilometer")
+    assert solved.total_time == pytest.approx(1)
 
 
 def test_rows_that_are_each_one_direction_are_noticed(folder):
     path = folder(link=f"{LINK}\na,11,12,0,1,60,1,1\nb,12,11,0,1,60,1,1\n")
-    assert "--set directed=true" in el.assign(path).warnings[0]
-    solved = el.assign(path, directed=True)
+    solved = answered(partial(el.assign, path), directed=True)
     assert (solved.total_time, solved.warnings) == (pytest.approx(1.15), [])
 
 
@@ -115,8 +116,8 @@ def test_zones_that_trips_could_cut_through_are_barred_or_named(folder):
     assert el.assign(path("centroid_connector", "abc")).total_time == pytest.approx(10)
     assert el.assign(path("road", "123")).total_time == pytest.approx(10)
     assert el.assign(path("road", "123"), centroids="marked").total_time == pytest.approx(2)
-    assert "--set centroids=zones" in el.assign(path("road", "abc")).warnings[0]
-    assert el.assign(path("road", "abc"), centroids="zones").total_time == pytest.approx(10)
+    barred = answered(partial(el.assign, path("road", "abc")), centroids="zones")
+    assert barred.total_time == pytest.approx(10)
 
 
 def random_turns(seed):
@@ -221,3 +222,51 @@ def test_roanoke_as_published_equals_its_cleaned_form(cli):
         "--set", f"link_types={cleaned / 'link_types.csv'}", "--set", "directed=true", "--json",
     )  # fmt: skip
     assert ran.json["total_time"] == pytest.approx(1_675_630.46, rel=1e-6)
+
+
+def link_a(path, **settings):
+    link = el.read_traffic(path, **settings)[0].by_name["a"]
+    return pytest.approx((link.capacity, link.free_flow_time))
+
+
+FEET = "long_length,short_length,speed\nmile,foot,mph\n"
+SEGMENT = "segment_id,link_id,ref_node_id,start_lr,end_lr,lanes,free_speed,r_lanes_added\n"
+THREE_LANES = TRIANGLE["link"].replace("a,11,12,1,1,60,1,", "a,11,12,1,1,60,3,")
+
+
+@pytest.mark.parametrize(
+    ("segments", "capacity", "minutes"),
+    [
+        ("1,a,11,0,5280,1,,", 1000, 1),
+        ("1,a,11,0,500,,,1", 3000, 1),
+        ("1,a,12,0,1320,2,30,", 2000, 1.25),
+        ("1,a,11,0,5280,4,,\n2,a,11,2640,5280,,20,", 4000, 2),
+    ],
+)
+def test_a_link_carries_what_its_narrowest_segment_does(folder, segments, capacity, minutes):
+    path = folder(config=FEET, link=THREE_LANES, segment=SEGMENT + segments)
+    assert link_a(path) == (capacity, minutes)
+
+
+def test_tables_by_time_of_day_hold_in_their_period(folder):
+    header = "link_tod_id,link_id,time_day,lanes,free_speed\n"
+    always = folder(link=THREE_LANES, link_tod=header + "1,a,11111111_0000_2359,1,\n")
+    assert link_a(always) == (1000, 1)
+    path = folder(link=THREE_LANES, link_tod=header + "1,a,01111100_0700_0900,2,30\n")
+    assert answered(partial(link_a, path), period="base") == (3000, 1)
+    for period in ("07:00-09:00", "Tuesday 7:30-8:30"):
+        assert link_a(path, period=period) == (2000, 2)
+    for period in ("09:00-10:00", "sunday 07:00-09:00"):
+        assert link_a(path, period=period) == (3000, 1)
+    with pytest.raises(el.InputError, match="line 2: holds for only part of 08:00-10:00"):
+        link_a(path, period="08:00-10:00")
+
+
+def test_a_demand_that_may_name_zones_or_nodes(folder):
+    path = folder(
+        node="node_id,zone_id,x_coord,y_coord\n1,2,0,0\n3,2,0,0.1\n2,1,1,0\n4,1,1,0.1\n",
+        link=f"{LINK}\nE,1,2,1,1,60,1,99\nW,2,1,1,1,60,1,99\na,1,3,0,1,60,1,99\nb,2,4,0,1,60,1,99\n",
+    )
+    for ids, loaded in (("zones", "W"), ("nodes", "E")):
+        links = answered(partial(el.assign, path), demand_ids=ids).links.set_index("link")
+        assert links["flow"][["E", "W"]].idxmax() == loaded

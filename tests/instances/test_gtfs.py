@@ -164,7 +164,7 @@ def test_riders_board_and_alight_only_where_they_may(imported):
     ran = imported(
         "--force", stop_times=one_trip("pickup_type,drop_off_type", ",", ",", ",") + empty
     )
-    assert "nobody may board and then alight: back" in ran.err
+    assert "nobody may board and then alight on trips back" in ran.err
     assert rows("routes", "route").loc["007", "existing_frequency"] == 4
 
 

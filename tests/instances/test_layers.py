@@ -146,17 +146,16 @@ def test_osmnxs_edges(is_directed):
     assert found == {"1-2": (1800, 2.4), "2-1": (1800, 2.4), "2-3": (400, 3), "3-1": (400, 3)}
 
 
-def test_a_direction_that_is_no_code_gets_a_notice_and_a_bare_code_is_said():
-    for column, notice in (
-        (["NB", "SB", "NB", "EB", "WB"], "is not applied"),
-        ([1, 1, 0, 1, 1], "0 was read as both"),
-    ):
-        (warning,) = el.assign(PLAIN.assign(direction=column), TRIPS).warnings
-        assert notice in warning
-
-
 def flows(solved):
     return solved.links.set_index(["from", "to"])["flow"].sort_index().to_numpy()
+
+
+def test_a_direction_is_a_compass_point_or_a_code():
+    compass = el.assign(PLAIN.assign(direction=["NB", "SB", "NB", "EB", "WB"]), TRIPS)
+    assert flows(compass) == pytest.approx(flows(el.assign(PLAIN, TRIPS)))
+    assert len(el.assign(PLAIN.assign(direction=[1, 1, 0, 1, 1]), TRIPS).links) == 6
+    with pytest.raises(el.InputError, match="line 6, column 'direction'"):
+        el.assign(PLAIN.assign(direction=[1, 1, 0, 1, 2]), TRIPS)
 
 
 @pytest.mark.reference
@@ -165,7 +164,8 @@ def test_an_aequilibrae_project_gives_the_flows_of_its_tntp_twin(form, tmp_path)
     path = DATA / "gis" / "aequilibrae_sioux_falls.zip"
     shutil.unpack_archive(path, tmp_path)
     path = {"zip": path, "folder": tmp_path, "database": tmp_path / "project_database.sqlite"}[form]
-    solved, twin = el.assign(path), el.assign(DATA / "tntp" / "SiouxFalls_net.tntp")
+    solved = el.assign(path, toll_factor=0)
+    twin = el.assign(DATA / "tntp" / "SiouxFalls_net.tntp")
     assert flows(solved) == pytest.approx(flows(twin), rel=1e-6)
 
 

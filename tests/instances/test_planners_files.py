@@ -43,27 +43,30 @@ def remedy_in(message):
 @pytest.mark.parametrize(
     ("folder", "arguments", "total_time", "notice"),
     [
-        ("demand-blank-volume", "network.csv demand.csv", 500.01, "3 row(s) are blank"),
         ("gmns-osm-values", "net", 245.17, "list several values"),
         ("link-table-two-way", "network.csv demand.csv", 500.01, None),
-        ("network-toll-ignored", "net", None, "1 link(s) have a toll"),
         ("tntp-node-files", "net.tntp demand.csv --set nodes=bare.tntp", 1000, None),
         ("tntp-node-files", "net.tntp demand.csv --set nodes=named.tntp", 1000, None),
         ("tntp-speed-read-as-toll", "net.tntp demand.csv --set groups=groups.csv", 1000, None),
         ("groups-pce-ignored", "network.csv demand.csv --set groups=groups.csv", 14284.15, None),
-        ("value-of-time-per-hour", "net --set groups=groups.csv", None, "900 an hour"),
     ],
 )
 def test_an_assignment_has_its_right_value(run, folder, arguments, total_time, notice):
     solved = run(folder, f"assign {arguments}")
-    assert solved["total_time"] == pytest.approx(total_time or solved["total_time"], abs=0.02)
+    assert solved["total_time"] == pytest.approx(total_time, abs=0.02)
     assert notice in " ".join(solved["warnings"]) if notice else not solved["warnings"]
+
+
+def test_a_toll_needs_its_worth_in_time(run):
+    assert "--set toll_factor=0" in run("network-toll-ignored", "assign net")
+    free, dear = (run("", f"assign net --toll-factor {it}")["total_time"] for it in (0, 100))
+    assert free < dear
 
 
 def test_a_value_of_time_by_the_hour(run, tmp_path):
     command = "assign net --set groups=groups.csv"
-    by_minute = run("value-of-time-per-hour", command)
-    by_setting = run("", f"{command} {remedy_in(by_minute['warnings'][-1])}")
+    by_setting = run("", f"{command} {remedy_in(run('value-of-time-per-hour', command))}")
+    by_minute = run("", f"{command} --set value_of_time_per=minute")
     (tmp_path / "groups.csv").write_text("group,VOT per hour\nother,15\n", "utf-8")
     assert by_minute["revenue"] == pytest.approx(5000)
     for solved in (by_setting, run("", command)):
@@ -148,15 +151,17 @@ def test_a_column_can_be_named_and_check_lists_what_was_read(run, write):
     write("c/case.toml", case)
     assert "--set columns.network.from=NAME" in run("", "solve c")
     write("c/case.toml", case + '[columns.network]\nfrom = "A"\nto = "B"\ncapacity = "cap am"\n')
-    checked = run("", "check c --set columns.network.free_flow_time=T0")
+    refusal = run("", "solve c --set columns.network.free_flow_time=T0")
+    assert "'Toll AM'" in refusal
+    settings = "--set columns.network.free_flow_time=T0 --set columns.network.toll_am=none"
+    assert "--set columns.network.toll_am=none" in refusal
+    checked = run("", f"check c {settings}")
     (roads,) = (it for it in checked["files"] if it["file"].endswith("roads.csv"))
     assert (roads["read"], roads["not_read"]) == (
         ["A", "B", "CAP_AM", "T0"],
         ["capacity", "Toll AM", "street"],
     )
-    (notice,) = checked["warnings"]
-    assert "'Toll AM' is not applied" in notice
-    command = f"solve c --set columns.network.free_flow_time=T0 {remedy_in(notice)}"
+    command = f"solve c {settings}"
     solved = run("", command)
     assert (solved["metrics"]["z6_before"], solved["warnings"]) == (pytest.approx(5.75), [])
     assert "unknown column 'TOL'" in run("", f"{command} --set columns.network.toll=TOL")
@@ -311,8 +316,8 @@ def test_the_limit_on_unpacked_bytes_holds_through_nested_zips(run, monkeypatch)
 
 
 @pytest.mark.parametrize("slip", ["OUT", "out."])
-def test_a_pattern_that_is_spelled_two_ways_gets_a_warning(slip):
+def test_a_pattern_that_is_spelled_two_ways_is_asked_about(slip):
     segments = pd.read_csv(ROOT / "instances" / "data" / "harbour-buses" / "segments.csv")
     segments.loc[0, "pattern"] = slip
-    (warning,) = el.load("harbour-buses", segments=segments).warnings
-    assert f"line 3, column 'pattern': 'out' and '{slip}' are read as different" in warning
+    with pytest.raises(el.InputError, match=f"line 3, column 'pattern': are 'out' and '{slip}'"):
+        el.load("harbour-buses", segments=segments)

@@ -30,12 +30,12 @@ def chain(names):
         ("cp932", "東京駅 新宿三丁目 さくら通り みなとみらい 品川"),
     ],
 )
-def test_a_code_page_is_detected_and_named(write, code_page, names):
+def test_a_code_page_is_never_guessed(write, code_page, names):
     names = [name.replace("_", " ") for name in names.split()]
     files = [write(f"{at}.csv", it.encode(code_page)) for at, it in enumerate(chain(names))]
-    solved = el.assign(*files)
-    assert list(solved.network.nodes) == names
-    assert "--set encoding=" in solved.warnings[0]
+    with pytest.raises(el.InputError, match=r"0.csv, line 2: is not UTF-8.*encoding=cp1252"):
+        el.assign(*files)
+    assert list(el.assign(*files, encoding=code_page).network.nodes) == names
 
 
 def test_a_stated_code_page_is_used_with_no_notice(write):
@@ -43,7 +43,7 @@ def test_a_stated_code_page_is_used_with_no_notice(write):
     solved = el.assign(*files, encoding="cp852")
     assert (list(solved.network.nodes), solved.warnings) == (["č", "b"], [])
     with pytest.raises(el.InputError, match="is not a code page"):
-        el.assign(*files, encoding="klingon")
+        el.load("sioux-falls-ej", encoding="klingon")
 
 
 def test_a_long_cell_is_read_and_an_open_quote_is_not(write):
@@ -115,5 +115,5 @@ def test_omx_lookups_that_both_fit_must_be_named(write, tmp_path):
 def test_a_mistyped_node_is_pointed_out(right, slip):
     rows = [("a", right), (slip, "z"), ("a", "z")]
     network = pd.DataFrame(rows, columns=["from", "to"]).assign(capacity=1, free_flow_time=1)
-    solved = el.assign(network, table("origin destination trips", ("a", "z", 1)))
-    assert f"'{right}' is nearly '{slip}'" in solved.warnings[0]
+    with pytest.raises(el.InputError, match=f"'{right}' is nearly '{slip}'"):
+        el.assign(network, table("origin destination trips", ("a", "z", 1)))

@@ -1,6 +1,7 @@
 """Files as people save them, and networks as they are published."""
 
 import random
+from functools import partial
 
 import h5py
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 
 import equilane as el
-from support import DATA, DEMAND, NETWORK, TNTP, TRIPS, built, random_tables, table
+from support import DATA, DEMAND, NETWORK, TNTP, TRIPS, answered, built, random_tables, table
 
 
 def semicolons(text):
@@ -23,8 +24,6 @@ def in_header(change):
 FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
-    "code page": lambda text: text.encode("cp1252"),
     "decomposed accents": lambda text: text.replace("É", "E\u0301"),
     "decimal commas": semicolons,
     "tabs": lambda text: text.replace(",", "\t"),
@@ -127,16 +126,12 @@ def test_an_ambiguous_number_is_named(write, text):
 
 def test_a_published_networks_oddities(write):
     """The second route fills until 4 (1 + √(x / 10)) = 5."""
-    solved = el.assign(
-        write("a_net.tntp", TNTP.replace("LINKS> 4", "LINKS> 5")),
-        write("t.tntp", TRIPS + "Origin 1\n2 : 0.0;\n"),
-    )
+    solved = el.assign(write("a_net.tntp", TNTP), write("t.tntp", TRIPS + "Origin 1\n2 : 0.0;\n"))
     assert solved.links.set_index("link")["flow"].to_dict() == pytest.approx(
         {"1-9000000001": 10, "9000000001-2": 9.375, "9000000001-2_2": 0.625, "77-78": 0}
     )
     assert solved.beckmann == pytest.approx(10 + 5 * 9.375 + 4 * 0.625 * (1 + 0.25 * 2 / 3))
-    assert "counts 5 links, but the file has 4" in solved.warnings[0]
-    assert "2 trips start and end in one zone" in solved.warnings[1]
+    assert "2 trips start and end in one zone" in solved.warnings[0]
 
 
 def test_no_trip_passes_through_a_centroid(write):
@@ -149,10 +144,11 @@ def test_no_trip_passes_through_a_centroid(write):
     )
 
 
-def test_repeated_demand_rows_add_up(write):
-    solved = el.assign(write("n.csv", NETWORK), write("d.csv", DEMAND + "007,7,500,1\n"))
-    assert solved.flow[1:].sum() == pytest.approx(2000)
-    assert "repeat an earlier pair (lines 4)" in solved.warnings[0]
+@pytest.mark.parametrize(("reading", "trips"), [("add", 2000), ("once", 1500)])
+def test_repeated_demand_rows(write, reading, trips):
+    files = write("n.csv", NETWORK), write("d.csv", DEMAND + "007,7,500,1\n")
+    solved = answered(partial(el.assign, *files), repeated_rows=reading)
+    assert solved.flow[1:].sum() == pytest.approx(trips)
 
 
 @pytest.mark.parametrize(
@@ -254,28 +250,28 @@ def test_sioux_falls_is_the_same_in_every_format(files):
         ("tntp/Braess_net.tntp", None, {}),
         ("tntp/friedrichshain-center_net.tntp", None, {}),
         ("tntp/munich_net.tntp", None, {"infinite_time": "zero", "zero_capacity": "unlimited"}),
-        ("gmns/spec_lima", None, {"length_unit": "foot"}),
+        (
+            "gmns/spec_lima",
+            None,
+            {"length_unit": "foot", "demand_ids": "nodes", "centroids": "marked"},
+        ),
         (
             "gmns/spec_arlington",
             table("origin destination trips", (2, 3, 100)),
-            {},
+            {"blank_links": "estimate"},
         ),
         (
             "transit/roanoke",
             table("origin destination trips", (1, 90, 100)),
-            {"zero_capacity": "unlimited"},
+            {"zero_capacity": "unlimited", "directed": True},
         ),
     ],
 )
 def test_each_public_network_solves_with_the_remedies_that_it_is_refused_with(
     network, demand, remedies
 ):
-    taken = {}
-    for name, remedy in remedies.items():
-        with pytest.raises(el.InputError, match=f"--set {name}={remedy}"):
-            el.assign(DATA / network, demand, **taken)
-        taken[name] = remedy
-    assert el.assign(DATA / network, demand, gap=1e-8, **taken).converged
+    assign = partial(el.assign, DATA / network, demand, gap=1e-8)
+    assert (answered(assign, **remedies) if remedies else assign()).converged
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -322,7 +318,9 @@ def test_a_row_of_totals_is_not_taken_for_data():
 
 def test_ids_that_differ_by_a_slip_are_pointed_out(write):
     network = write("network.csv", NETWORK.replace("Évora,7,", "ÉVORA,7.0,"))
-    solved = el.assign(network, write("demand.csv", DEMAND))
-    assert "different nodes: 'Évora' and 'ÉVORA', '7.0' and '7'" in solved.warnings[0]
+    with pytest.raises(el.InputError, match=r"'Évora' and 'ÉVORA', '7.0' and '7' one node"):
+        el.assign(network, write("demand.csv", DEMAND))
     with pytest.raises(el.InputError, match="Ids are text, so '007' is another"):
-        el.assign(network, write("demand.csv", DEMAND.replace("007,7", "007.0,7")))
+        el.assign(
+            network, write("demand.csv", DEMAND.replace("007,7", "007.0,7")), similar_ids="distinct"
+        )
