@@ -146,6 +146,11 @@ def _places(
     rows = read_table(path, file.sources, _NODES)
     for row in rows:
         row.id_in("node", streets.nodes)
+    if "terminal" in rows[0].cells and (
+        unlisted := {*streets.nodes} - {it.text("node") for it in rows}
+    ):
+        cause = f"does not say whether a route may end at {examples(sorted(unlisted))}."
+        file.sources.report(path, f"{cause} Add a row for each stop.")
     inner = tuple(it.text("node") for it in rows if not it.number("terminal", 1.0))
     places = points(by_id(rows, "node"), "lon", "lat")
     return dict(on_globe(places, path, file.sources) or places), inner

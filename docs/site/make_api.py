@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 import equilane
+from equilane.instances.formats.gtfs.importer import FeedParameters
 from equilane.models.case import Parameters
 
 DOCS = Path(__file__).parents[1]
@@ -78,7 +79,7 @@ def _as_typed(default: Any) -> str:
 
 
 def _table(found: re.Match[str]) -> str:
-    classes = filter(inspect.isclass, public_names().values())
+    classes = [*filter(inspect.isclass, public_names().values()), FeedParameters]
     kind = next(base for it in classes for base in it.__mro__ if base.__name__ == found[1])
     rows = [
         f"| `{name}` | {_as_typed(field.default)} | {' '.join(field.description.split())} |\n"

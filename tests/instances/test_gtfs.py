@@ -60,7 +60,6 @@ def test_an_awkward_feed_gives_the_right_service(imported, cli, tmp_path, zipped
     for said in (
         "not buses: 7",
         "no 'jobs' and are not used as destinations: 10",
-        "as origins: north",
         "an estimate",
     ):
         assert said in text

@@ -139,3 +139,13 @@ def test_a_feeds_tables_may_be_saved_as_any_other(feed, frequencies):
         text = f"Spring 2025\n\n{header.upper()}\n{body}".replace(",", ";").replace(".", ",")
         path.write_text(text, "utf-16")
     assert frequencies("f") == {"red": 4}
+
+
+def test_gaps_that_would_lose_people_or_trips_are_questions(feed, frequencies):
+    feed("f", {"red": ("ABC", QUARTERS)})
+    zones, trips = Path("zones.csv"), Path("f/trips.txt")
+    zones.write_text(zones.read_text() + "nowhere,,,90,9,1,0\nuncounted,10,50,90,NA,1,0\n")
+    trips.write_text(trips.read_text().replace("ABC420", "abc420"))
+    settings = "--set missing_zones=drop", "--set blanks=zero", "--set broken_trips=mend"
+    assert all(it in frequencies("f") for it in settings)
+    assert frequencies(f"f {' '.join(settings)}") == {"red": 3.75}

@@ -44,6 +44,14 @@ def read_calls(
         names = examples(strays["trip_id"].unique())
         cause = f"left out the stop times of trips not in trips.txt: {names}."
         feed.warn("stop_times.txt", strays.index.tolist(), cause)
+        bare = wanted[~wanted.isin(table["trip_id"])]
+        if len(bare) and feed.sources.setting("broken_trips") is None:
+            feed.sources.ask(
+                feed.place("stop_times.txt", strays.index.tolist()),
+                f"the trips {names} are not in trips.txt, whose trips {examples(bare)} have no "
+                "stop times. If they are the same, spell them alike.",
+                {"broken_trips=mend": "both are left out"},
+            )
     table = table[table["trip_id"].isin(wanted)]
     if (is_on_demand := (table[list(_ON_DEMAND)] != "").any(axis=1)).any():
         names = examples(table["trip_id"][is_on_demand].unique())

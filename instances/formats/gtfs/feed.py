@@ -98,7 +98,7 @@ class Feed:
 
     def place(self, name: str, lines: Sequence[int]) -> str:
         more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
-        return f"{self.path.name}/{name}, line {min(lines)}{more}"
+        return f"{self.path.absolute().name}/{name}, line {min(lines)}{more}"
 
     def numbers(
         self,

@@ -14,7 +14,7 @@ from ...free_flow import free_flow_times
 from ...network import read_network
 from ...places import on_globe
 from ...tables.headers import column_name
-from ...tables.rows import Row, by_id, points
+from ...tables.rows import Row, ask_about_blanks, by_id, lines_of, points
 from ...tables.sources import Sources
 from ...tables.table import Columns, parse_list_or_matrix, read_table, table_text
 from ...zone_table import ZONE_ALIASES, zone_rows
@@ -89,6 +89,7 @@ def read_zones(
                 f"{len(lacking)} zone(s) have no '{shown}' and are not used {role}: "
                 f"{examples(lacking, 30)}."
             )
+    _ask_about_gaps(list(rows.values()), areas, people, jobs)
     areas, shapes = census_areas(areas, ("persons", people)) if census else (areas, [])
     counts, everyone = _people(areas, people)
     if census:
@@ -113,6 +114,24 @@ def read_zones(
         )
 
     return [zone(at, name, row) for at, (name, row) in enumerate(rows.items()) if name in places]
+
+
+def _ask_about_gaps(zones: list[Row], areas: list[Row], people: str, jobs: str) -> None:
+    """A gap matters only where there may be someone or something."""
+
+    def is_empty(row: Row, *columns: str) -> bool:
+        return all(
+            it in row.cells and not _is_missing(row, it) and not row.number(it) for it in columns
+        )
+
+    for column in dict.fromkeys((people, "persons")):
+        blank = [it for it in areas if _is_missing(it, column) and not is_empty(it, "persons")]
+        ask_about_blanks(blank, column)
+    nowhere = [it for it in zones if _is_missing(it, "lon") or _is_missing(it, "lat")]
+    nowhere = [it for it in nowhere if not is_empty(it, people, jobs)]
+    if nowhere and nowhere[0].sources.setting("missing_zones") != "drop":
+        cause = f"{len(nowhere):,} zone(s) have no place ({lines_of(nowhere)}). Fill them in."
+        nowhere[0].ask(cause, "lon", {"missing_zones=drop": "they are left out"})
 
 
 def _is_missing(row: Row, column: str) -> bool:
