@@ -14,7 +14,7 @@ test-slow: .venv/.dev
 
 test-oldest:
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && $(PYTHON) -m venv "$$folder" && \
-	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([0-9.]*\)",/\1==\2/p' pyproject.toml >"$$folder/oldest.txt" && \
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([0-9.]*\).*",/\1==\2/p' pyproject.toml >"$$folder/oldest.txt" && \
 	"$$folder/bin/python" -m pip install --quiet --constraint "$$folder/oldest.txt" --editable ".[dev]" && \
 	"$$folder/bin/pytest" --numprocesses 2
 

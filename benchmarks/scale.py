@@ -11,8 +11,8 @@ import pandas as pd
 from common import CHICAGO_FACTORS, as_options, equilane, header, parser, row, run_parts, timed
 
 import equilane as el
-from equilane.methods.solving import start_run
-from equilane.solvers.assignment import assign
+from equilane.evaluation.task import Task
+from equilane.followers.equilibrium.assignment import assign
 
 
 def startup(options: argparse.Namespace) -> None:
@@ -51,7 +51,7 @@ def warm_start(options: argparse.Namespace) -> None:
     """Chicago Sketch to a gap of 1e-6, after each one of the 100 projects."""
     with tempfile.TemporaryDirectory() as folder:
         case = el.load("road-design", **_write_chicago(options.data, Path(folder))[0])
-    roads = start_run(el.build(case)).bilevel.dependent[0].responder
+    roads = Task.of(el.build(case)).bilevel.dependent[0].responder
     today = roads(np.zeros(100), 1e-6)
     times = np.array(
         [[timed(roads, plan, 1e-6, near)[1] for near in (None, today)] for plan in np.eye(100)]

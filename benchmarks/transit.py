@@ -13,8 +13,8 @@ import pyomo.environ as pyo
 from common import equilane, header, parser, row, run_parts, timed
 
 import equilane as el
+from equilane.followers.kinds import responder_of
 from equilane.models.transit_network import TransitCity
-from equilane.solvers.responders.registry import responder_of
 
 # The last two are our own.
 MANDL = (

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TextIO
 from typer import Exit, Option, Typer
 
 from ..models.errors import InputError, SolverError
+from ..models.version import __version__
 from . import cases, solving, studies
 from .terminal import BAD_INPUT, INTERRUPTED, NO_ANSWER, plain
 
@@ -31,9 +32,7 @@ for _command in (
 
 def _print_version(is_asked: bool) -> None:
     if is_asked:
-        from importlib.metadata import version
-
-        print(f"equilane {version('equilane')}")
+        print(f"equilane {__version__}")
         raise Exit
 
 

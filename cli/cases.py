@@ -64,10 +64,10 @@ def check(
                 loaded = load(case, **o.read_settings(settings))
                 warnings, files = loaded.warnings, getattr(loaded, "files", ())
             if edits or scenarios or is_model_file(case):
-                from ..formulations.algebra.record import warnings_of
-                from ..methods.solving import start_run
+                from ..algebra.record import warnings_of
+                from ..evaluation.task import Task
 
-                start_run(model := ui.model(case, settings, edits, over.Asked(scenarios)))
+                Task.of(model := ui.model(case, settings, edits, over.Asked(scenarios)))
                 warnings = tuple(warnings_of(model))
         except InputError as error:
             problems = error.problems
@@ -170,7 +170,7 @@ def import_gtfs(
     as_json: o.Json = False,
 ) -> None:
     """Write a transit case from GTFS feeds and a zone table."""
-    from ..instances.formats.gtfs import importer, network, streets
+    from ..instances.gtfs import importer, network, streets
 
     refuse_to_replace(out / "case.toml", force)
     with terminal(as_json) as ui, _with_all_problems():

@@ -49,12 +49,12 @@ class Asked(NamedTuple):
 def _over_scenarios(
     file: Path, case: str, build: Callable[[dict[str, Any]], Any], options: dict[str, Any]
 ) -> Any:
-    from ..formulations.algebra.record import record_of
-    from ..formulations.scenarios import check_probabilities
+    from ..algebra.record import record_of
+    from ..formulations.scenarios.formulation import check_probabilities
     from ..instances.scenarios import read_scenarios
     from ..instances.tables.sources import reading
     from ..methods.problems import settings_of
-    from ..methods.scenarios import over_scenarios
+    from ..methods.scenarios.building import over_scenarios
 
     with reading() as sources:
         scenarios = read_scenarios(file, sources, *settings_of(case), read_value)

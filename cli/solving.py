@@ -13,6 +13,9 @@ from .terminal import terminal
 
 _DESIGN = "A saved result, a JSON design, a table, or a solver's solution."
 
+# No model could take more, so this is refused before one is built.
+_MOST_SEGMENTS = 1_000_000
+
 
 def assign(
     network: Annotated[Path, Argument(help="TNTP, a GMNS folder or a table.")],
@@ -77,7 +80,9 @@ def solve(
     time_limit: o.TimeLimit = None,
     tolerance: o.Tolerance = 1e-6,
     preset: o.Preset = "default",
-    segments: Annotated[int, Option(help="For milp: the pieces of each delay curve.")] = 8,
+    segments: Annotated[
+        int, Option(max=_MOST_SEGMENTS, help="For milp: the pieces of each delay curve.")
+    ] = 8,
     starts: Annotated[int | None, Option(help="For ipopt: the number of starts.")] = None,
     solver: Annotated[
         str | None, Option(metavar="NAME", help="highs, scip, ipopt, or any that Pyomo finds.")
@@ -106,12 +111,12 @@ def solve(
         )
     asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
+        from ..evaluation.workers import Workers
         from ..methods import solving
-        from ..methods.choice import check_method
+        from ..methods.choice import method_named
         from ..solvers.running.deadline import limited_to
-        from ..solvers.running.workers import Workers
 
-        check_method(method)
+        method_named(method)
         if resume and not can_resume:
             ui.warn([f"{out} holds no checkpoint, so the search starts from the beginning."])
         with Workers(workers, scheduler) as pool, limited_to(time_limit):
@@ -125,7 +130,7 @@ def solve(
 
 
 def _was_interrupted(out: Path | None) -> bool:
-    from ..solvers.result import read_json
+    from ..evaluation.result import read_json
 
     return (
         out is not None
@@ -185,16 +190,19 @@ def compare(
     """Set the exact method beside the GA. --time-limit is for each run."""
     asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json, out, force) as ui:
-        from ..methods.solving import start_run
+        from ..evaluation.log import Log
+        from ..evaluation.task import Task
+        from ..evaluation.workers import Workers
         from ..reports.figures import show_frame
-        from ..solvers.running.workers import Workers
+        from ..solvers.running.budget import Budget
         from ..studies.comparing import run_comparison
 
         model = ui.model(case, settings, edits, asked, time_limit)
-        run = start_run(model, seed, time_limit, tolerance, ui.progress)
+        budget, task = Budget.of(time_limit), Task.of(model, seed, tolerance)
+        log = Log(task, budget, ui.progress)
         with Workers(workers, scheduler) as pool:
             table, best = run_comparison(
-                run, pool, methods.split(",") if methods else None, seeds, preset
+                task, budget, log, pool, methods.split(",") if methods else None, seeds, preset
             )
         raise Exit(ui.result(best, show_frame(table, len(table))))
 
@@ -209,7 +217,8 @@ def export(
         Path | None, Option(metavar="FILE", help=f"The follower's design, or a start. {_DESIGN}")
     ] = None,
     segments: Annotated[
-        int | None, Option(help="The pieces of each delay curve: 8 in .lp and .mps.")
+        int | None,
+        Option(max=_MOST_SEGMENTS, help="The pieces of each delay curve: 8 in .lp and .mps."),
     ] = None,
     settings: o.Settings = None,
     edits: o.Edits = None,
@@ -224,13 +233,13 @@ def export(
     refuse_to_replace(file, force)
     asked = over.Asked(scenarios, risk, level, recourse)
     with terminal(as_json) as ui:
-        from ..formulations.algebra.record import warnings_of
-        from ..methods import solving
-        from ..solvers.backends.solver_files import SIGN_NOTE
-        from ..solvers.result import read_json
+        from ..algebra.record import warnings_of
+        from ..evaluation.result import read_json
+        from ..methods import exporting
+        from ..solvers.solver_files import SIGN_NOTE
 
         model = ui.model(case, settings, edits, asked)
-        paths = solving.export(model, file, follower=follower, design=design, segments=segments)
+        paths = exporting.export(model, file, follower=follower, design=design, segments=segments)
         files = list(map(str, paths))
         listing = read_json(paths[1])
         sign = listing["objective_sign"]

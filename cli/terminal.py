@@ -12,13 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 from ..models.files import guarding_inputs, refuse_to_replace
 from ..solvers.running import deadline, progress
+from ..solvers.running.watchdog import preparing
 from .options import read_settings
 from .scenarios import Asked
 
 if TYPE_CHECKING:
+    from rich.status import Status
+
+    from ..evaluation.result import Result
     from ..reports.figures import Shown
     from ..reports.study import Study
-    from ..solvers.result import Result
 
 ANSWERED, NO_ANSWER, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _SECONDS_BETWEEN_LINES, _SECONDS_OF_SILENCE = 5.0, 3.0
@@ -42,20 +45,27 @@ class Terminal:
         self.scripts: list[Any] = []
         self._seen: set[str] = set()
         self._shown_at = 0.0
-        self._has_live_line = False
+        self._spinner: Status | None = None
         if out is not None:
             refuse_to_replace(out / "result.json", force)
 
     def progress(self, text: str) -> None:
-        """On a terminal, one line that is rewritten. In a log, a line now and then."""
+        """On a terminal, one line with a spinner. In a log, a line now and then."""
         is_live, stage = sys.stderr.isatty(), text.partition(" ")[0]
         pause = 0.1 if is_live else _SECONDS_BETWEEN_LINES
         if stage in self._seen and time.monotonic() - self._shown_at < pause:
-            return
+            return None
         self._seen.add(stage)
-        self._shown_at, self._has_live_line = time.monotonic(), is_live
-        line = f"\r\x1b[K{text[:100]}" if is_live else f"{text}\n"
-        print(line, end="", file=sys.stderr, flush=True)
+        self._shown_at = time.monotonic()
+        if not is_live:
+            return print(text, file=sys.stderr, flush=True)
+        from rich.console import Console
+        from rich.text import Text
+
+        if self._spinner is None:
+            self._spinner = Console(stderr=True).status("")
+            self._spinner.start()
+        return self._spinner.update(Text(plain(text), no_wrap=True))
 
     @contextmanager
     def busy(self, task: str) -> Iterator[None]:
@@ -76,9 +86,9 @@ class Terminal:
             teller.join()
 
     def clear_progress(self) -> None:
-        if self._has_live_line:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self._has_live_line = False
+        if self._spinner is not None:
+            self._spinner.stop()
+            self._spinner = None
 
     def warn(self, warnings: Iterable[str]) -> None:
         self.clear_progress()
@@ -141,7 +151,7 @@ class Terminal:
         time_limit: float | None = None,
     ) -> Any:
         """Over scenarios, each scenario's model gets the edits."""
-        from ..formulations.algebra.record import record_of
+        from ..algebra.record import record_of
         from ..methods.building import build
         from ..methods.problems import load
         from ..methods.scripts import EditFile
@@ -157,12 +167,12 @@ class Terminal:
             self.scripts = record_of(model).scripts
             return model
 
-        with deadline.limited_to(time_limit), deadline.preparing():
+        with deadline.limited_to(time_limit), preparing():
             return (over or Asked()).model(case, built)
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
+        from ..evaluation.result import route_in_words
         from ..reports.figures import show_changes, show_metrics
-        from ..solvers.result import route_in_words
 
         self.warn_of(result)
         self.json(result.to_dict())
@@ -198,6 +208,7 @@ class Terminal:
 
             with deferred(), self.busy("Saving"):
                 save(answer, self.out, force=self.force)
+            self.clear_progress()
             print(f"Saved in {self.out}.", file=sys.stderr)
         if is_interrupted:
             print("Interrupted: this is the best so far.", file=sys.stderr)

@@ -17,16 +17,18 @@ from pyomo.core.base.component import ComponentBase
 from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NumericValue
 
+from ..algebra.arrays import ArrayParam, touched
+from ..algebra.components import Model, kept_before
+from ..algebra.inequality import Excess
+from ..algebra.pyomo_internals.indexed import ByPair
+from ..algebra.record import homes_in, record_of
+from ..algebra.sums import Total
+from ..algebra.terms import flattened, is_unwritten, suffix_of
+from ..algebra.tracing import ArrayExpression, End
+from ..followers.before import before_of
+from ..followers.follower import followers, output_parts
 from ..models.arrays import Ints
 from ..models.pairs import PairList
-from .algebra.arrays import ArrayParam, ByPair, touched
-from .algebra.components import Model, kept_before
-from .algebra.inequality import Excess
-from .algebra.record import homes_in, record_of
-from .algebra.sums import Total
-from .algebra.terms import flattened, is_unwritten, suffix_of
-from .algebra.tracing import ArrayExpression, End
-from .followers.follower import before_of, followers, output_parts
 
 _KINDS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint, pyo.SOSConstraint)
 _UNORDERED = ex.SumExpression, MaxExpression, MinExpression

@@ -9,17 +9,20 @@ from contextlib import AbstractContextManager, suppress
 
 import numpy as np
 
+from ..evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
+from ..evaluation.log import Log
+from ..evaluation.method import Found, Method
+from ..evaluation.scoring import Scorer
+from ..evaluation.task import Task
+from ..evaluation.workers import Workers
 from ..models.arrays import Floats
 from ..models.errors import InputError
-from ..solvers.evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION
-from ..solvers.evaluation.scoring import Scorer
-from ..solvers.run import Found, Run
 from ..solvers.running import progress
+from ..solvers.running.budget import Budget
 from ..solvers.running.interrupts import Stopped
-from ..solvers.running.workers import Workers
 from ..solvers.shortcuts import Declined
-from .climb import cheapest_plan
-from .local_search import improve_genes, is_better
+from .local_search.climb import cheapest_plan
+from .local_search.genes import improve_genes, is_better
 
 # An estimate is first doubted by this share of its size. The doubt doubles until it is the second
 # share, or under a time limit the third.
@@ -28,34 +31,49 @@ _LEAST_DOUBT, _ENOUGH_DOUBT, _MOST_DOUBT = 0.25, 1.0, 4.0
 _MOST_FAILURES = 12
 
 
-def ranked_search(run: Run) -> Found:
-    if len(run.space.reals):
+class Ranking(Method):
+    name = "rank"
+
+    def run(self) -> Found:
+        return _ranked_search(self.task, self.budget, self.log)
+
+
+def _ranked_search(task: Task, budget: Budget, log: Log) -> Found:
+    if task.route_rules:
         raise InputError(
-            f"the method rank takes whole numbers alone, and {run.space.real_names[0]} is "
+            "the method rank changes one link at a time, which breaks a route. Use ga."
+        )
+    if len(task.space.reals):
+        raise InputError(
+            f"the method rank takes whole numbers alone, and {task.space.real_names[0]} is "
             "continuous. Use the method ga or ipopt."
         )
-    if run.space.is_empty:
+    if task.space.is_empty:
         return Found("rank", bound=np.inf)
-    scorer = Scorer(
-        run, max(SEARCH_GAP, *(it.responder.finest_gap for it in run.bilevel.followers), 0)
-    )
     # Its solves come one after another, and each has all the cores already.
-    run.workers = Workers()
-    start = run.bilevel.design.do_nothing if run.start is None else run.start
+    task = task.changed(workers=Workers())
+    scorer = Scorer(
+        task,
+        budget,
+        log,
+        max(SEARCH_GAP, *(it.responder.finest_gap for it in task.bilevel.followers), 0),
+    )
+    start = task.bilevel.design.do_nothing if task.start is None else task.start
     with suppress(Stopped):
-        plan = run.space.encode(start)
+        plan = task.space.encode(start)
         scorer(plan[None], plan)
         while len(plan) and (better := _Neighbourhood(scorer, plan).better_plan()) is not None:
             plan = better
         # The estimates know nothing of constraints on the response, or of projects that interact.
-        if len(plan) and (run.time_limit or not run.bilevel.is_on_whole_numbers.all()):
+        if len(plan) and (budget.limit or not task.bilevel.is_on_whole_numbers.all()):
             improve_genes(scorer, plan)
     return Found("rank", list(scorer.incumbents.designs), algorithm="ranking by derivatives")
 
 
 class _Neighbourhood:
     def __init__(self, scorer: Scorer, plan: Floats) -> None:
-        self.scorer, self.plan, self.run, space = scorer, plan, scorer.run, scorer.run.space
+        self.task, self.budget, self.log = scorer.task, scorer.budget, scorer.log
+        self.scorer, self.plan, space = (scorer, plan, scorer.task.space)
         gene = np.repeat(np.arange(len(plan)), space.sizes)
         # By option: the plan with that one change, its effect, and whether that was measured.
         self.changed = np.tile(plan, (len(gene), 1))
@@ -71,16 +89,17 @@ class _Neighbourhood:
 
     def _estimates(self) -> Floats:
         """NaN where there is none, as for a new link."""
-        run, design = self.run, self.run.space.decode(self.plan[None])[0]
+        task = self.task
+        design = self.task.space.decode(self.plan[None])[0]
         effects = np.full(len(self.changed), np.nan)
-        if run.ranking is not None:
+        if task.ranking is not None:
             with suppress(Declined), self._doing("Ranking the changes"):
-                responses = run.evaluator.responses_to(design, self.scorer.gap)
-                effects = run.ranking.effects(design, responses, run.space.decode(self.changed))
+                responses = task.evaluator.responses_to(design, self.scorer.gap)
+                effects = task.ranking.effects(design, responses, task.space.decode(self.changed))
         return np.where(self.is_measured, 0.0, np.where(np.abs(effects) < 1e300, effects, np.nan))
 
-    def _doing(self, task: str) -> AbstractContextManager[None]:
-        self.run.say(text := f"{task}, {self.run.evaluations:,} evaluations")
+    def _doing(self, step: str) -> AbstractContextManager[None]:
+        self.log.say(text := f"{step}, {self.log.evaluations:,} evaluations")
         return progress.doing(text)
 
     def better_plan(self) -> Floats | None:
@@ -98,9 +117,9 @@ class _Neighbourhood:
                 continue
             if (plan := self._best(hoped)) is None:
                 return None
-            options = self.run.space.chosen(plan)
+            options = self.task.space.chosen(plan)
             if hoped[options].sum() >= 0 and self.score[VIOLATION] == 0:
-                if self.doubt >= (_MOST_DOUBT if self.run.time_limit else _ENOUGH_DOUBT):
+                if self.doubt >= (_MOST_DOUBT if self.budget.limit else _ENOUGH_DOUBT):
                     return None
                 self.doubt *= 2
             elif len(unmeasured := options[~self.is_measured[options]]):
@@ -113,7 +132,7 @@ class _Neighbourhood:
 
     def _best(self, effects: Floats) -> Floats | None:
         """Of the plans that have not been tried."""
-        space = self.run.space
+        space = self.task.space
         rows = np.zeros((len(self.tried), len(effects)))
         np.put_along_axis(rows, space.chosen(np.array(self.tried)), 1.0, axis=1)
         allowed, most = effects < np.inf, [len(self.plan) - 1] * len(rows)

@@ -17,8 +17,8 @@ from .formats.gmns.reader import Gmns
 from .formats.tntp import TntpFile, is_tntp, node_table
 from .link_tables import by_ends, link_columns, read_link_rows
 from .link_types import LinkTypes, is_connector
-from .places import on_globe
 from .tables.ids import is_saved_as_float
+from .tables.places import on_globe
 from .tables.records import check_length
 from .tables.rows import Row, by_id, lines_of, points
 from .tables.sources import WORKBOOKS, Sources

@@ -8,9 +8,9 @@ from ..models.errors import InputError
 from ..models.transit_network import Line, TransitNetworkParameters
 from ..models.transit_routes import RouteCity, links_between, stops_along
 from ..models.zones import EVERYONE, Zones
+from .new_case import NewCase, Table
 from .tables.sources import reading
 from .tables.table import read_table
-from .tables.writing import NewCase, Table
 from .transit_network import fleet_for
 from .transit_routes import ROUTES, routes_in
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..models.arrays import Floats, Ints
 from ..models.errors import InputError
 from ..models.transit import Route, TransitParameters, todays_budgets
-from .tables.writing import NewCase
+from .new_case import NewCase
 from .transit_frequency import transit_tables
 
 _ROAD_TYPES = [("slow", 70), ("fast", 90), ("freeway", 120)]

@@ -9,9 +9,9 @@ from ..models.arrays import Floats
 from ..models.errors import examples
 from ..models.transit import Route, Transit, TransitParameters
 from .case_file import CaseFile
+from .new_case import Table
 from .tables.rows import Row, by_id, points
 from .tables.table import Columns, read_table
-from .tables.writing import Table
 
 PARAMETERS = TransitParameters
 _COLUMNS = {

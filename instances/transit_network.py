@@ -22,7 +22,7 @@ from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
 from .checks import SIMILAR_IDS
 from .demand import TripEnds, read_demand
-from .places import on_globe
+from .tables.places import on_globe
 from .tables.rows import Row, ask_about_blanks, by_id, points
 from .tables.table import Columns, read_table
 from .zones import read_residents, with_zones

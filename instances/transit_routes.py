@@ -18,7 +18,7 @@ from ..models.transit_routes import RouteCity, TransitRoutesParameters, links_be
 from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
 from .demand import TripEnds, read_demand
-from .places import on_globe
+from .tables.places import on_globe
 from .tables.rows import Row, by_id, points
 from .tables.table import Columns, read_table
 from .transit_network import read_zones_at_stops

@@ -18,10 +18,10 @@ from ..models.zones import EVERYONE, Ring, Zones
 from .census import census_areas, shares_by_area, tell_of_sharing, whole_of
 from .nearness import near_links
 from .network import NetworkFile
-from .places import on_globe
 from .tables.headers import NO_COLUMN
 from .tables.ids import with_zeros
 from .tables.numbers import parse_number
+from .tables.places import on_globe
 from .tables.rows import Row, ask_about_blanks, by_id, points
 from .tables.sources import Sources
 from .tables.table import SHAPEFILE_LETTERS, Columns, read_table

@@ -8,22 +8,16 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ..formulations.algebra.components import (
-    Model,
-    declared_params,
-    figures_of,
-    forget_rules,
-    on_each_solve,
-)
-from ..formulations.algebra.record import BuiltModel, case_of, record_of
+from ..algebra.components import Model, declared_params, figures_of, forget_rules, on_each_solve
+from ..algebra.record import BuiltModel, case_of, record_of
+from ..evaluation.do_nothing import fill_befores
+from ..evaluation.result import Result
 from ..models.case import Case
 from ..models.errors import InputError
-from ..solvers.evaluation.do_nothing import fill_befores
-from ..solvers.result import Result
 from ..solvers.running.progress import Progress, shown_to
-from .problems import load, part_of
+from .problems import PROBLEMS, load
 from .scripts import ModelFile, is_building
-from .solving import solve_plainly
+from .searching import solve_plainly
 
 Edit: TypeAlias = Callable[[Model], object]
 Formulate: TypeAlias = Callable[[Any, Any], Model]
@@ -55,7 +49,7 @@ def build(
         name = Path(case.model_file).name
         unused = f"{name} was not used, as a case runs no code. To use it, name it."
         case = with_parameters(case, unused)
-    formulate = formulate or part_of(case.problem, "formulations").formulate
+    formulate = formulate or PROBLEMS[case.problem].formulation.formulate
     model = _formulated(case, formulate)
     if names := list(record_of(model).calibrations):
         with shown_to(progress) as listener:

@@ -2,30 +2,73 @@
 
 import re
 import shutil
+from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..instances.case_file import BUNDLED, CaseFile, bundled_cases, find_case
 from ..instances.tables.sources import Sources, reading, split_part
-from ..models.case import Case
+from ..models.case import Case, Parameters
 from ..models.errors import InputError, unknown
+from ..models.ga_settings import DUTHIE_WALLER, FERGUSON, GASettings
 from .scripts import ModelFile, is_model_file
 
-# A problem has a module of this name in `models`, `instances`, `formulations` and
-# `reports.summaries`. Each is imported only when it is used.
-PROBLEMS = {
-    "road-design": "road_design",
-    "signal-timing": "signal_timing",
-    "capacity-design": "capacity_design",
-    "road-pricing": "road_pricing",
-    "toll-road": "toll_road",
-    "road-accessibility": "road_accessibility",
-    "transit-frequency": "transit_frequency",
-    "transit-network": "transit_network",
-    "transit-routes": "transit_routes",
-}
+if TYPE_CHECKING:
+    from ..reports.summaries.summary import Summary
 
+
+class Reader(Protocol):
+    """A module of `instances`."""
+
+    PARAMETERS: type[Parameters]
+    TABLES: Any
+
+    def read(self, file: CaseFile, parameters: Any) -> Any: ...
+
+
+class Summarizer(Protocol):
+    """A module of `reports.summaries`."""
+
+    # The components that it needs. A model that lacks one gets the general summary.
+    READS: tuple[str, ...]
+
+    def summarize(self, model: Any, result: Any, resolve: Any) -> "Summary": ...
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Its three modules share one name. Each is imported when used, as reading needs no Pyomo."""
+
+    module: str
+    # What the preset `paper` stands for.
+    paper_ga: GASettings = DUTHIE_WALLER
+
+    @property
+    def reader(self) -> Reader:
+        return import_module(f"..instances.{self.module}", __package__)
+
+    @property
+    def formulation(self) -> ModuleType:
+        return import_module(f"..formulations.{self.module}", __package__)
+
+    @property
+    def summarizer(self) -> Summarizer:
+        return import_module(f"..reports.summaries.{self.module}", __package__)
+
+
+PROBLEMS = {
+    "road-design": Problem("road_design"),
+    "signal-timing": Problem("signal_timing"),
+    "capacity-design": Problem("capacity_design"),
+    "road-pricing": Problem("road_pricing"),
+    "toll-road": Problem("toll_road"),
+    "road-accessibility": Problem("road_accessibility"),
+    "transit-frequency": Problem("transit_frequency", paper_ga=FERGUSON),
+    "transit-network": Problem("transit_network"),
+    "transit-routes": Problem("transit_routes"),
+}
 
 _BUILD = '''
 
@@ -33,10 +76,6 @@ def build(**parameters):
     """The model of the case beside this file. `equilane solve model.py` calls it."""
     return el.build(el.load(Path(__file__).parent, **parameters), formulate=formulate)
 '''
-
-
-def part_of(problem: str, layer: str) -> Any:
-    return import_module(f"..{layer}.{PROBLEMS[problem]}", __package__)
 
 
 def open_case(case: str | Path, sources: Sources | None = None) -> CaseFile:
@@ -62,7 +101,7 @@ def load(case: str | Path, /, **settings: Any) -> Any:
         return ModelFile.read(Path(case), settings)
     with reading() as sources:
         file = open_case(case, sources)
-        reader = part_of(file.problem, "instances")
+        reader = PROBLEMS[file.problem].reader
         file.override(settings, reader.TABLES, reader.PARAMETERS.alternatives)
         parameters = file.parameters(reader.PARAMETERS)
         file.check_tables(reader.TABLES)
@@ -82,7 +121,7 @@ def settings_of(case: str | Path) -> tuple[set[str], set[str]]:
     A model file may load a case of any problem, and take any name that its text holds.
     """
     problems = PROBLEMS if is_model_file(case) else [open_case(case).problem]
-    readers = [part_of(it, "instances") for it in problems]
+    readers = [PROBLEMS[it].reader for it in problems]
     own = re.findall(r"\w+", Sources().plain(Path(case))) if is_model_file(case) else []
     parameters = {*own, *(name for it in readers for name in it.PARAMETERS.model_fields)}
     return {table for it in readers for table in it.TABLES}, parameters
@@ -120,7 +159,9 @@ def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
             copy.parent.mkdir(parents=True, exist_ok=True)
             (shutil.copytree if original.is_dir() else shutil.copyfile)(original, copy)
         if with_model:
-            original = Path(__file__).parents[1] / "formulations" / f"{PROBLEMS[file.problem]}.py"
+            original = (
+                Path(__file__).parents[1] / "formulations" / f"{PROBLEMS[file.problem].module}.py"
+            )
             copies[original] = folder / "model.py"
             copies[original].write_text(_as_model_file(original.read_text("utf-8")), "utf-8")
     except OSError as error:

@@ -1,17 +1,17 @@
-"""`SolverFactory("equilane")`. It is imported along with Pyomo, so the rest waits for a solve."""
+"""`SolverFactory("equilane")`. `import equilane` registers it, so all else waits for a solve."""
 
 import inspect
 import math
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from ..models.errors import InputError, unknown
+from ..models.version import __version__
 
 if TYPE_CHECKING:
-    from ..solvers.result import Result
+    from ..evaluation.result import Result
 
 _CONDITIONS = {
     "optimal": TerminationCondition.optimal,
@@ -50,7 +50,7 @@ class Equilane:
     license_is_valid = warm_start_capable = available
 
     def version(self) -> tuple[int, ...]:
-        return tuple(int(part) for part in version("equilane").split(".") if part.isdigit())
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def solve(
         self,
@@ -64,6 +64,7 @@ class Equilane:
     ) -> Any:
         from pyomo.environ import Var
 
+        from ..algebra.pyomo_internals.attributes import read_by_names
         from .solving import solve
 
         known = list(inspect.signature(solve).parameters)[1:]
@@ -80,8 +81,7 @@ class Equilane:
         results = _as_pyomo_results(self.result)
         if not load_solutions:
             if self.result.is_feasible:
-                solution = results.solution.add()
-                solution._cuid = False
+                read_by_names(solution := results.solution.add())
                 for variable, _ in held:
                     solution.variable[variable.name] = {"Value": variable.value}
             for variable, number in held:

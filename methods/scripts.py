@@ -91,7 +91,7 @@ class Script(Frozen):
                 del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
 
     def _sign(self, model: Any) -> None:
-        from ..formulations.algebra.record import record_of
+        from ..algebra.record import record_of
 
         record_of(model).scripts.append(self)
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..evaluation.result import Result
+from ..followers.equilibrium.assignment import Assignment
 from ..models.errors import InputError
-from ..solvers.assignment import Assignment
-from ..solvers.result import Result
 from .count_fit import CountFit, fit_chart
 from .study import Study
 

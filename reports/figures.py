@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..solvers.result import Change, Result
+from ..evaluation.result import Change, Result
 from .meanings import meaning_of
 
 if TYPE_CHECKING:

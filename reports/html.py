@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 
-from ..solvers.result import Result, route_in_words
+from ..evaluation.result import Result, route_in_words
 from .figures import Shown, show_changes, show_frame, show_metrics
 from .meanings import meaning_of
 from .plots import plot

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..evaluation.result import Area
 from ..models.files import replacing, write_text
 from ..models.globe import Places, Point
-from ..solvers.result import Area
 from .study import records
 
 # GeoJSON is in degrees unless it says otherwise. GDAL and QGIS read this as a plain plane.

@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
+from ..evaluation.result import Review
 from ..models.arrays import Floats
-from ..solvers.result import Review
 from .figures import figure_text
 from .style import COLOURS, GREY, PALE, figure_of, new_axes
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..solvers.assignment import Assignment
-from ..solvers.result import Result, Review
+from ..evaluation.result import Result, Review
+from ..followers.equilibrium.assignment import Assignment
 from .answers import answer_in, as_study
 from .count_fit import fit_chart
 from .figures import figure_text

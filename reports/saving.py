@@ -11,6 +11,8 @@ from typing import Any
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from ..evaluation.result import Result, read_json
+from ..followers.equilibrium.assignment import Assignment
 from ..instances.tables.ids import guarded, unguarded
 from ..instances.tables.sources import Sources
 from ..models.errors import InputError
@@ -23,8 +25,6 @@ from ..models.files import (
     write_text,
 )
 from ..models.globe import are_on_globe, look_like_degrees
-from ..solvers.assignment import Assignment
-from ..solvers.result import Result, read_json
 from .answers import answer_in, as_study
 from .layers import Map, save_layers
 from .matrices import is_for_matrices, read_matrices, write_matrices

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import ConfigDict, field_serializer, field_validator
 
-from ..solvers.result import FORMAT, Review, Stored, finite
+from ..evaluation.result import FORMAT, Review, Stored, finite
 
 
 class Series(Stored):

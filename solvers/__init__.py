@@ -1,1 +1,1 @@
-"""The evaluator, the equilibrium kernel, exact searches and the bridges to solvers."""
+"""The gateways to HiGHS, SCIP and IPOPT, solver files, and the compiled kernels."""

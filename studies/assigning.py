@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..followers.equilibrium import assignment
+from ..followers.equilibrium.assignment import Assignment
 from ..instances.case_file import CaseFile
 from ..instances.formats.aequilibrae import demand_of
 from ..instances.groups import with_values_of_time
@@ -15,8 +17,6 @@ from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
 from ..models.network import Network
-from ..solvers import assignment
-from ..solvers.assignment import Assignment
 from ..solvers.running.deadline import ending_at
 from ..solvers.running.progress import shown_to
 

@@ -3,26 +3,32 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pandas as pd
 
-from ..formulations.algebra.components import Model
-from ..heuristics.settings import GASettings
-from ..methods.choice import Settings, check_method, choose_method
-from ..methods.solving import add_summary, ga_settings, resolver, search_and_conclude, start_run
+from ..algebra.components import Model
+from ..evaluation.evaluator import VALUE
+from ..evaluation.loading import answering, store_duals
+from ..evaluation.log import Log
+from ..evaluation.result import Result, finite
+from ..evaluation.settings import Settings
+from ..evaluation.task import DEFAULT_TOLERANCE, Task
+from ..evaluation.workers import Workers
+from ..followers.response import TIGHT_GAP
+from ..methods.auto import Auto
+from ..methods.choice import method_named
+from ..methods.searching import resolver, search_and_conclude
+from ..methods.solving import ga_settings
+from ..methods.summing_up import add_summary
 from ..models.errors import InputError
+from ..models.ga_settings import GASettings
 from ..reports.answers import ComparisonTable
 from ..reports.study import records
-from ..solvers.evaluation.evaluator import VALUE
-from ..solvers.evaluation.loading import answering, store_duals
-from ..solvers.responders.responder import TIGHT_GAP
-from ..solvers.result import Result, finite
-from ..solvers.run import DEFAULT_TOLERANCE, Run
 from ..solvers.running import deadline, interrupts
+from ..solvers.running.budget import Budget
 from ..solvers.running.progress import Progress, shown_to
-from ..solvers.running.workers import Workers
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.
 _SECONDS_FOR_A_LONG_PROOF = 60.0
@@ -44,15 +50,17 @@ class _Bench:
     model: Model
     settings: Settings
     tolerance: float
-    run: Run | None = None
+    # Only a run in this process has these from the start.
+    progress: Progress | None = None
+    task: Task | None = None
 
 
-def _attempt(bench: _Bench, task: tuple[str, int, float | None]) -> Result:
-    method, seed, time_limit = task
-    bench.run = bench.run or start_run(bench.model, tolerance=bench.tolerance)
-    run = bench.run.afresh(seed=seed, time_limit=time_limit)
+def _attempt(bench: _Bench, attempt: tuple[str, int, float | None]) -> Result:
+    method, seed, time_limit = attempt
+    bench.task = bench.task or Task.of(bench.model, tolerance=bench.tolerance)
+    task, budget = replace(bench.task, seed=seed, settings=bench.settings), Budget(time_limit)
     with deadline.limited_to(time_limit):
-        return search_and_conclude(run, method, bench.settings)
+        return search_and_conclude(task, budget, Log(task, budget, bench.progress), method)
 
 
 def compare(
@@ -85,61 +93,70 @@ def compare(
     `plot` and `save` take the table, and show its best plan beside it.
     """
     with Workers(workers, scheduler) as pool, shown_to(progress) as listener:
+        budget = Budget.of(time_limit)
         with deadline.limited_to(time_limit):
-            run = start_run(model, seed, time_limit, tolerance, listener)
-        return ComparisonTable.of(*run_comparison(run, pool, methods, seeds, preset))
+            task = Task.of(model, seed, tolerance)
+        log = Log(task, budget, listener)
+        return ComparisonTable.of(*run_comparison(task, budget, log, pool, methods, seeds, preset))
 
 
 def run_comparison(
-    run: Run, pool: Workers, methods: Sequence[str] | None, seeds: int, preset: str | GASettings
+    task: Task,
+    budget: Budget,
+    log: Log,
+    pool: Workers,
+    methods: Sequence[str] | None,
+    seeds: int,
+    preset: str | GASettings,
 ) -> Comparison:
     if seeds < 1:
         raise InputError(f"`seeds` must be at least 1, not {seeds}.")
-    model, automatic = run.bilevel.model, choose_method(run)
-    tasks = []
+    model, automatic = task.bilevel.model, Auto(task, budget, log).choose().name
+    attempts = []
     methods = [it.strip() for it in methods.split(",")] if isinstance(methods, str) else methods
-    for method in dict.fromkeys(methods or _rivals(run, automatic)):
-        check_method(method)
+    for method in dict.fromkeys(methods or _rivals(task, automatic)):
+        method_named(method)
         is_long = method == "exact" and automatic != "exact"
-        limit = run.time_limit or (_SECONDS_FOR_A_LONG_PROOF if is_long else None)
-        tasks += [
-            (method, run.seed + extra, limit) for extra in range(seeds if method == "ga" else 1)
+        limit = budget.limit or (_SECONDS_FOR_A_LONG_PROOF if is_long else None)
+        attempts += [
+            (method, task.seed + extra, limit) for extra in range(seeds if method == "ga" else 1)
         ]
 
     settings = Settings(ga_settings(model, preset))
-    bench = _Bench(model, settings, run.tolerance, run if pool.count == 1 else None)
+    bench = _Bench(model, settings, task.tolerance)
+    if pool.count == 1:
+        bench.progress = log.progress
     results: list[Result] = []
     with interrupts.deferred(), answering(model):
         with suppress(interrupts.Stopped):
-            for result in pool.map(_attempt, bench, tasks):
+            for result in pool.map(_attempt, bench, attempts):
                 results.append(result)
                 if interrupts.requested.is_set():
                     break
         if not results:
             raise KeyboardInterrupt
-        _drop_refuted_bounds(results, run)
-        best = min(results, key=lambda result: _rank(result, results, run.tolerance))
+        _drop_refuted_bounds(results, task)
+        best = min(results, key=lambda result: _rank(result, results, task.tolerance))
         if best.is_feasible:
-            design = run.bilevel.design.read(best.design, "the best plan")
-            evaluation = run.evaluator(design, TIGHT_GAP)
-            run.bilevel.store(evaluation.design, evaluation.responses)
+            design = task.bilevel.design.read(best.design, "the best plan")
+            evaluation = task.evaluator(design, TIGHT_GAP)
+            task.bilevel.store(evaluation.design, evaluation.responses)
             best.warnings = [it for it in best.warnings if "Suffix `dual`" not in it]
-            best.warnings += store_duals(run.bilevel, evaluation.responses, None, "a comparison")
+            best.warnings += store_duals(task.bilevel, evaluation.responses, None, "a comparison")
         is_stopped = interrupts.requested.is_set()
-        add_summary(
-            model, best, None if is_stopped else resolver(run.afresh(), best.method, settings)
-        )
+        again = resolver(task.changed(settings=settings), Budget(budget.limit), log, best.method)
+        add_summary(model, best, None if is_stopped else again)
         best.interrupted = interrupts.requested.is_set()
-    same = max(run.tolerance, _SAME_CONTINUOUS if len(run.space.reals) else 0)
-    sign = run.bilevel.sign
+    same = max(task.tolerance, _SAME_CONTINUOUS if len(task.space.reals) else 0)
+    sign = task.bilevel.sign
     by_method: dict[str, list[Result]] = {}
-    for (method, _, _), result in zip(tasks, results, strict=False):
+    for (method, _, _), result in zip(attempts, results, strict=False):
         by_method.setdefault(method, []).append(result)
     rows = [
         _row(method, runs, min(map(_value, results)), same) for method, runs in by_method.items()
     ]
     closest = max(results, key=lambda it: -math.inf if it.bound is None else sign * it.bound)
-    before = float(run.evaluator(run.bilevel.design.do_nothing, TIGHT_GAP).score[VALUE])
+    before = float(task.evaluator(task.bilevel.design.do_nothing, TIGHT_GAP).score[VALUE])
     for row, runs in zip(rows, by_method.values(), strict=True):
         value = min(map(_value, runs))
         is_gain = closest.bound is not None and -math.inf < value < before < math.inf
@@ -159,16 +176,16 @@ def _timeline(result: Result) -> list[tuple[float, float]]:
     return [*((seconds, value) for _, seconds, value in result.history), *ending]
 
 
-def _rivals(run: Run, automatic: str) -> list[str]:
+def _rivals(task: Task, automatic: str) -> list[str]:
     """SCIP has little hope against equilibrium conditions, so IPOPT alone stands in there."""
-    space = run.space
+    space = task.space
     if not len(space.reals):
         return ["exact", "ga"]
-    has_proof = automatic == "exact" or not run.bilevel.dependent
+    has_proof = automatic == "exact" or not task.bilevel.dependent
     is_smooth = not (
         space.genes
         or space.is_rounded.any()
-        or any(it.responder.why_not_convex for it in run.bilevel.dependent)
+        or any(it.responder.why_not_convex for it in task.bilevel.dependent)
     )
     return [*["exact"] * has_proof, *["ipopt"] * (is_smooth and automatic != "ga"), "ga"]
 
@@ -179,14 +196,14 @@ def _value(result: Result) -> float:
     return result.objective if result.sense == "minimize" else -result.objective
 
 
-def _drop_refuted_bounds(results: list[Result], run: Run) -> None:
+def _drop_refuted_bounds(results: list[Result], task: Task) -> None:
     """One method's plan audits another's bound."""
     best = min(map(_value, results))
     for result in results:
         sign = 1 if result.sense == "minimize" else -1
         claimed = math.inf if result.status == "infeasible" else -math.inf
         claimed = claimed if result.bound is None else sign * result.bound
-        if claimed > best and claimed - best > 10 * max(run.tolerance, 1e-6) * run.size_of(best):
+        if claimed > best and claimed - best > 10 * max(task.tolerance, 1e-6) * task.size_of(best):
             result.status = "feasible" if result.is_feasible else "no_solution"
             result.bound = result.gap = result.gain_share = None
             result.bound_history = []
@@ -211,7 +228,7 @@ def _is_level(value: float, best: float, tolerance: float) -> bool:
 def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str, object]:
     own = min(runs, key=_value)
     is_known = math.isfinite(_value(own) - best)
-    hits = [_is_level(_value(run), best, same) for run in runs]
+    hits = [_is_level(_value(result), best, same) for result in runs]
     return {
         "method": method,
         "status": own.status,
@@ -220,6 +237,6 @@ def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str,
         "gap_to_best": (_value(own) - best) / (abs(best) or 1.0) if is_known else None,
         "seeds_found": sum(hits) / len(runs) if best < math.inf else None,
         "gain_share": None,  # Set once every method's bound is known.
-        "evaluations": round(sum(run.evaluations for run in runs) / len(runs)),
-        "seconds": sum(run.seconds for run in runs) / len(runs),
+        "evaluations": round(sum(result.evaluations for result in runs) / len(runs)),
+        "seconds": sum(result.seconds for result in runs) / len(runs),
     }

@@ -7,13 +7,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from ..evaluation.bilevel import Bilevel
+from ..evaluation.evaluator import GAP, Evaluation, Evaluator
+from ..evaluation.gradients import Gradients
+from ..followers.response import TIGHT_GAP, UNKNOWN
 from ..models.arrays import Floats
-from ..solvers.evaluation.bilevel import Bilevel
-from ..solvers.evaluation.compiled import Compiled, Jacobian, column
-from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
-from ..solvers.evaluation.gradients import Gradients
-from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 from ..solvers.shortcuts import Declined
+from ..solvers.symbolic.compiled import Compiled, Jacobian, column
 
 # Terms of a max that are this near, as a share of their size, are tied.
 _TIED = 1e-9

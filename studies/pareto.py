@@ -2,30 +2,32 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..formulations.algebra.components import Model
-from ..formulations.algebra.record import goods_of, problem_of, warnings_of
-from ..heuristics.nsga2 import is_usable, non_dominated, nsga2
-from ..methods.solving import start_run
+from ..algebra.components import Model
+from ..algebra.record import goods_of, problem_of, warnings_of
+from ..evaluation.design import DesignVariables
+from ..evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
+from ..evaluation.log import Log
+from ..evaluation.task import Task
+from ..evaluation.workers import Workers
+from ..exact.enumeration.listing import all_designs, count_plans
+from ..exact.verdict import metric_expressions
+from ..followers.response import NONE, TIGHT_GAP
+from ..heuristics.genetic.nsga2 import is_usable, non_dominated, nsga2
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
 from ..reports.meanings import meaning_of
 from ..reports.study import Chart, Series, Study
-from ..solvers.evaluation.design import DesignVariables
-from ..solvers.evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
-from ..solvers.exact.enumeration import all_designs, count_plans
-from ..solvers.exact.verdict import metric_expressions
-from ..solvers.responders.responder import NONE, TIGHT_GAP
-from ..solvers.run import Run
 from ..solvers.running import deadline, interrupts
-from ..solvers.running.blas import one_blas_thread
+from ..solvers.running.budget import Budget
 from ..solvers.running.progress import Progress, shown_to
-from ..solvers.running.workers import Workers
+from ..solvers.running.threads import one_blas_thread
 from .tied_fronts import Points, points_of
 
 _METHODS = ("auto", "exact", "nsga2", "both")
@@ -62,39 +64,45 @@ def pareto(
     if method not in _METHODS:
         raise InputError(unknown("method", method, _METHODS))
     names, signs, expressions = _read_objectives(model, objectives)
+    budget = Budget.of(time_limit)
     with deadline.limited_to(time_limit):
-        run = start_run(model, seed, time_limit)
-    run.evaluator = Evaluator(
-        run.bilevel, [sign * it for sign, it in zip(signs, expressions, strict=True)]
-    )
+        task = Task.of(model, seed)
+    watched = [sign * metric for sign, metric in zip(signs, expressions, strict=True)]
+    task = replace(task, evaluator=Evaluator(task.bilevel, watched))
     if method == "auto":
-        method = "both" if run.space.count()[0] * run.evaluator.work <= _AFFORDABLE else "nsga2"
+        method = "both" if task.space.count()[0] * task.evaluator.work <= _AFFORDABLE else "nsga2"
 
     study = Study(kind="pareto", title=f"Trade-off between {' and '.join(names)}")
     fronts: dict[str, tuple[Floats, Floats]] = {}
-    runs: dict[str, Run] = {}
+    evaluations: dict[str, int] = {}
     with (
-        Workers(workers, scheduler) as run.workers,
-        shown_to(progress) as run.progress,
+        Workers(workers, scheduler) as pool,
+        shown_to(progress) as listener,
         interrupts.deferred(),
         one_blas_thread(),
     ):
+        task = task.changed(workers=pool)
         for name in ("exact", "nsga2") if method == "both" else (method,):
-            own = run.afresh()
+            log = Log(task, budget := Budget(time_limit), listener)
             with deadline.limited_to(time_limit):
                 designs = (
-                    _enumerated(own) if name == "exact" else nsga2(own, population, generations)
+                    _enumerated(task, budget, log)
+                    if name == "exact"
+                    else nsga2(task, budget, log, population, generations)
                 )
-            if own.was_stopped:
+            if budget.was_stopped:
                 study.warnings.append(f"{name} stopped early, so its front is only the best found.")
                 name = "enumeration, unfinished" if name == "exact" else name
-            fronts[name], runs[name] = _confirmed(own, designs), own
-            study.warnings += [it for it in dict.fromkeys(own.warnings) if it not in study.warnings]
+            fronts[name], evaluations[name] = (
+                _confirmed(task, log, designs),
+                log.evaluations,
+            )
+            study.warnings += [it for it in dict.fromkeys(log.warnings) if it not in study.warnings]
         study.interrupted = interrupts.requested.is_set()
 
     volumes = _hypervolumes({name: points for name, (_, points) in fronts.items()})
-    tables = [_front_table(run, name, *front, names, signs) for name, front in fronts.items()]
-    methods = [(it, len(fronts[it][0]), volumes[it], runs[it].evaluations) for it in runs]
+    tables = [_front_table(task, name, *front, names, signs) for name, front in fronts.items()]
+    methods = [(it, len(fronts[it][0]), volumes[it], evaluations[it]) for it in fronts]
     study.tables = {
         "front": pd.concat(tables, ignore_index=True),
         "methods": pd.DataFrame(methods, columns=["method", "plans", "hypervolume", "evaluations"]),
@@ -128,43 +136,45 @@ def _read_objectives(
     return names, signs, [metrics[name] for name in names]
 
 
-def _enumerated(run: Run) -> Floats:
-    count, in_words = count_plans(run)
-    designs = np.empty((0, len(run.bilevel.design)))
-    points = np.empty((0, run.evaluator.score_width - WATCHED))
-    batches, is_sure = ((batch, SEARCH_GAP) for batch in all_designs(run)), True
-    run.was_stopped = True
+def _enumerated(task: Task, budget: Budget, log: Log) -> Floats:
+    count, in_words = count_plans(task, budget)
+    designs = np.empty((0, len(task.bilevel.design)))
+    points = np.empty((0, task.evaluator.score_width - WATCHED))
+    batches, is_sure = ((batch, SEARCH_GAP) for batch in all_designs(task)), True
+    budget.was_stopped = True
     with suppress(interrupts.Stopped):
-        found = run.workers.map(points_of, run.evaluator, batches)
-        for batch, own in zip(all_designs(run), found, strict=True):
-            run.evaluations += len(batch)
-            is_sure &= _is_sure(run, own)
+        found = task.workers.map(points_of, task.evaluator, batches)
+        for batch, own in zip(all_designs(task), found, strict=True):
+            log.evaluations += len(batch)
+            is_sure &= _is_sure(task, log, own)
             usable = is_usable(own.scores)
             designs = np.vstack([designs, own.designs[usable]])
             points = np.vstack([points, own.scores[usable, WATCHED:]])
             kept = non_dominated(points)
             designs, points = designs[kept], points[kept]
-            run.say(f"Enumerating {in_words}: {run.evaluations:,} done")
-            if run.evaluations < count and (interrupts.requested.is_set() or not run.seconds_left):
+            log.say(f"Enumerating {in_words}: {log.evaluations:,} done")
+            if log.evaluations < count and (
+                interrupts.requested.is_set() or not budget.seconds_left
+            ):
                 raise interrupts.Stopped
-        run.was_stopped = not is_sure
+        budget.was_stopped = not is_sure
     return designs
 
 
-def _is_sure(run: Run, points: Points) -> bool:
+def _is_sure(task: Task, log: Log, points: Points) -> bool:
     is_unsure = (points.scores[:, GAP] > SEARCH_GAP) & (points.scores[:, GAP] < NONE)
-    for design in points.designs[is_unsure][: int(not run.warnings)]:
-        why = next((it.why for it in run.evaluator(design).responses if it.why), "")
-        run.warnings.append(f"Some plans have no sure response{': ' * bool(why)}{why}.")
+    for design in points.designs[is_unsure][: int(not log.warnings)]:
+        why = next((it.why for it in task.evaluator(design).responses if it.why), "")
+        log.warnings.append(f"Some plans have no sure response{': ' * bool(why)}{why}.")
     return not is_unsure.any()
 
 
-def _confirmed(run: Run, designs: Floats) -> tuple[Floats, Floats]:
+def _confirmed(task: Task, log: Log, designs: Floats) -> tuple[Floats, Floats]:
     """The designs and their points, at a tight equilibrium."""
     distinct = list({design.tobytes(): row for row, design in enumerate(designs)}.values())
-    designs, scores, are_all = points_of(run.evaluator, (designs[distinct], TIGHT_GAP))
+    designs, scores, are_all = points_of(task.evaluator, (designs[distinct], TIGHT_GAP))
     if not are_all:
-        run.warnings.append(
+        log.warnings.append(
             "At some plans a follower is indifferent over a range that trades one metric for "
             "another. The front lists the ends of each range, and not all points between them."
         )
@@ -190,7 +200,12 @@ def _hypervolumes(fronts: dict[str, Floats]) -> dict[str, float]:
 
 
 def _front_table(
-    run: Run, method: str, designs: Floats, points: Floats, names: list[str], signs: list[int]
+    task: Task,
+    method: str,
+    designs: Floats,
+    points: Floats,
+    names: list[str],
+    signs: list[int],
 ) -> pd.DataFrame:
     """The rows come best first in the first metric. Each step down buys some of the second."""
     table = pd.DataFrame(points * signs, columns=names)
@@ -200,8 +215,8 @@ def _front_table(
         if len(names) == 2:
             steps = np.diff(points, axis=0, prepend=np.nan)
             table["given_up_per_unit"] = -steps[:, 0] / steps[:, 1]
-    table["plan"] = [_changes(run.bilevel.design, design) for design in designs]
-    table["design"] = pd.Series(map(run.bilevel.design.describe, designs), dtype=object)
+    table["plan"] = [_changes(task.bilevel.design, design) for design in designs]
+    table["design"] = pd.Series(map(task.bilevel.design.describe, designs), dtype=object)
     return table
 
 

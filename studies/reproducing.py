@@ -5,10 +5,10 @@ from importlib import import_module
 
 import pandas as pd
 
+from ..evaluation.workers import Workers
 from ..models.errors import InputError, unknown
 from ..reports.study import Study
 from ..solvers.running.progress import Progress
-from ..solvers.running.workers import Workers
 from .papers.common import Lab
 
 # Each paper's module in `papers`, and the problem that may also name it.

@@ -9,26 +9,26 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from ..formulations.algebra.arrays import with_numbers
-from ..formulations.algebra.components import Block, Model, add_under_free_name
-from ..formulations.algebra.record import goods_of, warnings_of
-from ..formulations.followers.equilibrium import Equilibrium
-from ..formulations.followers.follower import followers, output_parts
-from ..methods.solving import start_run
+from ..algebra.arrays import with_numbers
+from ..algebra.components import Block, Model, add_under_free_name
+from ..algebra.record import goods_of, warnings_of
+from ..evaluation.bilevel import Bilevel, check_model
+from ..evaluation.design_files import read_design
+from ..evaluation.do_nothing import at_design
+from ..evaluation.evaluator import GAP, Evaluation
+from ..evaluation.reported import compile_model
+from ..evaluation.result import Review
+from ..evaluation.task import Task
+from ..exact.verdict import metric_expressions, why_infeasible
+from ..followers.equilibrium.block import Equilibrium
+from ..followers.follower import followers, output_parts
+from ..followers.response import TIGHT_GAP, UNKNOWN
 from ..models.arrays import Floats
 from ..models.errors import InputError, unknown
 from ..models.network import Network
 from ..reports.study import Study
 from ..reports.summaries.summary import Summary
-from ..solvers.evaluation.bilevel import Bilevel, check_model
-from ..solvers.evaluation.compiled import column
-from ..solvers.evaluation.design_files import read_design
-from ..solvers.evaluation.do_nothing import at_design
-from ..solvers.evaluation.evaluator import GAP, Evaluation
-from ..solvers.evaluation.reported import compile_model
-from ..solvers.exact.verdict import metric_expressions, why_infeasible
-from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
-from ..solvers.result import Review
+from ..solvers.symbolic.compiled import column
 from .link_effects import Effects
 
 # Each column of the table, with the input that it raises.
@@ -50,9 +50,9 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
         raise InputError("sensitivity needs a built-in equilibrium, and this model has none.")
     network, planned = blocks[0].follower.network, None
     if design is not None:
-        run = start_run(model, is_given=True)
-        given = read_design(design, run.bilevel.design, run.space)
-        planned = dict(zip(map(id, run.bilevel.design.variables), given.tolist(), strict=True))
+        task = Task.of(model, is_given=True)
+        given = read_design(design, task.bilevel.design, task.space)
+        planned = dict(zip(map(id, task.bilevel.design.variables), given.tolist(), strict=True))
     links = [link for link in network.by_name if link not in network.turns]
     with _raised(model, blocks, links) as (raises, warnings):
         bilevel, evaluator = compile_model(model)

@@ -10,10 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..evaluation.workers import Workers
 from ..instances.case_file import CaseFile
 from ..methods.building import Edit, build
-from ..methods.choice import check_method
-from ..methods.problems import load, open_case, part_of
+from ..methods.choice import method_named
+from ..methods.problems import PROBLEMS, load, open_case
 from ..methods.scripts import is_model_file
 from ..methods.solving import solve
 from ..models import limits
@@ -22,7 +23,7 @@ from ..models.errors import InputError, SolverError, unknown
 from ..reports.study import Chart, Study, lines
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.progress import Progress, shown_to
-from ..solvers.running.workers import Workers
+from ..solvers.running.watchdog import preparing
 
 _REPORTED = ("status", "method", "objective", "bound", "gap", "seconds")
 
@@ -50,7 +51,7 @@ def sweep(
     `method`, `seed`, `workers`, `scheduler` and `progress` are as in `solve`. Its `table` has a row
     for each point. One that fails has the status `error`, and the cause as its `message`.
     """
-    check_method(method)
+    method_named(method)
     values, settings = {name: list(given) for name, given in vary.items()}, dict(settings or {})
     if is_model_file(case):
         load(case).check_names([*values, *settings])
@@ -112,7 +113,7 @@ def _hide_folders(table: pd.DataFrame, given: Sequence[Any]) -> None:
 
 
 def _check_names(file: CaseFile, names: Sequence[str]) -> None:
-    reader = part_of(file.problem, "instances")
+    reader = PROBLEMS[file.problem].reader
     known = [*reader.PARAMETERS.model_fields, *reader.TABLES]
     for name in names:
         if name not in known:
@@ -127,7 +128,7 @@ def _solve_point(
         if isinstance(case, InputError):
             raise case
         with deadline.limited_to(options["time_limit"]):
-            with deadline.preparing():
+            with preparing():
                 model = build(case)
                 if edit is not None:
                     edit(model)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..evaluation.chain import Ties
+from ..evaluation.evaluator import GAP, Evaluation, Evaluator
+from ..evaluation.ties import Choice
+from ..followers.response import TIGHT_GAP, UNKNOWN
 from ..models.arrays import Floats
-from ..solvers.evaluation.chain import Ties
-from ..solvers.evaluation.evaluator import GAP, Evaluation, Evaluator
-from ..solvers.evaluation.ties import Choice
-from ..solvers.responders.responder import TIGHT_GAP, UNKNOWN
 
 # The next point must gain the first share of the second metric's range. Along a continuum, or past
 # so many points, they are spread by the second share.

@@ -10,6 +10,9 @@ from pyomo.core.expr import as_numeric
 from scipy.optimize import minimize
 
 import equilane as el
+from equilane.evaluation.log import Log
+from equilane.evaluation.task import Task
+from equilane.solvers.running.budget import Budget
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -187,3 +190,9 @@ def nine_nodes(**settings):
         "max_toll": 20,
     }
     return el.build(el.load("road-pricing", **given | settings))
+
+
+def started(model):
+    """The task, budget and log of a search with no limits."""
+    task, budget = Task.of(model), Budget()
+    return task, budget, Log(task, budget)

@@ -5,17 +5,7 @@ import zipfile
 
 from support import ROOT
 
-PACKAGES = (
-    "cli",
-    "formulations",
-    "heuristics",
-    "instances",
-    "methods",
-    "models",
-    "reports",
-    "solvers",
-    "studies",
-)
+PACKAGES = [path.parent.name for path in ROOT.glob("*/__init__.py")]
 
 
 def test_the_wheel_holds_every_module_and_data_file_and_runs(tmp_path):
@@ -42,8 +32,7 @@ def test_the_wheel_holds_every_module_and_data_file_and_runs(tmp_path):
     assert packed == {path.relative_to(source).as_posix() for path in files} | {
         "__init__.py",
         "__main__.py",
-        "_registration.py",
-        "modeling.py",
+        "__init__.pyi",
         "py.typed",
     }
     program = "import equilane as el; print(el.__file__, el.load('regional-1').problem)"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from equilane.formulations.algebra.arrays import ArrayVar
+from equilane.algebra.pyomo_internals.indexed import ArrayVar
 from random_edits import grammar
 from random_edits.futures import scenario_trial
 from random_edits.invariance import market_trial, road_trial

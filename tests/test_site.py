@@ -14,7 +14,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from equilane.solvers.backends.ipopt import has_cyipopt
+from equilane.solvers.ipopt import has_cyipopt
 from support import ROOT
 
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "site" / "make_api.py"))

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 import equilane
-from equilane.instances.formats.gtfs.importer import FeedParameters
+from equilane.instances.gtfs.importer import FeedParameters
 from equilane.models.case import Parameters
 
 DOCS = Path(__file__).parents[1]

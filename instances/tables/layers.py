@@ -7,16 +7,15 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...models import limits
 from ...models.errors import InputError, examples, unknown
+from .files import Files
+from .places import degrees_of
 from .sheets import as_csv, only_one
-
-if TYPE_CHECKING:
-    from .sources import Sources
 
 _BESIDE_A_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 # A dBASE header's marks for no code page, and for whichever one the computer happens to have.
@@ -50,7 +49,7 @@ def read_layer(
     file: Path,
     part: str,
     raw: bytes,
-    sources: "Sources",
+    sources: Files,
     is_wanted: Callable[[str], bool],
 ) -> Layer:
     """Of several layers, the one that `part` names, or else the one that has the columns."""
@@ -75,7 +74,7 @@ def read_layer(
 
 
 def _unpacked(
-    kind: str, file: Path, raw: bytes, sources: "Sources", folder: Path
+    kind: str, file: Path, raw: bytes, sources: Files, folder: Path
 ) -> dict[str, tuple[Path, str | None]]:
     """By each layer's name: a file in the folder, and the layer in it."""
     import pyogrio
@@ -121,7 +120,7 @@ def _unpacked(
     return found
 
 
-def _state_encoding(copy: Path, file: Path, sources: "Sources") -> None:
+def _state_encoding(copy: Path, file: Path, sources: Files) -> None:
     """With no .cpg, a table is in `encoding`, unless it names a code page in its own header."""
     raw, stated = copy.read_bytes(), sources.setting("encoding")
     if stated is None and raw[29:30] not in _NO_CODE_PAGE:
@@ -208,11 +207,9 @@ def of_frame(frame: Any) -> Layer:
     return Layer(list(map(str, cells.columns)), rows, shapes, crs)
 
 
-def in_degrees(layer: Layer, place: Path, sources: "Sources") -> Layer:
+def in_degrees(layer: Layer, place: Path, sources: Files) -> Layer:
     """By the file's own coordinate system, or else by the setting `crs`."""
     import shapely
-
-    from ..places import degrees_of
 
     points, owners = shapely.get_coordinates(np.array(layer.shapes, object), return_index=True)
     for at in owners[~np.isfinite(points).all(axis=1)][:1]:

@@ -1,11 +1,13 @@
 """A `capacity-design` plan, for people."""
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.result import Result
 from ...models.continuous import CapacityDesign
-from ...solvers.result import Result
 from .signal_timing import mode_summary
 from .summary import Resolve, Summary, in_words
+
+READS = ("added_capacity", "roads")
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

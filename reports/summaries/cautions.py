@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import problem_of
-from ...formulations.algebra.terms import nodes_of
+from ...algebra.components import Model
+from ...algebra.record import problem_of
+from ...algebra.terms import nodes_of
+from ...evaluation.bilevel import active_objective
+from ...evaluation.result import Result
 from ...models import equity
 from ...models.arrays import Floats
-from ...solvers.evaluation.bilevel import active_objective
-from ...solvers.result import Result
 from .summary import NOISE, Outcomes, Summary
 
 # The built-in metrics that fall when the better-off lose: between persons, and between groups.

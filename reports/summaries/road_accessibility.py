@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.result import Result
 from ...models.accessibility import NO_ROAD, Accessibility
-from ...solvers.evaluation.symbolic import Translator
-from ...solvers.result import Result
+from ...solvers.symbolic.translator import Translator
 from .summary import Outcomes, Resolve, Summary, in_words
+
+READS = ("road_type", "routes.time", "places.access", "data.population", "data.cost")
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

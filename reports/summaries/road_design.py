@@ -3,15 +3,16 @@
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.result import Result
 from ...models.road_design import RoadDesign
-from ...solvers.result import Result
 from .summary import Resolve, Summary, in_words
 from .traffic import road_summary
 
 # A saving below this share of a trip's time is one that nobody would notice.
 _NOTICEABLE = 1e-4
+READS = ("build", "roads", "data.cost")
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.evaluator import WATCHED, Evaluator
+from ...evaluation.reported import compile_model
+from ...evaluation.result import Result
 from ...models.road_pricing import RoadPricing
-from ...solvers.evaluation.evaluator import WATCHED, Evaluator
-from ...solvers.evaluation.reported import compile_model
-from ...solvers.result import Result
 from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import link_table, values, with_traffic
 from .wording import amount, changes_in_words
@@ -16,6 +16,7 @@ from .wording import amount, changes_in_words
 _SCALES = np.linspace(0, 1.5, 13)
 # In microseconds: past this, the plan's tolls are not tried at other scales.
 _DEAR = 100_000
+READS = ("toll", "roads.groups", "each.trips")
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

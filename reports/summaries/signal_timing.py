@@ -3,12 +3,14 @@
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.result import Result
 from ...models.continuous import SignalTiming, Traffic
-from ...solvers.result import Result
 from .summary import Resolve, Summary, in_words
 from .traffic import road_summary
+
+READS = ("green", "roads.green_share", "data.lost_time")
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

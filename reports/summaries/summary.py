@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...formulations.algebra.components import Model
+from ...algebra.components import Model
+from ...evaluation.result import Area, Change, Result, Review, Segment, finite
 from ...models import equity
 from ...models.arrays import Floats
 from ...models.network import Network
-from ...solvers.result import Area, Change, Result, Review, Segment, finite
 
 _LOSERS, _MOST_DRAWN = 10, 12_000
 # Changes below this share are the noise of an equilibrium.

@@ -4,18 +4,33 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.components import Model, copy_model
-from ...formulations.algebra.record import case_of, record_of
+from ...algebra.components import Model, copy_model
+from ...algebra.record import case_of, record_of
+from ...evaluation.bilevel import Bilevel
+from ...evaluation.evaluator import WATCHED, Evaluator
+from ...evaluation.result import Result
+from ...followers.response import TIGHT_GAP
 from ...models.toll_road import TollRoad
-from ...solvers.evaluation.bilevel import Bilevel
-from ...solvers.evaluation.evaluator import WATCHED, Evaluator
-from ...solvers.responders.responder import TIGHT_GAP
-from ...solvers.result import Result
 from .summary import Outcomes, Resolve, Summary, in_words
 from .toll_values import add_values
 
 # A link's role is read from a rise of this share of the typical capacity.
 _NUDGE = 1e-3
+READS = (
+    "capacity",
+    "expansion",
+    "expandable",
+    "scenarios",
+    "probability",
+    "demand",
+    "recourse",
+    "profit",
+    "revenue",
+    "expected_revenue",
+    "debt_service",
+    "traffic.demand",
+    "traffic.capacity",
+)
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

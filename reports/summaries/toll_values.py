@@ -1,7 +1,4 @@
-"""What flexibility and information are worth in a `toll-road` plan, from further solves.
-
-Each is a solve of the model as edited. A figure that an edit robs of its meaning is left out.
-"""
+"""The further solves behind the values of information and recourse, in a `toll-road` model."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -10,13 +7,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...formulations.algebra.components import Model, copy_model
-from ...formulations.algebra.terms import is_number, nodes_of, weighted_terms
-from ...formulations.followers.follower import followers, leaders_own
+from ...algebra.components import Model, copy_model
+from ...algebra.terms import is_number, nodes_of, weighted_terms
+from ...evaluation.bilevel import Bilevel
+from ...evaluation.result import Result
+from ...followers.follower import followers, leaders_own
 from ...models.delay import Algebra
-from ...solvers.evaluation.bilevel import Bilevel
-from ...solvers.result import Result
 from .summary import Resolve, Summary
+from .values import Values
 
 
 def add_values(model: Model, result: Result, resolve: Resolve, summary: Summary) -> None:
@@ -28,7 +26,7 @@ def add_values(model: Model, result: Result, resolve: Resolve, summary: Summary)
             "expected profit, which is no longer the objective."
         )
         return
-    values = _Values(model, result, resolve, summary, bilevel.sign)
+    values = _TollValues(model, result, resolve, summary)
     values.of_recourse()
     own = {id(it) for it in (model.capacity, *model.expansion.values())}
     added = [it.name for it in bilevel.design.variables if id(it) not in own and not it.fixed]
@@ -40,11 +38,7 @@ def add_values(model: Model, result: Result, resolve: Resolve, summary: Summary)
     else:
         values.of_stochastic_solution()
         values.of_perfect_information(bilevel)
-    if any(it.status in ("feasible", "no_solution") for it in values.solved):
-        summary.warnings.append(
-            "The values of recourse and information are differences between the best plans "
-            "found, which are not proven optimal."
-        )
+    values.warn_if_unproven()
 
 
 def _terms(expression: Algebra, sign: float) -> dict[int, str]:
@@ -54,26 +48,15 @@ def _terms(expression: Algebra, sign: float) -> dict[int, str]:
     return {key: f"{weight:.10g}" for key, weight in weights.items() if weight}
 
 
-class _Values:
-    def __init__(
-        self, model: Model, result: Result, resolve: Resolve, summary: Summary, sign: float
-    ) -> None:
-        self.model, self.result, self.resolve, self.summary = model, result, resolve, summary
+class _TollValues(Values):
+    def __init__(self, model: Model, result: Result, resolve: Resolve, summary: Summary) -> None:
+        super().__init__(result, resolve, summary)
+        self.model = model
         self.chance = {s: pyo.value(model.probability[s]) for s in model.scenarios}
-        self.solved: list[Result] = []
-        self.sign = sign
 
     def _variant(self, change: Callable[[Model], object]) -> Result:
-        clone = copy_model(self.model)[0]
-        change(clone)
-        self.solved.append(self.resolve(clone))
-        return self.solved[-1]
-
-    def _profit(self, result: Result) -> float | None:
-        return None if result.objective is None else -self.sign * result.objective
-
-    def leave_out(self, what: str, why: str) -> None:
-        self.summary.warnings.append(f"The value of {what} is left out: {why}.")
+        change(clone := copy_model(self.model)[0])
+        return self.solve(clone)
 
     def of_recourse(self) -> None:
         model, expansions = self.model, self.model.expansion.values()
@@ -83,43 +66,31 @@ class _Values:
         is_rigid = not pyo.value(model.recourse) and all(
             it.fixed or it.ub == 0 for it in expansions
         )
-        is_flexible = bool(pyo.value(model.recourse))
-        flexible = self._profit(
-            self.result if is_flexible else self._variant(lambda m: m.recourse.set_value(1))
-        )
-        rigid = self._profit(self.result if is_rigid else self._variant(_forbid_expansion))
-        gain = None
-        if flexible is None or rigid is None:
-            self.leave_out("recourse", "no plan was found without it")
-        elif rigid > 1e-6 * max(abs(flexible), 1):
-            gain = flexible / rigid - 1
+        flexible = self.result
+        if not pyo.value(model.recourse):
+            flexible = self._variant(lambda clone: clone.recourse.set_value(1))
+        rigid = (self.result if is_rigid else self._variant(_forbid_expansion)).objective
+        share = self.state_recourse(flexible.objective, rigid)
+        if rigid is None or flexible.objective is None:
+            return
+        if -self.sign * rigid > 1e-6 * max(abs(flexible.objective), 1):
             self.summary.sentence += (
-                f" The option to expand adds {gain:.2%} to the project's value."
+                f" The option to expand adds {share:.2%} to the project's value."
             )
         else:
+            self.summary.metrics["value_of_recourse"] = None
             self.summary.warnings.append(
                 "The value of recourse is undefined: without recourse there is no profit."
             )
-        self.summary.metrics |= {
-            "z_recourse": flexible,
-            "z_no_recourse": rigid,
-            "value_of_recourse": gain,
-        }
 
     def of_stochastic_solution(self) -> None:
         mean = sum(chance * pyo.value(self.model.demand[s]) for s, chance in self.chance.items())
-        naive = self._variant(lambda m: m.demand.store_values(mean)).design.get("capacity")
+        naive = self._variant(lambda clone: clone.demand.store_values(mean)).design.get("capacity")
         stuck = None
         if naive is not None:
             naive = min(naive, self.model.capacity.ub or naive)
-            stuck = self._profit(self._variant(lambda m: m.capacity.fix(naive)))
-        if stuck is None:
-            self.leave_out(
-                "the stochastic solution", "no plan for the mean demand meets the constraints"
-            )
-        self.summary.metrics["value_of_stochastic_solution"] = _less(
-            self._profit(self.result), stuck
-        )
+            stuck = self._variant(lambda clone: clone.capacity.fix(naive))
+        self.state_stochastic_solution(stuck, "the mean demand")
 
     def of_perfect_information(self, bilevel: Bilevel) -> None:
         model = self.model
@@ -131,22 +102,13 @@ class _Values:
             if algebra is None or len(_scenarios_in(model, algebra)) > 1:
                 self.leave_out("perfect information", f"{owner.name} ties the scenarios together")
                 return
-        foreseen = {
-            s: self._profit(self._variant(partial(_foresee, s)))
+        foreseen = [
+            (chance, self._variant(partial(_foresee, s)).objective)
             for s, chance in self.chance.items()
             if chance
-        }
-        is_known = None not in foreseen.values()
-        perfect = (
-            sum(self.chance[s] * (it or 0.0) for s, it in foreseen.items()) if is_known else None
-        )
-        self.summary.metrics["value_of_perfect_information"] = _less(
-            perfect, self._profit(self.result)
-        )
-
-
-def _less(better: float | None, worse: float | None) -> float | None:
-    return None if better is None or worse is None else better - worse
+        ]
+        terms = [chance * outcome for chance, outcome in foreseen if outcome is not None]
+        self.state_perfect_information(sum(terms) if len(terms) == len(foreseen) else None)
 
 
 def _forbid_expansion(model: Model) -> None:

@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.arrays import ArrayParam, numbers_of
-from ...formulations.algebra.components import Block, Model
-from ...formulations.algebra.groups import shares_now
-from ...formulations.algebra.record import case_of
-from ...formulations.followers.follower import before_of, followers, outputs_of
+from ...algebra.arrays import ArrayParam, numbers_of
+from ...algebra.components import Block, Model
+from ...algebra.record import case_of
+from ...evaluation.design import DesignVariables
+from ...evaluation.result import Result, finite
+from ...followers.before import before_of
+from ...followers.follower import followers, outputs_of
+from ...modeling.groups import shares_now
 from ...models import limits
 from ...models.arrays import Floats
 from ...models.demand import Demand
 from ...models.errors import InputError
 from ...models.pairs import PairList
-from ...solvers.evaluation.design import DesignVariables
-from ...solvers.evaluation.symbolic import Translator
-from ...solvers.result import Result, finite
+from ...solvers.symbolic.translator import Translator
 from ..count_fit import CountFit
 from .summary import Outcomes, Resolve, Summary, in_words
 from .wording import amount, changes_in_words

@@ -6,18 +6,30 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.design import DesignVariables
+from ...evaluation.result import Result, Segment, finite
 from ...models.arrays import Floats
 from ...models.errors import examples
 from ...models.transit import Transit, TransitParameters
-from ...solvers.evaluation.design import DesignVariables
-from ...solvers.evaluation.symbolic import Translator
-from ...solvers.result import Result, Segment, finite
+from ...solvers.symbolic.translator import Translator
 from .summary import NOISE, Outcomes, Resolve, Summary
 from .traffic import values
 
 _MOST_DRAWN = 400
+READS = (
+    "frequency",
+    "zones",
+    "buses",
+    "mean_gap",
+    "sample.persons_draw",
+    "sample.amenities_draw",
+    "data.alpha",
+    "data.amenities",
+    "data.bus_cost",
+    "data.protected_persons",
+)
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.result import Result, Segment
 from ...models.arrays import Floats
 from ...models.errors import examples
 from ...models.transit_network import TransitCity
 from ...models.zones import EVERYONE
-from ...solvers.result import Result, Segment
 from .summary import Outcomes, Resolve, Summary
 from .traffic import values
 from .wording import changes_in_words
 from .zones import add_zone_summary
 
 _CHANGES = ("more often", "less often")
+READS = ("frequency", "routes", "transit.trips")
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

@@ -7,13 +7,13 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy.sparse.csgraph import shortest_path
 
-from ...formulations.algebra.components import Model
-from ...formulations.algebra.groups import shares_now
-from ...formulations.algebra.record import case_of
+from ...algebra.components import Model
+from ...algebra.record import case_of
+from ...evaluation.result import Result
+from ...modeling.groups import shares_now
 from ...models.arrays import Floats
 from ...models.transit_routes import RouteCity, links_along, stops_along
 from ...models.zones import EVERYONE
-from ...solvers.result import Result
 from .summary import Outcomes, Resolve, Summary
 from .traffic import values
 from .wording import amount, changes_in_words
@@ -22,6 +22,7 @@ from .zones import add_zone_summary
 _SHARES = ("share_direct", "share_one_change", "share_two_changes", "share_more_changes")
 # Up to this many routes get a colour each.
 _MOST_COLOURED = 7
+READS = ("riders.uses",)
 
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.algebra.arrays import is_array, numbers_of
-from ...formulations.algebra.components import Model, declared_params
-from ...formulations.algebra.record import case_of
-from ...formulations.followers.follower import before_of, followers, output_parts
+from ...algebra.arrays import is_array, numbers_of
+from ...algebra.components import Model, declared_params
+from ...algebra.record import case_of
+from ...evaluation.design import DesignVariables
+from ...evaluation.result import Area, Result, finite
+from ...followers.before import before_of
+from ...followers.follower import followers, output_parts
 from ...models.zones import EVERYONE, Zones
-from ...solvers.evaluation.design import DesignVariables
-from ...solvers.evaluation.symbolic import Translator
-from ...solvers.result import Area, Result, finite
+from ...solvers.symbolic.translator import Translator
 from .summary import Outcomes, Summary, in_words
 from .wording import amount, changes_in_words
 

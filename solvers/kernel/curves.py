@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from ...models.arrays import Floats
 from ...models.delay import BPR, STANDARD_CURVES, DelayCurve
 from ...models.errors import InputError
-from .instructions import replayed
+from ..symbolic.instructions import replayed
 from .jit import inlined
 
 _SIGNATURE = "float64(float64, CPointer(float64), CPointer(float64))"
@@ -126,8 +126,8 @@ def _as_symbolic(curve: DelayCurve, owner: Any) -> tuple[Any, Any, Any, list[Any
         symbols = ca.SX.sym("x", 1 + len(curve.inputs))
         arguments = ca.vertsplit(symbols)
         return symbols, curve.time(*arguments), curve.area(*arguments), []
-    from ...formulations.algebra.curves import traced
-    from ..evaluation.symbolic import Translator
+    from ...algebra.curves import traced
+    from ..symbolic.translator import Translator
 
     trace = traced(curve, owner)
     translate = Translator(trace.arguments)

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .instructions import instructions
+from ..symbolic.instructions import instructions
 from .jit import compiled, inlined
 
 _NAMES = (

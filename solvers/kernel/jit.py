@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba.core import event
 
+from ..numba_internals import WITHOUT_REFERENCE_COUNTS, keep_machine_code_under
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -42,7 +44,7 @@ def compiled(function: Function) -> Function:
 
 def lean(function: Function) -> Function:
     """For a hot kernel that makes no arrays, and so need not count references to any."""
-    return _compiled(function, _nrt=False)
+    return _compiled(function, **WITHOUT_REFERENCE_COUNTS)
 
 
 def _compiled(function: Function, **options: object) -> Function:
@@ -52,12 +54,7 @@ def _compiled(function: Function, **options: object) -> Function:
     except RuntimeError:  # Numba found no folder that it may write to.
         _FirstRunNote.later = "Set NUMBA_CACHE_DIR to a writable folder to do that only once."
         return cast(Function, numba.njit(**options)(function))
-    # Numba would look only at the kernel's own file, and miss a change to one that it calls.
-    # It reads the version first, so another release's cache, with its types, is never unpickled.
-    if hasattr(kernel, "_cache"):
-        index = kernel._cache._cache_file
-        index._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
-        index._version = f"{numba.__version__} {index._source_stamp}"
+    keep_machine_code_under(kernel, _stamp(Path(function.__code__.co_filename).parent))
     return cast(Function, kernel)
 
 

@@ -76,3 +76,16 @@ def say(text: str) -> None:
     if (listener := _listener.get()) is not None:
         left = deadline.seconds_of_limit()
         listener(text if left is None else f"{text}, {left:,.0f} s left")
+
+
+class PrintedProgress:
+    """Our own searches' progress, at each new stage and then once a second."""
+
+    def __init__(self) -> None:
+        self._stage, self._shown_at = "", 0.0
+
+    def __call__(self, doing: str) -> None:
+        stage = doing.partition(" ")[0]
+        if stage != self._stage or time.monotonic() > self._shown_at + 1:
+            self._stage, self._shown_at = stage, time.monotonic()
+            print(doing, flush=True)

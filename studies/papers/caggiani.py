@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...evaluation.result import Result
 from ...methods.building import build, with_parameters
 from ...methods.problems import load
 from ...models.case import Case
 from ...reports.study import Chart, Series
-from ...solvers.result import Result
 from .caggiani_city import capped_flows, sioux_falls
 from .common import DIFFERS, FITTED, NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 

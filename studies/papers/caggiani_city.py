@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from ...heuristics.settings import QUICK
+from ...evaluation.result import Result
 from ...methods.building import with_parameters
 from ...methods.problems import load
-from ...solvers.result import Result
+from ...models.ga_settings import QUICK
 from .common import NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 # Table 5, phase by phase at the nodes 4, 5, 6, 14, 15 and 19.

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ...evaluation.result import Result
+from ...evaluation.workers import Workers
 from ...methods.building import build
 from ...methods.solving import solve
 from ...models.case import Case
 from ...reports.study import Chart
-from ...solvers.result import Result
 from ...solvers.running.progress import Progress
-from ...solvers.running.workers import Workers
 
 # The published figure follows from published data.
 MATCHES = "matches"

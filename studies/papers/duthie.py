@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...formulations.followers.corridor import closed_form_flow
+from ...followers.equilibrium.corridor import closed_form_flow
 from ...methods.building import with_parameters
 from ...methods.problems import load
 from ...models.case import Case

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...heuristics.settings import DUTHIE_WALLER
+from ...evaluation.result import Result
 from ...methods.problems import load
+from ...models.ga_settings import DUTHIE_WALLER
 from ...reports.study import Chart, Series
-from ...solvers.result import Result
 from .common import DIFFERS, NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 _COUNT = 20

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from ...heuristics.settings import QUICK
+from ...evaluation.result import Result
 from ...methods.building import build, with_parameters
 from ...methods.problems import load
 from ...methods.solving import evaluate
 from ...models.case import Case
+from ...models.ga_settings import QUICK
 from ...reports.study import Chart, lines
-from ...solvers.result import Result
 from .common import NOT_PUBLISHED, Claim, Lab, Reproduction, trend
 
 _CASE, _UNCORRELATED = "synthetic-corridors", "synthetic-transit"

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
+from ...evaluation.result import Result
 from ...instances.case_file import BUNDLED
 from ...methods.building import build
 from ...methods.problems import load
 from ...methods.solving import evaluate
 from ...models.case import Case
 from ...reports.study import Chart, Series
-from ...solvers.result import Result
 from .common import DIFFERS, FITTED, MATCHES, Claim, Lab, Reproduction
 
 _FIT = "The cost function is not published, and ours is fitted. Some misses look like misprints."

@@ -10,8 +10,8 @@ from xml.dom import minidom
 import pytest
 
 import equilane as el
-from equilane.methods import solving
-from equilane.solvers.running import checkpoint, deadline
+from equilane.methods import searching
+from equilane.solvers.running import checkpoint, watchdog
 from support import braess, table
 
 NETWORK = "from,to,capacity,free_flow_time\nh,b,800,4\nb,w,600,5\nh,w,500,12\nw,h,500,12\n"
@@ -145,7 +145,7 @@ def test_no_name_breaks_a_picture(tmp_path):
     "command", ["solve c", "compare c", "pareto c --objectives z6,z1", "sweep c --vary count=1"]
 )
 def test_a_time_limit_ends_building(cli, town, write, monkeypatch, command):
-    monkeypatch.setattr(deadline, "_BUILDING_GRACE", 0)
+    monkeypatch.setattr(watchdog, "_BUILDING_GRACE", 0)
     write("endless.py", "def edit(model):\n    while True:\n        model.nobjectives()\n")
     ran = cli(*command.split(), "--edit", "endless.py", "--time-limit", "0.1")
     assert ran.code == 1
@@ -153,13 +153,13 @@ def test_a_time_limit_ends_building(cli, town, write, monkeypatch, command):
 
 
 def test_the_solves_behind_regret_share_the_time_limit(cli, town, write, monkeypatch):
-    limits, search = [], solving.search
+    limits, search = [], searching.search
 
-    def noting(run, *others):
-        limits.append(run.time_limit)
-        return search(run, *others)
+    def noting(task, budget, *others):
+        limits.append(budget.limit)
+        return search(task, budget, *others)
 
-    monkeypatch.setattr(solving, "search", noting)
+    monkeypatch.setattr(searching, "search", noting)
     write("s.csv", SCENARIOS.format("", "", ""))
     cli("solve", "c", "--scenarios", "s.csv", "--risk", "regret", "--time-limit", 1000)
     assert max(limits[:2]) <= 1000 / 3
@@ -170,8 +170,9 @@ def test_the_solves_behind_regret_share_the_time_limit(cli, town, write, monkeyp
     "command", ["solve c --method milp", "export c m.lp", "export c m.lp --follower"]
 )
 def test_too_many_segments_are_refused(cli, town, command):
-    ran = cli(*command.split(), "--segments", 10_000_000)
-    assert "40,000,000 links × segments is past the limit" in ran.err
+    assert cli(*command.split(), "--segments", 10_000_000).code == 2
+    ran = cli(*command.split(), "--segments", 1_000_000)
+    assert "4,000,000 links × segments is past the limit" in ran.err
     assert not os.path.exists("m.lp")
 
 

@@ -8,8 +8,8 @@ import numba
 import pytest
 
 import equilane as el
+from equilane.evaluation import cluster
 from equilane.solvers.kernel import jit
-from equilane.solvers.running import cluster
 
 
 def test_a_closed_pipe_loses_no_file(tmp_path):

@@ -5,15 +5,17 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
+from equilane.evaluation.scoring import Incumbents
+from equilane.evaluation.task import Task
+from equilane.exact.route_intervals.chords import chord_bound
+from equilane.exact.route_intervals.design import route_design
+from equilane.exact.route_intervals.search import search_routes
+from equilane.exact.verdict import conclude
 from equilane.instances.case_file import BUNDLED
 from equilane.instances.synthetic import synthetic_region
-from equilane.methods.solving import start_run
-from equilane.solvers.evaluation.scoring import Incumbents
-from equilane.solvers.exact.route_bound import chord_bound
-from equilane.solvers.exact.route_search import route_design, search_routes
-from equilane.solvers.exact.verdict import conclude
 from equilane.solvers.kernel.intervals import enclose, tape_of
-from support import table
+from equilane.solvers.shortcuts import Declined
+from support import started, table
 
 CHECKS = {
     "none": (None, 1527.967),
@@ -53,7 +55,7 @@ def test_the_published_plans_score_their_check_values():
     for name, score in (("regional-1", 1525.499), ("regional-3", 6720.359)):
         result = el.evaluate(el.build(name), BUNDLED / name / "published-none.json")
         assert (result.status, result.objective) == ("feasible", pytest.approx(score, abs=1e-3))
-    assert start_run(el.build("regional-1")).space.count() == (4_205_910, True)
+    assert Task.of(el.build("regional-1")).space.count() == (4_205_910, True)
 
 
 def test_network_3_gets_a_bound_within_five_percent():
@@ -88,8 +90,8 @@ def test_the_pruned_search_equals_enumeration(region, seed, settings, edit):
     model = el.build(region(seed, links=9, **settings))
     if edit:
         edit(model)
-    run = start_run(model)
-    exact = conclude(run, search_routes(run, route_design(run), Incumbents(run)))
+    task, _, log = search = started(model)
+    exact = conclude(*search, search_routes(*search, route_design(task), Incumbents(task, log)))
     listed = el.solve(model, "enumerate")
     assert (exact.status, exact.objective) == ("optimal", pytest.approx(listed.objective, rel=1e-6))
 
@@ -97,11 +99,12 @@ def test_the_pruned_search_equals_enumeration(region, seed, settings, edit):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_chord_bound_is_valid_and_close(region, seed):
     model = el.build(region(seed))
-    best, run = el.solve(model, "enumerate").objective, start_run(model)
-    assert best <= -chord_bound(run, route_design(run))[0] <= 1.1 * best
+    best, search = el.solve(model, "enumerate").objective, started(model)
+    assert best <= -chord_bound(*search, route_design(search[0]))[0] <= 1.1 * best
     model.objective.set_value(model.accessibility - model.gini)
-    run = start_run(model)
-    assert run.attempt("chords", lambda run: chord_bound(run, route_design(run))) is None
+    search = started(model)
+    with pytest.raises(Declined):
+        chord_bound(*search, route_design(search[0]))
 
 
 def test_intervals_hold_every_value_of_a_function():

@@ -9,12 +9,11 @@ from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 import equilane as el
-from equilane.methods.solving import start_run
-from equilane.solvers.evaluation.bilevel import Bilevel
-from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
-from equilane.solvers.evaluation.gradients import Gradients
-from equilane.solvers.exact.toll_boxes import TollBoxes
-from support import DATA, LINK_COLUMNS, nine_nodes, table
+from equilane.evaluation.bilevel import Bilevel
+from equilane.evaluation.evaluator import VALUE, Evaluator
+from equilane.evaluation.gradients import Gradients
+from equilane.exact.tolls.search import TollBoxes
+from support import DATA, LINK_COLUMNS, nine_nodes, started, table
 
 GROUPS = table("group value_of_time", ("low", 0.2), ("other", 1))
 
@@ -212,13 +211,13 @@ def test_no_bound_on_a_range_of_tolls_is_above_a_toll_in_it(settings):
     model = nine_nodes(demand=demand, gates=gates, **settings)
     model.roads.surcharge["6-8"] = 0.8
     model.roads.toll["5-7"] = model.roads.toll["5-7"].expr + 0.5
-    run, random = start_run(model), np.random.default_rng(0)
-    boxes = TollBoxes(run)
+    (task, _, log), random = started(model), np.random.default_rng(0)
+    boxes = TollBoxes(task, log)
     for width, share in [(8, 0.5), (3, 0.05), (1, 0.2), (0.3, 0.01), (1e-3, 1e-4)] * 2:
         box = random.uniform(0, 10, 2) + np.array([[0], [width]])
-        (centre,) = run.evaluator(box.mean(axis=0), 1e-12).responses
+        (centre,) = task.evaluator(box.mean(axis=0), 1e-12).responses
         points = [*box, *(box[0] + width * random.random((20, 2)))]
-        least = min(run.evaluator(it).score[VALUE] for it in points)
+        least = min(task.evaluator(it).score[VALUE] for it in points)
         assert boxes.bound(box, centre, share, 1e-2) <= least
         assert (
             (-np.inf if width > 0.1 else least - 1)

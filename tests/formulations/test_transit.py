@@ -6,13 +6,12 @@ import pandas as pd
 import pytest
 
 import equilane as el
+from equilane.evaluation.scoring import Incumbents
+from equilane.evaluation.single_level.form import SingleLevel
+from equilane.exact.scip.search import solve_globally
+from equilane.exact.verdict import conclude
 from equilane.instances.synthetic import synthetic_city
-from equilane.methods.solving import start_run
-from equilane.solvers.backends.single_level import SingleLevel
-from equilane.solvers.evaluation.scoring import Incumbents
-from equilane.solvers.exact.global_proof import solve_globally
-from equilane.solvers.exact.verdict import conclude
-from support import table
+from support import started, table
 
 
 class Paper:
@@ -99,9 +98,10 @@ def test_scip_and_the_ga_equal_brute_force(seed, tmp_path):
         dict(zip(case.data.routes, it, strict=True)) for it in itertools.product(range(5), repeat=4)
     ]
     best = min(paper.variation(plan) for plan in plans if paper.is_affordable(plan))
-    run = start_run(model)
+    task, _, log = search = started(model)
     proven = conclude(
-        run, solve_globally(run, SingleLevel(run.bilevel, is_global=True), Incumbents(run))
+        *search,
+        solve_globally(*search, SingleLevel(task.bilevel, is_global=True), Incumbents(task, log)),
     )
     assert (proven.status, proven.objective) == ("optimal", pytest.approx(best, rel=1e-6))
     assert el.solve(model, "exact").objective == pytest.approx(best)

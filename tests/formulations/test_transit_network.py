@@ -10,12 +10,14 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
-from equilane.heuristics import ga
-from equilane.methods import proofs
-from equilane.solvers.evaluation.bilevel import Bilevel
-from equilane.solvers.evaluation.evaluator import VALUE, Evaluator
-from equilane.solvers.evaluation.gradients import Gradients
-from equilane.solvers.responders import transit
+from equilane.evaluation.bilevel import Bilevel
+from equilane.evaluation.evaluator import VALUE, Evaluator
+from equilane.evaluation.gradients import Gradients
+from equilane.evaluation.scoring import Incumbents
+from equilane.exact import proof as proofs
+from equilane.exact.frequency_ranges import proof as ranges
+from equilane.followers.transit import responder as transit
+from equilane.heuristics.genetic import search as ga
 from random_edits.brute_force import strategies
 from support import DATA, table
 from synthetic_feed import FEED, ZONES
@@ -140,8 +142,8 @@ def test_the_kernel_agrees_with_the_linear_program(seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_bound_finds_what_enumeration_does(seed, monkeypatch):
-    monkeypatch.setattr(proofs, "_TRIFLING", 0)
-    monkeypatch.setattr(proofs, "first_plans", proofs.Incumbents)
+    monkeypatch.setattr(proofs, "TRIFLING", 0)
+    monkeypatch.setattr(ranges, "first_plans", lambda task, _, log: Incumbents(task, log))
     objective = ["mean_time", "access_protected", "access_gini", "time_protected", "access_palma"][
         seed % 5
     ]
@@ -243,12 +245,14 @@ def test_a_transfer_listed_both_ways_keeps_each_ways_minutes(as_program):
     assert [it.value for it in model.transit.time.values()] == pytest.approx([9, 2, 3], abs=1e-5)
 
 
-def test_a_blank_frequency_and_a_stop_with_no_place_get_notices():
+def test_a_blank_frequency_is_a_question_and_a_stop_with_no_place_gets_a_notice():
     routes = table(ROUTES + " fixed", (1, 60, None, 0.0), *((it, 60, 5, "0.0") for it in (2, 3, 4)))
-    model = spiess_and_florian(routes=routes, stops=table("stop lon lat", ("A", 0, 0)))
-    blank, unplaced = model.case.warnings
-    assert "does not run today" in blank
-    assert "lacks 3 stop(s)" in unplaced
+    tables = {"routes": routes, "stops": table("stop lon lat", ("A", 0, 0))}
+    with pytest.raises(el.InputError, match="blanks=zero"):
+        spiess_and_florian(**tables)
+    model = spiess_and_florian(**tables, blanks="zero")
+    assert model.case.data.routes["1"].existing_frequency == 0
+    assert "lacks 3 stop(s)" in model.case.warnings[-1]
 
 
 def test_an_imported_feed_solves_as_written_and_other_modes_stay_fixed(cli):

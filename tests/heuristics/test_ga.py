@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
-from equilane.heuristics.operators import Operators
-from equilane.methods.solving import start_run
+from equilane.evaluation.task import Task
+from equilane.heuristics.genetic.operators import Operators
 
 
 def mixed_model(seed):
@@ -54,10 +54,10 @@ def test_every_kind_of_whole_variable_reaches_the_brute_force_optimum(seed):
 @pytest.mark.parametrize("bit_strings", [False, True])
 def test_children_meet_counts_and_budgets(bit_strings):
     model, _ = mixed_model(0)
-    run = start_run(model)
-    operators = Operators(run.space, el.GASettings(bit_strings=bit_strings), seed=0)
-    for design in run.space.decode(operators.breed(operators.sample(50), 200)):
-        broken = run.bilevel.broken_rules(design, run.evaluator(design).bodies)
+    task = Task.of(model)
+    operators = Operators(task.space, el.GASettings(bit_strings=bit_strings), seed=0)
+    for design in task.space.decode(operators.breed(operators.sample(50), 200)):
+        broken = task.bilevel.broken_rules(design, task.evaluator(design).bodies)
         assert all(rule.startswith("coupled") for rule in broken)
 
 

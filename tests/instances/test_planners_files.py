@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
-from equilane.methods.solving import start_run
+from equilane.evaluation.task import Task
 from equilane.models import limits
 from support import ROOT, table
 
@@ -94,7 +94,7 @@ def test_a_pce_weighs_on_the_roads_and_not_on_the_revenue_in_a_design():
     assert model.roads.flow["a-b"].value + model.roads.flow["a-c"].value == pytest.approx(2600)
     assert result.metrics["total_time"] == pytest.approx(assigned.total_time)
     assert result.metrics["revenue"] == pytest.approx(assigned.figures["revenue"])
-    started, design = start_run(model), model.toll.extract_values()
+    started, design = Task.of(model), model.toll.extract_values()
     point = pd.Series(design).fillna(0).to_numpy()
     here, there = (started.evaluator(point + it, 1e-13) for it in (0, [1e-6, 0, 0]))
     slope = started.gradients(point, here.responses)[0, 0]

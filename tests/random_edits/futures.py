@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 import equilane as el
-from equilane.solvers.backends.single_level import NoSingleLevel
+from equilane.evaluation.single_level.form import NoSingleLevel
 
 from . import grammar
 from .trial import Trial, number_of

@@ -15,12 +15,13 @@ import pyomo.environ as pyo
 import pyscipopt
 
 import equilane as el
-from equilane.heuristics import reduced_problem
-from equilane.methods import multistart, proofs
+from equilane.evaluation.single_level.form import NoSingleLevel
+from equilane.exact import proof as proofs
+from equilane.heuristics.descent import multistart
+from equilane.heuristics.local_search import reduced_problem
 from equilane.models import limits
-from equilane.solvers.backends.single_level import NoSingleLevel
-from equilane.solvers.evaluation import layout
 from equilane.solvers.running import interrupts
+from equilane.solvers.symbolic import layout
 
 from . import grammar
 from .brute_force import BruteForce
@@ -168,7 +169,7 @@ class Trial:
         # On so small a network, neither would derivatives.
         large = 0 if self.seed % 20 < 10 else multistart._LARGE
         with (
-            patch.object(proofs, "_TRIFLING", 0),
+            patch.object(proofs, "TRIFLING", 0),
             patch.object(proofs, "expected_work", lambda *_: 0),
             patch.object(multistart, "_LARGE", large),
             patch.object(reduced_problem, "_CHEAP", large),

@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
-from equilane.solvers.backends import ipopt, quiet
-from equilane.solvers.backends.scip import Scip
-from equilane.solvers.kernel import jit, roads
-from equilane.solvers.running import deadline, workers
+from equilane.evaluation import workers
+from equilane.solvers import ipopt, quiet
+from equilane.solvers.running import deadline
+from equilane.solvers.scip import Scip
 
 
 def small():
@@ -79,18 +79,6 @@ def test_two_threads_may_silence_standard_error_in_any_order(capfd):
     thread.join()
     os.write(2, b"heard")
     assert capfd.readouterr().err == "heard"
-
-
-def test_machine_code_is_kept_under_every_file_of_the_kernel(tmp_path):
-    # Numba reads the version before it unpickles types, which another release may have moved.
-    index = roads.by_link._cache._cache_file
-    assert index._source_stamp in index._version
-    assert index._source_stamp == jit._stamp(jit.Path(jit.__file__).parent)
-    stamps = set()
-    for text in ("a = 1", "a = 2"):
-        (tmp_path / "called.py").write_text(text, "utf-8")
-        stamps.add(jit._stamp.__wrapped__(tmp_path))
-    assert len(stamps) == 2
 
 
 @pytest.mark.parametrize(("least", "expected"), [(0, "unbounded"), (1, "infeasible")])

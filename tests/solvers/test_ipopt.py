@@ -1,8 +1,8 @@
 import pyomo.environ as pyo
 import pytest
 
-from equilane.solvers.backends import ipopt
-from equilane.solvers.backends.nonlinear import NonlinearProgram
+from equilane.solvers import ipopt
+from equilane.solvers.nonlinear import NonlinearProgram
 
 
 @pytest.fixture(params=["cyipopt", "casadi"], autouse=True)

@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import equilane as el
-from equilane.solvers.evaluation import symbolic
-from equilane.solvers.evaluation.compiled import Compiled, column
 from equilane.solvers.kernel import blocks, router
 from equilane.solvers.running import deadline
+from equilane.solvers.symbolic import translator as symbolic
+from equilane.solvers.symbolic.compiled import Compiled, column
 from support import LINK_COLUMNS, random_tables, table
 
 
@@ -19,7 +19,7 @@ def bent(seed):
     tables, random = random_tables(seed, nodes=7, pairs=10), np.random.default_rng(seed)
     rows = [(f"ring{n}", f"ring{(n + 1) % 3}", 9, 1, 0.15, 4) for n in range(3)]
     for at, (tail, head, *_) in enumerate(tables["network"].to_numpy()):
-        nodes = [int(tail), *(f"{at}.{n}" for n in range(random.integers(3))), int(head)]
+        nodes = [int(tail), *(f"bend{at}_{n}" for n in range(random.integers(3))), int(head)]
         for order in (nodes, nodes[::-1])[: random.integers(1, 3)]:
             for ends in pairwise(order):
                 for _ in range(random.choice([1, 1, 2, 3])):

@@ -9,7 +9,7 @@ from ....models.globe import METRES, Places, are_on_globe, look_like_degrees
 from ....models.network import Network
 from ...directions import BOTH, sides_of
 from ...link_types import LinkTypes, type_of
-from ...places import on_globe
+from ...tables.places import on_globe
 from ...tables.rows import Row, by_id, points
 from ...tables.sources import Sources
 from ...tables.table import Columns

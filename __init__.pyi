@@ -1,0 +1,36 @@
+from . import modeling as modeling
+from .algebra.terms import largest as largest
+from .algebra.terms import smallest as smallest
+from .evaluation.result import Result as Result
+from .followers.equilibrium.block import add_equilibrium as add_equilibrium
+from .followers.least_cost.block import add_least_cost_routes as add_least_cost_routes
+from .followers.program.block import add_follower as add_follower
+from .followers.program.block import as_program as as_program
+from .followers.program.block import dual_of as dual_of
+from .followers.transit.block import add_transit as add_transit
+from .methods.building import build as build
+from .methods.exporting import export as export
+from .methods.exporting import single_level as single_level
+from .methods.problems import load as load
+from .methods.scenarios.building import over_scenarios as over_scenarios
+from .methods.solving import evaluate as evaluate
+from .methods.solving import solve as solve
+from .modeling import fuzzy as fuzzy
+from .models import equity as equity
+from .models.delay import BPR as BPR
+from .models.delay import DelayCurve as DelayCurve
+from .models.errors import InputError as InputError
+from .models.errors import SolverError as SolverError
+from .models.ga_settings import GASettings as GASettings
+from .reports.plots import plot as plot
+from .reports.saving import load_result as load_result
+from .reports.saving import save as save
+from .reports.study import Study as Study
+from .studies.assigning import assign as assign
+from .studies.assigning import read_traffic as read_traffic
+from .studies.comparing import compare as compare
+from .studies.pareto import pareto as pareto
+from .studies.sensitivity import sensitivity as sensitivity
+from .studies.sweeping import sweep as sweep
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Tools for Pyomo algebra: sums over pairs, tracing, convexity, ranges and sizes."""

@@ -1,0 +1,1 @@
+"""Rewrites of a whole model into forms that solvers and files can take."""

@@ -1,0 +1,156 @@
+"""The planner's variables as one vector, and as the `design` of a result."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..algebra.arrays import touched
+from ..algebra.components import Model
+from ..algebra.ranges import bounds_now
+from ..algebra.record import homes_in, record_of
+from ..algebra.sizes import Sizes
+from ..algebra.terms import Row, bounds_of_variable, misfixed, suffix_of
+from ..followers.follower import followers, output_parts
+from ..models.arrays import Flags, Floats
+from ..models.errors import InputError, unknown
+from ..solvers.symbolic.translator import Translator
+from .definitions import definitions
+
+# A variable's name, with its value or its values by index.
+Design: TypeAlias = dict[str, Any]
+
+# As a share of a variable's typical size. A loose bound may inflate that, so it counts up to 1.
+_CRUMB = 1e-8
+
+
+class DesignVariables:
+    """Every variable that is not a follower's output. A fixed one has equal bounds."""
+
+    def __init__(self, model: Model) -> None:
+        blocks = followers(model)
+        outputs = {id(part) for block in blocks for part in output_parts(block)}
+        own = (it for it in model.component_objects(pyo.Var) if id(it) not in outputs)
+        entries = {id(it): it for component in own for it in touched(component)}
+        self.variables = [
+            it
+            for key, it in entries.items()
+            if key not in outputs and id(it.parent_component()) not in outputs
+        ]
+        self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
+        stated = suffix_of(model, "do_nothing")
+        projects = {id(it) for home in homes_in(model) for it in record_of(home).projects}
+        self.do_nothing = np.array([_today(it, stated, projects) for it in self.variables], float)
+        self.position = {id(variable): place for place, variable in enumerate(self.variables)}
+        # What the followers read of the design, where an equation defines it.
+        self.definitions = definitions(model, blocks, self.position)
+        for place, algebra in self.definitions.items():
+            own = self.variables[place]
+            if own not in stated and own.parent_component() not in stated:
+                today = dict(zip(self.position, self.do_nothing.tolist(), strict=True))
+                self.do_nothing[place] = Translator([], today)(algebra, own)
+
+    def excludes_doing_nothing(self) -> Flags:
+        lower, upper = np.array(list(map(bounds_now, self.variables))).reshape(-1, 2).T
+        return np.asarray((self.do_nothing < lower) | (self.do_nothing > upper))
+
+    def measure(self, rows: Sequence[Row], known: Mapping[int, float]) -> None:
+        """Each variable's typical size, from its bounds and these rows that hold it."""
+        self.sizes = np.array(list(map(Sizes(rows, known=known).of_variable, self.variables)))
+
+    def read_bounds(self) -> None:
+        """Apart from the rest, as a bound may read a `_before` figure."""
+        bounds = np.array([_bounds(variable) for variable in self.variables]).reshape(-1, 2)
+        self.lower, self.upper = bounds[:, 0], bounds[:, 1]
+        # What is wrong with the values at which variables are fixed.
+        self.faults = [fault for it in self.variables if it.fixed and (fault := misfixed(it))]
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def current(self) -> Floats:
+        """The values that the variables hold now."""
+        held = np.array([variable.value for variable in self.variables], dtype=float)
+        return self.rounded(np.where(np.isnan(held), self.do_nothing, held))
+
+    def rounded(self, values: Floats) -> Floats:
+        """Without the crumbs that a solver leaves on whole numbers and at bounds."""
+        return self.snapped(np.where(self.is_integer, np.round(values), values))
+
+    def snapped(self, values: Floats) -> Floats:
+        """What lies beyond a bound, or a crumb inside it, is put on it."""
+        crumb = _CRUMB * np.minimum(self.upper - self.lower, np.minimum(self.sizes, 1.0))
+        snapped = np.where(values < self.lower + crumb, self.lower, values)
+        return np.asarray(np.where(snapped > self.upper - crumb, self.upper, snapped) + 0.0)
+
+    def describe(self, values: Floats) -> Design:
+        design: Design = {}
+        for variable, number in zip(self.variables, values.tolist(), strict=True):
+            shown = int(number) if variable.is_integer() and number.is_integer() else number
+            name, index = _name_and_index(variable)
+            if index is None:
+                design[name] = shown
+            else:
+                design.setdefault(name, {})[index] = shown
+        return design
+
+    def read(self, design: Mapping[str, Any], place: object) -> Floats:
+        """The vector of a design. What it leaves out is NaN."""
+        positions: dict[str, dict[str | None, int]] = {}
+        for position, variable in enumerate(self.variables):
+            name, index = _name_and_index(variable)
+            positions.setdefault(name, {})[index] = position
+        values = np.full(len(self), np.nan)
+        for name, given in design.items():
+            if name not in positions:
+                raise InputError(f"{place}: {unknown('design variable', name, positions)}")
+            if isinstance(given, list | tuple | set):
+                given = dict.fromkeys(given, 1)
+            for index, number in (given if isinstance(given, Mapping) else {None: given}).items():
+                key = index_text(index)
+                if key not in positions[name]:
+                    indices = [known for known in positions[name] if known is not None]
+                    raise InputError(f"{place}: {name}: {unknown('index', key, indices)}")
+                if not isinstance(number, int | float | np.number) or not -1e30 < number < 1e30:
+                    raise InputError(f"{place}: {name}[{key}] must be a number, not {number!r}.")
+                values[positions[name][key]] = number
+        return values
+
+
+def index_text(index: Any) -> str | None:
+    if index is None:
+        return None
+    return ",".join(map(str, index)) if isinstance(index, tuple) else str(index)
+
+
+def _name_and_index(variable: Any) -> tuple[str, str | None]:
+    return variable.parent_component().name, index_text(variable.index())
+
+
+def _today(variable: Any, stated: Any, projects: set[int]) -> float:
+    """As the Suffix `do_nothing` says. Else a modeler's constant is itself, and all else is 0."""
+    component = variable.parent_component()
+    if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
+        raise InputError(str(misfixed(variable)))
+    if stated and (given := stated.get(variable, stated.get(component))) is not None:
+        return float(pyo.value(given))
+    if id(component) in projects:
+        return 0.0
+    if variable.fixed:
+        return float(variable.value)
+    lower, upper = (
+        it if it is None else pyo.value(it, exception=False)
+        for it in (variable.lower, variable.upper)
+    )
+    return float(lower) if lower is not None and lower == upper else 0.0
+
+
+def _bounds(variable: Any) -> tuple[float, float]:
+    if variable.fixed:
+        return variable.value, variable.value
+    lower, upper = bounds_of_variable(variable)
+    if variable.is_integer():
+        return float(np.ceil(lower - 1e-9)), float(np.floor(upper + 1e-9))
+    return lower, upper

@@ -1,0 +1,238 @@
+"""Read a plan: a saved result, a JSON design, a table, or an outside solver's solution."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..followers.bus_routes.block import RouteRiders
+from ..followers.follower import followers
+from ..instances.tables.rows import by_id
+from ..instances.tables.sources import Sources, reading
+from ..instances.tables.table import Columns, find_header, parse_table
+from ..instances.transit_routes import ROUTES, in_places, routes_in
+from ..models.arrays import Floats
+from ..models.errors import InputError, examples
+from ..solvers.solver_files import Labels
+from .design import DesignVariables
+from .result import Result, read_json
+from .space import Space
+
+_TABLE = Columns(("variable", "index", "value"))
+# A solver's whole numbers are off by up to its integrality tolerance.
+_NEARLY_WHOLE = 1e-5
+# How SCIP, CBC and HiGHS open a sparse solution, which may name no variable of the design at all.
+_OMITS_ZEROS = re.compile(
+    r"\s*(objective value:|solution status:|.* - objective value|(?s:.{,300})# Columns -)"
+)
+_HIGHS_TABLE = re.compile(r"Columns\s*?\n( +Index +Status +Lower +Upper +Primal)")
+# GLPK's raw form, which HiGHS can write too, gives its values by number alone.
+_UNNAMED = re.compile(r"(?m)^s (mip|bas|ipt) \d+ \d+")
+# What a single-level form adds to a model, outside its followers.
+_ADDED = ("lifted", "scaled", "relaxation", "ONE_VAR_CONSTANT", "objconstant", "nlobjvar")
+_SOLVERS_WORDS = ("Objective", "Objective_bound", "MIP_rel_gap")
+# How CBC, GLPK, HiGHS and SCIP say that the values below are no solution.
+_NO_SOLUTION = re.compile(
+    r"\A((Integer i|I)nfeasible|Unbounded|.*no integer solution).* - objective value"
+    r"|^Status: +(INTEGER )?(EMPTY|UNDEFINED|INFEASIBLE|UNBOUNDED)"
+    r"|^Model status:?\s+Infeasible|^no solution available",
+    re.MULTILINE,
+)
+
+
+def read_design(given: Any, variables: DesignVariables, space: Space) -> Floats:
+    """What the plan leaves out stays as it is today. Only helper variables may come back NaN."""
+    if isinstance(given, Result):
+        values = _from_result(given.to_dict(), variables, space, "the result")
+    elif isinstance(given, Mapping):
+        values = _from_result(given, variables, space, "the design")
+    elif isinstance(given, pyo.Block):
+        values = _as_decided(_from_model(given, variables), space)
+    elif isinstance(given, str | PathLike):
+        values = _from_file(Path(given), variables, space)
+    else:
+        raise InputError(
+            f"a plan is a mapping, a result, a solved model or a path, not {type(given).__name__}."
+        )
+    whole = np.round(values)
+    values = np.where(variables.is_integer & (abs(values - whole) < _NEARLY_WHOLE), whole, values)
+    for gene in space.genes:
+        if not gene.is_ordered and np.nansum(values[gene.variables]):
+            values[gene.variables] = np.nan_to_num(values[gene.variables])
+    is_fixed = variables.lower == variables.upper
+    today = np.where(is_fixed, variables.lower, variables.do_nothing)
+    today[space.helpers] = np.nan
+    return np.where(np.isnan(values), today, values) + 0.0
+
+
+def _as_decided(solution: Floats, space: Space) -> Floats:
+    """Without the helpers that hold only for the responses which its own solver assumed."""
+    solution[space.following_responses] = np.nan
+    return solution
+
+
+def _from_result(
+    content: Mapping[str, Any], variables: DesignVariables, space: Space, place: object
+) -> Floats:
+    design = content.get("design", content)
+    if not isinstance(design, Mapping) or ("status" in content and not design):
+        raise InputError(f"{place}: holds no design.")
+    values = variables.read(design, place)
+    return _as_decided(values, space) if {"status", "design"} <= content.keys() else values
+
+
+def _from_file(path: Path, variables: DesignVariables, space: Space) -> Floats:
+    if path.is_dir():
+        path /= "result.json"
+    is_json = Sources().raw(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    if is_json or path.suffix.lower() == ".json":
+        return _from_result(read_json(path), variables, space, path)
+    text = Sources().text(path)
+    if _has_columns(path, text, ROUTES):
+        return _from_routes(path, text, variables)
+    if not _has_columns(path, text, _TABLE):
+        is_ampl = re.search(r"(?m)^Options\s*$", text)
+        values = _ampl_values(path, text) if is_ampl else _named_values(text)
+        return _as_decided(_from_solver(path, text, values, variables), space)
+    design: dict[str, Any] = {}
+    with reading() as sources:
+        rows = parse_table(path, text, sources, _TABLE)
+        for row in rows:
+            row.cells["entry"] = f"{row.text('variable')}[{row.cells['index']}]"
+        for row in by_id(rows, "entry").values():
+            index = row.cells["index"] or None
+            design.setdefault(row.text("variable"), {})[index] = row.number("value", least=-np.inf)
+    return variables.read(design, path)
+
+
+def _has_columns(path: Path, text: str, columns: Columns) -> bool:
+    with suppress(InputError):
+        find_header(path, text, columns, Sources())
+        return True
+    return False
+
+
+def _from_routes(path: Path, text: str, variables: DesignVariables) -> Floats:
+    """A table of route, order and stop. The routes that it leaves out do not run."""
+    blocks = followers(variables.variables[0].model()) if len(variables) else []
+    if not (riders := [it for it in blocks if isinstance(it.follower, RouteRiders)]):
+        raise InputError(f"{path}: lists routes, and this model draws none.")
+    values = np.full(len(variables), np.nan)
+    for block in riders:
+        with reading() as sources:
+            routes = routes_in(parse_table(path, text, sources, ROUTES), block.follower.streets)
+        if len(routes) > len(block.routes):
+            raise InputError(
+                f"{path}: has {len(routes)} routes, and the model {len(block.routes)}. Add "
+                f"--set count={len(routes)}."
+            )
+        routes = in_places(routes, list(block.routes))
+        for (route, link), uses in block.uses.items():
+            if id(uses.expr) in variables.position:
+                values[variables.position[id(uses.expr)]] = link in routes.get(route, ())
+    return values
+
+
+def _named_values(text: str) -> dict[str, float]:
+    """Lines that hold a name and then a number. A later section, such as duals, does not count."""
+    if "Column name" in text:
+        # GLPK breaks the line after a long name, and puts a mark before the value.
+        text = re.sub(
+            r"(?m)^(\s*\d+ \S+)\s+(?:\*|B|N[LUFS])?\s+", r"\1 ", text.partition("Column name")[2]
+        )
+    if header := _HIGHS_TABLE.match(text):
+        # Its columns have fixed widths, and some may be blank.
+        lines, end = text.partition("\nRows")[0].splitlines()[2:], len(header[1].rstrip())
+        text = "\n".join(f"{it.split()[-1]} {it[:end].split()[-1]}" for it in lines if it.strip())
+    values: dict[str, float] = {}
+    for line in text.splitlines():
+        if found := re.match(
+            r"[\s*]*(?:\d+\s+)?\"?([A-Za-z](?:[^\s,=\"\[]|\[.*\])*)\"?[\s,;=]+([^\s,;]+)", line
+        ):
+            with suppress(ValueError):
+                values.setdefault(found[1], float(found[2]))
+    return values
+
+
+def _ampl_values(path: Path, text: str) -> dict[str, float]:
+    """An AMPL solution has values alone. The .col file of the export gives their names."""
+    if not path.with_suffix(".col").exists():
+        raise InputError(f"{path}: needs the export's {path.with_suffix('.col').name} beside it.")
+    names = Sources().text(path.with_suffix(".col")).split()
+    try:
+        numbers = re.split(r"(?m)^Options\s*$", text)[-1].partition("objno")[0].split()
+        options = int(numbers[0])
+        # A count above 4 stands for two fewer options, and a tolerance after the four sizes.
+        start = 1 + (options - 2 if options > 4 else options)
+        _, duals, _, primals = map(int, numbers[start : start + 4])
+        start += 4 + (options > 4) + duals
+        return dict(zip(names, map(float, numbers[start : start + primals]), strict=True))
+    except (ValueError, IndexError) as error:
+        raise InputError(
+            f"{path}: does not hold a value for each of the {len(names)} columns."
+        ) from error
+
+
+def _from_solver(
+    path: Path, text: str, values: dict[str, float], variables: DesignVariables
+) -> Floats:
+    """Solvers leave zeros out, so a free variable that is not named is zero."""
+    labels = Labels(variables.variables)
+    named = [values.get(labels(it), values.get(it.name)) for it in variables.variables]
+    if failure := _NO_SOLUTION.search(text[:2000] + text[-500:]):
+        raise InputError(f"{path}: holds no solution. Its solver says: {failure[0].strip()}")
+    if _UNNAMED.search(text[:2000]):
+        raise InputError(
+            f"{path}: is in GLPK's raw format, which holds no names. Write the solution in the "
+            "solver's usual or printable format."
+        )
+    if all(number is None for number in named) and _OMITS_ZEROS.match(text) and values:
+        _require_own_names(path, values, variables)
+    elif all(number is None for number in named):
+        raise InputError(
+            f"{path}: names none of the design variables ({examples(labels.components, 3)}). A "
+            "plan is a result, a JSON design, a table of variable, index and value, bus routes "
+            "as a table of route, order and stop, or a solver's solution."
+        )
+    read = np.array([number or 0.0 for number in named])
+    if not np.isfinite(read).all():
+        raise InputError(f"{path}: holds a value that is not a finite number.")
+    is_unsaid = (variables.lower == variables.upper) & [it is None for it in named]
+    return np.where(is_unsaid, np.nan, _on_bounds(read, variables))
+
+
+def _require_own_names(path: Path, values: dict[str, float], variables: DesignVariables) -> None:
+    """A solution that leaves out every design variable means zeros only if it is this model's."""
+    blocks = followers(variables.variables[0].model()) if len(variables) else []
+    stems = (*(f"{Labels()(it)}_" for it in blocks), *(f"{it.name}." for it in blocks), *_ADDED)
+    if strange := [it for it in values if not it.startswith(stems) and it not in _SOLVERS_WORDS]:
+        raise InputError(
+            f"{path}: names variables that this model does not have ({examples(strange, 3)}), and "
+            "none of its design. It is another model's, or the solver did not have the names: "
+            "keep the .col and .row files beside an .nl file."
+        )
+
+
+def _from_model(flat: Any, variables: DesignVariables) -> Floats:
+    """A copy of the model, such as its single-level form once that is solved."""
+    held = []
+    for variable in variables.variables:
+        twin = flat.find_component(variable.parent_component().name)
+        if twin is None or variable.index() not in twin:
+            raise InputError(f"the given model has no {variable.name}, so it is another model's.")
+        held.append(twin[variable.index()].value)
+    read = np.array(held, dtype=float)
+    is_free = variables.lower < variables.upper
+    if is_free.any() and np.isnan(read[is_free]).all():
+        raise InputError("the given model holds no design. Solve it, and load the solution.")
+    return _on_bounds(read, variables)
+
+
+def _on_bounds(read: Floats, variables: DesignVariables) -> Floats:
+    clipped = np.clip(read, variables.lower, variables.upper)
+    return np.where(abs(read - clipped) < _NEARLY_WHOLE, clipped, read)

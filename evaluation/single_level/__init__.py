@@ -1,0 +1,1 @@
+"""The model with its followers as constraints, and the solvers that take it."""

@@ -1,0 +1,1 @@
+"""The tree, the verdict, and a package for each proof."""

@@ -1,0 +1,1 @@
+"""Bounds on a set of bus routes."""

@@ -1,0 +1,1 @@
+"""A proof by scoring every plan."""

@@ -1,0 +1,1 @@
+"""A proof for transit frequencies, as more buses never lengthen a trip."""

@@ -1,0 +1,1 @@
+"""A proof for designs under least-cost routes, by interval arithmetic."""

@@ -1,0 +1,1 @@
+"""A proof over scenarios that share no decision."""

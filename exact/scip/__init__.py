@@ -1,0 +1,1 @@
+"""A proof by SCIP on the single-level form."""

@@ -1,0 +1,1 @@
+"""Bounds on total travel cost, from routing travellers for the common good."""

@@ -1,0 +1,1 @@
+"""The first best, and a proof over ranges of tolls."""

@@ -1,0 +1,1 @@
+"""Riders on a set of bus routes that the design draws."""

@@ -1,0 +1,1 @@
+"""User equilibrium on congested roads."""

@@ -1,0 +1,34 @@
+"""The one place that joins each kind of follower to its compiled half."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..algebra.components import Block
+from .bus_routes.block import RouteRiders
+from .bus_routes.responder import RouteRidersResponder
+from .equilibrium.block import Equilibrium
+from .equilibrium.responder import EquilibriumResponder
+from .follower import Follower
+from .groups.block import GroupEquilibrium
+from .groups.responder import GroupResponder
+from .least_cost.block import LeastCostRoutes
+from .least_cost.responder import LeastCostResponder
+from .program.responder import ProgramResponder
+from .responder import Responder
+from .transit.block import Strategies
+from .transit.responder import StrategyResponder
+
+# A kind with no line of its own takes that of its nearest base. So its program is solved.
+RESPONDERS: dict[type, type[Responder]] = {
+    Follower: ProgramResponder,
+    Equilibrium: EquilibriumResponder,
+    GroupEquilibrium: GroupResponder,
+    LeastCostRoutes: LeastCostResponder,
+    Strategies: StrategyResponder,
+    RouteRiders: RouteRidersResponder,
+}
+
+
+def responder_of(block: Block, sources: Sequence[Any]) -> Responder:
+    kind = next(kind for kind in type(block.follower).__mro__ if kind in RESPONDERS)
+    return RESPONDERS[kind](block, sources)

@@ -1,0 +1,1 @@
+"""Least-cost routes on links that never congest."""

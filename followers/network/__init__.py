@@ -1,0 +1,1 @@
+"""What the followers that choose routes on a network share."""

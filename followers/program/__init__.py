@@ -1,0 +1,1 @@
+"""A follower of the modeler's own, given as its program."""

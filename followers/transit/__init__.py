@@ -1,0 +1,1 @@
+"""Transit riders with optimal strategies."""

@@ -1,0 +1,103 @@
+"""Optimal strategies as the linear program of Spiess and Florian, for one rider of each pair."""
+
+from collections import defaultdict
+from itertools import permutations
+
+import pyomo.environ as pyo
+
+from ...algebra.components import Block
+from ...algebra.ranges import bounds_of
+from ...algebra.terms import set_scale
+from ...models import limits
+from ...models.delay import Algebra
+from ...models.errors import InputError
+from ...models.pairs import Pair
+from ...models.transit_network import Node, Step
+from ..conditions import Conditions, Form
+from ..kkt.conditions import add_kkt_conditions
+
+NO_CUTOFF = 1e30
+
+
+def add_strategy_program(block: Block) -> dict[Pair, Algebra]:
+    """Minimize riding and waiting, where a bus takes no more than its frequency × the wait.
+
+    Returns the time of each pair that some route could serve, those between zones among them.
+    """
+    network = block.follower.network
+    limits.SINGLE_LEVEL_FLOWS.check(block.follower.size(block), block.name)
+    pairs = network.served(dict.fromkeys([*block.pairs, *permutations(block.zones, 2)]))
+    steps = list(network.steps())
+    used = {
+        pair: [at for at, it in enumerate(steps) if it.tail[0] != "from" or it.tail[1] == pair[0]
+               if it.head[0] != "to" or it.head[1] == pair[1]]
+        for pair in pairs
+    }  # fmt: skip
+    stops = list(dict.fromkeys(it.tail[1] for it in steps if it.kind == "board"))
+    block.flow = pyo.Var([(*w, at) for w in pairs for at in used[w]], within=pyo.NonNegativeReals)
+    for share in block.flow.values():
+        set_scale(share, 1.0)
+    # In hours, and before the wait factor.
+    block.headway = pyo.Var([(*w, it) for w in pairs for it in stops], within=pyo.NonNegativeReals)
+    block.conservation, block.first_bus = pyo.ConstraintList(), pyo.ConstraintList()
+    block.totals = pyo.ConstraintList()
+
+    def minutes(step: Step) -> Algebra:
+        if step.kind in ("walk", "board"):
+            return block.boarding_penalty if step.kind == "board" else step.minutes
+        return block.minutes[network.rides[step.ride][:3]] + step.minutes
+
+    times, carried = {}, defaultdict(list)
+    for pair in pairs:
+        flows = [(steps[at], block.flow[*pair, at]) for at in used[pair]]
+        net: dict[Node, Algebra] = {("from", pair[0]): -1, ("to", pair[1]): 1}
+        for step, flow in flows:
+            net[step.tail] = net.get(step.tail, 0) + flow
+            net[step.head] = net.get(step.head, 0) - flow
+            if step.kind == "board":
+                ride = network.rides[step.ride]
+                buses = ride.share * block.frequency[ride.route]
+                block.first_bus.add(flow <= buses * block.headway[*pair, ride.tail])
+            if step.kind != "walk" and pair in block.pairs:
+                carried[step.kind == "board", step.ride].append(block.trips[pair] * flow)
+        del net["to", pair[1]]
+        for balance in net.values():
+            block.conservation.add(balance == 0)
+        wait = 60 * block.wait_factor * sum(block.headway[*pair, stop] for stop in stops)
+        times[pair] = wait + sum(minutes(step) * flow for step, flow in flows)
+        if pair in block.pairs:
+            block.totals.add(block.time[pair] == times[pair])
+            block.totals.add(block.wait[pair] == wait)
+            boarded = sum(flow for step, flow in flows if step.kind == "board")
+            block.totals.add(block.boardings[pair] == boarded)
+    for at, segment in enumerate(block.segments):
+        block.totals.add(block.boarding[segment] == sum(carried[True, at]))
+        block.totals.add(block.load[segment] == sum(carried[False, at]))
+    block.objective = pyo.Objective(expr=sum(times.values()))
+    return times
+
+
+def add_strategy_conditions(block: Block, form: Form) -> Conditions:
+
+    if len(block.zones) and bounds_of(block.cutoff)[0] < NO_CUTOFF:
+        raise InputError(
+            f"{block.name}.cutoff is a step, which one level cannot state. Use `decay`."
+        )
+    times = add_strategy_program(block)
+    conditions: Conditions = add_kkt_conditions(block, form)
+
+    def access(_: Block, i: str) -> Algebra:
+        reached = (j for j in block.zones if (i, j) in times)
+        others = sum(block.amenities[j] * pyo.exp(-block.decay * times[i, j]) for j in reached)
+        return block.access[i] == block.amenities[i] + others
+
+    block.reach = pyo.Constraint(block.zones, rule=access)
+    sure = [route for route, it in block.frequency.items() if bounds_of(it)[0] > 0]
+    if len(block.follower.network.served(times, sure)) < len(times):
+        conditions.caveats.append("it leaves out the plans under which some pair has no service")
+    tied = (block.wait, block.boardings, block.load, block.boarding, block.out_of_reach)
+    conditions.loose += [(it, "only times are unique") for part in tied for it in part.values()]
+    conditions.loose += [
+        (it, "it has no service") for w, it in block.time.items() if w not in times
+    ]
+    return conditions

@@ -1,0 +1,180 @@
+"""Optimal strategies, from their kernel."""
+
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...algebra.components import Block
+from ...models.arrays import Flags, Floats
+from ...solvers.kernel.strategies import Lines, Lists, Service, ride_to
+from ...solvers.running.threads import threads_allowed
+from ...solvers.shortcuts import Declined
+from ..alternatives import Alternatives, Held
+from ..capabilities import Differentiable, MonotoneInFrequencies
+from ..response import Response
+from .ties import Choices, StrategyTies
+
+# Past this many microseconds the destinations are shared out, in parts that no thread count alters.
+_WORTH_THREADS, _PARTS = 5_000, 16
+# Recent responses are kept, as a search comes back to its best plans and to its boxes' corners.
+_KEPT_NUMBERS = 20_000_000
+
+
+def _lists(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
+    table = np.array(list(entries), dtype=float).reshape(-1, 3)
+    owner, item, minutes = table[np.argsort(table[:, 0], kind="stable")].T
+    first = np.searchsorted(owner, np.arange(size + 1))
+    return Lists(first.astype(np.int64), item.astype(np.int64), minutes.copy())
+
+
+class StrategyResponder(MonotoneInFrequencies, Differentiable):
+    algorithm = "the kernel for strategies"
+    can_start = False
+
+    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+        super().__init__(block, sources)
+        network = block.follower.network
+        rides, self.routes = network.rides, network.routes
+        self.compile_inputs(block.follower.inputs(block), sources)
+        served = (it for ride in rides for it in (ride.tail, ride.head, ride.way_out))
+        stops = _numbered([*served, *(it.end for it in network.access)])
+        zones = _numbered(
+            [
+                *block.zones,
+                *(it for pair in block.pairs for it in pair),
+                *(it.start for it in network.access),
+            ]
+        )
+        walks_to = [(stops[j], stops[i], minutes) for i, j, minutes in network.walks]
+        self._lines = Lines(
+            np.array([stops[it.tail] for it in rides], np.int64),
+            np.array([it.number > 1 for it in rides]),
+            np.array([it.hold for it in rides], float),
+            _lists(
+                len(stops),
+                ((stops[it.way_out], at, 0) for at, it in enumerate(rides) if it.may_alight),
+            ),
+            _lists(len(stops), ((stops[it.tail], at, 0) for at, it in enumerate(rides))),
+            _lists(len(stops), walks_to),
+            _lists(len(zones), ((zones[i], stops[j], minutes) for i, j, minutes in network.access)),
+            _lists(len(zones), ((zones[j], at, 0) for at, (_, j) in enumerate(block.pairs))),
+            np.array([zones[i] for i, _ in block.pairs], np.int64),
+        )
+        places = _numbered(self.routes)
+        self._route = np.array([places[it.route] for it in rides])
+        self._share = np.array([it.share * it.may_board for it in rides])
+        self._kept: OrderedDict[bytes, Floats] = OrderedDict()
+        pairs, with_access = len(block.pairs), len(block.zones)
+        self._input_ends = np.cumsum([len(self.routes), len(rides), pairs, with_access])
+        sizes = [pairs] * 3 + [len(rides)] * 2 + [with_access] * 2
+        self._output_ends = np.cumsum(sizes)[:-1]
+        self.trends = np.repeat([-1, 0, 0, 0, 0, 1, -1], sizes)
+        ends = {*range(with_access), *(zones[j] for _, j in block.pairs)}
+        self._destinations = np.array(sorted(ends), np.int64)
+        self.work = 60 + len(ends) * (0.12 * (len(rides) + len(stops)) + 0.005 * len(walks_to))
+
+    def _service(self, inputs: Floats) -> tuple[Service, Floats]:
+        """With the pairs' trips."""
+        frequency, minutes, trips, amenities, rest = np.split(inputs, self._input_ends)
+        wait_factor, *others = rest.tolist()
+        buses = frequency[self._route] * self._share
+        return Service(buses, minutes, amenities, 60 * wait_factor, *others), trips
+
+    def _ride(
+        self, inputs: Floats, trips: Floats | None, on_access: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The rows by pair, by segment and by zone."""
+        service, own_trips = self._service(inputs)
+        by_pair, trips = np.zeros((3, len(own_trips))), own_trips if trips is None else trips
+
+        def ride(destinations: Any) -> tuple[Floats, Floats]:
+            return ride_to(self._lines, service, destinations, trips, on_access, by_pair)
+
+        if self.work < _WORTH_THREADS:
+            return by_pair, *ride(self._destinations)
+        with ThreadPoolExecutor(min(threads_allowed(), _PARTS)) as threads:
+            parts = list(threads.map(ride, np.array_split(self._destinations, _PARTS)))
+        by_ride, by_zone = (np.sum(it, axis=0) for it in zip(*parts, strict=True))
+        return by_pair, by_ride, by_zone
+
+    def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
+        if not inputs.min() >= 0:
+            place = int(np.argmin(inputs >= 0))
+            return self.failure(inputs, f"{self.input_name(place)} is negative or undefined")
+        if (outputs := self._kept.pop(key := inputs.tobytes(), None)) is None:
+            by_pair, by_ride, by_zone = self._ride(inputs, None, np.empty(0))
+            by_pair[:, np.isinf(by_pair[0])] = np.inf
+            outputs = np.concatenate([*by_pair, *by_ride[:2], *by_zone])
+        self._kept[key] = outputs
+        if len(self._kept) * (len(inputs) + len(outputs) + 50) > _KEPT_NUMBERS:
+            self._kept.popitem(last=False)
+        return Response(inputs, outputs, 0.0)
+
+    def may_tie(self, is_read: Flags) -> bool:
+        """Equally quick strategies may differ in their waits, boardings and loads."""
+        return bool(is_read[self.trends == 0].any())
+
+    @cached_property
+    def _ties(self) -> StrategyTies:
+        return StrategyTies(self.name, self._lines, self._output_ends[:4])
+
+    def _evenly(self, response: Response) -> tuple[Response, list[Choices]]:
+        """The most even response, and the destinations' choices."""
+        service, trips = self._service(response.inputs)
+        if not (tied := list(self._ties.choices(service))):
+            return response, tied
+        others = trips.copy()
+        others[np.concatenate([it.pairs for it in tied])] = 0
+        outputs = response.outputs.copy()
+        by_ride = self._ride(response.inputs, others, np.empty(0))[1]
+        outputs[self._output_ends[2] : self._output_ends[4]] = by_ride[:2].ravel()
+        for choices in tied:
+            self._ties.add_even_riders(choices, service.wait, trips, outputs)
+        return response._replace(outputs=outputs), tied
+
+    def most_even(self, response: Response, held: Held | None = None) -> Response:
+        """With nothing to hold, each destination's riders are split alone, at any size."""
+        if held is None and response.exists:
+            return self._evenly(response)[0]
+        return super().most_even(response, held)
+
+    def alternatives(self, response: Response, is_read: Flags) -> Alternatives | None:
+        if not self.may_tie(is_read):
+            return None
+        (even, tied), (service, trips) = self._evenly(response), self._service(response.inputs)
+        return self._ties.alternatives(even, tied, service.wait, trips, is_read)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_kept": OrderedDict()}
+
+    def adjoint(self, response: Response, weights: Floats) -> Floats:
+        """In the frequencies of the routes that run. It is one more loading of the strategies."""
+        on_time, *on_others, on_access, _ = np.split(weights, self._output_ends)
+        has_cutoff = response.inputs[-1] < 1e29 and on_access.any()
+        if has_cutoff or any(it.any() for it in on_others):
+            raise Declined(f"of {self.name}, only times and access with no cutoff have derivatives")
+        by_input = np.full((len(response.inputs), weights.shape[1]), np.nan)
+        is_running = response.inputs[: len(self.routes)] > 0
+        for at in range(weights.shape[1]):
+            _, by_ride, _ = self._ride(
+                response.inputs, on_time[:, at].copy(), on_access[:, at].copy()
+            )
+            slopes = np.bincount(self._route, by_ride[2] * self._share)
+            by_input[: len(self.routes), at] = np.where(is_running, slopes, np.nan)
+        return by_input
+
+    def input_name(self, place: int) -> str:
+        is_route = place < len(self.routes)
+        return (
+            f"{self.name}.frequency[{self.routes[place]}]"
+            if is_route
+            else super().input_name(place)
+        )
+
+
+def _numbered(names: Iterable[str]) -> dict[str, int]:
+    return {name: at for at, name in enumerate(dict.fromkeys(names))}

@@ -1,1 +1,0 @@
-"""Terms, goals and measures that formulations are written with."""

@@ -1,1 +1,0 @@
-"""How travellers respond: one file for each kind of follower."""

@@ -1,1 +1,0 @@
-"""Other forms of a model, for solvers and files: conditions, liftings and straight pieces."""

@@ -1,0 +1,1 @@
+"""One model over several scenarios, each a block."""

@@ -1,0 +1,1 @@
+"""Simulated annealing on sets of bus routes."""

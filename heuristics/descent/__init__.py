@@ -1,0 +1,1 @@
+"""Descents to a local optimum, from several starts."""

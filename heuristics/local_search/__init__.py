@@ -1,0 +1,1 @@
+"""Small steps from one plan, over whole numbers and real ones."""

@@ -1,0 +1,68 @@
+"""Score a plan that is given."""
+
+from typing import Any
+
+import numpy as np
+
+from ..algebra.components import Model
+from ..evaluation.design_files import read_design
+from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
+from ..evaluation.log import Log
+from ..evaluation.result import Result
+from ..evaluation.task import Task
+from ..exact.settling import settled
+from ..exact.verdict import blank_result, fill_in, why_infeasible
+from ..followers.response import TIGHT_GAP, UNKNOWN
+from ..models.errors import examples
+from ..solvers.running.budget import Budget
+
+
+def score_plan(model: Model, design: Any) -> Result:
+    budget = Budget()
+    task = Task.of(model, is_given=True)
+    log = Log(task, budget)
+    given = read_design(design, task.bilevel.design, task.space)
+    completed = task.evaluator(np.nan_to_num(given), TIGHT_GAP)
+    stated = np.where(np.isnan(given), completed.design, given)
+    evaluation = task.evaluator(stated, TIGHT_GAP, completed.responses, complete=False)
+    notes = _on_stated_helpers(task, evaluation, completed)
+    log.evaluations = 1
+    error = None
+    if task.has_loose_equilibria and evaluation.score[GAP] < UNKNOWN:
+        (evaluation,), error = settled(task, [evaluation], complete=False)
+    result = blank_result(task, budget, log, "evaluate")
+    result.objective_error = error
+    result.design = task.bilevel.design.describe(np.nan_to_num(stated))
+    if evaluation.score[GAP] < UNKNOWN:
+        today = task.evaluator(task.bilevel.design.do_nothing, TIGHT_GAP)
+        fill_in(result, task, evaluation._replace(design=np.nan_to_num(stated)), today)
+    is_broken = evaluation.score[VIOLATION] > 0 or task.bilevel.broken_rules(
+        stated, evaluation.bodies
+    )
+    result.status = "infeasible" if is_broken else "feasible"
+    if is_broken:
+        result.warnings.append(f"The plan fails: {why_infeasible(task.bilevel, evaluation)}.")
+    result.warnings += notes
+    return result
+
+
+def _on_stated_helpers(task: Task, stated: Evaluation, completed: Evaluation) -> list[str]:
+    """A warning, if the plan scores worse only for the values that it gives its helpers."""
+    helpers = task.space.following_responses
+    differing = helpers[stated.design[helpers] != completed.design[helpers]]
+    if not len(differing):
+        return []
+    design = stated.design.copy()
+    design[differing] = completed.design[differing]
+    best = task.evaluator(design, TIGHT_GAP, completed.responses, complete=False).score
+    is_as_good = stated.score[VIOLATION] == 0 and best[VALUE] >= task.cutoff(stated.score[VALUE])
+    if best[VIOLATION] > 0 or is_as_good:
+        return []
+    names = dict.fromkeys(
+        task.bilevel.design.variables[place].parent_component().name for place in differing
+    )
+    return [
+        f"The plan states values for {examples(names)}, which were kept. Leave them out, and they "
+        "are worked out: the plan is then feasible, with an objective of "
+        f"{task.bilevel.sign * best[VALUE]:.7g}."
+    ]

@@ -1,0 +1,1 @@
+"""Building a model over scenarios, and summing up its plan."""

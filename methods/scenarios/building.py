@@ -1,0 +1,270 @@
+"""Any models as the scenarios of one: what they share, what is refused, and each one's own best."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.piecewise import PiecewiseData
+
+from ...algebra.components import Model, copy_model, forget_rules, on_each_solve
+from ...algebra.record import BuiltModel, Joined, record_of, warnings_of
+from ...evaluation.bilevel import Bilevel, active_objective, check_model
+from ...evaluation.design import DesignVariables, index_text
+from ...evaluation.evaluator import Evaluator
+from ...evaluation.scenario_parts import nearest_own_model
+from ...formulations.fingerprint import fingerprint
+from ...formulations.scenarios import formulation
+from ...formulations.scenarios.copying import join
+from ...formulations.scenarios.edits import state_of
+from ...models.errors import InputError, examples, unknown
+from ...solvers.running import deadline
+from ..searching import solve_plainly
+
+_TAKEN = re.compile(r"scenarios?|probability|level|own_best|(\w+_)?objective|cvar_\w+")
+
+
+def over_scenarios(
+    models: Mapping[Any, Model],
+    probability: Mapping[Any, float] | None = None,
+    *,
+    risk: str = "expected",
+    level: float = 0.9,
+    recourse: Iterable[Any] = (),
+) -> Model:
+    """One model whose plan must hold in several scenarios. The given models are left as they are.
+
+    `models` maps each scenario's name to a built model, and `probability` to its chance, equal by
+    default. Their copies are the blocks `scenario[name]`, and all their constraints hold.
+
+    Variables of one name are one decision, which stands on the new model under that name. Those in
+    `recourse`, as "build" or "build[2-6]", may differ by scenario. So do helper variables.
+
+    `risk` is "expected", "worst", "cvar" (the mean of the worst 1 − `level` of the probability) or
+    "regret" (the largest shortfall from a scenario's own best, which this solves for).
+    """
+    if risk not in formulation.RISKS:
+        raise InputError(unknown("risk", risk, formulation.RISKS))
+    formulation.check_level(level)
+    probability = _probabilities(models, probability)
+    parts = {name: _Part(name, model) for name, model in models.items()}
+    _check_senses(parts)
+    named = [recourse] if isinstance(recourse, str | pyo.Component) else list(recourse)
+    later = _entries_named(named, parts.values())
+    helpers = {name for part in parts.values() for name in part.helpers}
+    shared = _shared(parts, later | helpers)
+
+    first = next(iter(parts.values()))
+    whole = BuiltModel(first.model.name)
+    formulation.add_scenarios(whole, probability)
+    variables = {s: [part.variables[it] for it in shared] for s, part in parts.items()}
+    join(whole, {s: part.model for s, part in parts.items()}, variables)
+    formulation.add_risk(whole, risk, level)
+    formulation.add_expected_metrics(whole)
+    if any(isinstance(it.component("dual"), pyo.Suffix) for it in models.values()):
+        whole.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    forget_rules(whole)
+    _keep_records(whole)
+    record_of(whole).joined = Joined(
+        risk,
+        [it if isinstance(it, str) else it.name for it in named],
+        _notes(parts.values(), later),
+        state_of(whole),
+    )
+    if risk == "regret":
+        on_each_solve(whole, _find_own_bests, whole, known := dict[Any, Any]())
+        _find_own_bests(whole, known)
+    return whole
+
+
+def _probabilities(
+    models: Mapping[Any, Model], given: Mapping[Any, float] | None
+) -> dict[Any, float]:
+    if not isinstance(models, Mapping) or not models:
+        raise InputError("`models` must map each scenario's name to its model.")
+    for name in (it for it in models if not isinstance(it, str | int | float)):
+        raise InputError(f"a scenario's name must be text or a number, not {name!r}.")
+    if given is None:
+        return dict.fromkeys(models, 1 / len(models))
+    if not hasattr(given, "keys"):
+        raise InputError("`probability` must map each scenario's name to its chance.")
+    for name in (it for it in dict(given) if it not in models):
+        raise InputError(f"`probability`: {unknown('scenario', name, map(str, models))}")
+    for name in (it for it in models if not isinstance(given.get(it), Real)):
+        raise InputError(f"`probability` has no number for the scenario '{name}'.")
+    formulation.check_probabilities(chances := {name: float(given[name]) for name in models})
+    return chances
+
+
+class _Part:
+    """A copy of one scenario's model, with its design by name."""
+
+    def __init__(self, name: Any, model: Model) -> None:
+        try:
+            check_model(model)
+            self.model = copy_model(model)[0]
+            design = DesignVariables(self.model)
+            self.goal = record_of(self.model).goal = active_objective(self.model)
+            self.variables = {_name_of(it): it for it in design.variables}
+            self.today = dict(zip(self.variables, design.do_nothing.tolist(), strict=True))
+            self.helpers, self.doubtful = self._helpers()
+        except InputError as error:
+            raise InputError(f"the scenario '{name}': {error}") from error
+        self.goal.deactivate()
+
+    def _helpers(self) -> tuple[list[str], list[str]]:
+        """Those that only measure the scenario, and those that could as well be decisions."""
+        projects = set(map(id, record_of(self.model).projects))
+        others = {
+            name: it
+            for name, it in self.variables.items()
+            if not (it.fixed or id(it.parent_component()) in projects)
+        }
+        if not any(it.is_continuous() for it in others.values()):
+            return [], []
+        bilevel = Bilevel(self.model)
+        worked_out = set(Evaluator(bilevel).helpers.tolist())
+        in_equations = set(
+            bilevel.row_reads[np.flatnonzero(bilevel.lower == bilevel.upper), :].indices
+        )
+        helpers, doubtful = [], []
+        for name, variable in others.items():
+            at = bilevel.design.position[id(variable)]
+            is_measure = bilevel.dependent or at in in_equations or variable is self.goal.expr
+            if isinstance(variable.parent_block(), PiecewiseData) or (
+                at in worked_out and is_measure
+            ):
+                helpers.append(name)
+            elif at in worked_out:
+                doubtful.append(name)
+        return helpers, doubtful
+
+
+def _name_of(variable: Any) -> str:
+    name, index = variable.parent_component().name, index_text(variable.index())
+    return name if index is None else f"{name}[{index}]"
+
+
+def _check_senses(parts: Mapping[Any, _Part]) -> None:
+    by_sense = {part.goal.is_minimizing(): name for name, part in parts.items()}
+    if len(by_sense) > 1:
+        raise InputError(
+            f"the scenario '{by_sense[True]}' minimizes, and '{by_sense[False]}' maximizes. "
+            "Give all the same sense."
+        )
+
+
+def _entries_named(named: list[Any], parts: Iterable[_Part]) -> set[str]:
+    known: dict[str, set[str]] = {}
+    for name, variable in (it for part in parts for it in part.variables.items()):
+        for spelling in (variable.parent_component().name, name, variable.name):
+            known.setdefault(spelling, set()).add(name)
+    found: set[str] = set()
+    for given in (str(getattr(it, "name", it)) for it in named):
+        if given not in known:
+            raise InputError(f"`recourse`: {unknown('design variable', given, known)}")
+        found |= known[given]
+    return found
+
+
+def _shared(parts: Mapping[Any, _Part], own: set[str]) -> list[str]:
+    names = dict.fromkeys(it for part in parts.values() for it in part.variables if it not in own)
+    for name in names:
+        having = {s: part for s, part in parts.items() if name in part.variables}
+        for lacking in (s for s in parts if s not in having):
+            raise InputError(
+                f"the scenarios' designs differ: '{next(iter(having))}' has {name}, and "
+                f"'{lacking}' has not. Add it there, or name it in `recourse`."
+            )
+        variables = {s: part.variables[name] for s, part in parts.items()}
+        traits = {
+            "is in": {s: it.domain.name for s, it in variables.items()},
+            "is fixed at": {s: it.value for s, it in variables.items() if it.fixed},
+            "if nothing is done is": {s: part.today[name] for s, part in parts.items()},
+        }
+        for trait, by_scenario in traits.items():
+            if len(seen := {it: s for s, it in by_scenario.items()}) > 1:
+                told = " and ".join(f"{it} in '{s}'" for it, s in list(seen.items())[:2])
+                raise InputError(
+                    f"the scenarios' designs differ: {name} {trait} {told}. Make them agree, or "
+                    "name it in `recourse`."
+                )
+        if _TAKEN.fullmatch(root := re.split(r"[.\[]", name)[0]):
+            raise InputError(
+                f"a model over scenarios needs the name `{root}`. Rename that variable."
+            )
+    return list(names)
+
+
+def _notes(parts: Iterable[_Part], later: set[str]) -> list[str]:
+    helpers, doubtful = (
+        dict.fromkeys(
+            part.variables[it].parent_component().name
+            for part in parts
+            for it in getattr(part, kind)
+            if it not in later and not isinstance(part.variables[it].parent_block(), PiecewiseData)
+        )
+        for kind in ("helpers", "doubtful")
+    )
+    helpers.pop("satisfaction", None)
+    return [
+        f"The value of {examples(helpers)} follows from the rest of a scenario, so each scenario "
+        "has its own. To make it one decision, add constraints that set them equal."
+    ] * bool(helpers) + [
+        f"All scenarios share {examples(doubtful)}. If that only measures a scenario's outcome, "
+        "name it in `recourse`."
+    ] * bool(doubtful)
+
+
+def _keep_records(whole: Model) -> None:
+    """The whole is of the scenarios' problem, with all their files and warnings."""
+    record, blocks = record_of(whole), dict(whole.scenario.items())
+    scripts = (it for block in blocks.values() for it in record_of(block).scripts)
+    record.scripts = list({it.path: it for it in scripts}.values())
+    cases = {s: case for s, it in blocks.items() if (case := record_of(it).case) is not None}
+    if len(cases) < len(blocks) or len({it.problem for it in cases.values()}) > 1:
+        return
+    hashes: dict[str, str] = {}
+    for s, case in cases.items():
+        for file, digest in case.hashes.items():
+            hashes[file if hashes.get(file, digest) == digest else f"{file} in {s}"] = digest
+    warnings = dict.fromkeys(
+        it if all(it in case.warnings for case in cases.values()) else f"In scenario {s}: {it}"
+        for s, block in blocks.items()
+        for it in warnings_of(block)
+    )
+    record.case = replace(next(iter(cases.values())), hashes=hashes, warnings=tuple(warnings))
+
+
+def _find_own_bests(whole: Model, known: dict[Any, Any]) -> None:
+    """Again for each scenario that an edit has changed. A best that the modeler has set stays."""
+    doubts = record_of(whole).unproven = []
+    is_limited = deadline.seconds_of_limit() is not None
+    for done, (s, best) in enumerate(whole.own_best.items()):
+        solved, found, is_proven, was_limited = known.get(s, (None, None, False, False))
+        if found is not None and best.value != found:
+            continue
+        if (model := nearest_own_model(whole, s)) is None:
+            if found is None:
+                raise InputError(f"the scenario '{s}' reads a variable of another model.")
+            is_proven = False
+        elif solved != (now := fingerprint(model)) or (was_limited and not is_proven):
+            # Half of a time limit stays for the search over all scenarios.
+            result = solve_plainly(model, share=1 / (2 * len(whole.own_best) - done))
+            if result.objective is None or not result.is_feasible:
+                raise InputError(f"the scenario '{s}' has no best of its own. {result.verdict}")
+            is_proven, best.value = result.status == "optimal", result.objective
+            known[s] = now, result.objective, is_proven, is_limited
+        if not is_proven:
+            doubts.append(
+                f"the scenario '{s}' may have a better plan of its own than {best.value:,.8g}"
+            )
+
+
+def hold_own_bests(whole: Model) -> None:
+    """No later edit finds them again, as when a plan is fixed only to be scored."""
+    record = record_of(whole)
+    record.steps = [it for it in record.steps if it[0] is not _find_own_bests]

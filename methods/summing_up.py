@@ -1,0 +1,48 @@
+"""Add to a result the summary that people read."""
+
+from typing import Any
+
+from ..algebra.components import Model
+from ..algebra.record import problem_of, record_of
+from ..evaluation.result import Result
+from ..models.errors import examples
+from ..reports.summaries import traffic
+from ..reports.summaries.cautions import add_cautions
+from ..reports.summaries.summary import Resolve, Summary, attach
+from .evaluating import score_plan
+from .problems import PROBLEMS
+from .scenarios.summary import add_scenario_summary
+
+
+def evaluated(model: Model, design: Any) -> Result:
+    add_summary(model, result := score_plan(model, design))
+    return result
+
+
+def add_summary(model: Model, result: Result, resolve: Resolve | None = None) -> None:
+    summary, has_plan = None, bool(result.design) and result.objective is not None
+    if record_of(model).joined is not None:
+        add_scenario_summary(model, result, resolve, evaluated)
+    elif has_plan:
+        attach(result, summary := _summary_of(model, result, resolve))
+    if has_plan:
+        add_cautions(model, result, summary)
+
+
+def _summary_of(model: Model, result: Result, resolve: Resolve | None) -> Summary:
+    """A built-in problem's own needs that problem's components."""
+    if (name := problem_of(model)) in PROBLEMS:
+        summarizer = PROBLEMS[name].summarizer
+        if not (lacking := [part for part in summarizer.READS if not _has(model, part)]):
+            own = summarizer.summarize(model, result, resolve)
+            traffic.add_other_equilibria(own, model)
+            return own
+        result.warnings.append(
+            f"The report leaves out the tables, headlines and map that are {name}'s own, as "
+            f"they read what this model lacks: {examples(lacking)}."
+        )
+    return traffic.summarize(model, result, resolve)
+
+
+def _has(model: Model, name: str) -> bool:
+    return model.find_component(name) is not None

@@ -1,1 +1,0 @@
-"""IPOPT, HiGHS, SCIP and solver files."""

@@ -1,1 +1,0 @@
-"""The model as methods read it: the design, its space, and the evaluator."""

@@ -1,1 +1,0 @@
-"""Enumeration, branch and bound, their bounds, and the verdict."""

@@ -1,0 +1,1 @@
+"""Small programs that are solved many times, for changing inputs."""

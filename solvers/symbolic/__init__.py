@@ -1,0 +1,1 @@
+"""Pyomo algebra as CasADi functions, for fast values and exact derivatives."""
