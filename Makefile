@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow test-oldest lint site
+.PHONY: demo test test-quick test-slow test-oldest lint site
 
 demo: .venv/.runtime
 	$(BIN)/equilane compare sioux-falls-ej
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2 -m "not slow"
+
+test-quick: .venv/.dev
+	$(BIN)/pytest --numprocesses 2 -m "quick and not slow and not reference"
 
 test-slow: .venv/.dev
 	$(BIN)/pytest --numprocesses 2 -m slow
@@ -19,7 +22,7 @@ test-oldest:
 	"$$folder/bin/pytest" --numprocesses 2
 
 site: .venv/.dev
-	$(BIN)/mkdocs build
+	$(BIN)/python docs/site/build.py build/site
 
 # mypy and import-linter take a package's name from its folder, so they see the checkout through a link.
 lint: .venv/.dev

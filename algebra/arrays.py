@@ -15,9 +15,10 @@ from ..models.pairs import Pair, PairList
 from .data_params import DataParam
 from .pyomo_internals.attributes import stored_entries
 from .pyomo_internals.indexed import ArrayVar, ByPair, Numbers, PairSet, ParamOverArray
+from .pyomo_types import Component, Model
 
 
-def set_of(pairs: Sequence[Pair]) -> Any:
+def set_of(pairs: Sequence[Pair]) -> Component:
     return PairSet(pairs) if isinstance(pairs, PairList) else pyo.Set(initialize=pairs, dimen=2)
 
 
@@ -25,13 +26,15 @@ class ArrayParam(ParamOverArray, DataParam):
     """Data for many pairs, in one array."""
 
 
-def var_over(pairs: Any) -> Any:
+def var_over(pairs: Component) -> Component:
     """A variable that is at least 0."""
     is_many = isinstance(pairs, PairSet)
     return ArrayVar(pairs) if is_many else pyo.Var(pairs, within=pyo.NonNegativeReals)
 
 
-def param_over(pairs: Any, figures: Floats | Mapping[str, Floats], within: Any) -> Any:
+def param_over(
+    pairs: Component, figures: Floats | Mapping[str, Floats], within: Component
+) -> Component:
     """A mutable Param. With a mapping, its keys are the first index."""
     by_row = figures if isinstance(figures, Mapping) else {}
     numbers = np.array([*by_row.values()] or figures, dtype=float).ravel()
@@ -42,53 +45,55 @@ def param_over(pairs: Any, figures: Floats | Mapping[str, Floats], within: Any) 
     return pyo.Param(keys if by_row else pairs, initialize=given, mutable=True, within=within)
 
 
-def numbers_of(component: Any) -> Floats:
+def numbers_of(component: Component) -> Floats:
     """The values of all its entries, in order. It may be the component's own array."""
     if isinstance(component, Numbers):
         return component.numbers
-    return np.array([pyo.value(it, exception=False) for it in component.values()], dtype=float)
+    return np.array(
+        [pyo.value(entry, exception=False) for entry in component.values()], dtype=float
+    )
 
 
-def touched(component: Any) -> list[Any]:
+def touched(component: Component) -> list[Component]:
     """Its entries, without those of an array that no one has asked for."""
     return list(
         (stored_entries(component) if isinstance(component, ByPair) else component).values()
     )
 
 
-def entries_in(model: Any, kinds: Any, **options: Any) -> Iterator[Any]:
+def entries_in(model: Model, kinds: Any, **options: object) -> Iterator[Component]:
     """As Pyomo's `component_data_objects`, with only the `touched` entries of arrays."""
     components = model.component_objects(kinds, **options)
-    return iter({id(it): it for own in components for it in touched(own)}.values())
+    return iter({id(entry): entry for own in components for entry in touched(own)}.values())
 
 
 # A list of variables may hold a whole ArrayVar as one part, in place of all its entries.
 
 
-def is_array(part: Any) -> bool:
+def is_array(part: Component) -> bool:
     return type(part) is ArrayVar
 
 
-def starts_of(parts: Sequence[Any]) -> list[int]:
+def starts_of(parts: Sequence[Component]) -> list[int]:
     """Each part's first place, and then the count of all."""
-    return list(np.cumsum([0, *(len(it) if is_array(it) else 1 for it in parts)]).tolist())
+    return list(np.cumsum([0, *(len(part) if is_array(part) else 1 for part in parts)]).tolist())
 
 
-def entry_at(parts: Sequence[Any], starts: list[int], place: int) -> Any:
+def entry_at(parts: Sequence[Component], starts: list[int], place: int) -> Component:
     part = parts[at := bisect(starts, place) - 1]
     return part[part.pairs[place - starts[at]]] if is_array(part) else part
 
 
-def known_from(parts: Sequence[Any], numbers: Floats) -> dict[int, Any]:
+def known_from(parts: Sequence[Component], numbers: Floats) -> dict[int, Any]:
     """As a `Translator` takes them."""
     return {id(part): own for part, own in with_numbers(parts, numbers)}
 
 
-def in_full(parts: Sequence[Any]) -> list[Any]:
-    return [it for part in parts for it in (part.values() if is_array(part) else [part])]
+def in_full(parts: Sequence[Component]) -> list[Component]:
+    return [entry for part in parts for entry in (part.values() if is_array(part) else [part])]
 
 
-def with_numbers(parts: Sequence[Any], numbers: Floats) -> Iterator[tuple[Any, Any]]:
+def with_numbers(parts: Sequence[Component], numbers: Floats) -> Iterator[tuple[Any, Any]]:
     """Each part with its number, or with its stretch of them."""
     starts = starts_of(parts)
     firsts = numbers[starts[:-1]].tolist()

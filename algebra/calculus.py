@@ -2,13 +2,12 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
-from ..models.delay import Algebra
+from .pyomo_types import Algebra, Node, Variable
 from .terms import flattened, function_name, is_number, largest, reduced, smallest
 
 GIVEN, AFFINE, CURVED = range(3)
@@ -36,9 +35,11 @@ _SLOPES: dict[str, Callable[[Algebra], Algebra]] = {
 }
 
 
-def rebuilt(node: Algebra, args: list[Algebra]) -> Algebra:
+def rebuilt(node: Node, args: list[Algebra]) -> Algebra:
     """The same operation on other arguments. On numbers alone it gives a number."""
-    operation = next((it for kind, it in _OPERATIONS.items() if isinstance(node, kind)), None)
+    operation = next(
+        (operation for kind, operation in _OPERATIONS.items() if isinstance(node, kind)), None
+    )
     if operation is None and (name := function_name(node)):
         operation = getattr(pyo, name)
     result = operation(*args) if operation else node.create_node_with_local_data(tuple(args))
@@ -50,7 +51,7 @@ def folded(expression: Algebra, replacements: Mapping[int, Algebra]) -> Algebra:
     # Holding each node keeps its id from being used again: `.expr` wraps a number anew each time.
     done: dict[int, tuple[Algebra, Algebra]] = {}
 
-    def fold(node: Algebra) -> Algebra:
+    def fold(node: Node) -> Algebra:
         if is_number(node):
             return node
         if id(node) not in done:
@@ -82,18 +83,20 @@ def _degree(node: Algebra, parts: list[int]) -> int:
 class Calculus:
     """Works on folded algebra."""
 
-    def __init__(self, variables: Iterable[Any]) -> None:
+    def __init__(self, variables: Iterable[Variable]) -> None:
         self.own = {id(variable): variable for variable in variables}
         self._degrees: dict[int, tuple[Algebra, int]] = {}
 
     def degree(self, node: Algebra) -> int:
-        found: int = reduced(node, lambda it: int(id(it) in self.own), _degree, self._degrees)
+        found: int = reduced(
+            node, lambda variable: int(id(variable) in self.own), _degree, self._degrees
+        )
         return found
 
     def gradient(self, node: Algebra, weight: Algebra = 1) -> dict[int, Algebra]:
         """`weight` times the derivative in each own variable that the node holds, by `id`."""
         terms: dict[int, list[Algebra]] = {}
-        waiting = [(node, weight)]
+        waiting: list[tuple[Node, Algebra]] = [(node, weight)]
         while waiting:
             part, by = waiting.pop()
             if id(part) in self.own:
@@ -106,7 +109,7 @@ class Calculus:
                 ]
         return {key: pyo.quicksum(parts) for key, parts in terms.items()}
 
-    def _slope(self, node: Algebra, at: int) -> Algebra:
+    def _slope(self, node: Node, at: int) -> Algebra:
         if isinstance(node, ex.SumExpression):
             return 1
         if isinstance(node, ex.NegationExpression):

@@ -2,26 +2,25 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.expr import replace_expressions
 
-from ..models.delay import Algebra
 from ..models.errors import InputError, examples
 from .arrays import entries_in
 from .data_params import guarded
 from .pyomo_internals.attributes import forget_rule, stored_entries
-from .record import homes_in, record_of, records_in
+from .pyomo_types import Algebra, Block, Component, Index, Model
+from .record import model_and_scenarios, record_of, records_in
 from .sums import Total
 from .terms import holds, is_constant, is_unwritten, nodes_of
 from .tracing import ArrayExpression, with_swaps
 
-Model: TypeAlias = Any
-Block: TypeAlias = Any
 
-
-def copy_model(model: Model, given: dict[int, Any] | None = None) -> tuple[Model, dict[int, Any]]:
+def copy_model(
+    model: Model, given: dict[int, Component] | None = None
+) -> tuple[Model, dict[int, Component]]:
     """A clone, and each original component's twin by `id`. Some twins may be `given`."""
     twins = dict(given or {})
     # A plain `sum` of Params nests one level for each term, and Pyomo copies it recursively.
@@ -33,7 +32,7 @@ def copy_model(model: Model, given: dict[int, Any] | None = None) -> tuple[Model
         sys.setrecursionlimit(limit)
 
 
-def entries_of(component: Any, keys: Sequence[Any] | None = None) -> list[Any]:
+def entries_of(component: Component, keys: Sequence[Index] | None = None) -> list[Component]:
     """`component[key]` for each key, or all its entries. Pyomo's own lookup is slower."""
     stored = stored_entries(component)
     if keys is None:
@@ -46,30 +45,30 @@ def entries_of(component: Any, keys: Sequence[Any] | None = None) -> list[Any]:
         return [component[key] for key in keys]
 
 
-def figures_of(param: Any) -> dict[Any, Any]:
+def figures_of(param: Component) -> dict[Index, float]:
     """A copy of a mutable Param's values. Pyomo's `extract_values` may give a view instead."""
     return {index: entry(exception=False) for index, entry in param.items()}
 
 
-def add_under_free_name(block: Block, name: str, component: Any) -> Any:
+def add_under_free_name(block: Block, name: str, component: Component) -> Component:
     while hasattr(block, name):
         name += "_"
     block.add_component(name, component)
     return component
 
 
-def active_algebra(model: Model) -> Iterator[tuple[Any, Algebra]]:
+def active_algebra(model: Model) -> Iterator[tuple[Component, Algebra]]:
     for goal in model.component_data_objects(pyo.Objective, active=True):
         yield goal, goal.expr
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         yield constraint, constraint.expr
 
 
-def kept_before(model: Model) -> list[tuple[Any, Any]]:
+def kept_before(model: Model) -> list[tuple[Component, Component]]:
     """Each such Expression that the model still has, with its Param."""
     found = [
         (home.component(name), home.component(f"{name}_before"))
-        for home in homes_in(model)
+        for home in model_and_scenarios(model)
         for name in record_of(home).kept_before
     ]
     return [
@@ -96,13 +95,16 @@ def forget_rules(model: Model) -> None:
         forget_rule(component)
 
 
-def declare(block: Block, components: list[Any]) -> None:
+def declare(block: Block, components: list[Component]) -> None:
     """Remember data that other algebra reads, in case a modeler replaces it by name."""
-    known = {it.getname(fully_qualified=True, relative_to=block): guarded(it) for it in components}
+    known = {
+        component.getname(fully_qualified=True, relative_to=block): guarded(component)
+        for component in components
+    }
     record_of(block).declared |= known
 
 
-def declared_params(model: Model) -> dict[str, Any]:
+def declared_params(model: Model) -> dict[str, Component]:
     """The mutable Params that hold a formulation's data, by their names in the model."""
     return {
         name if block is model else f"{block.getname(True, relative_to=model)}.{name}": component
@@ -121,7 +123,7 @@ def pass_on_replacements(model: Model) -> None:
                 record.declared[name] = _pass_on(model, present, former)
 
 
-def _pass_on(model: Model, present: Any, former: Any) -> Any:
+def _pass_on(model: Model, present: Component, former: Component) -> Component:
     """Pyomo's expressions go on reading a deleted component. Returns what they read from now."""
     if missing := [index for index in former if index not in present and present.is_indexed()]:
         raise InputError(f"{present.name} was replaced, and now lacks {examples(missing)}.")
@@ -142,8 +144,10 @@ def _pass_on(model: Model, present: Any, former: Any) -> Any:
         return former
     gone = set(map(id, former.values()))
     metrics = entries_in(model, pyo.Expression, active=True)
-    for owner, algebra in (*active_algebra(model), *((it, it) for it in metrics)):
-        if owner.parent_component() is not present and holds(algebra, lambda it: id(it) in gone):
+    for owner, algebra in (*active_algebra(model), *((metric, metric) for metric in metrics)):
+        if owner.parent_component() is not present and holds(
+            algebra, lambda node: id(node) in gone
+        ):
             raise InputError(
                 f"{present.name} was replaced, but {owner.name} still reads the former one. Keep "
                 f"the component, and set its entries in place: {present.name}[...] = ..."
@@ -151,18 +155,22 @@ def _pass_on(model: Model, present: Any, former: Any) -> Any:
     return present
 
 
-def _stand_in(model: Model, present: Any, former: Any) -> Any:
+def _stand_in(model: Model, present: Component, former: Component) -> Component:
     """A Param to read in place of a deleted one, whose entries the modeler may still be holding."""
     index = [list(former)] if former.is_indexed() else []
     param = pyo.Param(*index, initialize=figures_of(former), mutable=True, within=former.domain)
     add_under_free_name(present.parent_block(), f"{present.local_name}_as_read", param)
-    swaps = {id(former[it]): param[it] for it in former} | {id(former): param}
+    swaps = {id(former[index]): param[index] for index in former} | {id(former): param}
 
     def swapped(algebra: Algebra) -> Algebra:
         return replace_expressions(algebra, swaps, False, False)
 
     entries = list(entries_in(model, (pyo.Expression, pyo.Objective, pyo.Constraint)))
-    sums = (it for it in nodes_of((it.expr for it in entries), briefly=True) if is_unwritten(it))
+    sums = (
+        node
+        for node in nodes_of((entry.expr for entry in entries), briefly=True)
+        if is_unwritten(node)
+    )
     for owner in (*sums, *model.component_objects(pyo.Expression)):
         if isinstance(owner, Total | ArrayExpression):
             owner.template = with_swaps(owner.template, swaps)
@@ -173,7 +181,8 @@ def _stand_in(model: Model, present: Any, former: Any) -> Any:
             entry.set_value(algebra)
     for variable in entries_in(model, pyo.Var):
         if any(
-            holds(it, lambda node: id(node) in swaps) for it in (variable.lower, variable.upper)
+            holds(bound, lambda node: id(node) in swaps)
+            for bound in (variable.lower, variable.upper)
         ):
             variable.bounds = swapped(variable.lower), swapped(variable.upper)
     return param

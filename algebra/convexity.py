@@ -6,15 +6,14 @@ Hessian's range for the rest. What they cannot show may still be convex.
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
-from ..models.delay import Algebra
 from .calculus import AFFINE, CURVED, GIVEN, Calculus, folded, rebuilt
+from .pyomo_types import Algebra, Node, Variable
 from .ranges import bounds_of
 from .terms import function_name, is_number
 
@@ -27,10 +26,10 @@ class NotShown(Exception):
 
 
 class Convexity(Calculus):
-    def __init__(self, variables: Iterable[Any]) -> None:
+    def __init__(self, variables: Iterable[Variable]) -> None:
         super().__init__(variables)
         # Each kink becomes a new variable, which these rows (each ≤ 0) hold on its side.
-        self.kinks: list[tuple[Any, Algebra]] = []
+        self.kinks: list[tuple[Variable, Algebra]] = []
         self.rows: list[Algebra] = []
 
     def smooth(self, node: Algebra, side: int) -> Algebra:
@@ -54,7 +53,7 @@ class Convexity(Calculus):
             self._require_convex_hessian(rest, squares, side)
         return pyo.quicksum([*shown, *squares, *rest])
 
-    def _terms(self, node: Algebra, weight: Algebra = 1) -> Iterator[tuple[Algebra, Algebra]]:
+    def _terms(self, node: Node, weight: Algebra = 1) -> Iterator[tuple[Algebra, Node]]:
         """A sum's terms, each with its given factors taken out."""
         degrees = list(map(self.degree, node.args)) if self.degree(node) == CURVED else []
         if not degrees:
@@ -76,7 +75,7 @@ class Convexity(Calculus):
         else:
             yield weight, node
 
-    def _atom(self, node: Algebra, side: int) -> Algebra:
+    def _atom(self, node: Node, side: int) -> Algebra:
         name, args = function_name(node), node.args
         if isinstance(node, MaxExpression | MinExpression) or name == "abs":
             if side == (CONCAVE if isinstance(node, MinExpression) else CONVEX):
@@ -108,7 +107,7 @@ class Convexity(Calculus):
             return self.smooth(base, CONVEX if exponent > 0 else CONCAVE)
         raise NotShown(node)
 
-    def _kink(self, node: Algebra, pieces: Iterable[Algebra], side: int) -> Any:
+    def _kink(self, node: Algebra, pieces: Iterable[Algebra], side: int) -> Variable:
         smooth = [self.smooth(piece, side) for piece in pieces]
         variable = pyo.Var(name="kink")
         variable.construct()
@@ -120,7 +119,7 @@ class Convexity(Calculus):
         self.rows += [side * (piece - variable) for piece in smooth]
         return variable
 
-    def _is_sum_of_exponentials(self, node: Algebra) -> bool:
+    def _is_sum_of_exponentials(self, node: Node) -> bool:
         return all(
             bounds_of(weight * term)[0] >= 0
             if self.degree(term) == GIVEN
@@ -130,7 +129,7 @@ class Convexity(Calculus):
             for weight, term in self._terms(node)
         )
 
-    def _is_entropy(self, line: Algebra, log: Algebra) -> bool:
+    def _is_entropy(self, line: Algebra, log: Node) -> bool:
         """a × log(k × a + ε) with k > 0 and ε ≥ 0, or a × log(a / b) with b affine."""
         if function_name(log) != "log" or self.degree(line) != AFFINE:
             return False
@@ -153,7 +152,7 @@ class Convexity(Calculus):
             return is_shared and ratios[0][0] > 0 and least == most == 0 <= bounds_of(inner)[0]
         return is_shared and ratios[0][0] >= 0 and least >= 0
 
-    def _is_quadratic(self, node: Algebra) -> bool:
+    def _is_quadratic(self, node: Node) -> bool:
         is_power = isinstance(node, ex.PowExpression) and is_number(node.args[1])
         return is_power and node.args[1] == 2 and self.degree(node.args[0]) == AFFINE
 
@@ -164,7 +163,10 @@ class Convexity(Calculus):
         entries: dict[tuple[int, int], tuple[float, float]] = {}
         try:
             for key, slope in self.gradient(side * pyo.quicksum([*terms, *squares])).items():
-                entries |= {(key, it): bounds_of(bend) for it, bend in self.gradient(slope).items()}
+                entries |= {
+                    (key, variable): bounds_of(curvature)
+                    for variable, curvature in self.gradient(slope).items()
+                }
         except NotImplementedError as error:
             raise NotShown(terms[0]) from error
         if any(not least >= 0 for (one, other), (least, _) in entries.items() if one == other):
@@ -186,7 +188,7 @@ class Convexity(Calculus):
             if (np.diag(middle) <= 0)[(np.abs(middle) + radius).any(axis=0)].any():
                 raise NotShown(terms[0])
             size = np.sqrt(np.where(np.diag(middle) > 0, np.diag(middle), 1.0))
-            middle, radius = (it / np.outer(size, size) for it in (middle, radius))
+            middle, radius = (matrix / np.outer(size, size) for matrix in (middle, radius))
             if np.linalg.eigvalsh(middle)[0] < np.linalg.eigvalsh(radius)[-1] - 1e-10:
                 raise NotShown(terms[0])
 

@@ -1,15 +1,15 @@
 """A delay curve's algebra, read by calling it, and the places where it may have a pole."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 
-from ..models.delay import Algebra, DelayCurve
+from ..models.delay import DelayCurve
 from ..models.errors import InputError
-from .components import Block
+from .pyomo_types import Algebra, Block, Variable
 from .ranges import bounds_of
 from .terms import function_name, holds, nodes_of
 
@@ -17,7 +17,7 @@ from .terms import function_name, holds, nodes_of
 class Trace(NamedTuple):
     name: str
     # The flow, and then the inputs.
-    arguments: list[Any]
+    arguments: list[Variable]
     time: Algebra
     area: Algebra
     poles: list[Algebra]
@@ -50,11 +50,11 @@ def traced(curve: DelayCurve, owner: Block | None) -> Trace:
     return Trace(name, arguments, time, area, poles_of(time, arguments[0]))
 
 
-def poles_of(expression: Algebra, variable: Any) -> list[Algebra]:
+def poles_of(expression: Algebra, variable: Variable) -> list[Algebra]:
     """The terms in `variable` at whose zeros the expression may be infinite or undefined."""
 
     def factors(node: Algebra) -> Iterator[Algebra]:
-        if not holds(node, lambda it: it is variable):
+        if not holds(node, lambda leaf: leaf is variable):
             return
         if isinstance(node, ex.ProductExpression):
             yield from (factor for arg in node.args for factor in factors(arg))

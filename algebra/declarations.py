@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import pyomo.environ as pyo
 
-from ..models.delay import Algebra
-from .components import Model, declare, declared_params, figures_of, on_each_solve
+from .components import declare, declared_params, figures_of, on_each_solve
 from .data_params import require_data
+from .pyomo_types import Algebra, ByIndex, Component, Index, Model, Variable
 from .record import record_of
 
 _SIGNED = ("discount_rate", "growth_constant", "scales")
@@ -16,7 +16,7 @@ _SIGNED = ("discount_rate", "growth_constant", "scales")
 _ROOM = 1.01
 
 
-def add_data(model: Model, **figures: float | Mapping[Any, float] | None) -> None:
+def add_data(model: Model, **figures: float | ByIndex[float] | None) -> None:
     """Add each of the `figures` as a mutable Param in the block `data`.
 
     Each is one number, or a mapping with one for each key. None adds nothing.
@@ -34,29 +34,29 @@ def add_data(model: Model, **figures: float | Mapping[Any, float] | None) -> Non
             declare(model, [param])
 
 
-def mark_data(*params: Any) -> None:
+def mark_data(*params: Component) -> None:
     """Say that these mutable `params`, outside the block `data`, are data too."""
     declare(params[0].model(), list(params))
 
 
-def mark_projects(*variables: Any) -> None:
+def mark_projects(*variables: Variable) -> None:
     """These variables are 0 if nothing is done, even where a modeler fixes them."""
     record_of(variables[0].model()).projects += variables
 
 
-def set_do_nothing(variable: Any, values: Mapping[Any, float]) -> None:
+def set_do_nothing(variable: Variable, values: ByIndex[float]) -> None:
     """Give the `values` of an indexed `variable` if nothing is done, even where it is fixed."""
     if (model := variable.model()).component("do_nothing") is None:
         model.do_nothing = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     model.do_nothing.update((variable[index], number) for index, number in values.items())
 
 
-def mark_goods(*metrics: Any) -> None:
+def mark_goods(*metrics: Component) -> None:
     """Say that more of these `metrics` is better. Fronts take other Expressions as costs."""
-    record_of(metrics[0].model()).goods += [it.local_name for it in metrics]
+    record_of(metrics[0].model()).goods += [metric.local_name for metric in metrics]
 
 
-def objective_named(model: Model, name: str) -> Any:
+def objective_named(model: Model, name: str) -> Component:
     """An Objective on the metric `name`, as `z5` or `access_protected`. It maximizes a good."""
     if (metric := model.component(name)) is None:
         family, _, group = name.partition("_")
@@ -65,7 +65,7 @@ def objective_named(model: Model, name: str) -> Any:
     return pyo.Objective(expr=metric, sense=pyo.maximize if is_good else pyo.minimize)
 
 
-def keep_before(*metrics: Any) -> None:
+def keep_before(*metrics: Component) -> None:
     """Add `NAME_before` beside each Expression in `metrics`: its value if nothing is done."""
     for metric in metrics:
         index = [metric.index_set()] if metric.is_indexed() else []
@@ -94,7 +94,7 @@ class Calibration(Protocol):
         """Add a warning to every result of the model."""
 
 
-def calibrate(param: Any, rule: Callable[[Calibration], Any]) -> None:
+def calibrate(param: Component, rule: Callable[[Calibration], Any]) -> None:
     """Say that a `param` in `data` comes from another solve.
 
     `rule` takes a `Calibration`, and returns the case's parameter of that name. `el.build` fills it
@@ -103,7 +103,7 @@ def calibrate(param: Any, rule: Callable[[Calibration], Any]) -> None:
     record_of(param.model()).calibrations[param.local_name] = rule
 
 
-def set_default_limit(variable: Any, most: Algebra) -> None:
+def set_default_limit(variable: Variable, most: Algebra) -> None:
     """Give a `variable` the upper bound `most`, which the search needs and no one stated.
 
     A plan that lies on it gets a warning.
@@ -112,7 +112,7 @@ def set_default_limit(variable: Any, most: Algebra) -> None:
     record_of(variable.model()).default_limits.append((variable, variable.upper))
 
 
-def limit_by_budget(most: Any, budget: Any, spent: Any, power: float) -> None:
+def limit_by_budget(most: Component, budget: Component, spent: Component, power: float) -> None:
     """Keep each entry of the Param `most` within what the whole budget buys, which aids a search.
 
     It holds while the Constraint `budget` and the Expression `spent` stand as they are now:
@@ -126,9 +126,9 @@ def limit_by_budget(most: Any, budget: Any, spent: Any, power: float) -> None:
 
 def _limit_by_budget(
     model: Model,
-    limits: Any,
-    stated: dict[Any, float],
-    last: dict[Any, float],
+    limits: Component,
+    stated: dict[Index, float],
+    last: dict[Index, float],
     as_built: tuple[Any, ...],
 ) -> None:
     budget, row, spent, total, power = as_built

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..models import limits, ranks
 from ..models.arrays import Floats
-from ..models.delay import Algebra
 from .pyomo_internals.unwritten import Unwritten
-from .sums import value_of
+from .pyomo_types import Algebra
+from .sums import Reader, value_of
 from .terms import dot, largest, smallest
 
 # Too small to change any other value, it makes 0 × ln 0 come out as 0.
@@ -52,7 +51,7 @@ def lowest_weighted(
     values: Sequence[Algebra], weights: Sequence[Algebra], count: Algebra
 ) -> Algebra:
     """Equation 9: Σ `weights` × `values` over the `count` smallest values. Ties go by position."""
-    total = 0
+    total: Algebra = 0
     for own, (value, weight) in enumerate(zip(values, weights, strict=True)):
         rank = sum(
             pyo.Expr_if(_is_before(rival, value, other < own), 1, 0)
@@ -76,7 +75,7 @@ def excesses(values: Sequence[Algebra], shares: Sequence[Algebra]) -> list[Algeb
     both = [*values, *shares]
     sorted_ones = [Excess(both, own) for own in range(len(values))]
     is_many = len(values) ** 2 >= limits.FEWEST_FOR_ARRAYS
-    return [it if is_many else it.write_out() for it in sorted_ones]
+    return [term if is_many else term.write_out() for term in sorted_ones]
 
 
 class Excess(Unwritten):
@@ -106,7 +105,7 @@ class Excess(Unwritten):
     def samples(self) -> list[Algebra]:
         return self.both
 
-    def evaluated(self, read: Any) -> float:
+    def evaluated(self, read: Reader) -> float:
         def by_sorting() -> Floats:
             return ranks.excesses(*np.split(read.numbers(self.both), 2))
 

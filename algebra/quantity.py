@@ -3,8 +3,6 @@
 Pyomo prints and evaluates a plain Expression in full wherever it stands.
 """
 
-from typing import Any
-
 from pyomo.core.base.expression import ExpressionData, IndexedExpression, ScalarExpression
 from pyomo.core.expr.visitor import expression_to_string
 
@@ -21,7 +19,7 @@ class QuantityData(ExpressionData):  # type: ignore[misc]
     def PRECEDENCE(self) -> None:
         """A name needs no brackets."""
 
-    def to_string(self, verbose: bool | None = None, smap: Any = None, **options: Any) -> str:
+    def to_string(self, verbose: bool | None = None, smap: object = None, **options: object) -> str:
         # Writers of solver files pass their symbols, and need the algebra itself.
         if smap is None and not verbose and not options.get("compute_values"):
             return str(self.local_name)

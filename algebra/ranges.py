@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import pyomo.core.expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
-from ..models.delay import Algebra
 from .pyomo_internals.attributes import apply_operation
+from .pyomo_types import Algebra, Node, Variable
 from .terms import figure, function_name, is_number, reduced
 
 Range: TypeAlias = tuple[float, float]
@@ -22,7 +22,7 @@ _RISING = {"exp": math.inf, "log": -math.inf, "log10": -math.inf, "atan": 0.0, "
 def bounds_of(expression: Algebra) -> Range:
     """Where the expression has a value, that value lies in this range."""
 
-    def of_leaf(node: Algebra) -> Range:
+    def of_leaf(node: Node) -> Range:
         if not is_number(node) and node.is_variable_type() and not node.fixed:
             return bounds_now(node)
         return _known(number := figure(node), number)
@@ -31,7 +31,7 @@ def bounds_of(expression: Algebra) -> Range:
     return found
 
 
-def bounds_now(variable: Any) -> Range:
+def bounds_now(variable: Variable) -> Range:
     """Its bounds, without any that has no value yet."""
     lower, upper = variable.lower, variable.upper
     return _known(
@@ -39,7 +39,7 @@ def bounds_now(variable: Any) -> Range:
     )
 
 
-def _combined(node: Algebra, parts: list[Range]) -> Range:
+def _combined(node: Node, parts: list[Range]) -> Range:
     lowers, uppers = zip(*parts, strict=True) if parts else ((0.0,), (0.0,))
     if lowers == uppers:
         return _known(
@@ -88,7 +88,7 @@ def _power(base: Range, exponent: float) -> Range:
             return ANY
         least, most = _power((max(-base[1], 0.0), -base[0]), exponent)
         return -most, _power((0.0, base[1]), exponent)[1] if base[1] > 0 else -least
-    ends = [_limit(lambda it: math.pow(it, exponent), end, math.inf) for end in base]
+    ends = [_limit(lambda base: math.pow(base, exponent), end, math.inf) for end in base]
     return min(ends), max(ends)
 
 

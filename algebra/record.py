@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
+from ..models.arrays import Fields
 from ..models.case import Case
-from ..models.delay import Algebra
 from ..models.errors import InputError
+from .pyomo_types import Algebra, Block, Component, Model, Variable
 
 RESERVED = "equilane"
 
@@ -25,7 +26,7 @@ class DemandCurve(NamedTuple):
 class Shared(NamedTuple):
     """A decision that all scenarios share, as one of them had it."""
 
-    variable: Any
+    variable: Variable
     # The name of its block, within the scenario.
     place: str
     lower: Algebra
@@ -52,17 +53,17 @@ class Record:
     goods: list[str] = field(default_factory=list)
     kept_before: list[str] = field(default_factory=list)
     # The variables that are 0 if nothing is done, even where they are fixed.
-    projects: list[Any] = field(default_factory=list)
+    projects: list[Component] = field(default_factory=list)
     # The figures that come from another solve, each with the rule that finds it.
     calibrations: dict[str, Callable[..., Any]] = field(default_factory=dict)
     # The data that other algebra reads, in case a modeler replaces it by name.
-    declared: dict[str, Any] = field(default_factory=dict)
+    declared: Fields = field(default_factory=dict)
     # What each solve calls first, with its arguments.
     steps: list[tuple[Callable[..., object], tuple[Any, ...]]] = field(default_factory=list)
     # Variables with an upper bound that no one stated, each with that bound.
-    default_limits: list[tuple[Any, Algebra]] = field(default_factory=list)
+    default_limits: list[tuple[Variable, Algebra]] = field(default_factory=list)
     # Of a follower: the duals that were asked for, each with its constraint, and its demand curve.
-    duals: list[tuple[Any, Any]] = field(default_factory=list)
+    duals: list[tuple[Component, Component]] = field(default_factory=list)
     demand_curve: DemandCurve | None = None
     # Of a single-level form: how large its variables and rows tend to be.
     sizes: Any = field(default_factory=pyo.ComponentMap)
@@ -70,16 +71,16 @@ class Record:
     joined: Joined | None = None
     # Of each scenario: the decisions that it shares, and its objective.
     shared: list[Shared] = field(default_factory=list)
-    goal: Any = None
+    goal: Component = None
     # Why the objective's own figures are in doubt, so that no plan can be proven best.
     unproven: list[str] = field(default_factory=list)
     # What fills the `_before` Params, while they have yet to be.
-    awaited: Callable[[Any], object] | None = None
+    awaited: Callable[[Model], object] | None = None
     # Whether the solve in hand has left its plan in the variables.
     holds_answer: bool = False
 
 
-def record_of(block: Any) -> Record:
+def record_of(block: Block) -> Record:
     """It is made on first use."""
     if (record := vars(block).get(RESERVED)) is None:
         setattr(block, RESERVED, record := Record())
@@ -88,16 +89,16 @@ def record_of(block: Any) -> Record:
     return record
 
 
-def records_in(model: Any) -> list[tuple[Any, Record]]:
+def records_in(model: Model) -> list[tuple[Block, Record]]:
     """Those of the blocks that have one, the model's own among them."""
     blocks = model.block_data_objects(active=True)
     return [(block, record_of(block)) for block in blocks if RESERVED in vars(block)]
 
 
-def homes_in(model: Any) -> list[Any]:
+def model_and_scenarios(model: Model) -> list[Block]:
     """The model, and each block that was a model before it became a scenario."""
     scenarios = model.scenario.values() if record_of(model).joined else ()
-    return [model, *(home for block in scenarios for home in homes_in(block))]
+    return [model, *(home for block in scenarios for home in model_and_scenarios(block))]
 
 
 class BuiltModel(pyo.ConcreteModel):  # type: ignore[misc]
@@ -121,7 +122,7 @@ class BuiltModel(pyo.ConcreteModel):  # type: ignore[misc]
         return f"<p>A Pyomo model: {escape(self.name)}</p><table>{rows}</table>"
 
 
-def _in_brief(component: Any) -> str:
+def _in_brief(component: Component) -> str:
     if component.is_indexed():
         return f"{component.name} ({len(component):,})"
     if component.ctype is not pyo.Objective or component.expr is None:
@@ -130,20 +131,20 @@ def _in_brief(component: Any) -> str:
     return f"{component.sense.name} {(component.expr if is_on_a_metric else component).name}"
 
 
-def case_of(model: Any) -> Case:
+def case_of(model: Model) -> Case:
     """For a model that was built from one."""
     case = record_of(model).case
     assert case is not None
     return case
 
 
-def problem_of(model: Any) -> str:
+def problem_of(model: Model) -> str:
     return "custom" if (case := record_of(model).case) is None else case.problem
 
 
-def warnings_of(model: Any) -> tuple[str, ...]:
+def warnings_of(model: Model) -> tuple[str, ...]:
     return () if (case := record_of(model).case) is None else case.warnings
 
 
-def goods_of(model: Any) -> tuple[str, ...]:
+def goods_of(model: Model) -> tuple[str, ...]:
     return tuple(record_of(model).goods)

@@ -9,12 +9,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.core.expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
-from ..models.delay import Algebra
+from .pyomo_types import Algebra, Node, Variable
 from .ranges import bounds_now
 from .terms import Row, figure, flattened, function_name, is_constant, is_number
 
@@ -54,7 +54,7 @@ class Sizes:
         rows: Sequence[Row],
         objective: Algebra = 0,
         known: Mapping[int, float] | None = None,
-        inputs: Iterable[Any] = (),
+        inputs: Iterable[Variable] = (),
     ) -> None:
         # Holding each node keeps its id from being used again.
         self._walked: dict[int, tuple[Algebra, list[_Term]]] = {}
@@ -64,10 +64,12 @@ class Sizes:
         self._rows = [self._terms(row.body) + _limit(row) for row in rows]
         self._objective = [term for term in self._terms(objective) if term.powers]
         self._sums += self._rows
-        self._logs = {key: math.log(it) for key, it in (known or {}).items() if 0 < it < math.inf}
+        self._logs = {
+            key: math.log(size) for key, size in (known or {}).items() if 0 < size < math.inf
+        }
         self._spread(set(map(id, inputs)))
 
-    def of_variable(self, variable: Any) -> float:
+    def of_variable(self, variable: Variable) -> float:
         """A whole number cannot be rescaled, so its size is 1."""
         if variable.is_integer():
             return 1.0
@@ -88,8 +90,10 @@ class Sizes:
     def range_in_objective(self) -> float:
         """The same for the objective's least term, and within the sums that are its factors."""
         factors = (self._inner.get(key) for term in self._objective for key in term.powers)
-        sums = [list(map(self._log, it)) for it in (self._objective, *factors) if it]
-        return math.exp(min(max((max(it) - min(it) for it in sums), default=0.0), 700))
+        sums = [
+            list(map(self._log, summands)) for summands in (self._objective, *factors) if summands
+        ]
+        return math.exp(min(max((max(sizes) - min(sizes) for sizes in sums), default=0.0), 700))
 
     def _typical(self, terms: list[_Term]) -> float:
         """The median, so that one large penalty or big-M does not drown the other terms."""
@@ -107,7 +111,7 @@ class Sizes:
             self._walked[id(node)] = node, self._expanded(node)
         return self._walked[id(node)][1]
 
-    def _expanded(self, node: Algebra) -> list[_Term]:
+    def _expanded(self, node: Node) -> list[_Term]:
         if not node.is_potentially_variable() or (node.is_variable_type() and node.fixed):
             return _constant(figure(node))
         if node.is_variable_type():
@@ -137,14 +141,16 @@ class Sizes:
             self._sums.append([_ONE, *self._terms(args[-1])])
             return [_ONE]
         if isinstance(node, MaxExpression | MinExpression):
-            return [self._inner_sum(node, [term for it in args for term in self._terms(it)])]
-        return [term for it in flattened(args) for term in self._terms(it)]
+            return [
+                self._inner_sum(node, [term for argument in args for term in self._terms(argument)])
+            ]
+        return [term for argument in flattened(args) for term in self._terms(argument)]
 
     def _factor(self, node: Algebra, may_be_guarded: bool = False) -> _Term:
         terms = self._terms(node)
         # A named sum of data, such as a group's trips, has constants alone.
-        if len(terms) < 2 or not any(it.powers for it in terms):
-            return max(terms, key=lambda it: it.log_factor, default=_ONE)
+        if len(terms) < 2 or not any(term.powers for term in terms):
+            return max(terms, key=lambda term: term.log_factor, default=_ONE)
         return self._inner_sum(node, terms, may_be_guarded)
 
     def _inner_sum(self, node: Algebra, terms: list[_Term], may_be_guarded: bool = False) -> _Term:
@@ -152,7 +158,9 @@ class Sizes:
         whole = _Term(0.0, {id(node): 1.0})
         if id(node) not in self._inner:
             self._inner[id(node)] = terms or [_ONE]
-            self._sums.append([whole, *(it for it in terms if it.powers or not may_be_guarded)])
+            self._sums.append(
+                [whole, *(term for term in terms if term.powers or not may_be_guarded)]
+            )
         return whole
 
     def _spread(self, inputs: set[int]) -> None:
@@ -162,7 +170,7 @@ class Sizes:
         for place, terms in enumerate(self._sums):
             for key in {key for term in terms for key in term.powers}:
                 self._sums_of[key].add(place)
-        bounded = {key: [it[1]] for key, it in self._bounds.items() if it[1] < math.inf}
+        bounded = {key: [bound[1]] for key, bound in self._bounds.items() if bound[1] < math.inf}
         self._settle(self._votes(range(len(self._sums))))
         self._settle({key: votes for key, votes in bounded.items() if key in inputs})
         self._settle(bounded)
@@ -214,7 +222,7 @@ def _limit(row: Row) -> list[_Term]:
     return _constant(row.upper) or _constant(row.lower)
 
 
-def _log_bounds(variable: Any) -> tuple[float, float]:
+def _log_bounds(variable: Variable) -> tuple[float, float]:
     """The least and the most that the log of its size can be."""
     lower, upper = bounds_now(variable)
     least, most = max(lower, -upper, float(variable.is_integer())), max(-lower, upper)

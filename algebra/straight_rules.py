@@ -22,6 +22,7 @@ from pyomo.core.base.component import ComponentBase
 from pyomo.core.expr.numeric_expr import NumericExpression, SumExpression
 from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate
 
+from .pyomo_types import Block
 from .terms import dot, largest, smallest
 
 # Instructions that load, compute, call, and loop over all of a sequence, in Python 3.11 to 3.14.
@@ -57,7 +58,7 @@ class Untraceable(Exception):
 
 def require_straight(rule: Callable[..., object], also_understood: Iterable[object] = ()) -> None:
     """Any name of an attribute in the code counts as read of any object that the code reaches."""
-    reached: dict[int, Any] = {id(it): None for it in (*_FUNCTIONS, *also_understood)}
+    reached: dict[int, Any] = {id(function): None for function in (*_FUNCTIONS, *also_understood)}
     attributes: set[str] = set()
     holders: list[Any] = []
     waiting: list[Any] = [rule]
@@ -75,8 +76,12 @@ def require_straight(rule: Callable[..., object], also_understood: Iterable[obje
                 holders.append(thing)
         for name in sorted(attributes & _OF_STAND_INS):
             raise Untraceable(f"it reads the attribute `{name}`")
-        found = (it for holder in holders for it in _attributes(holder, attributes))
-        waiting = [it for it in found if id(it) not in reached and not isinstance(it, _CONSTANTS)]
+        found = (attribute for holder in holders for attribute in _attributes(holder, attributes))
+        waiting = [
+            thing
+            for thing in found
+            if id(thing) not in reached and not isinstance(thing, _CONSTANTS)
+        ]
 
 
 @lru_cache(256)
@@ -93,7 +98,7 @@ def _names_in(code: CodeType) -> tuple[frozenset[tuple[str, ...]], frozenset[str
         elif is_in_a_name := instruction.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
             dotted.append([instruction.argval])
     names = set(map(tuple, dotted))
-    for inner in (it for it in code.co_consts if isinstance(it, CodeType)):
+    for inner in (constant for constant in code.co_consts if isinstance(constant, CodeType)):
         inner_names, inner_attributes = _names_in(inner)
         names, attributes = names | inner_names, attributes | inner_attributes
     return frozenset(names), frozenset(attributes)
@@ -147,7 +152,7 @@ def _contents(thing: Any) -> Iterable[Any]:
     raise Untraceable(f"it calls `{name}`" if name else f"it reads a {type(thing).__name__}")
 
 
-def _attributes(holder: Any, names: Iterable[str]) -> Iterator[Any]:
+def _attributes(holder: Block, names: Iterable[str]) -> Iterator[Any]:
     for name in names:
         if name in _LISTINGS and (type(holder) is dict or isinstance(holder, ComponentBase)):
             continue

@@ -13,16 +13,16 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.environ import quicksum
 
 from ..models.arrays import Floats, Ints
-from ..models.delay import Algebra
 from ..models.pairs import PairList
 from .pyomo_internals.attributes import apply_operation
 from .pyomo_internals.indexed import Numbers, PairSet
 from .pyomo_internals.unwritten import Unwritten
+from .pyomo_types import Algebra, Component, Index, Node
 from .terms import is_number, is_unwritten
 from .tracing import ArrayExpression, Rule, at_pair, inlined, key_of, leaves_of, sides_of, traced
 
 
-def total(index: Iterable[Any], rule: Rule) -> Algebra:
+def total(index: Iterable[Index], rule: Rule) -> Algebra:
     """Σ rule(i) over an index, as in `total(pairs, lambda w: trips[w] * time[w])`.
 
     Over many pairs the rule is traced once, and the sum is evaluated on arrays. For that it may
@@ -36,10 +36,10 @@ def total(index: Iterable[Any], rule: Rule) -> Algebra:
         and (template := traced(pairs, rule, total)) is not None
     ):
         return Total(pairs, template)
-    return quicksum([rule(it) for it in index])
+    return quicksum([rule(member) for member in index])
 
 
-def expression_over(pairs: Any, rule: Rule) -> Any:
+def expression_over(pairs: Any, rule: Rule) -> Component:
     """An Expression for each pair, as in `expression_over(pairs, lambda w: time[w] / length[w])`.
 
     Over many pairs the rule is traced once, as in `total`.
@@ -53,14 +53,14 @@ def value_of(expression: Algebra, exception: bool = True, read: Any = None) -> f
     """It takes each shared part once. `read` is the `Reader` of any sums that it stands in."""
     read = read or Reader()
 
-    def walk(node: Algebra) -> Any:
+    def walk(node: Node) -> Any:
         if is_number(node):
             return node
         if not (node.is_expression_type() and node.is_potentially_variable()):
             return node(exception=exception)
         return read.kept(("value", id(node)), node, lambda: worked_out(node))
 
-    def worked_out(node: Algebra) -> Any:
+    def worked_out(node: Node) -> Any:
         if not is_unwritten(node):
             args = list(map(walk, node.args))
             return None if None in args else apply_operation(node, args)
@@ -108,7 +108,7 @@ class Total(Unwritten):
         """The pairs that one plain template serves, that template, and the other pairs' terms."""
         named: list[ArrayExpression] = []
         template = inlined(self.template, named)
-        edited = sorted({self.pairs.place(it) for own in named for it in own.edited()} - {-1})
+        edited = sorted({self.pairs.place(pair) for own in named for pair in own.edited()} - {-1})
         pairs = self.pairs.only(np.delete(np.arange(len(self.pairs)), edited)) if edited else None
         terms = [at_pair(self.template, self.pairs[at]) for at in edited]
         return self.pairs if pairs is None else pairs, template, terms
@@ -151,7 +151,9 @@ class Reader:
             return Operand(leaf, self.kept(("one", id(leaf)), leaf, lambda: [leaf]), None)
         component, sides, ends = leaf.args[0], sides_of(leaf), (pairs.origin, pairs.destination)
         if isinstance(component, Numbers) and len(sides) == 2 and not is_number(leaf.args[-2]):
-            asked = pairs if sides == (0, 1) else PairList(pairs.names, *(ends[it] for it in sides))
+            asked = (
+                pairs if sides == (0, 1) else PairList(pairs.names, *(ends[side] for side in sides))
+            )
             places, start = component.pairs.places_of(asked), component.start_of(*leaf.args[1:-2])
             if isinstance(places, slice):
                 return Operand(leaf, component, slice(start, start + len(pairs)))
@@ -159,7 +161,7 @@ class Reader:
             return Operand(leaf, component, start + places if start else places)
         try:
             if len(set(sides)) > 1:
-                return Operand(leaf, [component[key_of(leaf, it)] for it in pairs], slice(None))
+                return Operand(leaf, [component[key_of(leaf, pair)] for pair in pairs], slice(None))
         except KeyError as error:
             raise ValueError(error.args[0]) from error
         key = id(component), key_of(leaf, ((0,), (1,))), id(pairs.whole)
@@ -188,7 +190,7 @@ class Reader:
             for leaf, source, places in self.operands(template, pairs)
         }
 
-        def walk(node: Algebra) -> Any:
+        def walk(node: Node) -> Any:
             if is_number(node) or id(node) in given:
                 return np.float64(node) if is_number(node) else given[id(node)]
             return _applied(node, list(map(walk, node.args)))
@@ -196,7 +198,7 @@ class Reader:
         return np.broadcast_to(walk(template), len(pairs))
 
 
-def _by_node(leaf: Any, pairs: PairList) -> tuple[list[Algebra], Any]:
+def _by_node(leaf: Node, pairs: PairList) -> tuple[list[Algebra], Any]:
     """A component's entry for each name that the pairs have at that end, and where it has none."""
     entries: list[Algebra] = [0.0] * len(pairs.names)
     is_missing = np.ones(len(entries), bool)
@@ -209,7 +211,7 @@ def _by_node(leaf: Any, pairs: PairList) -> tuple[list[Algebra], Any]:
     return entries, is_missing
 
 
-def _refuse_missing(leaf: Any, pairs: PairList, is_missing: Any) -> None:
+def _refuse_missing(leaf: Node, pairs: PairList, is_missing: Any) -> None:
     if is_missing.any():
         key = key_of(leaf, pairs[int(is_missing.argmax())])
         raise ValueError(f"{leaf.args[0].name} has no entry {key!r}")

@@ -16,16 +16,16 @@ from pyomo.core.expr.numeric_expr import (
 )
 from pyomo.environ import ComponentMap, Suffix, quicksum, value
 
-from ..models.delay import Algebra
 from ..models.errors import InputError
 from .pyomo_internals.unwritten import Unwritten
-from .record import homes_in, record_of
+from .pyomo_types import Algebra, Component, Constraint, Model, Node, Variable
+from .record import model_and_scenarios, record_of
 
 
 class Row(NamedTuple):
     """A constraint, with numbers as its limits."""
 
-    owner: Any
+    owner: Component
     lower: float
     body: Algebra
     upper: float
@@ -35,7 +35,7 @@ def is_unwritten(node: Algebra) -> bool:
     return isinstance(node, Unwritten) and not node.is_replaced
 
 
-def row_of(constraint: Any) -> Row:
+def row_of(constraint: Constraint) -> Row:
     try:
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         lower, upper = _limits(lower, upper)
@@ -44,7 +44,7 @@ def row_of(constraint: Any) -> Row:
     return Row(constraint, lower, body, upper)
 
 
-def bounds_of_variable(variable: Any) -> tuple[float, float]:
+def bounds_of_variable(variable: Variable) -> tuple[float, float]:
     """Its stated bounds and those of its domain, whether or not it is fixed."""
     if not (variable.is_continuous() or variable.is_integer()):
         raise InputError(
@@ -64,7 +64,7 @@ def _limits(lower: float | None, upper: float | None) -> tuple[float, float]:
     return limits
 
 
-def misfixed(variable: Any) -> str | None:
+def misfixed(variable: Variable) -> str | None:
     """Why a fixed variable cannot have its value, if it cannot."""
     number = variable.value
     if number is None or isinstance(number, complex) or not math.isfinite(number):
@@ -126,29 +126,29 @@ def function_name(node: Algebra) -> str:
     return str(node.getname()) if isinstance(node, ex.UnaryFunctionExpression) else ""
 
 
-def start_at(variable: Any, formula: Algebra) -> None:
+def start_at(variable: Variable, formula: Algebra) -> None:
     """A formula may have no value, as at a design with no response."""
     number = figure(formula)
     variable.set_value(None if math.isnan(number) else number, skip_validation=True)
 
 
-def tighten(variable: Any, lower: float, upper: float) -> None:
+def tighten(variable: Variable, lower: float, upper: float) -> None:
     if lower > (-math.inf if variable.lb is None else variable.lb):
         variable.setlb(lower)
     if upper < (math.inf if variable.ub is None else variable.ub):
         variable.setub(upper)
 
 
-def set_scale(component: Any, size: float) -> None:
+def set_scale(component: Component, size: float) -> None:
     """Say how large a variable, constraint or objective tends to be."""
     record_of(component.model()).sizes[component] = size if 0 < size < math.inf else 1.0
 
 
-def hinted_sizes(model: Any) -> Callable[[Any], float | None]:
+def hinted_sizes(model: Model) -> Callable[[Component], float | None]:
     """The size of a component, from `set_scale` or else from a modeler's `scaling_factor`."""
     sizes, suffix = record_of(model).sizes, suffix_of(model, "scaling_factor")
 
-    def size(component: Any) -> float | None:
+    def size(component: Component) -> float | None:
         factor = suffix.get(component, suffix.get(component.parent_component()))
         found: float | None = sizes.get(component, 1 / abs(factor) if factor else None)
         return found
@@ -156,13 +156,17 @@ def hinted_sizes(model: Any) -> Callable[[Any], float | None]:
     return size
 
 
-def suffix_of(model: Any, name: str) -> Any:
+def suffix_of(model: Model, name: str) -> Component:
     """With those of any scenarios. It is empty if no Suffix has that name."""
-    found = [it for home in homes_in(model) if isinstance(it := home.component(name), Suffix)]
+    found = [
+        own
+        for home in model_and_scenarios(model)
+        if isinstance(own := home.component(name), Suffix)
+    ]
     return (
         found[0]
         if len(found) == 1
-        else ComponentMap(it for own in found[::-1] for it in own.items())
+        else ComponentMap(item for own in found[::-1] for item in own.items())
     )
 
 
@@ -179,7 +183,7 @@ def is_constant(expression: Algebra) -> bool:
     return not holds(expression, lambda node: node.is_variable_type() and not node.fixed)
 
 
-def holds(expression: Algebra, test: Callable[[Any], bool]) -> bool:
+def holds(expression: Algebra, test: Callable[[Node], bool]) -> bool:
     """Whether any node of the expression passes the test."""
     return any(map(test, nodes_of([expression])))
 
@@ -196,7 +200,7 @@ def reduced(
     """
     done = {} if done is None else done
 
-    def walk(node: Algebra) -> Any:
+    def walk(node: Node) -> Any:
         if is_number(node):
             return of_leaf(node)
         if id(node) not in done:
@@ -211,13 +215,13 @@ def reduced(
 
 
 def nodes_of(
-    expressions: Iterable[Algebra], passing: Iterable[Any] = (), briefly: bool = False
-) -> Iterator[Any]:
+    expressions: Iterable[Algebra], passing: Iterable[Node] = (), briefly: bool = False
+) -> Iterator[Node]:
     """Every node but plain numbers and what lies in `passing`. Shared parts are given once.
 
     `briefly` gives only the `samples` of unwritten algebra.
     """
-    seen, waiting = {id(it): it for it in passing}, list(expressions)
+    seen, waiting = {id(node): node for node in passing}, list[Node](expressions)
     while waiting:
         node = waiting.pop()
         if hasattr(node, "is_expression_type") and id(node) not in seen:
@@ -229,11 +233,11 @@ def nodes_of(
                 waiting += node.args
 
 
-def free_variables(expression: Algebra) -> list[Any]:
+def free_variables(expression: Algebra) -> list[Variable]:
     return list(ex.identify_variables(expression, include_fixed=False))
 
 
-def flattened(terms: Iterable[Algebra]) -> list[Algebra]:
+def flattened(terms: Iterable[Algebra]) -> list[Node]:
     """Pyomo nests a sum of Params one level for each term, which is too deep to recurse on."""
     waiting = list(terms)
     if ex.NPV_SumExpression not in set(map(type, waiting)):
@@ -250,8 +254,8 @@ def flattened(terms: Iterable[Algebra]) -> list[Algebra]:
 
 
 def weighted_terms(
-    expression: Algebra, weight: float = 1.0, is_whole: Callable[[Algebra], bool] = is_number
-) -> Iterator[tuple[float, Algebra]]:
+    expression: Node, weight: float = 1.0, is_whole: Callable[[Algebra], bool] = is_number
+) -> Iterator[tuple[float, Node]]:
     """Split a sum into its terms, each with its constant factor taken out, or until `is_whole`."""
     args = getattr(expression, "args", ())
     if not args or is_whole(expression):

@@ -1,7 +1,7 @@
 """A rule for one pair, called once with a stand-in for all pairs. The result is its template."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -11,10 +11,10 @@ from pyomo.common.errors import TemplateExpressionError
 from pyomo.core.base.param import Param
 from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate
 
-from ..models.delay import Algebra
 from ..models.pairs import Pair, PairList
 from .pyomo_internals.attributes import stored_entries, stored_value
 from .pyomo_internals.indexed import LazyExpressions, Numbers, PairSet
+from .pyomo_types import Algebra, Component, Index, Node
 from .straight_rules import Untraceable, require_straight
 from .terms import is_number
 
@@ -75,7 +75,7 @@ def _check(node: Algebra) -> None:
             raise Untraceable(f"it indexes {component.name} by an expression")
         if isinstance(component, ArrayExpression) and sides_of(node) != (0, 1):
             raise Untraceable(f"it reads {component.name} at another pair")
-        if isinstance(component, Numbers) and any(isinstance(it, End) for it in keys[:-2]):
+        if isinstance(component, Numbers) and any(isinstance(key, End) for key in keys[:-2]):
             raise Untraceable(f"it reads a row of {component} that a pair names")
         if not _holds_numbers(component):
             raise Untraceable(f"{component} holds more than numbers")
@@ -86,29 +86,32 @@ def _check(node: Algebra) -> None:
             _check(arg)
 
 
-def _holds_numbers(component: Any) -> bool:
+def _holds_numbers(component: Component) -> bool:
     kind = getattr(component, "ctype", None)
     if kind is not pyo.Param or isinstance(component, Numbers):
         return kind in (pyo.Var, pyo.Expression, pyo.Param)
     stored = list(map(stored_value, component.sparse_values()))
-    return all(isinstance(it, Real) or it is Param.NoValue for it in (*stored, component.default()))
+    return all(
+        isinstance(stored_number, Real) or stored_number is Param.NoValue
+        for stored_number in (*stored, component.default())
+    )
 
 
-def _is_operation(node: Algebra) -> bool:
+def _is_operation(node: Node) -> bool:
     is_node = not is_number(node) and node.is_expression_type()
     return is_node and not node.is_named_expression_type()
 
 
-def sides_of(entry: Any) -> tuple[int, ...]:
+def sides_of(entry: Component) -> tuple[int, ...]:
     return tuple(key.side for key in entry.args[1:] if isinstance(key, End))
 
 
-def key_of(entry: Any, pair: Any) -> Any:
+def key_of(entry: Component, pair: Sequence[Index]) -> Any:
     keys = tuple(pair[key.side] if isinstance(key, End) else key for key in entry.args[1:])
     return keys if len(keys) > 1 else keys[0]
 
 
-def _rebuilt(node: Algebra, of_entry: Callable[[Any], Algebra]) -> Algebra:
+def _rebuilt(node: Node, of_entry: Callable[[Node], Algebra]) -> Algebra:
     if isinstance(node, GetItemExpression):
         return of_entry(node)
     if not _is_operation(node):
@@ -116,7 +119,7 @@ def _rebuilt(node: Algebra, of_entry: Callable[[Any], Algebra]) -> Algebra:
     return _like(node, [_rebuilt(arg, of_entry) for arg in node.args])
 
 
-def _like(node: Algebra, args: list[Algebra]) -> Algebra:
+def _like(node: Node, args: list[Algebra]) -> Algebra:
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
     is_sum = isinstance(node, ex.SumExpression)
@@ -127,7 +130,7 @@ def at_pair(template: Algebra, pair: Pair) -> Algebra:
     return _rebuilt(template, lambda entry: entry.args[0][key_of(entry, pair)])
 
 
-def with_swaps(template: Algebra, swaps: Mapping[int, Any]) -> Algebra:
+def with_swaps(template: Node, swaps: Mapping[int, Component]) -> Algebra:
     """`swaps` holds, by `id`, what to read in place of some components and entries."""
     if id(template) in swaps or not _is_operation(template):
         return swaps.get(id(template), template)
@@ -140,7 +143,7 @@ def with_swaps(template: Algebra, swaps: Mapping[int, Any]) -> Algebra:
 def inlined(template: Algebra, named: list["ArrayExpression"]) -> Algebra:
     """With the template of each `ArrayExpression` in its place. Those are added to `named`."""
 
-    def of_entry(entry: Any) -> Algebra:
+    def of_entry(entry: Component) -> Algebra:
         if not isinstance(component := entry.args[0], ArrayExpression):
             return entry
         named.append(component)
@@ -149,7 +152,7 @@ def inlined(template: Algebra, named: list["ArrayExpression"]) -> Algebra:
     return _rebuilt(template, of_entry)
 
 
-def leaves_of(template: Algebra) -> Iterator[Algebra]:
+def leaves_of(template: Node) -> Iterator[Algebra]:
     """The entries that a pair indexes, and the largest parts that are the same for all pairs."""
     if isinstance(template, GetItemExpression) or not _varies(template):
         yield from () if is_number(template) else (template,)
@@ -158,7 +161,7 @@ def leaves_of(template: Algebra) -> Iterator[Algebra]:
             yield from leaves_of(arg)
 
 
-def _varies(node: Algebra) -> bool:
+def _varies(node: Node) -> bool:
     is_entry = isinstance(node, GetItemExpression)
     return is_entry or (_is_operation(node) and any(map(_varies, node.args)))
 
@@ -177,5 +180,7 @@ class ArrayExpression(LazyExpressions):
 
     def edited(self) -> list[Pair]:
         return [
-            at for at, it in stored_entries(self).items() if it.args[0] is not self._as_made.get(at)
+            at
+            for at, entry in stored_entries(self).items()
+            if entry.args[0] is not self._as_made.get(at)
         ]

@@ -45,7 +45,7 @@ def _equilane(
     """Equity-aware transport network design: one Pyomo model, solved exactly and by GA."""
 
 
-def _interrupt(number: int, frame: Any) -> None:
+def _interrupt(number: int, frame: object) -> None:
     raise KeyboardInterrupt
 
 

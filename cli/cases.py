@@ -71,7 +71,7 @@ def check(
                 warnings = tuple(warnings_of(model))
         except InputError as error:
             problems = error.problems
-        account = [it._asdict() for it in files]
+        account = [file._asdict() for file in files]
         ui.json({"ok": not problems, "problems": problems, "warnings": warnings, "files": account})
         ui.warn(warnings)
         ui.say(*map(str, files))

@@ -79,9 +79,9 @@ def read_values(text: str) -> list[Any]:
     if text.count(":") != 2 or "," in text:
         listed = read_value(f"[{text}]")
         is_toml = isinstance(listed, list)
-        return list(listed) if is_toml else [read_value(it.strip()) for it in text.split(",")]
+        return list(listed) if is_toml else [read_value(item.strip()) for item in text.split(",")]
     start, stop, step = parts = list(map(read_value, text.split(":")))
-    are_numbers = all(isinstance(it, int | float) and math.isfinite(it) for it in parts)
+    are_numbers = all(isinstance(part, int | float) and math.isfinite(part) for part in parts)
     if not are_numbers or (stop - start) * step < 0 or not step:
         raise InputError(
             f"expected START:STOP:STEP, with a step that leads from start to stop, not '{text}'."

@@ -31,7 +31,9 @@ class Asked(NamedTuple):
 
     def model(self, case: str, build: Callable[[dict[str, Any]], Any]) -> Any:
         """`build` makes the case's model with some further settings."""
-        given = {name: it for name, it in self._asdict().items() if it not in (None, [])}
+        given = {
+            name: setting for name, setting in self._asdict().items() if setting not in (None, [])
+        }
         if self.file is None:
             for name in given:
                 raise InputError(f"--{name} needs a table of scenarios: add --scenarios FILE.")
@@ -41,7 +43,9 @@ class Asked(NamedTuple):
         del given["file"]
         # A comma within brackets is part of an index.
         given["recourse"] = [
-            name.strip() for it in self.recourse or () for name in re.split(r",(?![^\[]*\])", it)
+            name.strip()
+            for listed in self.recourse or ()
+            for name in re.split(r",(?![^\[]*\])", listed)
         ]
         return _over_scenarios(self.file, case, build, given)
 
@@ -58,7 +62,11 @@ def _over_scenarios(
 
     with reading() as sources:
         scenarios = read_scenarios(file, sources, *settings_of(case), read_value)
-    chances = {s: it.probability for s, it in scenarios.items() if it.probability is not None}
+    chances = {
+        s: scenario.probability
+        for s, scenario in scenarios.items()
+        if scenario.probability is not None
+    }
     models, problems = {}, dict[str, str]()
     try:
         if chances:
@@ -72,7 +80,7 @@ def _over_scenarios(
             for problem in error.problems:
                 problems.setdefault(problem, f"{scenario.place}, the scenario '{name}'")
     if problems:
-        raise InputError(*(f"{place}: {it}" for it, place in problems.items()))
+        raise InputError(*(f"{place}: {cause}" for cause, place in problems.items()))
     whole = over_scenarios(models, chances or None, **options)
     record = record_of(whole)
     assert record.joined is not None

@@ -51,7 +51,7 @@ def assign(
 
         factors = {"toll_factor": toll_factor, "distance_factor": distance_factor}
         given = o.read_settings(settings) | {
-            name: it for name, it in factors.items() if it is not None
+            name: factor for name, factor in factors.items() if factor is not None
         }
         with ui.busy("Assigning"):
             solved = assign_files(

@@ -230,7 +230,9 @@ def terminal(as_json: bool, out: Path | None = None, force: bool = False) -> Ite
             yield opened
     except Exception as error:
         # A function of the modeler's, such as a delay curve, may fail long after its file ran.
-        for placed in filter(None, (it.placed(error.__cause__ or error) for it in opened.scripts)):
+        for placed in filter(
+            None, (script.placed(error.__cause__ or error) for script in opened.scripts)
+        ):
             raise placed from error
         raise
     finally:

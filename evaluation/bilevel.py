@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..algebra.arrays import entry_at, known_from, starts_of
-from ..algebra.components import Block, Model, take_steps
+from ..algebra.components import take_steps
+from ..algebra.pyomo_types import Block, Component, Model, Variable
 from ..algebra.record import record_of
 from ..algebra.rewrites.ordered_sets import piecewise_sets
 from ..algebra.terms import Row, bounds_of_variable, misfixed, row_of
@@ -20,7 +21,7 @@ from ..followers.response import Response
 from ..models.arrays import Flags, Floats, Ints
 from ..models.errors import InputError, examples
 from ..solvers.symbolic.columns import as_symbols
-from ..solvers.symbolic.compiled import dependence
+from ..solvers.symbolic.compiled import Symbolic, dependence
 from ..solvers.symbolic.condensing import condensed, places_read
 from ..solvers.symbolic.translator import Translator
 from .design import DesignVariables
@@ -60,8 +61,10 @@ class Bilevel:
             self.design.read_bounds()
 
             known: dict[int, Any] = {}
-            for it in (it for it in self.followers if not it.depends_on_design):
-                known |= known_from(output_parts(it.block), it.before.outputs)
+            for fixed in (
+                follower for follower in self.followers if not follower.depends_on_design
+            ):
+                known |= known_from(output_parts(fixed.block), fixed.before.outputs)
             outputs = [part for follower in self.dependent for part in output_parts(follower.block)]
             # What a point holds: the design's variables, and then those outputs.
             self.parts = [*self.design.variables, *outputs]
@@ -69,12 +72,19 @@ class Bilevel:
             self.translate = Translator(self.parts, known)
             self.sign = 1.0 if self.goal.is_minimizing() else -1.0
             self.objective = ca.SX(self.sign * self.translate(self.goal.expr, self.goal))
-            self.rows = [*map(row_of, constraints), *(it for b in blocks for it in _output_rows(b))]
+            self.rows = [
+                *map(row_of, constraints),
+                *(output_row for b in blocks for output_row in _output_rows(b)),
+            ]
             self.bodies = as_symbols(
-                self.translate.each([it.body for it in self.rows], [it.owner for it in self.rows])
+                self.translate.each(
+                    [row.body for row in self.rows], [row.owner for row in self.rows]
+                )
             )
 
-        ends = np.cumsum([len(self.design), *(it.responder.output_count for it in self.dependent)])
+        ends = np.cumsum(
+            [len(self.design), *(follower.responder.output_count for follower in self.dependent)]
+        )
         # Where each design-dependent follower's outputs lie in a point.
         self.spans = [slice(start, stop) for start, stop in pairwise(ends.tolist())]
         self.row_reads = dependence(self.bodies, self.symbols)
@@ -86,8 +96,11 @@ class Bilevel:
         self.scale = self._measure()
         # Each piecewise-linear function's set of weights, and their places in the design.
         self.ordered_sets = [
-            (it, [self.design.position[id(weight)] for weight in it.get_variables()])
-            for it in piecewise_sets(model)
+            (
+                ordered_set,
+                [self.design.position[id(weight)] for weight in ordered_set.get_variables()],
+            )
+            for ordered_set in piecewise_sets(model)
         ]
         # The objective's constant, which no plan changes, and its other terms.
         self.offset, self.terms = constant_and_terms(self.objective)
@@ -96,27 +109,32 @@ class Bilevel:
         )
 
     @property
-    def symbols(self) -> Any:
+    def symbols(self) -> Symbolic:
         return self.translate.symbols
 
     @property
     def is_condensed(self) -> bool:
         """Whether some sums over pairs are single symbols, into which no bound can see."""
-        condensers = (self.translate.condenser, *(it.responder.condenser for it in self.dependent))
-        return any(it is not None for it in condensers)
+        condensers = (
+            self.translate.condenser,
+            *(follower.responder.condenser for follower in self.dependent),
+        )
+        return any(condenser is not None for condenser in condensers)
 
     def condensed(self, point: Floats) -> Floats:
         """The symbols' values."""
         return condensed(self.translate.condenser, point)
 
-    def variable_at(self, place: int) -> Any:
+    def variable_at(self, place: int) -> Variable:
         return entry_at(self.parts, self._starts, place)
 
     def _measure(self) -> Floats:
         """The sizes of the design's variables, and then of the rows."""
         design, sizes = self.design, np.ones(self._starts[-1] - len(self.design))
         if (self.row_reads.indices >= len(design)).any() and self.dependent:
-            sizes = np.concatenate([it.responder.output_sizes(it.before) for it in self.dependent])
+            sizes = np.concatenate(
+                [follower.responder.output_sizes(follower.before) for follower in self.dependent]
+            )
         is_open = np.zeros(self.symbols.numel(), bool)
         is_open[: len(design)] = ~design.is_integer & (design.lower < design.upper)
         rows = np.flatnonzero(self.row_reads @ is_open)[:_MOST_ROWS_FOR_SIZES].tolist()
@@ -130,7 +148,7 @@ class Bilevel:
     def _read_by(self, symbols: Ints) -> Flags:
         return places_read(self.translate.condenser, self.symbols.numel(), symbols)
 
-    def reads(self, *expressions: Any) -> Flags:
+    def reads(self, *expressions: Symbolic) -> Flags:
         """What of a point the leader's own algebra depends on, or these further expressions."""
         others = dependence(ca.vertcat(self.objective, *expressions), self.symbols)
         return self._read_by(np.append(others.indices, self.row_reads.indices))
@@ -171,7 +189,8 @@ class Bilevel:
         """Every follower's response, given those of the design-dependent ones."""
         fresh = iter(responses)
         return (
-            (it.block, next(fresh) if it.depends_on_design else it.before) for it in self.followers
+            (follower.block, next(fresh) if follower.depends_on_design else follower.before)
+            for follower in self.followers
         )
 
     def store(self, design: Floats, responses: Sequence[Response]) -> None:
@@ -203,7 +222,7 @@ class Bilevel:
         return broken
 
 
-def _outside(owner: Any, lower: float, number: float, upper: float) -> str:
+def _outside(owner: Component, lower: float, number: float, upper: float) -> str:
     limit = f"at least {lower:.7g}" if number < lower else f"at most {upper:.7g}"
     limit = f"{lower:.7g}" if lower == upper else limit
     return f"{owner.name} is {number:.7g}, and must be {limit}"
@@ -220,7 +239,11 @@ def _check_components(model: Model) -> None:
     check_model(model)
     blocks = list(filter(is_follower, model.block_data_objects()))
     outside = set(map(id, leaders_own(model, pyo.SOSConstraint, blocks)))
-    piecewise = {id(it.parent_component()) for it in piecewise_sets(model) if id(it) in outside}
+    piecewise = {
+        id(ordered_set.parent_component())
+        for ordered_set in piecewise_sets(model)
+        if id(ordered_set) in outside
+    }
     for component in model.component_objects(active=True):
         if component.ctype not in _READABLE and id(component) not in piecewise:
             raise InputError(
@@ -237,18 +260,22 @@ def _check_components(model: Model) -> None:
             )
 
 
-def active_objective(model: Model) -> Any:
+def active_objective(model: Model) -> Component:
     blocks = list(filter(is_follower, model.block_data_objects()))
     active = list(leaders_own(model, pyo.Objective, blocks))
     if len(active) != 1:
         raise InputError(
             f"the model needs exactly one active objective, and has {len(active)}"
-            + (f": {examples(it.name for it in active)}. Deactivate the others." if active else ".")
+            + (
+                f": {examples(goal.name for goal in active)}. Deactivate the others."
+                if active
+                else "."
+            )
         )
     return active[0]
 
 
-def _require_befores(followers: Sequence[Solved], components: Sequence[Any]) -> None:
+def _require_befores(followers: Sequence[Solved], components: Sequence[Component]) -> None:
     for follower in followers:
         if not follower.before.exists:
             for component in components:

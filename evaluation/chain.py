@@ -12,7 +12,7 @@ from ..solvers.symbolic.compiled import Symbolic, column, dependence
 from ..solvers.symbolic.condensing import condensed
 from .bilevel import Bilevel
 from .do_nothing import Solved
-from .helper_variables import pull_of
+from .helper_variables import helpers_objective
 from .ties import Choice, LeaderProgram, Tied
 
 # In place of a gap: a true response, but perhaps not the one among equals that suits the leader.
@@ -33,28 +33,38 @@ class Chain:
         # A follower that does not matter is solved only for a result, at the tight gap.
         self._is_needed = bilevel.needed(self._read)
         self.work = sum(
-            it.work for it, needed in zip(self.responders, self._is_needed, strict=True) if needed
+            responder.work
+            for responder, needed in zip(self.responders, self._is_needed, strict=True)
+            if needed
         )
         place = {id(follower): at for at, follower in enumerate(dependent)}
         # What each follower reads: a dependent follower's place, or another's one response.
         self._upstream = [
-            [place.get(id(it), it.before) for it in own.upstream] for own in dependent
+            [place.get(id(source), source.before) for source in own.upstream] for own in dependent
         ]
         self.least_gap = max(
-            (it.before.gap for it in bilevel.followers if not it.depends_on_design), default=0.0
+            (
+                follower.before.gap
+                for follower in bilevel.followers
+                if not follower.depends_on_design
+            ),
+            default=0.0,
         )
-        self._fed = [_read_by_followers(it, dependent) for it in dependent]
+        self._fed = [_read_by_followers(follower, dependent) for follower in dependent]
         # The followers whose ties could matter.
         self.may_tie = [
             at
-            for at, it in enumerate(self.responders)
-            if self._is_needed[at] and it.may_tie(self._read[self._spans[at]] | self._fed[at])
+            for at, responder in enumerate(self.responders)
+            if self._is_needed[at]
+            and responder.may_tie(self._read[self._spans[at]] | self._fed[at])
         ]
         # Those of them that another follower reads. It gets their most even response.
         self._feeds_ties = {at for at in self.may_tie if self.responders[at].may_tie(self._fed[at])}
         self._programs: list[LeaderProgram] = []
         if self.may_tie:
-            self._prepare_choice(bilevel, goals or [pull_of(bilevel, lambda _: True)], helpers)
+            self._prepare_choice(
+                bilevel, goals or [helpers_objective(bilevel, lambda _: True)], helpers
+            )
 
     def _prepare_choice(self, bilevel: Bilevel, goals: Sequence[Symbolic], helpers: Ints) -> None:
         self._condenser, self._within_sums = bilevel.translate.condenser, bilevel.within_sums()
@@ -63,7 +73,9 @@ class Chain:
         for at in self.may_tie:
             places = self._symbol_places[self._spans[at]]
             moves[places[places >= 0]] = True
-        self._programs = [LeaderProgram(bilevel, goals, it, moves) for it in (helpers[:0], helpers)]
+        self._programs = [
+            LeaderProgram(bilevel, goals, free, moves) for free in (helpers[:0], helpers)
+        ]
         self._ties_move_goals = bool((dependence(column(goals), bilevel.symbols) @ moves).any())
 
     def __call__(
@@ -73,8 +85,15 @@ class Chain:
         responses, reached = list(near or self.do_nothing), self.least_gap
         for at, responder in enumerate(self.responders):
             if self._is_needed[at] or gap <= TIGHT_GAP:
-                read = [responses[it] if isinstance(it, int) else it for it in self._upstream[at]]
-                sources = np.concatenate([design, *(it.outputs for it in read)]) if read else design
+                read = [
+                    responses[source] if isinstance(source, int) else source
+                    for source in self._upstream[at]
+                ]
+                sources = (
+                    np.concatenate([design, *(response.outputs for response in read)])
+                    if read
+                    else design
+                )
                 last, responses[at] = responses[at], responder(sources, gap, responses[at])
                 self.solved += responses[at] is not last and not responder.offers(LeastCosts)
                 if responses[at] is not last and at in self._feeds_ties:
@@ -145,10 +164,10 @@ def _read_by_followers(follower: Solved, readers: Sequence[Solved]) -> Flags:
     is_read = np.zeros(follower.responder.output_count, bool)
     for reader in readers:
         start = len(reader.reads)
-        for it in reader.upstream:
-            if it is follower:
+        for source in reader.upstream:
+            if source is follower:
                 is_read |= reader.responder.reads()[start : start + len(is_read)]
-            start += it.responder.output_count
+            start += source.responder.output_count
     return is_read
 
 

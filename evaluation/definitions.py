@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
-from ..algebra.components import Block, Model
 from ..algebra.pyomo_internals.attributes import points_of_equation
+from ..algebra.pyomo_types import Algebra, Block, Model, Variable
 from ..algebra.terms import largest, nodes_of
 from ..followers.follower import leaders_own
-from ..models.delay import Algebra
 
 
 def definitions(
@@ -33,28 +31,30 @@ def definitions(
         """Of variables that define each other, the last is searched for."""
         read = _variables(found[key]).keys()
         if key not in ordered and waiting.isdisjoint(read):
-            for other in (it for it in read if it in found):
+            for other in (key for key in read if key in found):
                 add(other, waiting | {key})
             ordered[key] = found[key]
 
-    inputs = [it for block in blocks for it in block.follower.inputs(block)]
+    inputs = [input_algebra for block in blocks for input_algebra in block.follower.inputs(block)]
     for node in nodes_of(inputs):
-        if id(node) in found and not any(id(node) in _variables(it) for it in ordered.values()):
+        if id(node) in found and not any(
+            id(node) in _variables(algebra) for algebra in ordered.values()
+        ):
             add(id(node), set())
     return {position[key]: algebra for key, algebra in ordered.items()}
 
 
-def _variables(algebra: Algebra) -> dict[int, Any]:
-    return {id(it): it for it in nodes_of([algebra], briefly=True) if it.is_variable_type()}
+def _variables(algebra: Algebra) -> dict[int, Variable]:
+    return {id(node): node for node in nodes_of([algebra], briefly=True) if node.is_variable_type()}
 
 
 def _reads_before(algebra: Algebra) -> bool:
     nodes = nodes_of([algebra], briefly=True)
-    components = (it.parent_component() for it in nodes if it.is_component_type())
-    return any(it.local_name.endswith("_before") for it in components)
+    components = (node.parent_component() for node in nodes if node.is_component_type())
+    return any(component.local_name.endswith("_before") for component in components)
 
 
-def _equations(model: Model, blocks: Sequence[Block]) -> Iterator[tuple[Any, Algebra]]:
+def _equations(model: Model, blocks: Sequence[Block]) -> Iterator[tuple[Variable, Algebra]]:
     """`variable == algebra`. One with bounds of its own is left to the search, among real ones."""
     for constraint in leaders_own(model, pyo.Constraint, blocks):
         sides = constraint.expr.args if isinstance(constraint.expr, ex.EqualityExpression) else ()
@@ -62,12 +62,12 @@ def _equations(model: Model, blocks: Sequence[Block]) -> Iterator[tuple[Any, Alg
             is_variable = getattr(side, "ctype", None) is pyo.Var
             if is_variable and side.is_continuous() and not side.fixed:
                 is_open = side.lower is None or side.upper is None
-                if is_open or all(it.is_integer() for it in _variables(other).values()):
+                if is_open or all(variable.is_integer() for variable in _variables(other).values()):
                     yield side, other
                     break
 
 
-def _piecewise(model: Model) -> Iterator[tuple[Any, Algebra]]:
+def _piecewise(model: Model) -> Iterator[tuple[Variable, Algebra]]:
     for block in model.block_data_objects(active=True):
         if isinstance(block, PiecewiseData) and (points := points_of_equation(block)):
             argument, variable = block.referenced_variables()

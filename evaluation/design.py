@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra.arrays import touched
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Index, Model, Variable
 from ..algebra.ranges import bounds_now
-from ..algebra.record import homes_in, record_of
+from ..algebra.record import model_and_scenarios, record_of
 from ..algebra.sizes import Sizes
 from ..algebra.terms import Row, bounds_of_variable, misfixed, suffix_of
 from ..followers.follower import followers, output_parts
@@ -32,17 +32,27 @@ class DesignVariables:
     def __init__(self, model: Model) -> None:
         blocks = followers(model)
         outputs = {id(part) for block in blocks for part in output_parts(block)}
-        own = (it for it in model.component_objects(pyo.Var) if id(it) not in outputs)
-        entries = {id(it): it for component in own for it in touched(component)}
+        own = (
+            component
+            for component in model.component_objects(pyo.Var)
+            if id(component) not in outputs
+        )
+        entries = {id(variable): variable for component in own for variable in touched(component)}
         self.variables = [
-            it
-            for key, it in entries.items()
-            if key not in outputs and id(it.parent_component()) not in outputs
+            entry
+            for key, entry in entries.items()
+            if key not in outputs and id(entry.parent_component()) not in outputs
         ]
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
         stated = suffix_of(model, "do_nothing")
-        projects = {id(it) for home in homes_in(model) for it in record_of(home).projects}
-        self.do_nothing = np.array([_today(it, stated, projects) for it in self.variables], float)
+        projects = {
+            id(project)
+            for home in model_and_scenarios(model)
+            for project in record_of(home).projects
+        }
+        self.do_nothing = np.array(
+            [_today(variable, stated, projects) for variable in self.variables], float
+        )
         self.position = {id(variable): place for place, variable in enumerate(self.variables)}
         # What the followers read of the design, where an equation defines it.
         self.definitions = definitions(model, blocks, self.position)
@@ -65,7 +75,9 @@ class DesignVariables:
         bounds = np.array([_bounds(variable) for variable in self.variables]).reshape(-1, 2)
         self.lower, self.upper = bounds[:, 0], bounds[:, 1]
         # What is wrong with the values at which variables are fixed.
-        self.faults = [fault for it in self.variables if it.fixed and (fault := misfixed(it))]
+        self.faults = [
+            fault for variable in self.variables if variable.fixed and (fault := misfixed(variable))
+        ]
 
     def __len__(self) -> int:
         return len(self.variables)
@@ -119,17 +131,17 @@ class DesignVariables:
         return values
 
 
-def index_text(index: Any) -> str | None:
+def index_text(index: Index) -> str | None:
     if index is None:
         return None
     return ",".join(map(str, index)) if isinstance(index, tuple) else str(index)
 
 
-def _name_and_index(variable: Any) -> tuple[str, str | None]:
+def _name_and_index(variable: Variable) -> tuple[str, str | None]:
     return variable.parent_component().name, index_text(variable.index())
 
 
-def _today(variable: Any, stated: Any, projects: set[int]) -> float:
+def _today(variable: Variable, stated: Any, projects: set[int]) -> float:
     """As the Suffix `do_nothing` says. Else a modeler's constant is itself, and all else is 0."""
     component = variable.parent_component()
     if variable.fixed and (variable.value is None or not math.isfinite(variable.value)):
@@ -141,13 +153,13 @@ def _today(variable: Any, stated: Any, projects: set[int]) -> float:
     if variable.fixed:
         return float(variable.value)
     lower, upper = (
-        it if it is None else pyo.value(it, exception=False)
-        for it in (variable.lower, variable.upper)
+        limit if limit is None else pyo.value(limit, exception=False)
+        for limit in (variable.lower, variable.upper)
     )
     return float(lower) if lower is not None and lower == upper else 0.0
 
 
-def _bounds(variable: Any) -> tuple[float, float]:
+def _bounds(variable: Variable) -> tuple[float, float]:
     if variable.fixed:
         return variable.value, variable.value
     lower, upper = bounds_of_variable(variable)

@@ -16,7 +16,7 @@ from ..instances.tables.rows import by_id
 from ..instances.tables.sources import Sources, reading
 from ..instances.tables.table import Columns, find_header, parse_table
 from ..instances.transit_routes import ROUTES, in_places, routes_in
-from ..models.arrays import Floats
+from ..models.arrays import Fields, Floats
 from ..models.errors import InputError, examples
 from ..solvers.solver_files import Labels
 from .design import DesignVariables
@@ -99,7 +99,7 @@ def _from_file(path: Path, variables: DesignVariables, space: Space) -> Floats:
         is_ampl = re.search(r"(?m)^Options\s*$", text)
         values = _ampl_values(path, text) if is_ampl else _named_values(text)
         return _as_decided(_from_solver(path, text, values, variables), space)
-    design: dict[str, Any] = {}
+    design: Fields = {}
     with reading() as sources:
         rows = parse_table(path, text, sources, _TABLE)
         for row in rows:
@@ -120,7 +120,7 @@ def _has_columns(path: Path, text: str, columns: Columns) -> bool:
 def _from_routes(path: Path, text: str, variables: DesignVariables) -> Floats:
     """A table of route, order and stop. The routes that it leaves out do not run."""
     blocks = followers(variables.variables[0].model()) if len(variables) else []
-    if not (riders := [it for it in blocks if isinstance(it.follower, RouteRiders)]):
+    if not (riders := [block for block in blocks if isinstance(block.follower, RouteRiders)]):
         raise InputError(f"{path}: lists routes, and this model draws none.")
     values = np.full(len(variables), np.nan)
     for block in riders:
@@ -148,7 +148,9 @@ def _named_values(text: str) -> dict[str, float]:
     if header := _HIGHS_TABLE.match(text):
         # Its columns have fixed widths, and some may be blank.
         lines, end = text.partition("\nRows")[0].splitlines()[2:], len(header[1].rstrip())
-        text = "\n".join(f"{it.split()[-1]} {it[:end].split()[-1]}" for it in lines if it.strip())
+        text = "\n".join(
+            f"{line.split()[-1]} {line[:end].split()[-1]}" for line in lines if line.strip()
+        )
     values: dict[str, float] = {}
     for line in text.splitlines():
         if found := re.match(
@@ -183,7 +185,9 @@ def _from_solver(
 ) -> Floats:
     """Solvers leave zeros out, so a free variable that is not named is zero."""
     labels = Labels(variables.variables)
-    named = [values.get(labels(it), values.get(it.name)) for it in variables.variables]
+    named = [
+        values.get(labels(variable), values.get(variable.name)) for variable in variables.variables
+    ]
     if failure := _NO_SOLUTION.search(text[:2000] + text[-500:]):
         raise InputError(f"{path}: holds no solution. Its solver says: {failure[0].strip()}")
     if _UNNAMED.search(text[:2000]):
@@ -202,15 +206,21 @@ def _from_solver(
     read = np.array([number or 0.0 for number in named])
     if not np.isfinite(read).all():
         raise InputError(f"{path}: holds a value that is not a finite number.")
-    is_unsaid = (variables.lower == variables.upper) & [it is None for it in named]
+    is_unsaid = (variables.lower == variables.upper) & [number is None for number in named]
     return np.where(is_unsaid, np.nan, _on_bounds(read, variables))
 
 
 def _require_own_names(path: Path, values: dict[str, float], variables: DesignVariables) -> None:
     """A solution that leaves out every design variable means zeros only if it is this model's."""
     blocks = followers(variables.variables[0].model()) if len(variables) else []
-    stems = (*(f"{Labels()(it)}_" for it in blocks), *(f"{it.name}." for it in blocks), *_ADDED)
-    if strange := [it for it in values if not it.startswith(stems) and it not in _SOLVERS_WORDS]:
+    stems = (
+        *(f"{Labels()(block)}_" for block in blocks),
+        *(f"{block.name}." for block in blocks),
+        *_ADDED,
+    )
+    if strange := [
+        name for name in values if not name.startswith(stems) and name not in _SOLVERS_WORDS
+    ]:
         raise InputError(
             f"{path}: names variables that this model does not have ({examples(strange, 3)}), and "
             "none of its design. It is another model's, or the solver did not have the names: "

@@ -3,13 +3,14 @@
 import graphlib
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.arrays import ArrayParam, is_array, known_from, starts_of, with_numbers
-from ..algebra.components import Block, Model, figures_of, kept_before, pass_on_replacements
+from ..algebra.components import figures_of, kept_before, pass_on_replacements
 from ..algebra.pyomo_internals.awaiting import await_filling
+from ..algebra.pyomo_types import Algebra, Block, Component, Model, Variable
 from ..algebra.record import record_of
 from ..algebra.terms import nodes_of
 from ..followers.before import before_of
@@ -18,7 +19,6 @@ from ..followers.kinds import responder_of
 from ..followers.responder import Responder
 from ..followers.response import UNKNOWN, Response
 from ..models.arrays import Flags, Floats
-from ..models.delay import Algebra
 from ..models.errors import InputError
 from ..solvers.running import progress
 from ..solvers.symbolic.translator import Translator
@@ -43,8 +43,11 @@ def fill_befores(model: Model) -> None:
     blocks = followers(model)
     if not any(block.follower.is_regional(block) for block in blocks):
         return _fill_befores(model)
-    of_outputs = (before_of(it) for block in blocks for it in output_components(block))
-    params = [*(it for it in of_outputs if it is not None), *(it for _, it in kept_before(model))]
+    of_outputs = (before_of(output) for block in blocks for output in output_components(block))
+    params = [
+        *(param for param in of_outputs if param is not None),
+        *(param for _, param in kept_before(model)),
+    ]
     return await_filling(model, params, _fill_befores)
 
 
@@ -66,7 +69,7 @@ def solve_do_nothing(
     solved: dict[int, Solved] = {}
     reading = [components_in(block.follower.inputs(block)) for block in blocks]
     for block, read in zip(blocks, reading, strict=True):
-        for before in (it for _, it in kept_before(model) if id(it) in read):
+        for before in (param for _, param in kept_before(model) if id(param) in read):
             raise InputError(
                 f"{block.name} reads {before.name}, which follows from the travellers' response. "
                 "To use today's figure as a plain number, put pyo.value(...) around it."
@@ -88,16 +91,16 @@ def solve_do_nothing(
 
 def _measure_before(model: Model, design: DesignVariables, solved: Sequence[Solved]) -> None:
     if kept := kept_before(model):
-        responses = [(it.block, it.before) for it in solved]
+        responses = [(follower.block, follower.before) for follower in solved]
         evaluate = at_design(design.variables, design.do_nothing, responses)
         for measure, before in kept:
             before.store_values(
-                {at: evaluate(it, it) for at, it in measure.items() if at in before}
+                {at: evaluate(entry, entry) for at, entry in measure.items() if at in before}
             )
 
 
 def at_design(
-    variables: Sequence[Any], design: Floats, responses: Iterable[tuple[Block, Response]]
+    variables: Sequence[Variable], design: Floats, responses: Iterable[tuple[Block, Response]]
 ) -> Translator:
     """Gives the value of any expression, for a design and the responses to it."""
     known = dict(zip(map(id, variables), design.tolist(), strict=True))
@@ -106,8 +109,10 @@ def at_design(
     return Translator([], known)
 
 
-def output_components(block: Block) -> list[Any]:
-    return list({id(it): it for it in map(_component, output_parts(block))}.values())
+def output_components(block: Block) -> list[Component]:
+    return list(
+        {id(component): component for component in map(_component, output_parts(block))}.values()
+    )
 
 
 def components_in(algebra: Iterable[Algebra]) -> set[int]:
@@ -117,11 +122,11 @@ def components_in(algebra: Iterable[Algebra]) -> set[int]:
     }
 
 
-def _component(entry: Any) -> Any:
+def _component(entry: Component) -> Component:
     return entry.parent_component()
 
 
-def _befores(outputs: Sequence[Any]) -> set[int]:
+def _befores(outputs: Sequence[Component]) -> set[int]:
     return {id(before) for before in map(before_of, outputs) if before is not None}
 
 
@@ -157,19 +162,23 @@ def _in_order(needs: dict[int, set[int]], blocks: Sequence[Block]) -> list[int]:
 def _solve(
     block: Block, design: DesignVariables, upstream: tuple[Solved, ...], chosen: Response | None
 ) -> Solved:
-    others = [output for it in upstream for output in output_parts(it.block)]
+    others = [output for source in upstream for output in output_parts(source.block)]
     responder = responder_of(block, [*design.variables, *others])
-    sources = np.concatenate([design.do_nothing, *(it.before.outputs for it in upstream)])
+    sources = np.concatenate([design.do_nothing, *(source.before.outputs for source in upstream)])
     with progress.doing(f"Today's {block.name}"):
         before = responder.do_nothing(sources)
         before = chosen or responder.most_even(before)
-    reads = np.any([responder.reads()[: len(design)], *(it.reads for it in upstream)], axis=0)
+    reads = np.any(
+        [responder.reads()[: len(design)], *(source.reads for source in upstream)], axis=0
+    )
     # Where doing nothing is outside the design's bounds, its failure says nothing of any plan.
     if before.gap == UNKNOWN and not (reads & design.excludes_doing_nothing()).any():
         raise InputError(f"if nothing is done, {before.why}.")
     _store_before(block, before.outputs)
     depends_on_design = (
-        reads.any() or any(it.depends_on_design for it in upstream) or responder.is_tied(before)
+        reads.any()
+        or any(source.depends_on_design for source in upstream)
+        or responder.is_tied(before)
     )
     return Solved(block, responder, before, reads, upstream, bool(depends_on_design))
 
@@ -179,7 +188,9 @@ def _solve_reading_itself(
 ) -> Solved:
     """Sound only if doing nothing is blind to those figures, as it is to a toll of build × flow."""
     held = [
-        (it, figures_of(it)) for it in map(before_of, output_components(block)) if it is not None
+        (param, figures_of(param))
+        for param in map(before_of, output_components(block))
+        if param is not None
     ]
     try:
         _store_before(
@@ -217,7 +228,7 @@ def _first_change(block: Block, first: Floats, second: Floats) -> str:
 
 def _store_before(block: Block, figures: Floats) -> None:
     numbered = with_numbers(output_parts(block), figures)
-    for _, run in groupby(numbered, key=lambda it: id(_component(it[0]))):
+    for _, run in groupby(numbered, key=lambda numbered_part: id(_component(numbered_part[0]))):
         (first, numbers), *_ = own = list(run)
         if (before := before_of(_component(first))) is None:
             continue
@@ -229,5 +240,5 @@ def _store_before(block: Block, figures: Floats) -> None:
         else:
             by_index = {output.index(): number for output, number in own}
         if len(before) != len(by_index):
-            by_index = {index: it for index, it in by_index.items() if index in before}
+            by_index = {index: number for index, number in by_index.items() if index in before}
         before.store_values(by_index, check=False)

@@ -3,21 +3,21 @@
 import time
 from collections.abc import Sequence
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from ..algebra.pyomo_types import Algebra
 from ..followers.capabilities import OffersBound
 from ..followers.response import NONE, UNKNOWN, Response
 from ..models.arrays import Floats, Ints
-from ..models.delay import Algebra
 from ..models.errors import InputError
-from ..solvers.symbolic.compiled import Compiled, column
+from ..solvers.symbolic.compiled import Compiled, Symbolic, column
 from ..solvers.symbolic.condensing import condensed
 from .bilevel import Bilevel
 from .chain import Chain
-from .helper_variables import aim_of_helpers, helper_formulas, linear_helpers, pull_of
+from .helper_variables import aim_of_helpers, helper_formulas, helpers_objective, linear_helpers
 from .ties import LeaderProgram
 
 # The columns of a score. Scores sort by the first two: any feasible design beats any other.
@@ -66,7 +66,9 @@ class Evaluator:
         self._anchor: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
         # On a region, the last plan's responses are kept in case it becomes the anchor.
         self._last: tuple[tuple[bytes, float], tuple[Response, ...]] | None = None
-        self._has_loose_equilibria = any(it.finest_gap for it in self.followers.responders)
+        self._has_loose_equilibria = any(
+            responder.finest_gap for responder in self.followers.responders
+        )
         self.goal_count = len(goals) or 1
         self._aim, self._weights = VALUE, np.ones(self.goal_count)
         self._slow: dict[tuple[bytes, bool], Evaluation] = {}
@@ -75,9 +77,9 @@ class Evaluator:
         self.work = 30 + 0.003 * self._leader.function.n_instructions() + self.followers.work
         self.work += 0 if self._program is None else 1000 + 30 * len(solved)
 
-    def _compile_helpers(self, bilevel: Bilevel, goals: Sequence[Any]) -> Ints:
+    def _compile_helpers(self, bilevel: Bilevel, goals: Sequence[Symbolic]) -> Ints:
         """Some follow from the design, ahead of the followers. Returns those that come after."""
-        defined: dict[int, Any] = {}
+        defined: dict[int, Symbolic] = {}
         for place, algebra in bilevel.design.definitions.items():
             known = bilevel.symbols[list(defined), 0]
             defined[place] = ca.substitute(
@@ -85,10 +87,16 @@ class Evaluator:
             )
         self.defined = np.array(list(defined), dtype=int)
         self._define = Compiled(bilevel.symbols[: len(bilevel.design), 0], column(defined.values()))
-        pull = pull_of(bilevel, lambda it: id(it) in bilevel.design.position)
-        formulas = helper_formulas(bilevel, goals, pull)
-        linear = linear_helpers(bilevel, goals, pull, set(formulas))
-        for ordered, _ in (it for it in bilevel.ordered_sets if not {*it[1]} <= {*linear}):
+        objective = helpers_objective(
+            bilevel, lambda variable: id(variable) in bilevel.design.position
+        )
+        formulas = helper_formulas(bilevel, goals, objective)
+        linear = linear_helpers(bilevel, goals, objective, set(formulas))
+        for ordered, _ in (
+            ordered_set
+            for ordered_set in bilevel.ordered_sets
+            if not {*ordered_set[1]} <= {*linear}
+        ):
             raise InputError(
                 f"{ordered.parent_block().name} is a Piecewise whose weights cannot be worked out "
                 'from the rest of the model. Give it pw_repn="INC".'
@@ -100,7 +108,7 @@ class Evaluator:
         nothing = np.zeros(bilevel.symbols.numel(), bool)
         self._program = None
         if linear:
-            aim = aim_of_helpers(bilevel, goals, pull, linear)
+            aim = aim_of_helpers(bilevel, goals, objective, linear)
             self._program = LeaderProgram(bilevel, [aim], self._solved, nothing)
         return self._solved
 
@@ -123,7 +131,9 @@ class Evaluator:
             )
         evaluation = self.scored(design, responses, reached, complete)
         if evaluation.score[GAP] == 0 and time.monotonic() > began + _SLOW and gap <= SEARCH_GAP:
-            is_exact = not any(it.offers(OffersBound) for it in self.followers.responders)
+            is_exact = not any(
+                responder.offers(OffersBound) for responder in self.followers.responders
+            )
             self._slow |= {(design.tobytes(), complete): evaluation} if is_exact else {}
         return evaluation
 
@@ -142,7 +152,9 @@ class Evaluator:
         point = np.concatenate([design, *(response.outputs for response in responses)])
         if reached == NONE:
             # Today's figures stand in for the missing ones, to show what the infinite ones do.
-            today = np.concatenate([design, *(it.outputs for it in self.followers.do_nothing)])
+            today = np.concatenate(
+                [design, *(response.outputs for response in self.followers.do_nothing)]
+            )
             point = np.where(np.isnan(point) & np.isinf(point).any(), today, point)
         point = condensed(self._condenser, point)
         if complete and self._program is not None and reached < UNKNOWN:
@@ -172,7 +184,7 @@ class Evaluator:
         is_unbeatable = (
             (score[VALUE], score[VIOLATION]) == (-np.inf, 0)
             and self.score_width == WATCHED
-            and any(np.isinf(it.outputs).any() for it in responses)
+            and any(np.isinf(response.outputs).any() for response in responses)
         )
         if not (is_unbeatable and score[GAP] < UNKNOWN):
             score[[VIOLATION, RESPONSE_VIOLATION]] = np.inf

@@ -1,7 +1,6 @@
 """Exact derivatives of the leader's algebra in the design, through the followers' responses."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -9,14 +8,16 @@ from ..followers.capabilities import Differentiable
 from ..followers.response import Response
 from ..models.arrays import Flags, Floats
 from ..solvers.shortcuts import Declined
-from ..solvers.symbolic.compiled import Jacobian, has_steps
+from ..solvers.symbolic.compiled import Jacobian, Symbolic, has_steps
 from ..solvers.symbolic.condensing import Condenser, condensed
 from .bilevel import Bilevel
 
 _MOST_WEIGHTS = 50_000_000
 
 
-def _has_steps(figures: Any, symbols: Any, still: list[int], condenser: Condenser | None) -> bool:
+def _has_steps(
+    figures: Symbolic, symbols: Symbolic, still: list[int], condenser: Condenser | None
+) -> bool:
     is_within_sums = condenser is not None and condenser.has_steps
     return is_within_sums or has_steps(figures, symbols, symbols[still, 0])
 
@@ -34,12 +35,13 @@ class Gradients:
     kink, as of a maximum or where a route comes into use, it gives the slope of one side.
     """
 
-    def __init__(self, bilevel: Bilevel, figures: Any, moves: Flags) -> None:
+    def __init__(self, bilevel: Bilevel, figures: Symbolic, moves: Flags) -> None:
         self._size, self._spans, self._moves = len(bilevel.design), bilevel.spans, moves
         self._responders = bilevel.offering(Differentiable)
-        place = {id(it): at for at, it in enumerate(bilevel.dependent)}
+        place = {id(follower): at for at, follower in enumerate(bilevel.dependent)}
         self._upstream = [
-            [place.get(id(it), it.before) for it in own.upstream] for own in bilevel.dependent
+            [place.get(id(source), source.before) for source in own.upstream]
+            for own in bilevel.dependent
         ]
         symbols, self._condenser = bilevel.symbols, bilevel.translate.condenser
         is_read = bilevel.reads(figures)
@@ -89,10 +91,13 @@ class Gradients:
         return effects
 
     def as_found(
-        self, design: Floats, responses: Sequence[Response], by_inputs: Any = None
+        self,
+        design: Floats,
+        responses: Sequence[Response],
+        by_inputs: dict[int, tuple[Floats, Floats]] | None = None,
     ) -> tuple[Floats, str]:
         """The same, with NaN where there is no derivative, and the first such cause."""
-        point, why = np.concatenate([design, *(it.outputs for it in responses)]), ""
+        point, why = np.concatenate([design, *(response.outputs for response in responses)]), ""
         values = condensed(self._condenser, point)
         weights = _on_point(self._condenser, point, values, self._leader(values).toarray().T)
         for at in sorted(self._inputs, reverse=True):
@@ -101,8 +106,11 @@ class Gradients:
                 raise Declined(response.why)
             if not (own := weights[self._spans[at]]).any():
                 continue
-            read = [responses[it] if isinstance(it, int) else it for it in self._upstream[at]]
-            sources = np.concatenate([design, *(it.outputs for it in read)])
+            read = [
+                responses[source] if isinstance(source, int) else source
+                for source in self._upstream[at]
+            ]
+            sources = np.concatenate([design, *(response.outputs for response in read)])
             chain = self._inputs[at](values := condensed(responder.condenser, sources))
             chain.data[np.isin(chain.indices, np.flatnonzero(~self._moves))] = 0
             chain.eliminate_zeros()
@@ -114,7 +122,9 @@ class Gradients:
             )[:1]:
                 why = why or f"the response has no derivative in {responder.input_name(int(place))}"
             on_sources = _on_point(responder.condenser, sources, values, chain.T @ by_input)
-            parts = np.split(on_sources, np.cumsum([self._size, *(len(it.outputs) for it in read)]))
+            parts = np.split(
+                on_sources, np.cumsum([self._size, *(len(response.outputs) for response in read)])
+            )
             weights[: self._size] += parts[0]
             for source, part in zip(self._upstream[at], parts[1:], strict=False):
                 if isinstance(source, int):

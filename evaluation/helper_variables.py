@@ -7,13 +7,14 @@ helpers depend on each other, by a linear program.
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
+from ..algebra.pyomo_types import Variable
 from ..algebra.record import record_of
 from ..algebra.terms import nodes_of
 from ..formulations.scenarios.edits import added_constraints, has_its_objective
@@ -29,7 +30,7 @@ class _Helper(NamedTuple):
     cost: float
 
 
-def pull_of(bilevel: Bilevel, is_free: Callable[[Any], bool]) -> Symbolic:
+def helpers_objective(bilevel: Bilevel, is_free: Callable[[Variable], bool]) -> Symbolic:
     """What some free variables minimize. Over scenarios, that is each one's own objective.
 
     It leads to the least risk too, unless the modeler's constraints on the whole read them.
@@ -37,25 +38,26 @@ def pull_of(bilevel: Bilevel, is_free: Callable[[Any], bool]) -> Symbolic:
     whole = bilevel.model
     if not has_its_objective(whole):
         return bilevel.objective
-    for node in nodes_of((it.expr for it in added_constraints(whole)), briefly=True):
+    for node in nodes_of((row.expr for row in added_constraints(whole)), briefly=True):
         is_of_a_scenario = node.is_variable_type() and node.parent_block() is not whole
         if is_of_a_scenario and node.is_continuous() and is_free(node):
             return bilevel.objective
-    goals = [record_of(it).goal for it in whole.scenario.values()]
-    own = sum(int(it.sense) * bilevel.translate(it.expr, it) for it in goals)
+    goals = [record_of(scenario).goal for scenario in whole.scenario.values()]
+    own = sum(int(goal.sense) * bilevel.translate(goal.expr, goal) for goal in goals)
     return ca.SX(own + bilevel.objective if hasattr(whole, "cvar_tail") else own)
 
 
 def helper_formulas(
-    bilevel: Bilevel, goals: Sequence[Symbolic], pull: Symbolic
+    bilevel: Bilevel, goals: Sequence[Symbolic], objective: Symbolic
 ) -> dict[int, Symbolic]:
     """Each helper's position in the design, with its best value in terms of the other symbols.
 
-    `goals` are minimized ahead of the objective. A variable that they pull both ways is no helper.
+    `goals` are minimized ahead of the objective. A variable that they drive both ways is no helper.
     """
     is_free = _unread(bilevel) & ~bilevel.design.is_integer
     waiting = {
-        int(place): _study(bilevel, int(place), goals, pull) for place in np.flatnonzero(is_free)
+        int(place): _study(bilevel, int(place), goals, objective)
+        for place in np.flatnonzero(is_free)
     }
     waiting = {
         place: helper
@@ -81,7 +83,7 @@ def helper_formulas(
 
 
 def linear_helpers(
-    bilevel: Bilevel, goals: Sequence[Symbolic], pull: Symbolic, worked_out: set[int]
+    bilevel: Bilevel, goals: Sequence[Symbolic], objective: Symbolic, worked_out: set[int]
 ) -> list[int]:
     """The variables to leave to a linear program, if some have no closed form. Else none.
 
@@ -90,7 +92,9 @@ def linear_helpers(
     """
     design, is_unread = bilevel.design, _unread(bilevel)
     reals = np.flatnonzero(is_unread & ~design.is_integer).tolist()
-    has_pieces = any(isinstance(it, PiecewiseData) for it in bilevel.model.block_data_objects())
+    has_pieces = any(
+        isinstance(block, PiecewiseData) for block in bilevel.model.block_data_objects()
+    )
     has_scenarios = record_of(bilevel.model).joined is not None
     if not (bilevel.dependent or has_pieces or has_scenarios) or worked_out.issuperset(reals):
         return []
@@ -99,7 +103,7 @@ def linear_helpers(
     goals_served = _serving(bilevel, goals, np.flatnonzero(is_unread).tolist()).sum(axis=0)
 
     def is_linear(place: int) -> bool:
-        return _study(bilevel, place, goals, pull).is_linear and goals_served[place] < 2
+        return _study(bilevel, place, goals, objective).is_linear and goals_served[place] < 2
 
     linear = list(filter(is_linear, reals))
     is_real = np.isin(np.arange(bilevel.symbols.numel()), linear)
@@ -128,13 +132,13 @@ def _serving(bilevel: Bilevel, goals: Sequence[Symbolic], helpers: Sequence[int]
 
 
 def aim_of_helpers(
-    bilevel: Bilevel, goals: Sequence[Symbolic], pull: Symbolic, helpers: Sequence[int]
+    bilevel: Bilevel, goals: Sequence[Symbolic], objective: Symbolic, helpers: Sequence[int]
 ) -> Symbolic:
-    """What the linear helpers minimize: the goal that they serve, or else `pull`."""
+    """What the linear helpers minimize: the goal that they serve, or else `objective`."""
     serves = _serving(bilevel, goals, helpers)
     if not (taken := np.flatnonzero(serves.any(axis=0)).tolist()):
-        return pull
-    rest = ca.substitute(ca.SX(pull), bilevel.symbols[taken, 0], ca.SX.zeros(len(taken)))
+        return objective
+    rest = ca.substitute(ca.SX(objective), bilevel.symbols[taken, 0], ca.SX.zeros(len(taken)))
     return rest + sum(goal for goal, own in zip(goals, serves, strict=True) if own.any())
 
 
@@ -170,31 +174,31 @@ def _defines(bilevel: Bilevel, row: int, place: int) -> bool:
     return bool(bilevel.lower[row] == bilevel.upper[row] and not (is_among_reals and is_bounded))
 
 
-def _study(bilevel: Bilevel, place: int, goals: Sequence[Symbolic], pull: Symbolic) -> _Helper:
+def _study(bilevel: Bilevel, place: int, goals: Sequence[Symbolic], objective: Symbolic) -> _Helper:
     rows = bilevel.row_reads[:, [place]].nonzero()[0].tolist()
     symbol = bilevel.symbols[place]
     factors = {row: _factor(bilevel.bodies[row], symbol) for row in rows}
-    pulls = [it for goal in goals if (it := _factor(goal, symbol)) != 0]
-    cost = pulls[0] if pulls else _factor(pull, symbol)
-    if any(it is None or it * (cost or 0) < 0 for it in pulls):
+    slopes = [factor for goal in goals if (factor := _factor(goal, symbol)) != 0]
+    cost = slopes[0] if slopes else _factor(objective, symbol)
+    if any(trend is None or trend * (cost or 0) < 0 for trend in slopes):
         cost = None
     constant = {row: factor for row, factor in factors.items() if factor}
     return _Helper(constant, cost is not None and len(constant) == len(rows), cost or 0.0)
 
 
-def _factor(expression: Symbolic, symbol: Any) -> float | None:
+def _factor(expression: Symbolic, symbol: Symbolic) -> float | None:
     """The symbol's constant factor, if it enters the expression in no other way."""
     if not ca.depends_on(expression, symbol):
         return 0.0
     slope = ca.jacobian(expression, symbol)
-    others = column(it for it in ca.symvar(expression) if not ca.is_equal(it, symbol))
+    others = column(other for other in ca.symvar(expression) if not ca.is_equal(other, symbol))
     return (
         float(slope) if slope.is_constant() and not has_steps(expression, symbol, others) else None
     )
 
 
 def _formula(bilevel: Bilevel, place: int, waiting: dict[int, _Helper]) -> Symbolic | None:
-    """An equation fixes it. Else it goes as far as it may, the way that the objective pulls."""
+    """An equation fixes it. Else it goes as far as it may, the way that the objective falls."""
     helper, symbol = waiting[place], bilevel.symbols[place]
 
     def is_ready(row: int) -> bool:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra.arrays import entries_in, is_array, touched
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Component, Model
 from ..algebra.record import record_of
 from ..followers.response import Response
 from ..models.errors import InputError
@@ -22,7 +21,7 @@ def answering(model: Model) -> Iterator[None]:
     After a refusal the values stay, as the whole model does, but are marked as stale.
     """
     check_model(model)
-    variables = [it for it in entries_in(model, pyo.Var) if not it.fixed]
+    variables = [variable for variable in entries_in(model, pyo.Var) if not variable.fixed]
     for variable in variables:
         variable.stale = True
     record = record_of(model)
@@ -39,11 +38,11 @@ def answering(model: Model) -> Iterator[None]:
             for variable in variables:
                 variable.set_value(None)
             for array in filter(is_array, model.component_objects(pyo.Var)):
-                kept = [it.place for it in touched(array) if it.fixed]
+                kept = [entry.place for entry in touched(array) if entry.fixed]
                 array.numbers[np.delete(np.arange(len(array)), kept)] = np.nan
 
 
-def _dual_suffix(model: Model) -> Any:
+def _dual_suffix(model: Model) -> Component:
     suffix = model.component("dual")
     return suffix if isinstance(suffix, pyo.Suffix) and suffix.import_enabled() else None
 

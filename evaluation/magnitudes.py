@@ -1,7 +1,6 @@
 """The sizes that tolerances are shares of, so that no tolerance depends on a unit or a constant."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,7 +11,9 @@ from ..solvers.symbolic.compiled import Jacobian, Symbolic
 _MOST_SPLITS = 500
 
 
-def row_sizes(bodies: Any, symbols: Any, sizes: Floats, lower: Floats, upper: Floats) -> Floats:
+def row_sizes(
+    bodies: Symbolic, symbols: Symbolic, sizes: Floats, lower: Floats, upper: Floats
+) -> Floats:
     """Each row's bound, unless that is 0, or far from the size of its terms.
 
     `sizes` are the symbols' typical values. A bound far above all terms has a constant on the
@@ -35,7 +36,7 @@ def row_sizes(bodies: Any, symbols: Any, sizes: Floats, lower: Floats, upper: Fl
     return np.where(counts > 0, sized, np.where(np.isfinite(bound), bound, 1.0))
 
 
-def constant_and_terms(expression: Any) -> tuple[float, Sequence[Symbolic]]:
+def constant_and_terms(expression: Symbolic) -> tuple[float, Sequence[Symbolic]]:
     """A sum's constant, and its other terms. Of a long sum, the first terms stay together."""
     constant, terms, waiting = 0.0, [], [(1.0, expression)]
     for _ in range(_MOST_SPLITS):

@@ -3,9 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from ..models.arrays import Floats
+from ..models.arrays import Fields, Floats
 from ..solvers.running.budget import Budget
 from ..solvers.shortcuts import Refuted
 from .log import Log
@@ -33,7 +33,7 @@ class Found:
     # How the method went about it, in words.
     algorithm: str = ""
     warnings: list[str] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: Fields = field(default_factory=dict)
 
 
 class Method(ABC):

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..followers.alternatives import Held
 from ..followers.response import TIGHT_GAP, Response
 from ..solvers.shortcuts import Declined
@@ -20,7 +20,7 @@ from .bilevel import Bilevel
 from .chain import UNSETTLED
 from .do_nothing import Solved
 from .evaluator import GAP, VALUE, VIOLATION, Evaluation, Evaluator
-from .helper_variables import pull_of
+from .helper_variables import helpers_objective
 
 
 def compile_model(model: Model) -> tuple[Bilevel, Evaluator]:
@@ -41,7 +41,11 @@ def _chosen_today(bilevel: Bilevel, evaluator: Evaluator) -> dict[str, Response]
         return {}
     today = reported(bilevel, evaluator, evaluator(bilevel.design.do_nothing, TIGHT_GAP))
     pairs = zip(bilevel.dependent, today.responses, strict=True)
-    return {it.block.name: response for it, response in pairs if differs_from_before(response, it)}
+    return {
+        follower.block.name: response
+        for follower, response in pairs
+        if differs_from_before(response, follower)
+    }
 
 
 def differs_from_before(response: Response, follower: Solved) -> bool:
@@ -91,13 +95,15 @@ def _ways_to_hold(bilevel: Bilevel, evaluation: Evaluation, at: int) -> Iterator
     span, outputs = bilevel.spans[at], evaluation.responses[at].outputs
     places = bilevel.symbol_places()[span]
     own = csr_array(eye_array(len(outputs)).tocsr()[np.flatnonzero(places >= 0)])
-    figures = ca.vertcat(bilevel.objective, pull_of(bilevel, lambda _: True), bilevel.bodies)
+    figures = ca.vertcat(
+        bilevel.objective, helpers_objective(bilevel, lambda _: True), bilevel.bodies
+    )
     point = np.nan_to_num(bilevel.condensed(evaluation.point), posinf=1e30)
     slopes = csr_array(Jacobian(figures, bilevel.symbols)(point)[:, places[places >= 0]] @ own)
     slopes.data = np.nan_to_num(slopes.data, posinf=0, neginf=0)
     rows = np.flatnonzero(np.diff(slopes.indptr)[2:])
     bodies = np.clip(evaluation.bodies, -1e300, 1e300)
-    fall, rise = ((it - bodies)[rows] for it in (bilevel.lower, bilevel.upper))
+    fall, rise = ((limit - bodies)[rows] for limit in (bilevel.lower, bilevel.upper))
     if not (np.maximum(fall, -rise) <= bilevel.slack[rows]).all():
         yield None
     finite, slopes = np.nan_to_num(outputs, posinf=0), slopes[np.append([0, 1], 2 + rows)]

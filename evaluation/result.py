@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..instances.tables.sources import Sources
+from ..models.arrays import Fields
 from ..models.errors import InputError
 
 FORMAT = 1
@@ -20,7 +21,7 @@ class Stored(BaseModel):
     model_config = ConfigDict(extra="allow", allow_inf_nan=False)
 
     @classmethod
-    def restore(cls, stored: dict[str, Any], path: Path) -> Self:
+    def restore(cls, stored: Fields, path: Path) -> Self:
         if stored.get("format") != FORMAT:
             raise InputError(
                 f"{path}: has format {stored.get('format')!r}, and this release reads {FORMAT}."
@@ -32,7 +33,7 @@ class Stored(BaseModel):
             key = ".".join(map(str, fault["loc"]))
             raise InputError(f"{path}: is not a result: `{key}`: {fault['msg']}.") from error
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Fields:
         return self.model_dump(mode="json")
 
 
@@ -131,26 +132,26 @@ class Result(Stored):
     bound: float | None = None
     gap: float | None = None
     gain_share: float | None = None
-    design: dict[str, Any] = {}
+    design: Fields = {}
     metrics: dict[str, float | None] = {}
     seconds: float = 0.0
     warnings: list[str] = []
-    parameters: dict[str, Any] = {}
+    parameters: Fields = {}
     seed: int = 0
     versions: dict[str, str] = {}
     input_hashes: dict[str, str] = {}
     evaluations: int = 0
     interrupted: bool = False
-    details: dict[str, Any] = {}
+    details: Fields = {}
     history: list[tuple[int, float, float]] = []
     bound_history: list[tuple[float, float]] = []
     timelines: dict[str, list[tuple[float, float]]] = {}
     review: Review = Review()
     table_names: list[str] = []
     text_columns: dict[str, list[str]] = {}
-    tables: dict[str, Any] = Field(default={}, exclude=True)
+    tables: Fields = Field(default={}, exclude=True)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Fields:
         """JSON has no infinity, so an infinite objective is null, beside `is_infinite`."""
         if self.objective is None or math.isfinite(self.objective):
             return super().to_dict()
@@ -159,7 +160,7 @@ class Result(Stored):
         }
 
     @classmethod
-    def restore(cls, stored: dict[str, Any], path: Path) -> Self:
+    def restore(cls, stored: Fields, path: Path) -> Self:
         result = super().restore(stored, path)
         if stored.get("is_infinite"):
             result.objective = math.inf if result.sense == "maximize" else -math.inf
@@ -194,7 +195,11 @@ class Result(Stored):
         return f"{bounded} It achieves at least {gain:g}% of the most possible gain."
 
     def __str__(self) -> str:
-        lines = [self.review.summary, self.verdict, *(f"Warning: {it}" for it in self.warnings)]
+        lines = [
+            self.review.summary,
+            self.verdict,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
         return "\n".join(filter(None, lines))
 
     def __repr__(self) -> str:
@@ -204,7 +209,7 @@ class Result(Stored):
         import pandas as pd
 
         text = "".join(f"<p>{escape(line)}</p>" for line in str(self).splitlines())
-        rows = [(it.name, it.before, it.after) for it in self.review.groups]
+        rows = [(group.name, group.before, group.after) for group in self.review.groups]
         groups = pd.DataFrame(rows, columns=[self.review.measure, "before", "after"])
         return text + (groups.to_html(index=False) if rows else "")
 
@@ -222,7 +227,7 @@ def finite(number: Any) -> float | None:
     return float(number) + 0.0 if number is not None and math.isfinite(number) else None
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> Fields:
     try:
         content = json.loads(Sources().plain(path))
     except json.JSONDecodeError as error:

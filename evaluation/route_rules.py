@@ -1,12 +1,13 @@
 """What a model, as edited, asks of each route. Searches follow it, and the evaluator checks it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra.components import entries_of
+from ..algebra.pyomo_types import Algebra, Variable
 from ..algebra.terms import is_constant, nodes_of, weighted_terms
 from ..followers.capabilities import RidesRoutes
 from ..models.arrays import Floats, Ints
@@ -45,41 +46,43 @@ def route_rules(bilevel: Bilevel) -> list[RouteRules]:
     return found
 
 
-def _rules(bilevel: Bilevel, at: int, responder: RidesRoutes, uses: list[Any]) -> RouteRules:
+def _rules(bilevel: Bilevel, at: int, responder: RidesRoutes, uses: list[Variable]) -> RouteRules:
     block, design, count = bilevel.dependent[at].block, bilevel.design, responder.stops
-    places = np.array([design.position[id(it)] for it in uses]).reshape(responder.shape)
+    places = np.array([design.position[id(use)] for use in uses]).reshape(responder.shape)
     is_allowed, required = design.upper > 0.5, design.lower[places] > 0.5
     fewest, most, budget = np.zeros(len(places), int), np.full(len(places), count), math.inf
-    of_stops = {id(it): r for r, it in enumerate(block.stops.values())}
+    of_stops = {id(stop): r for r, stop in enumerate(block.stops.values())}
     of_length, of_uses = set(map(id, block.length.values())), set(map(id, uses))
     of_routes = of_stops.keys() | of_length | of_uses
 
-    def reads_routes(algebra: Any) -> bool:
-        return any(id(it) in of_routes for it in nodes_of([algebra], briefly=True))
+    def reads_routes(algebra: Algebra) -> bool:
+        return any(id(node) in of_routes for node in nodes_of([algebra], briefly=True))
 
     others = bilevel.followers
     inputs = (
-        it
+        input_algebra
         for other in others
         if other.block is not block
-        for it in other.block.follower.inputs(other.block)
+        for input_algebra in other.block.follower.inputs(other.block)
     )
     may_extend = not any(map(reads_routes, (bilevel.goal.expr, *inputs)))
-    for row in (it for it in bilevel.rows if reads_routes(it.body)):
+    for row in (row for row in bilevel.rows if reads_routes(row.body)):
         terms = list(weighted_terms(row.body))
-        constant = sum(weight * pyo.value(it) for weight, it in terms if is_constant(it))
-        varying = [(weight, id(it)) for weight, it in terms if not is_constant(it)]
-        factors, read = {weight for weight, _ in varying}, {it for _, it in varying}
+        constant = sum(weight * pyo.value(term) for weight, term in terms if is_constant(term))
+        varying = [(weight, id(term)) for weight, term in terms if not is_constant(term)]
+        factors, read = {weight for weight, _ in varying}, {term_id for _, term_id in varying}
         if len(factors) != 1 or 0 in factors or len(read) < len(varying):
             may_extend = False
             continue
-        lower, upper = sorted((it - constant) / varying[0][0] for it in (row.lower, row.upper))
+        lower, upper = sorted(
+            (limit - constant) / varying[0][0] for limit in (row.lower, row.upper)
+        )
         if len(read) == 1 and read <= of_stops.keys():
             r = of_stops[read.pop()]
             fewest[r] = max(fewest[r], math.ceil(max(lower, 0) - 1e-6))
             most[r] = min(most[r], math.floor(min(upper, count) + 1e-6))
         elif read <= of_uses and upper < 0.5 and lower <= 0:
-            is_allowed[[design.position[it] for it in read]] = False
+            is_allowed[[design.position[variable_id] for variable_id in read]] = False
         else:
             may_extend = False
             budget = min(budget, upper) if read == of_length else budget
@@ -116,7 +119,8 @@ def _settled_costs(bilevel: Bilevel, at: int, responder: RidesRoutes) -> Floats:
         return np.full(responder.shape[1] + 1, np.nan)
     values = [np.where(design.lower == design.upper, design.lower, np.nan)]
     values += [
-        it.before.outputs * (np.nan if it.depends_on_design else 1) for it in follower.upstream
+        source.before.outputs * (np.nan if source.depends_on_design else 1)
+        for source in follower.upstream
     ]
     sources = np.concatenate(values)
     is_open = dependence(*responder.inputs.algebra()) @ np.isnan(sources)

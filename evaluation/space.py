@@ -81,8 +81,10 @@ class Space:
         is_switch = on_genes & (np.count_nonzero(linear.matrix[:, self.reals], axis=1) == 1)
         self._switches = LinearRows(*(part[is_switch] for part in linear))
         self.sizes = np.diff(self.options.first)
-        self._variables = np.array([it for gene in self.genes for it in gene.variables], dtype=int)
-        self._values = np.array([it for gene in self.genes for it in gene.values])
+        self._variables = np.array(
+            [variable for gene in self.genes for variable in gene.variables], dtype=int
+        )
+        self._values = np.array([values for gene in self.genes for values in gene.values])
 
     def decode(self, plans: Floats) -> Floats:
         """Each plan's design. Helper variables are left for the evaluator."""
@@ -103,7 +105,9 @@ class Space:
             zip(matrix @ designs.T, *self._switches[1:], strict=True)
         ):
             (at,) = np.flatnonzero(matrix[row, self.reals])
-            ends = np.sort([(it - used) / matrix[row, self.reals[at]] for it in limits], axis=0)
+            ends = np.sort(
+                [(limit - used) / matrix[row, self.reals[at]] for limit in limits], axis=0
+            )
             reals[:, at] = np.clip(reals[:, at], *ends)
         return reals
 
@@ -181,7 +185,9 @@ class Space:
         """What each option adds to each row that is a sum of one term per gene."""
         variables = bilevel.design.variables
         gene_of = {
-            id(variables[it]): g for g, gene in enumerate(self.genes) for it in gene.variables
+            id(variables[variable]): g
+            for g, gene in enumerate(self.genes)
+            for variable in gene.variables
         }
 
         def is_separable(row: int) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..models.arrays import Floats
 from ..models.errors import InputError
 from ..solvers.shortcuts import Declined, Refusals, Refuted, audit
@@ -106,12 +106,12 @@ class Task:
         upper = np.where(np.isfinite(design.upper), design.upper, middle + design.sizes)
         count = 5 if self.evaluator.work <= _EXPENSIVE else 1
         drawn = lower + random.random((count, len(design))) * (upper - lower)
-        return [self.evaluator(design.rounded(it), 1e-4) for it in (middle, *drawn)]
+        return [self.evaluator(design.rounded(plan), 1e-4) for plan in (middle, *drawn)]
 
     @cached_property
     def typical(self) -> float:
         """The objective's usual size, beside a large constant. A best value near 0 says little."""
-        values = np.array([it.score[VALUE] for it in self.samples[1:]])
+        values = np.array([sample.score[VALUE] for sample in self.samples[1:]])
         sizes = np.minimum(np.abs(values), np.abs(values - self.bilevel.offset))
         return float(np.median(sizes[sizes < np.inf])) or 1.0 if (sizes < np.inf).any() else 1.0
 
@@ -119,10 +119,12 @@ class Task:
     def least_term(self) -> float:
         """The usual size of the objective's smallest term, which no idle penalty inflates."""
         terms = Compiled(self.bilevel.symbols, column(self.bilevel.terms))
-        points = np.array([self.bilevel.condensed(it.point) for it in self.samples])
+        points = np.array([self.bilevel.condensed(sample.point) for sample in self.samples])
         nudge = 1 + _ROUNDING * np.random.default_rng(0).uniform(-1, 1, points.shape)
         nudge[:, : len(self.bilevel.design)] = 1
-        sizes, nudged = (np.abs(list(map(terms, it))) for it in (points, points * nudge))
+        sizes, nudged = (
+            np.abs(list(map(terms, at_points))) for at_points in (points, points * nudge)
+        )
         # A term may be the responses' rounding alone, as the gain of a trip that no plan touches.
         with np.errstate(invalid="ignore"):
             sizes = np.where(np.abs(nudged - sizes) < sizes, sizes, 0.0)

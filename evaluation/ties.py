@@ -6,14 +6,14 @@ the optimistic reading.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from ..algebra.rewrites.ordered_sets import neighbours_only
 from ..followers.alternatives import Alternatives
-from ..models.arrays import Flags, Floats, Ints
+from ..models.arrays import Fields, Flags, Floats, Ints
 from ..solvers.parametric.program import ParametricProgram
 from ..solvers.programs import Answer, Limits
 from ..solvers.symbolic.compiled import Compiled, Symbolic, column, is_linear
@@ -51,14 +51,17 @@ class LeaderProgram:
         room = bilevel.slack[rows] / 100 * may_move.any()
         least, most = (bilevel.lower[rows] - room, bilevel.upper[rows] + room) / bilevel.scale[rows]
 
-        sets = [it for _, it in bilevel.ordered_sets if places]
-        pieces = [ca.vertsplit(ca.SX.sym("piece", len(it) - 1)) for it in sets]
+        sets = [members for _, members in bilevel.ordered_sets if places]
+        pieces = [ca.vertsplit(ca.SX.sym("piece", len(members) - 1)) for members in sets]
         on_sets = [
             body
             for members, own in zip(sets, pieces, strict=True)
             for body in neighbours_only([symbols[at] for at in members], own)
         ]
-        binaries, scaled = column(it for own in pieces for it in own), ca.SX.sym("y", len(places))
+        binaries, scaled = (
+            column(piece for own in pieces for piece in own),
+            ca.SX.sym("y", len(places)),
+        )
         both = column([*goals, bodies, *on_sets])
         if places:
             both = ca.substitute(both, symbols[places, 0], scaled * ca.DM(self._sizes))
@@ -71,8 +74,8 @@ class LeaderProgram:
         )
         self._is_integer = np.append(design.is_integer[helpers], np.ones(binaries.numel(), bool))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: it for name, it in vars(self).items() if name != "_alone"}
+    def __getstate__(self) -> Fields:
+        return {name: attribute for name, attribute in vars(self).items() if name != "_alone"}
 
     @cached_property
     def _alone(self) -> ParametricProgram:
@@ -111,7 +114,9 @@ class LeaderProgram:
             rows.append(own_rows(values))
         every, both = ca.vertcat(*variables), self._function(variables[0], symbols)
         goals, count = both[: self.goal_count, 0], self.goal_count
-        now = np.concatenate([np.clip(1, *self._limits[:2]), *(it.now for _, it in tied)])
+        now = np.concatenate(
+            [np.clip(1, *self._limits[:2]), *(alternatives.now for _, alternatives in tied)]
+        )
 
         # Each goal is measured from its present value, in units of its steepest slope.
         offsets = np.nan_to_num(Compiled(every, goals)(now))
@@ -119,7 +124,7 @@ class LeaderProgram:
         units = np.abs(np.nan_to_num(slopes, posinf=0, neginf=0)).max(axis=0)
         units = np.where(units > 0, units, np.where(offsets != 0, np.abs(offsets), 1.0))
         goal = ca.dot(ca.DM(weights), goals - offsets) / (weights @ units)
-        parts = [self._limits, *(it.limits for _, it in tied)]
+        parts = [self._limits, *(alternatives.limits for _, alternatives in tied)]
         if ceilings is not None:
             rows.append((goals - offsets) / units)
             none = np.empty(0)
@@ -130,7 +135,9 @@ class LeaderProgram:
         answer = ParametricProgram(
             ca.Function("choice", [every, ca.SX.sym("none", 0)], [figures]),
             limits,
-            np.concatenate([self._is_integer, *(it.is_integer for _, it in tied)]),
+            np.concatenate(
+                [self._is_integer, *(alternatives.is_integer for _, alternatives in tied)]
+            ),
             is_convex=straight,
             has_straight_rows=straight,
             is_linear=straight,
@@ -141,7 +148,7 @@ class LeaderProgram:
             return Choice(Answer("failed"))  # The response in hand is a point of this program.
         if answer.outcome != "solved":
             return Choice(answer)
-        ends = np.cumsum([it.numel() for it in variables[:-1]])
+        ends = np.cumsum([variable.numel() for variable in variables[:-1]])
         return Choice(
             answer, np.split(answer.values, ends)[1:], Compiled(every, goals)(answer.values)
         )

@@ -123,7 +123,7 @@ class Workers:
             # As a job, unlike scattered data, the scheduler can restore it if a worker is lost.
             self._parcel = self._cluster.submit(bytes, packed, key=f"case-{self._token}")
 
-    def _submit(self, function: Callable[..., Any], job: Any) -> Any:
+    def _submit(self, function: Callable[..., Any], job: object) -> Any:
         arguments = function, pickle.dumps(job), self._token, self._parcel, deadline.seconds_left()
         if self._cluster is not None:
             return self._cluster.submit(_work, *arguments, pure=False)

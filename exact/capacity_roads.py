@@ -1,7 +1,7 @@
 """An equilibrium in which the design sets only capacities and what is open, both linearly."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -12,7 +12,7 @@ from ..followers.capabilities import WardropEquilibrium
 from ..models.arrays import Flags, Floats
 from ..solvers.kernel.router import Router
 from ..solvers.shortcuts import Declined
-from ..solvers.symbolic.compiled import linear_form
+from ..solvers.symbolic.compiled import Symbolic, linear_form
 
 # An unbuilt link is priced with this share of its capacity, which gives it a useful price.
 SLIVER = 0.01
@@ -101,7 +101,7 @@ def capacity_roads(task: Task, at: int, basis: Basis) -> CapacityRoads:
     )  # fmt: skip
 
 
-def design_and_fixed(bilevel: Bilevel) -> tuple[Any, Any]:
+def design_and_fixed(bilevel: Bilevel) -> tuple[Symbolic, Symbolic]:
     """The design's symbols, and the same with the fixed ones as numbers."""
     design = bilevel.symbols[: len(bilevel.design), 0]
     is_fixed, known = bilevel.design.lower == bilevel.design.upper, ca.SX(design)

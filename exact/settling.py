@@ -21,21 +21,31 @@ def settled(
 
     That is an estimate of the error, not a bound. It is None if there was no time to find it.
     """
-    responders = [it.responder for it in task.bilevel.dependent if it.responder.finest_gap]
-    floors, evaluations, error = [it.finest_gap for it in responders], list(evaluations), None
+    responders = [
+        follower.responder for follower in task.bilevel.dependent if follower.responder.finest_gap
+    ]
+    floors, evaluations, error = (
+        [responder.finest_gap for responder in responders],
+        list(evaluations),
+        None,
+    )
     gap = max(floors, default=0.0)
     try:
         while gap > _CLOSEST and not (deadline.is_late() or interrupts.requested.is_set()):
             # A solve may have gone past its gap, and would then not move at the next.
-            gap = max(min(gap, *(it.score[GAP] for it in evaluations)) / 10, TIGHT_GAP)
+            gap = max(
+                min(gap, *(evaluation.score[GAP] for evaluation in evaluations)) / 10, TIGHT_GAP
+            )
             for responder in responders:
                 responder.finest_gap = gap
             with progress.doing("Settling the best plans"):
                 closer = [
-                    task.evaluator(it.design, TIGHT_GAP, it.responses, complete)
-                    for it in evaluations
+                    task.evaluator(evaluation.design, TIGHT_GAP, evaluation.responses, complete)
+                    for evaluation in evaluations
                 ]
-            old, new = (np.array([it.score for it in own]) for own in (evaluations, closer))
+            old, new = (
+                np.array([evaluation.score for evaluation in own]) for own in (evaluations, closer)
+            )
             if not (new[:, GAP] <= np.maximum(gap, task.evaluator.followers.least_gap)).all():
                 break
             evaluations, error = closer, float(np.abs(new - old)[:, VALUE].max())

@@ -3,19 +3,18 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy.sparse import hstack
+from scipy.sparse import csr_array, hstack
 
 from ..algebra.arrays import in_full, is_array, touched
 from ..algebra.calculus import folded
 from ..algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
+from ..algebra.pyomo_types import Algebra, Component, Variable
 from ..algebra.ranges import bounds_now
 from ..algebra.terms import is_number
 from ..evaluation.bilevel import Bilevel
 from ..models.arrays import Flags, Floats, Ints
-from ..models.delay import Algebra
 from ..solvers.highs import LinearProgram
 from ..solvers.programs import Limits
 from ..solvers.shortcuts import Declined
@@ -24,18 +23,20 @@ from ..solvers.symbolic.compiled import Compiled, Jacobian, column, dependence, 
 _EXCESS, _ROUNDING = 1e3, 1e-9
 
 
-def is_shown(algebra: Algebra, side: int, variables: Sequence[Any]) -> bool:
+def is_shown(algebra: Algebra, side: int, variables: Sequence[Variable]) -> bool:
     """Whether it is convex, or concave, in those of the variables that are not fixed."""
-    plain = folded(algebra, {id(it): it.value for it in variables if it.fixed})
+    plain = folded(
+        algebra, {id(variable): variable.value for variable in variables if variable.fixed}
+    )
     try:
         if not is_number(plain):
-            Convexity(it for it in variables if not it.fixed).smooth(plain, side)
+            Convexity(variable for variable in variables if not variable.fixed).smooth(plain, side)
     except NotShown:
         return False
     return True
 
 
-def _bounds_of_part(part: Any) -> Floats:
+def _bounds_of_part(part: Component) -> Floats:
     if not is_array(part):
         return np.array(bounds_now(part))[:, None]
     bounds = np.tile([[0.0], [np.inf]], len(part))
@@ -92,12 +93,12 @@ class Tangents:
         # Convexity is shown only within the variables' bounds, where every feasible plan lies.
         self._bounds = np.hstack([np.empty((2, 0)), *map(_bounds_of_part, bilevel.parts)])
         self._bounds[:, :size] = bilevel.design.lower, bilevel.design.upper
-        if len(helpers) and not any(it[0] == 0 for it in self.at(self._today(bilevel))):
+        if len(helpers) and not any(tangent[0] == 0 for tangent in self.at(self._today(bilevel))):
             raise Declined("the helper variables' constraints are not shown to be convex")
 
     @staticmethod
     def _today(bilevel: Bilevel) -> Floats:
-        outputs = (it.before.outputs for it in bilevel.dependent)
+        outputs = (follower.before.outputs for follower in bilevel.dependent)
         point: Floats = np.concatenate([bilevel.design.do_nothing, *outputs])
         return np.where(np.isfinite(point), point, 0.0)
 
@@ -122,7 +123,7 @@ class Tangents:
                 found.append((row, constant, weights))
         return found
 
-    def _price(self, weights: Floats, rows: Any, misses: Floats, point: Floats) -> float:
+    def _price(self, weights: Floats, rows: csr_array, misses: Floats, point: Floats) -> float:
         """Add the rows to a tangent's weights, so that the helpers drop out. Returns the constant.
 
         Any prices above 0 keep it below the objective. A costly excess keeps them finite.

@@ -5,13 +5,13 @@ import platform
 from collections.abc import Sequence
 from functools import cache
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ..algebra.components import Model, declared_params
+from ..algebra.components import declared_params
+from ..algebra.pyomo_types import Model
 from ..algebra.record import case_of, record_of
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.chain import UNSETTLED
@@ -25,7 +25,7 @@ from ..evaluation.reported import differs_from_before, reported
 from ..evaluation.result import Result, Status, finite
 from ..evaluation.task import Task
 from ..followers.response import NONE, TIGHT_GAP, UNKNOWN, Response
-from ..models.arrays import Floats
+from ..models.arrays import Fields, Floats
 from ..models.errors import InputError, examples
 from ..solvers.running import interrupts, progress
 from ..solvers.running.budget import Budget
@@ -51,16 +51,18 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
     if (
         task.has_loose_equilibria
         and evaluations
-        and all(it.score[VALUE] < math.inf for it in evaluations)
+        and all(evaluation.score[VALUE] < math.inf for evaluation in evaluations)
     ):
         evaluations, error = settled(task, evaluations)
     today = task.evaluator(bilevel.design.do_nothing, TIGHT_GAP)
     given = [
-        task.evaluator(it, TIGHT_GAP)
-        for it in (task.start, *task.inherited, *found.witnesses)
-        if it is not None
+        task.evaluator(design, TIGHT_GAP)
+        for design in (task.start, *task.inherited, *found.witnesses)
+        if design is not None
     ]
-    values = [it.score[VALUE] for it in evaluations if _is_feasible(bilevel, it)]
+    values = [
+        evaluation.score[VALUE] for evaluation in evaluations if _is_feasible(bilevel, evaluation)
+    ]
     for witness in (today, *given):
         if found.bound is not None and _is_feasible(bilevel, witness):
             try:
@@ -69,7 +71,7 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
                 log.note_refuted(found.algorithm or found.method, reason)
                 found.bound = None
                 evaluations.append(witness)
-    evaluations += [it for it in given if _is_feasible(bilevel, it)]
+    evaluations += [evaluation for evaluation in given if _is_feasible(bilevel, evaluation)]
     best = min(evaluations, key=lambda evaluation: evaluation.rank, default=None)
     if best is not None and found.local_value is not None:
         # IPOPT's own point stands, unless another is better by more than noise.
@@ -93,18 +95,21 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
     if doubts := record_of(bilevel.model).unproven:
         bound = None
         result.warnings.append(f"Nothing is proven, as {examples(doubts, 3)}.")
-    if bound is not None and any(UNSETTLED < it.score[GAP] < UNKNOWN for it in evaluations):
+    if bound is not None and any(
+        UNSETTLED < evaluation.score[GAP] < UNKNOWN for evaluation in evaluations
+    ):
         # An equilibrium that was cut short gives no sure value, but the search's own scores do.
         bound = min(
-            bound, *(log.incumbent_values.get(it.tobytes(), -math.inf) for it in found.designs)
+            bound,
+            *(log.incumbent_values.get(design.tobytes(), -math.inf) for design in found.designs),
         )
     elif best.score[GAP] > UNSETTLED:
         bound = None
     is_proven = False
     if bound is not None and math.isfinite(bound):
         result.bound = bilevel.sign * bound + 0.0
-        steps = [*(it for it in log.bounds if it[1] < bound), (result.seconds, bound)]
-        result.bound_history = [(seconds, bilevel.sign * it) for seconds, it in steps]
+        steps = [*(step for step in log.bounds if step[1] < bound), (result.seconds, bound)]
+        result.bound_history = [(seconds, bilevel.sign * value) for seconds, value in steps]
         if value < (before := float(today.score[VALUE])) < math.inf:
             result.gain_share = (before - value) / (before - bound)
         is_zero = abs(value) <= task.tolerance * found.unit
@@ -153,12 +158,21 @@ def _unanswered(task: Task, log: Log) -> list[str]:
         UNKNOWN: "Designs whose response was not found are passed over",
         UNSETTLED: "A tie was not broken in the leader's favour",
     }
-    causes = {mark: _why(task.bilevel, task.evaluator(it)) for mark, it in log.unanswered.items()}
+    causes = {
+        mark: _why(task.bilevel, task.evaluator(design)) for mark, design in log.unanswered.items()
+    }
     return [f"{openings[mark]}. At one, {why}." for mark, why in causes.items() if why]
 
 
 def _why(bilevel: Bilevel, evaluation: Evaluation) -> str:
-    return next((it.why for _, it in bilevel.all_responses(evaluation.responses) if it.why), "")
+    return next(
+        (
+            response.why
+            for _, response in bilevel.all_responses(evaluation.responses)
+            if response.why
+        ),
+        "",
+    )
 
 
 def _status(task: Task, found: Found, is_first: bool, value: float) -> Status:
@@ -198,7 +212,9 @@ def blank_result(task: Task, budget: Budget, log: Log, method: str) -> Result:
         )
     for block in (follower.block for follower in task.bilevel.followers):
         result.warnings += block.follower.notices(block)
-    routes = {it.block.name: it.responder.algorithm for it in task.bilevel.followers}
+    routes = {
+        follower.block.name: follower.responder.algorithm for follower in task.bilevel.followers
+    }
     result.details = {"followers": routes, "declined": {**task.declined, **log.declined}}
     result.details["was_stopped"] = budget.was_stopped
     if budget.was_stopped and not result.interrupted:
@@ -206,9 +222,9 @@ def blank_result(task: Task, budget: Budget, log: Log, method: str) -> Result:
     return result
 
 
-def parameters_now(model: Model) -> dict[str, Any]:
+def parameters_now(model: Model) -> Fields:
     """The case's parameters, with the figures that a modeler has since changed in `model.data`."""
-    parameters: dict[str, Any] = case_of(model).parameters.model_dump(mode="json")
+    parameters: Fields = case_of(model).parameters.model_dump(mode="json")
     for path, param in declared_params(model).items():
         name = path.removeprefix("data.")
         is_figure = type(parameters.get(name)) in (int, float) and not param.is_indexed()
@@ -219,7 +235,9 @@ def parameters_now(model: Model) -> dict[str, Any]:
 
 def fill_in(result: Result, task: Task, evaluation: Evaluation, today: Evaluation) -> None:
     bilevel = task.bilevel
-    evaluation, today = (reported(bilevel, task.evaluator, it) for it in (evaluation, today))
+    evaluation, today = (
+        reported(bilevel, task.evaluator, scored) for scored in (evaluation, today)
+    )
     value = bilevel.sign * evaluation.score[VALUE]
     result.objective = float(value) if evaluation.score[VALUE] == -math.inf else finite(value)
     result.design = bilevel.design.describe(evaluation.design)
@@ -250,7 +268,7 @@ def fill_in(result: Result, task: Task, evaluation: Evaluation, today: Evaluatio
         "breaks": bilevel.broken_rules(today.design, today.bodies)[:3],
         "is_the_plan": bool((evaluation.design == today.design).all()),
     }
-    enough = max(UNSETTLED, *(it.responder.finest_gap for it in bilevel.followers), 0.0)
+    enough = max(UNSETTLED, *(follower.responder.finest_gap for follower in bilevel.followers), 0.0)
     if enough < evaluation.score[GAP] < UNKNOWN:
         result.warnings.append(f"The equilibrium stopped at a gap of {evaluation.score[GAP]:.2g}.")
     if enough < today.score[GAP] < UNKNOWN:
@@ -306,7 +324,8 @@ def _metrics(
     evaluate = at_design(bilevel.design.variables, design, bilevel.all_responses(responses))
     with PauseGC():
         return {
-            name: finite(evaluate(it, it)) for name, it in metric_expressions(bilevel.model).items()
+            name: finite(evaluate(metric, metric))
+            for name, metric in metric_expressions(bilevel.model).items()
         }
 
 

@@ -1,7 +1,7 @@
 """The responses that a follower likes equally well, and the most even one among them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -12,7 +12,7 @@ from ..solvers.nearest import nearest_point
 from ..solvers.parametric.faces import times
 from ..solvers.programs import Limits
 from ..solvers.shortcuts import Declined
-from ..solvers.symbolic.compiled import Compiled, Jacobian, is_linear
+from ..solvers.symbolic.compiled import Compiled, Jacobian, Symbolic, is_linear
 from .response import Response
 
 
@@ -45,8 +45,8 @@ class Alternatives(NamedTuple):
     # One such point.
     now: Floats
     # For a column of symbols: the follower's outputs, and the rows that `limits` bounds.
-    outputs: Callable[[Any], Any]
-    rows: Callable[[Any], Any]
+    outputs: Callable[[Symbolic], Symbolic]
+    rows: Callable[[Symbolic], Symbolic]
     # The response at a point, or None if the follower turns out to like it less.
     response: Callable[[Floats], Response | None]
     polytope: Polytope | None = None
@@ -91,7 +91,7 @@ class Alternatives(NamedTuple):
         if self.is_integer[moving].any() or not is_linear(ca.vertcat(rows, outputs), symbols):
             raise Declined("they are not a convex set that its conditions state linearly")
         zeros = np.zeros(len(lower))
-        matrix, counted = (Jacobian(it, symbols)(zeros) for it in (rows, outputs))
-        offset, rest = (Compiled(symbols, it)(zeros) for it in (rows, outputs))
+        matrix, counted = (Jacobian(algebra, symbols)(zeros) for algebra in (rows, outputs))
+        offset, rest = (Compiled(symbols, algebra)(zeros) for algebra in (rows, outputs))
         limits = Limits(lower, upper, least - offset, most - offset)
         return Polytope(matrix, rest, counted, zeros, zeros + 1), limits

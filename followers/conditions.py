@@ -1,10 +1,9 @@
 """What a follower's optimality conditions are written for, and what comes of writing them."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..algebra.components import Block
-from ..models.delay import Algebra
+from ..algebra.pyomo_types import Algebra, Block, Component
 
 
 class Form(NamedTuple):
@@ -26,6 +25,6 @@ class Conditions:
     # Why they may leave out a true response. A bound on them then proves nothing.
     caveats: list[str] = field(default_factory=list)
     # The outputs that they leave too free, each with the reason.
-    loose: list[tuple[Any, str]] = field(default_factory=list)
+    loose: list[tuple[Component, str]] = field(default_factory=list)
     # The equations of flows and detours, each with its size.
-    equations: list[tuple[Any, float]] = field(default_factory=list)
+    equations: list[tuple[Component, float]] = field(default_factory=list)

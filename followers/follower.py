@@ -11,8 +11,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from ..algebra.arrays import in_full, is_array, starts_of, touched
-from ..algebra.components import Block, Model
-from ..models.delay import Algebra
+from ..algebra.pyomo_types import Algebra, Block, Component, Model
 from ..models.errors import InputError
 from ..models.frozen import Frozen
 from .conditions import Conditions, Form
@@ -34,7 +33,7 @@ class Follower(Frozen, ABC):
         """All the algebra through which anything outside the block acts on the travellers."""
 
     @abstractmethod
-    def outputs(self, block: Block) -> list[Any]:
+    def outputs(self, block: Block) -> list[Component]:
         """The variables that the travellers decide, in the order of a response.
 
         An array over many pairs stands there whole.
@@ -59,16 +58,18 @@ class Follower(Frozen, ABC):
         goal.deactivate()
         return goal.expr if goal.is_minimizing() else -goal.expr
 
-    def planner_outputs(self, block: Block) -> list[Any]:
+    def planner_outputs(self, block: Block) -> list[Component]:
         """The outputs whose bounds bind the planner. Travellers never see those bounds."""
         parts = self.outputs(block)
-        return [it for part in parts for it in (touched(part) if is_array(part) else [part])]
+        return [
+            output for part in parts for output in (touched(part) if is_array(part) else [part])
+        ]
 
-    def prices(self, block: Block) -> list[tuple[Any, Any]]:
+    def prices(self, block: Block) -> list[tuple[Component, Component]]:
         """The outputs that are duals of the program, each with its constraint."""
         return self.duals(block)
 
-    def duals(self, block: Block) -> list[tuple[Any, Any]]:
+    def duals(self, block: Block) -> list[tuple[Component, Component]]:
         """Those of them that a modeler has asked for."""
         return []
 
@@ -131,17 +132,17 @@ def followers(model: Model) -> list[Block]:
     return blocks
 
 
-def output_parts(block: Block) -> list[Any]:
+def output_parts(block: Block) -> list[Component]:
     """With each array whole, so that none of its entries is made."""
-    parts: list[Any] = block.follower.outputs(block)
+    parts: list[Component] = block.follower.outputs(block)
     return parts
 
 
-def outputs_of(block: Block) -> list[Any]:
+def outputs_of(block: Block) -> list[Component]:
     return in_full(output_parts(block))
 
 
-def leaders_own(model: Model, kind: Any, blocks: Sequence[Block]) -> Iterator[Any]:
+def leaders_own(model: Model, kind: Any, blocks: Sequence[Block]) -> Iterator[Component]:
     """The active components of one kind that stand outside the followers."""
     inside = {id(inner) for block in blocks for inner in block.block_data_objects()}
     for component in model.component_data_objects(kind, active=True):

@@ -11,7 +11,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.objective import IndexedObjective
 
-from ..algebra.components import Block, Model, add_under_free_name
+from ..algebra.components import add_under_free_name
+from ..algebra.pyomo_types import Block, Model
 from ..models.errors import InputError
 
 _OURS = __name__.partition(".")[0] + "."
@@ -25,11 +26,11 @@ _SOLVERS = (
 class _Guard:
     parent_block: Any
 
-    def keys(self, *arguments: Any, **options: Any) -> Any:
+    def keys(self, *arguments: object, **options: object) -> object:
         self._refuse_solvers()
         return super().keys(*arguments, **options)  # type: ignore[misc]
 
-    def values(self, *arguments: Any, **options: Any) -> Any:
+    def values(self, *arguments: object, **options: object) -> object:
         self._refuse_solvers()
         return super().values(*arguments, **options)  # type: ignore[misc]
 

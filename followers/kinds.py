@@ -1,9 +1,8 @@
 """The one place that joins each kind of follower to its compiled half."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from ..algebra.components import Block
+from ..algebra.pyomo_types import Block, Component
 from .bus_routes.block import RouteRiders
 from .bus_routes.responder import RouteRidersResponder
 from .equilibrium.block import Equilibrium
@@ -29,6 +28,6 @@ RESPONDERS: dict[type, type[Responder]] = {
 }
 
 
-def responder_of(block: Block, sources: Sequence[Any]) -> Responder:
+def responder_of(block: Block, sources: Sequence[Component]) -> Responder:
     kind = next(kind for kind in type(block.follower).__mro__ if kind in RESPONDERS)
     return RESPONDERS[kind](block, sources)

@@ -4,14 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ..algebra.arrays import is_array, starts_of, touched, with_numbers
-from ..algebra.components import Block
+from ..algebra.pyomo_types import Algebra, Block, Component
 from ..models.arrays import Flags, Floats
-from ..models.delay import Algebra
 from ..solvers.shortcuts import Declined
 from ..solvers.symbolic.columns import as_symbols
 from ..solvers.symbolic.compiled import Compiled
@@ -62,22 +61,22 @@ class Responder(ABC):
     # It solves no closer than this, whatever is asked.
     finest_gap = 0.0
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         self.name: str = block.name
         parts = output_parts(block)
         *starts, self.output_count = starts_of(parts)
-        changes = np.flatnonzero(np.diff([id(it.parent_component()) for it in parts])) + 1
+        changes = np.flatnonzero(np.diff([id(part.parent_component()) for part in parts])) + 1
         self._component_ends = np.array(starts, dtype=int)[changes]
         # By component: whether it has a `_before` figure.
         firsts = (parts[at] for at in (0, *changes) if parts)
-        self._is_shown = [before_of(it.parent_component()) is not None for it in firsts]
+        self._is_shown = [before_of(output.parent_component()) is not None for output in firsts]
 
     def offers(self, capability: type[Capability]) -> Capability | None:
         """Itself as that, if it is one. `capabilities.py` has them."""
         is_withheld = any(issubclass(kind, capability) for kind in self.withheld)
         return self if isinstance(self, capability) and not is_withheld else None
 
-    def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Any]) -> None:
+    def compile_inputs(self, algebra: Iterable[Algebra], sources: Sequence[Component]) -> None:
         translate = Translator(sources)
         inputs = as_symbols(translate.each(list(algebra)))
         self.inputs, self.condenser = Compiled(translate.symbols, inputs), translate.condenser
@@ -160,10 +159,10 @@ class Responder(ABC):
         return Response(inputs, outputs, gap, why=f"{self.name}: {why}")
 
 
-def store_outputs(parts: Sequence[Any], response: Response) -> None:
+def store_outputs(parts: Sequence[Component], response: Response) -> None:
     for part, own in with_numbers(parts, response.outputs):
         if is_array(part):
-            fixed = [(it, it.value) for it in touched(part) if it.fixed]
+            fixed = [(entry, entry.value) for entry in touched(part) if entry.fixed]
             part.numbers[:] = own
             for entry in touched(part):
                 entry.stale = False

@@ -19,12 +19,12 @@ def formulate(data: em.CapacityDesign, parameters: em.CapacityParameters) -> Mod
     traffic, candidates, power = data.traffic, data.candidates, parameters.investment_power
     m = pyo.ConcreteModel("capacity-design")
     m.candidates = pyo.Set(initialize=list(candidates))
-    most = {a: it.most for a, it in candidates.items()}
+    most = {a: candidate.most for a, candidate in candidates.items()}
     m.most_added = pyo.Param(m.candidates, initialize=most, mutable=True)
     weight = parameters.investment_cost
     em.add_data(
         m,
-        cost={a: it.unit_cost for a, it in candidates.items()},
+        cost={a: candidate.unit_cost for a, candidate in candidates.items()},
         budget=parameters.budget,
         investment_cost=float(parameters.budget is None) if weight is None else weight,
     )
@@ -49,8 +49,8 @@ def formulate(data: em.CapacityDesign, parameters: em.CapacityParameters) -> Mod
     em.add_zone_measures(m, traffic.demand.zones, parameters)
 
     caps = traffic.flow_caps
-    em.add_data(m, max_flow={a: it.flow for a, it in caps.items()})
-    em.add_data(m, share_of_start={a: it.share for a, it in caps.items()})
+    em.add_data(m, max_flow={a: cap.flow for a, cap in caps.items()})
+    em.add_data(m, share_of_start={a: cap.share for a, cap in caps.items()})
 
     def flow_cap(m: Model, a: str) -> Algebra:
         """Vertical equity: less traffic past chosen places."""

@@ -6,7 +6,6 @@ doing nothing. It leaves out what a solve fills in, and the order of entries and
 
 from collections.abc import Iterable, Mapping
 from hashlib import blake2b
-from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -18,10 +17,11 @@ from pyomo.core.expr.base import ExpressionBase
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression, NumericValue
 
 from ..algebra.arrays import ArrayParam, touched
-from ..algebra.components import Model, kept_before
+from ..algebra.components import kept_before
 from ..algebra.inequality import Excess
 from ..algebra.pyomo_internals.indexed import ByPair
-from ..algebra.record import homes_in, record_of
+from ..algebra.pyomo_types import Component, Model, Node
+from ..algebra.record import model_and_scenarios, record_of
 from ..algebra.sums import Total
 from ..algebra.terms import flattened, is_unwritten, suffix_of
 from ..algebra.tracing import ArrayExpression, End
@@ -46,28 +46,51 @@ def _joined(label: str, parts: Iterable[bytes]) -> bytes:
 class _Digests:
     def __init__(self, model: Model) -> None:
         self._model, self._followers = model, followers(model)
-        outputs = (it for block in self._followers for it in output_parts(block))
-        components = {id(it): it for it in (output.parent_component() for output in outputs)}
-        befores = [*map(before_of, components.values()), *(it for _, it in kept_before(model))]
-        self._is_filled_in = {id(it) for it in befores if it is not None}
+        outputs = (output for block in self._followers for output in output_parts(block))
+        components = {
+            id(component): component
+            for component in (output.parent_component() for output in outputs)
+        }
+        befores = [
+            *map(before_of, components.values()),
+            *(param for _, param in kept_before(model)),
+        ]
+        self._is_filled_in = {id(param) for param in befores if param is not None}
         # By `id`, each with its owner, so that no id is used again.
-        self._known: dict[int, tuple[bytes, Any]] = {}
+        self._known: dict[int, tuple[bytes, object]] = {}
         self._names: dict[int, str] = {}
 
     def of_model(self) -> bytes:
         model = self._model
-        components = {it.name: self._of_component(it) for it in model.component_objects(_KINDS)}
+        components = {
+            component.name: self._of_component(component)
+            for component in model.component_objects(_KINDS)
+        }
         return self(
             [
                 components,
-                {it.name: it.active for it in model.block_data_objects() if it is not model},
-                {it.name: it.follower.structure(it) for it in self._followers},
-                {it.name: today for it, today in suffix_of(model, "do_nothing").items()},
-                {it.name for home in homes_in(model) for it in record_of(home).projects},
+                {
+                    block.name: block.active
+                    for block in model.block_data_objects()
+                    if block is not model
+                },
+                {
+                    follower.name: follower.follower.structure(follower)
+                    for follower in self._followers
+                },
+                {
+                    variable.name: today
+                    for variable, today in suffix_of(model, "do_nothing").items()
+                },
+                {
+                    project.name
+                    for home in model_and_scenarios(model)
+                    for project in record_of(home).projects
+                },
             ]
         )
 
-    def __call__(self, thing: Any) -> bytes:
+    def __call__(self, thing: object) -> bytes:
         """Of plain data, or of algebra."""
         if isinstance(thing, int | float | np.number):
             return repr(float(thing) + 0.0).encode()
@@ -79,20 +102,22 @@ class _Digests:
             self._known[id(thing)] = digest, thing
         return self._known[id(thing)][0]
 
-    def _of_data(self, thing: Any) -> bytes:
+    def _of_data(self, thing: object) -> bytes:
         if isinstance(thing, PairList):
             return _joined(repr(sorted(thing.names)), [self(np.sort(_keys(thing)))])
         if isinstance(thing, np.ndarray) and thing.dtype != object:
             return blake2b(np.ascontiguousarray(thing + 0.0).data, digest_size=16).digest()
         if isinstance(thing, Mapping):
-            return _joined("map", sorted(repr(at).encode() + self(it) for at, it in thing.items()))
+            return _joined(
+                "map", sorted(repr(at).encode() + self(item) for at, item in thing.items())
+            )
         if isinstance(thing, set | frozenset):
             return _joined("set", sorted(map(self, thing)))
         if isinstance(thing, list | tuple):
             return _joined("list", map(self, thing))
         return _joined("object", [cloudpickle.dumps(thing)])
 
-    def _of_algebra(self, node: Any) -> bytes:
+    def _of_algebra(self, node: Node) -> bytes:
         if isinstance(node, End):
             return f"end {node.side}".encode()
         if is_unwritten(node):
@@ -119,7 +144,7 @@ class _Digests:
             return _joined("total", [self(node.pairs), self(node.template)])
         return _joined("excess", [self(node.both), self(node.both[node.own])])
 
-    def _of_component(self, component: Any) -> bytes:
+    def _of_component(self, component: Component) -> bytes:
         if id(component) in self._is_filled_in:
             return self(component.name)
         if isinstance(component, ArrayParam):
@@ -130,15 +155,15 @@ class _Digests:
             edited = {pair: component[pair] for pair in component.edited()}
             return self([component.pairs, component.template, edited])
         if isinstance(component, ByPair):
-            states = {it.index(): self._of_entry(it) for it in touched(component)}
+            states = {entry.index(): self._of_entry(entry) for entry in touched(component)}
             as_made = [str(list(pyo.NonNegativeReals.ranges())), 0, None, None]
-            stated = {at: it for at, it in states.items() if self(it) != self(as_made)}
+            stated = {at: state for at, state in states.items() if self(state) != self(as_made)}
             return self([component.pairs, stated])
         if component.ctype is pyo.Param:
             return self(dict(component.items()))
-        return self({index: self._of_entry(it) for index, it in component.items()})
+        return self({index: self._of_entry(entry) for index, entry in component.items()})
 
-    def _of_entry(self, entry: Any) -> Any:
+    def _of_entry(self, entry: Component) -> object:
         if entry.ctype is pyo.Var:
             domain = entry.domain
             allowed = self._names.get(id(domain)) or self._names.setdefault(
@@ -152,7 +177,7 @@ class _Digests:
         return [entry.active, int(getattr(entry, "sense", 0)), entry.expr]
 
 
-def _operation(node: Any) -> str:
+def _operation(node: Node) -> str:
     if isinstance(node, ex.RelationalExpression):
         return f"{type(node).__name__} {getattr(node, 'strict', '')}"
     if isinstance(node, ex.GetItemExpression):
@@ -166,7 +191,7 @@ def _operation(node: Any) -> str:
     )
 
 
-def _is_sum(node: Any) -> bool:
+def _is_sum(node: Node) -> bool:
     return isinstance(node, ex.SumExpression)
 
 

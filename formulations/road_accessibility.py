@@ -39,7 +39,7 @@ def formulate(data: em.Accessibility, parameters: em.AccessibilityParameters) ->
     goal = m.accessibility
     if measures := parameters.measures:
         names, stated = ("accessibility", *measures), parameters.scales
-        ends = {(it, end): stated.get(it, (0, 1))[end] for it in names for end in (0, 1)}
+        ends = {(name, end): stated.get(name, (0, 1))[end] for name in names for end in (0, 1)}
         em.add_data(m, equity_weight=parameters.equity_weight, scales=ends)
         if not stated.keys() >= set(names):
             em.calibrate(m.data.scales, scales_from_each_alone)

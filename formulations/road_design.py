@@ -9,7 +9,6 @@ trips, of which the group g makes d_gw. Its least cost is t_w, and its least dis
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any
 
 import pyomo.environ as pyo
 
@@ -24,7 +23,7 @@ def formulate(data: em.RoadDesign, parameters: em.RoadDesignParameters) -> Model
     added = {(p, a): more for p in projects for a, more in projects[p].added_capacity.items()}
     em.add_data(
         m,
-        cost={p: it.cost for p, it in projects.items()},
+        cost={p: project.cost for p, project in projects.items()},
         added_capacity=added,
         **parameters.model_dump(include={"count", "budget", "budget_share", "min_gain"}),
     )
@@ -82,7 +81,7 @@ def add_equity(m: Model, data: em.RoadDesign, parameters: em.RoadDesignParameter
     t, t_before, e_before = roads.time, roads.time_before, m.distances.time_before
     share = em.add_shares(m, data.demand)
 
-    def d(g: str, w: Any) -> Algebra:
+    def d(g: str, w: tuple[str, str]) -> Algebra:
         return roads.trips[w] * share(g, w)
 
     m.groups = pyo.Set(initialize=list(data.demand.shares))
@@ -98,7 +97,7 @@ def add_equity(m: Model, data: em.RoadDesign, parameters: em.RoadDesignParameter
 
     m.mean_pace = pyo.Expression(m.groups, rule=mean_pace)
 
-    def over_protected(mean: Algebra) -> Algebra:
+    def over_protected(mean: em.Component) -> Algebra:
         protected = total(data.protected, lambda g: trip.total_of[g])
         return total(data.protected, lambda g: trip.total_of[g] * mean[g]) / protected
 
@@ -107,10 +106,10 @@ def add_equity(m: Model, data: em.RoadDesign, parameters: em.RoadDesignParameter
     if len(m.groups) < 2:
         return
 
-    def squared_gaps(figure: Algebra) -> Algebra:
+    def squared_gaps(figure: em.Component) -> Algebra:
         return sum((figure[g] - figure[h]) ** 2 for g, h in combinations(m.groups, 2))
 
-    def squared_changes(change: Callable[[Any], Algebra]) -> dict[str, Algebra]:
+    def squared_changes(change: Callable[[tuple[str, str]], Algebra]) -> dict[str, Algebra]:
         """For each group, Σ (trips × change)² / Σ trips."""
 
         def of(g: str) -> Algebra:

@@ -63,7 +63,7 @@ def add_measures(m: Model, data: em.RoadPricing) -> None:
     """Gains are in money, against doing nothing. `gain` is for each of a group's trips today."""
     roads, groups = m.roads, m.roads.groups
 
-    def summed(entries: Algebra) -> Algebra:
+    def summed(entries: em.Component) -> Algebra:
         return em.Quantity(
             groups, rule=lambda _, g: pyo.quicksum(entries[w] for w in roads.pairs if w[0] == g)
         )
@@ -85,12 +85,12 @@ def add_measures(m: Model, data: em.RoadPricing) -> None:
 
     def gain(_: Model, g: str) -> Algebra:
         rebate = (
-            each.added_revenue / sum(each.trips[it] for it in data.rebated)
+            each.added_revenue / sum(each.trips[key] for key in data.rebated)
             if g in data.rebated
             else 0
         )
         return each.worth[g] / each.trips[g] + rebate
 
     m.gain = em.Quantity(groups, rule=gain)
-    m.worst_loss = em.Measure(expr=em.largest(-it for it in m.gain.values()))
+    m.worst_loss = em.Measure(expr=em.largest(-gain for gain in m.gain.values()))
     m.gain_gap = em.Measure(expr=em.largest(m.gain.values()) - em.smallest(m.gain.values()))

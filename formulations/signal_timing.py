@@ -26,8 +26,12 @@ def formulate(data: em.SignalTiming, parameters: em.SignalParameters) -> Model:
         m, lost_time=parameters.lost_time, cycle=None if is_free else float(parameters.cycle)
     )
 
-    m.green = pyo.Var(m.phases, bounds={k: (it.least, it.most) for k, it in phases.items()})
-    m.green.set_values(today := {k: it.start for k, it in phases.items()}, skip_validation=True)
+    m.green = pyo.Var(
+        m.phases, bounds={k: (phase.least, phase.most) for k, phase in phases.items()}
+    )
+    m.green.set_values(
+        today := {k: phase.start for k, phase in phases.items()}, skip_validation=True
+    )
     em.set_do_nothing(m.green, today)
 
     def cycle(m: Model, node: str) -> Algebra:
@@ -61,8 +65,8 @@ def formulate(data: em.SignalTiming, parameters: em.SignalParameters) -> Model:
     em.add_zone_measures(m, traffic.demand.zones, parameters)
 
     caps = traffic.flow_caps
-    em.add_data(m, max_flow={a: it.flow for a, it in caps.items()})
-    em.add_data(m, share_of_start={a: it.share for a, it in caps.items()})
+    em.add_data(m, max_flow={a: cap.flow for a, cap in caps.items()})
+    em.add_data(m, share_of_start={a: cap.share for a, cap in caps.items()})
 
     def flow_cap(m: Model, a: str) -> Algebra:
         """Vertical equity: less traffic past chosen places."""

@@ -24,7 +24,11 @@ def formulate(data: em.TollRoad, parameters: em.TollParameters) -> Model:
     own = data.expansions
     em.add_data(
         m,
-        expansion_cost={link: it.unit_cost for link, it in own.items() if it.unit_cost is not None},
+        expansion_cost={
+            link: expansion.unit_cost
+            for link, expansion in own.items()
+            if expansion.unit_cost is not None
+        },
         **parameters.model_dump(include=DATA),
     )
     add_futures(m, data, parameters)

@@ -37,7 +37,9 @@ def formulate(data: em.Transit, parameters: em.TransitParameters) -> Model:
     m.frequency = pyo.Var(
         m.routes, within=pyo.Integers, bounds=limits, initialize=lambda _, k: limits[k][0]
     )
-    em.set_do_nothing(m.frequency, {k: it.existing_frequency for k, it in data.routes.items()})
+    em.set_do_nothing(
+        m.frequency, {k: route.existing_frequency for k, route in data.routes.items()}
+    )
 
     add_budgets(m, data, parameters)
     add_access(m, data, parameters)
@@ -79,7 +81,7 @@ def add_access(m: Model, data: em.Transit, parameters: em.TransitParameters) -> 
 
     z.runs = em.Quantity(m.routes, rule=runs)
 
-    def by_bus(i: str, j: str, frequency: Mapping[str, Algebra], runs: Algebra) -> Algebra:
+    def by_bus(i: str, j: str, frequency: Mapping[str, Algebra], runs: em.Component) -> Algebra:
         """Equations 2, 7 and 8. The least time among the routes gives the greatest decay."""
         hours = data.services(i, j)
         if not hours:

@@ -109,7 +109,7 @@ def add_times(
     served = data.network.served(demand.pairs, running) or data.network.served(demand.pairs)
     riders = m.transit
 
-    def mean(figure: Algebra, weights: dict[tuple[str, str], Algebra]) -> Algebra:
+    def mean(figure: em.Component, weights: dict[tuple[str, str], Algebra]) -> Algebra:
         return total(weights, lambda w: weights[w] * figure[w]) / total(
             weights, lambda w: weights[w]
         )

@@ -56,7 +56,7 @@ def _ranked_search(task: Task, budget: Budget, log: Log) -> Found:
         task,
         budget,
         log,
-        max(SEARCH_GAP, *(it.responder.finest_gap for it in task.bilevel.followers), 0),
+        max(SEARCH_GAP, *(follower.responder.finest_gap for follower in task.bilevel.followers), 0),
     )
     start = task.bilevel.design.do_nothing if task.start is None else task.start
     with suppress(Stopped):

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, TypeVar
 
 from pydantic import ValidationError
 
+from ..models.arrays import Fields
 from ..models.case import Parameters
 from ..models.errors import InputError, examples, unknown
 from .tables.headers import NO_COLUMN, column_name
@@ -50,7 +51,7 @@ class CaseFile:
     problem: str = ""
     description: str = ""
     tables: dict[str, Path] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)
+    settings: Fields = field(default_factory=dict)
     overridden: set[str] = field(default_factory=set)
     text: str = ""
 
@@ -119,7 +120,7 @@ class CaseFile:
         self.overridden |= set(given)
         if given.keys() & alternatives:
             self.settings = {
-                key: it for key, it in self.settings.items() if key not in alternatives
+                key: setting for key, setting in self.settings.items() if key not in alternatives
             }
         for key, setting in given.items():
             if key.partition(".")[0] == "columns":

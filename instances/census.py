@@ -46,7 +46,9 @@ def whole_of(
     if (stated := row.sources.setting("shares")) is not None:
         return _WHOLES[stated]
     cause = f"its largest figure is {most:g}, which does not suit its name. Correct it, or say so."
-    row.ask(cause, column, {f"shares={it}": _MEANINGS[it] for it in readings if it})
+    row.ask(
+        cause, column, {f"shares={reading}": _MEANINGS[reading] for reading in readings if reading}
+    )
     return _WHOLES[readings[0]]
 
 
@@ -60,8 +62,10 @@ def census_areas(rows: Sequence[Row], counted: Sequence[str]) -> tuple[list[Row]
 
     pieces = defaultdict(list)
     for row in rows:
-        figures = tuple(row.cells.get(it, "") for it in counted)
-        if (row.shape is not None and row.shape.area) or any(it.strip("0.,") for it in figures):
+        figures = tuple(row.cells.get(column, "") for column in counted)
+        if (row.shape is not None and row.shape.area) or any(
+            figure.strip("0.,") for figure in figures
+        ):
             pieces[row.cell("zone") or row.line, figures].append(row)
     if repeated := [own[0].text("zone") for own in pieces.values() if len(own) > 1]:
         rows[0].sources.warnings.append(

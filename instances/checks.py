@@ -20,7 +20,7 @@ SIMILAR_IDS = {"similar_ids=distinct": "they are meant to differ"}
 def without_repeats(rows: list[Row]) -> list[Row]:
     """A row with no id that repeats another may be a parallel link, or a slip."""
     first: dict[tuple[str, ...], Row] = {}
-    repeated = [it for it in rows if first.setdefault(tuple(it.cells.values()), it) is not it]
+    repeated = [row for row in rows if first.setdefault(tuple(row.cells.values()), row) is not row]
     if not (repeated := [row for row in repeated if not row.has("link")]):
         return rows
     if (stated := rows[0].sources.setting("repeated_rows")) is None:
@@ -72,13 +72,13 @@ def ask_about_dead_ends(
         if is_number and len(suspects) > _FEW:
             continue
         others = (
-            [it for it in suspects if (it in tails) != (node in tails)]
+            [suspect for suspect in suspects if (suspect in tails) != (node in tails)]
             if is_number
             else network.nodes
         )
         for other in others:
             if as_meant(other) != as_meant(node) and _are_alike(node, other):
-                told = " and ".join(faults[it] for it in (node, other) if it in faults)
+                told = " and ".join(faults[name] for name in (node, other) if name in faults)
                 found.setdefault(
                     frozenset((node, other)), f"{told}, and '{node}' is nearly '{other}'"
                 )
@@ -88,7 +88,7 @@ def ask_about_dead_ends(
 
 def _are_alike(one: str, other: str) -> bool:
     """Equal but for marks, or for one slip of the keys. Numbered names are meant to differ."""
-    one, other = (re.sub(r"[\W_]", "", it.casefold()) for it in (one, other))
+    one, other = (re.sub(r"[\W_]", "", name.casefold()) for name in (one, other))
     if one == other:
         return True
     if one.isdigit() and other.isdigit():

@@ -43,7 +43,9 @@ def _from_column(file: CaseFile, roads: NetworkFile, given: str | None) -> dict[
     }
     if column in header and not counts:
         file.report("count_column", f"the column '{given}' holds no count above 0.")
-    _ask_about_directions(file, file.table("network"), [it for it in counts if it in reverse_of])
+    _ask_about_directions(
+        file, file.table("network"), [count for count in counts if count in reverse_of]
+    )
     return counts
 
 
@@ -101,14 +103,14 @@ def _from_table(file: CaseFile, roads: NetworkFile) -> dict[str, float]:
         return len(found) == 1
 
     rows = [
-        it for it in read_table(file.table("counts"), file.sources, _COLUMNS) if it.has("count")
+        row for row in read_table(file.table("counts"), file.sources, _COLUMNS) if row.has("count")
     ]
     if not rows:
         file.sources.report(file.table("counts"), "the column 'count' is blank on every row.")
     named = {row.cells["link"] for row in rows if row.has("link") and not row.has("from")}
     counted = by_id(filter(is_placed, rows), "link")
     counts = {link: row.number("count") for link, row in counted.items()}
-    lone = [it for it, back in reverse_of.items() if it in named and back not in counted]
+    lone = [link for link, back in reverse_of.items() if link in named and back not in counted]
     _ask_about_directions(file, file.table("counts"), lone)
     for name in lone:
         counts[name] = counts[reverse_of[name]] = counts[name] * _share_of_each(file)

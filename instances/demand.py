@@ -141,7 +141,9 @@ def _read_trips(
         columns = rows[0].cells if rows else ()
         ask_about_blanks([row for row in rows if not row.has("trips")], "trips")
         rows = [row for row in rows if row.has("trips")]
-        return of_rows(rows, [it.removesuffix(SHARE) for it in columns if it.endswith(SHARE)])
+        return of_rows(
+            rows, [column.removesuffix(SHARE) for column in columns if column.endswith(SHARE)]
+        )
     _check_zones(path, text, sources)
     file = TntpFile.parse(path, text, sources)
     listed = _if_sound(file.plain_trips(), ends) or of_rows(file.trips())
@@ -156,9 +158,12 @@ def _if_sound(given: TripColumns | None, ends: TripEnds) -> TripColumns | None:
     if given is None or not ((given.trips >= 0) & (given.trips <= 1e30)).all():
         return None
     given, nodes = given.only(np.flatnonzero(given.trips)), Numbering()
-    is_known = [it in ends.ids and ends.ids[it] in ends.nodes for it in given.ids]
+    is_known = [zone_id in ends.ids and ends.ids[zone_id] in ends.nodes for zone_id in given.ids]
     node = np.array(
-        [nodes[ends.ids[it]] if ok else -1 for it, ok in zip(given.ids, is_known, strict=True)]
+        [
+            nodes[ends.ids[zone_id]] if ok else -1
+            for zone_id, ok in zip(given.ids, is_known, strict=True)
+        ]
     )
     origin, destination = node[given.origin], node[given.destination]
     shares = np.array([*given.shares.values()]).reshape(-1, len(origin) or 1)

@@ -62,7 +62,7 @@ def sides_of(
         blank[0].ask(cause, column, _ONE_WAY | {"directed=false": "a blank is two-way"})
     sides = [codes.get(cell, AB if are_one_way or stated is None else BOTH) for cell in cells]
     both = [row for row, own in zip(rows, sides, strict=True) if own == BOTH]
-    doubled = [it for it in with_reverse(both) if len(set(map(it.text, ends))) > 1]
+    doubled = [row for row in with_reverse(both) if len(set(map(row.text, ends))) > 1]
     if stated is None and doubled:
         doubled[0].ask(
             f"{len(doubled):,} of the {len(both):,} two-way links have their reverse in the file "
@@ -75,7 +75,7 @@ def sides_of(
 
 def _are_compass_points(cells: list[str]) -> bool:
     """Such as NB or `northbound`, which only label a row's one direction."""
-    points = {it.removesuffix("bound").removesuffix("b").strip() for it in cells if it}
+    points = {cell.removesuffix("bound").removesuffix("b").strip() for cell in cells if cell}
     return bool(points) and points <= _COMPASS
 
 
@@ -99,8 +99,8 @@ def check_link_count(path: Path, text: str, columns: Columns, sources: Sources) 
     if 2 * text.count("\n") <= limits.LINKS.most or sources.setting("directed"):
         return
     names = find_header(path, text, columns, sources)[2]
-    column = next((it for it in COLUMNS if it in names), None)
-    backward = [it for it in names if it.startswith("ba") or it.endswith("_ba")]
+    column = next((column for column in COLUMNS if column in names), None)
+    backward = [name for name in names if name.startswith("ba") or name.endswith("_ba")]
     two_way = {code for code, sides in (_CODES | _YES_OR_NO).items() if sides == BOTH} - {"f", "n"}
     count, wanted = 0, [column] if column else backward[:1]
     for (cell,) in glance(path, text, columns, sources, wanted) if wanted else ():

@@ -21,12 +21,14 @@ def gravity_demand(
     is_joined = np.array([node in network.nodes for node in zones.nodes.values()])
     nodes = np.array(list(zones.nodes.values()))[is_joined].tolist()
     persons = zones.persons[EVERYONE]
-    pull = (persons if zones.amenities is None else zones.amenities)[is_joined]
+    attraction = (persons if zones.amenities is None else zones.amenities)[is_joined]
     times = free_flow_times(network, nodes, nodes)
-    is_open = np.isfinite(times) & (pull > 0) & ~np.eye(len(nodes), dtype=bool)
+    is_open = np.isfinite(times) & (attraction > 0) & ~np.eye(len(nodes), dtype=bool)
     # Times count from the nearest destination, so that a steep decay leaves some weight.
     nearest = np.min(times, axis=1, where=is_open, initial=1e30, keepdims=True)
-    weights = is_open * pull * np.exp(-options.trip_decay * np.where(is_open, times - nearest, 0))
+    weights = (
+        is_open * attraction * np.exp(-options.trip_decay * np.where(is_open, times - nearest, 0))
+    )
     totals = weights.sum(axis=1, keepdims=True)
     made = options.trip_rate * persons[is_joined, None]
     trips = made * weights / np.where(totals > 0, totals, 1)

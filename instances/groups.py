@@ -60,12 +60,12 @@ def with_values_of_time(
         cause = f"the group(s) {examples(map(repr, lacking))} make trips, and have no value of time"
         file.sources.report(path, f"{cause}. Add a row for each.")
     is_hourly = column_name(file.sources.headers.found[path].written["value_of_time"]) in _HOURLY
-    values = {it: values.get(it, usual or 1.0) for it in names}
+    values = {name: values.get(name, usual or 1.0) for name in names}
     values = _by_time_unit(
         file, values, network, "hour" if is_hourly else options.value_of_time_per
     )
     pce = {row.text("group"): row.number("pce", 1.0, positive=True) for row in rows}
-    pce = {it: pce.get(it, 1.0) for it in names}
+    pce = {name: pce.get(name, 1.0) for name in names}
     return replace(demand, values_of_time=values, pce=pce if set(pce.values()) != {1.0} else {})
 
 

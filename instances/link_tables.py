@@ -29,7 +29,10 @@ LINK_COLUMNS = Columns(
 # A column of one direction: `capacity_ab`, `AB_capacity` or `BACAPACITY`.
 _SIDED = re.compile(r"(?P<before>ab|ba)_?(?P<name>.+)|(?P<named>.+)_(?P<after>ab|ba)")
 _MEANS = {
-    **{it: it for it in ("capacity", "free_flow_time", "length", "lanes", "toll", "b", "power")},
+    **{
+        column: column
+        for column in ("capacity", "free_flow_time", "length", "lanes", "toll", "b", "power")
+    },
     **dict.fromkeys(("travel_time", "fftime", "ff_time", "fftt", "time"), "free_flow_time"),
     **dict.fromkeys(("speed", "free_speed", "speed_kph", "maxspeed"), "free_speed"),
     **{"cap": "capacity", "alpha": "b", "beta": "power", "distance": "length"},
@@ -94,7 +97,9 @@ def _columns_of(row: Row, side: str) -> dict[str, list[str]]:
             name = _MEANS.get(sided["name"] or sided["named"])
             if name and side == (sided["before"] or sided["after"]):
                 found.setdefault(name, []).insert(0, column)
-    for column in sorted(row.cells.keys() & _MEANS.keys(), key=lambda it: (_MEANS[it] != it, it)):
+    for column in sorted(
+        row.cells.keys() & _MEANS.keys(), key=lambda column: (_MEANS[column] != column, column)
+    ):
         # Beside a standard column, another name is some other figure, such as a loaded time.
         if (
             _MEANS[column] == column
@@ -110,11 +115,11 @@ def _columns_of(row: Row, side: str) -> dict[str, list[str]]:
 def _sides(
     rows: list[Row], by_side: dict[str, dict[str, list[str]]], options: NetworkParameters
 ) -> list[Sides]:
-    if column := next((it for it in directions.COLUMNS if it in rows[0].cells), None):
+    if column := next((column for column in directions.COLUMNS if column in rows[0].cells), None):
         return sides_of(rows, column, ("from", "to"), options.directed)
-    back = [it for own in by_side["ba"].values() for it in own if it not in _MEANS]
+    back = [column for own in by_side["ba"].values() for column in own if column not in _MEANS]
     back = [] if options.directed else back
-    return [BOTH if any(row.number(it, 0.0) for it in back) else AB for row in rows]
+    return [BOTH if any(row.number(column, 0.0) for column in back) else AB for row in rows]
 
 
 def _one_way(row: Row, side: str, columns: dict[str, list[str]], is_two_way: bool) -> Row:
@@ -122,7 +127,7 @@ def _one_way(row: Row, side: str, columns: dict[str, list[str]], is_two_way: boo
         return row
     cells = dict(row.cells)
     for name, own in columns.items():
-        cells[name] = next((row.cells[it] for it in own if row.cells[it]), "")
+        cells[name] = next((row.cells[column] for column in own if row.cells[column]), "")
         row.used.update(own if name not in ("lanes", "free_speed") else ())
     if side == "ba":
         cells["from"], cells["to"] = row.text("to"), row.text("from")
@@ -134,7 +139,7 @@ def _one_way(row: Row, side: str, columns: dict[str, list[str]], is_two_way: boo
 
 def _time_by_speed(rows: list[Row], types: LinkTypes | None, options: NetworkParameters) -> None:
     """In minutes, for the links that state no time."""
-    blank = [it for it in rows if not it.has("free_flow_time") and it.has("length")]
+    blank = [row for row in rows if not row.has("free_flow_time") and row.has("length")]
     if blank and not (options.length_unit and options.speed_unit):
         blank[0].report(
             f"{len(blank):,} link(s) have a length and a speed, but no time. State their units, as "
@@ -143,7 +148,7 @@ def _time_by_speed(rows: list[Row], types: LinkTypes | None, options: NetworkPar
         )
     per_hour = _PER_HOUR[options.speed_unit or "kph"] / METRES[options.length_unit or "meter"]
     for row in blank:
-        row.used.update(it for it in row.cells if "speed" in it)
+        row.used.update(cell for cell in row.cells if "speed" in cell)
         usual = types.figures.get(type_of(row), {}).get("free_speed") if types else None
         if not (row.has("free_speed") or usual or options.blank_speed):
             remedy = "Give it by type in `link_types`, or as with --set blank_speed=30."
@@ -172,8 +177,8 @@ def _from_osmnx(rows: list[Row], options: NetworkParameters) -> NetworkParameter
             row.put("lanes", max(row.number("lanes") / 2, 1))
     # `save_graph_geopackage` keeps one row for a two-way street, unless it is told otherwise.
     ends = {(row.text("from"), row.text("to")) for row in rows}
-    streets = [it for it in rows if it.cell("oneway").lower() in ("false", "0", "no")]
-    is_directed = all((it.text("to"), it.text("from")) in ends for it in streets)
+    streets = [row for row in rows if row.cell("oneway").lower() in ("false", "0", "no")]
+    is_directed = all((street.text("to"), street.text("from")) in ends for street in streets)
     directed = is_directed if options.directed is None else options.directed
     units = {"length_unit": options.length_unit or "meter", "speed_unit": "kph"}
     return options.model_copy(update={**units, "directed": directed})

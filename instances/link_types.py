@@ -49,7 +49,7 @@ class LinkTypes:
         for row in rows:
             row.cells["facility_type"] = row.text("facility_type").casefold()
         figures = {
-            name: {it: row.number(it) for it in _COLUMNS.optional if row.has(it)}
+            name: {column: row.number(column) for column in _COLUMNS.optional if row.has(column)}
             for name, row in by_id(rows, "facility_type").items()
         }
         if not any(figures.values()):
@@ -96,7 +96,7 @@ class LinkTypes:
             )
 
         own = [link for link in unknown if link.number(capacity, 0.0)]
-        bare = [it for it in unknown if not (it.number(capacity, 0.0) or is_connector(it))]
+        bare = [row for row in unknown if not (row.number(capacity, 0.0) or is_connector(row))]
         laneless = [link for link in bare if not link.number("lanes", 1.0)]
         if own:
             own[0].warn(f"{named(own)}. They keep their own figures. Add a row for each type.")

@@ -51,7 +51,7 @@ def _within(roads: Network, zones: Zones, radius: float) -> dict[str, dict[str, 
         half = np.sqrt(np.maximum(middle**2 - ((start**2).sum(axis=1) - radius**2) / square, 0))
         inside = (np.clip(middle + half, 0, 1) - np.clip(middle - half, 0, 1)) * lengths
         inside = np.bincount(owner, inside)
-        near[zone] = {names[it]: float(inside[it]) for it in np.flatnonzero(inside > 0)}
+        near[zone] = {names[node]: float(inside[node]) for node in np.flatnonzero(inside > 0)}
     return near
 
 
@@ -66,7 +66,9 @@ def _meeting(network: Network, roads: Network, zones: Zones) -> dict[str, dict[s
     near = {}
     for zone, node in zones.nodes.items():
         own: dict[str, float] = defaultdict(float)
-        for link in (it for end in dict.fromkeys([node, *joined[node]]) for it in touching[end]):
+        for link in (
+            link for end in dict.fromkeys([node, *joined[node]]) for link in touching[end]
+        ):
             own[link.name] += link.length / 2
         near[zone] = dict(own)
     return near

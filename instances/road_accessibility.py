@@ -63,7 +63,7 @@ def read(file: CaseFile, parameters: AccessibilityParameters) -> Accessibility:
     coordinates = points(places)
     network = Network(tuple(links.values()), coordinates=coordinates)
     _check_budget(file, parameters, choices)
-    if "theil" in parameters.measures and len({it.region for it in centres.values()}) > 1:
+    if "theil" in parameters.measures and len({centre.region for centre in centres.values()}) > 1:
         file.sources.warnings.append(
             "The regions do not change the plan: they only split Theil's index into "
             "`theil_within` and `theil_between`. To weigh one part, put it in the objective."

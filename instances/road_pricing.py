@@ -24,7 +24,9 @@ def read(file: CaseFile, parameters: PricingParameters) -> RoadPricing:
     demand = read_trips(file, parameters, roads)
     demand = with_values_of_time(file, parameters, demand, network, parameters.value_of_time)
     groups = list(demand.values_of_time)
-    if parameters.objective not in (known := [*_OBJECTIVES, *(f"gain_{it}" for it in groups)]):
+    if parameters.objective not in (
+        known := [*_OBJECTIVES, *(f"gain_{group}" for group in groups)]
+    ):
         file.report("objective", unknown("objective", parameters.objective, known))
     rebated = parameters.rebate or ()
     rebated = tuple(groups) if rebated in ((EVENLY,), ("even",)) else rebated

@@ -38,7 +38,7 @@ def _closed_at_zones(file: CaseFile, options: NetworkParameters, roads: NetworkF
     demand = read_trips(replace(file, sources=quiet, tables=dict(file.tables)), options, roads)
     file.sources.headers.tables = file.tables
     centroids = roads.network.centroids | set(PairList.of(demand.pairs).ends)
-    touching = {it.name for it in roads.network.links if {it.tail, it.head} & centroids}
+    touching = {link.name for link in roads.network.links if {link.tail, link.head} & centroids}
     connectors = roads.network.connectors | touching
     return replace(
         roads, network=replace(roads.network, centroids=centroids, connectors=connectors)

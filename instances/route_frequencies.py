@@ -39,28 +39,31 @@ def frequency_case(case: Case, path: Path, frequency: int) -> NewCase:
         ],
         "routes": [
             ("route", "cycle_minutes", "existing_frequency"),
-            *((*it, frequency) for it in cycles.items()),
+            *((*route_and_cycle, frequency) for route_and_cycle in cycles.items()),
         ],
     }
     if streets.coordinates:
         tables["stops"] = [
             ("stop", "lon", "lat"),
-            *((it, *at) for it, at in streets.coordinates.items()),
+            *((stop, *at) for stop, at in streets.coordinates.items()),
         ]
     if (demand := data.demand) is not None:
         columns = {
             "trips": demand.trips,
-            **{f"{it}_share": own for it, own in demand.shares.items()},
+            **{f"{group}_share": own for group, own in demand.shares.items()},
         }
-        rows = zip(demand.pairs, *(it.tolist() for it in columns.values()), strict=True)
+        rows = zip(demand.pairs, *(column.tolist() for column in columns.values()), strict=True)
         tables["demand"] = [
             ("origin", "destination", *columns),
             *((*w, *rest) for w, *rest in rows),
         ]
     if data.zones is not None:
         tables["zones"] = _zone_table(data.zones)
-        own = {it: (it, 0.0) for it in streets.nodes if demand} | data.walks
-        tables["access"] = [("zone", "stop", "minutes"), *((zone, *it) for zone, it in own.items())]
+        own = {node: (node, 0.0) for node in streets.nodes if demand} | data.walks
+        tables["access"] = [
+            ("zone", "stop", "minutes"),
+            *((zone, *walk) for zone, walk in own.items()),
+        ]
     given = case.parameters.model_dump(include={"decay", "amenities_label"})
     has_its_objective = data.objective not in ("worst_ratio", "route_minutes")
     return NewCase(
@@ -73,7 +76,7 @@ def frequency_case(case: Case, path: Path, frequency: int) -> NewCase:
             "min_frequency": 1,
             "max_frequency": max(TransitNetworkParameters().max_frequency, 2 * frequency),
             "max_fleet": fleet_for(
-                (frequency, Line(it, frequency, 1, 1)) for it in cycles.values()
+                (frequency, Line(cycle, frequency, 1, 1)) for cycle in cycles.values()
             ),
         },
         [
@@ -90,6 +93,6 @@ def _zone_table(zones: Zones) -> Table:
     }
     if zones.amenities is not None:
         columns["amenities"] = zones.amenities.tolist()
-    places = [zones.places.get(it, ("", "")) for it in zones.nodes]
+    places = [zones.places.get(node, ("", "")) for node in zones.nodes]
     rows = zip(places, zones.nodes, *columns.values(), strict=True)
     return [("zone", *columns, "lon", "lat"), *((*rest, *place) for place, *rest in rows)]

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ..models.arrays import Fields
 from ..models.errors import InputError, examples
 from .tables.numbers import AmbiguousError, parse_number
 from .tables.rows import Row, by_id
@@ -18,7 +19,7 @@ class Scenario(NamedTuple):
     # Where its row stands, for messages.
     place: str
     probability: float | None
-    settings: dict[str, Any]
+    settings: Fields
 
 
 def read_scenarios(
@@ -26,14 +27,14 @@ def read_scenarios(
     sources: Sources,
     tables: Collection[str],
     parameters: Collection[str],
-    read_value: Callable[[str], Any],
+    read_value: Callable[[str], object],
 ) -> dict[str, Scenario]:
     """A blank cell leaves the case's own setting. A table's path starts from this file's folder."""
     rows = by_id(read_table(path, sources, _COLUMNS), "scenario")
     if not rows:
         raise InputError(f"{path}: lists no scenario.")
 
-    def setting(row: Row, column: str) -> Any:
+    def setting(row: Row, column: str) -> object:
         cell = row.text(column)
         if column in tables:
             return cell if cell == "none" else path.parent / cell.replace("\\", "/")
@@ -48,12 +49,16 @@ def read_scenarios(
     def holds_notes(column: str) -> bool:
         """Words that name no file, under a name that is no setting's and no slip for one."""
         cells = [setting(row, column) for row in rows.values() if row.has(column)]
-        words = [it for it in cells if isinstance(it, str) and not Path(it).suffix[1:].isalpha()]
+        words = [
+            cell for cell in cells if isinstance(cell, str) and not Path(cell).suffix[1:].isalpha()
+        ]
         if not words or column in parameters or column.startswith("columns"):
             return False
         return " " in "".join(words) or not get_close_matches(column, parameters, cutoff=0.8)
 
-    names = [it for it in next(iter(rows.values())).cells if it not in ("scenario", "probability")]
+    names = [
+        cell for cell in next(iter(rows.values())).cells if cell not in ("scenario", "probability")
+    ]
     if unread := list(filter(holds_notes, names)):
         sources.warnings.append(f"{path}: the column(s) {examples(unread)} were not read.")
     return {

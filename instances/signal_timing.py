@@ -86,7 +86,9 @@ def _phases_at(
     is_fixed = parameters.cycle != "free"
     cycle = _USUAL_CYCLE if parameters.cycle == "free" else parameters.cycle
     available = cycle - parameters.lost_time
-    least, most = (sum(getattr(it, end) for it in phases.values()) for end in ("least", "most"))
+    least, most = (
+        sum(getattr(phase, end) for phase in phases.values()) for end in ("least", "most")
+    )
     if is_fixed and not least - 1e-9 <= available <= most + 1e-9:
         first.report(
             f"the greens of node {node} cannot fill the cycle: its {len(phases)} phase(s) take "

@@ -71,7 +71,9 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
             f"{file.table('service')}: {len(idle)} route(s) join no origin to a destination "
             f"({examples(idle)}), so the objective sees no use in them."
         )
-    if parameters.max_loss is not None and not any(it.existing_frequency for it in routes.values()):
+    if parameters.max_loss is not None and not any(
+        route.existing_frequency for route in routes.values()
+    ):
         file.report("max_loss", "`max_loss` needs the `existing_frequency` of the routes.")
 
     return Transit(
@@ -93,8 +95,8 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
 def transit_tables(routes: dict[str, Route], **rows: Table) -> dict[str, Table]:
     """The tables of a new case, under their headers."""
     rows["routes"] = [
-        (name, it.length, round(60 * it.hours, 2), it.existing_frequency)
-        for name, it in routes.items()
+        (name, route.length, round(60 * route.hours, 2), route.existing_frequency)
+        for name, route in routes.items()
     ]
     return {
         key: [[*columns.required, *columns.optional][: len(rows[key][0])], *rows[key]]

@@ -74,7 +74,7 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
         Walk(row.text("zone"), stop(row, "stop"), row.number("minutes"))
         for row in rows.get("access", ())
     ]
-    access = access or [Walk(it, it, 0.0) for it in stops]
+    access = access or [Walk(stop, stop, 0.0) for stop in stops]
     for row in rows.get("walks", ()):
         # A walk between two zones leads by a stop of its own, which no vehicle serves.
         way = f"on foot from {(start := row.text('from'))} to {(end := row.text('to'))}"
@@ -89,7 +89,7 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
     places = points(by_id(rows.get("stops", ()), "stop"), "lon", "lat")
     if parameters.crs and not are_on_globe(places):
         places = dict(on_globe(places, file.table("stops"), file.sources) or places)
-    if places and (unplaced := [it for it in stops if it not in places]):
+    if places and (unplaced := [stop for stop in stops if stop not in places]):
         file.sources.warnings.append(
             f"{file.table('stops')}: lacks {len(unplaced):,} stop(s) that the segments name "
             f"({examples(unplaced)}). Check their spelling. The map leaves them out."
@@ -172,7 +172,9 @@ def read_zones_at_stops(file: CaseFile, path: Path, linked: Collection[str], nee
         if len(apart) == len(zones.nodes):
             file.sources.report(path, f"{cause}. Name each zone's {needed} in an `access` table.")
         file.sources.warnings.append(f"{path}: {cause}. They reach only their own amenities.")
-    if "access" in file.tables and (strange := [it for it in linked if it not in zones.nodes]):
+    if "access" in file.tables and (
+        strange := [zone for zone in linked if zone not in zones.nodes]
+    ):
         file.sources.warnings.append(
             f"{file.table('access')}: {len(strange):,} zone(s) are not in {path.name} "
             f"({examples(strange)}). They count as having no persons or amenities."
@@ -195,9 +197,9 @@ def _demand(
 ) -> Demand | None:
     if (path := file.tables.get("demand")) is None:
         return None
-    names = {*(it.start for it in network.access), *(zones.nodes if zones else ())}
+    names = {*(walk.start for walk in network.access), *(zones.nodes if zones else ())}
     why = "`access` gives it no stop" if "access" in file.tables else "no segment stops there"
-    ends = TripEnds({it: it for it in sorted(names)}, names, why, are_zones=True)
+    ends = TripEnds({name: name for name in sorted(names)}, names, why, are_zones=True)
     options = NetworkParameters(
         **parameters.model_dump(include={"demand_scale", "no_route", "omx_lookup"})
     )
@@ -223,7 +225,9 @@ def _objective(
     file: CaseFile, parameters: TransitNetworkParameters, demand: Demand | None, zones: Zones | None
 ) -> str:
     known = ["mean_time", *(f"time_{group}" for group in demand.shares)] if demand else []
-    known += [it for it in zones.measures if it.startswith("access")] if zones else []
+    known += (
+        [measure for measure in zones.measures if measure.startswith("access")] if zones else []
+    )
     if not known:
         file.refuse("data", "give a `demand` table, or `zones` with `amenities`, or both.")
     objective = parameters.objective or ("mean_time" if demand else f"access_{EVERYONE}")

@@ -46,7 +46,7 @@ def read(file: CaseFile, parameters: TransitRoutesParameters) -> RouteCity:
             "max_loss", "a loss is measured from today's `routes` table, and there is none."
         )
     _check_limits(file, parameters, streets, count)
-    names = tuple(str(it + 1) for it in range(max(count, len(today))))
+    names = tuple(str(number + 1) for number in range(max(count, len(today))))
     zones, walks = _zones(file, streets)
     demand = _demand(file, parameters, streets, zones)
     objective = _objective(file, parameters, demand, zones)
@@ -61,7 +61,7 @@ def routes_in(rows: Sequence[Row], streets: Network) -> dict[str, list[str]]:
     for row in by_id(rows, "route", "order").values():
         by_route[row.text("route")].append(row)
     for route, own in by_route.items():
-        own.sort(key=lambda it: it.number("order"))
+        own.sort(key=lambda row: row.number("order"))
         stops = [row.choice("stop", "stop", streets.nodes) or "" for row in own]
         if len(stops) < 2:
             own[0].report(f"the route '{route}' has only one stop.", "route")
@@ -71,7 +71,7 @@ def routes_in(rows: Sequence[Row], streets: Network) -> dict[str, list[str]]:
             elif all(ends) and ends not in between:
                 cause = f"no link joins {ends[0]} and {ends[1]}"
                 row.report(f"the route '{route}' leaves the links: {cause}.", "stop")
-        found[route] = [between[it] for it in pairwise(stops) if it in between]
+        found[route] = [between[pair] for pair in pairwise(stops) if pair in between]
     return found
 
 
@@ -113,7 +113,9 @@ def _streets(
     limits.ROUTE_STOPS.check(len(bare.nodes), path)
     count, piece = connected_components(_graph(bare), directed=False)
     if count > 1:
-        apart = [it for it, at in bare.nodes.items() if piece[at] != np.bincount(piece).argmax()]
+        apart = [
+            stop for stop, at in bare.nodes.items() if piece[at] != np.bincount(piece).argmax()
+        ]
         file.sources.report(
             path,
             f"the streets are in {count} pieces, and no routes can join them. These stops lie "
@@ -126,11 +128,13 @@ def _streets(
         is_on_globe=parameters.crs not in (None, "plane") and are_on_globe(places),
         time_unit="minutes",
     )
-    return streets, tuple(it for it in through if it in bare.nodes)
+    return streets, tuple(stop for stop in through if stop in bare.nodes)
 
 
 def _graph(streets: Network) -> csr_array:
-    ends = np.array([(streets.nodes[it.tail], streets.nodes[it.head]) for it in streets.links])
+    ends = np.array(
+        [(streets.nodes[link.tail], streets.nodes[link.head]) for link in streets.links]
+    )
     tails, heads = ends.T.astype(np.int32)  # SciPy 1.15's spanning tree takes no wider index.
     return csr_array(
         (streets.column("free_flow_time"), (tails, heads)), shape=(len(streets.nodes),) * 2
@@ -147,11 +151,11 @@ def _places(
     for row in rows:
         row.id_in("node", streets.nodes)
     if "terminal" in rows[0].cells and (
-        unlisted := {*streets.nodes} - {it.text("node") for it in rows}
+        unlisted := {*streets.nodes} - {row.text("node") for row in rows}
     ):
         cause = f"does not say whether a route may end at {examples(sorted(unlisted))}."
         file.sources.report(path, f"{cause} Add a row for each stop.")
-    inner = tuple(it.text("node") for it in rows if not it.number("terminal", 1.0))
+    inner = tuple(row.text("node") for row in rows if not row.number("terminal", 1.0))
     places = points(by_id(rows, "node"), "lon", "lat")
     return dict(on_globe(places, path, file.sources) or places), inner
 
@@ -172,7 +176,9 @@ def _check_limits(
             f"{count} route(s) of up to {most} stops can join {reached} of the {stops} stops. "
             "Raise `count` or `max_stops`.",
         )
-    ends = [it for it, degree in zip(streets.nodes, _degrees(streets), strict=True) if degree == 1]
+    ends = [
+        node for node, degree in zip(streets.nodes, _degrees(streets), strict=True) if degree == 1
+    ]
     if len(ends) > 2 * count:
         file.report(
             "count",
@@ -187,7 +193,7 @@ def _check_limits(
 
 
 def _degrees(streets: Network) -> list[int]:
-    ends = [streets.nodes[end] for it in streets.links for end in (it.tail, it.head)]
+    ends = [streets.nodes[end] for link in streets.links for end in (link.tail, link.head)]
     return list(np.bincount(ends).tolist())
 
 
@@ -209,7 +215,7 @@ def _demand(
 ) -> Demand | None:
     if (path := file.tables.get("demand")) is None:
         return None
-    ends = TripEnds({it: it for it in streets.nodes}, streets.nodes, "no link touches it")
+    ends = TripEnds({node: node for node in streets.nodes}, streets.nodes, "no link touches it")
     options = NetworkParameters(
         **parameters.model_dump(include={"demand_scale", "no_route", "omx_lookup"})
     )
@@ -222,8 +228,14 @@ def _demand(
 def _objective(
     file: CaseFile, parameters: TransitRoutesParameters, demand: Demand | None, zones: Zones | None
 ) -> str:
-    known = ["mean_time", "worst_ratio", *(f"time_{it}" for it in demand.shares)] if demand else []
-    known += [it for it in zones.measures if it.startswith("access")] if zones else []
+    known = (
+        ["mean_time", "worst_ratio", *(f"time_{share}" for share in demand.shares)]
+        if demand
+        else []
+    )
+    known += (
+        [measure for measure in zones.measures if measure.startswith("access")] if zones else []
+    )
     if not known:
         file.refuse("data", "give a `demand` table, or `zones` with `amenities`, or both.")
     objective = parameters.objective or ("mean_time" if demand else f"access_{EVERYONE}")

@@ -29,5 +29,5 @@ def _outlines(row: Row) -> list[Ring]:
 
     west, south, east, north = row.shape.bounds
     parts = shapely.get_parts(row.shape.simplify(_ROUGHNESS * max(east - west, north - south)))
-    rings = (it.exterior.coords for it in parts if it.geom_type == "Polygon")
+    rings = (part.exterior.coords for part in parts if part.geom_type == "Polygon")
     return [list(map(tuple, np.round(ring, 6).tolist())) for ring in rings]

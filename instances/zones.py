@@ -54,9 +54,9 @@ def read_zones(
     ids, network = roads.ids, roads.network
     for row in listed:
         row.id_in("zone", ids)
-    unknown = (it for it in listed if it.text("zone") not in ids)
-    padded = {it.line: own for it in unknown if (own := with_zeros(it.text("zone"), ids))}
-    for row in (it for it in listed if it.line in padded and options.missing_zones == "pad"):
+    unknown = (row for row in listed if row.text("zone") not in ids)
+    padded = {row.line: own for row in unknown if (own := with_zeros(row.text("zone"), ids))}
+    for row in (row for row in listed if row.line in padded and options.missing_zones == "pad"):
         row.cells["zone"] = padded[row.line]
     rows = by_id(listed, "zone")
     if absent := [zone for zone in rows if ids.get(zone) not in network.nodes]:
@@ -116,7 +116,7 @@ def _residents(
     else:
         features = read_table(census, sources, _CENSUS)
         kept_features, shapes = census_areas(features, ("persons", "amenities"))
-        areas = {f"feature {it.line - 1}": it for it in kept_features}
+        areas = {f"feature {feature.line - 1}": feature for feature in kept_features}
         shares = shares_by_area(census, shapes, list(rows.values()))
         by_area = _persons(census, sources, areas)
         sources.warnings.append(tell_of_sharing(census, shares, by_area[EVERYONE]))
@@ -125,16 +125,18 @@ def _residents(
             amenities = shares @ _amounts(areas, "amenities")
     if amenities is not None and not amenities.any():
         sources.report(f"{path}, column 'amenities'", "is 0 in every zone. Fill it in, or drop it.")
-    rings = {row.text("zone"): it for row, it in zip(listed, outlines, strict=True) if it}
+    rings = {
+        row.text("zone"): outline for row, outline in zip(listed, outlines, strict=True) if outline
+    }
     kept = {zone: rings[zone] for zone in rows if zone in rings}
-    return Zones({it: it for it in rows}, persons, amenities, points(rows, "lon", "lat"), kept)
+    return Zones({row: row for row in rows}, persons, amenities, points(rows, "lon", "lat"), kept)
 
 
 def _amounts(rows: dict[str, Row], column: str) -> Floats:
     """A zone that lists no amenities has none, and one with nobody in it has nobody of a group."""
     blank = [row for row in rows.values() if not row.has(column)]
     if column != "amenities":
-        ask_about_blanks([it for it in blank if it.number("persons", 1.0)], column)
+        ask_about_blanks([row for row in blank if row.number("persons", 1.0)], column)
     elif blank:
         blank[0].warn(f"is blank in {len(blank):,} zone(s), which have none.", column)
     return np.array([row.number(column, 0.0) for row in rows.values()])
@@ -144,13 +146,17 @@ def _complete_cut_names(rows: list[Row]) -> None:
     """A shapefile cuts `protected_persons` and `protected_share` alike, to ten letters."""
     first = rows[0]
     is_of_a_shapefile = first.path.suffix.lower() in (".shp", ".dbf", ".zip")
-    for name in [it for it in first.cells if len(it) == SHAPEFILE_LETTERS and "_" in it]:
+    for name in [cell for cell in first.cells if len(cell) == SHAPEFILE_LETTERS and "_" in cell]:
         group, _, cut = name.rpartition("_")
-        kinds = [it for it in ("persons", "share", "percent") if it.startswith(cut) and it != cut]
+        kinds = [
+            ending
+            for ending in ("persons", "share", "percent")
+            if ending.startswith(cut) and ending != cut
+        ]
         if not (kinds and (is_of_a_shapefile or group == "protected")):
             continue
         try:
-            numbers = np.array([parse_number(it.cells[name] or "0", it.decimal) for it in rows])
+            numbers = np.array([parse_number(row.cells[name] or "0", row.decimal) for row in rows])
         except ValueError:
             continue
         if len(kinds) > 1 and numbers.max() > 100:
@@ -160,7 +166,7 @@ def _complete_cut_names(rows: list[Row]) -> None:
         first.used.add(name)
         if len(kinds) > 1:
             key = first.sources.headers.keys_of(first.path)[0]
-            readings = {f"columns.{key}.{group}_{it}={name}": f"it held {it}" for it in kinds}
+            readings = {f"columns.{key}.{group}_{kind}={name}": f"it held {kind}" for kind in kinds}
             readings[f"columns.{key}.{name}=none"] = "it is no group"
             first.ask("was cut to ten letters. What did it hold?", name, readings)
         for row in rows:
@@ -213,7 +219,7 @@ def with_zones(demand: Demand, zones: Zones, path: Path, sources: Sources) -> De
     origins = pairs.numbered(place)[0]
     everyone = zones.persons[EVERYONE]
     shares = {group: share for group, share in demand.shares.items() if group != OTHER}
-    wanted = [it for it in zones.persons if it not in (EVERYONE, OTHER, *shares)]
+    wanted = [group for group in zones.persons if group not in (EVERYONE, OTHER, *shares)]
     rest, overlapping = 1 - sum(shares.values(), np.zeros(len(origins))), []
     for group in sorted(wanted, key=lambda name: name != "protected"):
         by_zone = zones.persons[group] / np.where(everyone > 0, everyone, 1)

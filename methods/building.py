@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ..algebra.components import Model, declared_params, figures_of, forget_rules, on_each_solve
+from ..algebra.components import declared_params, figures_of, forget_rules, on_each_solve
+from ..algebra.pyomo_types import Model
 from ..algebra.record import BuiltModel, case_of, record_of
 from ..evaluation.do_nothing import fill_befores
 from ..evaluation.result import Result
@@ -118,12 +119,15 @@ def _calibrate(model: Model, names: list[str], calibration: _Calibration) -> Non
 
 def _calibrate_again(model: Model, stated: Case, formulate: Formulate, last: Figures) -> None:
     """Once the data has changed. A calibrated figure that the modeler has set stays as it is."""
-    now, derived = _figures(model), {f"data.{it}": it for it in record_of(model).calibrations}
+    now, derived = (
+        _figures(model),
+        {f"data.{calibrated}": calibrated for calibrated in record_of(model).calibrations},
+    )
     names = [name for path, name in derived.items() if now[path] == last[path]]
     data = {path: figures for path, figures in now.items() if path not in derived}
     if names and any(figures != last.get(path) for path, figures in data.items()):
         _calibrate(model, names, _Calibration(stated, formulate, data))
-        last |= data | {f"data.{it}": _figures(model)[f"data.{it}"] for it in names}
+        last |= data | {f"data.{name}": _figures(model)[f"data.{name}"] for name in names}
 
 
 def _figures(model: Model) -> Figures:

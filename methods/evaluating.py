@@ -1,10 +1,8 @@
 """Score a plan that is given."""
 
-from typing import Any
-
 import numpy as np
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..evaluation.design_files import read_design
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.log import Log
@@ -17,7 +15,7 @@ from ..models.errors import examples
 from ..solvers.running.budget import Budget
 
 
-def score_plan(model: Model, design: Any) -> Result:
+def score_plan(model: Model, design: object) -> Result:
     budget = Budget()
     task = Task.of(model, is_given=True)
     log = Log(task, budget)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..evaluation.design_files import read_design
 from ..evaluation.single_level.export import export as write
 from ..evaluation.single_level.export import for_others, say

@@ -121,10 +121,10 @@ def settings_of(case: str | Path) -> tuple[set[str], set[str]]:
     A model file may load a case of any problem, and take any name that its text holds.
     """
     problems = PROBLEMS if is_model_file(case) else [open_case(case).problem]
-    readers = [PROBLEMS[it].reader for it in problems]
+    readers = [PROBLEMS[problem].reader for problem in problems]
     own = re.findall(r"\w+", Sources().plain(Path(case))) if is_model_file(case) else []
-    parameters = {*own, *(name for it in readers for name in it.PARAMETERS.model_fields)}
-    return {table for it in readers for table in it.TABLES}, parameters
+    parameters = {*own, *(name for reader in readers for name in reader.PARAMETERS.model_fields)}
+    return {table for reader in readers for table in reader.TABLES}, parameters
 
 
 def describe_bundled() -> list[dict[str, str]]:
@@ -142,7 +142,9 @@ def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
         file.refuse("problem", unknown("problem", file.problem, PROBLEMS))
     home = file.path.parent
     if outside := [
-        it for it in file.tables.values() if not it.resolve().is_relative_to(home.resolve())
+        table
+        for table in file.tables.values()
+        if not table.resolve().is_relative_to(home.resolve())
     ]:
         raise InputError(f"{file.path}: names {outside[0]}, outside its folder. Copy it by hand.")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -150,9 +152,11 @@ def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
     originals = (
         set(home.iterdir())
         if home.parent == BUNDLED
-        else {part for it in file.tables.values() for part in _files_of(split_part(it)[0])}
+        else {part for table in file.tables.values() for part in _files_of(split_part(table)[0])}
     )
-    copies = {it: folder / it.resolve().relative_to(home.resolve()) for it in originals}
+    copies = {
+        original: folder / original.resolve().relative_to(home.resolve()) for original in originals
+    }
     copies[file.path] = folder / "case.toml"
     try:
         for original, copy in copies.items():
@@ -172,8 +176,8 @@ def copy_case(case: str, folder: Path, with_model: bool = False) -> list[Path]:
 def _files_of(table: Path) -> list[Path]:
     """A shapefile is several, and a table in a zip needs the zip."""
     if table.suffix.lower() == ".shp":
-        return [it for it in table.parent.iterdir() if it.stem == table.stem]
-    return [next((it for it in table.parents if it.is_file()), table)]
+        return [file for file in table.parent.iterdir() if file.stem == table.stem]
+    return [next((parent for parent in table.parents if parent.is_file()), table)]
 
 
 def _as_model_file(formulation: str) -> str:

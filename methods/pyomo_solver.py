@@ -34,7 +34,8 @@ class Equilane:
 
     def __init__(self, options: dict[str, Any] | None = None, **keywords: Any) -> None:
         self.options = Bunch(
-            **(options or {}), **{it: keywords[it] for it in keywords if it not in _IDLE}
+            **(options or {}),
+            **{keyword: keywords[keyword] for keyword in keywords if keyword not in _IDLE},
         )
         self.result: Result | None = None
 
@@ -74,8 +75,12 @@ class Equilane:
         ours = {name: given.pop(name) for name in known if name in given}
         ours |= {} if timelimit is None else {"time_limit": timelimit}
         ours |= {"start": model} if warmstart else {}
-        inner = {name: it for name, it in given.items() if name not in _IDLE}
-        held = [(it, it.value) for it in model.component_data_objects(Var) if not it.fixed]
+        inner = {name: option for name, option in given.items() if name not in _IDLE}
+        held = [
+            (variable, variable.value)
+            for variable in model.component_data_objects(Var)
+            if not variable.fixed
+        ]
         self.result = None
         self.result = solve(model, **ours, options=inner)
         results = _as_pyomo_results(self.result)
@@ -95,7 +100,7 @@ def _as_pyomo_results(result: "Result") -> Any:
     if result.status in ("feasible", "no_solution"):
         if result.interrupted:
             condition = TerminationCondition.userInterrupt
-        elif any("stopped at its time limit" in it for it in result.warnings):
+        elif any("stopped at its time limit" in warning for warning in result.warnings):
             condition = TerminationCondition.maxTimeLimit
     results.solver.name, results.solver.wallclock_time = "equilane", result.seconds
     results.solver.status = SolverStatus.ok if result.is_feasible else SolverStatus.warning

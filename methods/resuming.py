@@ -23,7 +23,9 @@ def with_checkpoint(
     """The budget saves to it from now on. The task comes back with any plans that it inherits."""
     search += "" if task.start is None else f", start {zlib.crc32(task.start.tobytes()):x}"
     # Plans are saved as rows of numbers, so the order of the variables counts too.
-    order = blake2b(repr([it.name for it in task.bilevel.design.variables]).encode(), digest_size=8)
+    order = blake2b(
+        repr([variable.name for variable in task.bilevel.design.variables]).encode(), digest_size=8
+    )
     identity = f"{fingerprint(task.bilevel.model)} {order.hexdigest()}"
     budget.checkpoint = checkpoint = Checkpoint(path, search, identity, resume)
     inherited = list(checkpoint.saved("inherited").get("designs", ()))
@@ -45,7 +47,7 @@ def _plans_of_format_1(task: Task, checkpoint: Checkpoint) -> list[Floats]:
     stored = saved.get("signature", np.empty(0))[-len(bounds) :]
     if stored.shape != bounds.shape or not np.allclose(stored, bounds, rtol=1e-8):
         raise checkpoint.of_another_model()
-    designs = [it for name, own in saved.items() if name.endswith(".designs") for it in own]
+    designs = [design for name, own in saved.items() if name.endswith(".designs") for design in own]
     if len(plans := saved.get("scores.plans", ())):
         genes = len(space.genes)
         if plans.shape[1] != genes + len(space.reals) or (plans[:, :genes] >= space.sizes).any():

@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any, ClassVar, Self
 
 from ..instances.tables.sources import Sources
+from ..models.arrays import Fields
 from ..models.errors import InputError, unknown
 from ..models.files import without_folder
 from ..models.frozen import Frozen
@@ -43,17 +44,17 @@ class Script(Frozen):
         return {Path(self.path).name: hashlib.sha256(self.source).hexdigest()}
 
     @property
-    def stated(self) -> dict[str, Any]:
+    def stated(self) -> Fields:
         """The parameters, as JSON can hold them."""
-        shown = {name: without_folder(it) for name, it in self.parameters.items()}
+        shown = {name: without_folder(parameter) for name, parameter in self.parameters.items()}
         return dict(json.loads(json.dumps(shown, default=str), parse_constant=str))
 
     def placed(self, error: BaseException) -> InputError | None:
         """The error at this file's line, if it passed through one."""
         lines = [
-            it.lineno
-            for it in traceback.extract_tb(error.__traceback__)
-            if it.filename == self.path
+            frame.lineno
+            for frame in traceback.extract_tb(error.__traceback__)
+            if frame.filename == self.path
         ]
         if isinstance(error, SyntaxError) and error.filename == self.path:
             lines.append(error.lineno)
@@ -122,8 +123,8 @@ class ModelFile(Script):
 
     def _check(self, build: Callable[..., Any], names: Iterable[str]) -> None:
         taken = inspect.signature(build).parameters
-        if all(it.kind is not it.VAR_KEYWORD for it in taken.values()):
-            for name in (it for it in names if it not in taken):
+        if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in taken.values()):
+            for name in (name for name in names if name not in taken):
                 cause = (
                     unknown("parameter", name, taken) if taken else f"`build` takes no '{name}'."
                 )

@@ -2,7 +2,7 @@
 
 import math
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..evaluation.log import Log
 from ..evaluation.method import Found
 from ..evaluation.result import Result
@@ -36,9 +36,9 @@ def solve_plainly(model: Model, progress: Progress | None = None, share: float =
 @one_blas_thread()
 def search_and_conclude(task: Task, budget: Budget, log: Log, method: str) -> Result:
     stranded = [
-        it.before.why
-        for it in task.bilevel.followers
-        if not (it.depends_on_design or it.before.exists)
+        follower.before.why
+        for follower in task.bilevel.followers
+        if not (follower.depends_on_design or follower.before.exists)
     ]
     hopeless = [f"No design has a response: {why}." for why in stranded[:1]]
     found = Found(method, bound=math.inf, warnings=hopeless) if hopeless else None

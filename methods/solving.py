@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..algebra.record import problem_of
 from ..evaluation.design_files import read_design
 from ..evaluation.loading import answering

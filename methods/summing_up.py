@@ -1,8 +1,6 @@
 """Add to a result the summary that people read."""
 
-from typing import Any
-
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..algebra.record import problem_of, record_of
 from ..evaluation.result import Result
 from ..models.errors import examples
@@ -14,7 +12,7 @@ from .problems import PROBLEMS
 from .scenarios.summary import add_scenario_summary
 
 
-def evaluated(model: Model, design: Any) -> Result:
+def evaluated(model: Model, design: object) -> Result:
     add_summary(model, result := score_plan(model, design))
     return result
 

@@ -5,7 +5,6 @@ to `el.build(case, formulate=...)`, or start from a copy: `equilane new CASE DIR
 """
 
 from ..algebra import inequality
-from ..algebra.components import Model
 from ..algebra.declarations import (
     Calibration,
     add_data,
@@ -19,6 +18,7 @@ from ..algebra.declarations import (
     set_default_limit,
     set_do_nothing,
 )
+from ..algebra.pyomo_types import Algebra, Component, Model
 from ..algebra.quantity import Measure, Quantity, Sampled
 from ..algebra.sums import expression_over, total
 from ..algebra.terms import largest, smallest
@@ -31,13 +31,14 @@ from ..followers.program.block import add_follower, dual_of
 from ..followers.transit.block import add_transit
 from ..models.accessibility import NO_ROAD, Accessibility, AccessibilityParameters
 from ..models.continuous import CapacityDesign, CapacityParameters, SignalParameters, SignalTiming
-from ..models.delay import BPR_WITH_SIGNAL, Algebra
+from ..models.delay import BPR_WITH_SIGNAL
 from ..models.road_design import RoadDesign, RoadDesignParameters
 from ..models.road_pricing import PricingParameters, RoadPricing
 from ..models.toll_road import TollParameters, TollRoad
 from ..models.transit import BUS_ROUNDING, Transit, TransitParameters
 from ..models.transit_network import TransitCity, TransitNetworkParameters
 from ..models.transit_routes import RouteCity, TransitRoutesParameters
+from . import fuzzy
 from .groups import add_shares
 from .ratios import max_ratio_from_crisp_optimum
 from .zones import add_access, add_residents, add_zone_measures
@@ -52,6 +53,7 @@ __all__ = [
     "Calibration",
     "CapacityDesign",
     "CapacityParameters",
+    "Component",
     "Measure",
     "Model",
     "PricingParameters",

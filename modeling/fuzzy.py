@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 
-from ..algebra.components import Model, on_each_solve
+from ..algebra.components import on_each_solve
+from ..algebra.pyomo_types import Algebra, Model
 from ..algebra.terms import is_constant, largest, smallest
 from ..followers.follower import followers, leaders_own
-from ..models.delay import Algebra
 from ..models.errors import InputError
 
 __all__ = ["about", "at_least", "at_most", "maximize_satisfaction"]

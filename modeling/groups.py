@@ -6,11 +6,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra.arrays import numbers_of, param_over
-from ..algebra.components import Model, declared_params, on_each_solve
+from ..algebra.components import declared_params, on_each_solve
 from ..algebra.declarations import add_data, mark_data
 from ..algebra.pyomo_internals.indexed import PairSet
+from ..algebra.pyomo_types import Algebra, Model
 from ..models.arrays import Floats
-from ..models.delay import Algebra
 from ..models.demand import OTHER, Demand
 from ..models.errors import InputError
 from ..models.pairs import Pair, PairList
@@ -47,7 +47,9 @@ def shares_now(m: Model, demand: Demand) -> dict[str, Floats]:
     if (share := declared_params(m).get("data.share")) is None:
         return demand.shares
     table = numbers_of(share).reshape(-1, len(demand.pairs))
-    named = dict(zip([it for it in demand.shares if it != OTHER] or [OTHER], table, strict=True))
+    named = dict(
+        zip([share for share in demand.shares if share != OTHER] or [OTHER], table, strict=True)
+    )
     return {
         group: named.get(group, np.maximum(1 - table.sum(axis=0), 0)) for group in demand.shares
     }

@@ -1,20 +1,17 @@
 """What each group of residents can reach, and how much traffic it lives beside."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 
 from ..algebra.arrays import is_array
-from ..algebra.components import Block, Model
 from ..algebra.declarations import add_data, keep_before, mark_goods
 from ..algebra.inequality import excesses, weighted_gini, weighted_palma
+from ..algebra.pyomo_types import Algebra, Block, Component, Model, Node
 from ..algebra.quantity import Measure, Quantity
 from ..algebra.sums import total
 from ..algebra.terms import dot
 from ..followers.least_cost.block import add_least_cost_routes
 from ..models.case import NetworkParameters
-from ..models.delay import Algebra
 from ..models.network import has_route
 from ..models.pairs import PairList, as_sized
 from ..models.zones import EVERYONE, Zones
@@ -66,7 +63,7 @@ def _persons(m: Model, group: str) -> list[Algebra]:
     return [m.data.persons[group, zone] for zone in m.zones.names]
 
 
-def _mean_of(m: Model, by_zone: Algebra) -> Algebra:
+def _mean_of(m: Model, by_zone: Node) -> Algebra:
     z = m.zones
     return Quantity(z.groups, rule=lambda _, g: dot(_persons(m, g), by_zone.values()) / z.total[g])
 
@@ -113,7 +110,7 @@ def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -
     by_node = dict(zip(zones.nodes.values(), m.data.amenities.values(), strict=True))
     z.amenities_at = Quantity(list(by_node), initialize=by_node)
 
-    def reached(i: str, time: Any, pairs: PairList) -> Algebra:
+    def reached(i: str, time: Component, pairs: PairList) -> Algebra:
         own = pairs.starting_at(i)
         return total(
             own if is_array(time) else tuple(own), lambda w: z.amenities_at[w[1]] * weight(time[w])
@@ -126,7 +123,7 @@ def _add_access_by_zone(m: Model, zones: Zones, parameters: NetworkParameters) -
     z.access = Quantity(z.names, rule=access)
 
 
-def _times_between(m: Model, nodes: list[str]) -> list[tuple[Any, PairList]]:
+def _times_between(m: Model, nodes: list[str]) -> list[tuple[Component, PairList]]:
     """The equilibrium's own times, and least costs on its roads for the pairs with no trips."""
     roads, network = m.roads, m.roads.follower.network
     own = PairList.of(roads.follower.pairs)

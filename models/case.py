@@ -58,7 +58,7 @@ class Parameters(BaseModel):
         own = inspect.get_annotations(cls)
         listed = (
             f"- `{name}`: {' '.join((field.description or '').split())}"
-            for name, field in sorted(cls.model_fields.items(), key=lambda it: it[0] not in own)
+            for name, field in sorted(cls.model_fields.items(), key=lambda item: item[0] not in own)
         )
         cls.__doc__ = "\n".join([cls.__doc__ or "", "", *listed])
 

@@ -40,7 +40,7 @@ def copy_with_components(functions: Any, memo: dict[int, Any]) -> Any:
         # A solve refuses a curve that still reads the original's Params.
         return None
     twins = [copy.deepcopy(component, memo) for component in components]
-    is_same = all(twin is it for twin, it in zip(twins, components, strict=True))
+    is_same = all(twin is component for twin, component in zip(twins, components, strict=True))
     return None if is_same else _unpacked(packed, twins)
 
 

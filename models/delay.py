@@ -15,7 +15,7 @@ from numpy.polynomial.legendre import leggauss
 from .closures import copy_with_components, reduce_with_components
 
 # A number or a Pyomo expression.
-Algebra: TypeAlias = Any
+Operand: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class DelayCurve:
         model.roads.curve = el.DelayCurve(straight)
     """
 
-    time: Callable[..., Algebra]
-    integral: Callable[..., Algebra] | None = None
+    time: Callable[..., Operand]
+    integral: Callable[..., Operand] | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "DelayCurve":
         """In a clone of a model, a curve that reads the model's Params reads the clone's."""
@@ -52,7 +52,7 @@ class DelayCurve:
     def inputs(self) -> tuple[str, ...]:
         return tuple(inspect.signature(self.time).parameters)[1:]
 
-    def area(self, flow: Algebra, *inputs: Algebra) -> Algebra:
+    def area(self, flow: Operand, *inputs: Operand) -> Operand:
         if self.integral is not None:
             return self.integral(flow, *inputs)
         points, weights = leggauss(12)
@@ -63,14 +63,14 @@ class DelayCurve:
 
 
 def _bpr_time(
-    flow: Algebra, free_flow_time: Algebra, capacity: Algebra, b: Algebra, power: Algebra
-) -> Algebra:
+    flow: Operand, free_flow_time: Operand, capacity: Operand, b: Operand, power: Operand
+) -> Operand:
     return free_flow_time * (1 + b * (flow / capacity) ** power)
 
 
 def _bpr_integral(
-    flow: Algebra, free_flow_time: Algebra, capacity: Algebra, b: Algebra, power: Algebra
-) -> Algebra:
+    flow: Operand, free_flow_time: Operand, capacity: Operand, b: Operand, power: Operand
+) -> Operand:
     return free_flow_time * (flow + b * capacity / (power + 1) * (flow / capacity) ** (power + 1))
 
 
@@ -82,8 +82,8 @@ STRAIGHT_FROM = 0.95
 
 
 def doherty_delay(
-    flow: Algebra, cycle: Algebra, green_share: Algebra, saturation: Algebra
-) -> Algebra:
+    flow: Operand, cycle: Operand, green_share: Operand, saturation: Operand
+) -> Operand:
     """Seconds of delay at a signal (Doherty, 1977). Flows are per hour.
 
     Past 95% of capacity it goes on along its tangent, which is the paper's second branch with
@@ -96,26 +96,26 @@ def doherty_delay(
     return doherty_wait(cycle, green_share) + queue / capacity
 
 
-def doherty_wait(cycle: Algebra, green_share: Algebra) -> Algebra:
+def doherty_wait(cycle: Operand, green_share: Operand) -> Operand:
     return 0.5 * cycle * (1 - green_share) ** 2
 
 
-def doherty_queue(load: Algebra, excess: Algebra) -> Algebra:
+def doherty_queue(load: Operand, excess: Operand) -> Operand:
     """Times the capacity. `load` is flow over capacity up to 95%, and `excess` is the rest."""
     return 1980 * (load / (1 - load) + 400 * excess)
 
 
 def _signal_time(
-    flow: Algebra,
-    free_flow_time: Algebra,
-    capacity: Algebra,
-    b: Algebra,
-    power: Algebra,
-    delay_weight: Algebra,
-    cycle: Algebra,
-    green_share: Algebra,
-    saturation_flow: Algebra,
-) -> Algebra:
+    flow: Operand,
+    free_flow_time: Operand,
+    capacity: Operand,
+    b: Operand,
+    power: Operand,
+    delay_weight: Operand,
+    cycle: Operand,
+    green_share: Operand,
+    saturation_flow: Operand,
+) -> Operand:
     running = _bpr_time(flow, free_flow_time, capacity, b, power)
     if isinstance(delay_weight, int | float) and delay_weight == 0:
         return running
@@ -123,16 +123,16 @@ def _signal_time(
 
 
 def _signal_integral(
-    flow: Algebra,
-    free_flow_time: Algebra,
-    capacity: Algebra,
-    b: Algebra,
-    power: Algebra,
-    delay_weight: Algebra,
-    cycle: Algebra,
-    green_share: Algebra,
-    saturation_flow: Algebra,
-) -> Algebra:
+    flow: Operand,
+    free_flow_time: Operand,
+    capacity: Operand,
+    b: Operand,
+    power: Operand,
+    delay_weight: Operand,
+    cycle: Operand,
+    green_share: Operand,
+    saturation_flow: Operand,
+) -> Operand:
     from pyomo.environ import log
 
     above = flow / (green_share * saturation_flow) - 0.95

@@ -67,7 +67,9 @@ def theil(
     labels = [0] * len(amounts) if groups is None else groups
     member = np.array([numbers.setdefault(label, len(numbers)) for label in labels])
     total = _divergence(amounts * people, people)
-    held, counted = (np.bincount(member, it).astype(float) for it in (amounts * people, people))
+    held, counted = (
+        np.bincount(member, weights).astype(float) for weights in (amounts * people, people)
+    )
     between = _divergence(held, counted)
     return Theil(total, max(total - between, 0.0), between)
 

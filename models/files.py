@@ -22,7 +22,7 @@ def guarding_inputs(outputs: Iterable[Path] = ()) -> Iterator[None]:
 
     To read one of the `outputs` is refused at once, so that no search runs in vain.
     """
-    token = _guard.set((set(), {it for it in outputs if os.path.isfile(it)}))
+    token = _guard.set((set(), {output for output in outputs if os.path.isfile(output)}))
     try:
         yield
     finally:
@@ -32,12 +32,14 @@ def guarding_inputs(outputs: Iterable[Path] = ()) -> Iterator[None]:
 def note_input(path: Path) -> None:
     if (guard := _guard.get()) is not None:
         guard[0].add(path.absolute())
-        refuse_inputs(it for it in guard[1] if it.exists() and it.samefile(path))
+        refuse_inputs(output for output in guard[1] if output.exists() and output.samefile(path))
 
 
 def is_input(path: Path) -> bool:
     inputs = guard[0] if (guard := _guard.get()) else ()
-    return os.path.exists(path) and any(it.exists() and path.samefile(it) for it in inputs)
+    return os.path.exists(path) and any(
+        source.exists() and path.samefile(source) for source in inputs
+    )
 
 
 def refuse_inputs(paths: Iterable[Path]) -> None:
@@ -76,7 +78,9 @@ def replacing_together(
         drafts.mkdir(parents=True)
         yield drafts
         # What says that the folder is whole comes last.
-        names = sorted((it.name for it in drafts.iterdir()), key=lambda it: it in _INDEXES)
+        names = sorted(
+            (draft.name for draft in drafts.iterdir()), key=lambda name: name in _INDEXES
+        )
         refuse_inputs(places := [folder / name for name in names])
         check(places)
         for name in names:

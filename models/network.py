@@ -183,7 +183,7 @@ def reach(network: Network, origins: Iterable[str]) -> dict[str, int]:
         for head in ahead[origin]:
             reached_by[head] |= bit[origin]
     # Sweeps in turn with and against the roads' order settle in a few rounds.
-    order = [it for it in _depth_first(ahead) if it not in network.centroids]
+    order = [node for node in _depth_first(ahead) if node not in network.centroids]
     is_changing = True
     while is_changing:
         is_changing, order = False, order[::-1]

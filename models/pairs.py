@@ -20,7 +20,9 @@ class PairList(Frozen, Sequence[Pair]):
 
     def __init__(self, names: Iterable[str], origin: Ints, destination: Ints) -> None:
         self.names = tuple(names)
-        self.origin, self.destination = (np.asarray(it, np.int32) for it in (origin, destination))
+        self.origin, self.destination = (
+            np.asarray(ends, np.int32) for ends in (origin, destination)
+        )
         # The list that this one was taken from, and its places there.
         self.whole: PairList = self
         self._places: Ints | slice = slice(None)
@@ -68,7 +70,7 @@ class PairList(Frozen, Sequence[Pair]):
     @cached_property
     def _numbers(self) -> dict[str, int]:
         is_whole = self.whole is self
-        return {it: at for at, it in enumerate(self.names)} if is_whole else self.whole._numbers
+        return {name: at for at, name in enumerate(self.names)} if is_whole else self.whole._numbers
 
     @cached_property
     def _sorted(self) -> tuple[Ints, Ints]:
@@ -121,7 +123,7 @@ class PairList(Frozen, Sequence[Pair]):
     def used(self) -> tuple[list[int], list[int]]:
         """The places among `names` of the origins, and of the destinations."""
         origins, destinations = (
-            np.flatnonzero(np.bincount(it)).tolist() for it in (self.origin, self.destination)
+            np.flatnonzero(np.bincount(ends)).tolist() for ends in (self.origin, self.destination)
         )
         return origins, destinations
 

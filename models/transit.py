@@ -73,11 +73,14 @@ BUS_ROUNDING = 1e-9
 
 def todays_budgets(routes: Iterable[Route], parameters: TransitParameters) -> dict[str, int]:
     """What the existing frequencies cost, rounded up."""
-    fleet = [(2 * math.ceil(it.existing_frequency * it.hours - BUS_ROUNDING), it) for it in routes]
+    fleet = [
+        (2 * math.ceil(route.existing_frequency * route.hours - BUS_ROUNDING), route)
+        for route in routes
+    ]
     return {
         "capital_budget": math.ceil(sum(buses * parameters.bus_cost for buses, _ in fleet)),
         "operating_budget": math.ceil(
-            sum(buses * it.weekly_cost_per_bus(parameters) for buses, it in fleet)
+            sum(buses * route.weekly_cost_per_bus(parameters) for buses, route in fleet)
         ),
     }
 
@@ -153,7 +156,7 @@ class Transit:
         for s in range(1, realizations + 1):
             for zones, own in zip((self.origins, self.destinations), drawn, strict=True):
                 own |= zip(
-                    ((s, it) for it in sorted(zones, key=_with_numbers_by_size)),
+                    ((s, zone) for zone in sorted(zones, key=_with_numbers_by_size)),
                     random.uniform(-1, 1, len(zones)).tolist(),
                     strict=True,
                 )

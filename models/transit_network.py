@@ -137,9 +137,9 @@ class TransitNetwork(Frozen):
     @cached_property
     def walks(self) -> list[Walk]:
         """The transfers, one way each. A way back takes as long, unless it is listed."""
-        listed = {(it.start, it.end) for it in self.transfers}
+        listed = {(transfer.start, transfer.end) for transfer in self.transfers}
         back = [Walk(j, i, minutes) for i, j, minutes in self.transfers if (j, i) not in listed]
-        return [it for it in (*self.transfers, *back) if it.minutes < math.inf]
+        return [walk for walk in (*self.transfers, *back) if walk.minutes < math.inf]
 
     def steps(self, running: Collection[str] | None = None) -> Iterator[Step]:
         """With `running`, only those routes can be boarded."""
@@ -159,7 +159,7 @@ class TransitNetwork(Frozen):
     def served(self, pairs: Iterable[Pair], running: Collection[str] | None = None) -> list[Pair]:
         """The pairs that have some way, on foot or by those routes."""
         nodes: dict[Node, int] = defaultdict(lambda: len(nodes))
-        ends = [(nodes[it.tail], nodes[it.head]) for it in self.steps(running)]
+        ends = [(nodes[step.tail], nodes[step.head]) for step in self.steps(running)]
         places = {(i, j): (nodes["from", i], nodes["to", j]) for i, j in pairs}
         graph = csr_array((np.ones(len(ends)), tuple(np.array(ends).T)), shape=(len(nodes),) * 2)
         reached = {

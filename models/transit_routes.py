@@ -75,7 +75,9 @@ class RouteCity(Frozen):
 def links_between(streets: Network) -> dict[tuple[str, str], str]:
     """By its two stops, in either order."""
     return {
-        ends: it.name for it in streets.links for ends in ((it.tail, it.head), (it.head, it.tail))
+        ends: link.name
+        for link in streets.links
+        for ends in ((link.tail, link.head), (link.head, link.tail))
     }
 
 
@@ -89,7 +91,9 @@ def stops_along(streets: Network, links: Iterable[str]) -> list[str]:
     for link in map(streets.by_name.__getitem__, links):
         beside.setdefault(link.tail, []).append(link.head)
         beside.setdefault(link.head, []).append(link.tail)
-    stops = sorted((it for it in beside if len(beside[it]) == 1), key=streets.nodes.__getitem__)[:1]
-    while stops and (onward := [it for it in beside[stops[-1]] if it not in stops[-2:]]):
+    stops = sorted(
+        (stop for stop in beside if len(beside[stop]) == 1), key=streets.nodes.__getitem__
+    )[:1]
+    while stops and (onward := [stop for stop in beside[stops[-1]] if stop not in stops[-2:]]):
         stops.append(onward[0])
     return stops

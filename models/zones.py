@@ -29,4 +29,7 @@ class Zones(Frozen):
     def measures(self) -> list[str]:
         """The names of the metrics that the zones give."""
         access = [f"access_{name}" for name in (*self.persons, "gini", "palma")]
-        return [*access * (self.amenities is not None), *(f"exposure_{it}" for it in self.persons)]
+        return [
+            *access * (self.amenities is not None),
+            *(f"exposure_{group}" for group in self.persons),
+        ]

@@ -1,7 +1,5 @@
 """What `plot` and `save` take: a result, a study, an assignment or a comparison."""
 
-from typing import Any
-
 import pandas as pd
 
 from ..evaluation.result import Result
@@ -24,7 +22,7 @@ class ComparisonTable(pd.DataFrame):
         return compared
 
 
-def answer_in(given: Any) -> Result | Study | Assignment:
+def answer_in(given: object) -> Result | Study | Assignment:
     if isinstance(given, ComparisonTable):
         return given.best
     if not isinstance(given, Result | Study | Assignment):

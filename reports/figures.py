@@ -69,7 +69,14 @@ def _relative(before: float | None, after: float | None) -> float | None:
 
 def show_changes(who: str, changes: list[Change]) -> Shown:
     rows: list[list[object]] = [
-        [it.name, it.weight, it.before, it.after, _relative(it.before, it.after)] for it in changes
+        [
+            change.name,
+            change.weight,
+            change.before,
+            change.after,
+            _relative(change.before, change.after),
+        ]
+        for change in changes
     ]
     return _shown([who, "weight", "before", "after", "change"], rows)
 

@@ -2,12 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 
 from ..evaluation.result import Result, route_in_words
+from ..models.arrays import Fields
 from .figures import Shown, show_changes, show_frame, show_metrics
 from .meanings import meaning_of
 from .plots import plot
@@ -63,12 +64,12 @@ def report_html(answer: Result | Study) -> str:
 
 def _tables(tables: dict[str, pd.DataFrame]) -> list[_Section]:
     return [
-        _Section(name.replace("_", " ").capitalize(), show_frame(it, _MOST_ROWS))
-        for name, it in tables.items()
+        _Section(name.replace("_", " ").capitalize(), show_frame(table, _MOST_ROWS))
+        for name, table in tables.items()
     ]
 
 
-def _study_page(study: Study) -> dict[str, Any]:
+def _study_page(study: Study) -> Fields:
     sections = _tables(study.tables)
     if study.kind == "sensitivity":
         leading = study.table.groupby("metric", sort=False).head(10)
@@ -95,7 +96,7 @@ def _objective_in_words(result: Result) -> str:
     return ""
 
 
-def _result_page(result: Result) -> dict[str, Any]:
+def _result_page(result: Result) -> Fields:
     review, narrow = result.review, []
     if review.groups:
         narrow = [
@@ -119,7 +120,7 @@ def _result_page(result: Result) -> dict[str, Any]:
     tables = dict(result.tables)
     wide = _tables({"comparison": tables.pop("comparison")} if "comparison" in tables else {})
     tables["what repeats this run"] = pd.DataFrame(
-        [(name, str(it)) for name, it in record.items()], columns=["name", "value"]
+        [(name, str(figure)) for name, figure in record.items()], columns=["name", "value"]
     )
     has_no_map = result.design and not review.segments
     verdict = " ".join([result.verdict + _objective_in_words(result), *route_in_words(result)])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..evaluation.result import Area
+from ..models.arrays import Fields
 from ..models.files import replacing, write_text
 from ..models.globe import Places, Point
 from .study import records
@@ -40,14 +41,14 @@ def save_layers(folder: Path, tables: Mapping[str, pd.DataFrame], drawn: Map) ->
         names = links["link"] if "link" in links else links["from"]
         lines = list(map(drawn.line, names, links["from"], links["to"]))
         write_text(folder / "links.geojson", json.dumps(_geojson(links, lines, drawn.are_degrees)))
-        layers["links"] = links, [it and shapely.LineString(it) for it in lines]
+        layers["links"] = links, [line and shapely.LineString(line) for line in lines]
     if drawn.areas and "zone" in (zones := tables.get("zones", pd.DataFrame())):
-        has_outlines = any(it.outlines for it in drawn.areas)
+        has_outlines = any(area.outlines for area in drawn.areas)
         shapes = {
-            it.name: shapely.MultiPolygon([(ring, []) for ring in it.outlines])
+            area.name: shapely.MultiPolygon([(ring, []) for ring in area.outlines])
             if has_outlines
-            else shapely.Point(it.place)
-            for it in drawn.areas
+            else shapely.Point(area.place)
+            for area in drawn.areas
         }
         layers["zones"] = zones, list(map(shapes.get, zones["zone"]))
     if layers:
@@ -63,10 +64,12 @@ def _add_layer(
     from pyogrio import errors, raw
 
     columns = [
-        it.to_numpy() if pd.api.types.is_numeric_dtype(it) else it.astype(str).to_numpy(object)
-        for _, it in table.items()
+        column.to_numpy()
+        if pd.api.types.is_numeric_dtype(column)
+        else column.astype(str).to_numpy(object)
+        for _, column in table.items()
     ]
-    kind = next((it.geom_type for it in shapes if it is not None), "Unknown")
+    kind = next((shape.geom_type for shape in shapes if shape is not None), "Unknown")
     try:
         with warnings.catch_warnings(action="ignore"):
             raw.write(
@@ -78,7 +81,7 @@ def _add_layer(
         raise OSError(str(error)) from error
 
 
-def _geojson(links: pd.DataFrame, lines: list[Any], are_degrees: bool) -> dict[str, Any]:
+def _geojson(links: pd.DataFrame, lines: list[Any], are_degrees: bool) -> Fields:
     features = [
         {
             "type": "Feature",

@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..evaluation.result import Review
-from ..models.arrays import Floats
+from ..models.arrays import Fields, Floats
 from .figures import figure_text
 from .style import COLOURS, GREY, PALE, figure_of, new_axes
 
@@ -85,16 +85,18 @@ def flow_change_map(review: Review) -> Figure:
 def access_map(review: Review) -> Figure:
     """A zone with no outline is a disc, whose area goes with its persons."""
     areas = review.areas
-    before, after = np.array([(it.before, it.after) for it in areas], dtype=float).T
+    before, after = np.array([(area.before, area.after) for area in areas], dtype=float).T
     change = np.nan_to_num(100 * (after - before) / np.where(before > 0, before, after + 1e-300))
     reach = max(np.abs(change).max(), 0.01)
     colours = ScalarMappable(Normalize(-reach, reach), _LOSS_TO_GAIN)
-    places = np.array([it.place for it in areas])
+    places = np.array([area.place for area in areas])
     lines, stretch = _lines(review) if review.segments else (np.empty((0, 2, 2)), _stretch(places))
     with new_axes("Change in access, by zone", _SIZE) as axes:
         _draw(axes, lines, PALE, 0.3, 1)
         rings = [
-            (np.array(ring) * stretch, at) for at, it in enumerate(areas) for ring in it.outlines
+            (np.array(ring) * stretch, at)
+            for at, area in enumerate(areas)
+            for ring in area.outlines
         ]
         if rings:
             fills = colours.to_rgba(change[[at for _, at in rings]])
@@ -102,8 +104,8 @@ def access_map(review: Review) -> Figure:
             axes.add_collection(
                 PolyCollection(outlines, facecolors=fills, edgecolors=GREY, linewidths=0.3)
             )
-        is_disc = np.array([not it.outlines for it in areas])
-        persons = np.array([it.weight for it in areas])
+        is_disc = np.array([not area.outlines for area in areas])
+        persons = np.array([area.weight for area in areas])
         sizes = 6 + min(400, 40_000 / len(areas)) * persons / (persons.max() or 1)
         x, y = (places * stretch)[is_disc].T
         fills = colours.to_rgba(change[is_disc])
@@ -118,7 +120,9 @@ def access_map(review: Review) -> Figure:
 
 
 def _traffic(review: Review, name: str) -> Floats:
-    return np.array([getattr(it, name) or (None, None) for it in review.segments], dtype=float)
+    return np.array(
+        [getattr(segment, name) or (None, None) for segment in review.segments], dtype=float
+    )
 
 
 def _widest(review: Review) -> float:
@@ -127,7 +131,7 @@ def _widest(review: Review) -> float:
 
 def _draw(axes: Axes, lines: Floats, colour: str, widths: Any, level: int) -> None:
     if len(lines):
-        style: dict[str, Any] = {"colors": colour, "linewidths": widths, "capstyle": "round"}
+        style: Fields = {"colors": colour, "linewidths": widths, "capstyle": "round"}
         axes.add_collection(LineCollection(list(lines), zorder=2 + level / 10, **style))
 
 
@@ -139,7 +143,7 @@ def _frame(axes: Axes) -> None:
 
 def _lines(review: Review) -> tuple[Floats, Floats]:
     """Each segment's line on the page, and the factors that took them there."""
-    ends = [end for it in review.segments for end in (it.start, it.end)]
+    ends = [end for segment in review.segments for end in (segment.start, segment.end)]
     places = np.array([*review.places.values(), *ends])
     stretch = _stretch(places)
     extent = float(np.ptp(places * stretch, axis=0).max()) or 1.0
@@ -154,7 +158,7 @@ def _stretch(places: Floats) -> Floats:
     return np.array([math.cos(math.radians(places[:, 1].mean())) if is_in_degrees else 1, 1])
 
 
-def _style(kind: str, rank: int | None, count: int) -> dict[str, Any]:
+def _style(kind: str, rank: int | None, count: int) -> Fields:
     """`rank` is the kind's place among those that are set off in colour."""
     thickness = 1.0 if count < 200 else 0.5
     if kind == "not built":
@@ -166,22 +170,22 @@ def _style(kind: str, rank: int | None, count: int) -> dict[str, Any]:
 
 
 def _side_by_side(review: Review, stretch: Floats, gap: float) -> Floats:
-    sharing = Counter(frozenset((it.start, it.end)) for it in review.segments)
+    sharing = Counter(frozenset((segment.start, segment.end)) for segment in review.segments)
     drawn: Counter[object] = Counter()
     shifts = []
-    for it in review.segments:
-        is_shared = sharing[frozenset((it.start, it.end))] > 1
-        shifts.append(gap * is_shared * (1 + 2 * drawn[it.start, it.end]))
-        drawn[it.start, it.end] += 1
-    ends = np.array([(it.start, it.end) for it in review.segments]) * stretch
+    for segment in review.segments:
+        is_shared = sharing[frozenset((segment.start, segment.end))] > 1
+        shifts.append(gap * is_shared * (1 + 2 * drawn[segment.start, segment.end]))
+        drawn[segment.start, segment.end] += 1
+    ends = np.array([(segment.start, segment.end) for segment in review.segments]) * stretch
     along = ends[:, 1] - ends[:, 0]
     right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
     offsets = right * np.array(shifts)[:, None]
-    if not any(it.bends for it in review.segments):
+    if not any(segment.bends for segment in review.segments):
         return np.asarray(ends + offsets[:, None])
     lines = np.empty(len(ends), dtype=object)
-    for at, it in enumerate(review.segments):
-        lines[at] = np.array([it.start, *it.bends, it.end]) * stretch + offsets[at]
+    for at, segment in enumerate(review.segments):
+        lines[at] = np.array([segment.start, *segment.bends, segment.end]) * stretch + offsets[at]
     return lines
 
 

@@ -65,8 +65,8 @@ def meaning_of(metric: str, problem: str, time_is_cost: bool = False) -> str:
     if problem == "transit-routes" and metric in _OF_ROUTES:
         return _OF_ROUTES[metric]
     by_group = (
-        it + metric.removeprefix(start)
-        for start, it in _BY_GROUP.items()
+        meaning + metric.removeprefix(start)
+        for start, meaning in _BY_GROUP.items()
         if metric.startswith(start)
     )
     meaning = _MEANINGS.get(metric) or next(by_group, "")

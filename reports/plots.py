@@ -32,7 +32,7 @@ def plot(answer: Result | Study | Assignment | pd.DataFrame) -> dict[str, Figure
         figures["map"] = plan_map(review)
     if review.areas:
         figures["access"] = access_map(review)
-    if any(it.flow and None not in it.flow for it in review.segments):
+    if any(segment.flow and None not in segment.flow for segment in review.segments):
         figures["traffic_before"] = traffic_map(review, is_after=False)
         figures["traffic"] = traffic_map(review, is_after=True)
         figures["traffic_change"] = flow_change_map(review)
@@ -58,7 +58,7 @@ def _groups(review: Review) -> Figure:
         for when, shift, colour in (("before", -0.19, PALE), ("after", 0.19, COLOURS[1])):
             figures = np.array([getattr(group, when) for group in groups], dtype=float)
             bars = axes.barh(rows + shift, figures, 0.36, color=colour, label=when)
-            axes.bar_label(bars, [figure_text(it) for it in figures], padding=3, fontsize=9)
+            axes.bar_label(bars, [figure_text(figure) for figure in figures], padding=3, fontsize=9)
         axes.set_yticks(rows, [group.name for group in groups])
         axes.invert_yaxis()
         axes.margins(x=0.15)
@@ -122,7 +122,7 @@ def _progress(result: Result) -> Figure:
 
 def _timeline(result: Result) -> Figure:
     with new_axes("Each method's best plan, and the bound") as axes:
-        lines = {name: it for name, it in result.timelines.items() if it}
+        lines = {name: timeline for name, timeline in result.timelines.items() if timeline}
         for rank, (name, line) in enumerate(lines.items()):
             colour, marker = COLOURS[(rank + 1) % len(COLOURS)], MARKERS[rank % len(MARKERS)]
             axes.step(*np.array(line).T, marker + "-", where="post", color=colour, label=name)

@@ -60,7 +60,7 @@ def save(
         answer = as_study(answer)
     elif isinstance(answer, Result):
         answer.table_names = list(answer.tables)
-        answer.text_columns = {name: _text_columns(it) for name, it in answer.tables.items()}
+        answer.text_columns = {name: _text_columns(table) for name, table in answer.tables.items()}
     earlier, kept = _files_of(folder), set[Path]()
     read = set(getattr(answer, "input_hashes", {}).values())
 
@@ -69,7 +69,7 @@ def save(
 
     def check(places: list[Path]) -> None:
         kept.update(places)
-        for path in (it for it in places if it.exists()):
+        for path in (place for place in places if place.exists()):
             if is_read(path):
                 raise InputError(f"{path}: is an input, and is never written over. {_ELSEWHERE}")
             if not force or (earlier is not None and path not in earlier):
@@ -118,8 +118,8 @@ def _map_of(answer: Result | Study | Assignment) -> Map:
         are_degrees = network.is_on_globe or look_like_degrees(network.coordinates)
         return Map(network.coordinates, are_degrees, network.bends)
     review = answer.review
-    places = review.places or {it.name: it.place for it in review.areas}
-    bends = {it.name: it.bends for it in review.segments}
+    places = review.places or {area.name: area.place for area in review.areas}
+    bends = {segment.name: segment.bends for segment in review.segments}
     return Map(review.places, review.is_on_globe or look_like_degrees(places), bends, review.areas)
 
 

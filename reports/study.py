@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import ConfigDict, field_serializer, field_validator
 
 from ..evaluation.result import FORMAT, Review, Stored, finite
+from ..models.arrays import Fields
 
 
 class Series(Stored):
@@ -67,7 +68,7 @@ class Study(Stored):
         }
 
     @field_serializer("tables")
-    def _write_rows(self, tables: dict[str, pd.DataFrame]) -> dict[str, list[dict[str, Any]]]:
+    def _write_rows(self, tables: dict[str, pd.DataFrame]) -> dict[str, list[Fields]]:
         return {name: records(table) for name, table in tables.items()}
 
     def __str__(self) -> str:
@@ -78,7 +79,7 @@ class Study(Stored):
         return f"<h3>{escape(self.title)}</h3>{self.table.to_html(index=False)}{notes}"
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[Fields]:
     """The rows as JSON takes them, with None for a missing figure."""
     return [
         {str(name): finite(cell) if isinstance(cell, float) else cell for name, cell in row.items()}

@@ -67,6 +67,8 @@ def as_bytes(figure: Figure, kind: str, dpi: int = 130) -> bytes:
 
 def as_data_url(figure: Figure) -> str:
     """A city's thousands of lines are far smaller as a picture."""
-    lines = sum(len(it.get_paths()) for axes in figure.axes for it in axes.collections)
+    lines = sum(
+        len(collection.get_paths()) for axes in figure.axes for collection in axes.collections
+    )
     kind, media = ("png", "png") if lines > 1500 else ("svg", "svg+xml")
     return f"data:image/{media};base64,{base64.b64encode(as_bytes(figure, kind, 190)).decode()}"

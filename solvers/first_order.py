@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..models.arrays import Floats
+from ..models.arrays import Fields, Floats
 from .highs import LinearProgram
 from .ipopt import FirstOrder, Ipopt
 from .programs import Limits
@@ -28,7 +28,7 @@ class Smooth(NamedTuple):
 
 
 def descend(
-    smooth: Smooth, start: Floats, most_steps: int, ipopt_options: dict[str, Any] | None = None
+    smooth: Smooth, start: Floats, most_steps: int, ipopt_options: Fields | None = None
 ) -> str:
     """Returns the method's name. The caller keeps the best point, as it sees every one."""
     from scipy.optimize import Bounds, minimize
@@ -59,7 +59,7 @@ def descend(
     return "SLSQP" if has_rows else "L-BFGS-B"
 
 
-def _sides(smooth: Smooth) -> list[dict[str, Any]]:
+def _sides(smooth: Smooth) -> list[Fields]:
     is_equation = smooth.least == smooth.most
     sides = [
         ("eq", is_equation, 1.0, smooth.least),
@@ -78,7 +78,7 @@ def _sides(smooth: Smooth) -> list[dict[str, Any]]:
     ]
 
 
-def _by_ipopt(smooth: Smooth, start: Floats, most_steps: int, given: dict[str, Any]) -> None:
+def _by_ipopt(smooth: Smooth, start: Floats, most_steps: int, given: Fields) -> None:
     steepest = np.abs(smooth.jacobian(start)[0]).max()
     options = {
         "limited_memory_max_history": 30, "max_iter": most_steps, "tol": 1e-7,

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, sparray, vstack
 
 from ..models.arrays import Flags, Floats
 from ..models.errors import SolverError
@@ -15,7 +14,7 @@ from .quiet import logged
 from .running import deadline
 
 _STATUS = highspy.HighsModelStatus
-_OUTCOMES: dict[Any, Outcome] = {
+_OUTCOMES: dict[highspy.HighsModelStatus, Outcome] = {
     _STATUS.kOptimal: "solved",
     _STATUS.kInfeasible: "infeasible",
     _STATUS.kUnbounded: "unbounded",
@@ -44,7 +43,7 @@ _FALLBACKS = (
 _COST, _EXACT_COST, _MOST_COST = 2.0**10, 2.0**20, 2.0**40
 
 
-def takes_option(name: str, setting: Any) -> bool:
+def takes_option(name: str, setting: object) -> bool:
     return bool(highspy.Highs().setOptionValue(name, setting) == highspy.HighsStatus.kOk)
 
 
@@ -58,7 +57,7 @@ class LinearProgram:
     def __init__(
         self,
         cost: Floats,
-        matrix: Any,
+        matrix: sparray,
         limits: Limits,
         is_integer: Flags | None = None,
         sizes: Floats | None = None,
@@ -75,7 +74,7 @@ class LinearProgram:
         self._limits = Limits(lower, upper, np.empty(0), np.empty(0))
 
         self._highs = highspy.Highs()
-        self._set(_ALWAYS | (_EXACT if is_exact else {}))
+        self._set({**_ALWAYS, **(_EXACT if is_exact else {})})
         _require(self._highs.addVars(count, lower, upper), "the variables' bounds")
         _require(self._highs.changeColsCost(count, np.arange(count), self._cost), "the objective")
         if self._is_integer.any():
@@ -85,7 +84,7 @@ class LinearProgram:
             self._set({"presolve": "off"})
         self.add_rows(matrix, limits.least, limits.most)
 
-    def add_rows(self, matrix: Any, least: Floats, most: Floats) -> None:
+    def add_rows(self, matrix: sparray, least: Floats, most: Floats) -> None:
         rows = csr_array(matrix, dtype=float, copy=True)
         rows.eliminate_zeros()
         rows.data *= self._sizes[rows.indices]
@@ -116,7 +115,7 @@ class LinearProgram:
     def solve(
         self,
         seconds: float = math.inf,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         should_stop: Callable[[], bool] | None = None,
     ) -> Answer:
         if not len(self._cost):
@@ -153,7 +152,7 @@ class LinearProgram:
         rows, tolerance = self._matrix @ answer.values, 1e-7 if self._is_exact else 1e-4
         return checked(answer, rows, self._matrix.tocoo(), self._limits, tolerance)
 
-    def _run(self, options: Mapping[str, Any]) -> Answer:
+    def _run(self, options: Mapping[str, object]) -> Answer:
         highs = self._highs
         # All solves of a process share one pool of threads, whose size only a reset can change.
         if "threads" in options:
@@ -193,7 +192,7 @@ class LinearProgram:
         """Beside a large factor, a number that is only nearly whole lets the others cheat."""
         if self._is_integer.all():
             return answer
-        held = [np.where(self._is_integer, answer.values, it) for it in self._limits[:2]]
+        held = [np.where(self._is_integer, answer.values, limit) for limit in self._limits[:2]]
         limits = self._limits._replace(lower=held[0], upper=held[1])
         rest = LinearProgram(self._cost, self._matrix, limits, is_exact=True).solve()
         if rest.outcome != "solved":
@@ -202,12 +201,12 @@ class LinearProgram:
         is_as_good = self._cost @ (rest.values - answer.values) <= 1e-7 * terms
         return answer._replace(values=rest.values) if is_as_good else answer
 
-    def _set(self, options: Mapping[str, Any]) -> None:
+    def _set(self, options: Mapping[str, object]) -> None:
         for name, setting in options.items():
             _require(self._highs.setOptionValue(name, setting), f"the option {name}")
 
 
-def _require(status: Any, what: str) -> None:
+def _require(status: highspy.HighsStatus, what: str) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError(f"HiGHS refused {what}. Is a figure infinite, or not a number?")
 

@@ -14,10 +14,10 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..models.arrays import Floats
+from ..models.arrays import Fields, Floats, Ints
 from .programs import Answer, Limits, Outcome, checked
 from .running import deadline
-from .symbolic.compiled import Compiled, column
+from .symbolic.compiled import Compiled, Symbolic, column
 
 # IPOPT's return codes, under the names that CasADi gives them. Any other is a failure.
 _CODES: dict[int, tuple[str, Outcome]] = {
@@ -45,7 +45,7 @@ def has_cyipopt() -> bool:
     return True
 
 
-def takes_option(name: str, setting: Any) -> bool:
+def takes_option(name: str, setting: object) -> bool:
     x = ca.SX.sym("x")
     square = ca.Function("square", [x, ca.SX.sym("none", 0)], [x**2])
     limits = Limits(-np.ones(1), np.ones(1), np.empty(0), np.empty(0))
@@ -82,7 +82,7 @@ class Ipopt:
         should_stop: Callable[[], bool] = lambda: False,
     ) -> Answer:
         """From an earlier answer, it starts with that one's multipliers too."""
-        settings: dict[str, Any] = _DEFAULTS | dict(options)
+        settings: Fields = _DEFAULTS | dict(options)
         if isinstance(start, Answer):
             settings["warm_start_init_point"] = "yes"
         else:
@@ -109,7 +109,7 @@ class Ipopt:
         return checked(answer, rows, jacobian, loose, 1e-6)
 
     def _with_casadi(
-        self, callbacks: "_Callbacks", start: Answer, limits: Limits, settings: dict[str, Any]
+        self, callbacks: "_Callbacks", start: Answer, limits: Limits, settings: Fields
     ) -> Answer:
         if (key := repr(settings)) not in self._inside_casadi:
             self._inside_casadi[key] = self._casadi_solver(len(start.values), limits, settings)
@@ -119,15 +119,15 @@ class Ipopt:
             x0=start.values, lam_g0=start.by_row, lam_x0=start.by_bound, p=callbacks.inputs,
             lbx=limits.lower, ubx=limits.upper, lbg=limits.least, ubg=limits.most,
         )  # fmt: skip
-        for error in (it.error for it in (watch, *functions) if it.error):
+        for error in (callback.error for callback in (watch, *functions) if callback.error):
             raise error
         status, callbacks.iterations = solver.stats()["return_status"], solver.stats()["iter_count"]
-        values, by_row, by_bound = (found[it].full().ravel() for it in ("x", "lam_g", "lam_x"))
+        values, by_row, by_bound = (found[key].full().ravel() for key in ("x", "lam_g", "lam_x"))
         outcome = dict(_CODES.values()).get(status, "failed")
         return Answer(outcome, values, by_row, by_bound, message=status)
 
     def _casadi_solver(
-        self, count: int, limits: Limits, settings: dict[str, Any]
+        self, count: int, limits: Limits, settings: Fields
     ) -> tuple[Any, "_Function", list[Any]]:
         rows, functions = len(limits.least), []
         if isinstance(program := self._program, FirstOrder):
@@ -160,7 +160,7 @@ def _tell_of_metis() -> None:
 
 
 def _with_cyipopt(
-    callbacks: "_Callbacks", start: Answer, limits: Limits, settings: dict[str, Any]
+    callbacks: "_Callbacks", start: Answer, limits: Limits, settings: Fields
 ) -> Answer:
     import cyipopt
 
@@ -185,10 +185,10 @@ class _Callbacks:
     should_stop: Callable[[], bool]
     constraints: Callable[[Floats], Floats]
     jacobian: Callable[[Floats], Floats]
-    _pattern: tuple[Any, ...]
+    _pattern: tuple[Ints, ...]
     iterations = 0
 
-    def jacobianstructure(self) -> tuple[Any, ...]:
+    def jacobianstructure(self) -> tuple[Ints, ...]:
         return self._pattern
 
     def intermediate(self, mode: int, iteration: int, *figures: float) -> bool:
@@ -206,7 +206,7 @@ class _Dense(_Callbacks):
 
 
 class _Exact(_Callbacks):
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: ca.Function) -> None:
         x, inputs = function.sx_in()
         both = function(x, inputs)
         weights, point = ca.SX.sym("weights", both.numel()), ca.vertcat(x, inputs)
@@ -215,7 +215,7 @@ class _Exact(_Callbacks):
             jacobian[0, 0] = 0  # IPOPT refuses rows whose matrix has no entry.
         hessian = ca.tril(ca.hessian(ca.dot(weights, both), x)[0])
 
-        def at_point(outputs: Any) -> Callable[[Floats], Floats]:
+        def at_point(outputs: Symbolic) -> Callable[[Floats], Floats]:
             compiled = Compiled(point, outputs)
             return lambda x: compiled(np.append(x, self.inputs))
 
@@ -225,13 +225,14 @@ class _Exact(_Callbacks):
         self.jacobian = at_point(column(jacobian.nonzeros()))
         self._hessian = Compiled(ca.vertcat(point, weights), column(hessian.nonzeros()))
         self._pattern, self._hessian_pattern = (
-            tuple(np.array(it.sparsity().get_triplet(), int)) for it in (jacobian, hessian)
+            tuple(np.array(derivatives.sparsity().get_triplet(), int))
+            for derivatives in (jacobian, hessian)
         )
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
         return self._hessian(np.concatenate([x, self.inputs, [weight], multipliers]))
 
-    def hessianstructure(self) -> tuple[Any, ...]:
+    def hessianstructure(self) -> tuple[Ints, ...]:
         return self._hessian_pattern
 
 
@@ -253,24 +254,26 @@ class _Function(ca.Callback):  # type: ignore[misc]
     def get_n_in(self) -> int:
         return len(self.lengths)
 
-    def get_sparsity_in(self, place: int) -> Any:
+    def get_sparsity_in(self, place: int) -> ca.Sparsity:
         return ca.Sparsity.dense(self.lengths[place], 1)
 
-    def get_sparsity_out(self, place: int) -> Any:
+    def get_sparsity_out(self, place: int) -> ca.Sparsity:
         return ca.Sparsity.dense(*self.shape)
 
     def has_jacobian(self) -> bool:
         return self.slopes is not None
 
-    def get_jacobian(self, name: str, inputs: Any, outputs: Any, options: Any) -> Any:
+    def get_jacobian(
+        self, name: str, inputs: list[str], outputs: list[str], options: Fields
+    ) -> ca.Function:
         assert self.slopes is not None
         arguments = self.slopes.mx_in()
         return ca.Function(name, arguments, [self.slopes(*arguments)], inputs, outputs, options)
 
-    def eval(self, arguments: list[Any]) -> list[Any]:
+    def eval(self, arguments: list[ca.DM]) -> list[ca.DM]:
         try:
             if self.error is None:
-                found = self.function(*(it.full().ravel() for it in arguments))
+                found = self.function(*(argument.full().ravel() for argument in arguments))
                 return [np.asarray(found, float)]
         except BaseException as error:
             self.error = error

@@ -27,7 +27,7 @@ def nearest_point(
     sizes = np.sqrt(scaled.power(2).sum(axis=1))
     rows = np.flatnonzero((sizes > 0) & (np.isfinite(least) | np.isfinite(most)))
     scaled = csr_array(diags_array(1 / sizes[rows]) @ scaled[rows])
-    least, most = ((it - matrix @ point)[rows] / sizes[rows] for it in (least, most))
+    least, most = ((limit - matrix @ point)[rows] / sizes[rows] for limit in (least, most))
 
     stretch = _ROW_WEIGHT**-0.5
     equations = csr_array(hstack([scaled, -stretch * eye_array(len(rows))]))

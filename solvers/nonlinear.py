@@ -1,7 +1,7 @@
 """Any smooth Pyomo model as a program for IPOPT, with exact sparse derivatives from CasADi."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import identify_variables
 
+from ..algebra.pyomo_types import Component, Model
 from ..algebra.terms import hinted_sizes, row_of
 from ..models.arrays import Floats
 from ..models.errors import InputError
@@ -32,7 +33,7 @@ class NonlinearProgram:
     the objective's change per unit of each constraint's bound.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Model) -> None:
         goals = list(model.component_data_objects(pyo.Objective, active=True))
         if len(goals) != 1:
             raise InputError(f"IPOPT needs exactly one active objective, not {len(goals)}.")
@@ -41,13 +42,13 @@ class NonlinearProgram:
         rows = list(map(row_of, self.rows))
         algebra = [self.goal.expr, *(row.body for row in rows)]
         self.variables = list(
-            ComponentSet(it for part in algebra for it in identify_variables(part))
+            ComponentSet(variable for part in algebra for variable in identify_variables(part))
         )
 
         size_of = hinted_sizes(model)
 
-        def factors(components: list[Any]) -> Floats:
-            return np.array([1 / (size_of(it) or 1.0) for it in components])
+        def factors(components: list[Component]) -> Floats:
+            return np.array([1 / (size_of(component) or 1.0) for component in components])
 
         self._by_variable, self._by_row = factors(self.variables), factors(self.rows)
         self._by_goal = factors([self.goal])[0] * (1 if self.goal.is_minimizing() else -1)
@@ -67,14 +68,18 @@ class NonlinearProgram:
 
     def solve(
         self,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, object] | None = None,
         warm: bool = False,
         should_stop: Callable[[], bool] = lambda: False,
     ) -> Solution:
         """Leaves the last point in the model. `warm` reuses the last solve's multipliers."""
-        held = np.array([it.value or 0.0 for it in self.variables]) * self._by_variable
+        held = np.array([variable.value or 0.0 for variable in self.variables]) * self._by_variable
         bounds = np.array(
-            [(it.value,) * 2 if it.fixed else it.bounds for it in self.variables], float
+            [
+                (variable.value,) * 2 if variable.fixed else variable.bounds
+                for variable in self.variables
+            ],
+            float,
         )
         lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T * self._by_variable
         start = self._last._replace(values=held) if warm and self._last is not None else held

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from importlib import import_module
-from typing import Any
 
+from ..models.arrays import Fields
 from ..models.errors import InputError
 from .quiet import without_output
 
@@ -11,7 +11,7 @@ from .quiet import without_output
 _GATEWAYS = {"IPOPT": ".ipopt", "HiGHS": ".highs", "SCIP": ".scip"}
 
 
-def _accepted(solver: str, name: str, setting: Any) -> Any:
+def _accepted(solver: str, name: str, setting: object) -> object:
     """The setting in a form that the solver takes, or None."""
     forms = [setting]
     if isinstance(setting, bool):
@@ -29,19 +29,21 @@ def _accepted(solver: str, name: str, setting: Any) -> Any:
 
 
 class SolverOptions:
-    def __init__(self, given: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, given: Mapping[str, object] | None = None) -> None:
         if not isinstance(given or {}, Mapping):
             raise InputError(
                 f"`options` must map names to values, not be a {type(given).__name__}."
             )
         self.given = dict(given or {})
         # Those of each solver that has asked for them.
-        self.used: dict[str, dict[str, Any]] = {}
+        self.used: dict[str, Fields] = {}
 
-    def of(self, solver: str) -> dict[str, Any]:
+    def of(self, solver: str) -> Fields:
         if solver not in self.used:
             self._require(solver)
-            self.used[solver] = {it: _accepted(solver, it, self.given[it]) for it in self.given}
+            self.used[solver] = {
+                name: _accepted(solver, name, self.given[name]) for name in self.given
+            }
         return self.used[solver]
 
     def check(self) -> None:

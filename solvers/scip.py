@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 import pyscipopt
 
+from ..algebra.pyomo_types import Model, Variable
 from ..models.arrays import Flags, Floats
 from ..models.errors import SolverError
 from .programs import Answer, Limits, Outcome
@@ -52,7 +53,7 @@ class Unreadable(Exception):
     """The program holds a function that SCIP lacks, or a figure that is not finite."""
 
 
-def takes_option(name: str, setting: Any) -> bool:
+def takes_option(name: str, setting: object) -> bool:
     pyscipopt.Model().setParam(name, setting)
     return True
 
@@ -64,10 +65,10 @@ class Scip:
         self._scip = pyscipopt.Model()
         self._scip.hideOutput()
         self._scip.setParam("misc/catchctrlc", False)
-        self._variables: list[Any] = []
+        self._variables: list[Variable] = []
         self.nodes = 0
 
-    def read_model(self, model: Any) -> list[Any]:
+    def read_model(self, model: Model) -> list[Variable]:
         """Take a Pyomo model. Returns its variables, in the order of an answer."""
         labels = Labels()
         with tempfile.TemporaryDirectory() as folder:
@@ -84,10 +85,14 @@ class Scip:
                 raise SolverError(
                     f"SCIP refused the program. It takes no figure of {_INFINITY:g} or more."
                 ) from error
-        self._variables = [it for it in self._scip.getVars() if it.name in labels.components]
-        return [labels.components[it.name] for it in self._variables]
+        self._variables = [
+            variable for variable in self._scip.getVars() if variable.name in labels.components
+        ]
+        return [labels.components[variable.name] for variable in self._variables]
 
-    def read_function(self, function: Any, inputs: Floats, limits: Limits, whole: Flags) -> None:
+    def read_function(
+        self, function: ca.Function, inputs: Floats, limits: Limits, whole: Flags
+    ) -> None:
         """Take a CasADi function of (variables, inputs): the objective, and then the rows."""
         scip, bounds = self._scip, np.clip(limits[:2], -_INFINITY, _INFINITY).T.tolist()
         self._variables = [
@@ -98,7 +103,9 @@ class Scip:
             goal, *bodies = replayed(function, [self._variables, inputs.tolist()], _applied)
         except (KeyError, TypeError) as error:
             raise Unreadable from error
-        for body, least, most in zip(bodies, *(it.tolist() for it in limits[2:]), strict=True):
+        for body, least, most in zip(
+            bodies, *(limit.tolist() for limit in limits[2:]), strict=True
+        ):
             body = body + pyscipopt.Expr() if isinstance(body, float) else body
             if least > -math.inf:
                 scip.addCons(body >= least)
@@ -130,7 +137,7 @@ class Scip:
     def solve(
         self,
         seconds: float,
-        settings: Mapping[str, Any],
+        settings: Mapping[str, object],
         tee: bool = False,
         should_stop: Callable[[float, float], bool] | None = None,
     ) -> Answer:
@@ -165,7 +172,12 @@ class Scip:
     def points(self) -> Iterator[Floats]:
         """Its solutions, the best first."""
         for found in self._scip.getSols():
-            yield np.array([it if isinstance(it, float) else found[it] for it in self._variables])
+            yield np.array(
+                [
+                    variable if isinstance(variable, float) else found[variable]
+                    for variable in self._variables
+                ]
+            )
 
     def _unbounded_or_infeasible(self) -> Outcome:
         """Presolving may not tell which. With no objective, it has to."""

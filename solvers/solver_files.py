@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
@@ -14,6 +13,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..algebra.components import active_algebra
 from ..algebra.pyomo_internals.attributes import drop_borrowed_entries
+from ..algebra.pyomo_types import Component, Model, Variable
 from ..algebra.terms import holds
 from ..models.errors import InputError
 
@@ -39,14 +39,14 @@ SIGN_NOTE = "The model maximizes. This file minimizes the objective with its sig
 class Labels:
     """Each component's name in a file. Names in `first` never depend on the rest of the model."""
 
-    def __init__(self, first: Iterable[Any] = ()) -> None:
+    def __init__(self, first: Iterable[Variable] = ()) -> None:
         self._labels: dict[int, str] = {}
         self._taken = set(_RESERVED.split())
-        self.components: dict[str, Any] = {}
+        self.components: dict[str, Component] = {}
         for component in first:
             self(component)
 
-    def __call__(self, component: Any) -> str:
+    def __call__(self, component: Component) -> str:
         if id(component) not in self._labels:
             plain = unicodedata.normalize("NFKD", component.name).encode("ascii", "ignore").decode()
             stem = re.sub("[^A-Za-z0-9]+", "_", plain).strip("_")[:_LONGEST]
@@ -60,7 +60,7 @@ class Labels:
         return self._labels[id(component)]
 
 
-def write_model(model: Any, path: Path, labels: Labels) -> tuple[list[str], list[str]]:
+def write_model(model: Model, path: Path, labels: Labels) -> tuple[list[str], list[str]]:
     """For .nl, which holds no names, returns those of the columns and of the rows, in order."""
     suffix = path.suffix.lower()
     model.name = re.sub("[^A-Za-z0-9_-]+", "_", model.name) or "model"
@@ -89,13 +89,15 @@ def write_model(model: Any, path: Path, labels: Labels) -> tuple[list[str], list
     return list(map(labels, written.variables)), list(map(labels, rows))
 
 
-def _write_mps(model: Any, path: Path, labels: Labels) -> None:
+def _write_mps(model: Model, path: Path, labels: Labels) -> None:
     """Always a minimization: GLPK rejects `OBJSENSE`, and CBC ignores it."""
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
     if is_turned := not goal.is_minimizing():
         goal.expr, goal.sense = -goal.expr, pyo.minimize
     # The writer goes block by block, and would meet a variable again wherever it is referred to.
-    for view in (it for it in model.component_objects(pyo.Var) if it.is_reference()):
+    for view in (
+        component for component in model.component_objects(pyo.Var) if component.is_reference()
+    ):
         drop_borrowed_entries(view)
     options = {"labeler": labels, "skip_objective_sense": True}
     model.write(str(path), format="mps", io_options=options, int_marker=True)
@@ -104,7 +106,7 @@ def _write_mps(model: Any, path: Path, labels: Labels) -> None:
     path.write_text(f"* {SIGN_NOTE}\n" * is_turned + text, "utf-8")
 
 
-def _refuse_conditionals(model: Any) -> None:
+def _refuse_conditionals(model: Model) -> None:
     for component, expression in active_algebra(model):
         if holds(expression, lambda node: isinstance(node, ex.Expr_ifExpression)):
             raise InputError(f"{component.name} holds an Expr_if, which .gms cannot take. Use .nl.")

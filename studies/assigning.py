@@ -13,6 +13,7 @@ from ..instances.formats.aequilibrae import demand_of
 from ..instances.groups import with_values_of_time
 from ..instances.roads import ROAD_TABLES, read_roads, read_trips
 from ..instances.tables.sources import Sources, reading
+from ..models.arrays import Fields
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import InputError
@@ -32,7 +33,7 @@ def read_traffic(network: Any, demand: Any = None, **settings: Any) -> tuple[Net
     return roads, trips
 
 
-def _read(network: Any, demand: Any, settings: dict[str, Any]) -> tuple[Network, Demand, list[str]]:
+def _read(network: Any, demand: Any, settings: Fields) -> tuple[Network, Demand, list[str]]:
     is_path = isinstance(network, str | Path)
     is_folder = is_path and (Path(network).is_dir() or demand_of(Path(network), Sources()))
     if demand is None and not is_folder and not settings.keys() & {"zones", "demand"}:
@@ -99,7 +100,7 @@ def assign(
 def assign_files(
     network: Any,
     demand: Any,
-    settings: dict[str, Any],
+    settings: Fields,
     method: str,
     gap: float | None,
     system_optimum: bool,

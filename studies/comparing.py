@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Model
 from ..evaluation.evaluator import VALUE
 from ..evaluation.loading import answering, store_duals
 from ..evaluation.log import Log
@@ -113,7 +113,7 @@ def run_comparison(
         raise InputError(f"`seeds` must be at least 1, not {seeds}.")
     model, automatic = task.bilevel.model, Auto(task, budget, log).choose().name
     attempts = []
-    methods = [it.strip() for it in methods.split(",")] if isinstance(methods, str) else methods
+    methods = [name.strip() for name in methods.split(",")] if isinstance(methods, str) else methods
     for method in dict.fromkeys(methods or _rivals(task, automatic)):
         method_named(method)
         is_long = method == "exact" and automatic != "exact"
@@ -141,7 +141,7 @@ def run_comparison(
             design = task.bilevel.design.read(best.design, "the best plan")
             evaluation = task.evaluator(design, TIGHT_GAP)
             task.bilevel.store(evaluation.design, evaluation.responses)
-            best.warnings = [it for it in best.warnings if "Suffix `dual`" not in it]
+            best.warnings = [warning for warning in best.warnings if "Suffix `dual`" not in warning]
             best.warnings += store_duals(task.bilevel, evaluation.responses, None, "a comparison")
         is_stopped = interrupts.requested.is_set()
         again = resolver(task.changed(settings=settings), Budget(budget.limit), log, best.method)
@@ -155,7 +155,9 @@ def run_comparison(
     rows = [
         _row(method, runs, min(map(_value, results)), same) for method, runs in by_method.items()
     ]
-    closest = max(results, key=lambda it: -math.inf if it.bound is None else sign * it.bound)
+    closest = max(
+        results, key=lambda result: -math.inf if result.bound is None else sign * result.bound
+    )
     before = float(task.evaluator(task.bilevel.design.do_nothing, TIGHT_GAP).score[VALUE])
     for row, runs in zip(rows, by_method.values(), strict=True):
         value = min(map(_value, runs))
@@ -185,7 +187,7 @@ def _rivals(task: Task, automatic: str) -> list[str]:
     is_smooth = not (
         space.genes
         or space.is_rounded.any()
-        or any(it.responder.why_not_convex for it in task.bilevel.dependent)
+        or any(follower.responder.why_not_convex for follower in task.bilevel.dependent)
     )
     return [*["exact"] * has_proof, *["ipopt"] * (is_smooth and automatic != "ga"), "ga"]
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from ..algebra.pyomo_types import Component
 from ..evaluation.bilevel import Bilevel
 from ..evaluation.evaluator import GAP, Evaluation, Evaluator
 from ..evaluation.gradients import Gradients
@@ -41,10 +41,10 @@ class Effects:
     def _point(self) -> Floats:
         return self._bilevel.condensed(self._here.point)
 
-    def value(self, figure: Any) -> float:
+    def value(self, figure: Component) -> float:
         return float(Compiled(self._bilevel.symbols, figure)(self._point)[0])
 
-    def of(self, figure: Any) -> tuple[Floats, str]:
+    def of(self, figure: Component) -> tuple[Floats, str]:
         """NaN where there is none, with the cause."""
         bilevel, here, evaluator = self._bilevel, self._here, self._evaluator
         helpers = bilevel.symbols[evaluator.helpers.tolist(), 0]
@@ -74,7 +74,7 @@ class Effects:
         rises = (there - self.value(figure)) @ [2, -0.5]
         return np.where(np.isnan(found), np.nan, rises / self._steps) + 0.0, why
 
-    def _is_at_a_kink(self, figure: Any) -> bool:
+    def _is_at_a_kink(self, figure: Component) -> bool:
         gradient = Jacobian(figure, self._bilevel.symbols)
         nudge = _TIED * np.random.default_rng(0).normal(size=len(point := self._point))
         here, one, other, far = (
@@ -87,7 +87,7 @@ class Effects:
     @cached_property
     def _has_a_route_at_a_kink(self) -> bool:
         pairs = zip(self._bilevel.dependent, self._here.responses, strict=True)
-        return any(it.responder.is_at_a_kink(response) for it, response in pairs)
+        return any(follower.responder.is_at_a_kink(response) for follower, response in pairs)
 
     @cached_property
     def _stepped(self) -> list[list[Floats]]:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..algebra.components import Model
+from ..algebra.pyomo_types import Component, Model
 from ..algebra.record import goods_of, problem_of, warnings_of
 from ..evaluation.design import DesignVariables
 from ..evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
@@ -97,18 +96,22 @@ def pareto(
                 _confirmed(task, log, designs),
                 log.evaluations,
             )
-            study.warnings += [it for it in dict.fromkeys(log.warnings) if it not in study.warnings]
+            study.warnings += [
+                warning for warning in dict.fromkeys(log.warnings) if warning not in study.warnings
+            ]
         study.interrupted = interrupts.requested.is_set()
 
     volumes = _hypervolumes({name: points for name, (_, points) in fronts.items()})
     tables = [_front_table(task, name, *front, names, signs) for name, front in fronts.items()]
-    methods = [(it, len(fronts[it][0]), volumes[it], evaluations[it]) for it in fronts]
+    methods = [
+        (front, len(fronts[front][0]), volumes[front], evaluations[front]) for front in fronts
+    ]
     study.tables = {
         "front": pd.concat(tables, ignore_index=True),
         "methods": pd.DataFrame(methods, columns=["method", "plans", "hypervolume", "evaluations"]),
     }
     problem = problem_of(model)
-    labels = {it: _label(it, sign, problem) for it, sign in zip(names, signs, strict=True)}
+    labels = {name: _label(name, sign, problem) for name, sign in zip(names, signs, strict=True)}
     study.charts = _charts(dict(zip(fronts, tables, strict=True)), labels, volumes)
     study.notes = _notes(tables[0], names, volumes)
     study.warnings += warnings_of(model)
@@ -117,7 +120,7 @@ def pareto(
 
 def _read_objectives(
     model: Model, objectives: Sequence[str]
-) -> tuple[list[str], list[int], list[Any]]:
+) -> tuple[list[str], list[int], list[Component]]:
     metrics = metric_expressions(model)
     maximized = (*goods_of(model), "membership")
     names, signs = [], []
@@ -164,7 +167,9 @@ def _enumerated(task: Task, budget: Budget, log: Log) -> Floats:
 def _is_sure(task: Task, log: Log, points: Points) -> bool:
     is_unsure = (points.scores[:, GAP] > SEARCH_GAP) & (points.scores[:, GAP] < NONE)
     for design in points.designs[is_unsure][: int(not log.warnings)]:
-        why = next((it.why for it in task.evaluator(design).responses if it.why), "")
+        why = next(
+            (response.why for response in task.evaluator(design).responses if response.why), ""
+        )
         log.warnings.append(f"Some plans have no sure response{': ' * bool(why)}{why}.")
     return not is_unsure.any()
 
@@ -195,7 +200,8 @@ def _hypervolumes(fronts: dict[str, Floats]) -> dict[str, float]:
     measure = HV(ref_point=np.full(joint.shape[1], 1 + _MARGIN))
     span = np.where(span > 0, span, np.abs(best) + 1e-12)
     return {
-        name: float(measure((it - best) / span)) if len(it) else 0.0 for name, it in fronts.items()
+        name: float(measure((front - best) / span)) if len(front) else 0.0
+        for name, front in fronts.items()
     }
 
 
@@ -222,9 +228,11 @@ def _front_table(
 
 def _changes(variables: DesignVariables, design: Floats) -> str:
     return "; ".join(
-        it.name if it.is_binary() else f"{it.name}={number:.5g}"
-        for it, number, today in zip(variables.variables, design, variables.do_nothing, strict=True)
-        if number != today and (number or not it.is_binary())
+        variable.name if variable.is_binary() else f"{variable.name}={number:.5g}"
+        for variable, number, today in zip(
+            variables.variables, design, variables.do_nothing, strict=True
+        )
+        if number != today and (number or not variable.is_binary())
     )
 
 

@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
 from ..algebra.arrays import with_numbers
-from ..algebra.components import Block, Model, add_under_free_name
+from ..algebra.components import add_under_free_name
+from ..algebra.pyomo_types import Block, Component, Model
 from ..algebra.record import goods_of, warnings_of
 from ..evaluation.bilevel import Bilevel, check_model
 from ..evaluation.design_files import read_design
@@ -45,7 +46,7 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
     plan that `evaluate` takes, and else at doing nothing. The model is left as it was.
     """
     check_model(model)
-    blocks = [it for it in followers(model) if isinstance(it.follower, Equilibrium)]
+    blocks = [block for block in followers(model) if isinstance(block.follower, Equilibrium)]
     if not blocks:
         raise InputError("sensitivity needs a built-in equilibrium, and this model has none.")
     network, planned = blocks[0].follower.network, None
@@ -58,13 +59,13 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
         bilevel, evaluator = compile_model(model)
         chosen = _chosen(bilevel, metrics.split(",") if isinstance(metrics, str) else metrics)
         today = zip(bilevel.design.variables, bilevel.design.do_nothing.tolist(), strict=True)
-        point = np.array([(planned or {}).get(id(variable), it) for variable, it in today])
+        point = np.array([(planned or {}).get(id(variable), number) for variable, number in today])
         evaluation = evaluator(np.nan_to_num(point), TIGHT_GAP)
         if not evaluation.score[GAP] < UNKNOWN:
             raise InputError(
                 f"there is no equilibrium at this plan: {why_infeasible(bilevel, evaluation)}."
             )
-        places = [bilevel.design.position[id(it)] for it in raises.values()]
+        places = [bilevel.design.position[id(variable)] for variable in raises.values()]
         sizes = _sizes(bilevel, evaluation, blocks[0], list(raises))
         effects = Effects(bilevel, evaluator, evaluation, places, sizes)
         table = _table(bilevel, effects, chosen, raises, warnings)
@@ -76,18 +77,23 @@ def sensitivity(model: Model, metrics: str | Sequence[str] = (), *, design: Any 
 
 
 @contextmanager
-def _raised(model: Model, blocks: list[Block], links: list[str]) -> Iterator[tuple[Any, list[str]]]:
+def _raised(
+    model: Model, blocks: list[Block], links: list[str]
+) -> Iterator[tuple[Component, list[str]]]:
     """For a while, each input gains a variable at 0, which all algebra that reads it follows."""
     inputs = {
-        name: [block.component(it) for block in blocks if block.component(it) is not None]
-        for name, it in _INPUTS.items()
+        name: [
+            block.component(attribute) for block in blocks if block.component(attribute) is not None
+        ]
+        for name, attribute in _INPUTS.items()
     }
     if all(block.component("toll") is not None for block in blocks):
         inputs["toll"] = [block.toll for block in blocks]
     usable = [
         name
         for name, found in inputs.items()
-        if found and all(it.ctype is pyo.Expression and it.is_indexed() for it in found)
+        if found
+        and all(component.ctype is pyo.Expression and component.is_indexed() for component in found)
     ]
     warnings = [
         f"`{_INPUTS[name]}` is not an Expression by link in this model, so `{name}` is blank."
@@ -113,27 +119,37 @@ def _raised(model: Model, blocks: list[Block], links: list[str]) -> Iterator[tup
         model.del_component(raises)
 
 
-def _chosen(bilevel: Bilevel, names: Sequence[str]) -> dict[str, tuple[Any, float]]:
+def _chosen(bilevel: Bilevel, names: Sequence[str]) -> dict[str, tuple[Component, float]]:
     """Each metric's algebra, with 1 if less of it is better and −1 if more is."""
     model = bilevel.model
     known, maximized = metric_expressions(model), goods_of(model)
-    families = {name: it.parent_component().local_name for name, it in known.items()}
+    families = {name: metric.parent_component().local_name for name, metric in known.items()}
     chosen = {}
-    for name in names or ("objective", *(it for it in _BY_GROUP if it in families.values())):
+    for name in names or (
+        "objective",
+        *(family for family in _BY_GROUP if family in families.values()),
+    ):
         if name == "objective":
             chosen[name] = bilevel.goal.expr, bilevel.sign
             continue
-        if not (own := [it for it, family in families.items() if name.strip() in (it, family)]):
+        if not (
+            own := [
+                metric for metric, family in families.items() if name.strip() in (metric, family)
+            ]
+        ):
             raise InputError(unknown("metric", name, ["objective", *known]))
-        chosen |= {it: (known[it], -1.0 if families[it] in maximized else 1.0) for it in own}
+        chosen |= {
+            metric: (known[metric], -1.0 if families[metric] in maximized else 1.0)
+            for metric in own
+        }
     return chosen
 
 
 def _table(
     bilevel: Bilevel,
     effects: Effects,
-    chosen: dict[str, tuple[Any, float]],
-    raises: Any,
+    chosen: dict[str, tuple[Component, float]],
+    raises: Component,
     warnings: list[str],
 ) -> pd.DataFrame:
     parts = []
@@ -151,10 +167,10 @@ def _table(
     return pd.concat(parts)
 
 
-def _sizes(bilevel: Bilevel, here: Evaluation, roads: Block, raised: list[Any]) -> Floats:
+def _sizes(bilevel: Bilevel, here: Evaluation, roads: Block, raised: list[Component]) -> Floats:
     """For each input and link: the link's capacity, or the mean time of a link, or its worth."""
     value = at_design(bilevel.design.variables, here.design, bilevel.all_responses(here.responses))
-    time = np.mean([value(it) for it in roads.link_time.values()])
+    time = np.mean([value(time) for time in roads.link_time.values()])
     worth = min(map(value, getattr(roads, "value_of_time", {0: 1.0}).values()))
     typical = {"time": time, "toll": time * worth}
     sizes = [typical.get(name) or value(roads.capacity[link]) for name, link in raised]
@@ -163,17 +179,19 @@ def _sizes(bilevel: Bilevel, here: Evaluation, roads: Block, raised: list[Any]) 
 
 def _flows(bilevel: Bilevel, evaluation: Evaluation, roads: Block) -> Floats:
     response = next(
-        it for block, it in bilevel.all_responses(evaluation.responses) if block is roads
+        response
+        for block, response in bilevel.all_responses(evaluation.responses)
+        if block is roads
     )
     parts = with_numbers(output_parts(roads), response.outputs)
-    return np.array([own for it, own in parts if it.parent_component() is roads.flow])
+    return np.array([own for output, own in parts if output.parent_component() is roads.flow])
 
 
 def _study(
     model: Model,
     network: Network,
     table: pd.DataFrame,
-    chosen: dict[str, tuple[Any, float]],
+    chosen: dict[str, tuple[Component, float]],
     warnings: list[str],
     where: str,
 ) -> Study:

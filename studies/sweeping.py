@@ -18,6 +18,7 @@ from ..methods.problems import PROBLEMS, load, open_case
 from ..methods.scripts import is_model_file
 from ..methods.solving import solve
 from ..models import limits
+from ..models.arrays import Fields
 from ..models.case import Case
 from ..models.errors import InputError, SolverError, unknown
 from ..reports.study import Chart, Study, lines
@@ -62,20 +63,24 @@ def sweep(
     limits.SWEEP_POINTS.check(math.prod(map(len, values.values())), "the sweep")
     points = [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
 
-    def loaded(point: dict[str, Any]) -> Any:
+    def loaded(point: Fields) -> Any:
         try:
             return load(case, **(settings | point))
         except InputError as error:
             return error
 
-    rows: list[dict[str, Any]] = []
+    rows: list[Fields] = []
     options = {"method": method, "seed": seed, "time_limit": time_limit}
     with Workers(workers, scheduler) as pool, shown_to(progress) as listener, interrupts.deferred():
         with suppress(interrupts.Stopped, KeyboardInterrupt):
             solved = pool.map(_solve_point, (edit, options), map(loaded, points))
             for point, row in zip(points, solved, strict=True):
                 rows.append(
-                    point | {f"{key}_value" if key in point else key: it for key, it in row.items()}
+                    point
+                    | {
+                        f"{key}_value" if key in point else key: figure
+                        for key, figure in row.items()
+                    }
                 )
                 if listener is not None:
                     listener(f"Sweep: {len(rows)} of {len(points)} points")
@@ -95,9 +100,11 @@ def sweep(
 def _hide_folders(table: pd.DataFrame, given: Sequence[Any]) -> None:
     """In the values and in the messages. What tells two files apart stays."""
     paths = [
-        os.path.normpath(it) for it in given if isinstance(it, str | Path) and os.path.isabs(it)
+        os.path.normpath(file)
+        for file in given
+        if isinstance(file, str | Path) and os.path.isabs(file)
     ]
-    folders = {os.path.dirname(it) for it in paths}
+    folders = {os.path.dirname(path) for path in paths}
     if len({*map(os.path.basename, paths)}) < len({*paths}):
         folders = {*map(os.path.dirname, folders)}
 
@@ -120,9 +127,7 @@ def _check_names(file: CaseFile, names: Sequence[str]) -> None:
             raise InputError(unknown("parameter", name, known))
 
 
-def _solve_point(
-    shared: tuple[Edit | None, dict[str, Any]], case: Case | InputError
-) -> dict[str, Any]:
+def _solve_point(shared: tuple[Edit | None, Fields], case: Case | InputError) -> Fields:
     edit, options = shared
     try:
         if isinstance(case, InputError):
@@ -137,7 +142,7 @@ def _solve_point(
         return {"status": "error", "objective": None, "message": str(error)}
     row = {name: getattr(result, name) for name in _REPORTED}
     row |= {"plan": result.review.summary, "message": " ".join(result.warnings)}
-    metrics = {name: it for name, it in result.metrics.items() if name not in row}
+    metrics = {name: metric for name, metric in result.metrics.items() if name not in row}
     return row | metrics | {"design": result.design}
 
 

@@ -42,11 +42,14 @@ def points_of(evaluator: Evaluator, task: tuple[Floats, float]) -> Points:
             )
             are_all &= is_whole
             evaluations += [
-                evaluator.scored(first.design, ties.responses_at(it), reached) for it in choices
+                evaluator.scored(first.design, ties.responses_at(choice), reached)
+                for choice in choices
             ]
     return Points(
-        np.array([it.design for it in evaluations]).reshape(-1, designs.shape[1]),
-        np.array([it.score for it in evaluations]).reshape(-1, evaluator.score_width),
+        np.array([evaluation.design for evaluation in evaluations]).reshape(-1, designs.shape[1]),
+        np.array([evaluation.score for evaluation in evaluations]).reshape(
+            -1, evaluator.score_width
+        ),
         are_all,
     )
 
@@ -54,9 +57,9 @@ def points_of(evaluator: Evaluator, task: tuple[Floats, float]) -> Points:
 def _trade_offs(ties: Ties, count: int) -> tuple[list[Choice], bool]:
     """The best for each metric, and for two metrics those between, by ε-constraints."""
     ends = [_best(ties, goal, np.full(count, np.inf)) for goal in range(count)]
-    if not all(it.parts for it in ends):
+    if not all(end.parts for end in ends):
         return ends, True
-    goals = np.array([it.goals for it in ends])
+    goals = np.array([end.goals for end in ends])
     spans = np.ptp(goals, axis=0)
     if (spans > 1e-9 * np.abs(goals).max(axis=0)).sum() < 2:
         return ends, True

@@ -26,6 +26,22 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+# `make test-quick` runs these files: some of each package, which take a few seconds apiece.
+QUICK = """
+    pyomo_internals tracing equity zones cautions ipopt numba_internals kernel_parts
+    right_or_refused joined_feeds faults layers saved_forms planners_files equilibrium
+    even_responses road_design transit_network fingerprint infinite_times given_helpers edits
+    other_solvers ga tree shortcuts regions studies model_files newcomers
+""".split()  # noqa: SIM905
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in QUICK and "browser" not in item.fixturenames:
+            item.add_marker("quick")
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("reference") and not DATA.is_dir():
         pytest.skip(f"the public data is not in {DATA}")

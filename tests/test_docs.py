@@ -16,7 +16,7 @@ import pytest
 
 import equilane as el
 from equilane.instances.roads import ROAD_TABLES
-from equilane.methods.problems import PROBLEMS, part_of
+from equilane.methods.problems import PROBLEMS
 from equilane.models import limits
 from equilane.models.case import NetworkParameters
 from support import ROOT
@@ -104,7 +104,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_a_problems_page_names_each_parameter_and_table(problem):
     page = "signal-timing" if problem == "capacity-design" else problem
-    text, reader = (ROOT / "docs" / f"{page}.md").read_text("utf-8"), part_of(problem, "instances")
+    text, reader = (ROOT / "docs" / f"{page}.md").read_text("utf-8"), PROBLEMS[problem].reader
     shared = {*NetworkParameters.model_fields, *ROAD_TABLES}
     names = {*reader.PARAMETERS.model_fields, *reader.TABLES} - shared
     assert [name for name in names if f"`{name}`" not in text] == []

@@ -2,7 +2,9 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import version
 
+import equilane as el
 from support import ROOT
 
 PACKAGES = [path.parent.name for path in ROOT.glob("*/__init__.py")]
@@ -41,3 +43,8 @@ def test_the_wheel_holds_every_module_and_data_file_and_runs(tmp_path):
     )
     assert "installed" in printed
     assert "road-accessibility" in printed
+
+
+def test_there_is_one_version():
+    assert el.__version__ == version("equilane")
+    assert f"version: {el.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

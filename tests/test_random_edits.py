@@ -93,9 +93,14 @@ def test_no_figure_depends_on_the_order_of_rows_or_columns(seed):
     assert order_trial(seed)["solves"] == 4
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5, 6, 7, 8, 10, 12, 17, 24, 34])
+@pytest.mark.parametrize("seed", [3, 4, 5, 6, 7, 8, 10, 12, 24, 34])
 def test_shuffled_traced_and_resumed_models_agree_with_brute_force(seed):
     assert wide_trial(seed)["solves"] >= 3
+
+
+def test_trucks_over_scenarios_agree_with_brute_force():
+    """No program states a `pce`, so `exact` refuses, and two methods remain."""
+    assert wide_trial(17)["solves"] == 2
 
 
 @pytest.mark.parametrize("seed", [5048, 7051])

@@ -75,8 +75,8 @@ model = el.build(el.load("sioux-falls-ej", count=1))
 
 
 def test_the_site_has_the_tutorials_results_formulas_and_a_search(tmp_path, browser):
-    """MkDocs is strict here, so a broken link or anchor fails the build."""
-    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path]
+    """Zensical is strict here, so a broken link or anchor fails the build."""
+    build = [sys.executable, "docs/site/build.py", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True)
     tutorial = (tmp_path / "tutorial.html").read_text("utf-8")
     assert tutorial.count("proven optimal") >= 2
@@ -91,8 +91,11 @@ def test_the_site_has_the_tutorials_results_formulas_and_a_search(tmp_path, brow
         page = browser.new_page()
         page.goto(f"http://127.0.0.1:{server.server_port}/road-design.html")
         assert page.locator("mfrac").first.bounding_box()["height"] > 20
-        page.locator("input[name=query]").press_sequentially("regret")
-        page.wait_for_selector(".md-search-result__link[href*='scenarios.html']")
+        found = page.locator("a[href*='scenarios.html']", has_text="regret")
+        assert found.count() == 0
+        page.locator(".md-search__button").click()
+        page.get_by_placeholder("Search").last.press_sequentially("regret")
+        found.first.wait_for()
         page.close()
         server.shutdown()
 

@@ -16,6 +16,7 @@ from pyomo.core.base.var import IndexedVar, VarData
 
 from ...models.arrays import Floats
 from ...models.pairs import Pair, PairList
+from ..pyomo_types import Algebra, Component, Index
 from .awaiting import fill_if_awaited
 
 _SHOWN = 10
@@ -29,7 +30,7 @@ class PairSet(OrderedSetOf):  # type: ignore[misc]
         members: PairList = self._ref
         return members
 
-    def _pprint(self) -> tuple[Any, ...]:
+    def _pprint(self) -> tuple[object, ...]:
         return [("Dimen", 2), ("Size", len(self))], [], (), None
 
 
@@ -38,8 +39,8 @@ class ByPair:
 
     pairs: PairList
     rows: tuple[str, ...] = ()
-    _data: dict[Any, Any]
-    _index_set: Any
+    _data: dict[Index, Component]
+    _index_set: Component
 
     def __len__(self) -> int:
         return len(self.pairs) * (len(self.rows) or 1)
@@ -52,11 +53,16 @@ class ByPair:
             raise ValueError(f"{self} takes {2 + bool(self.rows)} indices")
         return self.rows.index(row[0]) * len(self.pairs) if row else 0
 
-    def _pprint(self) -> tuple[Any, ...]:
+    def _pprint(self) -> tuple[object, ...]:
         header = [("Size", len(self)), ("Index", self._index_set), ("Shown", f"the first {_SHOWN}")]
-        keys = [it for it, _ in zip(self._index_set, range(_SHOWN), strict=False)]
+        keys = [key for key, _ in zip(self._index_set, range(_SHOWN), strict=False)]
         shown = [(key, self[key]) for key in keys]  # type: ignore[index]
-        return header, shown, ("Value",), lambda _, it: [it.expr if hasattr(it, "expr") else it()]
+        return (
+            header,
+            shown,
+            ("Value",),
+            lambda _, entry: [entry.expr if hasattr(entry, "expr") else entry()],
+        )
 
 
 class _View:
@@ -73,7 +79,7 @@ class _View:
         return self._NO_VALUE if math.isnan(number) else number
 
     @_value.setter
-    def _value(self, number: Any) -> None:
+    def _value(self, number: Algebra) -> None:
         # Pyomo also sets it while it makes or copies an entry, which then has no place yet.
         if hasattr(self, "place"):
             self._numbers[self.place] = math.nan if number is None else pyo.value(number)
@@ -101,7 +107,7 @@ class Numbers(ByPair):
         fill_if_awaited(self)
         return self._numbers
 
-    def _placed(self, entry: Any, index: tuple[str, ...]) -> Any:
+    def _placed(self, entry: Component, index: tuple[str, ...]) -> Component:
         entry._index, entry._numbers, self._data[index] = index, self._numbers, entry
         entry.place = self.start_of(*index[:-2]) + self.pairs.place(index[-2:])
         return entry
@@ -114,21 +120,25 @@ class ArrayVar(Numbers, IndexedVar):  # type: ignore[misc]
         self.pairs, self._numbers = pairs.members, np.full(len(pairs), np.nan)
         super().__init__(pairs, within=pyo.NonNegativeReals, dense=False)
 
-    def _getitem_when_not_present(self, index: Pair) -> Any:
+    def _getitem_when_not_present(self, index: Pair) -> Component:
         return self._placed(super()._getitem_when_not_present(index), index)
 
 
 class ParamOverArray(Numbers, IndexedParam):  # type: ignore[misc]
     _ComponentDataClass = ParamEntry
 
-    def __init__(self, pairs: PairSet, numbers: Floats, within: Any, rows: Sequence[str]) -> None:
+    def __init__(
+        self, pairs: PairSet, numbers: Floats, within: Component, rows: Sequence[str]
+    ) -> None:
         self.pairs, self.rows, self._numbers = pairs.members, tuple(rows), numbers
         super().__init__(*([list(rows)] if rows else []), pairs, mutable=True, within=within)
 
-    def _getitem_when_not_present(self, index: tuple[str, ...]) -> Any:
+    def _getitem_when_not_present(self, index: tuple[str, ...]) -> Component:
         return self._placed(ParamEntry(self), index)
 
-    def _setitem_when_not_present(self, index: Any, value: Any, _check_domain: bool = True) -> Any:
+    def _setitem_when_not_present(
+        self, index: Any, value: Algebra, _check_domain: bool = True
+    ) -> Component:
         return self._setitem_impl(index, self._getitem_when_not_present(index), value)
 
     def store_values(self, new_values: Any, check: bool = True) -> None:
@@ -136,19 +146,19 @@ class ParamOverArray(Numbers, IndexedParam):  # type: ignore[misc]
 
 
 class LazyExpressions(ByPair, IndexedExpression):  # type: ignore[misc]
-    def algebra_at(self, pair: Pair) -> Any:
+    def algebra_at(self, pair: Pair) -> Algebra:
         """It is asked once for each pair that is touched."""
         raise NotImplementedError
 
     def _construct_from_rule_using_setitem(self) -> None:
         """Pyomo would make an empty entry for every pair."""
 
-    def _getitem_when_not_present(self, index: Pair) -> Any:
+    def _getitem_when_not_present(self, index: Pair) -> Component:
         return self._setitem_when_not_present(index, self.algebra_at(index))
 
 
 class ShownByFirstRealization(IndexedExpression):  # type: ignore[misc]
-    def _pprint(self) -> tuple[Any, ...]:
+    def _pprint(self) -> tuple[object, ...]:
         header, _, *layout = super()._pprint()
         first = _first(next(iter(self), None))
         shown = [(index, entry) for index, entry in self.items() if _first(index) == first]

@@ -11,7 +11,7 @@ import pyomo.core.expr as ex
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.expr.visitor import _EvaluationVisitor
 
-from ...models.delay import Algebra
+from ..pyomo_types import Algebra
 from .attributes import print_as_a_leaf
 
 
@@ -28,7 +28,8 @@ class Unwritten(NamedExpressionData):  # type: ignore[misc]
         print_as_a_leaf(cls)
 
     def __init__(self) -> None:
-        self._written, self.is_replaced = None, False
+        self._written: Algebra | None = None
+        self.is_replaced = False
 
     def write_out(self) -> Algebra:
         raise NotImplementedError
@@ -53,18 +54,18 @@ class Unwritten(NamedExpressionData):  # type: ignore[misc]
     def _arg(self, algebra: Algebra) -> None:
         self._written, self.is_replaced = algebra, True
 
-    def is_expression_type(self, expression_system: Any = None) -> bool:
+    def is_expression_type(self, expression_system: object = None) -> bool:
         """To `pyo.value` it is a leaf, which gives its own value."""
         is_valued = sys._getframe(1).f_code is _EvaluationVisitor.visiting_potential_leaf.__code__
         return not is_valued and bool(super().is_expression_type(expression_system))
 
-    def create_node_with_local_data(self, values: Any, classtype: Any = None) -> Algebra:
+    def create_node_with_local_data(self, values: Any, classtype: object = None) -> Algebra:
         return values[0]
 
     def getname(self, *_: object, **__: object) -> str:
         return str(self)
 
-    def to_string(self, verbose: bool | None = None, smap: Any = None, **options: Any) -> str:
+    def to_string(self, verbose: bool | None = None, smap: object = None, **options: object) -> str:
         # Writers of solver files pass their symbols, and need the algebra itself.
         if smap is None and not self.is_replaced:
             return f"({self})"

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.repn import generate_standard_repn
 
-from ...models.delay import Algebra
-from ..components import Model, add_under_free_name
+from ..components import add_under_free_name
+from ..pyomo_types import Algebra, Component, Model, Node, Variable
 from ..quantity import QuantityData
 from ..ranges import bounds_of
 from ..terms import function_name, holds, is_constant, is_number, nodes_of, start_at, tighten
@@ -46,13 +46,13 @@ class Lifting:
         lifted = add_under_free_name(model, "lifted", pyo.Block())
         self._values = lifted.value = pyo.VarList()
         self._rows = lifted.rows = pyo.ConstraintList()
-        self._formulas: list[tuple[Any, Algebra]] = []
+        self._formulas: list[tuple[Variable, Algebra]] = []
         self._done: dict[tuple[int, int], tuple[Algebra, Algebra]] = {}
         self._switches = Switches(self._variable, self._add)
         # The component that each new constraint was made for, by `id`.
-        self.owners: dict[int, Any] = {}
+        self.owners: dict[int, Component] = {}
         # The components in which a ceiling may also take the next whole number.
-        self.relaxed: list[Any] = []
+        self.relaxed: list[Component] = []
         for component in components:
             self._owner, self._splits = component, component in factored
             if component.ctype is pyo.Objective:
@@ -79,7 +79,7 @@ class Lifting:
             self._done[id(node), push] = node, self._rewrite(node, push)
         return self._done[id(node), push][1]
 
-    def _rewrite(self, node: Algebra, push: int) -> Algebra:
+    def _rewrite(self, node: Node, push: int) -> Algebra:
         if not holds(node, self._needs_work):
             return node
         if is_constant(node):
@@ -123,7 +123,9 @@ class Lifting:
         line = generate_standard_repn(term, quadratic=False)
         if not line.is_linear():
             return self._factor(term, UNKNOWN) if is_shared else term
-        is_plain = not any(it.parent_component() is self._values for it in line.linear_vars)
+        is_plain = not any(
+            variable.parent_component() is self._values for variable in line.linear_vars
+        )
         if is_plain or not is_shared or len(line.linear_vars) == 1:
             return line.to_expression()
         return self._factor(line.to_expression(), UNKNOWN)
@@ -132,13 +134,15 @@ class Lifting:
         if not isinstance(node, ex.ProductExpression) or any(map(is_constant, node.args)):
             return None
         factors = list(_factors(node))
-        has_switch = [holds(it, lambda part: counted_by(part) is not None) for it in factors]
+        has_switch = [
+            holds(factor, lambda part: counted_by(part) is not None) for factor in factors
+        ]
         if not any(has_switch):
             return None
         return self._switches.product(
             [
-                self._lift(it, UNKNOWN) if has else it
-                for it, has in zip(factors, has_switch, strict=True)
+                self._lift(factor, UNKNOWN) if has else factor
+                for factor, has in zip(factors, has_switch, strict=True)
             ]
         )
 
@@ -146,7 +150,7 @@ class Lifting:
         is_special = isinstance(node, QuantityData) or function_name(node) == "sqrt"
         return is_special or _is_kink(node) or (self._splits and _is_bilinear(node))
 
-    def _factor(self, term: Algebra, push: int) -> Any:
+    def _factor(self, term: Node, push: int) -> Any:
         if is_number(term) or term.is_variable_type():
             return term
         if term.polynomial_degree() == 1:
@@ -174,7 +178,8 @@ class Lifting:
         else:
             self._add(2 * variable == terms[0] + terms[1] + side * abs(terms[0] - terms[1]))
         room = 0.01 * max(
-            (abs(it) for it in (pick(lowers), pick(uppers)) if abs(it) < math.inf), default=0
+            (abs(bound) for bound in (pick(lowers), pick(uppers)) if abs(bound) < math.inf),
+            default=0,
         )
         tighten(variable, pick(lowers) - room, pick(uppers) + room)
         return variable
@@ -183,7 +188,9 @@ class Lifting:
         """Unless it is pushed down, a row must keep it under `term` + 1, by a clear margin."""
         variable = self._variable(pyo.ceil(term))
         variable.domain = pyo.Integers
-        lower, upper = (math.ceil(it) if math.isfinite(it) else it for it in bounds_of(term))
+        lower, upper = (
+            math.ceil(bound) if math.isfinite(bound) else bound for bound in bounds_of(term)
+        )
         tighten(variable, lower, upper)
         self._add(variable >= term)
         if push != DOWN:
@@ -192,7 +199,7 @@ class Lifting:
             self.relaxed += [self._owner] * (1 - most < _LEAST_MARGIN)
         return variable
 
-    def _variable(self, formula: Algebra) -> Any:
+    def _variable(self, formula: Algebra) -> Variable:
         self._formulas.append((self._values.add(), formula))
         return self._formulas[-1][0]
 
@@ -207,7 +214,7 @@ def _factors(node: Algebra) -> Iterator[Algebra]:
         yield node
 
 
-def _is_bilinear(node: Algebra) -> bool:
+def _is_bilinear(node: Node) -> bool:
     is_either = isinstance(node, ex.ProductExpression | ex.DivisionExpression)
     return is_either and not any(map(is_constant, node.args))
 

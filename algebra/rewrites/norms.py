@@ -11,14 +11,14 @@ import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from ...models.delay import Algebra
+from ..pyomo_types import Algebra, Variable
 from ..terms import is_constant, weighted_terms
 
 
 def reduced_norm(squares: Algebra) -> Algebra | None:
     """The root of this sum, if it is a norm with more squares than it needs."""
     rows: list[dict[int, float]] = []
-    variables: dict[int, Any] = {0: 1}
+    variables: dict[int, Variable] = {0: 1}
     for weight, term in weighted_terms(squares):
         is_square = isinstance(term, ex.PowExpression) and is_constant(term.args[1])
         if not (is_square and pyo.value(term.args[1]) == 2 and weight >= 0):
@@ -28,7 +28,7 @@ def reduced_norm(squares: Algebra) -> Algebra | None:
             return None
         variables |= {id(variable): variable for variable in line.linear_vars}
         factors = zip(map(id, line.linear_vars), line.linear_coefs, strict=True)
-        rows.append({key: weight**0.5 * it for key, it in (*factors, (0, line.constant))})
+        rows.append({key: weight**0.5 * factor for key, factor in (*factors, (0, line.constant))})
     if len(rows) <= len(variables):
         return None
     keys = [*list(variables)[1:], 0]
@@ -39,6 +39,6 @@ def reduced_norm(squares: Algebra) -> Algebra | None:
     triangle = np.where(np.abs(triangle) < 1e-14 * size, 0.0, triangle) / size
     terms = [variables[key] for key in keys]
     lines = [
-        [by * it for by, it in zip(row, terms, strict=True) if by] for row in triangle.tolist()
+        [by * term for by, term in zip(row, terms, strict=True) if by] for row in triangle.tolist()
     ]
     return size * pyo.sqrt(sum(pyo.quicksum(line) ** 2 for line in lines if line))

@@ -1,25 +1,29 @@
 """The special ordered sets of `pyo.Piecewise`, stated with binary variables."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
-from ...models.delay import Algebra
-from ..components import Model, add_under_free_name
+from ..components import add_under_free_name
+from ..pyomo_types import Algebra, Component, Model
 
 
-def piecewise_sets(model: Model) -> list[Any]:
+def piecewise_sets(model: Model) -> list[Component]:
     """Each holds weights that sum to 1, of which only two neighbours may be above 0."""
     sets = model.component_data_objects(pyo.SOSConstraint, active=True)
-    return [it for it in sets if isinstance(it.parent_block(), PiecewiseData)]
+    return [
+        ordered_set for ordered_set in sets if isinstance(ordered_set.parent_block(), PiecewiseData)
+    ]
 
 
 def neighbours_only(weights: Sequence[Algebra], pieces: Sequence[Algebra]) -> list[Algebra]:
     """Terms that must be at most 0. `pieces` has a binary for each two neighbouring weights."""
     beside = (pieces[max(at - 1, 0) : at + 1] for at in range(len(weights)))
-    return [*(it - sum(own) for it, own in zip(weights, beside, strict=True)), sum(pieces) - 1]
+    return [
+        *(weight - sum(own) for weight, own in zip(weights, beside, strict=True)),
+        sum(pieces) - 1,
+    ]
 
 
 def replace_piecewise_sets(model: Model) -> None:

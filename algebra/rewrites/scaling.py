@@ -7,15 +7,15 @@ product, power and log.
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 
-from ...models.delay import Algebra
 from ..calculus import rebuilt
-from ..components import Model, add_under_free_name
+from ..components import add_under_free_name
+from ..pyomo_types import Algebra, Component, Model, Node, Variable
 from ..sizes import Sizes, power_of_two
 from ..terms import (
     Row,
@@ -59,7 +59,7 @@ _ROUNDING, _LEAST_SHARE = 1e-12, 1e-7
 class Scaling:
     """`seen` holds the largest value that each variable has at some true responses, by `id`."""
 
-    def __init__(self, model: Model, design: Iterable[Any], seen: Mapping[int, float]) -> None:
+    def __init__(self, model: Model, design: Iterable[Variable], seen: Mapping[int, float]) -> None:
         self.model, design = model, list(design)
         self._design = ComponentSet(design)
         (self.goal,) = model.component_data_objects(pyo.Objective, active=True)
@@ -67,12 +67,14 @@ class Scaling:
         algebra = [self.goal.expr, *(row.body for row in self.rows)]
         self.variables = _free_variables(algebra)
         self._hinted = hinted_sizes(model)
-        hinted = {id(it): size for it in self.variables if (size := self._hinted(it))}
+        hinted = {
+            id(variable): size for variable in self.variables if (size := self._hinted(variable))
+        }
         self.sizes = Sizes(self.rows, self.goal.expr, hinted, design)
         measured = {
-            id(it): max(seen[id(it)], _LEAST_SHARE * self.sizes.of_variable(it))
-            for it in self.variables
-            if seen.get(id(it), 0.0) > _ROUNDING * self.sizes.of_variable(it)
+            id(variable): max(seen[id(variable)], _LEAST_SHARE * self.sizes.of_variable(variable))
+            for variable in self.variables
+            if seen.get(id(variable), 0.0) > _ROUNDING * self.sizes.of_variable(variable)
         }
         if measured:
             self.sizes = Sizes(self.rows, self.goal.expr, measured | hinted, design)
@@ -80,10 +82,10 @@ class Scaling:
         self.twins, self.divisors = ComponentMap(), ComponentMap()
         self._done: dict[int, tuple[Algebra, float, Algebra]] = {}
 
-    def widest_row(self) -> tuple[Any, float]:
+    def widest_row(self) -> tuple[Component, float]:
         """The constraint whose terms differ most in size, and by what factor."""
         ranges = [(row.owner, self.sizes.range_in_row(at)) for at, row in enumerate(self.rows)]
-        return max(ranges, key=lambda it: it[1], default=(None, 1.0))
+        return max(ranges, key=lambda row_and_factor: row_and_factor[1], default=(None, 1.0))
 
     @property
     def notes(self) -> list[str]:
@@ -95,7 +97,7 @@ class Scaling:
 
     def hint(self) -> None:
         """Leave the algebra as it is, and give the sizes to IPOPT beside it."""
-        sizes = [(it, self.sizes.of_variable(it)) for it in self.variables]
+        sizes = [(variable, self.sizes.of_variable(variable)) for variable in self.variables]
         sizes += [(row.owner, self.sizes.of_row(at)) for at, row in enumerate(self.rows)]
         for component, size in sizes:
             if not self._hinted(component) and _FOR_IPOPT.unit(size) != 1:
@@ -106,7 +108,7 @@ class Scaling:
         self.block = block = add_under_free_name(self.model, "scaled", pyo.Block())
         block.value, block.definition = pyo.VarList(), pyo.ConstraintList()
         is_curved = [_is_curved(row.body) for row in self.rows]
-        curved = [row.body for row, it in zip(self.rows, is_curved, strict=True) if it]
+        curved = [row.body for row, curved in zip(self.rows, is_curved, strict=True) if curved]
         in_curves = ComponentSet(
             _free_variables([*curved, *[self.goal.expr] * _is_curved(self.goal.expr)])
         )
@@ -121,7 +123,9 @@ class Scaling:
             self._divide(row, band.unit(self.sizes.of_row(at)), is_curved[at])
         for ordered in self.model.component_data_objects(pyo.SOSConstraint, active=True):
             members, weights = zip(*ordered.get_items(), strict=True)
-            ordered.set_items([self.twins.get(it, (1, it))[1] for it in members], list(weights))
+            ordered.set_items(
+                [self.twins.get(member, (1, member))[1] for member in members], list(weights)
+            )
         self._rewrite_objective(is_for_others)
 
     def read_back(self) -> None:
@@ -134,33 +138,33 @@ class Scaling:
         for variable, (unit, twin) in self.twins.items():
             twin.set_value(variable.value and variable.value / unit, skip_validation=True)
 
-    def _add_twin(self, variable: Any, unit: float, stays: bool) -> None:
+    def _add_twin(self, variable: Variable, unit: float, stays: bool) -> None:
         twin = self._in_units(variable, unit)
-        twin.bounds = tuple(it and it / unit for it in variable.bounds)
+        twin.bounds = tuple(bound and bound / unit for bound in variable.bounds)
         self.twins[variable] = unit, twin
         if stays:
             variable.domain, variable.bounds = pyo.Reals, (None, None)
             count = math.ceil(abs(math.log(unit, _LARGEST_STEP)))
             units = [unit ** (step / count) for step in range(count + 1)]
-            chain = [variable, *(self._in_units(variable, it) for it in units[1:-1]), twin]
+            chain = [variable, *(self._in_units(variable, unit) for unit in units[1:-1]), twin]
             for step in range(count):
                 ratio, one, other = units[step + 1] / units[step], *chain[step : step + 2]
                 self.block.definition.add(
                     one == ratio * other if ratio > 1 else one / ratio == other
                 )
 
-    def _in_units(self, variable: Any, unit: float) -> Any:
+    def _in_units(self, variable: Variable, unit: float) -> Variable:
         twin = self.block.value.add()
         twin.set_value(variable.value and variable.value / unit, skip_validation=True)
         return twin
 
     def _divide(self, row: Row, divisor: float, is_curved: bool) -> None:
-        is_touched = any(it in self.twins for it in _free_variables([row.body]))
+        is_touched = any(variable in self.twins for variable in _free_variables([row.body]))
         if divisor == 1 and not (is_curved or is_touched):
             return
         body = self._times(1 / divisor, row.body)
         lower, upper = (
-            it / divisor if math.isfinite(it) else None for it in (row.lower, row.upper)
+            limit / divisor if math.isfinite(limit) else None for limit in (row.lower, row.upper)
         )
         if not is_number(body):
             row.owner.set_value(body == lower if row.lower == row.upper else (lower, body, upper))
@@ -186,7 +190,7 @@ class Scaling:
         factor *= size or 1.0
         return rest if factor == 1 else factor * rest
 
-    def _split(self, node: Algebra) -> tuple[float, Algebra]:
+    def _split(self, node: Node) -> tuple[float, Algebra]:
         """A size, and algebra of about unit size, whose product is the node. 0 has the size 0."""
         if is_number(node) or not node.is_potentially_variable():
             size = power_of_two(abs(number := figure(node)))
@@ -196,7 +200,7 @@ class Scaling:
             self._done[id(node)] = node, *self._split_anew(node)
         return self._done[id(node)][1:]
 
-    def _split_anew(self, node: Algebra) -> tuple[float, Algebra]:
+    def _split_anew(self, node: Node) -> tuple[float, Algebra]:
         if node.is_variable_type():
             unit, twin = self.twins.get(node, (1.0, node))
             return unit, twin
@@ -205,9 +209,11 @@ class Scaling:
         name, args = function_name(node), node.args
         if isinstance(node, ex.SumExpression):
             args = flattened(args)
-            size = max(self._split(it)[0] for it in args)
-            return size, pyo.quicksum(self._times(1 / (size or 1), it) for it in args)
-        if isinstance(node, ex.ProductExpression) and not all(self._split(it)[0] for it in args):
+            size = max(self._split(argument)[0] for argument in args)
+            return size, pyo.quicksum(self._times(1 / (size or 1), argument) for argument in args)
+        if isinstance(node, ex.ProductExpression) and not all(
+            self._split(argument)[0] for argument in args
+        ):
             return 0.0, self._times(1, args[0]) * self._times(1, args[1])
         size, first = self._split(args[0])
         size = size or 1.0
@@ -222,12 +228,14 @@ class Scaling:
             return size**power, rebuilt(node, [first, power][: len(args)])
         if name == "log":
             return 1.0, pyo.log(first) + math.log(size)
-        return 1.0, node.create_node_with_local_data(tuple(self._times(1, it) for it in args))
+        return 1.0, node.create_node_with_local_data(
+            tuple(self._times(1, argument) for argument in args)
+        )
 
 
-def _free_variables(algebra: Iterable[Algebra]) -> list[Any]:
-    return [it for it in nodes_of(algebra) if it.is_variable_type() and not it.fixed]
+def _free_variables(algebra: Iterable[Algebra]) -> list[Variable]:
+    return [node for node in nodes_of(algebra) if node.is_variable_type() and not node.fixed]
 
 
-def _is_curved(algebra: Algebra) -> bool:
+def _is_curved(algebra: Node) -> bool:
     return not is_number(algebra) and algebra.polynomial_degree() not in (0, 1)

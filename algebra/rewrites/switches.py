@@ -12,12 +12,12 @@ import pyomo.environ as pyo
 from pyomo.core.expr.numeric_expr import MinExpression
 from pyomo.repn import generate_standard_repn
 
-from ...models.delay import Algebra
+from ..pyomo_types import Algebra, Variable
 from ..ranges import bounds_of
 from ..terms import is_number, largest, smallest, tighten
 
 
-def counted_by(node: Algebra) -> Any:
+def counted_by(node: Algebra) -> Variable:
     """The whole number that this node is a switch of, if it is one."""
     if not isinstance(node, MinExpression) or len(node.args) != 2:
         return None
@@ -35,14 +35,14 @@ class Switches:
     """`new_variable` takes the formula that the variable stands for, and `add` takes a row."""
 
     def __init__(
-        self, new_variable: Callable[[Algebra], Any], add: Callable[[Algebra], None]
+        self, new_variable: Callable[[Algebra], Variable], add: Callable[[Algebra], None]
     ) -> None:
         self._new_variable, self._add = new_variable, add
-        self._made: dict[frozenset[int], Any] = {}
+        self._made: dict[frozenset[int], Variable] = {}
         # For each variable that is 0 or 1, by `id`: the counts that are all 0 where it is.
         self._counts: dict[int, frozenset[int]] = {}
 
-    def binary(self, count: Any) -> Any:
+    def binary(self, count: Variable) -> Variable:
         key = frozenset({id(count)})
         if key not in self._made:
             binary = self._switch(key, smallest([1, count]))
@@ -54,7 +54,7 @@ class Switches:
     def largest(self, terms: Sequence[Algebra]) -> Algebra | None:
         """If each term is a number or a multiple of a switch, the greatest as a sum of steps."""
         floor, heights = 0.0, []
-        for line in (generate_standard_repn(it, quadratic=False) for it in terms):
+        for line in (generate_standard_repn(term, quadratic=False) for term in terms):
             if line.is_constant():
                 floor = max(floor, line.constant)
             elif self._is_in_switches(line) and len(line.linear_vars) == 1 and not line.constant:
@@ -63,9 +63,11 @@ class Switches:
                 return None
         if not heights or min(height for height, _ in heights) < 0:
             return None
-        heights = sorted((it for it in heights if it[0] > floor), key=lambda it: -it[0])
+        heights = sorted(
+            (height for height in heights if height[0] > floor), key=lambda part: -part[0]
+        )
         total: Algebra = floor
-        any_so_far: Any = None
+        any_so_far: Variable = None
         for (height, switch), (lower, _) in pairwise([*heights, (floor, None)]):
             any_so_far = switch if any_so_far is None else self._either(any_so_far, switch)
             total += (height - lower) * any_so_far
@@ -73,26 +75,30 @@ class Switches:
 
     def product(self, factors: Sequence[Algebra]) -> Algebra | None:
         """If all are linear and bounded, and all but one hold switches alone."""
-        lines = [generate_standard_repn(it, quadratic=False) for it in factors]
+        lines = [generate_standard_repn(factor, quadratic=False) for factor in factors]
         first, *rest = sorted(lines, key=self._is_in_switches)
-        is_bounded = all(math.isfinite(sum(bounds_of(it))) for it in first.linear_vars)
+        is_bounded = all(math.isfinite(sum(bounds_of(variable))) for variable in first.linear_vars)
         if not (first.is_linear() and is_bounded and all(map(self._is_in_switches, rest))):
             return None
         term = first.to_expression()
         for line in reversed(rest):
             parts = zip(line.linear_coefs, line.linear_vars, strict=True)
-            term = line.constant * term + sum(by * self._times(it, term) for by, it in parts)
+            term = line.constant * term + sum(
+                by * self._times(switch, term) for by, switch in parts
+            )
         return term
 
     def _is_in_switches(self, line: Any) -> bool:
-        return bool(line.is_linear()) and all(id(it) in self._counts for it in line.linear_vars)
+        return bool(line.is_linear()) and all(
+            id(variable) in self._counts for variable in line.linear_vars
+        )
 
-    def _switch(self, counts: frozenset[int], formula: Algebra) -> Any:
+    def _switch(self, counts: frozenset[int], formula: Algebra) -> Variable:
         self._made[counts] = switch = self._new_variable(formula)
         self._counts[id(switch)], switch.bounds = counts, (0, 1)
         return switch
 
-    def _either(self, one: Any, other: Any) -> Any:
+    def _either(self, one: Variable, other: Variable) -> Variable:
         key = self._counts[id(one)] | self._counts[id(other)]
         if key not in self._made:
             either = self._switch(key, largest([one, other]))
@@ -100,7 +106,7 @@ class Switches:
                 self._add(row)
         return self._made[key]
 
-    def _times(self, switch: Any, term: Algebra) -> Algebra:
+    def _times(self, switch: Variable, term: Algebra) -> Algebra:
         """A count is 0 where its switch is off, so its part of the term needs no product."""
         line = generate_standard_repn(term, quadratic=False)
         kept, rest = line.constant * switch, 0

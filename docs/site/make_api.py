@@ -35,6 +35,7 @@ _CONSTANTS = {
     "BUS_ROUNDING": "Taken off a number of buses before it is rounded up, for rounding error.",
     "NO_ROAD": "The road type of a link that is not built.",
     "Algebra": "In annotations: a number, or a Pyomo expression.",
+    "Component": "In annotations: a Pyomo component, whole or as one entry.",
     "Model": "In annotations: a Pyomo `ConcreteModel`.",
 }
 

@@ -3,12 +3,12 @@
 import json
 import logging
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ...algebra.components import add_under_free_name, copy_model
+from ...algebra.pyomo_types import Model
 from ...algebra.rewrites.scaling import Scaling
 from ...followers.follower import leaders_own, outputs_of
 from ...followers.guard import drop_guards
@@ -60,7 +60,7 @@ def export(
     names = {label: component.name for label, component in labels.components.items()}
     written = set(map(id, labels.components.values()))
     say(notes)
-    divisors = {labels(it): divisor for it, divisor in scaling.divisors.items()}
+    divisors = {labels(component): divisor for component, divisor in scaling.divisors.items()}
     for variable, (unit, twin) in scaling.twins.items():
         if id(variable) not in written and id(twin) in written:
             names[labels(twin)], divisors[labels(twin)] = variable.name, unit
@@ -96,13 +96,17 @@ def say(notes: list[str]) -> None:
         logging.getLogger("equilane").warning(note)
 
 
-def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> Any:
+def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> Model:
     """The followers' own programs, which share nothing once all that they read is fixed."""
-    chosen = [it for it in bilevel.followers if not it.block.follower.is_auxiliary]
+    chosen = [
+        follower for follower in bilevel.followers if not follower.block.follower.is_auxiliary
+    ]
     if not (chosen := chosen or bilevel.followers):
         raise InputError("the model has no follower to export.")
     for follower in (
-        it for it in chosen if any(up is other for up in it.upstream for other in chosen)
+        follower
+        for follower in chosen
+        if any(up is other for up in follower.upstream for other in chosen)
     ):
         raise InputError(
             f"{follower.block.name} reads another follower, so they are not one program."
@@ -123,7 +127,7 @@ def _followers_alone(bilevel: Bilevel, design: Floats, segments: int | None) -> 
             output.unfix()
             output.bounds = None, None
         store_outputs(outputs_of(block), response)
-        if not any(block is it for it in blocks):
+        if not any(block is kept for kept in blocks):
             for output in outputs_of(block):
                 output.fix()
         elif not np.isfinite(response.outputs).all():

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,7 +10,8 @@ from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 from pyomo.repn import generate_standard_repn
 
-from ...algebra.components import Block, Model, add_under_free_name, copy_model
+from ...algebra.components import add_under_free_name, copy_model
+from ...algebra.pyomo_types import Block, Component, Constraint, Model, Variable
 from ...algebra.record import RESERVED, BuiltModel
 from ...algebra.rewrites.lifting import Lifting
 from ...algebra.rewrites.ordered_sets import replace_piecewise_sets
@@ -33,11 +33,15 @@ from ..evaluator import Evaluation
 def needed_followers(bilevel: Bilevel) -> list[Solved]:
     """The design-dependent ones that matter. If none does, those that stand for the travellers."""
     needed = list(compress(bilevel.dependent, bilevel.needed(bilevel.reads())))
-    return needed or [it for it in bilevel.dependent if not it.block.follower.is_auxiliary]
+    return needed or [
+        follower for follower in bilevel.dependent if not follower.block.follower.is_auxiliary
+    ]
 
 
 def single_level_size(bilevel: Bilevel) -> int:
-    return sum(it.block.follower.size(it.block) for it in needed_followers(bilevel))
+    return sum(
+        follower.block.follower.size(follower.block) for follower in needed_followers(bilevel)
+    )
 
 
 class NoSingleLevel(InputError):
@@ -86,7 +90,7 @@ class SingleLevel:
             self._conditions: dict[int, Conditions] = {}
             for follower in bilevel.followers:
                 block = self.twin(follower.block)
-                if any(follower is it for it in needed):
+                if any(follower is needed_one for needed_one in needed):
                     self._conditions[id(follower)] = (
                         self._own_conditions(block)
                         if self._own_conditions
@@ -103,7 +107,7 @@ class SingleLevel:
     @property
     def caveats(self) -> list[str]:
         """Why a bound on this form may not hold for the true model."""
-        return [it for conditions in self._conditions.values() for it in conditions.caveats]
+        return [caveat for conditions in self._conditions.values() for caveat in conditions.caveats]
 
     @property
     def relaxations(self) -> list[str]:
@@ -111,7 +115,7 @@ class SingleLevel:
         return [
             f"In {name}, the argument of ceil or floor does not move in steps. Where it is a whole "
             "number, the single-level form also admits the next one, so that form is a relaxation."
-            for name in dict.fromkeys(it.name for it in self._lifting.relaxed)
+            for name in dict.fromkeys(node.name for node in self._lifting.relaxed)
         ]
 
     @property
@@ -122,11 +126,13 @@ class SingleLevel:
     def loosen_equations(self, share: float) -> None:
         """Let each of a network's equations be missed by this share of its size."""
         divisors = pyo.ComponentMap() if self.scaling is None else self.scaling.divisors
-        for row, size in (it for own in self._conditions.values() for it in own.equations):
+        for row, size in (
+            equation for own in self._conditions.values() for equation in own.equations
+        ):
             (_, lower, body, upper), room = row_of(row), share * size / divisors.get(row, 1.0)
             row.set_value((lower - room, body, upper + room))
 
-    def source_of(self, row: Any) -> Any:
+    def source_of(self, row: Component) -> Component:
         """The modeler's component that a row was made for, or else the row."""
         return self._lifting.owners.get(id(row), row)
 
@@ -163,16 +169,20 @@ class SingleLevel:
         for variable in self.model.component_data_objects(pyo.Var):
             variable.set_value(variable.value if variable.fixed else None, skip_validation=True)
 
-    def load(self, variables: Sequence[Any], values: Floats) -> None:
+    def load(self, variables: Sequence[Variable], values: Floats) -> None:
         """Take a solver's values, and bring them back to the model's units."""
         for variable, number in zip(variables, values.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
         if self.scaling is not None:
             self.scaling.read_back()
 
-    def point(self, evaluation: Evaluation, without: Container[int]) -> Iterator[tuple[Any, float]]:
+    def point(
+        self, evaluation: Evaluation, without: Container[int]
+    ) -> Iterator[tuple[Variable, float]]:
         """The design, but for some places, and the outputs that are read, as a solver sees them."""
-        outputs = (it for follower in self.bilevel.dependent for it in self._outputs(follower))
+        outputs = (
+            output for follower in self.bilevel.dependent for output in self._outputs(follower)
+        )
         values = evaluation.point
         is_read = self.bilevel.reads() | (np.arange(len(values)) < len(self.variables))
         twins = pyo.ComponentMap() if self.scaling is None else self.scaling.twins
@@ -184,7 +194,10 @@ class SingleLevel:
     @contextmanager
     def without_leaders_rows(self, is_wanted: bool) -> Iterator[None]:
         owners = (self.twin(row.owner) for row in self.bilevel.rows)
-        rows = [*(it for it in owners if it.ctype is pyo.Constraint), *self._output_limits.values()]
+        rows = [
+            *(owner for owner in owners if owner.ctype is pyo.Constraint),
+            *self._output_limits.values(),
+        ]
         for row in rows * is_wanted:
             row.deactivate()
         try:
@@ -197,7 +210,7 @@ class SingleLevel:
     def has_ordered_sets(self) -> bool:
         return any(True for _ in self.model.component_objects(pyo.SOSConstraint, active=True))
 
-    def twin(self, component: Any) -> Any:
+    def twin(self, component: Component) -> Component:
         if id(component) not in self._copies:  # An array's entry may be made after the copy.
             return self._copies[id(component.parent_component())][component.index()]
         return self._copies[id(component)]
@@ -223,14 +236,14 @@ class SingleLevel:
         held = np.array([variable.value for variable in self.variables], dtype=float)
         return np.where(np.isnan(held), self.bilevel.design.current(), held)
 
-    def leaders_duals(self, duals: Mapping[Any, float]) -> dict[int, float]:
+    def leaders_duals(self, duals: Mapping[Constraint, float]) -> dict[int, float]:
         """From the copy's constraints to the leader's rows, by their places."""
         twins = [self.twin(row.owner) for row in self.bilevel.rows]
         divisors = pyo.ComponentMap() if self.scaling is None else self.scaling.divisors
         return {
-            at: duals.get(it, 0.0) * self.objective_divisor / divisors.get(it, 1)
-            for at, it in enumerate(twins)
-            if it.ctype is pyo.Constraint
+            at: duals.get(twin, 0.0) * self.objective_divisor / divisors.get(twin, 1)
+            for at, twin in enumerate(twins)
+            if twin.ctype is pyo.Constraint
         }
 
     @property
@@ -250,7 +263,7 @@ class SingleLevel:
         if self.scaling is not None:
             self.scaling.pass_on_values()
 
-    def _outputs(self, follower: Solved) -> list[Any]:
+    def _outputs(self, follower: Solved) -> list[Component]:
         """Without the variables that its conditions have added to its block."""
         return list(map(self.twin, outputs_of(follower.block)))
 
@@ -259,7 +272,9 @@ class SingleLevel:
         for follower, span in zip(self.bilevel.dependent, self.bilevel.spans, strict=True):
             if id(follower) in self._conditions:
                 is_fed = any(
-                    follower is it for other in self.bilevel.dependent for it in other.upstream
+                    follower is source
+                    for other in self.bilevel.dependent
+                    for source in other.upstream
                 )
                 watched = ComponentSet(compress(self._outputs(follower), read[span] | is_fed))
                 for output, reason in self._conditions[id(follower)].loose:

@@ -1,14 +1,14 @@
 """IPOPT on the single-level form: relax the equilibrium conditions, then tighten them in steps."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ...algebra.terms import set_scale
 from ...followers.response import TIGHT_GAP
-from ...models.arrays import Floats
+from ...models.arrays import Fields, Floats
 from ...solvers.nonlinear import NonlinearProgram, Solution
 from ...solvers.quiet import logged
 from ...solvers.running.budget import Budget
@@ -73,8 +73,8 @@ class LocalSolver:
         return Descent(solution, task.evaluator(design, TIGHT_GAP), duals)
 
 
-def _options(relaxation: float, is_last: bool, is_warm: bool) -> dict[str, Any]:
-    options: dict[str, Any] = dict(_AT_THE_END if is_last else _ON_THE_WAY)
+def _options(relaxation: float, is_last: bool, is_warm: bool) -> Fields:
+    options: Fields = dict(_AT_THE_END if is_last else _ON_THE_WAY)
     if relaxation:
         push = min(relaxation, 1e-4)
         options |= {

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
+from ...algebra.pyomo_types import Component, Constraint, Variable
 from ...algebra.terms import bounds_of_variable, row_of
 from ...followers.response import TIGHT_GAP
 from ...models.arrays import Floats
@@ -123,7 +124,9 @@ def _by_highs(
     program, variables, constant = as_matrices(sign * single.goal.expr, constraints)
     if (incumbents := first_plans()).best < math.inf:
         single.start_from(task.evaluator(incumbents.designs[0], TIGHT_GAP))
-        given = np.array([it.value if it.is_integer() else None for it in variables], float)
+        given = np.array(
+            [variable.value if variable.is_integer() else None for variable in variables], float
+        )
         if not np.isnan(given).all():
             program.suggest(given)
     answer = run_highs(
@@ -137,22 +140,29 @@ def _by_highs(
     if answer.missed_row is not None:
         missed = single.source_of(constraints[answer.missed_row]).name
         log.warnings.append(f"HiGHS's answer to the linear form misses {missed}.")
-    elif answer.outcome == "solved" and not any(it.is_integer() for it in variables):
+    elif answer.outcome == "solved" and not any(variable.is_integer() for variable in variables):
         by_row = zip(constraints, (-sign * answer.by_row).tolist(), strict=True)
         duals = single.leaders_duals(pyo.ComponentMap(by_row))
     return LinearAnswer("HiGHS", answer.message, design, pyo.value(single.goal), bound, duals)
 
 
-def as_matrices(goal: Any, constraints: list[Any]) -> tuple[LinearProgram, list[Any], float]:
+def as_matrices(
+    goal: Component, constraints: list[Constraint]
+) -> tuple[LinearProgram, list[Variable], float]:
     """The program, its variables, and the objective's constant."""
     rows = list(map(row_of, constraints))
-    lines = [generate_standard_repn(it, quadratic=False) for it in (goal, *(r.body for r in rows))]
-    variables = list({id(it): it for line in lines for it in line.linear_vars}.values())
-    place = {id(it): at for at, it in enumerate(variables)}
+    lines = [
+        generate_standard_repn(algebra, quadratic=False)
+        for algebra in (goal, *(r.body for r in rows))
+    ]
+    variables = list(
+        {id(variable): variable for line in lines for variable in line.linear_vars}.values()
+    )
+    place = {id(variable): at for at, variable in enumerate(variables)}
     table = csr_array(
         (
             np.array([factor for line in lines for factor in line.linear_coefs], float),
-            np.array([place[id(it)] for line in lines for it in line.linear_vars], int),
+            np.array([place[id(variable)] for line in lines for variable in line.linear_vars], int),
             np.cumsum([0, *(len(line.linear_vars) for line in lines)]),
         ),
         shape=(len(lines), len(variables)),
@@ -160,7 +170,7 @@ def as_matrices(goal: Any, constraints: list[Any]) -> tuple[LinearProgram, list[
     constants = np.array([line.constant for line in lines], float)
     bounds = np.array(list(map(bounds_of_variable, variables))).reshape(-1, 2).T
     limits = np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2).T - constants[1:]
-    is_integer = np.array([it.is_integer() for it in variables], bool)
+    is_integer = np.array([variable.is_integer() for variable in variables], bool)
     program = LinearProgram(
         table[[0]].toarray()[0], table[1:], Limits(*bounds, *limits), is_integer
     )

@@ -7,6 +7,8 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
+from ...algebra.pyomo_types import Model
+from ...models.arrays import Fields
 from ...models.errors import InputError
 from ...solvers.running.budget import Budget
 from ..evaluator import VALUE, Evaluation
@@ -44,7 +46,7 @@ def name_of(solver: Any) -> str:
 
 
 def _kind(solver: Any) -> str:
-    return next(it.__name__ for it in type(solver).__mro__ if "Legacy" not in it.__name__)
+    return next(base.__name__ for base in type(solver).__mro__ if "Legacy" not in base.__name__)
 
 
 def takes_only_linear(solver: Any) -> bool:
@@ -106,7 +108,7 @@ def solve_outside(
     return found
 
 
-def _call(task: Task, budget: Budget, solver: Any, model: Any) -> tuple[str, float, bool]:
+def _call(task: Task, budget: Budget, solver: Any, model: Model) -> tuple[str, float, bool]:
     """How it ended, its bound, and whether the model now holds a solution."""
     limit = None if budget.limit is None else max(math.ceil(budget.seconds_left), 1)
     if hasattr(solver, "options") and hasattr(solver, "license_is_valid"):
@@ -122,7 +124,9 @@ def _call(task: Task, budget: Budget, solver: Any, model: Any) -> tuple[str, flo
         held = config()
         config.stream_solver, config.load_solution = task.settings.tee, False
         config.time_limit = limit or config.time_limit
-        for own in (it for name, it in vars(type(solver)).items() if name.endswith("_options")):
+        for own in (
+            option for name, option in vars(type(solver)).items() if name.endswith("_options")
+        ):
             own.fget(solver).update(given)
         try:
             results = solver.solve(model)
@@ -142,10 +146,8 @@ def _call(task: Task, budget: Budget, solver: Any, model: Any) -> tuple[str, flo
     return ending, math.nan if bound is None else bound, value is not None
 
 
-def _call_legacy(
-    task: Task, solver: Any, model: Any, own: dict[str, Any]
-) -> tuple[str, float, bool]:
-    keywords: dict[str, Any] = {"tee": task.settings.tee, "load_solutions": False}
+def _call_legacy(task: Task, solver: Any, model: Model, own: Fields) -> tuple[str, float, bool]:
+    keywords: Fields = {"tee": task.settings.tee, "load_solutions": False}
     keywords |= (
         {"options": task.settings.options.given} if task.settings.options.given else {}
     ) | own

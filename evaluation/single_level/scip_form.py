@@ -52,12 +52,19 @@ class ScipForm:
             ) from error
         finally:
             goal.expr, goal.sense = stated
-        self.places = ComponentMap((it, place) for place, it in enumerate(self.variables))
+        self.places = ComponentMap(
+            (variable, place) for place, variable in enumerate(self.variables)
+        )
         rows = task.space.real_rows
         dimensions = len(task.space.reals) - np.count_nonzero(rows.lower == rows.upper)
         if task.bilevel.dependent and 0 < dimensions <= _FEW_DIMENSIONS and single.scaling:
-            design = (single.scaling.twins.get(it, (1, it))[1] for it in single.variables)
-            self.scip.branch_first_on(self.places[it] for it in design if it in self.places)
+            design = (
+                single.scaling.twins.get(variable, (1, variable))[1]
+                for variable in single.variables
+            )
+            self.scip.branch_first_on(
+                self.places[variable] for variable in design if variable in self.places
+            )
 
     def scaled(self, value: float) -> float:
         return (value - self._offset) * (SCALED_OBJECTIVE / self.size)

@@ -29,7 +29,7 @@ class PathChoice(Proof):
         super().__init__(task, budget, log)
         self.can_list = self.expected_work <= AFFORDABLE
         self.kinds = log.declined.attempt(self.name, lambda: kinds_of(task.route_rules[0]))
-        if self.kinds is not None and sum(len(it.paths) for it in self.kinds) <= _FEW_PATHS:
+        if self.kinds is not None and sum(len(kind.paths) for kind in self.kinds) <= _FEW_PATHS:
             self.expected_work = min(self.expected_work, AFFORDABLE)
 
     def run(self) -> Found:

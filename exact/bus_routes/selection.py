@@ -17,7 +17,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from ...algebra.arrays import in_full
-from ...algebra.components import Block, copy_model
+from ...algebra.components import copy_model
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import tighten
 from ...evaluation.log import Log
@@ -27,7 +28,6 @@ from ...evaluation.single_level.milp import as_matrices, run_highs
 from ...evaluation.task import Task
 from ...followers.conditions import Conditions
 from ...models.arrays import Floats
-from ...models.delay import Algebra
 from ...solvers.kernel.route_moves import Streets
 from ...solvers.running.budget import Budget
 from ...solvers.shortcuts import Declined
@@ -85,9 +85,9 @@ def kinds_of(rules: RouteRules) -> list[Kind]:
     for r, own in enumerate(
         zip(streets.allowed, streets.required, streets.fewest, streets.most, strict=True)
     ):
-        alike[b"".join(it.tobytes() for it in own)].append(r)
+        alike[b"".join(path.tobytes() for path in own)].append(r)
     kinds = [Kind(own, list(_paths(streets, own[0], rules.may_extend))) for own in alike.values()]
-    if (count := sum(len(it.paths) for it in kinds)) > _MOST_PATHS:
+    if (count := sum(len(kind.paths) for kind in kinds)) > _MOST_PATHS:
         raise Declined(f"the streets have {count:,} paths, which are too many to choose among")
     return kinds
 
@@ -107,7 +107,9 @@ def simple_bound(task: Task) -> float:
     """By intervals. A pair rides at best directly within the limit on stops, or changes once."""
     # The twins live only as long as their model does.
     _model, twins = copy_model(task.bilevel.model)
-    for follower in (it for it in task.bilevel.followers if not it.depends_on_design):
+    for follower in (
+        follower for follower in task.bilevel.followers if not follower.depends_on_design
+    ):
         outputs = follower.block.follower.outputs(follower.block)
         for output, number in zip(in_full(outputs), follower.before.outputs.tolist(), strict=True):
             if id(output) in twins:
@@ -136,7 +138,7 @@ def choose_paths(
     """The bound, and the plan of the chosen paths. HiGHS starts from the plan `first`."""
     if len(task.bilevel.dependent) > 1:
         raise Declined("the choice of paths takes one follower")
-    if not all(it.paths for it in kinds):
+    if not all(kind.paths for kind in kinds):
         return math.inf, []
     is_read = task.bilevel.reads()[task.bilevel.spans[rules.follower]]
     choice = _Choice(
@@ -154,7 +156,9 @@ def choose_paths(
     if first is not None:
         choice.start_from(first)
         program.suggest(
-            np.array([it.value if it.is_integer() else None for it in variables], float)
+            np.array(
+                [variable.value if variable.is_integer() else None for variable in variables], float
+            )
         )
     answer = run_highs(
         task, budget, log, program, "HiGHS: choosing among paths", task.tolerance / 4
@@ -166,7 +170,9 @@ def choose_paths(
     design = task.bilevel.design.rounded(single.design())
     design[rules.places] = 0
     for at, (routes, paths) in enumerate(kinds):
-        taken = (it for p, it in enumerate(paths) for _ in range(round(choice.taken[at, p].value)))
+        taken = (
+            path for p, path in enumerate(paths) for _ in range(round(choice.taken[at, p].value))
+        )
         for r, path in zip(routes, taken, strict=False):
             design[rules.places[r, list(path.links)]] = 1
     return answer.bound + constant, [design]
@@ -187,7 +193,7 @@ class _Choice:
 
     def add_to(self, block: Block) -> Conditions:
         paths = {
-            (at, p): it for at, kind in enumerate(self.kinds) for p, it in enumerate(kind.paths)
+            (at, p): path for at, kind in enumerate(self.kinds) for p, path in enumerate(kind.paths)
         }
         block.taken = self.taken = pyo.Var(list(paths), within=pyo.NonNegativeIntegers)
         block.rows, block.shares = pyo.ConstraintList(), pyo.VarList(bounds=(0, 1))
@@ -198,7 +204,7 @@ class _Choice:
             )
             if not self.rules.may_extend:
                 self._tie(block, at, kind)
-        chosen = [(it, self.taken[key]) for key, it in paths.items()]
+        chosen = [(path, self.taken[key]) for key, path in paths.items()]
         if self.with_times:
             self._add_times(block, chosen)
         self._add_pieces(block, chosen)
@@ -210,7 +216,9 @@ class _Choice:
         for at, (routes, paths) in enumerate(self.kinds):
             for r in routes:
                 own = set(np.flatnonzero(design[self.rules.places[r]]).tolist())
-                holding = [(len(it.links), p) for p, it in enumerate(paths) if own <= set(it.links)]
+                holding = [
+                    (len(path.links), p) for p, path in enumerate(paths) if own <= set(path.links)
+                ]
                 self.taken[at, min(holding, default=(0, 0))[1]].value += 1
 
     def _tie(self, block: Block, at: int, kind: Kind) -> None:
@@ -219,14 +227,15 @@ class _Choice:
             [self.rules.responder.routes[r] for r in kind.routes],
             self.rules.streets.minutes,
         )
-        chosen = [(it, self.taken[at, p]) for p, it in enumerate(kind.paths)]
+        chosen = [(path, self.taken[at, p]) for p, path in enumerate(kind.paths)]
         for a, link in enumerate(block.links):
             uses = sum(block.uses[r, link] for r in names)
-            self.rows.add(uses == sum(taken for it, taken in chosen if a in it.links))
+            self.rows.add(uses == sum(taken for path, taken in chosen if a in path.links))
         self.rows.add(
-            sum(block.stops[r] for r in names) == sum(len(it.stops) * taken for it, taken in chosen)
+            sum(block.stops[r] for r in names)
+            == sum(len(path.stops) * taken for path, taken in chosen)
         )
-        lengths = (minutes[list(it.links)].sum() * taken for it, taken in chosen)
+        lengths = (minutes[list(path.links)].sum() * taken for path, taken in chosen)
         self.rows.add(sum(block.length[r] for r in names) == sum(lengths))
 
     def _add_times(self, block: Block, chosen: list[tuple[Path, Algebra]]) -> None:
@@ -264,16 +273,16 @@ class _Choice:
                 for leg, time in legs.items():
                     by_leg[leg].append((time, share))
             for leg, own in by_leg.items():
-                for time, is_offered in (it for it in rides[leg] if it[0] in dict(own)):
+                for time, is_offered in (ride for ride in rides[leg] if ride[0] in dict(own)):
                     self.rows.add(sum(share for its, share in own if its <= time) <= is_offered)
             if len(shares) > 1:
                 self.rows.add(sum(shares) <= 1)
             return most - sum(
-                (most - time) * it for it, (time, _) in zip(shares, ways, strict=True)
+                (most - time) * share for share, (time, _) in zip(shares, ways, strict=True)
             )
 
         ends = list(map(tuple, np.sort(self.rules.responder.pairs).tolist()))
-        times = {it: time_between(*it) for it in dict.fromkeys(ends)}
+        times = {pair: time_between(*pair) for pair in dict.fromkeys(ends)}
         for time, pair in zip(block.time.values(), ends, strict=True):
             tighten(time, 0, self.longest)
             self.rows.add(time >= times[pair])
@@ -284,13 +293,13 @@ class _Choice:
         apart = block.pieces - 1
         self.rows.add(apart >= 0)
         for stop in range(count):
-            self.rows.add(apart + sum(taken for it, taken in chosen if stop in it.stops) >= 1)
+            self.rows.add(apart + sum(taken for path, taken in chosen if stop in path.stops) >= 1)
         if self.rules.may_extend:
             return
         # One tree leads away from the first stop, so each link is used one way at most.
         ways = [(self.share(), self.share()) for _ in ends]
         for a, both in enumerate(ways):
-            self.rows.add(sum(both) <= sum(taken for it, taken in chosen if a in it.links))
+            self.rows.add(sum(both) <= sum(taken for path, taken in chosen if a in path.links))
         for stop in range(1, count):
             net: dict[int, Algebra] = defaultdict(int)
             for (i, j), (there, back) in zip(ends, ways, strict=True):

@@ -56,7 +56,9 @@ def enumerate_plans(
         log.evaluations += plans_done
     log.say(f"Enumerating {in_words}")
 
-    remaining = ((it, SEARCH_GAP, None) for it in islice(all_designs(task), batches_done, None))
+    remaining = (
+        (designs, SEARCH_GAP, None) for designs in islice(all_designs(task), batches_done, None)
+    )
     is_whole = False
     with suppress(Stopped):
         for scores in incumbents.score(remaining):

@@ -104,7 +104,9 @@ def search_boxes(
 
     def parts(wide: list[Ints], bound: float) -> list[Part]:
         return [
-            (max(bound, boxes.bound(it)), it) for it in map(boxes.narrowed, wide) if it is not None
+            (max(bound, boxes.bound(box)), box)
+            for box in map(boxes.narrowed, wide)
+            if box is not None
         ]
 
     roots = parts([boxes.whole], -math.inf)

@@ -33,7 +33,7 @@ class Region(NamedTuple):
 
     allowed: Flags
     shares: Floats
-    # By equilibrium: the `Tuning` of the objective's cuts, and then the pull of the constraints'.
+    # By equilibrium: the `Tuning` of the objective's cuts, then the penalty of the constraints'.
     tunings: Floats
 
 
@@ -80,10 +80,10 @@ class GroupBound:
 
         added = np.vstack([cuts.added for cuts, _ in self._parts])
         self._least = np.concatenate([cuts.base for cuts, _ in self._parts])
-        self._added, self._ends = added, np.cumsum([len(it.base) for it, _ in self._parts])[:-1]
+        self._added, self._ends = added, np.cumsum([len(cuts.base) for cuts, _ in self._parts])[:-1]
         mean = (np.add.reduceat(added, self.first, axis=1) / self.sizes)[:, self.gene_of]
         self._centred, self._squares = added - mean, 2 * (added - mean) ** 2
-        self._power = 1 + np.concatenate([it.roads.inputs[:, 3] for it, _ in self._parts]).max()
+        self._power = 1 + np.concatenate([cuts.roads.inputs[:, 3] for cuts, _ in self._parts]).max()
         spread = np.add.reduceat(np.abs(added - mean), self.first, axis=1)
         self._spread = spread
         self._widest = self._ranges(everything)
@@ -122,22 +122,22 @@ class GroupBound:
                 made = self._cut(mean[-1], mean[:-1], shares, ranges, tunings, room)
             if made is None:
                 break
-            cut, gain, bend, losses, promise = made
+            cut, gain, curvature, losses, expected_rise = made
             prices = np.append(prices, np.zeros(len(options.lower) - len(prices)))
             # Several rows' prices settle better on the curved problem than on the linear one.
-            for curvature in (bend, 0 * bend)[len(prices) < 2 :]:
-                cheapest_shares(options, allowed, cut.by_option, curvature, shares, prices)
+            for tried in (curvature, 0 * curvature)[len(prices) < 2 :]:
+                cheapest_shares(options, allowed, cut.by_option, tried, shares, prices)
             priced = _priced(cut, options, prices)
             if (own := self.least(priced, allowed)) > bound:
                 best, bound = priced, own
             room = cutoff - bound if cutoff < math.inf else 0.01 * abs(bound)
             worth = _WORTH_A_STEP * room / (10 if is_root else 1)
-            is_slow = _at(cut, shares) + promise - bound < worth and not has_new_row
+            is_slow = _at(cut, shares) + expected_rise - bound < worth and not has_new_row
             # The root's first equilibria are rough, as it has no bound yet to size their error by.
             if room <= 0 or (is_slow and (step or not is_root)) or is_over():
                 break
-            bend *= self._secant(priced.by_option, gain)
-            shares = cheapest_shares(options, allowed, cut.by_option, bend, shares, prices)
+            curvature *= self._secant(priced.by_option, gain)
+            shares = cheapest_shares(options, allowed, cut.by_option, curvature, shares, prices)
         if is_root:
             for cuts, _ in self._parts:
                 cuts.share_starts()
@@ -152,7 +152,7 @@ class GroupBound:
 
         A Newton step would overshoot as a capacity falls, and crawl as it rises.
         """
-        along, length = (np.add.reduceat(it * gain, self.first) for it in (slope, gain))
+        along, length = (np.add.reduceat(factor * gain, self.first) for factor in (slope, gain))
         ratio = np.clip(1 + along / np.maximum(length, 1e-300), 1e-3, 1e6)
         ratio = np.where((np.abs(ratio - 1) < 1e-6) | (length == 0), 1 + 1e-6, ratio)
         factor = (ratio - 1) / self._power / (1 - ratio ** (-1 / self._power))
@@ -176,14 +176,14 @@ class GroupBound:
         tunings: Floats,
         room: float,
     ) -> tuple[Cut, Floats, Floats, Floats, float] | None:
-        """A cut under a tangent, each option's curvature, each link's loss, and the promise.
+        """A cut under a tangent, each option's curvature, each link's loss, and the expected rise.
 
         `room` is NaN for a constraint, whose size is 1. The tunings are improved in place.
         """
         is_row, on_design = math.isnan(room), weights[: self._size]
         constant += float(on_design @ self._base)
-        slope, gain, bend, loss = parts = np.zeros((4, len(self._least)))
-        promise = 0.0
+        slope, gain, curvature, loss = parts = np.zeros((4, len(self._least)))
+        expected_rise = 0.0
         for (cuts, span), within, tuning, own in zip(
             self._parts, ranges, tunings, np.split(parts, self._ends, axis=1), strict=True
         ):
@@ -196,23 +196,23 @@ class GroupBound:
             error = 1e-4 if is_row else min(_ERROR * room, 1e-2 * typical) / len(ranges)
             if (piece := cuts.cut((on_time, on_flow), shares, within, start, error)) is None:
                 return None
-            own[:], constant, promise = (
+            own[:], constant, expected_rise = (
                 piece[1:5],
                 constant + piece.constant,
-                promise + piece.promise,
+                expected_rise + piece.expected_rise,
             )
             tuning[slice(2, 3) if is_row else slice(2)] = piece.tuning[is_row:]
         by_option = on_design @ self._by_option + slope @ self._added
         if not math.isfinite(constant + by_option.sum()):
             return None
-        bend = _FLATTER * bend @ self._squares
-        bend += 1e-6 * np.abs(by_option).max() or 1.0
+        curvature = _FLATTER * curvature @ self._squares
+        curvature += 1e-6 * np.abs(by_option).max() or 1.0
         return (
             Cut(constant + float(slope @ self._least), by_option),
             gain @ self._centred,
-            bend,
+            curvature,
             loss,
-            promise,
+            expected_rise,
         )
 
     def _nearest(self, allowed: Flags, shares: Floats) -> Floats:

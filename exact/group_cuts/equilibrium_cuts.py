@@ -22,15 +22,15 @@ from ...solvers.kernel.router import Flows, Start
 from ..capacity_roads import SLIVER, CapacityRoads
 
 # M lies within these multiples of the weights' own size, and changes by at most the last factor.
-_LEAST_PULL, _MOST_PULL, _MOST_CHANGE = 1e-3, 1e6, 4.0
+_LEAST_PENALTY, _MOST_PENALTY, _MOST_CHANGE = 1e-3, 1e6, 4.0
 _ROUNDING, _MOST_ITERATIONS = 1e-13, 100
 
 
 class Tuning(NamedTuple):
-    """α and M, as multiples of the weights' own size. NaN leaves α to be chosen."""
+    """α and the penalty M, as multiples of the weights' own size. NaN leaves α to be chosen."""
 
     common: float = math.nan
-    pull: float = 0.0
+    penalty: float = 0.0
 
 
 class Piece(NamedTuple):
@@ -41,10 +41,10 @@ class Piece(NamedTuple):
     # By such link: the first term's fall with its capacity, that term's curvature at fixed flows,
     # and what its being undecided costs the cut.
     gain: Floats
-    bend: Floats
+    curvature: Floats
     loss: Floats
     # What a better tuning should add, and that tuning.
-    promise: float
+    expected_rise: float
     tuning: Tuning
 
 
@@ -100,33 +100,36 @@ class EquilibriumCuts:
         is_rewarded = (on_flow < 0) & roads.is_ever_open
         with np.errstate(divide="ignore"):
             reward = (-on_flow[is_rewarded] / self._free_cost[is_rewarded]).max(initial=0)
-        floor = max(max(per_trip.max(), reward) * (1 + 1e-9) - common, _LEAST_PULL * size)
-        pull = float(max(tuning.pull * size, floor))
-        if pull == math.inf:
+        floor = max(max(per_trip.max(), reward) * (1 + 1e-9) - common, _LEAST_PENALTY * size)
+        penalty = float(max(tuning.penalty * size, floor))
+        if penalty == math.inf:
             return None
-        gap = float(min(max(error / ((common + pull) * self._total_cost), 1e-14), 1e-2))
+        gap = float(min(max(error / ((common + penalty) * self._total_cost), 1e-14), 1e-2))
 
         # The second term. A link that may be closed carries nothing.
         capacity, span = self.base + self.added @ shares, np.where(most > least, most - least, 1.0)
         is_sure, own_power, own_widest = least > 0, power[moving], widest[moving]
-        ends = [(own_widest / np.where(is_sure, it, own_widest)) ** own_power for it in ranges]
+        ends = [
+            (own_widest / np.where(is_sure, capacities, own_widest)) ** own_power
+            for capacities in ranges
+        ]
         chord_slope = (ends[1] - ends[0]) / span
         chord = ends[0] + chord_slope * (capacity - least)
         effective = np.where(is_sure, own_widest * chord ** (-1 / np.maximum(own_power, 1e-9)), 0.0)
-        fewer = trips * (1 - (per_trip - common) / pull)
+        fewer = trips * (1 - (per_trip - common) / penalty)
         second = self._solve("second", fewer, effective, 1.0, roads.surcharge, gap)
         if second.gap == math.inf:
             # Without such links some trips have no route. M = 0 needs no second term.
-            common, pull = float(per_trip[self._has_trips].min()), 0.0
+            common, penalty = float(per_trip[self._has_trips].min()), 0.0
             if not common > 0 or reward > common * (1 + 1e-9):
                 return None
-        rest = (on_time - common * trips) * (~self._has_trips | (pull == 0))
+        rest = (on_time - common * trips) * (~self._has_trips | (penalty == 0))
         delay = free_flow_time * b / (power + 1) * second.flow * (second.flow / widest) ** power
         own_delay = delay[moving] * is_sure
         potential = self._free_cost @ second.flow + delay.sum() + own_delay @ (chord - 1)
 
         # The first term.
-        weight = common + pull
+        weight = common + penalty
         steeper = 1 + common * power / weight
         priced = np.where(most > 0, np.maximum(capacity, SLIVER * most), 0.0)
         surcharge = np.maximum(roads.surcharge + on_flow / weight, -free_flow_time)
@@ -139,32 +142,32 @@ class EquilibriumCuts:
         gain = weight * steeper * power / (power + 1) * congestion
         dual = weight * (trips @ first.least)
         constant = dual - gain @ at + gain[moving] @ at[moving] - _ROUNDING * dual
-        constant -= pull * (potential - own_delay @ (chord_slope * capacity))
+        constant -= penalty * (potential - own_delay @ (chord_slope * capacity))
         constant += rest @ roads.empty if rest.any() else 0.0
-        slope = -gain[moving] - pull * own_delay * chord_slope
-        bend = gain[moving] * (own_power + 1) / at[moving]
+        slope = -gain[moving] - penalty * own_delay * chord_slope
+        curvature = gain[moving] * (own_power + 1) / at[moving]
         between = own_delay * (chord - (own_widest / at[moving]) ** own_power)
         loss = np.where(
             is_sure, between, gain[moving] / weight * at[moving] * (1 - capacity / span)
         )
         loss = np.maximum(loss, 0.0)
-        if pull == 0:
-            return Piece(constant, slope, gain[moving], bend, loss, 0.0, tuning)
+        if penalty == 0:
+            return Piece(constant, slope, gain[moving], curvature, loss, 0.0, tuning)
 
         # The cut is concave in α and M. It loses about L / M to the difference, G M to fractions.
         free, delays = self._free_cost @ first.flow, congestion * at
         by_common = free + delays.sum() - trips @ second.least
-        by_pull = free + delays @ (1 / (power + 1)) - potential - (trips - fewer) @ second.least
+        by_penalty = free + delays @ (1 / (power + 1)) - potential - (trips - fewer) @ second.least
         closed = np.where(is_sure, 0.0, gain[moving] / weight * at[moving]).sum()
-        fractions = max(between.sum() + closed, -by_pull * 1.1, _ROUNDING * self._total_cost)
-        change = np.clip(math.sqrt(1 + by_pull / fractions), 1 / _MOST_CHANGE, _MOST_CHANGE)
-        better = min(max(weight * change - common, floor), _MOST_PULL * size)
-        by_common -= by_pull * (better == floor and floor > _LEAST_PULL * size)
-        step = np.clip(by_common * pull / max(delays @ power, 1e-300), -common, size / 4)
-        promise = by_pull * (better - pull) / max(change, 1) + by_common * step / 2
+        fractions = max(between.sum() + closed, -by_penalty * 1.1, _ROUNDING * self._total_cost)
+        change = np.clip(math.sqrt(1 + by_penalty / fractions), 1 / _MOST_CHANGE, _MOST_CHANGE)
+        better = min(max(weight * change - common, floor), _MOST_PENALTY * size)
+        by_common -= by_penalty * (better == floor and floor > _LEAST_PENALTY * size)
+        step = np.clip(by_common * penalty / max(delays @ power, 1e-300), -common, size / 4)
+        expected_rise = by_penalty * (better - penalty) / max(change, 1) + by_common * step / 2
         better = 0.0 if better == floor else better
         tuning = Tuning(float((common + step) / size), float(better / size))
-        return Piece(constant, slope, gain[moving], bend, loss, promise, tuning)
+        return Piece(constant, slope, gain[moving], curvature, loss, expected_rise, tuning)
 
     def _solve(
         self,

@@ -166,7 +166,7 @@ class _Search:
 
     def _score(self, plans: list[Ints]) -> None:
         task, log = self.task, self.log
-        new = {it.tobytes(): it for it in plans if it.tobytes() not in self.scored}
+        new = {plan.tobytes(): plan for plan in plans if plan.tobytes() not in self.scored}
         if new:
             designs = task.space.decode(np.array(list(new.values())) - 1.0 * self.bounds.first)
             scores = np.vstack(list(task.workers.map(_scored, self.tools, designs)))
@@ -205,6 +205,7 @@ def _restricted(options: Options, allowed: Flags) -> Options:
 
 def _can_start(options: Options) -> bool:
     least, most = (
-        it.reduceat(options.usage, options.first[:-1]).sum(0) for it in (np.minimum, np.maximum)
+        extreme.reduceat(options.usage, options.first[:-1]).sum(0)
+        for extreme in (np.minimum, np.maximum)
     )
     return bool((least <= options.upper).all() and (most >= options.lower).all())

@@ -114,7 +114,8 @@ class _Program:
         )
         if answer.has_point:
             plan = [
-                it.argmax() for it in np.split(answer.values[:options], space.options.first[1:-1])
+                shares.argmax()
+                for shares in np.split(answer.values[:options], space.options.first[1:-1])
             ]
             designs = list(space.decode(np.array([plan], dtype=float)))
         return constant + answer.bound, designs

@@ -60,8 +60,8 @@ def route_design(task: Task) -> RouteDesign:
 
     choices = np.arange(space.sizes.max())[:, None]
     tables = [
-        responder.table(responder.inputs(it))
-        for it in space.decode(np.minimum(choices, space.sizes - 1))
+        responder.table(responder.inputs(plan))
+        for plan in space.decode(np.minimum(choices, space.sizes - 1))
     ]
     cost = np.array([np.where(table[:, -1] > 0.5, table[:, 0], np.inf) for table in tables])
     if not cost.min() >= 0:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ...algebra.pyomo_types import Component
 from ...algebra.record import record_of
 from ...evaluation.log import Log
 from ...evaluation.method import Found
@@ -26,15 +27,17 @@ class ByScenario(Proof):
         whole = task.bilevel.model
         if record_of(whole).joined is None:
             return False
-        return all(it.variable.fixed for it in record_of(next(whole.scenario.values())).shared)
+        return all(
+            decision.variable.fixed for decision in record_of(next(whole.scenario.values())).shared
+        )
 
     def __init__(self, task: Task, budget: Budget, log: Log) -> None:
         super().__init__(task, budget, log)
         whole = task.bilevel.model
         models = {s: own_model(whole, s) for s in whole.scenarios}
-        if not has_its_objective(whole) or any(it is None for it in models.values()):
+        if not has_its_objective(whole) or any(model is None for model in models.values()):
             raise Declined("an edit has changed the objective or tied the scenarios together")
-        self.parts: dict[Any, FirstProof] = {}
+        self.parts: dict[Component, FirstProof] = {}
         for scenario, model in models.items():
             part, own_budget = task.on(model, task.tolerance / 10), Budget()
             own_log = Log(part, own_budget, log.progress)
@@ -45,7 +48,7 @@ class ByScenario(Proof):
         task, budget, log = self.task, self.budget, self.log
         whole, bounds = (self.task.bilevel.model, dict[Any, Any]())
         design = task.bilevel.design.current()
-        places = {it.name: at for at, it in enumerate(task.bilevel.design.variables)}
+        places = {variable.name: at for at, variable in enumerate(task.bilevel.design.variables)}
         for done, (s, part) in enumerate(self.parts.items()):
             if budget.limit is not None:
                 part.budget.allow(budget.seconds_left / (len(self.parts) - done))
@@ -62,5 +65,7 @@ class ByScenario(Proof):
         risk = None if None in bounds.values() else risk_of(whole, bounds, design)
         bound = None if risk is None else task.bilevel.sign * risk
         # A regret of 0 is as exact as the objectives of which it is a difference.
-        unit = max(abs(it or 0) for it in bounds.values()) if hasattr(whole, "own_best") else 0.0
+        unit = (
+            max(abs(bound or 0) for bound in bounds.values()) if hasattr(whole, "own_best") else 0.0
+        )
         return Found("exact", [design], bound=bound, unit=unit, algorithm=self.name)

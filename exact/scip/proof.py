@@ -39,7 +39,10 @@ class Scip(Proof):
     @staticmethod
     def _is_small(task: Task) -> bool:
         responders = [follower.responder for follower in needed_followers(task.bilevel)]
-        are_programs = all(not (it.offers(OffersBound) or it.why_not_convex) for it in responders)
+        are_programs = all(
+            not (responder.offers(OffersBound) or responder.why_not_convex)
+            for responder in responders
+        )
         is_small = single_level_size(task.bilevel) <= _MOST_FOR_SCIP
         return bool(task.bilevel.dependent) and are_programs and is_small
 

@@ -111,8 +111,11 @@ def _why_unproven(form: ScipForm, answer: Answer, incumbents: Incumbents) -> str
         return f"the terms of {name} differ by a factor of {factor:.0e}, which is too wide to trust"
     if answer.outcome == "stopped":
         return ""
-    known = [*(task.evaluator(it, TIGHT_GAP) for it in incumbents.designs[:1]), *task.samples]
-    witness = next((it for it in known if it.score[GAP] < UNKNOWN), None)
+    known = [
+        *(task.evaluator(design, TIGHT_GAP) for design in incumbents.designs[:1]),
+        *task.samples,
+    ]
+    witness = next((evaluation for evaluation in known if evaluation.score[GAP] < UNKNOWN), None)
     if witness is not None and not _accepts(form, task.evaluator(witness.design, TIGHT_GAP)):
         return "it does not accept a plan together with the followers' true response to it"
     return ""

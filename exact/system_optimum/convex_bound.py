@@ -7,24 +7,24 @@ convex costs of the design beside it, any planes below the two give a bound, by 
 import math
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
 from ...algebra.convexity import CONCAVE, CONVEX
+from ...algebra.pyomo_types import Algebra
 from ...algebra.terms import weighted_terms
 from ...evaluation.bilevel import Bilevel
 from ...evaluation.log import Log
 from ...evaluation.task import Task
 from ...models.arrays import Floats
-from ...models.delay import Algebra
 from ...solvers.first_order import Smooth, best_step, descend
 from ...solvers.running.budget import Budget
 from ...solvers.running.interrupts import Stopped
 from ...solvers.shortcuts import Declined
-from ...solvers.symbolic.compiled import Compiled, Jacobian
+from ...solvers.symbolic.compiled import Compiled, Jacobian, Symbolic
 from ..capacity_roads import Basis
 from ..tangents import is_shown
 from .relaxation import relaxed
@@ -76,8 +76,12 @@ def convex_bound(task: Task, budget: Budget, log: Log) -> Relaxed:
 
     def is_closed() -> bool:
         nonlocal best
-        point, own, gradients = min(seen, key=lambda it: (_miss(it[1][1:], least, most), it[1][0]))
-        planes = [np.append(it[0] + by[0] @ (point - where), by[0]) for where, it, by in seen]
+        point, own, gradients = min(
+            seen, key=lambda visit: (_miss(visit[1][1:], least, most), visit[1][0])
+        )
+        planes = [
+            np.append(figures[0] + by[0] @ (point - where), by[0]) for where, figures, by in seen
+        ]
         chosen = np.array([np.append(own[0], gradients[0]), *planes[-_PLANES:]])
         if step := best_step(smooth, point, 1.0, chosen, (own[1:], gradients[1:])):
             best = Relaxed(max(best.bound, step.value), lower + span * point)
@@ -106,13 +110,13 @@ def _extremes(constant: Floats, by_share: Floats) -> tuple[Floats, Floats]:
     return constant + np.minimum(by_share, 0).sum(1), constant + np.maximum(by_share, 0).sum(1)
 
 
-def _parts(bilevel: Bilevel) -> tuple[Any, Algebra]:
+def _parts(bilevel: Bilevel) -> tuple[Symbolic, Algebra]:
     """The objective, as symbols for its part in the response, and as algebra for the rest."""
     size = len(bilevel.design)
     design, outputs = bilevel.symbols[:size, 0], bilevel.symbols[size:, 0]
     travel, costs = ca.SX(0), []
 
-    def reads(node: Algebra, symbols: Any) -> bool:
+    def reads(node: Algebra, symbols: Symbolic) -> bool:
         return bool(ca.depends_on(ca.SX(bilevel.translate(node, bilevel.goal)), symbols))
 
     def is_on_one_side(node: Algebra) -> bool:
@@ -128,7 +132,7 @@ def _parts(bilevel: Bilevel) -> tuple[Any, Algebra]:
     return travel, pyo.quicksum(costs)
 
 
-def _figures(bilevel: Bilevel, costs: Algebra) -> tuple[Any, Floats, Floats]:
+def _figures(bilevel: Bilevel, costs: Algebra) -> tuple[Symbolic, Floats, Floats]:
     """The design's cost and the rows that are kept, scaled, with the rows' limits."""
     is_output = np.arange(bilevel.symbols.numel()) >= len(bilevel.design)
     figures, least, most = [bilevel.translate(costs, bilevel.goal)], [], []

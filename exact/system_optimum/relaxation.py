@@ -10,11 +10,11 @@ design, however loosely the optimum was solved.
 """
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from ...algebra.pyomo_types import Component
 from ...evaluation.task import Task
 from ...followers.capabilities import WardropEquilibrium
 from ...models.arrays import Floats
@@ -85,16 +85,18 @@ class Relaxation:
         return np.asarray(bounds + linear)
 
     def _blend(self, weight: float) -> Blend:
-        pull, inputs = 1 + weight, self.roads.inputs.copy()
-        free_flow_time, steeper = inputs[:, 0], 1 + inputs[:, 3] / pull
+        both_weights, inputs = 1 + weight, self.roads.inputs.copy()
+        free_flow_time, steeper = inputs[:, 0], 1 + inputs[:, 3] / both_weights
         inputs[:, 2] *= steeper
-        surcharge = (self.surcharge + weight * self.roads.surcharge) / pull
+        surcharge = (self.surcharge + weight * self.roads.surcharge) / both_weights
         by_flow = free_flow_time + self.surcharge - (free_flow_time + surcharge) / steeper
         by_cost, curve = self.weight / steeper, compile_curve(BPR).address
-        return Blend(curve, inputs, surcharge, by_cost, self.weight * by_flow, self.weight * pull)
+        return Blend(
+            curve, inputs, surcharge, by_cost, self.weight * by_flow, self.weight * both_weights
+        )
 
 
-def relaxed(task: Task, goal: Any, basis: Basis) -> Relaxation:
+def relaxed(task: Task, goal: Component, basis: Basis) -> Relaxation:
     """Raises `Declined` unless the model as edited meets the assumptions.
 
     They are: one equilibrium as in `capacity_roads`, and an objective that is linear in the genes,

@@ -66,7 +66,9 @@ class _Search:
             rival = tree.open[0].bound if tree.open else math.inf
             bound = max(bound, self.leaves.settle(options, kept, rival))
         return (
-            [] if tree.prunes(bound) else [(bound, it) for it in self._split(node.allowed, shares)]
+            []
+            if tree.prunes(bound)
+            else [(bound, half) for half in self._split(node.allowed, shares)]
         )
 
     def _is_small(self, options: Options) -> bool:

@@ -4,12 +4,11 @@ Travellers minimize a potential, and the planner a social cost. A mix of the two
 equilibrium in which each traveller also weighs that share of the delay caused to others.
 """
 
-from typing import Any
-
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.record import record_of
 from ...evaluation.log import Log
 from ...evaluation.task import Task
@@ -18,7 +17,7 @@ from ...models.arrays import Floats
 from ...models.delay import BPR
 from ...solvers.kernel.router import Flows, Start
 from ...solvers.shortcuts import Declined
-from ...solvers.symbolic.compiled import STEPS, Compiled, column, operations
+from ...solvers.symbolic.compiled import STEPS, Compiled, Symbolic, column, operations
 
 
 class TollDuals:
@@ -98,18 +97,18 @@ class TollDuals:
         return np.asarray(first_best.cost - self.harm(first_best.flow) + surcharge)
 
 
-def _time(block: Any) -> Any:
+def _time(block: Block) -> Algebra:
     return sum(block.flow[link] * block.link_time[link] for link in block.links)
 
 
-def _welfare(block: Any, revenue_before: float, value: float) -> Any:
+def _welfare(block: Block, revenue_before: float, value: float) -> Algebra:
     revenue = sum(block.toll[link] * block.flow[link] for link in block.links)
     curve = record_of(block).demand_curve
     assert curve is not None
     return -(value * pyo.quicksum(curve.surplus) + revenue - revenue_before)
 
 
-def _is_same(task: Task, algebra: Any) -> bool:
+def _is_same(task: Task, algebra: Algebra) -> bool:
     """Whether the objective is this algebra: at random points, and with no more steps or kinks."""
     bilevel = task.bilevel
     both = column([bilevel.objective, bilevel.translate(algebra)])
@@ -120,6 +119,6 @@ def _is_same(task: Task, algebra: Any) -> bool:
     )
 
 
-def _kinks(figure: Any, symbols: Any) -> int:
+def _kinks(figure: Symbolic, symbols: Symbolic) -> int:
     kinds = STEPS | {ca.OP_FMAX, ca.OP_FMIN, ca.OP_FABS}
-    return sum(it in kinds for it in operations(ca.cse(figure), symbols))
+    return sum(operation in kinds for operation in operations(ca.cse(figure), symbols))

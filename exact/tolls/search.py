@@ -62,7 +62,9 @@ class TollBoxes:
         self.roots = [box for box in np.stack(ends, axis=1) if _is_allowed(box, space.linear_rows)]
         if not self.roots:
             raise Declined("no choice of gates meets the constraints")
-        if any(self.duals.charges(it).min() < 0 for box in self.roots for it in _corners(box)):
+        if any(
+            self.duals.charges(corner).min() < 0 for box in self.roots for corner in _corners(box)
+        ):
             raise Declined("a toll may be a subsidy")
 
     def bound(self, box: Floats, centre: Response, share: float, gap: float) -> float:

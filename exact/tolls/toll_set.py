@@ -62,7 +62,9 @@ def nearest_tolls(
     rows: list[tuple[Any, Any, Any]] = []
     for (group, origin), start in first.items():
         value = values[responder.group_names.index(group)]
-        may_leave = [it.tail == origin or it.tail not in follower.arcs.centroids for it in links]
+        may_leave = [
+            link.tail == origin or link.tail not in follower.arcs.centroids for link in links
+        ]
         most = np.where(may_leave, untolled + given / value, np.inf)
         rows.append((placed(rise, start) - placed(by_design, 0) / value, -np.inf, most))
     goal = np.zeros(size)
@@ -83,8 +85,8 @@ def nearest_tolls(
     sizes = np.append(design.sizes, np.full(size - len(design), flows.least.mean() or 1.0))
 
     def solve(cost: Floats) -> Answer:
-        sides = (np.hstack([np.resize(it[at], it[0].shape[0]) for it in rows]) for at in (1, 2))
-        matrix, limits = sparse.vstack([it[0] for it in rows]), Limits(lower, upper, *sides)
+        sides = (np.hstack([np.resize(row[at], row[0].shape[0]) for row in rows]) for at in (1, 2))
+        matrix, limits = sparse.vstack([row[0] for row in rows]), Limits(lower, upper, *sides)
         program = LinearProgram(cost, matrix, limits, is_integer, sizes)
         return program.solve(min(_MOST_SECONDS, budget.seconds_left / 6), {"mip_rel_gap": 0.0})
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block, declare, entries_of
+from ...algebra.components import declare, entries_of
 from ...algebra.data_params import data_or_algebra, one_figure
-from ...models.delay import Algebra
+from ...algebra.pyomo_types import Algebra, Block, Component
 from ...models.errors import InputError, examples
 from ...models.network import Network
 from ...models.pairs import Pair
@@ -37,7 +36,9 @@ def add_route_riders(
     Each pair of `trips` gets its `time`, which is infinite with no service. Each route gets its
     `stops`, and its `length` in minutes one way. `pieces` is 1 if the routes join all stops.
     """
-    if strange := [it for it in trips if it[0] == it[1] or not set(it) <= streets.nodes.keys()]:
+    if strange := [
+        trip for trip in trips if trip[0] == trip[1] or not set(trip) <= streets.nodes.keys()
+    ]:
         raise InputError(f"`trips` must join two different stops, unlike {examples(strange)}.")
     mark(block, RouteRiders(streets))
     block.routes = pyo.Set(initialize=list(dict.fromkeys(route for route, _ in uses)))
@@ -50,7 +51,7 @@ def add_route_riders(
     block.minutes = pyo.Expression(block.links, initialize={a: minutes[a] for a in block.links})
     block.transfer_penalty = one_figure("transfer_penalty", transfer_penalty)
 
-    sets: list[list[Any]] = [[block.pairs], [block.routes], [block.routes], []]
+    sets: list[list[Component]] = [[block.pairs], [block.routes], [block.routes], []]
     for name, index in zip(_OUTPUTS, sets, strict=True):
         block.add_component(name, pyo.Var(*index, within=pyo.NonNegativeReals))
         add_before(block.component(name))
@@ -62,10 +63,10 @@ class RouteRiders(Follower):
     streets: Network
 
     def inputs(self, block: Block) -> list[Algebra]:
-        return [it for name in _INPUTS for it in entries_of(block.component(name))]
+        return [entry for name in _INPUTS for entry in entries_of(block.component(name))]
 
-    def outputs(self, block: Block) -> list[Any]:
-        return [it for name in _OUTPUTS for it in entries_of(block.component(name))]
+    def outputs(self, block: Block) -> list[Component]:
+        return [entry for name in _OUTPUTS for entry in entries_of(block.component(name))]
 
     def structure(self, block: Block) -> object:
         return ["route riders", {(link.name, link.tail, link.head) for link in self.streets.links}]

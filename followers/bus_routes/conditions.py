@@ -6,13 +6,12 @@ each stop bounds them from below. With equal objectives, both are the quickest t
 """
 
 from collections import defaultdict
-from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.terms import is_constant
-from ...models.delay import Algebra
+from ...models.arrays import Fields
 from ...models.errors import InputError
 from ..conditions import Conditions
 
@@ -22,7 +21,11 @@ _ONE_PIECE = "the single-level form admits only routes that join all stops"
 def _arcs(block: Block) -> list[tuple[str, str, str]]:
     """Each link both ways, with its tail and its head."""
     links = block.follower.streets.links
-    return [(it.name, *ends) for it in links for ends in ((it.tail, it.head), (it.head, it.tail))]
+    return [
+        (link.name, *ends)
+        for link in links
+        for ends in ((link.tail, link.head), (link.head, link.tail))
+    ]
 
 
 def _origins(block: Block) -> list[str]:
@@ -37,7 +40,7 @@ def add_potentials(block: Block) -> Algebra:
         )
     stops, origins = list(block.follower.streets.nodes), _origins(block)
     minutes, penalty = (
-        {a: pyo.value(it) for a, it in block.minutes.items()},
+        {a: pyo.value(entry) for a, entry in block.minutes.items()},
         pyo.value(block.transfer_penalty),
     )
     longest = len(stops) * (max(minutes.values()) + penalty)
@@ -63,7 +66,7 @@ def add_rider_conditions(block: Block) -> Conditions:
     _add_paths(block)
     potentials = add_potentials(block)
     stops, origins, arcs = list(block.follower.streets.nodes), _origins(block), _arcs(block)
-    flows: dict[str, Any] = {"within": pyo.NonNegativeReals}
+    flows: Fields = {"within": pyo.NonNegativeReals}
     block.ride = ride = pyo.Var(origins, block.routes, arcs, **flows)
     block.board = board = pyo.Var(origins, block.routes, stops, **flows)
     block.alight = alight = pyo.Var(origins, block.routes, stops, **flows)
@@ -76,9 +79,9 @@ def add_rider_conditions(block: Block) -> Conditions:
                 net[i], net[j] = net[i] - ride[o, r, a, i, j], net[j] + ride[o, r, a, i, j]
             for balance in net.values():
                 rows.add(balance == 0)
-        for i in (it for it in stops if it != o):
+        for i in (stop for stop in stops if stop != o):
             rows.add(sum(alight[o, r, i] - board[o, r, i] for r in block.routes) == 1)
-    riding = pyo.quicksum(pyo.value(block.minutes[key[2]]) * it for key, it in ride.items())
+    riding = pyo.quicksum(pyo.value(block.minutes[key[2]]) * flow for key, flow in ride.items())
     boarding = pyo.value(block.transfer_penalty) * pyo.quicksum(board.values())
     block.equal_objectives = pyo.Constraint(expr=riding + boarding <= potentials)
     block.one_piece = pyo.Constraint(expr=block.pieces == 1)

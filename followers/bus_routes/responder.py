@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Floats, Ints
 from ...solvers.kernel.rides import NO_WAY, quickest, read_out, trace_routes
 from ..capabilities import RidesRoutes
@@ -18,13 +18,13 @@ _LANES = 32
 class RouteRidersResponder(RidesRoutes):
     algorithm, can_start = "Floyd–Warshall over direct rides", False
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         self.compile_inputs(block.follower.inputs(block), sources)
         streets = block.follower.streets
         number, self.routes = streets.nodes, list(block.routes)
         self.stops, self.shape = len(number), (len(self.routes), len(streets.links))
-        self.ends = np.array([(number[it.tail], number[it.head]) for it in streets.links])
+        self.ends = np.array([(number[link.tail], number[link.head]) for link in streets.links])
         self.pairs = np.array([(number[i], number[j]) for i, j in block.pairs], int).reshape(-1, 2)
         self.work = 60 + 1e-4 * self.stops**3 + 0.004 * self.inputs.function.n_instructions()
         self._costs: tuple[bytes, Any, float] = b"", None, 1.0

@@ -2,12 +2,12 @@
 
 import time
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...models import limits
-from ...models.arrays import Floats
+from ...models.arrays import Fields, Floats
 from ...models.delay import BPR
 from ...models.demand import Demand
 from ...models.errors import InputError, unknown
@@ -42,7 +42,7 @@ class Assignment:
     flow: Floats = field(repr=False)
     link_time: Floats = field(repr=False)
     # Further figures, which stand in the JSON under their own names, and the same in words.
-    figures: dict[str, Any] = field(default_factory=dict, repr=False)
+    figures: Fields = field(default_factory=dict, repr=False)
     notes: list[str] = field(default_factory=list, repr=False)
     is_synthetic: bool = field(default=False, repr=False)
 
@@ -60,8 +60,12 @@ class Assignment:
             f"{self.seconds:.3g} s."
         ) + "".join(f"\n{note}" for note in self.notes)
 
-    def to_dict(self) -> dict[str, Any]:
-        plain = {it.name: getattr(self, it.name) for it in fields(self) if it.repr}
+    def to_dict(self) -> Fields:
+        plain = {
+            own_field.name: getattr(self, own_field.name)
+            for own_field in fields(self)
+            if own_field.repr
+        }
         return {"format": 1} | plain | self.figures
 
 
@@ -209,7 +213,7 @@ class _Groups(_Roads):
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
         values = np.array(list(self.demand.values_of_time.values()))
         tastes = Tastes(self.network.column("toll") / values[:, None])
-        pce = np.array([self.demand.pce.get(it, 1.0) for it in self.demand.values_of_time])
+        pce = np.array([self.demand.pce.get(group, 1.0) for group in self.demand.values_of_time])
         roads = self._trips * pce[self._group], self.curve, self.inputs, self.surcharge
         flows = self.router.equilibrium(*roads, gap, None, most or MOST_ITERATIONS, tastes)
         assert flows.start is not None
@@ -223,7 +227,9 @@ class _Groups(_Roads):
 
     def describe(self, solved: Assignment) -> None:
         tolls, values = self.network.column("toll"), self.demand.values_of_time
-        trips, costs = (np.bincount(self._group, self._trips * it) for it in (1, self._least))
+        trips, costs = (
+            np.bincount(self._group, self._trips * factor) for factor in (1, self._least)
+        )
         solved.figures["revenue"] = revenue = float(
             (self._flows @ tolls).sum() if self.demand.pce else tolls @ solved.flow
         )

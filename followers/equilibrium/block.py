@@ -3,12 +3,12 @@
 import pyomo.environ as pyo
 
 from ...algebra.arrays import param_over
-from ...algebra.components import Block
 from ...algebra.curves import traced
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import dot
 from ...models import limits
-from ...models.delay import BPR, STANDARD_CURVES, Algebra, DelayCurve
+from ...models.delay import BPR, STANDARD_CURVES, DelayCurve
 from ...models.demand import Demand
 from ...models.errors import InputError
 from ...models.network import Network

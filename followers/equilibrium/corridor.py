@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
+from ...algebra.pyomo_types import Algebra
 from ...algebra.terms import largest, smallest
-from ...models.delay import Algebra
 from ...models.network import Link
 from ...models.toll_road import TollRoad
 

@@ -1,13 +1,12 @@
 """User equilibrium, from the kernel."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...algebra.arrays import ArrayParam
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Floats
 from ...models.delay import BPR, STANDARD_CURVES
 from ...models.errors import InputError
@@ -32,7 +31,7 @@ _APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
 class EquilibriumResponder(CongestedResponder, WardropEquilibrium, Differentiable):
     algorithm = "the equilibrium kernel"
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         self.is_bpr, self._is_standard = block.curve == BPR, block.curve in STANDARD_CURVES
         self.curve = compile_curve(block.curve, has_pole=not self._is_standard, owner=block)
@@ -153,7 +152,9 @@ class EquilibriumResponder(CongestedResponder, WardropEquilibrium, Differentiabl
         on_curve, flow = self.table(step)[:, :-2], flow[: self.link_count]
         moved = np.flatnonzero(on_curve.any(axis=1))
         if len(moved):
-            old, new = (self.table(it)[moved, :-2] for it in (response.inputs, inputs))
+            old, new = (
+                self.table(at_inputs)[moved, :-2] for at_inputs in (response.inputs, inputs)
+            )
             time, gradients = self.curve.time_and_gradient(flow[moved], old)
             secant = self.curve.time_and_gradient(flow[moved], new)[0] - time
             with np.errstate(all="ignore"):

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...algebra.components import Block, declare, entries_of, on_each_solve
+from ...algebra.components import declare, entries_of, on_each_solve
+from ...algebra.pyomo_types import Algebra, Block, Component
 from ...algebra.quantity import Quantity
 from ...algebra.ranges import bounds_of
 from ...algebra.record import DemandCurve, record_of
 from ...algebra.terms import dot, largest
-from ...models.delay import BPR, Algebra
+from ...models.delay import BPR
 from ...models.demand import OTHER, Demand
 from ...models.errors import InputError
 from ...models.network import Network
@@ -72,7 +72,10 @@ def add_group_equilibrium(
     _add_totals(block)
     declare(
         block,
-        [block.component(it) for it in (*names, "value_of_time", "trips", "trips_made", *_OUTPUTS)],
+        [
+            block.component(name)
+            for name in (*names, "value_of_time", "trips", "trips_made", *_OUTPUTS)
+        ],
     )
 
 
@@ -90,7 +93,7 @@ def _add_demand(block: Block, elasticity: Algebra) -> None:
         surplus[key] = (trips + made[key]) / 2 * (before - cost) / largest([1, fall])
     block.trips_made = Quantity(block.pairs, initialize=made)
     block.surplus = Quantity(block.pairs, initialize=surplus)
-    built = [[it.expr for it in part.values()] for part in (block.trips_made, block.surplus)]
+    built = [[entry.expr for entry in part.values()] for part in (block.trips_made, block.surplus)]
     record_of(block).demand_curve = curve = DemandCurve(elasticity, *built)
     on_each_solve(block, _follow_the_curve, block, curve, list(curve.surplus))
 
@@ -109,7 +112,7 @@ def _follow_the_curve(block: Block, curve: DemandCurve, written: list[Algebra]) 
 
 
 def _add_totals(block: Block) -> None:
-    def over_links(prices: Any, group: str) -> Algebra:
+    def over_links(prices: Component, group: str) -> Algebra:
         return dot(prices.values(), (block.group_flow[group, link] for link in block.links))
 
     block.paid = Quantity(block.groups, rule=lambda _, g: over_links(block.toll, g))
@@ -141,8 +144,8 @@ class GroupEquilibrium(Equilibrium):
         tolls = self._columns(block, ("toll",), list(block.links))[0]
         return [*super().table(block), *tolls, *block.value_of_time.values()]
 
-    def outputs(self, block: Block) -> list[Any]:
-        return [it for name in _OUTPUTS for it in entries_of(block.component(name))]
+    def outputs(self, block: Block) -> list[Component]:
+        return [entry for name in _OUTPUTS for entry in entries_of(block.component(name))]
 
     def structure(self, block: Block) -> object:
         return [super().structure(block), self.pce]
@@ -162,7 +165,7 @@ class GroupEquilibrium(Equilibrium):
             return None
         return 0 if curve.elasticity is None else curve.elasticity
 
-    def prices(self, block: Block) -> list[tuple[Any, Any]]:
+    def prices(self, block: Block) -> list[tuple[Component, Component]]:
         return [(block.cost[key], block.conservation[key]) for key in self.pairs]
 
     @contextmanager
@@ -195,7 +198,7 @@ class GroupEquilibrium(Equilibrium):
     def check(self, block: Block) -> None:
         super().check(block)
         lowest = min(
-            pyo.value(it, exception=False) or np.inf for it in block.value_of_time.values()
+            pyo.value(entry, exception=False) or np.inf for entry in block.value_of_time.values()
         )
         tolls = self._columns(block, ("toll",), list(block.links))[0]
         for link, toll in zip(block.links, tolls, strict=True):

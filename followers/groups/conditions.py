@@ -5,11 +5,11 @@ from collections import defaultdict
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import is_constant, tighten
 from ...models import limits
-from ...models.delay import STANDARD_CURVES, Algebra
+from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
 from ..conditions import Conditions, Form
 from ..guard import drop_guards
@@ -46,7 +46,7 @@ def add_group_program(block: Block) -> None:
     is_elastic = pyo.value(elasticity) > 0
     usable = {key[:2]: follower.arcs.links_open_to(key[1]) for key in follower.pairs}
     block.uses = pyo.Set(
-        dimen=3, initialize=[(*key, it.name) for key, arcs in usable.items() for it in arcs]
+        dimen=3, initialize=[(*key, arc.name) for key, arcs in usable.items() for arc in arcs]
     )
     block.origin_flow = pyo.Var(block.uses, within=pyo.NonNegativeReals, initialize=0)
     block.made = pyo.Var(block.pairs if is_elastic else [], within=pyo.NonNegativeReals)
@@ -102,8 +102,8 @@ def add_group_conditions(block: Block, form: Form) -> Conditions:
         tighten(block.flow[link], 0, most)
         if block.curve in STANDARD_CURVES and is_constant(block.open[link]):
             ends = (
-                bounds_of(block.open[link] * _time(block, link, it))
-                for it in (0.0, min(most, 1e30))
+                bounds_of(block.open[link] * _time(block, link, flow))
+                for flow in (0.0, min(most, 1e30))
             )
             tighten(
                 block.link_time[link], next(ends)[0], next(ends)[1] if most < math.inf else most
@@ -122,7 +122,9 @@ def add_group_conditions(block: Block, form: Form) -> Conditions:
             trips=lambda *pair, group=group: block.trips_made[group, *pair],
         )  # fmt: skip
         drop_guards(own)
-        own.time_before.store_values({it: block.cost_before[group, *it].value for it in pairs})
+        own.time_before.store_values(
+            {pair: block.cost_before[group, *pair].value for pair in pairs}
+        )
         found = own.follower.add_conditions(own, form)
         conditions.caveats += found.caveats
         conditions.equations += found.equations

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...algebra.components import Block, entries_of
+from ...algebra.components import entries_of
+from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Flags, Floats
 from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
@@ -37,7 +37,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
 
     algorithm, can_start = "the equilibrium kernel, with groups", False
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         follower, self._is_standard = block.follower, block.curve in STANDARD_CURVES
         self.curve = compile_curve(block.curve, owner=block)
@@ -46,7 +46,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         self.group_names, self._keys = list(block.groups), follower.pairs
         self._groups = np.array([block.groups.ord(key[0]) - 1 for key in self._keys])
         # The kernel counts in cars, and so do `trips` and the demand curves here.
-        self._pce = np.array([follower.pce.get(it, 1.0) for it in self.group_names])
+        self._pce = np.array([follower.pce.get(group_name, 1.0) for group_name in self.group_names])
         self.withheld = (TolledGroups,) if follower.pce else ()
         self.trips = (
             np.asarray(Translator([]).each(follower.trips(block))) * self._pce[self._groups]
@@ -211,13 +211,15 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         )
         on_time = on[2] * is_open[:, None]
         common = on[1] + slope[:count, None] * (on_cost.sum(axis=0) + on_time)
-        pulls = (on[3].reshape(on_cost.shape) / self._pce[:, None, None] + common).reshape(
+        on_group_flows = (on[3].reshape(on_cost.shape) / self._pce[:, None, None] + common).reshape(
             -1, weights.shape[1]
         )
-        moved = routes.yielding(slope, np.vstack([pulls, np.zeros((len(falls), weights.shape[1]))]))
+        moved = routes.yielding(
+            slope, np.vstack([on_group_flows, np.zeros((len(falls), weights.shape[1]))])
+        )
         if moved is None:
             raise Declined(f"the figures depend on flows of {self.name} that are not unique")
-        on_charge = on_cost - moved[: len(pulls)].reshape(on_cost.shape)
+        on_charge = on_cost - moved[: len(on_group_flows)].reshape(on_cost.shape)
         on_shift = on_charge.sum(axis=0) + on_time
         by_input = np.zeros((*table.shape, weights.shape[1]))
         by_input[is_open, :-2] = gradients[is_open, 1:, None] * on_shift[is_open, None]

@@ -2,15 +2,14 @@
 
 import math
 from itertools import combinations, pairwise
-from typing import Any
 
 import numpy as np
 import pyomo.core.expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.optimize import brentq
 
+from ...algebra.pyomo_types import Algebra, Component, Variable
 from ...algebra.terms import dot, figure, function_name, holds, largest, nodes_of, smallest
-from ...models.delay import Algebra
 
 # Kinks are looked for between these multiples of today's cost.
 _SCANNED = np.concatenate(
@@ -18,7 +17,7 @@ _SCANNED = np.concatenate(
 )
 
 
-def area_beside(demand: Algebra, cost: Any, before: Any) -> Algebra:
+def area_beside(demand: Algebra, cost: Variable, before: Component) -> Algebra:
     """∫ demand from `cost` to `before`, by Gauss's rule on each smooth piece of the curve."""
     ends = [None, *_kinks(demand, cost, figure(before)), None]
     return sum(
@@ -32,7 +31,7 @@ def _within(cost: Algebra, least: float | None, most: float | None) -> Algebra:
     return cost if most is None else smallest([most, cost])
 
 
-def _integral(demand: Algebra, cost: Any, start: Algebra, end: Algebra) -> Algebra:
+def _integral(demand: Algebra, cost: Variable, start: Algebra, end: Algebra) -> Algebra:
     """In the root of the cost, which keeps a power of the cost accurate over a wide range."""
     points, weights = np.polynomial.legendre.leggauss(12)
     first, last = start**0.5, end**0.5
@@ -41,7 +40,7 @@ def _integral(demand: Algebra, cost: Any, start: Algebra, end: Algebra) -> Algeb
     return dot(weights.tolist(), heights) * (last - first)
 
 
-def _kinks(demand: Algebra, cost: Any, today: float) -> list[float]:
+def _kinks(demand: Algebra, cost: Variable, today: float) -> list[float]:
     """The costs at which a max, a min, an abs or a comparison switches."""
     switches: list[Algebra] = []
     for node in nodes_of([demand]):
@@ -57,9 +56,11 @@ def _kinks(demand: Algebra, cost: Any, today: float) -> list[float]:
         cost.set_value(number, skip_validation=True)
         return figure(switch)
 
-    for switch in (it for it in switches if holds(it, lambda node: node is cost)):
+    for switch in (switch for switch in switches if holds(switch, lambda node: node is cost)):
         costs = (today * _SCANNED).tolist() if math.isfinite(today) else []
-        for (start, one), (end, other) in pairwise((it, switch_at(it, switch)) for it in costs):
+        for (start, one), (end, other) in pairwise(
+            (number, switch_at(number, switch)) for number in costs
+        ):
             if one * other <= 0 and one != other:
                 root = brentq(switch_at, start, end, (switch,), xtol=1e-15 * today)
                 found.add(float(f"{root:.14g}"))

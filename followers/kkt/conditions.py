@@ -9,11 +9,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...algebra.calculus import CURVED, Calculus, folded
-from ...algebra.components import Block, add_under_free_name
+from ...algebra.components import add_under_free_name
+from ...algebra.pyomo_types import Algebra, Block, Variable
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import bounds_of_variable, is_number, start_at, tighten
 from ...models.arrays import Floats
-from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..conditions import Conditions, Form
 from .convex_program import Program
@@ -25,13 +25,13 @@ _SHIFT = 2e-8
 
 @dataclass
 class KKTConditions(Conditions):
-    variables: list[Any] = field(default_factory=list)
+    variables: list[Variable] = field(default_factory=list)
     # Each multiplier, whether it is a row's or a bound's, that one's place, its sign and its unit.
-    multipliers: list[tuple[Any, bool, int, int, float]] = field(default_factory=list)
+    multipliers: list[tuple[Variable, bool, int, int, float]] = field(default_factory=list)
     # The variables that follow from the others.
-    formulas: list[tuple[Any, Algebra]] = field(default_factory=list)
+    formulas: list[tuple[Variable, Algebra]] = field(default_factory=list)
     # The objective's multiplier, and those of the curved rows, which sum to 1 with it.
-    normalized: list[Any] = field(default_factory=list)
+    normalized: list[Variable] = field(default_factory=list)
 
     def start(self, values: Floats, by_row: Floats, by_bound: Floats) -> None:
         """Go to a solution of the program. A multiplier is positive at an upper limit."""
@@ -42,8 +42,11 @@ class KKTConditions(Conditions):
             multiplier.set_value(max(sign * number, 0) if sign else number, skip_validation=True)
         if self.normalized:
             self.normalized[0].set_value(1.0)
-            total = sum(it.value for it in self.normalized)
-            for multiplier in (self.normalized[0], *(it[0] for it in self.multipliers)):
+            total = sum(weight.value for weight in self.normalized)
+            for multiplier in (
+                self.normalized[0],
+                *(multiplier[0] for multiplier in self.multipliers),
+            ):
                 multiplier.set_value(multiplier.value / total, skip_validation=True)
         for variable, formula in self.formulas:
             start_at(variable, formula)
@@ -79,9 +82,9 @@ class _Writer:
         interior = program.interior()
         ranges = program.ranges() if interior else {}
         self.shifted = {
-            id(it): self._shifted(it, interior[id(it)], ranges[id(it)])
-            for it in program.variables
-            if id(it) in interior
+            id(variable): self._shifted(variable, interior[id(variable)], ranges[id(variable)])
+            for variable in program.variables
+            if id(variable) in interior
         }
         self.calculus = Calculus([*program.variables, *self.shifted.values()])
 
@@ -149,7 +152,7 @@ class _Writer:
         self._add_gradient(body, total / size)
         return total
 
-    def _add_bounds(self, place: int, variable: Any) -> None:
+    def _add_bounds(self, place: int, variable: Variable) -> None:
         size = self.program.variable_sizes[place]
         for sign, limit in zip((-1, 1), bounds_of_variable(variable), strict=True):
             if math.isfinite(limit):
@@ -161,19 +164,19 @@ class _Writer:
                     slack = self._slack(multiplier, sign * (limit - variable) / size)
                     self.kkt.feasibility.add(variable + sign * size * slack == limit)
 
-    def _multiplier(self, is_row: bool, place: int, sign: int, size: float) -> Any:
+    def _multiplier(self, is_row: bool, place: int, sign: int, size: float) -> Variable:
         multiplier, unit = self.kkt.multiplier.add(), self.program.objective_size / size
         multiplier.setlb(0 if sign else None)
         self.done.multipliers.append((multiplier, is_row, place, sign, unit))
         return multiplier
 
-    def _slack(self, multiplier: Any, room: Algebra) -> Any:
+    def _slack(self, multiplier: Variable, room: Algebra) -> Variable:
         slack = self.kkt.slack.add()
         self.done.formulas.append((slack, room))
         self.pairs.append((multiplier, slack, room, 1.0))
         return slack
 
-    def _shifted(self, variable: Any, inside: float, ends: tuple[float, float]) -> Any:
+    def _shifted(self, variable: Variable, inside: float, ends: tuple[float, float]) -> Variable:
         twin, formula = self.kkt.slack.add(), (1 - _SHIFT) * variable + _SHIFT * inside
         twin.domain = pyo.Reals
         tighten(twin, *((1 - _SHIFT) * end + _SHIFT * inside for end in ends))
@@ -198,7 +201,7 @@ class _Writer:
         kkt, rooms = self.kkt, [bounds_of(room)[1] for *_, room, _ in self.pairs]
         multipliers = list(kkt.multiplier.values())
         limits = largest_multipliers(
-            [it.body - it.upper for it in kkt.stationarity.values()], multipliers
+            [equation.body - equation.upper for equation in kkt.stationarity.values()], multipliers
         )
         if limits is None or math.inf in rooms:
             return False
@@ -212,5 +215,5 @@ class _Writer:
         return True
 
 
-def _as_set(multiplier: Any, slack: Any, block: Block) -> tuple[list[Any], list[int]]:
+def _as_set(multiplier: Variable, slack: Variable, block: Block) -> tuple[list[Any], list[int]]:
     return [multiplier, slack], [1, 2]

@@ -1,14 +1,14 @@
 """A follower's block, read as a program in its own variables: smooth, and perhaps shown convex."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 
 from ...algebra.calculus import AFFINE, CURVED, GIVEN, Calculus, folded, rebuilt
-from ...algebra.components import Block
 from ...algebra.convexity import CONCAVE, CONVEX, Convexity, NotShown
+from ...algebra.pyomo_types import Algebra, Block, Component, Node, Variable
 from ...algebra.ranges import bounds_of
 from ...algebra.sizes import Sizes
 from ...algebra.terms import (
@@ -23,7 +23,6 @@ from ...algebra.terms import (
     nodes_of,
     row_of,
 )
-from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..before import before_of
 
@@ -31,7 +30,7 @@ from ..before import before_of
 class Price(NamedTuple):
     """An output that is `sign` times a row's multiplier."""
 
-    output: Any
+    output: Component
     row: int
     sign: int
 
@@ -49,11 +48,17 @@ class Program:
         (self.goal,) = block.component_data_objects(pyo.Objective, active=True)
         priced = block.follower.prices(block)
         skipped = {id(output) for output, _ in priced}
-        own = [it for it in block.component_data_objects(pyo.Var) if id(it) not in skipped]
-        self.definitions: dict[int, Algebra] = {id(it): _fixed_value(it) for it in own if it.fixed}
+        own = [
+            variable
+            for variable in block.component_data_objects(pyo.Var)
+            if id(variable) not in skipped
+        ]
+        self.definitions: dict[int, Algebra] = {
+            id(variable): _fixed_value(variable) for variable in own if variable.fixed
+        }
         constraints = self._without_definitions(own, {id(row) for _, row in priced})
 
-        self.variables = [it for it in own if id(it) not in self.definitions]
+        self.variables = [variable for variable in own if id(variable) not in self.definitions]
         rows = [row_of(constraint) for constraint in constraints]
         for variable in own:
             lower, upper = bounds_of_variable(variable)
@@ -67,19 +72,20 @@ class Program:
         sign = 1 if self.goal.is_minimizing() else -1
         self.objective = sign * self._folded(self.goal.expr, self.goal)
         self.definitions = {
-            key: folded(it, self.definitions) for key, it in self.definitions.items()
+            key: folded(definition, self.definitions)
+            for key, definition in self.definitions.items()
         }
         place = {id(row.owner): at for at, row in enumerate(self.rows)}
         self.prices = [Price(output, place[id(row)], -sign) for output, row in priced]
         for owner, algebra in self._algebra():
-            if holds(algebra, lambda it: id(it) in skipped):
+            if holds(algebra, lambda node: id(node) in skipped):
                 raise InputError(
                     f"{owner.name} reads a price of {block.name}'s own program, which is known "
                     "only once that is solved. State it with the flows, or on the model itself."
                 )
 
         # The further variables, each with the algebra that it stands for.
-        self.kinks: list[tuple[Any, Algebra]] = []
+        self.kinks: list[tuple[Variable, Algebra]] = []
         self.calculus = Calculus(self.variables)
         # Why a point that meets the KKT conditions may not be the follower's best.
         self.objective = self._own_part(self.objective)
@@ -92,7 +98,7 @@ class Program:
         self._name_singular_sums()
         self._measure()
 
-    def _own_part(self, node: Algebra) -> Algebra:
+    def _own_part(self, node: Node) -> Algebra:
         degree = self.calculus.degree
         if degree(node) == GIVEN:
             return 0
@@ -100,37 +106,46 @@ class Program:
             return rebuilt(node, list(map(self._own_part, node.args)))
         is_product = isinstance(node, ex.ProductExpression) and GIVEN in map(degree, node.args)
         if is_product or (isinstance(node, ex.DivisionExpression) and not degree(node.args[1])):
-            return rebuilt(node, [self._own_part(it) if degree(it) else it for it in node.args])
+            return rebuilt(
+                node,
+                [
+                    self._own_part(argument) if degree(argument) else argument
+                    for argument in node.args
+                ],
+            )
         return node
 
     def _measure(self) -> None:
         """The typical sizes. Another follower's output is about as large as it is today."""
         nodes = nodes_of(algebra for _, algebra in self._algebra())
-        inputs = [it for it in nodes if it.is_variable_type() and id(it) not in self.calculus.own]
+        inputs = [
+            node for node in nodes if node.is_variable_type() and id(node) not in self.calculus.own
+        ]
         today = {
-            id(it): abs(figure(before[it.index()]))
-            for it in inputs
-            if (before := before_of(it.parent_component())) is not None and it.index() in before
+            id(variable): abs(figure(before[variable.index()]))
+            for variable in inputs
+            if (before := before_of(variable.parent_component())) is not None
+            and variable.index() in before
         }
         size_of = hinted_sizes(self.goal.model())
-        hinted = {id(it): size for it in self.variables if (size := size_of(it))}
+        hinted = {id(variable): size for variable in self.variables if (size := size_of(variable))}
         sizes = Sizes(self.rows, self.objective, today | hinted, inputs)
         self.variable_sizes = list(map(sizes.of_variable, self.variables))
         self.row_sizes = list(map(sizes.of_row, range(len(self.rows))))
         self.objective_size, self.objective_range = sizes.of_objective(), sizes.range_in_objective()
 
-    def _algebra(self) -> list[tuple[Any, Algebra]]:
+    def _algebra(self) -> list[tuple[Component, Algebra]]:
         return [(self.goal, self.objective), *((row.owner, row.body) for row in self.rows)]
 
-    def _folded(self, algebra: Algebra, owner: Any) -> Algebra:
+    def _folded(self, algebra: Algebra, owner: Component) -> Algebra:
         try:
             return folded(algebra, self.definitions)
         except (ArithmeticError, TypeError, ValueError) as error:
             raise InputError(f"{owner.name} cannot be read: {error}") from error
 
-    def _without_definitions(self, own: list[Any], priced: set[int]) -> list[Any]:
+    def _without_definitions(self, own: list[Variable], priced: set[int]) -> list[Component]:
         """The constraints that remain once the equations `variable == algebra` are taken out."""
-        free = [it for it in own if not it.fixed]
+        free = [variable for variable in own if not variable.fixed]
         calculus, kept = Calculus(free), []
         for constraint in self.block.component_data_objects(pyo.Constraint, active=True):
             is_equation = isinstance(constraint.expr, ex.EqualityExpression)
@@ -185,12 +200,14 @@ class Program:
         def is_affine_sum(node: Algebra) -> bool:
             return isinstance(node, ex.SumExpression) and self.calculus.degree(node) == AFFINE
 
-        sums = {str(it): it for it in self._singular() if is_affine_sum(it)}
+        sums = {str(term): term for term in self._singular() if is_affine_sum(term)}
         named = {text: pyo.Var(name="sum", bounds=(0, None)) for text in sums}
-        nodes = filter(is_affine_sum, nodes_of(it for _, it in self._algebra()) if sums else ())
+        nodes = filter(
+            is_affine_sum, nodes_of(algebra for _, algebra in self._algebra()) if sums else ()
+        )
         for variable in named.values():
             variable.construct()
-        swaps = {id(it): named[str(it)] for it in nodes if str(it) in named}
+        swaps = {id(node): named[str(node)] for node in nodes if str(node) in named}
         if swaps:
             self.objective = folded(self.objective, swaps)
             self.rows = [
@@ -199,8 +216,10 @@ class Program:
                 else row
                 for row in self.rows
             ]
-            self.rows += [Row(self.goal, 0.0, named[text] - it, 0.0) for text, it in sums.items()]
-            self.kinks += [(named[text], it) for text, it in sums.items()]
+            self.rows += [
+                Row(self.goal, 0.0, named[text] - summed, 0.0) for text, summed in sums.items()
+            ]
+            self.kinks += [(named[text], summed) for text, summed in sums.items()]
             self.variables += named.values()
             self.calculus = Calculus(self.variables)
 
@@ -218,18 +237,18 @@ class Program:
 
     def ranges(self) -> dict[int, tuple[float, float]]:
         """Each variable's bounds, with those that rows on it alone state."""
-        ranges = {id(it): bounds_of_variable(it) for it in self.variables}
+        ranges = {id(variable): bounds_of_variable(variable) for variable in self.variables}
         for _, lower, body, upper in self.rows:
             slopes = self.calculus.gradient(body) if self.calculus.degree(body) == AFFINE else {}
             if len(slopes) == 1:
                 ((key, slope),) = slopes.items()
                 if is_number(slope) and slope and is_number(rest := folded(body, {key: 0.0})):
-                    least, most = sorted((it - rest) / slope for it in (lower, upper))
+                    least, most = sorted((limit - rest) / slope for limit in (lower, upper))
                     ranges[key] = max(ranges[key][0], least), min(ranges[key][1], most)
         return ranges
 
 
-def _fixed_value(variable: Any) -> float:
+def _fixed_value(variable: Variable) -> float:
     if fault := misfixed(variable):
         raise InputError(fault)
     return float(variable.value)

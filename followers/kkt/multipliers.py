@@ -7,22 +7,23 @@ columns (Carathéodory). That keeps their signs and their zeros, so the largest 
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from pyomo.repn import generate_standard_repn
 
+from ...algebra.pyomo_types import Algebra, Variable
 from ...algebra.ranges import bounds_of
-from ...models.delay import Algebra
 
 _MOST_ENTRIES = 5e6
 # Past this, a binary within a solver's tolerance of 0 would no longer hold its multiplier at 0.
 _LARGEST = 1e5
 
 
-def largest_multipliers(rows: Sequence[Algebra], multipliers: Sequence[Any]) -> list[float] | None:
+def largest_multipliers(
+    rows: Sequence[Algebra], multipliers: Sequence[Variable]
+) -> list[float] | None:
     """Each row is 0. None if the rows are not linear and bounded, or have too many bases."""
-    place = {id(it): at for at, it in enumerate(multipliers)}
+    place = {id(multiplier): at for at, multiplier in enumerate(multipliers)}
     matrix, ranges = np.zeros((len(rows), len(place))), np.zeros((len(rows), 2))
     for at, line in enumerate(generate_standard_repn(row, quadratic=False) for row in rows):
         if not line.is_linear():

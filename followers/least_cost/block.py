@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
-from ...algebra.components import Block
 from ...algebra.pyomo_internals.indexed import PairSet
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import is_constant
-from ...models.delay import Algebra, DelayCurve
+from ...models.delay import DelayCurve
 from ...models.errors import InputError
 from ...models.network import Network
 from ...models.pairs import Pair, PairList

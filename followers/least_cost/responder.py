@@ -1,11 +1,10 @@
 """Least-cost routes, from the kernel's trees."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Flags, Floats
 from ...solvers.symbolic.compiled import Compiled, column
 from ...solvers.symbolic.translator import Translator
@@ -21,7 +20,7 @@ from ..response import Response
 class LeastCostResponder(NetworkResponder, LeastCosts, Differentiable):
     algorithm = "least-cost trees"
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         self.compile_inputs(block.follower.table(block), sources)
         self._directions = 1 + block.follower.is_two_way
@@ -29,7 +28,9 @@ class LeastCostResponder(NetworkResponder, LeastCosts, Differentiable):
         self.trips: Compiled | None = None
         if stated := block.follower.trips(block):
             by_time = Translator(list(block.time.values()))
-            self.trips = Compiled(by_time.symbols, column(by_time(it, it) for it in stated))
+            self.trips = Compiled(
+                by_time.symbols, column(by_time(entry, entry) for entry in stated)
+            )
 
             self.withheld = (Differentiable,)
 
@@ -70,10 +71,13 @@ class LeastCostResponder(NetworkResponder, LeastCosts, Differentiable):
         pairs, cost = self.follower.pairs, self._costs(response.inputs)
         least = response.outputs[: len(pairs)]
         trips = np.ones(len(least)) if self.trips is None else self.trips(least)
-        trips, origins = np.where(least < np.inf, trips, 0.0), np.array([it for it, _ in pairs])
+        trips, origins = (
+            np.where(least < np.inf, trips, 0.0),
+            np.array([origin for origin, _ in pairs]),
+        )
         return {
-            it: self.router.all_or_nothing(trips * (origins == it), cost)
-            for it in sorted(set(origins.tolist()), key=self.follower.arcs.nodes.__getitem__)
+            origin: self.router.all_or_nothing(trips * (origins == origin), cost)
+            for origin in sorted(set(origins.tolist()), key=self.follower.arcs.nodes.__getitem__)
         }
 
     def adjoint(self, response: Response, weights: Floats) -> Floats:

@@ -5,8 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
-from ...models.delay import Algebra
+from ...algebra.pyomo_types import Algebra, Block, Node
 from .flows import Routes
 
 
@@ -15,7 +14,7 @@ def add_route_program(block: Block) -> None:
     follower = block.follower
     routes = Routes(block, stays_editable=True)
     routes.add_flows()
-    block.all_trips = pyo.Expression(expr=pyo.quicksum(routes.trips(*it) for it in block.pairs))
+    block.all_trips = pyo.Expression(expr=pyo.quicksum(routes.trips(*pair) for pair in block.pairs))
     block.closure, block.area = pyo.Constraint(block.links), pyo.Expression(block.links)
     for link, by_origin in routes.on_link.items():
         flow = block.flow[link] if hasattr(block, "flow") else sum(by_origin)
@@ -40,7 +39,7 @@ def add_beckmann(
     routes.add_flows()
     follower = block.follower
     curve = follower.curve(block)
-    flows: dict[str, Algebra] = {}
+    flows: dict[str, Node] = {}
     for origin, name in block.uses:
         link = routes.arcs[name].name
         flows[link] = flows.get(link, 0) + block.origin_flow[origin, name]

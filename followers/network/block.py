@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 import pyomo.environ as pyo
 
 from ...algebra.arrays import ArrayParam, is_array, set_of, var_over
-from ...algebra.components import Block, declare, entries_of
+from ...algebra.components import declare, entries_of
 from ...algebra.curves import traced
 from ...algebra.pyomo_internals.indexed import PairSet
+from ...algebra.pyomo_types import Algebra, Block, Component
 from ...algebra.ranges import bounds_of
 from ...algebra.record import record_of
-from ...models.delay import Algebra, DelayCurve
+from ...models.delay import DelayCurve
 from ...models.errors import InputError, unknown
 from ...models.network import Link, Network, without_route
 from ...models.pairs import Pair, PairList
@@ -65,7 +66,7 @@ class NetworkFollower(Follower):
         links = list(self.network.by_name)
         *arguments, is_open = self._columns(block, (*self.curve(block).inputs, "open"), links)
         surcharges = [self.surcharge(block, link) for link in links]
-        return [it for row in zip(*arguments, surcharges, is_open, strict=True) for it in row]
+        return [entry for row in zip(*arguments, surcharges, is_open, strict=True) for entry in row]
 
     def trips(self, block: Block) -> list[Algebra]:
         if block.component("trips") is None:
@@ -86,10 +87,14 @@ class NetworkFollower(Follower):
         is_data = isinstance(block.component("trips"), ArrayParam)
         return [*self.table(block), *(() if is_data else self.trips(block))]
 
-    def outputs(self, block: Block) -> list[Any]:
+    def outputs(self, block: Block) -> list[Component]:
         components = (block.component(name) for name in ("time", "flow", "link_time"))
-        parts = ([it] if is_array(it) else entries_of(it) for it in components if it is not None)
-        return [it for own in parts for it in own]
+        parts = (
+            [component] if is_array(component) else entries_of(component)
+            for component in components
+            if component is not None
+        )
+        return [entry for own in parts for entry in own]
 
     def structure(self, block: Block) -> object:
         curve, arcs = traced(self.curve(block), block), self.arcs
@@ -106,7 +111,7 @@ class NetworkFollower(Follower):
         block.time.fix()
         return add_beckmann(block)
 
-    def prices(self, block: Block) -> list[tuple[Any, Any]]:
+    def prices(self, block: Block) -> list[tuple[Component, Component]]:
         return [(block.time[pair], block.conservation[pair]) for pair in self.pairs]
 
     def always_responds(self, block: Block) -> bool:
@@ -114,7 +119,9 @@ class NetworkFollower(Follower):
         if None in passable.values():
             return False
         doubtful = {
-            link for link, it in passable.items() if not it or bounds_of(block.open[link])[0] <= 0.5
+            link
+            for link, is_passable in passable.items()
+            if not is_passable or bounds_of(block.open[link])[0] <= 0.5
         }
         return not without_route(self.arcs.without(doubtful), self.pairs)
 
@@ -172,7 +179,9 @@ def _add_input(block: Block, name: str, given: ByLink) -> None:
 
 
 def add_trips_by_rule(block: Block, trips: TripsRule) -> None:
-    block.trips = pyo.Expression(block.pairs, initialize={it: trips(*it) for it in block.pairs})
+    block.trips = pyo.Expression(
+        block.pairs, initialize={pair: trips(*pair) for pair in block.pairs}
+    )
 
 
 def declare_parts(block: Block, names: tuple[str, ...]) -> None:

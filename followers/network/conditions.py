@@ -7,14 +7,12 @@ cost + potential[tail] − potential[head]. No detour is negative, and no flow t
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Algebra, Block, Variable
 from ...algebra.ranges import Range, bounds_of
 from ...algebra.terms import is_constant, set_scale, tighten
-from ...models.delay import Algebra
 from ...models.errors import InputError
 from ..conditions import Conditions, Form
 from .delays import Delays, FixedCosts
@@ -29,7 +27,7 @@ class RouteConditions(Conditions):
     cost: dict[str, Algebra]
     detours: dict[tuple[str, str], Algebra]
     # The variables that follow from the design and the flows.
-    formulas: list[tuple[Any, Algebra]] = field(default_factory=list)
+    formulas: list[tuple[Variable, Algebra]] = field(default_factory=list)
 
     def start(self) -> None:
         """Give potentials and detours the values that fit the design and the link times."""
@@ -37,13 +35,13 @@ class RouteConditions(Conditions):
         for variable, formula in (*routes.formulas, *self.formulas):
             variable.set_value(pyo.value(formula), skip_validation=True)
         cost = {
-            link: pyo.value(it) if pyo.value(routes.open[link]) > 0.5 else math.inf
-            for link, it in self.cost.items()
+            link: pyo.value(cost) if pyo.value(routes.open[link]) > 0.5 else math.inf
+            for link, cost in self.cost.items()
         }
         distances = {origin: routes.distances(origin, cost) for origin in routes.usable}
         for (origin, node), potential in block.potential.items():
             reached = distances[origin]
-            beyond = max(potential.lb, *(it for it in reached.values() if it < math.inf))
+            beyond = max(potential.lb, *(least for least in reached.values() if least < math.inf))
             number = reached[node] if reached[node] < math.inf else beyond
             potential.set_value(number, skip_validation=True)
         for use, detour in self.detours.items():
@@ -106,7 +104,7 @@ def add_potentials(routes: Routes, costs: Mapping[str, Range]) -> None:
     for origin, arcs in routes.usable.items():
         near, far = routes.distances(origin, best), routes.distances(origin, worst)
         sure = routes.distances(
-            origin, {link: math.inf if it else 0.0 for link, it in is_optional.items()}
+            origin, {link: math.inf if optional else 0.0 for link, optional in is_optional.items()}
         )
         for end in routes.destinations[origin]:
             if sure[end] == math.inf:
@@ -134,7 +132,7 @@ def add_potentials(routes: Routes, costs: Mapping[str, Range]) -> None:
 def add_detours(routes: Routes, cost: Callable[[str], Algebra]) -> dict[tuple[str, str], Algebra]:
     """A closed link carries nothing, and its detour gets enough slack never to bind."""
     block = routes.block
-    if any(routes.most_trips(it) == math.inf for it in routes.usable) and not all(
+    if any(routes.most_trips(origin) == math.inf for origin in routes.usable) and not all(
         map(is_constant, routes.open.values())
     ):
         raise InputError(f"{block.name}.trips has no upper bound. Use the GA or enumeration.")

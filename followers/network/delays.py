@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import DivisionExpression
 
 from ...algebra.curves import poles_of
+from ...algebra.pyomo_types import Algebra
 from ...algebra.ranges import Range, bounds_of
 from ...algebra.terms import is_constant, largest, smallest
 from ...models.delay import (
@@ -13,7 +14,6 @@ from ...models.delay import (
     BPR_WITH_SIGNAL,
     STANDARD_CURVES,
     STRAIGHT_FROM,
-    Algebra,
     doherty_queue,
     doherty_wait,
 )
@@ -54,7 +54,8 @@ class Delays(FixedCosts):
     def _time(self, link: str, flow: Algebra) -> Algebra:
         inputs = self.follower.curve_inputs(self.block, link)
         return self.block.curve.time(
-            flow, *(pyo.value(it) if is_constant(it) else it for it in inputs)
+            flow,
+            *(pyo.value(argument) if is_constant(argument) else argument for argument in inputs),
         )
 
     def _poles(self, link: str, flow: Algebra) -> list[Algebra]:
@@ -116,8 +117,8 @@ class Delays(FixedCosts):
         """The curve's two parts get a variable each. Their ranges then keep clear of its pole."""
         block, flow = self.block, self.block.flow[link]
         *road, weight, cycle, green_share, saturation = (
-            pyo.value(it) if is_constant(it) else it
-            for it in self.follower.curve_inputs(block, link)
+            pyo.value(argument) if is_constant(argument) else argument
+            for argument in self.follower.curve_inputs(block, link)
         )
         load, excess, share, length = (block.delay_terms.add() for _ in range(4))
         # As share × length = green, a fixed cycle keeps a signal's shares from all being large.
@@ -150,12 +151,14 @@ class Delays(FixedCosts):
         """flow = load × capacity holds at no capacity too, where the time is then free to rise."""
         block = self.block
         inputs = self.follower.curve_inputs(block, link)
-        is_stepwise = any(it.is_integer() for it in block.model().component_data_objects(pyo.Var))
+        is_stepwise = any(
+            variable.is_integer() for variable in block.model().component_data_objects(pyo.Var)
+        )
         if block.curve != BPR or not (self.form.is_global or is_stepwise):
             self.caveats.append(f"some design may leave {block.name}'s link {link} with no time")
             return False
         free_flow_time, capacity, b, power = (
-            pyo.value(it) if is_constant(it) else it for it in inputs
+            pyo.value(argument) if is_constant(argument) else argument for argument in inputs
         )
         load, time = block.delay_terms.add(), block.delay_terms.add()
         block.delay[link] = time == BPR.time(load, free_flow_time, 1, b, power)
@@ -180,7 +183,9 @@ class Delays(FixedCosts):
             time = self._time(link, self.block.flow[link])
             return time + self.follower.surcharge(self.block, link)
 
-        return sum(self._totals.get(it, self.block.flow[it] * cost(it)) for it in self.links)
+        return sum(
+            self._totals.get(link, self.block.flow[link] * cost(link)) for link in self.links
+        )
 
     def _keep_before_poles(self, link: str) -> None:
         flow = self.block.flow[link]

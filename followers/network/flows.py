@@ -3,17 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Algebra, Block, Component, Variable
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import free_variables, is_constant, is_number, set_scale, tighten
 from ...models import limits
 from ...models.arrays import Floats
-from ...models.delay import Algebra
 from ...models.errors import InputError
 from ...models.network import Link, shortest_paths
 
@@ -33,7 +31,7 @@ class Routes:
         self.block, self.stays_editable = block, stays_editable
         # By link: 1 or 0, or algebra that is one of these in every design.
         self.open: dict[str, Algebra] = {}
-        self.formulas: list[tuple[Any, Algebra]] = []
+        self.formulas: list[tuple[Variable, Algebra]] = []
         self._closed = set() if stays_editable else set(filter(self._never_opens, block.links))
         self._trips = dict(zip(block.pairs, block.follower.trips(block), strict=False))
         network, count = block.follower.arcs, len(block.links)
@@ -90,7 +88,7 @@ class Routes:
         """Routes that carry no trips are traced with one each."""
         return self._trips.get((origin, destination), 1.0)
 
-    def idle_pairs(self) -> list[tuple[Any, str]]:
+    def idle_pairs(self) -> list[tuple[Component, str]]:
         """The times that no flow holds up, with that reason."""
         return [
             (self.block.time[pair], "the pair has no trips")
@@ -118,7 +116,7 @@ class Routes:
         )
         block.origin_flow = pyo.Var(block.uses, within=pyo.NonNegativeReals, initialize=0)
         net_inflow: dict[tuple[str, str], Algebra] = dict.fromkeys(block.pairs, 0)
-        self.on_link: dict[str, list[Any]] = {link: [] for link in block.links}
+        self.on_link: dict[str, list[Variable]] = {link: [] for link in block.links}
         for origin, arcs in self.usable.items():
             for name, arc in arcs.items():
                 flow = block.origin_flow[origin, name]

@@ -13,8 +13,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 
-from ...algebra.components import Block
 from ...algebra.curves import poles_of
+from ...algebra.pyomo_types import Algebra, Block, Variable
 from ...algebra.terms import free_variables
 from ...models.arrays import Floats
 from ...models.delay import STANDARD_CURVES
@@ -40,7 +40,7 @@ class State:
             return self
         return replace(self, flows=flows, times=_times(self.curve, flows))
 
-    def area(self, flow: Any) -> Any:
+    def area(self, flow: Variable) -> Algebra:
         """Under the pieces and the surcharge, from zero to `flow`."""
         within = np.cumsum(np.diff(self.flows) * (self.times[1:] + self.times[:-1]) / 2)
         piece = np.clip(np.searchsorted(self.flows, flow) - 1, 0, len(within) - 1)
@@ -58,14 +58,16 @@ def _breakpoints(curve: Callable[[float], float], end: float, segments: int) -> 
     """Flows from 0 to `end`, spaced so that each piece has about the same relative error."""
     flows = np.linspace(0, end, _SAMPLES + 1)
     times = _times(curve, flows)
-    bend = np.abs(np.diff(times, 2)) / np.maximum(times[1:-1], 1e-12)
-    if bend.max() < 1e-13:
+    curvature = np.abs(np.diff(times, 2)) / np.maximum(times[1:-1], 1e-12)
+    if curvature.max() < 1e-13:
         return np.array([0.0, end])
-    need = np.append(0, np.cumsum(np.sqrt(np.append(bend, bend[-1])) + 1e-3 * np.sqrt(bend.max())))
+    need = np.append(
+        0, np.cumsum(np.sqrt(np.append(curvature, curvature[-1])) + 1e-3 * np.sqrt(curvature.max()))
+    )
     return np.interp(np.linspace(0, need[-1], segments + 1), need, flows)
 
 
-def states_of(routes: Routes, link: str) -> tuple[list[Any], list[State]]:
+def states_of(routes: Routes, link: str) -> tuple[list[Variable], list[State]]:
     block = routes.block
     inputs = [
         *block.follower.curve_inputs(block, link),
@@ -79,7 +81,7 @@ def states_of(routes: Routes, link: str) -> tuple[list[Any], list[State]]:
                 f"the linear form needs bounded whole numbers in {block.name}'s inputs, and "
                 f"{variable.name} is not one. The nonlinear form takes it: .nl, .gms or IPOPT."
             )
-    ranges = [range(math.ceil(it.lb), math.floor(it.ub) + 1) for it in variables]
+    ranges = [range(math.ceil(variable.lb), math.floor(variable.ub) + 1) for variable in variables]
     if math.prod(map(len, ranges)) > _MOST_STATES:
         raise InputError(
             f"the link '{link}' of {block.name} has over {_MOST_STATES} designs, too many for the "
@@ -145,7 +147,9 @@ def draw_pieces(
 def _require_rising(routes: Routes, states: dict[str, list[State]], total: float) -> None:
     flow = pyo.Var(bounds=(0, total))
     flow.construct()
-    for state in (it for options in states.values() for it in options if len(it.flows) > 1):
+    for state in (
+        option for options in states.values() for option in options if len(option.flows) > 1
+    ):
         is_rising = (
             np.diff(state.times.astype(float, casting="same_kind")) >= -1e-9 * state.times[1:]
         )

@@ -6,15 +6,14 @@ Each link is in one of its states, whose straight pieces its flow fills in order
 import inspect
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Algebra, Block, Variable
 from ...algebra.terms import is_constant, largest, tighten
 from ...models.arrays import Floats
-from ...models.delay import Algebra, DelayCurve
+from ...models.delay import DelayCurve
 from ...models.errors import InputError
 from ..conditions import Conditions
 from .conditions import add_detours, add_potentials
@@ -29,7 +28,7 @@ class Pieces(Conditions):
     """What was drawn: each link's variables, and its states."""
 
     routes: Routes
-    variables: dict[str, list[Any]]
+    variables: dict[str, list[Variable]]
     states: dict[str, list[State]]
 
     def _current(self) -> list[tuple[str, int, State]]:
@@ -37,7 +36,7 @@ class Pieces(Conditions):
             (link, at, state)
             for link, options in self.states.items()
             for at, state in enumerate(options)
-            if state.setting == tuple(round(it.value) for it in self.variables[link])
+            if state.setting == tuple(round(variable.value) for variable in self.variables[link])
         ]
 
     def as_curve(self) -> tuple[DelayCurve, Floats, Floats]:
@@ -63,7 +62,7 @@ class Pieces(Conditions):
             for k in range(1, len(state.flows) - 1):
                 block.is_reached[link, k].set_value(int(own > state.flows[k]))
         block.is_used.set_values(
-            {use: int(it.value > 1e-9) for use, it in block.origin_flow.items()}
+            {use: int(flow.value > 1e-9) for use, flow in block.origin_flow.items()}
         )
 
 
@@ -73,7 +72,7 @@ def _hinged(count: int) -> DelayCurve:
 
     def time(flow: Algebra, start: Algebra, *hinges: Algebra) -> Algebra:
         pieces = zip(hinges[::2], hinges[1::2], strict=True)
-        return start + sum(bend * largest([0, flow - at]) for at, bend in pieces)
+        return start + sum(added_slope * largest([0, flow - at]) for at, added_slope in pieces)
 
     names = [
         inspect.Parameter(f"x{at}", inspect.Parameter.POSITIONAL_ONLY) for at in range(count + 1)
@@ -130,7 +129,7 @@ def add_linear_conditions(routes: Routes, segments: int | None) -> Pieces:
 
 
 def _add_pieces(
-    routes: Routes, variables: dict[str, list[Any]], states: dict[str, list[State]]
+    routes: Routes, variables: dict[str, list[Variable]], states: dict[str, list[State]]
 ) -> None:
     """`fill` is how full each piece is, and `square` is at most its square."""
     block = routes.block
@@ -149,9 +148,12 @@ def _add_pieces(
         chosen = [block.state[link, at] for at in range(len(options))]
         rows.add(sum(chosen) == 1)
         for place, variable in enumerate(variables[link]):
-            settings = (s.setting[place] * it for s, it in zip(options, chosen, strict=True))
+            settings = (s.setting[place] * share for s, share in zip(options, chosen, strict=True))
             rows.add(variable == sum(settings))
-        flow, time = 0, sum(float(s.times[0]) * it for s, it in zip(options, chosen, strict=True))
+        flow, time = (
+            0,
+            sum(float(s.times[0]) * share for s, share in zip(options, chosen, strict=True)),
+        )
         fills: dict[int, Algebra] = {}
         for at, state in enumerate(options):
             flows, times = state.flows.tolist(), state.times.tolist()

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Block, Component
 from ...models import limits
 from ...models.arrays import Flags, Floats
 from ...models.delay import BPR
@@ -16,11 +16,12 @@ from ...solvers.kernel.router import ALIKE, Flows, Router, Start, Tastes
 from ...solvers.running.threads import threads_allowed
 from ..alternatives import Alternatives
 from ..capabilities import OnLinks
+from ..follower import Follower
 from ..response import TIGHT_GAP, Response
 from .ties import RouteTies, Slack, counting
 
 # A follower's network and pairs never change, so every compilation of its model shares its router.
-_ROUTERS: WeakKeyDictionary[Any, Router] = WeakKeyDictionary()
+_ROUTERS: WeakKeyDictionary[Follower, Router] = WeakKeyDictionary()
 _RISING = [BPR.inputs.index(name) for name in ("free_flow_time", "b", "power")]
 _BISECTIONS, _TIED = 50, 1e-9
 
@@ -29,7 +30,7 @@ Roads: TypeAlias = tuple[CompiledCurve, Floats, Floats, float]
 
 
 class NetworkResponder(OnLinks):
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         follower = block.follower
         self.links = list(follower.network.by_name)

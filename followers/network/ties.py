@@ -51,12 +51,12 @@ class RouteTies:
         counted_in: csr_array,
     ) -> None:
         self._name, self._counted_in, nodes = name, counted_in, arcs.nodes
-        tail, head = np.array([(nodes[it.tail], nodes[it.head]) for it in arcs.links]).T
+        tail, head = np.array([(nodes[link.tail], nodes[link.head]) for link in arcs.links]).T
         origin, destination = PairList.of(pairs).numbered(nodes)
         # No route passes through a centroid or a dead end, so each is split: it is left from a
         # second node, which nothing enters.
         neighbours = np.bincount(np.unique(np.sort([tail, head], axis=0), axis=1).ravel())
-        is_end = np.array([it in arcs.centroids for it in nodes]) | (neighbours == 1)
+        is_end = np.array([node in arcs.centroids for node in nodes]) | (neighbours == 1)
         exit_of = np.arange(len(nodes)) + len(nodes) * is_end
         self._tail, self._head, self._nodes = exit_of[tail], head, 2 * len(nodes)
         sources, self._source_of = np.unique(origin + len(nodes) * groups, return_inverse=True)
@@ -130,7 +130,9 @@ class RouteTies:
         most[stretch] = flows.sum(axis=1)[source] / unit
         # The response may be another of the tied ones than the solver's own.
         moved = (slack.flow - flows.sum(axis=0)) * is_flat
-        fall, rise = (np.maximum(it, 0) / unit for it in (slack.fall - moved, slack.rise + moved))
+        fall, rise = (
+            np.maximum(room, 0) / unit for room in (slack.fall - moved, slack.rise + moved)
+        )
         matrix, fall, rise = _rows(tail, head, arc, stretch, fall, rise)
         limits = Limits(0 * now, most, matrix @ now - fall, matrix @ now + rise)
 
@@ -156,7 +158,7 @@ class RouteTies:
         )
         weights = self._weights(cost, flows, source, arc)
         flows[source, arc] = beyond = np.maximum(own - unit * now[stretch], 0)
-        settled = np.array([flows[self._group == it].sum(axis=0) for it in range(len(cost))])
+        settled = np.array([flows[self._group == group].sum(axis=0) for group in range(len(cost))])
         rest = np.where(np.diff(self._counted_in.indptr) > 0, 0.0, response.outputs)
         rest += self._counted_in @ settled.ravel()
         joint = np.bincount(stretch, weights).astype(float)
@@ -201,7 +203,7 @@ def _stretches(tail: Ints, head: Ints) -> Ints:
     """Each arc's stretch. Two arcs share one where they alone meet, end to start."""
     nodes, ends = np.unique([tail, head], return_inverse=True)
     leaving, entering = (
-        _summed(it, np.arange(len(tail)), len(nodes)) for it in ends.reshape(2, -1)
+        _summed(side, np.arange(len(tail)), len(nodes)) for side in ends.reshape(2, -1)
     )
     is_between = (np.diff(leaving.indptr) == 1) & (np.diff(entering.indptr) == 1)
     between = np.flatnonzero(is_between)
@@ -216,7 +218,7 @@ def _rows(
     balance = _summed(head, stretch, nodes) - _summed(tail, stretch, nodes)
     balance = balance[np.flatnonzero(np.diff(balance.indptr))]
     matrix = csr_array(vstack([balance, _summed(arc, stretch, len(fall))]))
-    fall, rise = (np.append(np.zeros(balance.shape[0]), it) for it in (fall, rise))
+    fall, rise = (np.append(np.zeros(balance.shape[0]), room) for room in (fall, rise))
     matrix.sort_indices()
     distinct = {
         (matrix.indices[start:stop].tobytes(), matrix.data[start:stop].tobytes(), *room): row

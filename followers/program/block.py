@@ -6,11 +6,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block, active_algebra, add_under_free_name
+from ...algebra.components import active_algebra, add_under_free_name
 from ...algebra.curves import traced
+from ...algebra.pyomo_types import Algebra, Block, Component, Constraint
 from ...algebra.record import record_of
 from ...algebra.terms import is_constant
-from ...models.delay import Algebra
 from ...models.errors import InputError, examples
 from ..before import add_before
 from ..follower import Follower, is_follower, mark
@@ -54,7 +54,7 @@ def as_program(block: Block) -> None:
             block.follower = Program()
 
 
-def dual_of(constraint: Any) -> Any:
+def dual_of(constraint: Constraint) -> Component:
     """The dual of a convex follower's constraint, as a variable that the leader can read.
 
     It is the change in the follower's own objective for one more unit of the constraint's bound, as
@@ -71,7 +71,7 @@ def dual_of(constraint: Any) -> Any:
             "first. The duals of the leader's own constraints come in the Suffix `dual`."
         )
     named = record_of(block).duals
-    dual = next((it for it, row in named if row is whole), None)
+    dual = next((price for price, row in named if row is whole), None)
     if dual is None:
         dual = pyo.Var(*[list(whole)] * whole.is_indexed())
         add_before(add_under_free_name(block, f"{whole.local_name}_dual", dual))
@@ -80,14 +80,16 @@ def dual_of(constraint: Any) -> Any:
 
 
 class Program(Follower):
-    def duals(self, block: Block) -> list[tuple[Any, Any]]:
-        return [(it, row[at]) for dual, row in record_of(block).duals for at, it in dual.items()]
+    def duals(self, block: Block) -> list[tuple[Component, Component]]:
+        return [
+            (price, row[at]) for dual, row in record_of(block).duals for at, price in dual.items()
+        ]
 
     def inputs(self, block: Block) -> list[Algebra]:
-        bounds = [bound for it in self.outputs(block) for bound in (it.lower, it.upper)]
+        bounds = [bound for output in self.outputs(block) for bound in (output.lower, output.upper)]
         return [*(algebra for _, algebra in active_algebra(block)), *bounds]
 
-    def outputs(self, block: Block) -> list[Any]:
+    def outputs(self, block: Block) -> list[Component]:
         return list(block.component_data_objects(pyo.Var))
 
     def structure(self, block: Block) -> object:
@@ -96,11 +98,11 @@ class Program(Follower):
     def add_program(self, block: Block) -> None:
         """It is there already."""
 
-    def planner_outputs(self, block: Block) -> list[Any]:
+    def planner_outputs(self, block: Block) -> list[Component]:
         return [output for output, _ in self.prices(block)]
 
     def check(self, block: Block) -> None:
-        goals = [it.name for it in block.component_data_objects(pyo.Objective, active=True)]
+        goals = [goal.name for goal in block.component_data_objects(pyo.Objective, active=True)]
         if len(goals) != 1:
             raise InputError(
                 f"the follower {block.name} needs exactly one active objective, and has "
@@ -126,7 +128,7 @@ class RouteProgram(Program):
             return getattr(self.former, name)
         raise AttributeError(name)
 
-    def prices(self, block: Block) -> list[tuple[Any, Any]]:
+    def prices(self, block: Block) -> list[tuple[Component, Component]]:
         return [*self.former.prices(block), *self.duals(block)]
 
     def as_today(self, block: Block) -> AbstractContextManager[None]:
@@ -151,7 +153,7 @@ class RouteProgram(Program):
         for pair, trips in zip(self.pairs, self.former.trips(block), strict=False):
             if is_constant(trips) and not pyo.value(trips) > 0:
                 raise InputError(
-                    f"{trips.name} is not above 0, so the program gives {' to '.join(pair)} no "
+                    f"{trips} is not above 0, so the program gives {' to '.join(pair)} no "
                     "time. Keep a few trips, or leave the pair out of the demand."
                 )
 

@@ -1,7 +1,6 @@
 """Any follower's response, from a solve of its own program."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -9,7 +8,8 @@ import pyomo.environ as pyo
 
 from ...algebra.arrays import in_full
 from ...algebra.calculus import CURVED
-from ...algebra.components import Block, copy_model
+from ...algebra.components import copy_model
+from ...algebra.pyomo_types import Block, Component
 from ...algebra.ranges import bounds_now
 from ...algebra.terms import bounds_of_variable
 from ...models.arrays import Flags, Floats
@@ -17,7 +17,7 @@ from ...solvers.parametric.faces import Solved
 from ...solvers.parametric.program import ParametricProgram
 from ...solvers.programs import Answer, Limits
 from ...solvers.shortcuts import Declined
-from ...solvers.symbolic.compiled import Compiled, column, dependence
+from ...solvers.symbolic.compiled import Compiled, Symbolic, column, dependence
 from ...solvers.symbolic.translator import Translator
 from ..alternatives import Alternatives
 from ..conditions import Conditions
@@ -50,12 +50,12 @@ def _lacks_multipliers(answer: Answer) -> bool:
 class ProgramResponder(Responder):
     """It solves the program in units of each variable's, row's and the objective's own size."""
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         sources = in_full(sources)
         if not isinstance(block.follower, ProgramFollower):
             twins = copy_model(block.model())[1]
-            block, sources = twins[id(block)], [twins[id(it)] for it in sources]
+            block, sources = twins[id(block)], [twins[id(source)] for source in sources]
             for output in block.follower.planner_outputs(block):
                 output.unfix()
                 output.bounds = None, None
@@ -79,7 +79,9 @@ class ProgramResponder(Responder):
         }
         self.algorithm, self.work = self.program.algorithm, self.program.work
 
-    def _compile(self, program: Program, outputs: list[Any], sources: Sequence[Any]) -> None:
+    def _compile(
+        self, program: Program, outputs: list[Symbolic], sources: Sequence[Component]
+    ) -> None:
         size, sizes, degree = len(program.variables), self._sizes, program.calculus.degree
         translate = Translator([*program.variables, *sources])
         objective = translate(program.objective, program.goal)
@@ -90,10 +92,10 @@ class ProgramResponder(Responder):
             for output, row, sign in program.prices
         }
         values = column(
-            prices[id(it)]
-            if id(it) in prices
-            else translate(program.definitions.get(id(it), it), it)
-            for it in outputs
+            prices[id(output)]
+            if id(output) in prices
+            else translate(program.definitions.get(id(output), output), output)
+            for output in outputs
         )
 
         own, given = translate.symbols[:size, 0], translate.symbols[size:, 0]
@@ -104,11 +106,12 @@ class ProgramResponder(Responder):
 
         scaled, interior = ca.SX.sym("scaled", size), program.interior()
         stated = scaled * ca.DM(sizes) if size else scaled
-        shift = _SHIFT * np.array([id(it) in interior for it in program.variables])
-        start = np.array([interior.get(id(it), 0.0) for it in program.variables])
+        shift = _SHIFT * np.array([id(variable) in interior for variable in program.variables])
+        start = np.array([interior.get(id(variable), 0.0) for variable in program.variables])
         shifted = stated * ca.DM(1 - shift) + ca.DM(shift * start) if size else stated
         is_curved = [
-            degree(it) == CURVED for it in (program.objective, *(r.body for r in program.rows))
+            degree(algebra) == CURVED
+            for algebra in (program.objective, *(r.body for r in program.rows))
         ]
         curved, units = np.flatnonzero(is_curved).tolist(), np.array(program.row_sizes)
         scaled_both = ca.substitute(both, own, stated)
@@ -119,7 +122,7 @@ class ProgramResponder(Responder):
         self.program = ParametricProgram(
             ca.Function("program", [scaled, given], [ca.densify(scaled_both)]),
             Limits(*bounds.T / sizes, *limits.T / units),
-            np.array([it.is_integer() for it in program.variables], bool),
+            np.array([variable.is_integer() for variable in program.variables], bool),
             is_convex=self.why_not_convex is None,
             has_straight_rows=not any(is_curved[1:]),
             is_linear=not any(is_curved),
@@ -190,7 +193,7 @@ class ProgramResponder(Responder):
             for face, point in zip(faces, (answer.values, answer.by_row), strict=True)
         ]
 
-        def rows(symbols: Any) -> Any:
+        def rows(symbols: Symbolic) -> Symbolic:
             parts = zip(faces, (symbols[:count, 0], symbols[count:, 0]), strict=True)
             return column(face.rows(own) for face, own in parts if face)
 

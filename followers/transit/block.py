@@ -5,13 +5,12 @@ After Spiess and Florian (1989). Times are in minutes, and frequencies in vehicl
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block, declare, entries_of
+from ...algebra.components import declare, entries_of
 from ...algebra.data_params import data_or_algebra, one_figure
-from ...models.delay import Algebra
+from ...algebra.pyomo_types import Algebra, Block, Component
 from ...models.errors import InputError, examples
 from ...models.pairs import Pair
 from ...models.transit_network import TransitNetwork
@@ -83,10 +82,10 @@ class Strategies(Follower):
     network: TransitNetwork
 
     def inputs(self, block: Block) -> list[Algebra]:
-        return [it for name in _INPUTS for it in block.component(name).values()]
+        return [entry for name in _INPUTS for entry in block.component(name).values()]
 
-    def outputs(self, block: Block) -> list[Any]:
-        return [it for name in OUTPUTS for it in entries_of(block.component(name))]
+    def outputs(self, block: Block) -> list[Component]:
+        return [entry for name in OUTPUTS for entry in entries_of(block.component(name))]
 
     def structure(self, block: Block) -> object:
         # The block's own `minutes` stand in place of the rides'.

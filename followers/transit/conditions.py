@@ -5,11 +5,10 @@ from itertools import permutations
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Block
+from ...algebra.pyomo_types import Algebra, Block
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import set_scale
 from ...models import limits
-from ...models.delay import Algebra
 from ...models.errors import InputError
 from ...models.pairs import Pair
 from ...models.transit_network import Node, Step
@@ -29,16 +28,19 @@ def add_strategy_program(block: Block) -> dict[Pair, Algebra]:
     pairs = network.served(dict.fromkeys([*block.pairs, *permutations(block.zones, 2)]))
     steps = list(network.steps())
     used = {
-        pair: [at for at, it in enumerate(steps) if it.tail[0] != "from" or it.tail[1] == pair[0]
-               if it.head[0] != "to" or it.head[1] == pair[1]]
+        pair: [at for at, step in enumerate(steps)
+               if step.tail[0] != "from" or step.tail[1] == pair[0]
+               if step.head[0] != "to" or step.head[1] == pair[1]]
         for pair in pairs
     }  # fmt: skip
-    stops = list(dict.fromkeys(it.tail[1] for it in steps if it.kind == "board"))
+    stops = list(dict.fromkeys(step.tail[1] for step in steps if step.kind == "board"))
     block.flow = pyo.Var([(*w, at) for w in pairs for at in used[w]], within=pyo.NonNegativeReals)
     for share in block.flow.values():
         set_scale(share, 1.0)
     # In hours, and before the wait factor.
-    block.headway = pyo.Var([(*w, it) for w in pairs for it in stops], within=pyo.NonNegativeReals)
+    block.headway = pyo.Var(
+        [(*w, stop) for w in pairs for stop in stops], within=pyo.NonNegativeReals
+    )
     block.conservation, block.first_bus = pyo.ConstraintList(), pyo.ConstraintList()
     block.totals = pyo.ConstraintList()
 
@@ -92,12 +94,14 @@ def add_strategy_conditions(block: Block, form: Form) -> Conditions:
         return block.access[i] == block.amenities[i] + others
 
     block.reach = pyo.Constraint(block.zones, rule=access)
-    sure = [route for route, it in block.frequency.items() if bounds_of(it)[0] > 0]
+    sure = [route for route, frequency in block.frequency.items() if bounds_of(frequency)[0] > 0]
     if len(block.follower.network.served(times, sure)) < len(times):
         conditions.caveats.append("it leaves out the plans under which some pair has no service")
     tied = (block.wait, block.boardings, block.load, block.boarding, block.out_of_reach)
-    conditions.loose += [(it, "only times are unique") for part in tied for it in part.values()]
     conditions.loose += [
-        (it, "it has no service") for w, it in block.time.items() if w not in times
+        (entry, "only times are unique") for part in tied for entry in part.values()
+    ]
+    conditions.loose += [
+        (entry, "it has no service") for w, entry in block.time.items() if w not in times
     ]
     return conditions

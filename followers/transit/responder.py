@@ -4,12 +4,11 @@ from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...algebra.components import Block
-from ...models.arrays import Flags, Floats
+from ...algebra.pyomo_types import Block, Component
+from ...models.arrays import Flags, Floats, Ints
 from ...solvers.kernel.strategies import Lines, Lists, Service, ride_to
 from ...solvers.running.threads import threads_allowed
 from ...solvers.shortcuts import Declined
@@ -35,38 +34,38 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
     algorithm = "the kernel for strategies"
     can_start = False
 
-    def __init__(self, block: Block, sources: Sequence[Any]) -> None:
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         network = block.follower.network
         rides, self.routes = network.rides, network.routes
         self.compile_inputs(block.follower.inputs(block), sources)
-        served = (it for ride in rides for it in (ride.tail, ride.head, ride.way_out))
-        stops = _numbered([*served, *(it.end for it in network.access)])
+        served = (stop for ride in rides for stop in (ride.tail, ride.head, ride.way_out))
+        stops = _numbered([*served, *(walk.end for walk in network.access)])
         zones = _numbered(
             [
                 *block.zones,
-                *(it for pair in block.pairs for it in pair),
-                *(it.start for it in network.access),
+                *(zone for pair in block.pairs for zone in pair),
+                *(walk.start for walk in network.access),
             ]
         )
         walks_to = [(stops[j], stops[i], minutes) for i, j, minutes in network.walks]
         self._lines = Lines(
-            np.array([stops[it.tail] for it in rides], np.int64),
-            np.array([it.number > 1 for it in rides]),
-            np.array([it.hold for it in rides], float),
+            np.array([stops[ride.tail] for ride in rides], np.int64),
+            np.array([ride.number > 1 for ride in rides]),
+            np.array([ride.hold for ride in rides], float),
             _lists(
                 len(stops),
-                ((stops[it.way_out], at, 0) for at, it in enumerate(rides) if it.may_alight),
+                ((stops[ride.way_out], at, 0) for at, ride in enumerate(rides) if ride.may_alight),
             ),
-            _lists(len(stops), ((stops[it.tail], at, 0) for at, it in enumerate(rides))),
+            _lists(len(stops), ((stops[ride.tail], at, 0) for at, ride in enumerate(rides))),
             _lists(len(stops), walks_to),
             _lists(len(zones), ((zones[i], stops[j], minutes) for i, j, minutes in network.access)),
             _lists(len(zones), ((zones[j], at, 0) for at, (_, j) in enumerate(block.pairs))),
             np.array([zones[i] for i, _ in block.pairs], np.int64),
         )
         places = _numbered(self.routes)
-        self._route = np.array([places[it.route] for it in rides])
-        self._share = np.array([it.share * it.may_board for it in rides])
+        self._route = np.array([places[ride.route] for ride in rides])
+        self._share = np.array([ride.share * ride.may_board for ride in rides])
         self._kept: OrderedDict[bytes, Floats] = OrderedDict()
         pairs, with_access = len(block.pairs), len(block.zones)
         self._input_ends = np.cumsum([len(self.routes), len(rides), pairs, with_access])
@@ -91,14 +90,14 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         service, own_trips = self._service(inputs)
         by_pair, trips = np.zeros((3, len(own_trips))), own_trips if trips is None else trips
 
-        def ride(destinations: Any) -> tuple[Floats, Floats]:
+        def ride(destinations: Ints) -> tuple[Floats, Floats]:
             return ride_to(self._lines, service, destinations, trips, on_access, by_pair)
 
         if self.work < _WORTH_THREADS:
             return by_pair, *ride(self._destinations)
         with ThreadPoolExecutor(min(threads_allowed(), _PARTS)) as threads:
             parts = list(threads.map(ride, np.array_split(self._destinations, _PARTS)))
-        by_ride, by_zone = (np.sum(it, axis=0) for it in zip(*parts, strict=True))
+        by_ride, by_zone = (np.sum(of_one_kind, axis=0) for of_one_kind in zip(*parts, strict=True))
         return by_pair, by_ride, by_zone
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
@@ -128,7 +127,7 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         if not (tied := list(self._ties.choices(service))):
             return response, tied
         others = trips.copy()
-        others[np.concatenate([it.pairs for it in tied])] = 0
+        others[np.concatenate([choices.pairs for choices in tied])] = 0
         outputs = response.outputs.copy()
         by_ride = self._ride(response.inputs, others, np.empty(0))[1]
         outputs[self._output_ends[2] : self._output_ends[4]] = by_ride[:2].ravel()
@@ -155,7 +154,7 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         """In the frequencies of the routes that run. It is one more loading of the strategies."""
         on_time, *on_others, on_access, _ = np.split(weights, self._output_ends)
         has_cutoff = response.inputs[-1] < 1e29 and on_access.any()
-        if has_cutoff or any(it.any() for it in on_others):
+        if has_cutoff or any(weights.any() for weights in on_others):
             raise Declined(f"of {self.name}, only times and access with no cutoff have derivatives")
         by_input = np.full((len(response.inputs), weights.shape[1]), np.nan)
         is_running = response.inputs[: len(self.routes)] > 0

@@ -121,9 +121,10 @@ class StrategyTies:
         is_optimal &= reached_from(starts, tail[is_optimal], head[is_optimal], last + 1)[tail]
         nodes = np.unique(np.append(tail[is_optimal], last))
         starts, tail, head = (
-            np.searchsorted(nodes, it) for it in (starts, tail[is_optimal], head[is_optimal])
+            np.searchsorted(nodes, numbers)
+            for numbers in (starts, tail[is_optimal], head[is_optimal])
         )
-        own = (it[is_optimal] for it in (kind, ride, frequency, loss >= -noise))
+        own = (column[is_optimal] for column in (kind, ride, frequency, loss >= -noise))
         return Choices(pairs, starts, tail, head, *own)
 
     def _times(self, zone: int, service: Service) -> Floats:
@@ -181,7 +182,9 @@ class StrategyTies:
             return None
         matrix = csr_array(block_diag([own.matrix for own, _ in programs]))
         counted = csr_array(hstack([counted for _, counted in programs]))
-        limits = Limits(*map(np.concatenate, zip(*(it.limits for it, _ in programs), strict=True)))
+        limits = Limits(
+            *map(np.concatenate, zip(*(program.limits for program, _ in programs), strict=True))
+        )
         equations = matrix[np.flatnonzero(limits.least == limits.most)]
         if pinned_by(equations, limits.lower == limits.upper, is_read @ counted > 0) is None:
             return None

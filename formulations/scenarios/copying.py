@@ -4,23 +4,22 @@ A decision that the scenarios share is one variable on the whole model. Each blo
 that very variable, so no equations are needed to keep the scenarios in step.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from copy import deepcopy
-from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
 
-from ...algebra.components import Block, Model, copy_model
+from ...algebra.components import copy_model
 from ...algebra.pyomo_internals.attributes import adopt, make_a_reference, release
+from ...algebra.pyomo_types import Algebra, Block, ByIndex, Component, Model, Variable
 from ...algebra.record import BuiltModel, Shared, record_of, records_in
 from ...algebra.terms import largest, smallest, suffix_of
-from ...models.delay import Algebra
 
 _PYOMOS_OWN = set(vars(pyo.ConcreteModel()))
 
 
-def join(whole: Model, parts: Mapping[Any, Model], shared: Mapping[Any, list[Any]]) -> None:
+def join(whole: Model, parts: ByIndex[Model], shared: ByIndex[list[Variable]]) -> None:
     """Copy each part into `whole.scenario`. `shared` lists each part's variables in one order."""
     first = next(iter(parts))
     decisions = _add_decisions(whole, shared[first])
@@ -29,20 +28,22 @@ def join(whole: Model, parts: Mapping[Any, Model], shared: Mapping[Any, list[Any
         twins = {id(own): one for own, one in zip(shared[name], decisions, strict=True)}
         _copy_into(whole.scenario[name], part, twins, shared[name])
     blocks = list(whole.scenario.values())
-    for entries in zip(*(record_of(it).shared for it in blocks), strict=True):
+    for entries in zip(*(record_of(block).shared for block in blocks), strict=True):
         _limit(entries)
-    record_of(whole).awaited = next(filter(None, (record_of(it).awaited for it in blocks)), None)
+    record_of(whole).awaited = next(
+        filter(None, (record_of(block).awaited for block in blocks)), None
+    )
 
 
-def _add_decisions(whole: Model, variables: Iterable[Any]) -> list[Any]:
+def _add_decisions(whole: Model, variables: Iterable[Variable]) -> list[Variable]:
     """Each under the name that it has in its own model."""
-    by_component: dict[int, list[Any]] = {}
+    by_component: dict[int, list[Variable]] = {}
     for variable in variables:
         by_component.setdefault(id(variable.parent_component()), []).append(variable)
     made = {}
     for own in by_component.values():
         component = own[0].parent_component()
-        index = [[it.index() for it in own]] if component.is_indexed() else []
+        index = [[variable.index() for variable in own]] if component.is_indexed() else []
         _place_of(whole, component.parent_block()).add_component(
             component.local_name, added := pyo.Var(*index)
         )
@@ -50,7 +51,7 @@ def _add_decisions(whole: Model, variables: Iterable[Any]) -> list[Any]:
             made[id(variable)] = entry = added[variable.index()]
             entry.domain = variable.domain
             entry.set_value(variable.value, skip_validation=True)
-    return [made[id(it)] for it in variables]
+    return [made[id(variable)] for variable in variables]
 
 
 def _place_of(whole: Model, block: Block) -> Block:
@@ -63,7 +64,9 @@ def _place_of(whole: Model, block: Block) -> Block:
     return above.component(component.local_name)[block.index()]
 
 
-def _copy_into(block: Block, part: Model, twins: dict[int, Any], variables: list[Any]) -> None:
+def _copy_into(
+    block: Block, part: Model, twins: dict[int, Component], variables: list[Variable]
+) -> None:
     copy, twins = copy_model(part, twins)
     record, scalars = record_of(copy), []
     record.shared = []
@@ -103,7 +106,7 @@ def _move(source: Block, target: Block) -> None:
             setattr(target, name, attribute)
     for _, record in records_in(target):
         record.steps = [
-            (step, tuple(target if it is source else it for it in arguments))
+            (step, tuple(target if argument is source else argument for argument in arguments))
             for step, arguments in record.steps
         ]
 
@@ -112,31 +115,35 @@ def _limit(entries: tuple[Shared, ...]) -> None:
     """Each scenario's bounds hold. One that only stands in for none gives way to the widest."""
     variable = entries[0].variable
     is_default = {
-        id(it) for _, record in records_in(variable.model()) for it, _ in record.default_limits
+        id(limited)
+        for _, record in records_in(variable.model())
+        for limited, _ in record.default_limits
     }
-    uppers = [it.upper for it in entries if it.upper is not None]
-    lowers = [it.lower for it in entries if it.lower is not None]
+    uppers = [entry.upper for entry in entries if entry.upper is not None]
+    lowers = [entry.lower for entry in entries if entry.lower is not None]
     variable.setlb(_extreme(largest, max, lowers))
     variable.setub(
         _extreme(*((largest, max) if id(variable) in is_default else (smallest, min)), uppers)
     )
-    for fixed_at in (it.fixed_at for it in entries if it.fixed_at is not None):
+    for fixed_at in (entry.fixed_at for entry in entries if entry.fixed_at is not None):
         variable.fix(fixed_at, skip_validation=True)
 
 
 def _extreme(
     of_algebra: Callable[..., Algebra], of_numbers: Callable[..., float], limits: list[Algebra]
 ) -> Algebra:
-    if all(isinstance(it, int | float) for it in limits):
+    if all(isinstance(limit, int | float) for limit in limits):
         return of_numbers(limits, default=None)
     return of_algebra(limits)
 
 
-def alone(block: Block) -> tuple[Model, dict[int, Any]]:
+def alone(block: Block) -> tuple[Model, dict[int, Component]]:
     """A scenario as it stands, with variables and bounds of its own, and each twin by `id`."""
-    twins: dict[int, Any] = {
-        id(it.variable): VarData() if it.variable.parent_component().is_indexed() else pyo.Var()
-        for it in record_of(block).shared
+    twins: dict[int, Component] = {
+        id(decision.variable): VarData()
+        if decision.variable.parent_component().is_indexed()
+        else pyo.Var()
+        for decision in record_of(block).shared
     }
     copy, twins = copy_model(block, twins)
     record = record_of(copy)

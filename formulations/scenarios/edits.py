@@ -4,34 +4,38 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Model
 from ...algebra.pyomo_internals.attributes import stated_bounds
+from ...algebra.pyomo_types import Component, Constraint, Model, Variable
 from ...algebra.record import record_of
 
 
-def _outside_scenarios(whole: Model, kinds: Any) -> list[Any]:
+def _outside_scenarios(whole: Model, kinds: Any) -> list[Component]:
     blocks = [whole]
     for block in blocks:
         inner = block.component_data_objects(pyo.Block, active=True, descend_into=False)
-        blocks += [it for it in inner if it.parent_component() is not whole.scenario]
+        blocks += [block for block in inner if block.parent_component() is not whole.scenario]
     return [
-        it
+        component
         for block in blocks
-        for it in block.component_data_objects(kinds, active=True, descend_into=False)
+        for component in block.component_data_objects(kinds, active=True, descend_into=False)
     ]
 
 
 def state_of(whole: Model) -> list[tuple[Any, Any]]:
     """Each part of the risk with its algebra, and each variable with its bounds."""
-    risk = [it for it in _outside_scenarios(whole, pyo.Expression) if "_objective" in it.name]
+    risk = [
+        expression
+        for expression in _outside_scenarios(whole, pyo.Expression)
+        if "_objective" in expression.name
+    ]
     rows = _outside_scenarios(whole, (pyo.Objective, pyo.Constraint))
     return [
-        *((it, it.expr) for it in (*risk, *rows)),
-        *((it, stated_bounds(it)) for it in _outside_scenarios(whole, pyo.Var)),
+        *((component, component.expr) for component in (*risk, *rows)),
+        *((variable, stated_bounds(variable)) for variable in _outside_scenarios(whole, pyo.Var)),
     ]
 
 
-def has_other_bounds(variable: Any, before: tuple[Any, Any]) -> bool:
+def has_other_bounds(variable: Variable, before: tuple[Component, Component]) -> bool:
     return any(now is not then for now, then in zip(stated_bounds(variable), before, strict=True))
 
 
@@ -40,16 +44,16 @@ def as_built(whole: Model) -> dict[int, Any]:
     return {id(component): state for component, state in (joined.as_built if joined else ())}
 
 
-def added_constraints(whole: Model) -> list[Any]:
+def added_constraints(whole: Model) -> list[Constraint]:
     was = as_built(whole)
-    return [it for it in _outside_scenarios(whole, pyo.Constraint) if id(it) not in was]
+    return [row for row in _outside_scenarios(whole, pyo.Constraint) if id(row) not in was]
 
 
 def has_its_objective(whole: Model) -> bool:
     """Whether the objective is still the risk, which rises with each scenario's own objective."""
     if (joined := record_of(whole).joined) is None:
         return False
-    now = {id(it): (it, state) for it, state in state_of(whole)}
+    now = {id(component): (component, state) for component, state in state_of(whole)}
     for component, state in joined.as_built:
         if component.ctype is pyo.Var:
             is_of_risk = component.name.startswith("cvar_")

@@ -9,13 +9,12 @@ The form of CVaR is Rockafellar and Uryasev's (2000). If the z_s are maximized, 
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Model, on_each_solve
+from ...algebra.components import on_each_solve
 from ...algebra.data_params import guarded
+from ...algebra.pyomo_types import ByIndex, Model
 from ...algebra.record import goods_of, record_of
 from ...algebra.terms import largest, smallest
 from ...models.errors import InputError
@@ -24,7 +23,7 @@ RISKS = ("expected", "worst", "cvar", "regret")
 _ROUNDING = 1e-6
 
 
-def add_scenarios(m: Model, probability: Mapping[Any, float]) -> None:
+def add_scenarios(m: Model, probability: ByIndex[float]) -> None:
     m.scenarios = pyo.Set(initialize=list(probability), dimen=1)
     m.probability = pyo.Param(m.scenarios, initialize=probability, mutable=True, within=pyo.Reals)
     guarded(m.probability)
@@ -57,7 +56,7 @@ def add_risk(m: Model, risk: str, level: float) -> None:
         expr=m.component(f"{risk}_objective"), sense=pyo.minimize if risk == "regret" else sense
     )
     if sign < 0:
-        record_of(m).goods += [f"{it}_objective" for it in ("scenario", *RISKS[:3])]
+        record_of(m).goods += [f"{prefix}_objective" for prefix in ("scenario", *RISKS[:3])]
     on_each_solve(m, check, m, sense)
 
 
@@ -68,13 +67,13 @@ def add_expected_metrics(m: Model) -> None:
         name = metric.local_name
         own = {s: m.scenario[s].component(name) for s in m.scenarios}
         if hasattr(m, name) or any(
-            getattr(it, "ctype", None) is not pyo.Expression for it in own.values()
+            getattr(metric, "ctype", None) is not pyo.Expression for metric in own.values()
         ):
             continue
         means = {
-            at: sum(m.probability[s] * it[at] for s, it in own.items())
+            at: sum(m.probability[s] * metric[at] for s, metric in own.items())
             for at in metric
-            if all(at in it for it in own.values())
+            if all(at in metric for metric in own.values())
         }
         if means:
             index = [list(means)] if metric.is_indexed() else []
@@ -82,8 +81,8 @@ def add_expected_metrics(m: Model) -> None:
             record_of(m).goods += [name] * (name in goods_of(blocks[0]))
 
 
-def check(m: Model, sense: Any) -> None:
-    check_probabilities({s: it.value for s, it in m.probability.items()})
+def check(m: Model, sense: int) -> None:
+    check_probabilities({s: chance.value for s, chance in m.probability.items()})
     if m.component("level") is not None:
         check_level(m.level.value)
     for s, block in m.scenario.items():
@@ -94,7 +93,7 @@ def check(m: Model, sense: Any) -> None:
             )
 
 
-def check_probabilities(probability: Mapping[Any, float]) -> None:
+def check_probabilities(probability: ByIndex[float]) -> None:
     for name, chance in probability.items():
         if not 0 <= chance <= 1:
             raise InputError(f"the scenario '{name}' has the probability {chance}, outside 0 to 1.")

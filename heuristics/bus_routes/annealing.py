@@ -8,7 +8,7 @@ import json
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ...evaluation.evaluator import VALUE, VIOLATION, Evaluation
 from ...evaluation.log import Log
 from ...evaluation.scoring import Incumbents
 from ...evaluation.task import Task
+from ...models.arrays import Fields
 from ...models.ga_settings import GASettings
 from ...solvers.running.budget import Budget
 from ...solvers.running.checkpoint import State
@@ -37,14 +38,16 @@ Energy: TypeAlias = tuple[int, float]
 def anneal(task: Task, budget: Budget, log: Log, settings: GASettings) -> Incumbents:
     """Three short rounds. Unless they end alike, a long one takes the rest of the time."""
     search = _Annealing(task, budget, log, f"annealing_{settings.restarts}")
-    size = sum(len(it.streets.movable) * it.responder.stops for it in search.moves.rules)
+    size = sum(len(rule.streets.movable) * rule.responder.stops for rule in search.moves.rules)
     steps, most = _STEPS * size or 1000, _MOST_WORK / task.evaluator.work
     if not search.moves.is_possible.any():
         return search.incumbents
     with suppress(Stopped):
         if settings.restarts:
             ends = [search.cool(min(steps, most / 50), budget.seconds_left / 80) for _ in range(3)]
-            if all(it[0] == _FEASIBLE and math.isclose(it[1], ends[0][1]) for it in ends):
+            if all(
+                energy[0] == _FEASIBLE and math.isclose(energy[1], ends[0][1]) for energy in ends
+            ):
                 return search.incumbents
         if budget.limit is not None:
             search.cool(steps * (100 if settings.restarts else 1), budget.seconds_left)
@@ -90,11 +93,13 @@ class _Annealing:
             self._scored(self.moves.plan_of(self._first))
 
     def _state(self) -> State:
-        own: dict[str, Any] = {"ends": self._ends, "best": self._best}
+        own: Fields = {"ends": self._ends, "best": self._best}
         own |= {"evaluations": self._evaluations, "random": self.random.bit_generator.state}
         plan: State = {}
         if self._round is not None:
-            own["round"] = {name: it for name, it in vars(self._round).items() if name != "plan"}
+            own["round"] = {
+                name: attribute for name, attribute in vars(self._round).items() if name != "plan"
+            }
             plan = self._round.plan.state()
         learned = {"gains": self._gains, "tries": self._tries, **self.moves.state()}
         return {"schedule": json.dumps(own), **self.incumbents.state(), **learned, **plan}
@@ -120,7 +125,7 @@ class _Annealing:
         violation, value = evaluation.score[VIOLATION], evaluation.score[VALUE]
         energy = (_VIOLATED, violation) if violation else (_FEASIBLE, value)
         if violation == math.inf:
-            pieces = (evaluation.responses[it.follower].outputs[-1] for it in self.moves.rules)
+            pieces = (evaluation.responses[rule.follower].outputs[-1] for rule in self.moves.rules)
             energy = _UNDEFINED, float(np.nan_to_num(sum(pieces), nan=1e9))
         if energy < self._best:
             self._best = energy

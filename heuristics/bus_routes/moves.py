@@ -34,15 +34,15 @@ class RouteMoves:
     def __init__(self, task: Task, random: np.random.Generator) -> None:
         self.task = task
         self.random = random
-        distinct = {it.places.tobytes(): it for it in task.route_rules}
-        self.rules = [it for it in distinct.values() if len(it.streets.movable)]
-        self._required = [it.streets.required.sum(axis=1) for it in self.rules]
-        self._guides = [_Guide(it, random) for it in self.rules]
+        distinct = {rules.places.tobytes(): rules for rules in task.route_rules}
+        self.rules = [rules for rules in distinct.values() if len(rules.streets.movable)]
+        self._required = [rule.streets.required.sum(axis=1) for rule in self.rules]
+        self._guides = [_Guide(rule, random) for rule in self.rules]
         design = task.bilevel.design
         is_other = design.lower < design.upper
         is_other[
             np.concatenate(
-                [task.evaluator.helpers, *(it.places.ravel() for it in distinct.values())]
+                [task.evaluator.helpers, *(rules.places.ravel() for rules in distinct.values())]
             )
         ] = False
         self._others = np.flatnonzero(is_other)
@@ -64,15 +64,15 @@ class RouteMoves:
             guide.drawn = []
 
     def state(self) -> State:
-        return {f"guide_{at}": [it.worth, it.times] for at, it in enumerate(self._guides)}
+        return {f"guide_{at}": [guide.worth, guide.times] for at, guide in enumerate(self._guides)}
 
     def restore(self, saved: State) -> None:
         for at, guide in enumerate(self._guides):
-            guide.worth, guide.times = (it.copy() for it in saved[f"guide_{at}"])
+            guide.worth, guide.times = (array.copy() for array in saved[f"guide_{at}"])
 
     def restored_plan(self, saved: State) -> RoutePlan:
         tables = [saved[f"stops_{at}"] for at in range(len(self.rules))]
-        sets = [(it[:, :-1].copy(), it[:, -1].copy()) for it in tables]
+        sets = [(table[:, :-1].copy(), table[:, -1].copy()) for table in tables]
         return RoutePlan(saved["design"], tuple(sets), self._misses(sets))
 
     def plan_of(self, design: Floats) -> RoutePlan:
@@ -90,7 +90,7 @@ class RouteMoves:
 
     def _misses(self, sets: list[tuple[Ints, Ints]]) -> int:
         parts = zip(self.rules, self._required, sets, strict=True)
-        return sum(route_moves.misses(rules.streets, own, *it) for rules, own, it in parts)
+        return sum(route_moves.misses(rules.streets, own, *route) for rules, own, route in parts)
 
     def moved(self, plan: RoutePlan, move: int) -> RoutePlan | None:
         """None if that move changed nothing."""
@@ -188,7 +188,7 @@ class RouteOperators:
 
     def repaired(self, plans: Floats) -> Floats:
         return np.array(
-            [self._changed(self._moves.plan_of(it), 0) for it in self._space.decode(plans)]
+            [self._changed(self._moves.plan_of(design), 0) for design in self._space.decode(plans)]
         )
 
     def _changed(self, plan: RoutePlan, steps: int) -> Floats:

@@ -55,10 +55,12 @@ class DesignSolver:
         if lifted.design.is_integer.any():
             raise Declined("the leader's algebra has steps, as from ceil")
         self._smooth = replace(self.task, bilevel=lifted, evaluator=Evaluator(lifted))
-        place = {id(it): at for at, it in enumerate(lifted.design.variables)}
-        self._places = np.array([place[id(twins[id(it)])] for it in bilevel.design.variables])
-        row = {id(it.owner): at for at, it in enumerate(lifted.rows)}
-        self._rows = [row[id(twins[id(it.owner)])] for it in bilevel.rows]
+        place = {id(variable): at for at, variable in enumerate(lifted.design.variables)}
+        self._places = np.array(
+            [place[id(twins[id(variable)])] for variable in bilevel.design.variables]
+        )
+        row = {id(row.owner): at for at, row in enumerate(lifted.rows)}
+        self._rows = [row[id(twins[id(own_row.owner)])] for own_row in bilevel.rows]
 
     def descend(self, start: Floats, skipped_steps: int = 0, checks: bool = True) -> Descent:
         task, budget, log = self.task, self.budget, self.log

@@ -53,7 +53,7 @@ def multistart(task: Task, budget: Budget, log: Log, hint: Floats | None = None)
     size = single_level_size(task.bilevel)
     is_continuous = len(task.space.reals) and not (task.space.genes or task.space.is_rounded.any())
     # Conditions that cannot be put at a true response give IPOPT no start to speak of.
-    has_no_start = any(not it.responder.can_start for it in task.bilevel.dependent)
+    has_no_start = any(not follower.responder.can_start for follower in task.bilevel.dependent)
     if (size > _LARGE or has_no_start) and is_continuous:
         found = log.declined.attempt(
             DERIVATIVES, lambda: _over_the_design(task, budget, log, count, hint)
@@ -86,7 +86,7 @@ def multistart(task: Task, budget: Budget, log: Log, hint: Floats | None = None)
     if not _has_plan(task, found) and _has_plan(
         task, found := _with_ga(task, budget, log, found, ga)
     ):
-        best = min(found.designs, key=lambda it: task.evaluator(it).rank)
+        best = min(found.designs, key=lambda design: task.evaluator(design).rank)
         descents.append(solver.descend(best, skipped_steps=4))
         found = replace(_escaped(task, budget, log, solver, descents), algorithm=found.algorithm)
         found.designs.append(best)
@@ -100,7 +100,11 @@ def _over_the_design(
     count = count or int(np.clip(_WORK_FOR_STARTS / task.evaluator.work, 1, 12))
     today = space.decode(space.encode(task.bilevel.design.do_nothing)[None])[0]
     known = [today] if hint is None else [today, hint]
-    first = min(known, key=lambda it: task.evaluator(it).rank) if task.start is None else task.start
+    first = (
+        min(known, key=lambda design: task.evaluator(design).rank)
+        if task.start is None
+        else task.start
+    )
     descents: list[Descent] = []
     for start in [first, *(_starts(task, budget, log, count)[1:] if count > 1 else ())]:
         log.say(f"Descending from start {len(descents) + 1} of {count}")
@@ -110,7 +114,7 @@ def _over_the_design(
         if budget.is_over():
             break
     if count > 1 and not budget.is_over():
-        descents.sort(key=lambda it: it.evaluation.rank)
+        descents.sort(key=lambda descent: descent.evaluation.rank)
         descents[0] = solver.descend(descents[0].evaluation.design)
     found = _escaped(task, budget, log, solver, descents)
     if (
@@ -196,16 +200,17 @@ def _way_down(
 
     for radius in _RADII if size else ():
         probes = [
-            task.evaluator(moved(radius * it), near=here.responses)
-            for it in (*directions, *-directions)
+            task.evaluator(moved(radius * direction), near=here.responses)
+            for direction in (*directions, *-directions)
         ]
         log.evaluations += len(probes)
         spread = max(
-            (abs(it.score[VALUE] - value) for it in probes if it.score[VALUE] < np.inf), default=0
+            (abs(probe.score[VALUE] - value) for probe in probes if probe.score[VALUE] < np.inf),
+            default=0,
         )
         # A constraint's tolerance lets a probe gain a little, and so does an equilibrium's noise.
         margin = min(1e-5 * task.size_of(value), 1e-2 * spread) + 1e-9 * task.size_of(value)
-        best = min(probes, key=lambda it: it.rank)
+        best = min(probes, key=lambda probe: probe.rank)
         if best.rank < (0, value - margin):
             return best.design
     if size and may_shake and len(task.bilevel.rows) and not is_expensive:
@@ -239,7 +244,12 @@ def _polished_starts(task: Task, budget: Budget, log: Log, count: int) -> Floats
         for number, start in enumerate(tried):
             log.say(f"IPOPT: choosing starts, {number + 1} of {len(tried)}")
             tried[number] = task.evaluator(polish(task, budget, log, start.design, SEARCH_GAP))
-    return np.array([it.design for it in sorted(tried, key=lambda it: it.rank)[:count]])
+    return np.array(
+        [
+            evaluation.design
+            for evaluation in sorted(tried, key=lambda polished: polished.rank)[:count]
+        ]
+    )
 
 
 def _best_of(
@@ -248,13 +258,13 @@ def _best_of(
     descents.sort(key=lambda descent: descent.evaluation.rank)
     best = descents[0].evaluation.rank
     is_level = [
-        it.evaluation.rank <= (best[0], best[1] + task.tolerance * task.magnitude(best[1]))
-        for it in descents
+        descent.evaluation.rank <= (best[0], best[1] + task.tolerance * task.magnitude(best[1]))
+        for descent in descents
     ]
     converged = [
-        it
-        for it, level in zip(descents, is_level, strict=True)
-        if level and it.solution.outcome == "solved"
+        descent
+        for descent, level in zip(descents, is_level, strict=True)
+        if level and descent.solution.outcome == "solved"
     ]
     solution, evaluation, duals = (converged or descents)[0]
     found = Found("ipopt", [evaluation.design], algorithm=algorithm)
@@ -272,12 +282,12 @@ def _best_of(
                 found.designs += beside(task, budget, log, descent.evaluation, claimed)
     # A design that only just fails at the true equilibrium may be the best of all, once mended.
     hopeful = [
-        it.evaluation
-        for it in descents
-        if 0 < it.evaluation.score[VIOLATION] < _NEARLY
-        and (best[0] > 0 or it.evaluation.score[VALUE] < best[1])
+        descent.evaluation
+        for descent in descents
+        if 0 < descent.evaluation.score[VIOLATION] < _NEARLY
+        and (best[0] > 0 or descent.evaluation.score[VALUE] < best[1])
     ]
-    hopeful.sort(key=lambda it: it.score[VALUE])
+    hopeful.sort(key=lambda evaluation: evaluation.score[VALUE])
     needs_work = found.local_value is None and (algorithm == LocalSolver.algorithm or best[0] > 0)
     with suppress(Stopped):
         for broken in [evaluation] * bool(needs_work) + hopeful[:_MOST_REPAIRS]:
@@ -289,12 +299,18 @@ def _rounded(task: Task, budget: Budget, log: Log, descents: list[Descent]) -> F
     """IPOPT solved the continuous relaxation. Round it at random, and repair."""
     sign, space = task.bilevel.sign, task.space
     solution, evaluation, _ = min(
-        descents, key=lambda it: (it.solution.outcome != "solved", sign * it.solution.objective)
+        descents,
+        key=lambda descent: (
+            descent.solution.outcome != "solved",
+            sign * descent.solution.objective,
+        ),
     )
     operators = Operators(space, GASettings(), task.seed)
     noise = operators.random.uniform(-0.5, 0.5, (_ROUNDINGS, len(evaluation.design)))
     noise *= task.bilevel.design.is_integer * np.linspace(0, 1, _ROUNDINGS)[:, None]
-    plans = operators.repaired(np.array([space.encode(it) for it in evaluation.design + noise]))
+    plans = operators.repaired(
+        np.array([space.encode(design) for design in evaluation.design + noise])
+    )
     scorer = Scorer(task, budget, log)
     with suppress(Stopped):
         scorer(plans, plans[0])

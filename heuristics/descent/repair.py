@@ -40,11 +40,15 @@ def beside(task: Task, budget: Budget, log: Log, here: Evaluation, claimed: floa
     for digits in (12, 10, 8, 7, 6, 5):
         others = random.normal(size=(_PROBES // 2 * (len(reals) > 1), len(reals)))
         steps = 10.0**-digits * sizes * np.vstack([inwards, axes, -axes, others])
-        rounded = [float(f"{it:.{digits}g}") for it in here.design[reals]]
+        rounded = [float(f"{number:.{digits}g}") for number in here.design[reals]]
         for moved in (rounded, *(here.design[reals] + steps)):
             probe = here.design.copy()
             probe[reals] = np.clip(moved, design.lower[reals], design.upper[reals])
-            best = min(best, task.evaluator(probe, near=here.responses), key=lambda it: it.rank)
+            best = min(
+                best,
+                task.evaluator(probe, near=here.responses),
+                key=lambda evaluation: evaluation.rank,
+            )
             log.evaluations += 1
         if best.rank <= (0, claimed + _JUMP * task.size_of(claimed)) or budget.is_over():
             break
@@ -66,7 +70,11 @@ def to_the_edge(task: Task, budget: Budget, log: Log, design: Floats) -> Floats:
             probe = best.design.copy()
             probe[place] += sign * step * limits.sizes[place]
             probe[place] = np.clip(probe[place], limits.lower[place], limits.upper[place])
-            best = min(best, task.evaluator(probe, near=best.responses), key=lambda it: it.rank)
+            best = min(
+                best,
+                task.evaluator(probe, near=best.responses),
+                key=lambda evaluation: evaluation.rank,
+            )
             log.evaluations += 1
         step /= 2 if best is last else 1
     return best.design
@@ -86,11 +94,11 @@ def repaired(task: Task, budget: Budget, log: Log, broken: Evaluation) -> Evalua
             radius * span * operators.random.normal(size=(_PROBES, len(span)))
         )
         probes = [
-            task.evaluator(it, near=best.responses)
-            for it in space.decode(operators.repaired(plans))
+            task.evaluator(design, near=best.responses)
+            for design in space.decode(operators.repaired(plans))
         ]
         log.evaluations += _PROBES
-        best = min(best, *probes, key=lambda it: it.rank)
+        best = min(best, *probes, key=lambda evaluation: evaluation.rank)
         if best.score[VIOLATION] == 0:
             break
     return best

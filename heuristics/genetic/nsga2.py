@@ -53,7 +53,7 @@ def nsga2(task: Task, budget: Budget, log: Log, population: int, generations: in
         for generation in range(generations):
             log.say(f"NSGA-II: generation {generation + 1}, {log.evaluations:,} evaluations")
             plans = plans[_survivors(scorer(plans, today))[:population]]
-            children = {it.tobytes(): it for it in operators.breed(plans, 4 * population)}
+            children = {child.tobytes(): child for child in operators.breed(plans, 4 * population)}
             fresh = [child for key, child in children.items() if key not in scorer.known]
             plans = np.vstack([plans, *fresh[:population]])
     plans, scores = scorer.all_scored()

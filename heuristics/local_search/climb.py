@@ -44,7 +44,7 @@ def _best_stride(space: Space, plan: Floats, gradients: Floats, changes: int) ->
     """The best estimate among the plans that meet the tabled rows, by a small integer program."""
     gene = np.repeat(np.arange(len(plan)), space.sizes)
     choice = np.arange(len(gene)) - space.options.first[gene]
-    is_ordered = np.array([it.is_ordered for it in space.genes])[gene]
+    is_ordered = np.array([gene.is_ordered for gene in space.genes])[gene]
     cost = gradients @ space.as_linear()[1]
     cost -= cost[space.chosen(plan)][gene]
     is_near = ~is_ordered | (np.abs(choice - plan[gene]) <= 1)

@@ -46,11 +46,16 @@ def _scans(space: Space, plan: Floats) -> Floats:
     """Each change that switches a variable on, alone or with one that makes room for it."""
     (first, usage, lower, upper), count = space.options, len(space.genes)
     held, is_on = space.chosen(plan), _switched_on(space, plan)
-    moves = [(at, it) for at in range(count) for it in range(space.sizes[at]) if it != plan[at]]
-    extra = {(at, it): usage[first[at] + it] - usage[held[at]] for at, it in moves}
+    moves = [
+        (at, choice)
+        for at in range(count)
+        for choice in range(space.sizes[at])
+        if choice != plan[at]
+    ]
+    extra = {(at, choice): usage[first[at] + choice] - usage[held[at]] for at, choice in moves}
     used, scans = usage[held].sum(axis=0), [np.empty((0, len(plan)))]
-    wanted = {it for it in moves if (_switched_on(space, _moved(plan, it)) & ~is_on).any()}
-    for changes in [*((it,) for it in moves), *combinations(moves if wanted else (), 2)]:
+    wanted = {move for move in moves if (_switched_on(space, _moved(plan, move)) & ~is_on).any()}
+    for changes in [*((move,) for move in moves), *combinations(moves if wanted else (), 2)]:
         total = used + sum(map(extra.__getitem__, changes))
         is_odd = len(changes) == 2 and (changes[0][0] == changes[1][0] or {*changes} <= wanted)
         if wanted.isdisjoint(changes) or is_odd or ((total < lower) | (total > upper)).any():
@@ -72,5 +77,7 @@ def _moved(plan: Floats, *changes: tuple[int, int]) -> Floats:
 
 def _switched_on(space: Space, plan: Floats) -> Flags:
     genes = plan[: len(space.genes)]
-    ends = space.decode(np.array([[*genes, *it] for it in (space.real_lower, space.real_upper)]))
+    ends = space.decode(
+        np.array([[*genes, *reals] for reals in (space.real_lower, space.real_upper)])
+    )
     return np.asarray((ends[0] < ends[1])[space.reals])

@@ -13,7 +13,9 @@ def database_of(path: Path, sources: Sources) -> Path | None:
         return path
     if path in sources.frames or not (path.is_dir() or path.suffix.lower() == ".zip"):
         return None
-    return next((path / it for it in sources.listing(path) if Path(it).name == _DATABASE), None)
+    return next(
+        (path / name for name in sources.listing(path) if Path(name).name == _DATABASE), None
+    )
 
 
 def layer_of(database: Path, name: str) -> Path:
@@ -33,8 +35,8 @@ def open_to_cars(rows: list[Row]) -> list[Row]:
     for row in rows:
         if not row.has("length") and row.has("distance"):
             row.cells["length"] = row.cells["distance"]
-    if closed := [it for it in rows if it.has("modes") and _CAR not in it.text("modes")]:
+    if closed := [row for row in rows if row.has("modes") and _CAR not in row.text("modes")]:
         closed[0].warn(
             f"{len(closed):,} link(s) lack the mode '{_CAR}', and were left out.", "modes"
         )
-    return [it for it in rows if not it.has("modes") or _CAR in it.text("modes")]
+    return [row for row in rows if not row.has("modes") or _CAR in row.text("modes")]

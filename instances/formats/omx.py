@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ...models import limits
+from ...models.arrays import Fields
 from ...models.errors import InputError, examples, unknown
 from ..tables.ids import spelled_as_in
 from ..tables.sources import Sources, split_part
@@ -50,7 +51,7 @@ def read_omx(
     return TripColumns([*starts, *ends], start, len(starts) + end, matrix[cells], start + 1)
 
 
-def _datasets(omx: Any, group: str) -> dict[str, Any]:
+def _datasets(omx: Any, group: str) -> Fields:
     """Only what lies in the file itself: HDF5 can also point at other files."""
     import h5py
 
@@ -66,7 +67,7 @@ def _datasets(omx: Any, group: str) -> dict[str, Any]:
     return {name: data for name, data in found.items() if not (data.external or data.is_virtual)}
 
 
-def _matrix(file: Path, matrices: dict[str, Any], name: str, sources: Sources) -> Any:
+def _matrix(file: Path, matrices: Fields, name: str, sources: Sources) -> Any:
     if name and name not in matrices:
         raise InputError(f"{file}: {unknown('matrix', name, matrices)}")
     if not name and len(matrices) != 1:
@@ -93,7 +94,7 @@ def _matrix(file: Path, matrices: dict[str, Any], name: str, sources: Sources) -
     return trips.astype(float)
 
 
-def _fitting(lookups: dict[str, Any], shape: tuple[int, ...], axis: int) -> dict[str, Ids]:
+def _fitting(lookups: Fields, shape: tuple[int, ...], axis: int) -> dict[str, Ids]:
     """The lookups that give each row, or each column, an id of its own."""
 
     def as_id(entry: Any) -> str:
@@ -126,7 +127,7 @@ def _zones(
     if chosen in lookups or len(set(lookups.values())) == 1:
         return lookups[chosen if chosen in lookups else next(iter(lookups))]
     strangers = {
-        name: sum(spelled_as_in(known, it) not in known for it in compress(ids, has_trips))
+        name: sum(spelled_as_in(known, zone) not in known for zone in compress(ids, has_trips))
         for name, ids in lookups.items()
     }
     best = min(strangers, key=strangers.__getitem__)

@@ -97,7 +97,7 @@ class TntpFile:
             width = width or len(cells)
             if len(cells) != width:
                 row.report(f"has {len(cells)} values, but line {rows[0].line} has {width}.")
-            elif "" in cells and (blank := [name for name, it in row.cells.items() if not it]):
+            elif "" in cells and (blank := [name for name, cell in row.cells.items() if not cell]):
                 row.report("has no value.", blank[0])
             rows.append(row)
         if not rows:
@@ -109,7 +109,9 @@ class TntpFile:
     def _columns(self) -> list[str]:
         """By the header, if it names those that a link needs. Else by position, with Cost last."""
         cells = re.sub(r"\(.*?\)|;", "", self.header).strip()
-        written = [it.strip() for it in cells.split("\t" if "\t" in cells else None) if it.strip()]
+        written = [
+            cell.strip() for cell in cells.split("\t" if "\t" in cells else None) if cell.strip()
+        ]
         stated = self.sources.headers.stated_for(self.path)
         names = _BY_HEADER.named(written, stated)
         if len(set(names)) == len(names) and set(names) >= set(_LINK_COLUMNS[:7]):
@@ -166,9 +168,9 @@ class TntpFile:
 
 def node_table(text: str) -> str:
     """A node file as CSV. Its columns go by position, unless its header names them `node, x, y`."""
-    lines = [re.sub(r"[ \t;,]+", ",", it.strip(" \t~;")) for it in text.split("\n")]
-    first = next((at for at, it in enumerate(lines) if re.match(r"[^,]+(,-?[\d.]+){2}", it)), 0)
-    names = next((it for it in lines[:first][::-1] if it), "").lower().split(",")
+    lines = [re.sub(r"[ \t;,]+", ",", line.strip(" \t~;")) for line in text.split("\n")]
+    first = next((at for at, line in enumerate(lines) if re.match(r"[^,]+(,-?[\d.]+){2}", line)), 0)
+    names = next((line for line in lines[:first][::-1] if line), "").lower().split(",")
     if {"node", "x", "y"} <= set(names):
         return "\n".join(lines)
     header = ",".join(

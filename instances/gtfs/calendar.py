@@ -59,9 +59,9 @@ class Calendar:
 def _dates(feed: Feed, table: pd.DataFrame, column: str) -> list[date]:
     dates = [parse_date(text) for text in table[column]]
     feed.refuse_any(
-        table, pd.Series([it is None for it in dates]), column, "is not a date such as 20240917"
+        table, pd.Series([date is None for date in dates]), column, "is not a date such as 20240917"
     )
-    return [it for it in dates if it]
+    return [date for date in dates if date]
 
 
 def parse_date(text: str) -> date | None:

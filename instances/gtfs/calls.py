@@ -33,7 +33,7 @@ class Calls:
     travelled: Floats
 
     def only(self, rows: Any) -> Self:
-        return type(self)(*(getattr(self, it.name)[rows] for it in fields(self)))
+        return type(self)(*(getattr(self, own_field.name)[rows] for own_field in fields(self)))
 
 
 def read_calls(
@@ -62,13 +62,15 @@ def read_calls(
     table = table.sort_values(["trip_id", "order"], kind="stable")
 
     def pair(columns: tuple[str, str], blank: float) -> Floats:
-        return np.column_stack([feed.numbers(table, it, 0, 3, blank) for it in columns])
+        return np.column_stack([feed.numbers(table, column, 0, 3, blank) for column in columns])
 
     kinds = pair(("drop_off_type", "pickup_type"), 0)
     if (is_by_phone := (kinds == BY_PHONE).any(axis=1)).any():
         cause = "riders must phone ahead for these calls. They count as served."
         feed.warn("stop_times.txt", table.index[is_by_phone].tolist(), cause)
-    times = np.column_stack([feed.seconds(table, f"{it}_time") for it in ("arrival", "departure")])
+    times = np.column_stack(
+        [feed.seconds(table, f"{event}_time") for event in ("arrival", "departure")]
+    )
     calls = Calls(
         table.index.to_numpy(),
         table["order"].to_numpy(),

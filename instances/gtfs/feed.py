@@ -22,7 +22,7 @@ _DEEPEST = 2
 def feeds_in(paths: Sequence[Path], sources: Sources) -> list["Feed"]:
     """Each path is a feed, or holds several: in folders, or in zips. Their ids get their names."""
     homes = [home for path in paths for home in _homes(path, sources, _DEEPEST) or [path]]
-    names = [it.name.removesuffix(".zip") for it in homes]
+    names = [home.name.removesuffix(".zip") for home in homes]
     if len(set(names)) < len(names):
         names = [f"{name}{number}" for number, name in enumerate(names, 1)]
     prefixes = [f"{name}:" for name in names] if len(homes) > 1 else [""]
@@ -32,14 +32,16 @@ def feeds_in(paths: Sequence[Path], sources: Sources) -> list["Feed"]:
 def _homes(path: Path, sources: Sources, depth: int) -> list[Path]:
     names = sources.listing(path)
     marks = [
-        it for it in names if PurePosixPath(it).name.lower() in ("trips.txt", "stop_times.txt")
+        name
+        for name in names
+        if PurePosixPath(name).name.lower() in ("trips.txt", "stop_times.txt")
     ]
-    folders = list(dict.fromkeys((path / it).parent for it in marks))
+    folders = list(dict.fromkeys((path / mark).parent for mark in marks))
     if path in folders or not depth:
         return [path] if path in folders else folders
-    inner = [path / it for it in names if it.lower().endswith(".zip")]
-    inner += sorted(it for it in path.iterdir() if it.is_dir()) if path.is_dir() else []
-    return folders + [home for it in inner for home in _homes(it, sources, depth - 1)]
+    inner = [path / name for name in names if name.lower().endswith(".zip")]
+    inner += sorted(folder for folder in path.iterdir() if folder.is_dir()) if path.is_dir() else []
+    return folders + [home for member in inner for home in _homes(member, sources, depth - 1)]
 
 
 class Feed:
@@ -57,7 +59,7 @@ class Feed:
 
     @property
     def unread(self) -> list[str]:
-        return sorted(it for it in self._members.keys() - self._read if it.endswith(".txt"))
+        return sorted(name for name in self._members.keys() - self._read if name.endswith(".txt"))
 
     def table(
         self, name: str, required: Sequence[str], optional: Sequence[str] = ()
@@ -68,7 +70,9 @@ class Feed:
         path, text = self.path / name, self._text(name)
         columns = Columns(required, optional, can_be_renamed=False)
         delimiter, header_line, names = find_header(path, text, columns, self.sources)
-        places = {it: names.index(it) for it in (*required, *optional) if it in names}
+        places = {
+            column: names.index(column) for column in (*required, *optional) if column in names
+        }
         lines: list[int] = []
         cells: dict[str, list[str]] = {column: [] for column in places}
         for line, row in records(path, text, delimiter):

@@ -126,8 +126,10 @@ def import_gtfs(
         "transit-frequency",
         f"Bus frequencies on {len(useful)} routes of {feed.name}",
         transit_tables(
-            origins=[(it.name, it.protected, it.intersections, *it.place) for it in homes],
-            destinations=[(it.name, it.amenities, *it.place) for it in jobs],
+            origins=[
+                (home.name, home.protected, home.intersections, *home.place) for home in homes
+            ],
+            destinations=[(job.name, job.amenities, *job.place) for job in jobs],
             car=[
                 (homes[i].name, jobs[j].name, 1, round(float(minutes), 2))
                 for (i, j), minutes in np.ndenumerate(car)
@@ -182,16 +184,18 @@ def running_trips(
 ) -> Running:
     paths, date, window = request.feeds, request.date, request.window
     feeds = feeds_in(paths, sources)
-    path = paths[0] if len(paths) == 1 else Path(" and ".join(it.name for it in paths))
+    path = paths[0] if len(paths) == 1 else Path(" and ".join(path.name for path in paths))
     calendar, remarks = Calendar(feeds), {feed: Remarks(feed) for feed in feeds}
-    trips = [it for feed in feeds for it in read_trips(feed, notes, remarks[feed], as_network)]
+    trips = [trip for feed in feeds for trip in read_trips(feed, notes, remarks[feed], as_network)]
     if not trips:
         for own in remarks.values():
             own.tell(lambda *_: False)
         raise InputError(" ".join([f"{path}: has no bus trips with times.", *sources.warnings]))
     day = service.choose_day(trips, calendar, date)
     shifts = joining.clock_shifts(feeds, day, sources, notes)
-    trips = [it.later_by(shifts[it.prefix]) if shifts.get(it.prefix) else it for it in trips]
+    trips = [
+        trip.later_by(shifts[trip.prefix]) if shifts.get(trip.prefix) else trip for trip in trips
+    ]
     when = service.choose_window(trips, calendar, day, window)
     for feed, own in remarks.items():
         own.tell(partial(service.may_run, calendar, when, shifts.get(feed.prefix, 0.0)))
@@ -201,13 +205,13 @@ def running_trips(
     running = service.departures(trips, calendar, when)
     if len(feeds) > 1:
         notes.append(
-            f"Ids begin with their feed's name: {examples((it.prefix for it in feeds), 50)}"
+            f"Ids begin with their feed's name: {examples((feed.prefix for feed in feeds), 50)}"
         )
-    idle = {it.prefix for it in trips} - {own[0].prefix for own in running.values()}
-    for feed in (it for it in feeds if it.prefix in idle):
+    idle = {trip.prefix for trip in trips} - {own[0].prefix for own in running.values()}
+    for feed in (feed for feed in feeds if feed.prefix in idle):
         cause = f"has no service on {when}"
         if not date and not any(
-            it.service in calendar.services(day) for it in trips if it.prefix == feed.prefix
+            trip.service in calendar.services(day) for trip in trips if trip.prefix == feed.prefix
         ):
             sources.ask(
                 feed.path, f"{cause}, the busiest date. Name a --date, or leave it out.", {}
@@ -219,7 +223,9 @@ def running_trips(
 
 
 def note_unread(feeds: Sequence[Feed], notes: list[str]) -> None:
-    notes += [f"Not read in {it.path.name}: {', '.join(it.unread)}." for it in feeds if it.unread]
+    notes += [
+        f"Not read in {feed.path.name}: {', '.join(feed.unread)}." for feed in feeds if feed.unread
+    ]
 
 
 def _remark_on_routes(
@@ -235,8 +241,12 @@ def _remark_on_routes(
             f"({examples(uneven)}). `share` in service.csv gives each pair its own frequency, as a "
             "share of the route's."
         )
-    stated = {name: {it.direction for side in own for it in side} for name, own in sides.items()}
-    if odd := [it for it, ids in stated.items() if "" not in ids and len(ids) != len(sides[it])]:
+    stated = {
+        name: {trip.direction for side in own for trip in side} for name, own in sides.items()
+    }
+    if odd := [
+        route for route, ids in stated.items() if "" not in ids and len(ids) != len(sides[route])
+    ]:
         sources.warnings.append(
             f"{feed.name}/trips.txt: `direction_id` does not match the way that the trips of "
             f"{examples(odd)} run. Their directions were told from their stops."

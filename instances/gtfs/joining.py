@@ -59,7 +59,9 @@ def without_twins(
     running: dict[str, list[Trip]], day: date, warnings: list[str]
 ) -> dict[str, list[Trip]]:
     """Where two calendars or two feeds overlap, the same trip stands under each of them."""
-    trips = sorted({it: None for own in running.values() for it in own}, key=lambda it: it.service)
+    trips = sorted(
+        {trip: None for own in running.values() for trip in own}, key=lambda trip: trip.service
+    )
     services: dict[object, str] = {}
     feeds: dict[object, str] = {}
 
@@ -71,13 +73,13 @@ def without_twins(
         )
 
     kept = {trip for trip in trips if is_first(trip)}
-    if twins := dict.fromkeys(it.name for it in trips if it not in kept):
+    if twins := dict.fromkeys(trip.name for trip in trips if trip not in kept):
         warnings.append(
             f"{len(twins):,} trip(s) stand twice on this date, with the same stops and times "
             f"({examples(twins)}). Each was counted once."
         )
-    _refuse_two_timetables([it for it in trips if it in kept], day)
-    left = {route: [it for it in own if it in kept] for route, own in running.items()}
+    _refuse_two_timetables([trip for trip in trips if trip in kept], day)
+    left = {route: [trip for trip in own if trip in kept] for route, own in running.items()}
     return {route: own for route, own in left.items() if own}
 
 
@@ -88,7 +90,7 @@ def _course(trip: Trip) -> bytes:
 
 def _refuse_two_timetables(trips: Sequence[Trip], day: date) -> None:
     routes: dict[object, dict[str, str]] = defaultdict(dict)
-    for trip in (it for it in trips if it.label):
+    for trip in (trip for trip in trips if trip.label):
         routes[trip.label.removeprefix(trip.prefix), _course(trip)][trip.prefix] = trip.route
     if doubled := {" and ".join(own.values()) for own in routes.values() if len(own) > 1}:
         raise InputError(

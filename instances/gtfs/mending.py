@@ -61,9 +61,9 @@ class Remarks:
         sources = self._feed.sources
         for kind, found in self._found.items():
             counting = [
-                it
-                for it in found
-                if kind in _FAULTS and it[0] in self.spans and may_run(*self.spans[it[0]])
+                fault
+                for fault in found
+                if kind in _FAULTS and fault[0] in self.spans and may_run(*self.spans[fault[0]])
             ]
             is_asked = bool(counting) and sources.setting("broken_trips") is None
             lines = {name: line for _, line, name in reversed(counting if is_asked else found)}

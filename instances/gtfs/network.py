@@ -38,7 +38,10 @@ def import_network(request: Request, transfer_radius: float | None) -> NewCase:
         )
     onward = sequels(files, read.trips, read.services)
     onward = {
-        it.name: onward[it.name] for own in running.values() for it in own if it.name in onward
+        trip.name: onward[trip.name]
+        for own in running.values()
+        for trip in own
+        if trip.name in onward
     }
     if onward:
         notes.append(
@@ -52,7 +55,10 @@ def import_network(request: Request, transfer_radius: float | None) -> NewCase:
         notes.append(
             f"{len(fixed)} route(s) are not buses, and stay as they are: {examples(fixed)}."
         )
-    ridden = [*(it for own in running.values() for it in own), *(it.trip for it in onward.values())]
+    ridden = [
+        *(trip for own in running.values() for trip in own),
+        *(sequel.trip for sequel in onward.values()),
+    ]
     places = {
         stop: place
         for trip in dict.fromkeys(ridden)
@@ -81,8 +87,8 @@ def import_network(request: Request, transfer_radius: float | None) -> NewCase:
         "access": access,
         "transfers": list(transfers.rows()),
         "walks": [
-            (all_zones[i].name, all_zones[j].name, it)
-            for i, j, it in walks(homes, homes, walk_radius)
+            (all_zones[i].name, all_zones[j].name, minutes)
+            for i, j, minutes in walks(homes, homes, walk_radius)
             if i < j
         ],
         "stops": [(stop, *place) for stop, place in places.items()],
@@ -123,7 +129,7 @@ def _segments(
         runs = [_run(trip, onward.get(trip.name)) for trip in alike]
         first, share = runs[0], round(routing.count(alike) / departures, 6)
         times = np.median(
-            [np.column_stack([it.arrivals, it.departures]).ravel() for it in runs], axis=0
+            [np.column_stack([run.arrivals, run.departures]).ravel() for run in runs], axis=0
         )
         # From the first departure on: a ride, a hold at its end, the next ride, and so on.
         minutes = (
@@ -151,13 +157,13 @@ def _run(trip: Trip, sequel: Sequel | None) -> Trip:
 
 
 def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
-    if not any(it.protected for it in zones) or not any(it.amenities for it in zones):
+    if not any(zone.protected for zone in zones) or not any(zone.amenities for zone in zones):
         raise InputError(f"{path}: its protected persons or its amenities are 0 in every zone.")
     if zones[0].persons is None:
         notes.append(
             f"{path.name} has no `persons` or `population`, so everyone counts as protected."
         )
-    elif over := [it.name for it in zones if it.protected > (it.persons or 0)]:
+    elif over := [zone.name for zone in zones if zone.protected > (zone.persons or 0)]:
         notes.append(
             f"{len(over)} zone(s) have more protected persons than persons, which were raised "
             f"to match: {examples(over)}."
@@ -165,8 +171,14 @@ def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
     return [
         ("zone", "persons", "protected_persons", "amenities", "lon", "lat"),
         *(
-            (it.name, max(it.persons or 0, it.protected), it.protected, it.amenities, *it.place)
-            for it in zones
+            (
+                zone.name,
+                max(zone.persons or 0, zone.protected),
+                zone.protected,
+                zone.amenities,
+                *zone.place,
+            )
+            for zone in zones
         ),
     ]
 

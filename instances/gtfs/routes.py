@@ -34,14 +34,15 @@ def with_mirrors_joined(
     ends = {
         route: longest.places[[0, -1]]
         for route, own in running.items()
-        if not is_loop(longest := max(own, key=lambda it: it.metres)) and len(directions(own)) == 1
+        if not is_loop(longest := max(own, key=lambda trip: trip.metres))
+        and len(directions(own)) == 1
     }
     joined, taken, apart = dict(running), dict[str, str](), []
     for one, other in combinations(ends, 2):
         is_mirror = metres_between(ends[one], ends[other][::-1]).max() <= LOOP_METRES
         if is_mirror and not {one, other} & {*taken, *taken.values()}:
             if not by_name or "" != running[one][0].label == running[other][0].label:
-                twins = {it: replace(it, route=one) for it in running[other]}
+                twins = {trip: replace(trip, route=one) for trip in running[other]}
                 joined[one], taken[one] = (
                     [*running[one], *map(twins.__getitem__, joined.pop(other))],
                     other,
@@ -54,7 +55,7 @@ def with_mirrors_joined(
             f"{len(taken)} pair(s) of one-way routes mirror each other{named} "
             f"({examples(map(' and '.join, taken.items()))}). Each pair is one route here."
         )
-    if apart := [it for it in apart if not {*it} & {*taken, *taken.values()}]:
+    if apart := [pair for pair in apart if not {*pair} & {*taken, *taken.values()}]:
         warnings.append(
             f"{len(apart)} pair(s) of one-way routes mirror each other "
             f"({examples(map(' and '.join, apart))}), and each is costed as out and back. If a "
@@ -68,9 +69,11 @@ def directions(trips: Sequence[Trip]) -> list[list[Trip]]:
     patterns = {trip.pattern: trip for trip in trips}
     # A few loops among trips out and back, or the other way about, do not set the route's shape.
     is_round = 2 * sum(map(is_loop, trips)) > len(trips)
-    longest = max((it for it in trips if is_loop(it) == is_round), key=lambda trip: trip.metres)
+    longest = max(
+        (trip for trip in trips if is_loop(trip) == is_round), key=lambda trip: trip.metres
+    )
     is_back = {pattern: _runs_against(trip, longest) for pattern, trip in patterns.items()}
-    sides = [[it for it in trips if is_back[it.pattern] == side] for side in (False, True)]
+    sides = [[trip for trip in trips if is_back[trip.pattern] == side] for side in (False, True)]
     return [side for side in sides if side]
 
 
@@ -118,7 +121,7 @@ def rides(
         for trip in side:
             patterns[trip.pattern].append(trip)
         minutes = np.array(
-            [_minutes(it, origins, destinations, radius) for it in patterns.values()]
+            [_minutes(pattern, origins, destinations, radius) for pattern in patterns.values()]
         )
         counts = np.tensordot(list(map(count, patterns.values())), np.isfinite(minutes), 1)
         joining = np.where(minutes.min(axis=0) < least, counts, joining)

@@ -82,7 +82,7 @@ def _busy_days(trips: Sequence[Trip], calendar: Calendar) -> dict[date, int]:
 def _busiest_day(busy: dict[date, int]) -> date:
     # One day with far more trips than any other is where two timetables overlap.
     most = 1.5 * _usual(busy)
-    return max(busy, key=lambda it: (busy[it] < most, busy[it]))
+    return max(busy, key=lambda candidate: (busy[candidate] < most, busy[candidate]))
 
 
 def _usual(busy: dict[date, int]) -> int:

@@ -47,7 +47,9 @@ def _in_steps(corners: Floats) -> tuple[Floats, Floats]:
     reached = along(corners)
     step = max(_STEP_METRES, reached[-1] / _MOST_POINTS)
     metres = np.union1d(reached, np.arange(0, reached[-1], step))
-    return np.column_stack([np.interp(metres, reached, it) for it in corners.T]), metres
+    return np.column_stack(
+        [np.interp(metres, reached, coordinates) for coordinates in corners.T]
+    ), metres
 
 
 def _in_order(distances: Floats) -> Ints:
@@ -73,7 +75,7 @@ class Shapes:
             places = feed.places(table, "shape_pt")
             rows_of = pd.Series(places[:, 0]).groupby(table["shape_id"].to_numpy()).indices
             self._points = {str(name): places[rows] for name, rows in rows_of.items()}
-        self._lengths = {name: float(along(it)[-1]) for name, it in self._points.items()}
+        self._lengths = {name: float(along(point)[-1]) for name, point in self._points.items()}
 
     def course(self, name: str, stops: Floats) -> Course:
         if (key := (name, stops.tobytes())) not in self._courses:

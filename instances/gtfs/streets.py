@@ -43,16 +43,16 @@ def import_streets(request: Request) -> NewCase:
         path
         for own in running.values()
         for path in _as_paths(
-            [[hub for hub, _ in _visits(it, hub_of)] for it in dict.fromkeys(own)]
+            [[hub for hub, _ in _visits(trip, hub_of)] for trip in dict.fromkeys(own)]
         )
         if path[0] in hubs
     ]
 
     stops = [stop for stop in places if hub_of[stop] in hubs]
-    near = walks(places_of(all_zones), np.array([places[it] for it in stops]), walk_radius)
+    near = walks(places_of(all_zones), np.array([places[stop] for stop in stops]), walk_radius)
     access = {
         all_zones[i].name: (hub_of[stops[j]], walk)
-        for i, j, walk in sorted(near, key=lambda it: -it[2])
+        for i, j, walk in sorted(near, key=lambda nearby: -nearby[2])
     }
     if not access:
         raise none_within(walk_radius)
@@ -71,13 +71,23 @@ def import_streets(request: Request) -> NewCase:
         "transit-routes",
         f"Bus routes on the streets that {feed.name} serves",
         {
-            "links": [("from", "to", "minutes"), *((*ends, it) for ends, it in minutes.items())],
+            "links": [
+                ("from", "to", "minutes"),
+                *((*ends, ride) for ends, ride in minutes.items()),
+            ],
             "routes": [
                 ("route", "order", "stop"),
-                *((r, at, it) for r, path in enumerate(today, 1) for at, it in enumerate(path, 1)),
+                *(
+                    (r, at, stop)
+                    for r, path in enumerate(today, 1)
+                    for at, stop in enumerate(path, 1)
+                ),
             ],
             "nodes": [("node", "lon", "lat"), *((hub, *places[hub].tolist()) for hub in hubs)],
-            "access": [("zone", "stop", "minutes"), *((zone, *it) for zone, it in access.items())],
+            "access": [
+                ("zone", "stop", "minutes"),
+                *((zone, *walk) for zone, walk in access.items()),
+            ],
             "zones": zone_table(request.zones, all_zones, notes),
         },
         {
@@ -95,7 +105,7 @@ def _merged(
     stops: list[str], places: Mapping[str, Floats], radius: float
 ) -> tuple[dict[str, str], float]:
     """Each stop's hub, and the radius that left few enough. `stops` come busiest first."""
-    at = np.array([places[it] for it in stops])
+    at = np.array([places[stop] for stop in stops])
     while True:
         hub = np.full(len(stops), -1)
         for one in range(len(stops)):
@@ -109,7 +119,7 @@ def _merged(
 def _visits(trip: Trip, hub_of: Mapping[str, str]) -> list[tuple[str, float]]:
     """Each hub that it passes, with the mean minute of its calls there."""
     calls = zip(trip.stops, trip.arrivals.tolist(), strict=True)
-    by_hub = groupby(calls, key=lambda it: hub_of[it[0]])
+    by_hub = groupby(calls, key=lambda visit: hub_of[visit[0]])
     return [(hub, float(np.mean([second for _, second in own])) / 60) for hub, own in by_hub]
 
 
@@ -137,7 +147,9 @@ def _in_one_piece(
         apart = hubs[~is_kept].tolist()
         notes.append(f"No bus joins {len(apart)} stop(s) to the rest. Left out: {examples(apart)}.")
     return {
-        key: it for (key, it), at in zip(minutes.items(), ends[:, 0], strict=True) if is_kept[at]
+        key: ride
+        for (key, ride), at in zip(minutes.items(), ends[:, 0], strict=True)
+        if is_kept[at]
     }
 
 
@@ -148,7 +160,7 @@ def _as_paths(runs: list[list[str]]) -> Iterator[list[str]]:
         beside[one].add(other)
         beside[other].add(one)
     while any(beside.values()):
-        path = max((_longest_from(it, beside) for it in sorted(beside)), key=len)
+        path = max((_longest_from(stop, beside) for stop in sorted(beside)), key=len)
         for one, other in pairwise(path):
             beside[one].remove(other)
             beside[other].remove(one)
@@ -161,5 +173,9 @@ def _longest_from(start: str, beside: Mapping[str, set[str]]) -> list[str]:
     for _ in range(3000):
         if waiting:
             longest = max(longest, path := waiting.pop(), key=len)
-            waiting += [[*path, it] for it in sorted(beside[path[-1]]) if it not in path]
+            waiting += [
+                [*path, neighbour]
+                for neighbour in sorted(beside[path[-1]])
+                if neighbour not in path
+            ]
     return longest

@@ -26,17 +26,20 @@ def sequels(
     feeds: Sequence[Feed], trips: Sequence[Trip], services: Collection[str]
 ) -> dict[str, Sequel]:
     """By each trip's name. A run back along the same route takes nobody anywhere new."""
-    by_name, blocks = {it.name: it for it in trips if len(it.starts) == 1}, defaultdict(list)
-    for trip in sorted(by_name.values(), key=lambda it: it.starts[0]):
+    by_name, blocks = (
+        {trip.name: trip for trip in trips if len(trip.starts) == 1},
+        defaultdict(list),
+    )
+    for trip in sorted(by_name.values(), key=lambda trip: trip.starts[0]):
         if trip.block and trip.service in services:
             blocks[trip.block].append(trip)
     found = {}
-    for first, then in (it for own in blocks.values() for it in pairwise(own)):
+    for first, then in (pair for own in blocks.values() for pair in pairwise(own)):
         is_there = metres_between(first.places[-1], then.places[0]) <= _SAME_PLACE
         goes_on = first.route != then.route or (is_loop(first) and is_loop(then))
         if is_there and goes_on and 0 <= (layover := _layover(first, then)) <= _LONGEST_LAYOVER:
             found[first.name] = Sequel(then, layover)
-    for feed in (it for it in feeds if it.has("transfers.txt")):
+    for feed in (feed for feed in feeds if feed.has("transfers.txt")):
         table = feed.table("transfers.txt", (), ("transfer_type", "from_trip_id", "to_trip_id"))
         kinds = feed.numbers(table, "transfer_type", 0, 5, blank=0)
         for kind, one, other in zip(kinds, table["from_trip_id"], table["to_trip_id"], strict=True):

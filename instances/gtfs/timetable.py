@@ -73,7 +73,7 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
             f"{'on demand' if as_network else 'not buses'}: "
             f"{examples(routes['route_id'][~is_kept])}."
         )
-    codes = np.column_stack([feed.numbers(routes, it, 0, 3, NEVER) for it in _CONTINUOUS])
+    codes = np.column_stack([feed.numbers(routes, column, 0, 3, NEVER) for column in _CONTINUOUS])
     continuous = dict(zip(routes["route_id"], codes, strict=True))
     trips = feed.table(
         "trips.txt", ("trip_id", "route_id", "service_id"), ("direction_id", "shape_id", "block_id")
@@ -87,7 +87,7 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
     _note_gaps(buses, calls_of, notes)
 
     shapes, (repeats, periods) = Shapes(feed), _repeats(feed, remarks)
-    named = zip(*(routes[it] for it in ("route_id", *_NAMES)), strict=True)
+    named = zip(*(routes[column] for column in ("route_id", *_NAMES)), strict=True)
     labels = {route: name and f"{feed.prefix}{agency} {name}" for route, agency, name in named}
     ends_of, read = defaultdict(set), []
     for name, shape in zip(buses["trip_id"], buses["shape_id"], strict=True):
@@ -124,7 +124,7 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
             read.append(trip)
         else:
             remarks.add("closed", name, calls.lines[0])
-    if hailed := dict.fromkeys(it.route for it in read if len(it.places) > len(it.stops)):
+    if hailed := dict.fromkeys(trip.route for trip in read if len(trip.places) > len(trip.stops)):
         notes.append(f"Riders may board or alight between the stops of {examples(hailed)}.")
     return _with_run_times(read, calls_of, remarks)
 
@@ -136,8 +136,8 @@ def _note_gaps(trips: pd.DataFrame, calls_of: dict[str, Calls], notes: list[str]
         notes.append(
             f"Left out {len(bare):,} trip(s) with no fixed stops: {examples(bare)}.{routes}"
         )
-    if blank := sum(int(np.isnan(it.times[:, 0]).sum()) for it in calls_of.values()):
-        total = sum(len(it.lines) for it in calls_of.values())
+    if blank := sum(int(np.isnan(calls.times[:, 0]).sum()) for calls in calls_of.values()):
+        total = sum(len(calls.lines) for calls in calls_of.values())
         notes.append(
             f"{blank:,} of {total:,} stop times are blank, and were filled in by distance."
         )
@@ -178,7 +178,7 @@ def _with_run_times(trips: list[Trip], calls_of: dict[str, Calls], remarks: Rema
             if not others:
                 continue
             arrivals, departures = np.median(
-                [(it.arrivals, it.departures) for it in others], axis=0
+                [(trip.arrivals, trip.departures) for trip in others], axis=0
             )
             trip = replace(trip, arrivals=arrivals, departures=departures)
         kept.append(trip)

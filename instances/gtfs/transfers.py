@@ -42,7 +42,7 @@ class Transfers:
         radius: float,
     ) -> None:
         self._places, stops, at = places, list(places), np.array(list(places.values()))
-        self._changes = {(stops[i], stops[j]): it for i, j, it in walks(at, at, radius)}
+        self._changes = {(stops[i], stops[j]): minutes for i, j, minutes in walks(at, at, radius)}
         self._ruled: set[str] = set()
         for feed in feeds:
             within = _stops_within(feed, places)
@@ -54,7 +54,9 @@ class Transfers:
             self._follow_rules(feed, within)
         near = {other for one, other in self._changes if one in self._ruled}
         self._split = self._ruled | near
-        self.exits = {it: f"{it} (off)" for it in stops if it in self._split and it in reached}
+        self.exits = {
+            stop: f"{stop} (off)" for stop in stops if stop in self._split and stop in reached
+        }
 
     def _walk(self, one: str, other: str) -> float:
         metres = float(metres_between(np.array(self._places[one]), np.array(self._places[other])))
@@ -81,7 +83,7 @@ class Transfers:
                 feed.warn("transfers.txt", table.index[is_left].tolist(), cause)
         is_kept = (kinds <= _TIMED) | ((kinds <= _FORBIDDEN) & ~is_narrow)
         rules = zip(
-            *(table[it][is_kept] for it in ends), kinds[is_kept], minutes[is_kept], strict=True
+            *(table[end][is_kept] for end in ends), kinds[is_kept], minutes[is_kept], strict=True
         )
 
         def breadth(rule: tuple[str, str, float, float]) -> tuple[int, bool]:
@@ -120,7 +122,7 @@ def _parents(feed: Feed) -> dict[str, str]:
 def _stops_within(feed: Feed, served: Mapping[str, object]) -> dict[str, list[str]]:
     """For each stop in service and each station: the stops in service that it stands for."""
     within, parents = defaultdict(list), _parents(feed)
-    for stop in (it for it in served if it.startswith(feed.prefix)):
+    for stop in (stop for stop in served if stop.startswith(feed.prefix)):
         for name in {stop, parents.get(stop, stop)}:
             within[name].append(stop)
     return dict(within)
@@ -138,18 +140,18 @@ def _by_pathways(feed: Feed, within: Mapping[str, list[str]]) -> Changes:
         cause = "pathways with no `traversal_time` or `length` were taken as half a minute each."
         feed.warn("pathways.txt", table.index[is_open].tolist(), cause)
     parents, numbers = _parents(feed), Numbering()
-    platforms = {it: own for it, own in parents.items() if within.get(own) == [own]}
+    platforms = {stop: own for stop, own in parents.items() if within.get(own) == [own]}
     tail, head = (
-        np.array([numbers[platforms.get(it, it)] for it in table[end]], int) for end in ends
+        np.array([numbers[platforms.get(stop, stop)] for stop in table[end]], int) for end in ends
     )
     is_both = feed.numbers(table, "is_bidirectional", 0, 1) == 1
     minutes = np.nan_to_num(minutes, nan=0.5) + 1e-9
     arcs = (
-        np.append(*it)
-        for it in ((tail, head[is_both]), (head, tail[is_both]), (minutes, minutes[is_both]))
+        np.append(*halves)
+        for halves in ((tail, head[is_both]), (head, tail[is_both]), (minutes, minutes[is_both]))
     )
-    stops = [it for it in numbers if within.get(it) == [it]]
-    places = np.array([numbers[it] for it in stops], int)
+    stops = [number for number in numbers if within.get(number) == [number]]
+    places = np.array([numbers[stop] for stop in stops], int)
     least = shortest_paths(next(arcs), next(arcs), next(arcs), len(numbers), places)[:, places]
     return {
         (stops[i], stops[j]): round(least.item(i, j), 2) for i, j in np.argwhere(least < math.inf)

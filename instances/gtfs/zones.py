@@ -99,7 +99,11 @@ def read_zones(
         )
         counts, everyone = shares @ counts, None if everyone is None else shares @ everyone
     places = _places(
-        {n: it for n, it in rows.items() if not (_is_missing(it, "lon") or _is_missing(it, "lat"))}
+        {
+            n: row
+            for n, row in rows.items()
+            if not (_is_missing(row, "lon") or _is_missing(row, "lat"))
+        }
     )
 
     def zone(at: int, name: str, row: Row) -> Zone:
@@ -121,14 +125,17 @@ def _ask_about_gaps(zones: list[Row], areas: list[Row], people: str, jobs: str) 
 
     def is_empty(row: Row, *columns: str) -> bool:
         return all(
-            it in row.cells and not _is_missing(row, it) and not row.number(it) for it in columns
+            column in row.cells and not _is_missing(row, column) and not row.number(column)
+            for column in columns
         )
 
     for column in dict.fromkeys((people, "persons")):
-        blank = [it for it in areas if _is_missing(it, column) and not is_empty(it, "persons")]
+        blank = [
+            area for area in areas if _is_missing(area, column) and not is_empty(area, "persons")
+        ]
         ask_about_blanks(blank, column)
-    nowhere = [it for it in zones if _is_missing(it, "lon") or _is_missing(it, "lat")]
-    nowhere = [it for it in nowhere if not is_empty(it, people, jobs)]
+    nowhere = [zone for zone in zones if _is_missing(zone, "lon") or _is_missing(zone, "lat")]
+    nowhere = [zone for zone in nowhere if not is_empty(zone, people, jobs)]
     if nowhere and nowhere[0].sources.setting("missing_zones") != "drop":
         cause = f"{len(nowhere):,} zone(s) have no place ({lines_of(nowhere)}). Fill them in."
         nowhere[0].ask(cause, "lon", {"missing_zones=drop": "they are left out"})
@@ -157,7 +164,7 @@ def _people(rows: list[Row], column: str) -> tuple[Floats, Floats | None]:
 
 def _places(rows: dict[str, Row]) -> Places:
     places = points(rows, "lon", "lat")
-    for row in (it for name, it in rows.items() if not are_on_globe({name: places[name]})):
+    for row in (row for name, row in rows.items() if not are_on_globe({name: places[name]})):
         places = dict(on_globe(places, row.path, row.sources) or places)
         if not are_on_globe(places):
             raise InputError(
@@ -172,8 +179,8 @@ def _column(row: Row, option: str, given: str | None) -> str:
     """A given name may be the file's own, for a column that has a standard one."""
     written = row.sources.headers.found[row.path].written
     names = {
-        **{it: it for it in row.cells},
-        **{column_name(it): name for name, it in written.items()},
+        **{cell: cell for cell in row.cells},
+        **{column_name(heading): name for name, heading in written.items()},
     }
     for name in _USUAL[option] if given is None else [column_name(given)]:
         if name in names:

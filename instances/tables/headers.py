@@ -55,14 +55,16 @@ class Headers:
 
     def keys_of(self, path: Path) -> list[str]:
         """A GMNS folder's links are the `network`, and its other tables go by their own names."""
-        if own := [key for key, it in self.tables.items() if it == path]:
+        if own := [key for key, table in self.tables.items() if table == path]:
             return own
         is_links = path.name == "link.csv" or path.name.endswith("#links")
         return ["network" if is_links else path.stem]
 
     def stated_for(self, path: Path) -> dict[str, str]:
         return {
-            ours: it for key in self.keys_of(path) for ours, it in self.stated.get(key, {}).items()
+            ours: theirs
+            for key in self.keys_of(path)
+            for ours, theirs in self.stated.get(key, {}).items()
         }
 
     def remedy(self, path: Path, column: str, name: str = "NAME") -> str:
@@ -71,9 +73,9 @@ class Headers:
     def faults(self) -> Iterator[str]:
         """Of the stated columns, once all is read."""
         for key, stated in self.stated.items():
-            own = {path: it for path, it in self.found.items() if key in self.keys_of(path)}
+            own = {path: header for path, header in self.found.items() if key in self.keys_of(path)}
             if not own:
-                tables = [it for path in self.found for it in self.keys_of(path)]
+                tables = [file_key for path in self.found for file_key in self.keys_of(path)]
                 yield f"`columns.{key}`: {unknown('table with a header', key, tables)}"
             for path, header in own.items():
                 for ours, theirs in stated.items():
@@ -104,8 +106,10 @@ class Headers:
         files = {path: FileRead(str(path), True) for path in opened}
         for path, header in self.found.items():
             files.pop(path.with_name(path.name.rpartition("#")[0] or path.name), None)
-            read = [it for name, it in header.written.items() if name in header.used]
-            unread = [it for name, it in header.written.items() if name not in header.used]
+            read = [heading for name, heading in header.written.items() if name in header.used]
+            unread = [
+                heading for name, heading in header.written.items() if name not in header.used
+            ]
             files[path] = FileRead(str(path), True, tuple(read), tuple(unread))
-        others = (FileRead(str(it), False) for it in unopened if it not in files)
+        others = (FileRead(str(path), False) for path in unopened if path not in files)
         return (*files.values(), *others)

@@ -30,10 +30,14 @@ def spelled_as_in(known: Container[str], name: str) -> str:
         return census[1]
     if name in known or not (found := _WHOLE.fullmatch(name)):
         return name
-    return next((it for end in ("", ".0", ",0") if (it := found[1] + end) in known), name)
+    return next((own for end in ("", ".0", ",0") if (own := found[1] + end) in known), name)
 
 
 def with_zeros(name: str, known: Container[str]) -> str | None:
     """The known id that is this one after leading zeros, which a spreadsheet drops."""
     padded = ("0" * count + name for count in range(1, 12))
-    return next((it for it in padded if it in known), None) if name.isdecimal() else None
+    return (
+        next((spelling for spelling in padded if spelling in known), None)
+        if name.isdecimal()
+        else None
+    )

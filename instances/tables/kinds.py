@@ -50,9 +50,9 @@ _OTHERS_BY_START = {
 
 def layer_kind(path: Path, raw: bytes) -> str | None:
     """None for text. Raises for a known format that is not read."""
-    kind = next((it for start, it in _BY_START.items() if raw.startswith(start)), None)
+    kind = next((kind for start, kind in _BY_START.items() if raw.startswith(start)), None)
     if kind in (None, "zip"):
-        shown = (it for start, it in _OTHERS_BY_START.items() if raw.startswith(start))
+        shown = (kind for start, kind in _OTHERS_BY_START.items() if raw.startswith(start))
         # Text is read whatever its name, as programs save tables under names such as .xls.
         if kind or b"\0" in raw[:4000] or raw.lstrip().startswith((b"<?xml", b"%PDF")):
             refuse_format(path)

@@ -36,7 +36,7 @@ class Layer(NamedTuple):
         import shapely
 
         shapes, names = self.shapes, list(self.names)
-        has_own = {*_POINT_COLUMNS} <= {it.lower() for it in names}
+        has_own = {*_POINT_COLUMNS} <= {name.lower() for name in names}
         if has_own or not len(shapes) or not np.isin(shapely.get_dimensions(shapes), (0, 2)).any():
             return as_csv([names, *self.rows])
         centres = shapely.bounds(shapely.centroid(shapes))[:, :2].round(7).tolist()
@@ -63,8 +63,10 @@ def read_layer(
         if part and part not in found:
             raise InputError(f"{file}: {unknown('layer', part, found)}")
         if not part and len(found) > 1:
-            heads = {it: _by_gdal(file, *source, most=1).text() for it, source in found.items()}
-            if not (wanted := [it for it, head in heads.items() if is_wanted(head)]):
+            heads = {
+                layer: _by_gdal(file, *source, most=1).text() for layer, source in found.items()
+            }
+            if not (wanted := [layer for layer, head in heads.items() if is_wanted(head)]):
                 raise InputError(
                     f"{file}: none of its layers ({examples(found, 12)}) has the columns needed. "
                     f"Name one, as in {file.name}#{next(iter(found))}, to see what it lacks."
@@ -82,7 +84,9 @@ def _unpacked(
     if kind == "database":
         (copy := folder / f"layers{'.gpkg' if raw[68:70] == b'GP' else '.sqlite'}").write_bytes(raw)
         # While a GIS has it open, its latest edits lie in these.
-        for end in (it for it in ("-wal", "-journal") if sources.exists(Path(f"{file}{it}"))):
+        for end in (
+            journal for journal in ("-wal", "-journal") if sources.exists(Path(f"{file}{journal}"))
+        ):
             Path(f"{copy}{end}").write_bytes(sources.raw(Path(f"{file}{end}")))
         with _as_input_errors(file):
             names = pyogrio.list_layers(copy)[:, 0].tolist()
@@ -91,8 +95,10 @@ def _unpacked(
         return {name: (copy, name) for name in names}
     home = file if kind == "zip" else file.parent
     listed = sources.listing(home) if kind == "zip" else sources.beside(file)
-    by_name = {it.lower(): it for it in listed}
-    own = [it for it in listed if it.lower().endswith(".shp")] if kind == "zip" else [file.name]
+    by_name = {name.lower(): name for name in listed}
+    own = (
+        [name for name in listed if name.lower().endswith(".shp")] if kind == "zip" else [file.name]
+    )
     if not own:
         raise InputError(
             f"{file}: is a zip with no shapefile in it. It holds {examples(listed)}. Name one of "
@@ -101,8 +107,8 @@ def _unpacked(
     found: dict[str, tuple[Path, str | None]] = {}
     for number, name in enumerate(own):
         stem, suffix = name[:-4], name[-4:].lower()
-        parts = {it: by_name.get(f"{stem}{it}".lower()) for it in _BESIDE_A_SHAPEFILE}
-        if lacking := [it for it in (".shx", ".dbf") if suffix != ".dbf" and not parts[it]]:
+        parts = {end: by_name.get(f"{stem}{end}".lower()) for end in _BESIDE_A_SHAPEFILE}
+        if lacking := [end for end in (".shx", ".dbf") if suffix != ".dbf" and not parts[end]]:
             raise InputError(
                 f"{home / name}: is one part of a shapefile, and has no {' or '.join(lacking)} "
                 "beside it. Copy all of its files, or save the layer as a GeoPackage or as CSV."
@@ -112,7 +118,7 @@ def _unpacked(
                 (folder / f"{number}{end}").write_bytes(sources.raw(home / member))
         if not parts[".cpg"]:
             _state_encoding(folder / f"{number}.dbf", home / f"{stem}.dbf", sources)
-        is_alone = [Path(it).name.lower() for it in own].count(Path(name).name.lower()) == 1
+        is_alone = [Path(name).name.lower() for name in own].count(Path(name).name.lower()) == 1
         found[Path(stem).name if is_alone else stem.replace("/", "_")] = (
             folder / f"{number}{'.dbf' if suffix == '.dbf' else '.shp'}",
             None,
@@ -160,8 +166,11 @@ def _by_gdal(file: Path, copy: Path, layer: str | None, most: int | None = None)
     if info["fid_column"].lower() not in ("", "fid", "ogc_fid", *map(str.lower, names)):
         names, columns = [*names, info["fid_column"]], [*columns, ids]
     # A float32 is written as it was typed, and not as its nearest double.
-    columns = [it.astype(str).astype(float) if it.dtype == np.float32 else it for it in columns]
-    rows = list(zip(*(it.tolist() for it in columns), strict=True)) or [()] * len(shapes)
+    columns = [
+        column.astype(str).astype(float) if column.dtype == np.float32 else column
+        for column in columns
+    ]
+    rows = list(zip(*(column.tolist() for column in columns), strict=True)) or [()] * len(shapes)
     crs = about["crs"] or ""
     return Layer(names, rows, shapes, "" if "ndefined" in crs or "ENGCRS" in crs else crs)
 
@@ -186,9 +195,11 @@ def _geojson(file: Path, text: str) -> Layer:
     with _as_input_errors(file):
         content = json.loads(text)
         features = content["features"]
-        limits.SHEET_CELLS.check(sum(len(it.get("properties") or ()) for it in features), file)
-        for it in (it for it in features if "id" in it):
-            it["properties"] = {"id": it["id"]} | (it.get("properties") or {})
+        limits.SHEET_CELLS.check(
+            sum(len(feature.get("properties") or ()) for feature in features), file
+        )
+        for feature in (feature for feature in features if "id" in feature):
+            feature["properties"] = {"id": feature["id"]} | (feature.get("properties") or {})
         layer = of_frame(geopandas.GeoDataFrame.from_features(features))
         crs = (content.get("crs") or {}).get("properties", {}).get("name", "")
     return layer._replace(crs="" if "LOCAL_CS" in crs else crs)

@@ -47,7 +47,7 @@ def degrees_of(points: Floats, stated: str, place: object, sources: Files) -> Fl
 
 
 def _are_degrees(points: Floats) -> bool:
-    return look_like_degrees({str(at): it for at, it in enumerate(points.tolist())})
+    return look_like_degrees({str(at): point for at, point in enumerate(points.tolist())})
 
 
 def _converted(points: Floats, crs: str) -> Floats | None:

@@ -42,11 +42,15 @@ def sheet_as_csv(
                 load_workbook(io.BytesIO(raw), read_only=True, data_only=is_saved)
                 for is_saved in (True, False)
             ]
-            names = [it.title for it in books[0].worksheets]
+            names = [worksheet.title for worksheet in books[0].worksheets]
             if sheet and sheet not in names:
                 raise InputError(f"{path}: {unknown('sheet', sheet, names)}")
-            shown = [it.title for it in books[0].worksheets if it.sheet_state == "visible"]
-            for own in (books[0][it] for it in ([sheet] if sheet else shown)):
+            shown = [
+                worksheet.title
+                for worksheet in books[0].worksheets
+                if worksheet.sheet_state == "visible"
+            ]
+            for own in (books[0][title] for title in ([sheet] if sheet else shown)):
                 size = (own.max_row or 0) * (own.max_column or 0)
                 limits.SHEET_CELLS.check(size, f"{path}#{own.title}", _TRIM)
             texts = {name: _text(path, books, name) for name in ([sheet] if sheet else shown)}
@@ -65,7 +69,7 @@ def sheet_as_csv(
 
 def only_one(path: Path, wanted: list[str], kind: str, ask: Ask) -> str:
     if len(wanted) > 1:
-        named = " or ".join(f"{path.name}#{it}" for it in wanted[:8])
+        named = " or ".join(f"{path.name}#{title}" for title in wanted[:8])
         ask(path, f"{len(wanted)} {kind} have the columns needed. Name one: {named}.", {})
     return wanted[0]
 

@@ -65,7 +65,9 @@ class Sources:
 
     def ask(self, place: object, cause: str, readings: Mapping[str, str]) -> None:
         """The files allow several readings. `readings` has each one's setting, and its meaning."""
-        settings = " or ".join(f"--set {setting} ({it})" for setting, it in readings.items())
+        settings = " or ".join(
+            f"--set {setting} ({reading})" for setting, reading in readings.items()
+        )
         self.questions[f"{place}: {cause}" + f" Add {settings}." * bool(readings)] = None
         if self.has_ended:
             raise InputError(*self.questions)
@@ -75,8 +77,12 @@ class Sources:
 
     def without_folders(self, text: str) -> str:
         """What is saved must not tell where the files lie on this machine."""
-        folders = {it for path in self.opened if path.is_absolute() for it in path.parents[:2]}
-        for folder in sorted((it for it in folders if it.name), key=lambda it: -len(str(it))):
+        folders = {
+            parent for path in self.opened if path.is_absolute() for parent in path.parents[:2]
+        }
+        for folder in sorted(
+            (folder for folder in folders if folder.name), key=lambda folder: -len(str(folder))
+        ):
             text = text.replace(f"{folder}{os.sep}", "").replace(str(folder), folder.name)
         return text
 
@@ -88,16 +94,18 @@ class Sources:
     def listing(self, path: Path) -> list[str]:
         """The files in a folder, or at any depth in a zip, by their paths within it."""
         if path.is_dir():
-            return sorted(it.name for it in path.iterdir() if it.is_file())
-        names = (it.filename for it in self._archive(path).infolist() if not it.is_dir())
-        return [it for it in names if not it.startswith(("__MACOSX", "/")) and ".." not in it]
+            return sorted(file.name for file in path.iterdir() if file.is_file())
+        names = (name.filename for name in self._archive(path).infolist() if not name.is_dir())
+        return [
+            name for name in names if not name.startswith(("__MACOSX", "/")) and ".." not in name
+        ]
 
     def beside(self, path: Path) -> list[str]:
         """The names of the files that lie with this one."""
         if (found := self._within_zip(path)) is None:
             return self.listing(path.parent)
         inner = map(Path, self.listing(found[0]))
-        return [it.name for it in inner if it.parent == Path(found[1]).parent]
+        return [file.name for file in inner if file.parent == Path(found[1]).parent]
 
     def exists(self, path: Path) -> bool:
         with suppress(OSError):

@@ -59,7 +59,11 @@ class Columns:
         if len(name) != SHAPEFILE_LETTERS or name in self.aliases or name in self.left_cut:
             return name
         whole = (*self.required, *self.optional, *self.aliases)
-        meant = {self.aliases.get(it, it): it for it in whole[::-1] if it.startswith(name)}
+        meant = {
+            self.aliases.get(long_name, long_name): long_name
+            for long_name in whole[::-1]
+            if long_name.startswith(name)
+        }
         return meant.popitem()[1] if len(meant) == 1 else name
 
 
@@ -83,7 +87,9 @@ def parse_table(path: Path, text: str, sources: Sources, columns: Columns) -> li
     delimiter, header_line, names = find_header(path, text, columns, sources)
     if columns.most_rows is not None:
         check_length(path, text, columns.most_rows)
-    (_, written), *body = (it for it in records(path, text, delimiter) if it[0] >= header_line)
+    (_, written), *body = (
+        record for record in records(path, text, delimiter) if record[0] >= header_line
+    )
     header = note_header(path, header_line, names, written, columns, sources)
     # A download from the Census Bureau has a row of labels under its header.
     first = dict(zip(map(column_name, written), body[0][1], strict=False)) if body else {}
@@ -154,7 +160,11 @@ def _matrix(path: Path, text: str) -> tuple[str, list[str], list[Record]] | None
     """A matrix is known by its header, which repeats the ids that begin its rows."""
     last_line = text[-_HEAD:].rstrip().rpartition("\n")[2]
     # A comma may also be a decimal mark, so any other separator comes first.
-    delimiter = ";" if ";" in text else next((it for it in "\t|" if it in last_line.strip()), ",")
+    delimiter = (
+        ";"
+        if ";" in text
+        else next((delimiter for delimiter in "\t|" if delimiter in last_line.strip()), ",")
+    )
     width = last_line.count(delimiter)
     if width > limits.ZONES.most:
         check_length(path, text, limits.ZONES)
@@ -193,7 +203,7 @@ def find_header(
         raise InputError(f"{path}: is empty. It needs the columns {', '.join(required)}.")
     known = {*required, *columns.optional}
     delimiter, line, names = max(
-        candidates, key=lambda it: (len({*required} & {*it[2]}), len(known & {*it[2]}))
+        candidates, key=lambda header: (len({*required} & {*header[2]}), len(known & {*header[2]}))
     )
     if missing := [column for column in required if column not in names]:
         is_layer = path in sources.layers and len(sources.layers[path].shapes)
@@ -215,8 +225,10 @@ def note_header(
 ) -> Header:
     """Check it, and keep it for the account of what was read."""
     place, known = f"{path}, line {line}", [*columns.required, *columns.optional]
-    absent = [it for it in known if it not in names and it not in sources.headers.stated_for(path)]
-    by_name = {name: it for name, it in zip(names, written, strict=False) if name}
+    absent = [
+        name for name in known if name not in names and name not in sources.headers.stated_for(path)
+    ]
+    by_name = {name: heading for name, heading in zip(names, written, strict=False) if name}
     header = sources.headers.found.setdefault(path, Header(by_name))
     for name in filter(None, names):
         if names.count(name) > 1:
@@ -234,7 +246,9 @@ def _marks(delimiter: str, names: list[str], columns: Columns, body: list[Record
     """The columns that are read come first: another may hold a list such as 1,2."""
 
     def shown_by(chosen: set[str]) -> set[str]:
-        places = [at for at, it in enumerate(names) if it in chosen and not _NAMES.fullmatch(it)]
+        places = [
+            at for at, name in enumerate(names) if name in chosen and not _NAMES.fullmatch(name)
+        ]
         return marks_shown(cells[at] for _, cells in body for at in places if at < len(cells))
 
     read = {*columns.required, *columns.optional}

@@ -38,13 +38,13 @@ class TripColumns(NamedTuple):
     shares: Mapping[str, Floats] = MappingProxyType({})
 
     def only(self, places: Ints) -> "TripColumns":
-        shares = {group: it[places] for group, it in self.shares.items()}
+        shares = {group: share[places] for group, share in self.shares.items()}
         ends = self.origin[places], self.destination[places]
         return TripColumns(self.ids, *ends, self.trips[places], self.line[places], shares)
 
     def rows(self, path: Path, sources: Sources) -> Iterator[Row]:
         """For a reader of rows to say what is wrong with them."""
-        for start, end, trips, line in zip(*(it.tolist() for it in self[1:5]), strict=True):
+        for start, end, trips, line in zip(*(column.tolist() for column in self[1:5]), strict=True):
             cells = {"origin": self.ids[start], "destination": self.ids[end], "trips": repr(trips)}
             yield Row(sources, path, line, cells)
 
@@ -60,8 +60,8 @@ def plain_trip_list(
 
     try:
         delimiter, header_line, names = find_header(path, text, columns, sources)
-        numbers = [it for it in names if it == "trips" or it.endswith(SHARE)]
-        kinds = {at: object if it in numbers else "category" for at, it in enumerate(names)}
+        numbers = [name for name in names if name == "trips" or name.endswith(SHARE)]
+        kinds = {at: object if name in numbers else "category" for at, name in enumerate(names)}
         if header_line != 1 or delimiter not in ",\t":
             return None
         table = pd.read_csv(
@@ -70,7 +70,7 @@ def plain_trip_list(
         )  # fmt: skip
         table.columns = names
         # Python reads a number to its last digit, which pandas does not promise.
-        figures = {it: table[it].to_numpy().astype(float) for it in numbers}
+        figures = {number: table[number].to_numpy().astype(float) for number in numbers}
     except (InputError, ValueError):
         return None
     header = note_header(
@@ -78,13 +78,13 @@ def plain_trip_list(
     )
     header.used.update(numbers)
     for name in table.select_dtypes("category"):
-        header.weigh([{str(name): it} for it in table[name].cat.categories])
-    origin, destination = (table[it].cat for it in ("origin", "destination"))
+        header.weigh([{str(name): category} for category in table[name].cat.categories])
+    origin, destination = (table[end].cat for end in ("origin", "destination"))
     return TripColumns(
         [*origin.categories, *destination.categories],
         origin.codes.to_numpy(int),
         destination.codes.to_numpy(int) + len(origin.categories),
         figures.pop("trips"),
         np.arange(len(table)) + 2,
-        {it.removesuffix(SHARE): column for it, column in figures.items()},
+        {name.removesuffix(SHARE): column for name, column in figures.items()},
     )

@@ -10,7 +10,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
-from ...algebra.components import Model, copy_model, forget_rules, on_each_solve
+from ...algebra.components import copy_model, forget_rules, on_each_solve
+from ...algebra.pyomo_types import ByIndex, Component, Index, Model, Variable
 from ...algebra.record import BuiltModel, Joined, record_of, warnings_of
 from ...evaluation.bilevel import Bilevel, active_objective, check_model
 from ...evaluation.design import DesignVariables, index_text
@@ -28,12 +29,12 @@ _TAKEN = re.compile(r"scenarios?|probability|level|own_best|(\w+_)?objective|cva
 
 
 def over_scenarios(
-    models: Mapping[Any, Model],
-    probability: Mapping[Any, float] | None = None,
+    models: ByIndex[Model],
+    probability: ByIndex[float] | None = None,
     *,
     risk: str = "expected",
     level: float = 0.9,
-    recourse: Iterable[Any] = (),
+    recourse: Iterable[str | Component] = (),
 ) -> Model:
     """One model whose plan must hold in several scenarios. The given models are left as they are.
 
@@ -60,17 +61,17 @@ def over_scenarios(
     first = next(iter(parts.values()))
     whole = BuiltModel(first.model.name)
     formulation.add_scenarios(whole, probability)
-    variables = {s: [part.variables[it] for it in shared] for s, part in parts.items()}
+    variables = {s: [part.variables[name] for name in shared] for s, part in parts.items()}
     join(whole, {s: part.model for s, part in parts.items()}, variables)
     formulation.add_risk(whole, risk, level)
     formulation.add_expected_metrics(whole)
-    if any(isinstance(it.component("dual"), pyo.Suffix) for it in models.values()):
+    if any(isinstance(model.component("dual"), pyo.Suffix) for model in models.values()):
         whole.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     forget_rules(whole)
     _keep_records(whole)
     record_of(whole).joined = Joined(
         risk,
-        [it if isinstance(it, str) else it.name for it in named],
+        [given if isinstance(given, str) else given.name for given in named],
         _notes(parts.values(), later),
         state_of(whole),
     )
@@ -80,20 +81,18 @@ def over_scenarios(
     return whole
 
 
-def _probabilities(
-    models: Mapping[Any, Model], given: Mapping[Any, float] | None
-) -> dict[Any, float]:
+def _probabilities(models: ByIndex[Model], given: ByIndex[float] | None) -> dict[Index, float]:
     if not isinstance(models, Mapping) or not models:
         raise InputError("`models` must map each scenario's name to its model.")
-    for name in (it for it in models if not isinstance(it, str | int | float)):
+    for name in (model for model in models if not isinstance(model, str | int | float)):
         raise InputError(f"a scenario's name must be text or a number, not {name!r}.")
     if given is None:
         return dict.fromkeys(models, 1 / len(models))
     if not hasattr(given, "keys"):
         raise InputError("`probability` must map each scenario's name to its chance.")
-    for name in (it for it in dict(given) if it not in models):
+    for name in (name for name in dict(given) if name not in models):
         raise InputError(f"`probability`: {unknown('scenario', name, map(str, models))}")
-    for name in (it for it in models if not isinstance(given.get(it), Real)):
+    for name in (model for model in models if not isinstance(given.get(model), Real)):
         raise InputError(f"`probability` has no number for the scenario '{name}'.")
     formulation.check_probabilities(chances := {name: float(given[name]) for name in models})
     return chances
@@ -102,13 +101,13 @@ def _probabilities(
 class _Part:
     """A copy of one scenario's model, with its design by name."""
 
-    def __init__(self, name: Any, model: Model) -> None:
+    def __init__(self, name: Index, model: Model) -> None:
         try:
             check_model(model)
             self.model = copy_model(model)[0]
             design = DesignVariables(self.model)
             self.goal = record_of(self.model).goal = active_objective(self.model)
-            self.variables = {_name_of(it): it for it in design.variables}
+            self.variables = {_name_of(variable): variable for variable in design.variables}
             self.today = dict(zip(self.variables, design.do_nothing.tolist(), strict=True))
             self.helpers, self.doubtful = self._helpers()
         except InputError as error:
@@ -119,11 +118,11 @@ class _Part:
         """Those that only measure the scenario, and those that could as well be decisions."""
         projects = set(map(id, record_of(self.model).projects))
         others = {
-            name: it
-            for name, it in self.variables.items()
-            if not (it.fixed or id(it.parent_component()) in projects)
+            name: variable
+            for name, variable in self.variables.items()
+            if not (variable.fixed or id(variable.parent_component()) in projects)
         }
-        if not any(it.is_continuous() for it in others.values()):
+        if not any(variable.is_continuous() for variable in others.values()):
             return [], []
         bilevel = Bilevel(self.model)
         worked_out = set(Evaluator(bilevel).helpers.tolist())
@@ -143,12 +142,12 @@ class _Part:
         return helpers, doubtful
 
 
-def _name_of(variable: Any) -> str:
+def _name_of(variable: Variable) -> str:
     name, index = variable.parent_component().name, index_text(variable.index())
     return name if index is None else f"{name}[{index}]"
 
 
-def _check_senses(parts: Mapping[Any, _Part]) -> None:
+def _check_senses(parts: ByIndex[_Part]) -> None:
     by_sense = {part.goal.is_minimizing(): name for name, part in parts.items()}
     if len(by_sense) > 1:
         raise InputError(
@@ -157,21 +156,23 @@ def _check_senses(parts: Mapping[Any, _Part]) -> None:
         )
 
 
-def _entries_named(named: list[Any], parts: Iterable[_Part]) -> set[str]:
+def _entries_named(named: list[object], parts: Iterable[_Part]) -> set[str]:
     known: dict[str, set[str]] = {}
-    for name, variable in (it for part in parts for it in part.variables.items()):
+    for name, variable in (item for part in parts for item in part.variables.items()):
         for spelling in (variable.parent_component().name, name, variable.name):
             known.setdefault(spelling, set()).add(name)
     found: set[str] = set()
-    for given in (str(getattr(it, "name", it)) for it in named):
+    for given in (str(getattr(decision, "name", decision)) for decision in named):
         if given not in known:
             raise InputError(f"`recourse`: {unknown('design variable', given, known)}")
         found |= known[given]
     return found
 
 
-def _shared(parts: Mapping[Any, _Part], own: set[str]) -> list[str]:
-    names = dict.fromkeys(it for part in parts.values() for it in part.variables if it not in own)
+def _shared(parts: ByIndex[_Part], own: set[str]) -> list[str]:
+    names = dict.fromkeys(
+        variable for part in parts.values() for variable in part.variables if variable not in own
+    )
     for name in names:
         having = {s: part for s, part in parts.items() if name in part.variables}
         for lacking in (s for s in parts if s not in having):
@@ -181,13 +182,17 @@ def _shared(parts: Mapping[Any, _Part], own: set[str]) -> list[str]:
             )
         variables = {s: part.variables[name] for s, part in parts.items()}
         traits = {
-            "is in": {s: it.domain.name for s, it in variables.items()},
-            "is fixed at": {s: it.value for s, it in variables.items() if it.fixed},
+            "is in": {s: variable.domain.name for s, variable in variables.items()},
+            "is fixed at": {
+                s: variable.value for s, variable in variables.items() if variable.fixed
+            },
             "if nothing is done is": {s: part.today[name] for s, part in parts.items()},
         }
         for trait, by_scenario in traits.items():
-            if len(seen := {it: s for s, it in by_scenario.items()}) > 1:
-                told = " and ".join(f"{it} in '{s}'" for it, s in list(seen.items())[:2])
+            if len(seen := {trait_value: s for s, trait_value in by_scenario.items()}) > 1:
+                told = " and ".join(
+                    f"{trait_value} in '{s}'" for trait_value, s in list(seen.items())[:2]
+                )
                 raise InputError(
                     f"the scenarios' designs differ: {name} {trait} {told}. Make them agree, or "
                     "name it in `recourse`."
@@ -202,10 +207,11 @@ def _shared(parts: Mapping[Any, _Part], own: set[str]) -> list[str]:
 def _notes(parts: Iterable[_Part], later: set[str]) -> list[str]:
     helpers, doubtful = (
         dict.fromkeys(
-            part.variables[it].parent_component().name
+            part.variables[name].parent_component().name
             for part in parts
-            for it in getattr(part, kind)
-            if it not in later and not isinstance(part.variables[it].parent_block(), PiecewiseData)
+            for name in getattr(part, kind)
+            if name not in later
+            and not isinstance(part.variables[name].parent_block(), PiecewiseData)
         )
         for kind in ("helpers", "doubtful")
     )
@@ -222,19 +228,21 @@ def _notes(parts: Iterable[_Part], later: set[str]) -> list[str]:
 def _keep_records(whole: Model) -> None:
     """The whole is of the scenarios' problem, with all their files and warnings."""
     record, blocks = record_of(whole), dict(whole.scenario.items())
-    scripts = (it for block in blocks.values() for it in record_of(block).scripts)
-    record.scripts = list({it.path: it for it in scripts}.values())
-    cases = {s: case for s, it in blocks.items() if (case := record_of(it).case) is not None}
-    if len(cases) < len(blocks) or len({it.problem for it in cases.values()}) > 1:
+    scripts = (script for block in blocks.values() for script in record_of(block).scripts)
+    record.scripts = list({script.path: script for script in scripts}.values())
+    cases = {s: case for s, block in blocks.items() if (case := record_of(block).case) is not None}
+    if len(cases) < len(blocks) or len({case.problem for case in cases.values()}) > 1:
         return
     hashes: dict[str, str] = {}
     for s, case in cases.items():
         for file, digest in case.hashes.items():
             hashes[file if hashes.get(file, digest) == digest else f"{file} in {s}"] = digest
     warnings = dict.fromkeys(
-        it if all(it in case.warnings for case in cases.values()) else f"In scenario {s}: {it}"
+        warning
+        if all(warning in case.warnings for case in cases.values())
+        else f"In scenario {s}: {warning}"
         for s, block in blocks.items()
-        for it in warnings_of(block)
+        for warning in warnings_of(block)
     )
     record.case = replace(next(iter(cases.values())), hashes=hashes, warnings=tuple(warnings))
 
@@ -267,4 +275,4 @@ def _find_own_bests(whole: Model, known: dict[Any, Any]) -> None:
 def hold_own_bests(whole: Model) -> None:
     """No later edit finds them again, as when a plan is fixed only to be scored."""
     record = record_of(whole)
-    record.steps = [it for it in record.steps if it[0] is not _find_own_bests]
+    record.steps = [step for step in record.steps if step[0] is not _find_own_bests]

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import ByIndex, Index, Model
 from ...algebra.record import record_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result
@@ -21,7 +21,7 @@ from ...reports.summaries.summary import Resolve, Summary, attach, in_words
 from .values import ScenarioValues
 
 # Scores a design of a model, and adds its summary.
-Evaluate: TypeAlias = Callable[[Model, Any], Result]
+Evaluate: TypeAlias = Callable[[Model, object], Result]
 
 _RISKS = {
     "expected": "the expected value",
@@ -42,7 +42,7 @@ def add_scenario_summary(
         if resolve is not None:
             result.warnings += _hopeless(whole, resolve)
         return
-    chance = {s: it.value for s, it in whole.probability.items()}
+    chance = {s: chance.value for s, chance in whole.probability.items()}
     parts = {
         s: part for s in chance if (part := _evaluated(whole, s, result, evaluate)) is not None
     }
@@ -73,14 +73,14 @@ def _state_parameters(whole: Model, result: Result) -> None:
         if any(other.get(name) != own[name] for other in stated.values())
     }  # fmt: skip
     common = result.parameters | next(iter(stated.values()))
-    result.parameters = {name: it for name, it in common.items() if name not in differing}
+    result.parameters = {name: setting for name, setting in common.items() if name not in differing}
     result.details["over_scenarios"] = {
         "risk": joined.risk,
         "level": None if whole.component("level") is None else whole.level.value,
         "recourse": joined.recourse,
         "scenarios": {
             str(s): {"probability": whole.probability[s].value}
-            | {name: it for name, it in own.items() if name in differing}
+            | {name: setting for name, setting in own.items() if name in differing}
             for s, own in stated.items()
         },
     }
@@ -90,29 +90,32 @@ def _hopeless(whole: Model, resolve: Resolve) -> list[str]:
     models = {s: nearest_own_model(whole, s) for s in whole.scenarios}
     results = {s: resolve(model) for s, model in models.items() if model is not None}
     failed = [
-        f"The scenario '{s}' fails on its own. {it.verdict}"
-        for s, it in results.items()
-        if not it.is_feasible
+        f"The scenario '{s}' fails on its own. {result.verdict}"
+        for s, result in results.items()
+        if not result.is_feasible
     ]
     if failed or len(results) < len(models):
         return failed
     return ["Each scenario has a feasible plan of its own, but none was found that suits them all."]
 
 
-def _evaluated(whole: Model, scenario: Any, result: Result, evaluate: Evaluate) -> Result | None:
+def _evaluated(whole: Model, scenario: Index, result: Result, evaluate: Evaluate) -> Result | None:
     """The plan's result in one scenario, as its own problem reports it."""
     model = alone(whole.scenario[scenario])[0]
     design = DesignVariables(model)
     try:
         return evaluate(
-            model, design.describe(np.array([it.value or 0 for it in design.variables], float))
+            model,
+            design.describe(
+                np.array([variable.value or 0 for variable in design.variables], float)
+            ),
         )
     except InputError as error:
         result.warnings.append(f"The report leaves out the tables of scenario {scenario}: {error}")
         return None
 
 
-def _sentence(parts: Mapping[Any, Result], count: int) -> str:
+def _sentence(parts: ByIndex[Result], count: int) -> str:
     by_plan: dict[str, list[str]] = {}
     for s, part in parts.items():
         # What follows the first sentence is the plan's effect, which the tables have.
@@ -124,16 +127,16 @@ def _sentence(parts: Mapping[Any, Result], count: int) -> str:
     return " ".join(told[:4] + ["The table `design` has the rest."] * (len(told) > 4 or not told))
 
 
-def _side_by_side(parts: Mapping[Any, Result]) -> dict[str, pd.DataFrame]:
+def _side_by_side(parts: ByIndex[Result]) -> dict[str, pd.DataFrame]:
     """The problem's tables, with a column for the scenario. A region's pairs are left out."""
-    by_name: dict[str, dict[Any, pd.DataFrame]] = {}
+    by_name: dict[str, dict[Index, pd.DataFrame]] = {}
     for s, part in parts.items():
-        groups = pd.DataFrame([it.model_dump() for it in part.review.groups])
+        groups = pd.DataFrame([group.model_dump() for group in part.review.groups])
         metrics = pd.DataFrame(
             [
-                (it, part.metrics.get(f"{it}_before", math.nan), figure)
-                for it, figure in part.metrics.items()
-                if not it.endswith("_before")
+                (metric, part.metrics.get(f"{metric}_before", math.nan), figure)
+                for metric, figure in part.metrics.items()
+                if not metric.endswith("_before")
             ],
             columns=["metric", "before", "after"],
         )
@@ -153,22 +156,24 @@ def _side_by_side(parts: Mapping[Any, Result]) -> dict[str, pd.DataFrame]:
     }
 
 
-def _review(result: Result, parts: Mapping[Any, Result], shown_scenario: Any) -> None:
+def _review(result: Result, parts: ByIndex[Result], shown_scenario: Index) -> None:
     own, shown = result.review, parts[shown_scenario].review
     said = set(result.warnings)
     for s, part in parts.items():
-        new = [it for it in part.warnings if not any(it in known for known in said)]
+        new = [warning for warning in part.warnings if not any(warning in known for known in said)]
         result.warnings += [
-            f"In scenario {s}: {it}" for it in new if not it.startswith("The plan fails")
+            f"In scenario {s}: {warning}"
+            for warning in new
+            if not warning.startswith("The plan fails")
         ]
     result.review = shown.model_copy(
         update={
             "summary": own.summary,
             "headlines": own.headlines,
             "groups": [
-                it.model_copy(update={"name": f"{s}: {it.name}"})
+                group.model_copy(update={"name": f"{s}: {group.name}"})
                 for s, part in parts.items()
-                for it in part.review.groups
+                for group in part.review.groups
             ],
             "assumptions": [
                 f"The maps, the Lorenz curve and who loses most are of the likeliest scenario, "

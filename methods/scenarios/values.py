@@ -9,8 +9,9 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ...algebra.arrays import numbers_of
-from ...algebra.components import Model, copy_model
+from ...algebra.components import copy_model
 from ...algebra.declarations import set_do_nothing
+from ...algebra.pyomo_types import ByIndex, Component, Index, Model
 from ...algebra.record import record_of
 from ...algebra.terms import misfixed
 from ...evaluation.bilevel import Bilevel
@@ -36,17 +37,17 @@ class ScenarioValues(Values):
         self,
         whole: Model,
         result: Result,
-        parts: Mapping[Any, Result],
+        parts: ByIndex[Result],
         resolve: Resolve,
         summary: Summary,
     ) -> None:
         super().__init__(result, resolve, summary)
         self.whole, self.parts = whole, parts
-        self.chance = {s: it.value for s, it in whole.probability.items()}
+        self.chance = {s: chance.value for s, chance in whole.probability.items()}
 
     def add(self) -> None:
         models = {s: own_model(self.whole, s) for s in self.chance}
-        if not has_its_objective(self.whole) or any(it is None for it in models.values()):
+        if not has_its_objective(self.whole) or any(model is None for model in models.values()):
             self.summary.warnings.append(
                 "The scenarios' own best plans, and the values of information and recourse, are "
                 "left out: an edit has changed the objective or tied the scenarios together."
@@ -66,19 +67,19 @@ class ScenarioValues(Values):
     def _rank(self, result: Result) -> float:
         return math.inf if result.objective is None else self.sign * result.objective
 
-    def _of_own_plans(self, models: Mapping[Any, Model], bests: Mapping[Any, Result]) -> None:
+    def _of_own_plans(self, models: ByIndex[Model], bests: ByIndex[Result]) -> None:
         table = self.summary.tables["scenarios"]
-        table["own_best"] = pd.Series([it.objective for it in bests.values()], dtype=float)
+        table["own_best"] = pd.Series([best.objective for best in bests.values()], dtype=float)
         table["shortfall"] = (table["objective"] - table["own_best"]).abs()
-        if not all(it.is_feasible for it in bests.values()):
+        if not all(best.is_feasible for best in bests.values()):
             return
         today: dict[tuple[str, str], float] = {}
         for model in models.values():
             design = DesignVariables(model)
             today |= _flat(design.describe(design.do_nothing))
-        plans = {s: _flat(it.design) for s, it in bests.items()}
+        plans = {s: _flat(best.design) for s, best in bests.items()}
         sizes = {name: 0.0 for name, _ in today}
-        for key, number in (it for plan in plans.values() for it in plan.items()):
+        for key, number in (item for plan in plans.values() for item in plan.items()):
             sizes[key[0]] = max(sizes[key[0]], abs(number))
         wanted = {
             key: sum(
@@ -88,14 +89,16 @@ class ScenarioValues(Values):
         }
         self.summary.tables["own_plans"] = pd.DataFrame(
             [
-                (*key, count, *(it.get(key) for it in plans.values()))
+                (*key, count, *(plan.get(key) for plan in plans.values()))
                 for key, count in wanted.items()
                 if count
             ],
             columns=["variable", "index", "wanted_by", *(f"in {s}" for s in plans)],
         ).sort_values("wanted_by", ascending=False, kind="stable", ignore_index=True)
         by_all = [
-            f"{name}[{at}]" if at else name for (name, at), it in wanted.items() if it == len(plans)
+            f"{name}[{at}]" if at else name
+            for (name, at), count in wanted.items()
+            if count == len(plans)
         ]
         self.result.details["over_scenarios"]["wanted_by_all"] = by_all
         self.summary.headlines.append(
@@ -104,14 +107,12 @@ class ScenarioValues(Values):
             else "No change is in every scenario's own best plan."
         )
 
-    def _of_perfect_information(self, bests: Mapping[Any, Result]) -> None:
-        outcomes = {s: it.objective for s, it in bests.items() if it.objective is not None}
+    def _of_perfect_information(self, bests: ByIndex[Result]) -> None:
+        outcomes = {s: best.objective for s, best in bests.items() if best.objective is not None}
         is_known = len(outcomes) == len(bests)
         self.state_perfect_information(risk_of(self.whole, outcomes) if is_known else None)
 
-    def _of_stochastic_solution(
-        self, models: Mapping[Any, Model], bests: Mapping[Any, Result]
-    ) -> None:
+    def _of_stochastic_solution(self, models: ByIndex[Model], bests: ByIndex[Result]) -> None:
         first = likeliest(self.chance)
         mean = _mean_model(models, self.chance)
         naive, basis = (
@@ -122,7 +123,7 @@ class ScenarioValues(Values):
         stuck = self._keeping(naive, first) if naive.is_feasible else None
         self.state_stochastic_solution(stuck, basis)
 
-    def _keeping(self, naive: Result, scenario: Any) -> Result | None:
+    def _keeping(self, naive: Result, scenario: Index) -> Result | None:
         """The whole model's best, with the shared decisions as in another plan."""
         copy, plan = copy_model(self.whole)[0], _flat(naive.design)
         hold_own_bests(copy)
@@ -138,7 +139,7 @@ class ScenarioValues(Values):
         joined = record_of(copy).joined
         return self.solve(copy) if joined and joined.recourse else solve_plainly(copy)
 
-    def _of_recourse(self, models: Mapping[Any, Model]) -> None:
+    def _of_recourse(self, models: ByIndex[Model]) -> None:
         joined, flexible = record_of(self.whole).joined, self.result.objective
         if joined is None or not joined.recourse or flexible is None:
             return
@@ -161,24 +162,24 @@ def _flat(design: Mapping[str, Any]) -> dict[tuple[str, str], float]:
     }
 
 
-def _mean_model(models: Mapping[Any, Model], chance: Mapping[Any, float]) -> Model | None:
+def _mean_model(models: ByIndex[Model], chance: ByIndex[float]) -> Model | None:
     """With each mutable Param at its mean. None if the scenarios differ in more than those."""
-    copies = [copy_model(it)[0] for it in models.values()]
+    copies = [copy_model(model)[0] for model in models.values()]
     for param in copies[0].component_objects(pyo.Param):
         if not param.mutable or param.local_name.endswith("_before"):
             continue
-        own = [it.find_component(param.name) for it in copies]
-        if not all(getattr(it, "mutable", False) and set(it) == set(param) for it in own):
+        own = [copy.find_component(param.name) for copy in copies]
+        if not all(getattr(twin, "mutable", False) and set(twin) == set(param) for twin in own):
             return None
-        figures = [_in_order_of(param, it) for it in own]
-        if any(not np.array_equal(it, figures[0], equal_nan=True) for it in figures):
+        figures = [_in_order_of(param, twin) for twin in own]
+        if any(not np.array_equal(figure, figures[0], equal_nan=True) for figure in figures):
             mean = np.average(figures, axis=0, weights=list(chance.values()))
-            for it in own:
-                it.store_values(dict(zip(param, mean.tolist(), strict=True)), check=False)
+            for twin in own:
+                twin.store_values(dict(zip(param, mean.tolist(), strict=True)), check=False)
     # To compile a model brings its derived figures up to date.
-    return copies[0] if len({fingerprint(Bilevel(it).model) for it in copies}) == 1 else None
+    return copies[0] if len({fingerprint(Bilevel(copy).model) for copy in copies}) == 1 else None
 
 
-def _in_order_of(param: Any, other: Any) -> list[float]:
+def _in_order_of(param: Component, other: Component) -> list[float]:
     figures = dict(zip(other, numbers_of(other).tolist(), strict=True))
     return [figures[index] for index in param]

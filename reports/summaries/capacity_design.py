@@ -1,6 +1,6 @@
 """A `capacity-design` plan, for people."""
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result
 from ...models.continuous import CapacityDesign
@@ -19,7 +19,8 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         if amount > 1e-4 * links[link].capacity
     }
     parts = [
-        f"{amount:,.4g} to {link}" for link, amount in sorted(added.items(), key=lambda it: -it[1])
+        f"{amount:,.4g} to {link}"
+        for link, amount in sorted(added.items(), key=lambda link_and_amount: -link_and_amount[1])
     ]
     action = f"Add capacity of {in_words(parts, 6)}." if added else "Add no capacity."
     summary = mode_summary(model, result, data.traffic, action)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import problem_of
 from ...algebra.terms import nodes_of
 from ...evaluation.bilevel import active_objective
@@ -80,13 +80,13 @@ def _levels_down(model: Model, result: Result, summary: Summary | None) -> tuple
     if summary is None or _loss_on_today(result) >= 0:
         return None
     metrics = {
-        id(it): name
+        id(metric): name
         for name in (*_AMONG_PERSONS, *_AMONG_GROUPS)
-        if (it := model.component(name)) is not None
+        if (metric := model.component(name)) is not None
     }
     nodes = nodes_of([active_objective(model).expr], briefly=True) if metrics else ()
     read = {metrics[id(node)] for node in nodes if id(node) in metrics}
-    outcomes = summary.access if any("access" in it for it in read) else summary.outcomes
+    outcomes = summary.access if any("access" in name for name in read) else summary.outcomes
     if outcomes is None or not (outcomes.loss[outcomes.weights > 0] > NOISE).any():
         return None
     if read & _AMONG_GROUPS:
@@ -106,11 +106,11 @@ def _levels_down(model: Model, result: Result, summary: Summary | None) -> tuple
 def _some_group_gains(outcomes: Outcomes) -> bool:
     gains = (outcomes.after - outcomes.before) * (1 if outcomes.higher_is_better else -1)
     groups = outcomes.groups.values() or [outcomes.weights]
-    return any(it @ gains > NOISE * (it @ np.abs(outcomes.before)) for it in groups)
+    return any(group @ gains > NOISE * (group @ np.abs(outcomes.before)) for group in groups)
 
 
 def _gini_falls(outcomes: Outcomes, after: Floats) -> bool:
     if not (np.isfinite(outcomes.before + after) & (np.minimum(outcomes.before, after) >= 0)).all():
         return False
-    then, now = (equity.gini(it, outcomes.weights) for it in (outcomes.before, after))
+    then, now = (equity.gini(outcome, outcomes.weights) for outcome in (outcomes.before, after))
     return bool(now < then * (1 - _SAME))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result
 from ...models.accessibility import NO_ROAD, Accessibility
@@ -17,7 +17,7 @@ READS = ("road_type", "routes.time", "places.access", "data.population", "data.c
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     data: Accessibility = case_of(model).data
     chosen = data.existing | {
-        link: kind for (link, kind), it in model.road_type.items() if it.value
+        link: kind for (link, kind), chosen in model.road_type.items() if chosen.value
     }
     changed = {link: kind for link, kind in chosen.items() if kind != data.existing[link]}
     actions = [
@@ -34,8 +34,8 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     planned = Translator([], {id(time): time.value for time in times.values()})
     centres = pd.DataFrame(
         [
-            (name, pyo.value(model.data.population[name]), it.region)
-            for name, it in data.centres.items()
+            (name, pyo.value(model.data.population[name]), centre.region)
+            for name, centre in data.centres.items()
         ],
         columns=["centre", "population", "region"],
     )

@@ -3,7 +3,7 @@
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result
 from ...models.road_design import RoadDesign
@@ -17,7 +17,9 @@ READS = ("build", "roads", "data.cost")
 
 def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     data: RoadDesign = case_of(model).data
-    built = {name: it for name, it in data.projects.items() if result.design["build"][name]}
+    built = {
+        name: project for name, project in data.projects.items() if result.design["build"][name]
+    }
     widened = [name for name, project in built.items() if not project.new_links]
     new = [name for name in built if name not in widened]
     actions = [

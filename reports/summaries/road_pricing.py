@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.evaluator import WATCHED, Evaluator
 from ...evaluation.reported import compile_model
@@ -24,9 +24,10 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     roads, tolls = model.roads, result.design["toll"]
     money = case_of(model).parameters.cost_label or "units of money"
     time = data.network.time_unit or "units of time"
-    charged = {gate: it for gate, it in tolls.items() if it > 1e-6 * data.gates[gate].most}
+    charged = {gate: toll for gate, toll in tolls.items() if toll > 1e-6 * data.gates[gate].most}
     parts = [
-        f"{toll:.4g} at {gate}" for gate, toll in sorted(charged.items(), key=lambda it: -it[1])
+        f"{toll:.4g} at {gate}"
+        for gate, toll in sorted(charged.items(), key=lambda group_and_value: -group_and_value[1])
     ]
     summary = Summary(f"Charge {in_words(parts, 6)}." if charged else "Charge no new toll.")
 
@@ -91,7 +92,7 @@ def _groups(model: Model, result: Result) -> pd.DataFrame:
 
 def _headlines(result: Result, groups: pd.DataFrame, time: str, money: str) -> list[str]:
     def change(name: str) -> dict[str, tuple[float, float]]:
-        before, after = (result.metrics.get(name + it) for it in ("_before", ""))
+        before, after = (result.metrics.get(name + when) for when in ("_before", ""))
         return {} if before is None or after is None else {"everyone": (before, after)}
 
     welfare = result.metrics.get("welfare") or 0.0
@@ -138,7 +139,9 @@ def _add_trade_off(summary: Summary, model: Model, poorest: str) -> None:
     if evaluator.work > _DEAR:
         return
     design = bilevel.design.current()
-    is_toll = np.array([it.parent_component() is model.toll for it in bilevel.design.variables])
+    is_toll = np.array(
+        [variable.parent_component() is model.toll for variable in bilevel.design.variables]
+    )
     scores = evaluator.scores(np.where(is_toll, _SCALES[:, None], 1.0) * design, 1e-9, None)
     welfare, gain = scores[:, WATCHED:].T
     table = pd.DataFrame(

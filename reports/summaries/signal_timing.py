@@ -3,7 +3,7 @@
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result
 from ...models.continuous import SignalTiming, Traffic
@@ -17,8 +17,8 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     data: SignalTiming = case_of(model).data
     greens = pd.DataFrame(
         [
-            (*key, " ".join(it.links), it.start, model.green[key].value)
-            for key, it in data.phases.items()
+            (*key, " ".join(phase.links), phase.start, model.green[key].value)
+            for key, phase in data.phases.items()
         ],
         columns=["node", "phase", "links", "green_before", "green"],
     )

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...evaluation.result import Area, Change, Result, Review, Segment, finite
 from ...models import equity
-from ...models.arrays import Floats
+from ...models.arrays import Fields, Floats
 from ...models.network import Network
 
 _LOSERS, _MOST_DRAWN = 10, 12_000
@@ -63,7 +63,7 @@ class Summary:
     # How each zone's access fares, whether or not that is the main outcome.
     access: Outcomes | None = None
     # By link: its `flow` and `load`, as a segment holds them.
-    traffic: dict[str, dict[str, Any]] = field(default_factory=dict)
+    traffic: dict[str, Fields] = field(default_factory=dict)
 
     def draw(self, network: Network, kinds: Mapping[str, str], highlights: Sequence[str]) -> None:
         """Map the links whose ends have coordinates. Those not in `kinds` are plain roads."""

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.components import Model, copy_model
+from ...algebra.components import copy_model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of, record_of
 from ...evaluation.bilevel import Bilevel
 from ...evaluation.evaluator import WATCHED, Evaluator
@@ -55,9 +56,9 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
 
     additions = {
         s: [
-            f"{model.expansion[s, it].value:,.1f} to link {it}"
-            for it in model.expandable
-            if model.expansion[s, it].value > 0.05
+            f"{model.expansion[s, link].value:,.1f} to link {link}"
+            for link in model.expandable
+            if model.expansion[s, link].value > 0.05
         ]
         for s in model.scenarios
     }
@@ -78,7 +79,8 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         before=np.array([result.metrics[f"profit_{s}_before"] for s in chance], dtype=float),
         after=plan["profit"].to_numpy(),
         groups={
-            f"scenario {s}": np.array([chance[s] * (s == it) for it in chance]) for s in chance
+            f"scenario {s}": np.array([chance[s] * (s == other) for other in chance])
+            for s in chance
         },
         are_people=False,
     )

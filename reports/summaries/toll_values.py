@@ -3,16 +3,15 @@
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import pyomo.environ as pyo
 
-from ...algebra.components import Model, copy_model
+from ...algebra.components import copy_model
+from ...algebra.pyomo_types import Algebra, Index, Model
 from ...algebra.terms import is_number, nodes_of, weighted_terms
 from ...evaluation.bilevel import Bilevel
 from ...evaluation.result import Result
 from ...followers.follower import followers, leaders_own
-from ...models.delay import Algebra
 from .summary import Resolve, Summary
 from .values import Values
 
@@ -28,8 +27,12 @@ def add_values(model: Model, result: Result, resolve: Resolve, summary: Summary)
         return
     values = _TollValues(model, result, resolve, summary)
     values.of_recourse()
-    own = {id(it) for it in (model.capacity, *model.expansion.values())}
-    added = [it.name for it in bilevel.design.variables if id(it) not in own and not it.fixed]
+    own = {id(variable) for variable in (model.capacity, *model.expansion.values())}
+    added = [
+        variable.name
+        for variable in bilevel.design.variables
+        if id(variable) not in own and not variable.fixed
+    ]
     if added:
         values.leave_out(
             "the stochastic solution and of perfect information",
@@ -60,11 +63,14 @@ class _TollValues(Values):
 
     def of_recourse(self) -> None:
         model, expansions = self.model, self.model.expansion.values()
-        if any(it.value if it.fixed else (it.lb or 0) > 0 for it in expansions):
+        if any(
+            expansion.value if expansion.fixed else (expansion.lb or 0) > 0
+            for expansion in expansions
+        ):
             self.leave_out("recourse", "the model demands an expansion")
             return
         is_rigid = not pyo.value(model.recourse) and all(
-            it.fixed or it.ub == 0 for it in expansions
+            expansion.fixed or expansion.ub == 0 for expansion in expansions
         )
         flexible = self.result
         if not pyo.value(model.recourse):
@@ -98,7 +104,7 @@ class _TollValues(Values):
             (row.owner, row.owner.expr if row.owner.ctype is pyo.Constraint else None)
             for row in bilevel.rows
         ]
-        for owner, algebra in (*rows, *((it, it) for it in model.profit.values())):
+        for owner, algebra in (*rows, *((profit, profit) for profit in model.profit.values())):
             if algebra is None or len(_scenarios_in(model, algebra)) > 1:
                 self.leave_out("perfect information", f"{owner.name} ties the scenarios together")
                 return
@@ -125,7 +131,7 @@ def _foresee(scenario: str, model: Model) -> None:
             row.deactivate()
 
 
-def _scenarios_in(model: Model, algebra: Algebra) -> set[Any]:
+def _scenarios_in(model: Model, algebra: Algebra) -> set[Index]:
     found = set()
     for node in nodes_of([algebra]):
         component = node.parent_component() if node.is_component_type() else None

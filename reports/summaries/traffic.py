@@ -10,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ...algebra.arrays import ArrayParam, numbers_of
-from ...algebra.components import Block, Model
+from ...algebra.pyomo_types import Block, Component, Model
 from ...algebra.record import case_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result, finite
@@ -18,7 +18,7 @@ from ...followers.before import before_of
 from ...followers.follower import followers, outputs_of
 from ...modeling.groups import shares_now
 from ...models import limits
-from ...models.arrays import Floats
+from ...models.arrays import Fields, Floats
 from ...models.demand import Demand
 from ...models.errors import InputError
 from ...models.pairs import PairList
@@ -29,7 +29,7 @@ from .wording import amount, changes_in_words
 from .zones import add_zone_summary
 
 
-def values(components: Iterable[Any]) -> Floats:
+def values(components: Iterable[Component]) -> Floats:
     return np.array([pyo.value(component) for component in components], dtype=float)
 
 
@@ -64,15 +64,15 @@ def pair_table(pairs: PairList) -> pd.DataFrame:
     ends = {"origin": pairs.origin, "destination": pairs.destination}
     if len(pairs) > limits.MOST_LISTED_PAIRS:
         names = pd.Index(pairs.names)
-        return pd.DataFrame({it: pd.Categorical.from_codes(at, names) for it, at in ends.items()})
-    return pd.DataFrame({it: np.array(pairs.names, dtype=object)[at] for it, at in ends.items()})
+        return pd.DataFrame({end: pd.Categorical.from_codes(at, names) for end, at in ends.items()})
+    return pd.DataFrame({end: np.array(pairs.names, dtype=object)[at] for end, at in ends.items()})
 
 
 def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -> Summary:
     network, pairs = block.follower.network, PairList.of(block.follower.pairs)
     links = link_table(block)
     is_data = isinstance(block.trips, ArrayParam)
-    trips = block.trips.numbers.copy() if is_data else values(block.trips[it] for it in pairs)
+    trips = block.trips.numbers.copy() if is_data else values(block.trips[pair] for pair in pairs)
     before, after = numbers_of(block.time_before).copy(), numbers_of(block.time).copy()
     table = pair_table(pairs).assign(trips=trips, time_before=before, time=after)
     is_cost = hasattr(block, "surcharge") and bool(values(block.surcharge.values()).any())
@@ -97,8 +97,10 @@ def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -
 def link_table(block: Block) -> pd.DataFrame:
     links: pd.DataFrame = block.follower.network.link_table()
     for name in ("capacity", "open", "flow_before", "flow", "link_time"):
-        if (it := block.component(name)) is not None:
-            links[name] = values(it[link] if it.is_indexed() else it for link in block.links)
+        if (output := block.component(name)) is not None:
+            links[name] = values(
+                output[link] if output.is_indexed() else output for link in block.links
+            )
     return links
 
 
@@ -150,7 +152,7 @@ def _trips_in_words(outcomes: Outcomes, unit: str, is_cost: bool) -> list[str]:
     return sentences
 
 
-def _traffic(block: Block, links: pd.DataFrame) -> dict[str, dict[str, Any]]:
+def _traffic(block: Block, links: pd.DataFrame) -> dict[str, Fields]:
     if "capacity" not in links or not block.follower.network.coordinates:
         return {}
     flows = links[["flow_before", "flow"]].to_numpy()
@@ -161,8 +163,8 @@ def _traffic(block: Block, links: pd.DataFrame) -> dict[str, dict[str, Any]]:
     capacities = links[["capacity", "capacity"]].to_numpy(copy=True)
     with suppress(InputError):  # It may read another follower, and then stands as it is now.
         capacities[:, 0] = [
-            then(block.capacity[it] if block.capacity.is_indexed() else block.capacity)
-            for it in block.links
+            then(block.capacity[link] if block.capacity.is_indexed() else block.capacity)
+            for link in block.links
         ]
     loads = flows / np.where(capacities > 0, capacities, np.nan)
     return {
@@ -188,7 +190,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     parts = {block.name: traffic_summary(block, sentence, {}) for block in blocks}
     summary = parts[blocks[0].name] if len(parts) == 1 else _together(parts)
     summary.draw(blocks[0].follower.network, {}, [])
-    if len(blocks) < sum(not it.follower.is_auxiliary for it in followers(model)):
+    if len(blocks) < sum(not block.follower.is_auxiliary for block in followers(model)):
         summary.tables |= response_tables(model, blocks)
     return summary
 
@@ -201,15 +203,15 @@ def _equilibria(model: Model) -> list[Block]:
 def _together(parts: Mapping[str, Summary]) -> Summary:
     """Several equilibria, each under its block's name. All their trips count as one population."""
     (shown, first), *_ = parts.items()
-    each = {name: it.outcomes for name, it in parts.items() if it.outcomes is not None}
+    each = {name: part.outcomes for name, part in parts.items() if part.outcomes is not None}
     weights, before, after = (
-        np.concatenate([getattr(it, field) for it in each.values()])
+        np.concatenate([getattr(outcomes, field) for outcomes in each.values()])
         for field in ("weights", "before", "after")
     )
-    owner = np.repeat(list(each), [len(it.weights) for it in each.values()])
+    owner = np.repeat(list(each), [len(outcomes.weights) for outcomes in each.values()])
     outcomes = replace(
         each[shown],
-        names=_LabelledNames({name: it.names for name, it in each.items()}),
+        names=_LabelledNames({name: outcomes.names for name, outcomes in each.items()}),
         weights=weights,
         before=before,
         after=after,
@@ -220,7 +222,9 @@ def _together(parts: Mapping[str, Summary]) -> Summary:
         outcomes=outcomes,
         tables=first.tables | _labelled_tables(parts),
         headlines=[
-            f"In {name}: {' '.join(it.headlines)}" for name, it in parts.items() if it.headlines
+            f"In {name}: {' '.join(part.headlines)}"
+            for name, part in parts.items()
+            if part.headlines
         ],
         assumptions=[
             *first.assumptions,
@@ -232,7 +236,9 @@ def _together(parts: Mapping[str, Summary]) -> Summary:
 
 def _labelled_tables(parts: Mapping[str, Summary]) -> dict[str, pd.DataFrame]:
     return {
-        table: pd.concat({name: it.tables[table] for name, it in parts.items()}, names=["follower"])
+        table: pd.concat(
+            {name: part.tables[table] for name, part in parts.items()}, names=["follower"]
+        )
         .reset_index(0)
         .reset_index(drop=True)
         for table in ("links", "trips")
@@ -242,13 +248,15 @@ def _labelled_tables(parts: Mapping[str, Summary]) -> dict[str, pd.DataFrame]:
 def add_other_equilibria(summary: Summary, model: Model) -> None:
     """Those that a modeler has put beside a built-in problem's own `roads`."""
     own = model.component("roads")
-    others = [it for it in _equilibria(model) if it is not own]
+    others = [block for block in _equilibria(model) if block is not own]
     if others and own is not None and not own.is_indexed():
-        tables = _labelled_tables({it.name: traffic_summary(it, "", {}) for it in others})
+        tables = _labelled_tables(
+            {equilibrium.name: traffic_summary(equilibrium, "", {}) for equilibrium in others}
+        )
         summary.tables |= {f"other_{name}": table for name, table in tables.items()}
         summary.headlines.append(
             f"These figures are of `roads`. The tables `other_links` and `other_trips` have "
-            f"{in_words([it.name for it in others])}."
+            f"{in_words([equilibrium.name for equilibrium in others])}."
         )
 
 
@@ -264,7 +272,7 @@ def response_tables(model: Model, but: Sequence[Block] = ()) -> dict[str, pd.Dat
             output.value,
         )
         for block in followers(model)
-        if not any(block is it for it in but)
+        if not any(block is excluded for excluded in but)
         for output in outputs_of(block)
     ]
     columns = ["follower", "variable", "value_before", "value"]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result, Segment, finite
@@ -45,7 +45,13 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     )
 
     design = DesignVariables(model)
-    known = dict(zip(map(id, design.variables), [it.value for it in design.variables], strict=True))
+    known = dict(
+        zip(
+            map(id, design.variables),
+            [variable.value for variable in design.variables],
+            strict=True,
+        )
+    )
     then = Translator([], dict(zip(known, design.do_nothing.tolist(), strict=True)))
     now, zones = Translator([], known), model.zones
     attraction = values(model.data.amenities[j] for j in data.destinations) ** pyo.value(
@@ -53,7 +59,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     )
     before, after, by_car = (
         attraction
-        * np.array([evaluate(it) for it in access.values()]).reshape(len(data.origins), -1)
+        * np.array([evaluate(entry) for entry in access.values()]).reshape(len(data.origins), -1)
         for evaluate, access in ((then, zones.by_bus), (now, zones.by_bus), (now, zones.by_car))
     )
     persons = values(model.data.protected_persons[i] for i in data.origins)
@@ -105,7 +111,8 @@ def _route_table(model: Model, result: Result) -> pd.DataFrame:
         buses_before=np.array([metrics[f"buses_{name}_before"] for name in routes], dtype=float),
         buses=buses,
         capital_cost=buses * pyo.value(model.data.bus_cost),
-        operating_cost=buses * values(it.weekly_cost_per_bus(model.data) for it in routes.values()),
+        operating_cost=buses
+        * values(route.weekly_cost_per_bus(model.data) for route in routes.values()),
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result, Segment
 from ...models.arrays import Floats
@@ -80,7 +80,9 @@ def _add_trips(summary: Summary, model: Model, result: Result) -> None:
     segments = pd.DataFrame(rides, columns=["route", "pattern", "number", "from", "to"])
     summary.tables["segments"] = segments.assign(**_both(riders, "load", "boarding"))
     summary.tables["trips"] = trips.replace(np.inf, np.nan)
-    weights, before, after = (trips[it].to_numpy(float) for it in ("trips", "time_before", "time"))
+    weights, before, after = (
+        trips[column].to_numpy(float) for column in ("trips", "time_before", "time")
+    )
     for when, time in (("_before", before), ("", after)):
         summary.metrics[f"unserved_pairs{when}"] = float(np.isinf(time).sum())
         summary.metrics[f"unserved_trips{when}"] = float(weights[np.isinf(time)].sum())
@@ -99,7 +101,7 @@ def _add_trips(summary: Summary, model: Model, result: Result) -> None:
             weights=weights[kept],
             before=before[kept],
             after=after[kept],
-            groups={name: (weights * it)[kept] for name, it in data.demand.shares.items()},
+            groups={name: (weights * share)[kept] for name, share in data.demand.shares.items()},
         )
     for name, subject in (("mean_time", "The mean trip"), ("mean_wait", "Its wait")):
         then, now = result.metrics.get(f"{name}_before"), result.metrics.get(name)
@@ -114,7 +116,7 @@ def _add_trips(summary: Summary, model: Model, result: Result) -> None:
 
 
 def _add_access(summary: Summary, result: Result) -> None:
-    then, now = (result.metrics.get(f"pairs_out_of_reach{it}") or 0 for it in ("_before", ""))
+    then, now = (result.metrics.get(f"pairs_out_of_reach{when}") or 0 for when in ("_before", ""))
     if then or now:
         summary.headlines.append(
             f"{now:,.0f} pairs of a zone and a zone with amenities have no service, and so give no "
@@ -141,4 +143,6 @@ def _draw(summary: Summary, data: TransitCity, change: dict[str, float]) -> None
         )
         for (one, other), more in stretches.items()
     ]
-    summary.highlights = [it for it in _CHANGES if it in {own.kind for own in summary.segments}]
+    summary.highlights = [
+        change for change in _CHANGES if change in {own.kind for own in summary.segments}
+    ]

@@ -7,7 +7,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from scipy.sparse.csgraph import shortest_path
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result
 from ...modeling.groups import shares_now
@@ -32,14 +32,14 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         r: [a for a in riders.links if pyo.value(riders.uses[r, a]) > 0.5] for r in riders.routes
     }
     routes = {r: stops_along(data.streets, own) for r, own in links.items() if own}
-    minutes = amount(sum(it.value for it in riders.length.values()))
+    minutes = amount(sum(length.value for length in riders.length.values()))
     summary = Summary(f"Run {len(routes)} route(s), which take {minutes} minutes one way in all.")
     summary.tables["routes"] = pd.DataFrame(
         [(r, at, stop) for r, stops in routes.items() for at, stop in enumerate(stops, 1)],
         columns=["route", "order", "stop"],
     )
     summary.tables["lines"] = pd.DataFrame(
-        [(r, len(it), riders.length[r].value, " ".join(it)) for r, it in routes.items()],
+        [(r, len(route), riders.length[r].value, " ".join(route)) for r, route in routes.items()],
         columns=["route", "stops", "minutes", "path"],
     )
     if data.demand is not None:
@@ -84,16 +84,16 @@ def _add_trips(
         weights=trips,
         before=before,
         after=after,
-        groups={name: trips * it for name, it in shares_now(model, data.demand).items()},
+        groups={name: trips * share for name, share in shares_now(model, data.demand).items()},
     )
-    then, now = (result.metrics.get(f"mean_time{it}") for it in ("_before", ""))
+    then, now = (result.metrics.get(f"mean_time{when}") for when in ("_before", ""))
     if now is not None:
         summary.headlines.append(
             f"The mean trip takes {amount(now)} minutes."
             if then is None
             else changes_in_words("The mean trip", "minutes", {EVERYONE: (then, now)})
         )
-    direct, one, two, more = (summary.metrics[it] for it in _SHARES)
+    direct, one, two, more = (summary.metrics[share] for share in _SHARES)
     summary.headlines.append(
         f"{direct:.1%} of the trips are direct, {one:.1%} change once, {two:.1%} twice and "
         f"{more:.1%} more often."
@@ -107,14 +107,14 @@ def _changes(model: Model, routes: Mapping[str, list[str]], pairs: list[tuple[st
     direct = np.full((len(number),) * 2, np.inf)
     for stops in routes.values():
         clock = np.cumsum([0, *values(riders.minutes[a] for a in links_along(streets, stops))])
-        at = np.ix_(*[[number[it] for it in stops]] * 2)
+        at = np.ix_(*[[number[stop] for stop in stops]] * 2)
         direct[at] = np.minimum(direct[at], np.abs(clock - clock[:, None]))
     slight, rides = (
         1e-9 * values(riders.minutes.values()).sum(),
         direct + pyo.value(riders.transfer_penalty),
     )
     at_pairs = tuple(np.array([(number[i], number[j]) for i, j in pairs]).T)
-    once, twice = (shortest_path(rides + it * slight)[at_pairs] for it in (1, 2))
+    once, twice = (shortest_path(rides + times * slight)[at_pairs] for times in (1, 2))
     with np.errstate(invalid="ignore"):
         return np.asarray(np.nan_to_num(np.round((twice - once) / slight) - 1, nan=np.inf))
 
@@ -122,7 +122,7 @@ def _changes(model: Model, routes: Mapping[str, list[str]], pairs: list[tuple[st
 def _draw(summary: Summary, data: RouteCity, links: Mapping[str, list[str]]) -> None:
     """A few routes get a colour each. Many show as what is new and what is gone."""
     streets, running = data.streets, {r: own for r, own in links.items() if own}
-    served, today = ({a for own in it.values() for a in own} for it in (running, data.today))
+    served, today = ({a for own in links.values() for a in own} for links in (running, data.today))
     kinds = dict.fromkeys(streets.by_name, "street") | dict.fromkeys(today, "no longer served")
     kinds |= {a: "served" if a in today or not today else "newly served" for a in served}
     if len(running) > _MOST_COLOURED or not streets.coordinates:

@@ -3,7 +3,7 @@
 Each is a solve of the model as edited. A figure that an edit robs of its meaning is left out.
 """
 
-from ...algebra.components import Model
+from ...algebra.pyomo_types import Model
 from ...evaluation.result import Result
 from .summary import Resolve, Summary
 from .wording import amount

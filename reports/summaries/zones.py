@@ -7,7 +7,8 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ...algebra.arrays import is_array, numbers_of
-from ...algebra.components import Model, declared_params
+from ...algebra.components import declared_params
+from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Area, Result, finite
@@ -40,7 +41,9 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
     def tell(measure: str, subject: str, unit: str) -> None:
         figures = {}
         for group in zones.persons:
-            before, after = (result.metrics.get(f"{measure}_{group}{it}") for it in ("_before", ""))
+            before, after = (
+                result.metrics.get(f"{measure}_{group}{when}") for when in ("_before", "")
+            )
             if before is not None and after is not None:
                 figures[group] = before, after
         if EVERYONE in figures:
@@ -96,8 +99,8 @@ def _then_and_now(model: Model) -> tuple[Translator, Translator]:
     then: dict[int, Any] = dict(
         zip(map(id, design.variables), design.do_nothing.tolist(), strict=True)
     )
-    now = {id(it): it.value for it in design.variables}
-    for part in (it for block in followers(model) for it in output_parts(block)):
+    now = {id(variable): variable.value for variable in design.variables}
+    for part in (output for block in followers(model) for output in output_parts(block)):
         before = before_of(part.parent_component())
         if is_array(part):
             now[id(part)] = part.numbers

@@ -61,7 +61,7 @@ def contract(
             order += links
             stage_end += [len(order)] * len(links)
             last, node = stage
-            stage = node, next((it for it in onward[node] if it != last), last)
+            stage = node, next((head for head in onward[node] if head != last), last)
             if node not in bends or stage not in waiting:
                 break
         first.append(len(order))
@@ -72,4 +72,8 @@ def contract(
         first.append(len(order))
         ends.append((start, end))
     tails, heads = np.array(ends, np.uint32).T
-    return Arcs(*(np.array(it, np.uint32) for it in (first, stage_end, order))), tails, heads
+    return (
+        Arcs(*(np.array(indices, np.uint32) for indices in (first, stage_end, order))),
+        tails,
+        heads,
+    )

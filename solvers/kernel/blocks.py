@@ -61,8 +61,8 @@ class _Block:
 
     def renew(self, graph: Graph, roads: Roads) -> None:
         """Trips with no open path are loaded on the way, so it works on a copy of the roads."""
-        links = roads.links._replace(**{it: getattr(roads.links, it).copy() for it in _STATE})
-        own = roads._replace(links=links, **{it: getattr(roads, it).copy() for it in _STATE})
+        links = roads.links._replace(**{name: getattr(roads.links, name).copy() for name in _STATE})
+        own = roads._replace(links=links, **{name: getattr(roads, name).copy() for name in _STATE})
         self.paths, excess = renew_paths(
             graph, self.pairs, self.trips, own, self.paths, self.orders, self.least
         )
@@ -91,12 +91,13 @@ def equilibrate_in_blocks(
     with ThreadPoolExecutor(threads) as pool:
         blocks = list(
             pool.map(
-                lambda it: _Block(pairs, trips, start, orders, least, it), pairs.stretches(count)
+                lambda number: _Block(pairs, trips, start, orders, least, number),
+                pairs.stretches(count),
             )
         )
         region = _Region(pool.map, blocks, graph, roads, len(pairs.origins))
         gap, iteration = region.solve(trips, least, target_gap, most_iterations)
-    return _joined([it.paths for it in blocks]), least, gap, iteration
+    return _joined([block.paths for block in blocks]), least, gap, iteration
 
 
 class _Region:
@@ -118,19 +119,22 @@ class _Region:
         self._load()
         if roads.links.cost.min() < 0:
             return np.inf, 0
-        paid = _dot(*(it[roads.flow > 0] for it in (roads.flow, roads.cost)))
-        if is_warm := any(len(it.paths.flow) > len(it.trips) for it in blocks) and paid < np.inf:
+        paid = _dot(*(figures[roads.flow > 0] for figures in (roads.flow, roads.cost)))
+        if (
+            is_warm := any(len(block.paths.flow) > len(block.trips) for block in blocks)
+            and paid < np.inf
+        ):
             # A warm start's own paths are balanced first: that often saves a round of trees.
             self._balance(None, 1e-15 * paid)
         iteration = 0
         while roads.links.cost.min() >= 0:
             if iteration or is_warm or (0 < paid < np.inf):
                 self._load()
-                list(self._spread(lambda it: it.renew(self._graph, roads), blocks))
+                list(self._spread(lambda block: block.renew(self._graph, roads), blocks))
             else:
                 self._load_in_turns()
             excess, total = (
-                sum(it.excess for it in blocks) + excess_within(roads),
+                sum(block.excess for block in blocks) + excess_within(roads),
                 _dot(trips, least),
             )
             if least.max() == np.inf or (excess == np.inf and iteration >= most_iterations):
@@ -147,7 +151,7 @@ class _Region:
 
     def _load(self) -> None:
         """Sum the arcs' flows afresh from the paths, so that rounding errors never build up."""
-        flows = self._spread(lambda it: it.flows(self._roads), self._blocks)
+        flows = self._spread(lambda block: block.flows(self._roads), self._blocks)
         put_flows(self._roads, sum(flows, np.zeros(len(self._roads.flow))))
 
     def _load_in_turns(self) -> None:
@@ -166,9 +170,9 @@ class _Region:
     def _balance(self, excess: float | None, floor: float) -> None:
         """Without the `excess`, a first sweep finds it."""
         blocks = self._blocks
-        parts = list(self._spread(lambda it: it.choices(self._roads), blocks))
-        ends = np.cumsum([0, *(len(it.paths.flow) for it in blocks)])
-        choices, flow = _merged(parts, ends), np.concatenate([it.paths.flow for it in blocks])
+        parts = list(self._spread(lambda block: block.choices(self._roads), blocks))
+        ends = np.cumsum([0, *(len(block.paths.flow) for block in blocks)])
+        choices, flow = _merged(parts, ends), np.concatenate([block.paths.flow for block in blocks])
         for block, own in zip(blocks, np.split(flow, ends[1:-1]), strict=True):
             block.paths = block.paths._replace(flow=own)
         excess = sweep(choices, flow, self._roads, np.inf) if excess is None else excess
@@ -184,14 +188,14 @@ def _merged(parts: Sequence[SegmentPairs], first_paths: Ints) -> SegmentPairs:
     """Each choice once, with its members from all blocks, in the order of first mention."""
 
     def chained(name: str) -> Any:
-        return np.concatenate([getattr(it, name) for it in parts])
+        return np.concatenate([getattr(part, name) for part in parts])
 
     marks, first, choice = np.unique(chained("fingerprint"), return_index=True, return_inverse=True)
     order = np.argsort(first)
     first, choice = first[order], np.argsort(order)[choice]
-    sizes = np.concatenate([np.diff(it.first_member) for it in parts])
+    sizes = np.concatenate([np.diff(part.first_member) for part in parts])
     first_member = _starts(np.bincount(choice, sizes))
-    lengths = np.concatenate([np.diff(it.first_arc) for it in parts]).reshape(-1, 2)
+    lengths = np.concatenate([np.diff(part.first_arc) for part in parts]).reshape(-1, 2)
     first_arc = _starts(lengths[first].ravel())
     merged = SegmentPairs(
         first_arc,
@@ -204,7 +208,7 @@ def _merged(parts: Sequence[SegmentPairs], first_paths: Ints) -> SegmentPairs:
     )
     filled, ends = (
         first_member[:-1].copy(),
-        np.cumsum([len(it.offset) for it in parts[:-1]], dtype=int),
+        np.cumsum([len(part.offset) for part in parts[:-1]], dtype=int),
     )
     for part, own, first_path in zip(parts, np.split(choice, ends), first_paths, strict=False):
         _merge(part, own, first_path, merged, filled)
@@ -232,12 +236,12 @@ def _merge(
 
 def _joined(parts: Sequence[Paths]) -> Paths:
     paths, steps = (
-        np.cumsum([0, *(len(getattr(it, name)) for it in parts[:-1])], dtype=np.uint32)
+        np.cumsum([0, *(len(getattr(part, name)) for part in parts[:-1])], dtype=np.uint32)
         for name in ("flow", "arc")
     )
 
     def chained(name: str, offsets: Any, skip: int = 0) -> Ints:
-        own = (getattr(it, name)[skip:] + by for it, by in zip(parts, offsets, strict=True))
+        own = (getattr(part, name)[skip:] + by for part, by in zip(parts, offsets, strict=True))
         return np.concatenate([np.zeros(skip, np.uint32), *own])
 
     return Paths(

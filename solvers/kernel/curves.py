@@ -15,9 +15,10 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ...models.arrays import Floats
+from ...models.arrays import Fields, Floats
 from ...models.delay import BPR, STANDARD_CURVES, DelayCurve
 from ...models.errors import InputError
+from ..symbolic.compiled import Symbolic
 from ..symbolic.instructions import replayed
 from .jit import inlined
 
@@ -55,7 +56,7 @@ class CompiledCurve:
     A `has_pole` curve takes one more input: the flow past which it goes on along its tangent.
     """
 
-    def __init__(self, curve: DelayCurve, marginal: bool, has_pole: bool, owner: Any) -> None:
+    def __init__(self, curve: DelayCurve, marginal: bool, has_pole: bool, owner: object) -> None:
         symbols, time, area, poles = _as_symbolic(curve, owner)
         flow, inputs = symbols[0], symbols[1:, 0]
         cost = time + flow * ca.jacobian(time, flow) if marginal else time
@@ -66,10 +67,10 @@ class CompiledCurve:
         ]
         self.__setstate__((sources, ca.Function("curve", [flow, inputs], [time, area])))
 
-    def __getstate__(self) -> tuple[list[str], Any]:
+    def __getstate__(self) -> tuple[list[str], ca.Function]:
         return self._sources, self._time_and_area
 
-    def __setstate__(self, state: tuple[list[str], Any]) -> None:
+    def __setstate__(self, state: tuple[list[str], ca.Function]) -> None:
         self._sources, self._time_and_area = state
         self.address: int = _machine_code(self._sources[0]).address
 
@@ -93,7 +94,7 @@ class CompiledCurve:
         return gradients[:, 0], gradients[:, 1:]
 
     @cached_property
-    def _gradients(self) -> Any:
+    def _gradients(self) -> ca.Function:
         symbols = ca.SX.sym("x", 1 + self._time_and_area.numel_in(1))
         time = self._time_and_area(symbols[0], symbols[1:, 0])[0]
         both = ca.vertcat(time, ca.gradient(time, symbols))
@@ -106,7 +107,7 @@ class CompiledCurve:
 
 
 def compile_curve(
-    curve: DelayCurve, marginal: bool = False, has_pole: bool = False, owner: Any = None
+    curve: DelayCurve, marginal: bool = False, has_pole: bool = False, owner: object = None
 ) -> CompiledCurve:
     """`owner` is the follower's block, which errors name."""
     if curve in STANDARD_CURVES and not has_pole:
@@ -119,7 +120,9 @@ def _standard(curve: DelayCurve, marginal: bool) -> CompiledCurve:
     return CompiledCurve(curve, marginal, False, None)
 
 
-def _as_symbolic(curve: DelayCurve, owner: Any) -> tuple[Any, Any, Any, list[Any]]:
+def _as_symbolic(
+    curve: DelayCurve, owner: object
+) -> tuple[Symbolic, Symbolic, Symbolic, list[Symbolic]]:
     """The curve's arguments, its time, its area, and the terms at whose zeros it may end."""
     if curve == BPR:
         # Plain arithmetic needs no translation, so `assign` is spared the import of Pyomo.
@@ -137,7 +140,7 @@ def _as_symbolic(curve: DelayCurve, owner: Any) -> tuple[Any, Any, Any, list[Any
     return translate.symbols, time, area, [] if curve in STANDARD_CURVES else poles
 
 
-def _source(flow: Any, inputs: Any, outputs: Any, has_pole: bool) -> str:
+def _source(flow: Symbolic, inputs: Symbolic, outputs: Symbolic, has_pole: bool) -> str:
     """Write CasADi's instructions as Python, for Numba."""
     function = ca.Function("cost", [flow, inputs], [ca.cse(ca.densify(outputs))])
     lines = ["def cost(flow, inputs, slope):"]
@@ -145,13 +148,13 @@ def _source(flow: Any, inputs: Any, outputs: Any, has_pole: bool) -> str:
         limit = f"inputs[{inputs.numel()}]"
         lines.append(f"    flow, past = min(flow, {limit}), max(flow - {limit}, 0.0)")
 
-    def written(operation: int, args: list[Any]) -> str:
+    def written(operation: int, args: list[str | float]) -> str:
         if operation not in _PYTHON:
             raise InputError(
                 "the delay curve uses a function that the kernel lacks. It has arithmetic, "
                 "powers, abs, sqrt, exp, log, Expr_if and the common trigonometric functions."
             )
-        terms = (it if isinstance(it, str) else f"({it!r})" for it in args)
+        terms = (argument if isinstance(argument, str) else f"({argument!r})" for argument in args)
         lines.append(f"    w{len(lines)} = {_PYTHON[operation].format(*terms)}")
         return f"w{len(lines) - 1}"
 
@@ -163,7 +166,7 @@ def _source(flow: Any, inputs: Any, outputs: Any, has_pole: bool) -> str:
 
 @cache
 def _machine_code(source: str) -> Any:
-    scope: dict[str, Any] = {"math": math, "power": _power, "inf": math.inf, "nan": math.nan}
+    scope: Fields = {"math": math, "power": _power, "inf": math.inf, "nan": math.nan}
     exec(source, scope)
     return numba.cfunc(_SIGNATURE, error_model="numpy")(scope["cost"])
 

@@ -1,7 +1,7 @@
 """Interval arithmetic on a compiled function: what it can be, given ranges for its inputs."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -37,7 +37,7 @@ class _Step(NamedTuple):
     arguments: tuple["_Step", ...]
 
 
-def tape_of(function: Any) -> Tape:
+def tape_of(function: ca.Function) -> Tape:
     """An operation that is not known here can give any value, which is valid and weak."""
     rows: list[tuple[int, ...]] = []
     constants = []
@@ -65,8 +65,8 @@ def _is_entropy(step: _Step) -> bool:
         if log.code != _LOG:
             return False
         terms = log.arguments[0].arguments if log.arguments[0].code == _ADD else ()
-        is_guarded = any(it.code == _CONST and 0 <= it.constant < 1e-100 for it in terms)
-        return any(it is x for it in (terms if is_guarded else log.arguments))
+        is_guarded = any(term.code == _CONST and 0 <= term.constant < 1e-100 for term in terms)
+        return any(term is x for term in (terms if is_guarded else log.arguments))
 
     if step.code != _SUB or step.arguments[0].code != _MUL:
         return False

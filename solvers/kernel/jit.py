@@ -22,7 +22,7 @@ class _FirstRunNote(event.Listener):  # type: ignore[misc]
     is_given = False
     later = "Later runs use the cache."
 
-    def on_start(self, compilation: Any) -> None:
+    def on_start(self, compilation: event.Event) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if module.startswith(str(__package__)) and not self.is_given:
             self.is_given = True
@@ -30,7 +30,7 @@ class _FirstRunNote(event.Listener):  # type: ignore[misc]
                 "Compiling kernels, which takes up to a minute. %s", self.later
             )
 
-    def on_end(self, compilation: Any) -> None:
+    def on_end(self, compilation: event.Event) -> None:
         pass
 
 

@@ -13,30 +13,37 @@ _HIGHEST = 1e7
 
 @compiled
 def cheapest_shares(
-    options: Options, allowed: Flags, cost: Floats, bend: Floats, centre: Floats, prices: Floats
+    options: Options,
+    allowed: Flags,
+    cost: Floats,
+    curvature: Floats,
+    centre: Floats,
+    prices: Floats,
 ) -> Floats:
-    """Minimize Σ cost × share + ½ bend × (share − centre)², where each gene's shares sum to 1.
+    """Minimize Σ cost × share + ½ curvature × (share − centre)², where each gene's shares sum to 1.
 
-    `bend` is all positive, or all 0. The rows' `prices` are improved in place, one at a time.
+    `curvature` is all positive, or all 0. The rows' `prices` are improved in place, one at a time.
     """
     first, usage, lower, upper = options
     shares, priced = np.zeros(len(cost)), cost.copy()
-    closeness = 1e-3 if bend.max() > 0 else 1e-5
+    closeness = 1e-3 if curvature.max() > 0 else 1e-5
     for row in range(len(prices)):
         priced += prices[row] * usage[:, row]
     for turn in range(len(prices) * (_SWEEPS if len(prices) > 1 else 1)):
         row = turn % len(prices)
         own = usage[:, row].copy()
         priced -= prices[row] * own
-        used = _respond(first, allowed, priced, own, 0.0, bend, centre, shares)
+        used = _respond(first, allowed, priced, own, 0.0, curvature, centre, shares)
         sign, limit = (1.0, upper[row]) if used > upper[row] else (-1.0, lower[row])
         low = high = 0.0
         if not lower[row] <= used <= upper[row] and np.abs(own).max() > 0:
-            usual = (np.abs(cost).max() or bend.max() or 1.0) / np.abs(own).max()
+            usual = (np.abs(cost).max() or curvature.max() or 1.0) / np.abs(own).max()
             high = sign * prices[row] if sign * prices[row] > 0 else usual
             price, is_bracketed = high, False
             for _ in range(_MOST_TRIALS):
-                used = _respond(first, allowed, priced, own, sign * price, bend, centre, shares)
+                used = _respond(
+                    first, allowed, priced, own, sign * price, curvature, centre, shares
+                )
                 if sign * (used - limit) <= 0:
                     high, is_bracketed = price, True
                 else:
@@ -46,7 +53,7 @@ def cheapest_shares(
                 price = 4 * high if not is_bracketed else (low + high) / 2 if low else high / 4
         prices[row] = sign * high
         priced += prices[row] * own
-    _respond(first, allowed, priced, priced, 0.0, bend, centre, shares)
+    _respond(first, allowed, priced, priced, 0.0, curvature, centre, shares)
     return shares
 
 
@@ -57,7 +64,7 @@ def _respond(
     cost: Floats,
     usage: Floats,
     price: float,
-    bend: Floats,
+    curvature: Floats,
     centre: Floats,
     shares: Floats,
 ) -> float:
@@ -68,22 +75,22 @@ def _respond(
         count = 0
         for option in range(start, stop):
             count += allowed[option]
-            shares[option] = 1.0 if allowed[option] and bend[option] > 0 else 0.0
+            shares[option] = 1.0 if allowed[option] and curvature[option] > 0 else 0.0
             if allowed[option] and cost[option] + price * usage[option] < least:
                 best, least = option, cost[option] + price * usage[option]
-        shares[best], is_settled = 1.0, bend[best] == 0 or count == 1
+        shares[best], is_settled = 1.0, curvature[best] == 0 or count == 1
         # Michelot's projection: level the marginal costs, and drop the shares that turn negative.
         while not is_settled:
             excess, give, is_settled = -1.0, 0.0, True
             for option in range(start, stop):
                 if shares[option] > 0:
                     extra = cost[option] + price * usage[option] - least
-                    excess += centre[option] - extra / bend[option]
-                    give += 1 / bend[option]
+                    excess += centre[option] - extra / curvature[option]
+                    give += 1 / curvature[option]
             for option in range(start, stop):
                 if shares[option] > 0:
                     extra = cost[option] + price * usage[option] - least
-                    shares[option] = centre[option] - (extra + excess / give) / bend[option]
+                    shares[option] = centre[option] - (extra + excess / give) / curvature[option]
                     if not shares[option] > 0:
                         shares[option], is_settled = 0.0, False
         for option in range(start, stop):

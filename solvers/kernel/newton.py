@@ -72,10 +72,10 @@ def solve_shifts(
         fit += direction[at] * residual[at]
     enough = tolerance**2 * fit
     for _ in range(most):
-        bend = _apply(choices, free, slope, drag, direction, by_arc, image)
-        if not (fit > enough and 0 < bend < np.inf):
+        curvature = _apply(choices, free, slope, drag, direction, by_arc, image)
+        if not (fit > enough and 0 < curvature < np.inf):
             break
-        length, last, fit = fit / bend, fit, 0.0
+        length, last, fit = fit / curvature, fit, 0.0
         for at in range(size):
             shifts[at] += length * direction[at]
             residual[at] -= length * image[at]
@@ -101,11 +101,11 @@ def _apply(
         spread(choices, free[at], direction[at], by_arc)
     for arc in range(len(by_arc)):
         by_arc[arc] = by_arc[arc] * slope[arc] if by_arc[arc] else 0.0
-    bend = 0.0
+    curvature = 0.0
     for at in range(len(free)):
         image[at] = across(choices, free[at], by_arc) + drag[at] * direction[at]
-        bend += image[at] * direction[at]
-    return bend
+        curvature += image[at] * direction[at]
+    return curvature
 
 
 @compiled
@@ -166,13 +166,13 @@ def _best_length(roads: Roads, start: Floats, change: Floats, tolls: float) -> f
     """Leave the roads near the least of Beckmann's objective, on the way along `change`."""
     low, high, length, first = 0.0, 1.0, 0.0, 0.0
     for attempt in range(12):
-        rise, bend = tolls, 0.0
+        rise, curvature = tolls, 0.0
         for arc in range(len(change)):
             if change[arc]:
                 if attempt:
                     put_flow(roads, arc, start[arc] + length * change[arc])
                 rise += roads.cost[arc] * change[arc]
-                bend += roads.slope[arc] * change[arc] ** 2
+                curvature += roads.slope[arc] * change[arc] ** 2
         first = first if attempt else rise
         if (
             not first < 0
@@ -182,7 +182,7 @@ def _best_length(roads: Roads, start: Floats, change: Floats, tolls: float) -> f
         ):
             break
         low, high = (length, high) if rise < 0 else (low, length)
-        length = min(length - rise / bend, 1.0)
+        length = min(length - rise / curvature, 1.0)
         if not (low < length < high or (length == 1 and rise < 0 and high == 1)):
             length = (low + high) / 2
     return length

@@ -82,17 +82,19 @@ class Router:
         self._nodes = list(nodes)
         tail = np.array([nodes[link.tail] for link in network.links], np.uint32)
         head = np.array([nodes[link.head] for link in network.links], np.uint32)
-        self._graph = graph_of(tail, head, np.array([it not in network.centroids for it in nodes]))
+        self._graph = graph_of(
+            tail, head, np.array([node not in network.centroids for node in nodes])
+        )
 
         numbered = PairList.of(pairs)
-        for stranger in (it for it in numbered.ends if it not in nodes):
+        for stranger in (node for node in numbered.ends if node not in nodes):
             raise KeyError(stranger)
-        origin, destination = (it.astype(np.uint32) for it in numbered.numbered(nodes))
+        origin, destination = (numbers.astype(np.uint32) for numbers in numbered.numbered(nodes))
         source = origin + len(nodes) * np.array(groups or 0, np.int64)
         self._grouped = np.argsort(source, kind="stable")
         self._ungrouped = np.argsort(self._grouped)
         sources, first_pair = np.unique(source[self._grouped], return_index=True)
-        group, origins = (it.astype(np.uint32) for it in np.divmod(sources, len(nodes)))
+        group, origins = (numbers.astype(np.uint32) for numbers in np.divmod(sources, len(nodes)))
         self._pairs = Pairs(
             origins,
             np.append(first_pair, len(pairs)).astype(np.uint32),
@@ -117,8 +119,8 @@ class Router:
         arcs, tail, head = contract(whole.tail, whole.head, may_vanish, not self._has_groups)
         kept = np.unique(np.concatenate([tail, head, origins, destinations]))
         tail, head, origins, destinations = (
-            np.searchsorted(kept, it).astype(np.uint32)
-            for it in (tail, head, origins, destinations)
+            np.searchsorted(kept, numbers).astype(np.uint32)
+            for numbers in (tail, head, origins, destinations)
         )
         arc_of_link = np.repeat(np.arange(len(tail)), np.diff(arcs.first))[np.argsort(arcs.link)]
         graph = graph_of(tail, head, whole.through[kept])
@@ -192,7 +194,7 @@ class Router:
             curve.source,
             gap,
             most_iterations,
-            *(it.tobytes() for it in (trips, inputs, surcharge, *tastes)),
+            *(array.tobytes() for array in (trips, inputs, surcharge, *tastes)),
         )
         if self._last is None or self._last[0] != key:
             flows = self._solve(trips, curve, inputs, surcharge, gap, None, most_iterations, tastes)

@@ -5,7 +5,7 @@ A shift s of the costs then moves the flows by −A (AᵀJA)⁺ Aᵀ s.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -105,7 +105,7 @@ def used_routes(
     return UsedRoutes(csr_array(differences), csr_array(fold), paths, steps, links_of)
 
 
-def _links_of(arcs: Arcs, shares: Floats, cost: Floats) -> tuple[Any, Any]:
+def _links_of(arcs: Arcs, shares: Floats, cost: Floats) -> tuple["csr_array", "csr_array"]:
     """Each arc's busiest link in every stage, and the choices between it and its used twins."""
     from scipy.sparse import csr_array
 
@@ -115,7 +115,7 @@ def _links_of(arcs: Arcs, shares: Floats, cost: Floats) -> tuple[Any, Any]:
     busiest = link[order][np.maximum.accumulate(np.where(is_first, np.arange(len(link)), 0))]
     arc = np.repeat(np.arange(count), np.diff(arcs.first))[order]
 
-    def matrix(rows: Any, columns: Any, height: int) -> Any:
+    def matrix(rows: Ints, columns: Ints, height: int) -> "csr_array":
         return csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, len(link)))
 
     is_twin = ~is_first & (shares[link[order]] > 0)
@@ -126,7 +126,7 @@ def _links_of(arcs: Arcs, shares: Floats, cost: Floats) -> tuple[Any, Any]:
     return matrix(arc[is_first], busiest[is_first], count), twins
 
 
-def _by_factors(across: Any, slope: Floats, wanted: Floats) -> Floats:
+def _by_factors(across: "csr_array", slope: Floats, wanted: Floats) -> Floats:
     sizes, vectors = np.linalg.eigh((across.T @ across).toarray())
     basis = vectors[:, (is_kept := sizes > 1e-10 * sizes.max())]
     give = np.linalg.pinv(basis.T @ (slope[:, None] * basis), 1e-14, hermitian=True)
@@ -135,7 +135,7 @@ def _by_factors(across: Any, slope: Floats, wanted: Floats) -> Floats:
 
 
 def _by_gradients(
-    across: Any, slope: Floats, residual: Floats, sizes: Floats, tolerance: float
+    across: "csr_array", slope: Floats, residual: Floats, sizes: Floats, tolerance: float
 ) -> Floats:
     """Conjugate gradients, for all columns side by side. `sizes` shows the rounding in each."""
     back, steepness = across.T.tocsr(), abs(across) @ slope
@@ -146,10 +146,10 @@ def _by_gradients(
     enough = tolerance**2 * fit + 1e-28 * (scale * sizes**2).sum(axis=0)
     for _ in range(_MOST_STEPS):
         image = across @ (slope[:, None] * (back @ direction))
-        bend = (direction * image).sum(axis=0)
-        if not (is_open := (least > enough) & (bend > 0) & (fit < 1e8 * least)).any():
+        curvature = (direction * image).sum(axis=0)
+        if not (is_open := (least > enough) & (curvature > 0) & (fit < 1e8 * least)).any():
             break
-        length = np.divide(fit, bend, out=np.zeros(len(fit)), where=is_open)
+        length = np.divide(fit, curvature, out=np.zeros(len(fit)), where=is_open)
         moves, residual = moves + length * direction, residual - length * image
         last, fit = fit, (scale * residual**2).sum(axis=0)
         best, least = np.where(fit < least, moves, best), np.minimum(fit, least)

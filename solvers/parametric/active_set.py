@@ -5,7 +5,6 @@ one only just binds. Bilevel optima often lie at just such points.
 """
 
 import warnings
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -26,7 +25,7 @@ _TOLERANCE, _ROUNDING = 1e-11, 2e-15
 class Calculus:
     """A program's values and derivatives, at a point."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: ca.Function) -> None:
         values, inputs = function.sx_in()
         both = function(values, inputs)
         multipliers = ca.SX.sym("multipliers", both.numel() - 1)
@@ -35,13 +34,13 @@ class Calculus:
         parts = [
             both,
             ca.gradient(both[0], values),
-            *(column(it.nonzeros()) for it in (matrix, hessian)),
+            *(column(derivatives.nonzeros()) for derivatives in (matrix, hessian)),
         ]
         self._evaluate = Compiled(ca.vertcat(values, inputs, multipliers), ca.vertcat(*parts))
         self._ends = np.cumsum([part.numel() for part in parts[:-1]])
         self._patterns = [
-            (tuple(np.array(it.sparsity().get_triplet(), np.int32)), it.shape)
-            for it in (matrix, hessian)
+            (tuple(np.array(derivatives.sparsity().get_triplet(), np.int32)), derivatives.shape)
+            for derivatives in (matrix, hessian)
         ]
 
     def __call__(
@@ -85,8 +84,8 @@ def refine(
         for step in range(_MOST_STEPS):
             inside = np.clip(values, lower, upper)
             both, gradient, matrix, hessian = calculus(inside, inputs, by_row)
-            rows, pulls = both[1:], matrix.data * by_row[matrix.row]
-            by_bound = -(gradient + by_column(matrix, pulls))
+            rows, row_terms = both[1:], matrix.data * by_row[matrix.row]
+            by_bound = -(gradient + by_column(matrix, row_terms))
             if not np.isfinite(np.concatenate([both, by_bound, hessian.data])).all():
                 return None
             at_most = by_row + (rows - most) > -reach * (step == 0)
@@ -98,7 +97,7 @@ def refine(
             move = np.where(is_bound, np.where(at_upper, upper, lower) - inside, 0.0)
 
             own = np.abs(gradient) + by_column(hessian, np.abs(hessian.data * inside[hessian.row]))
-            forces = own + by_column(matrix, np.abs(pulls))
+            forces = own + by_column(matrix, np.abs(row_terms))
             # Multipliers that are not unique can grow without end, and must not hide a miss.
             allowed = np.minimum(
                 _TOLERANCE * forces + 1e-14 * forces.max(), 1e-7 * own.max() + 1e-12

@@ -5,17 +5,18 @@ Lagrangian is straight. A preference counts however small it is, unless rounding
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from scipy.linalg import null_space
-from scipy.sparse import coo_array, csc_matrix, csr_array, vstack
+from scipy.sparse import coo_array, csc_matrix, csr_array, sparray, vstack
 from scipy.sparse.linalg import lsqr
 
 from ...models.arrays import Flags, Floats
 from ..highs import LinearProgram
 from ..programs import Answer, Limits
+from ..symbolic.compiled import Symbolic
 from .active_set import by_column
 from .program import ParametricProgram
 
@@ -36,11 +37,11 @@ class Face(NamedTuple):
     """
 
     limits: Limits
-    rows: Callable[[Any], Any]
+    rows: Callable[[Symbolic], Symbolic]
     confirmed: Callable[[Floats], Answer | None]
 
 
-def times(matrix: Any, symbols: Any) -> Any:
+def times(matrix: sparray, symbols: Symbolic) -> Symbolic:
     """A sparse matrix times a column of symbols."""
     return ca.densify(ca.mtimes(ca.DM(csc_matrix(matrix)), symbols))
 
@@ -79,15 +80,15 @@ class Solved:
     def _convex_face(self, watched: Flags) -> Face | None:
         answer, values, matrix = self.answer, self.values, self.matrix
         lower, upper, least, most = self.limits
-        pulls = matrix.data * answer.by_row[matrix.row]
+        row_terms = matrix.data * answer.by_row[matrix.row]
         bends = np.nan_to_num(np.abs(self.hessian.data * values[self.hessian.row]))
-        forces = np.abs(self.gradient) + by_column(matrix, np.abs(pulls))
+        forces = np.abs(self.gradient) + by_column(matrix, np.abs(row_terms))
         forces += by_column(self.hessian, bends)
-        residual = np.abs(self.gradient + by_column(matrix, pulls) + answer.by_bound)
+        residual = np.abs(self.gradient + by_column(matrix, row_terms) + answer.by_bound)
         share = np.nan_to_num(residual / (forces + 1e-3))[lower < upper].max(initial=0)
         noise = self._noise(forces) + 4 * min(share, 1e-7) * forces
         at_lower, at_upper, at_least, at_most = self._touching()
-        binds = np.bincount(matrix.row, np.abs(pulls) > noise[matrix.col], len(least)) > 0
+        binds = np.bincount(matrix.row, np.abs(row_terms) > noise[matrix.col], len(least)) > 0
         is_held = (binds & (at_least | at_most)) | (least == most)
         is_pinned = ((np.abs(answer.by_bound) > noise) & (at_lower | at_upper)) | (lower == upper)
 
@@ -181,7 +182,7 @@ class Solved:
             confirmed,
         )
 
-    def _both(self, symbols: Any) -> Any:
+    def _both(self, symbols: Symbolic) -> Symbolic:
         return self.program.function(symbols, self.inputs)
 
     def _with_ceiling(self, ceiling: float) -> Limits:
@@ -196,8 +197,9 @@ class Solved:
         # An interior point stops short of a limit, by less than the limit's multiplier.
         return [
             np.abs(point - limit)
-            <= _TOUCHING * (1 + np.abs(point)) + np.minimum(np.abs(pull), 1e3 * self.answer.error)
-            for point, limit, pull in zip(points, self.limits, multipliers, strict=True)
+            <= _TOUCHING * (1 + np.abs(point))
+            + np.minimum(np.abs(multiplier), 1e3 * self.answer.error)
+            for point, limit, multiplier in zip(points, self.limits, multipliers, strict=True)
         ]
 
     def with_least_multipliers(self) -> Answer:
@@ -220,17 +222,19 @@ class Solved:
         inside = columns[np.flatnonzero(~(at_lower | at_upper))]
         if (is_pinned := pinned_by(inside, ~(at_least | at_most), watched)) is None:
             return None
-        pull = columns @ by_row
+        of_rows = columns @ by_row
         limits = Limits(
             np.where(is_pinned, by_row, np.where(at_least, -np.inf, np.minimum(by_row, 0))),
             np.where(is_pinned, by_row, np.where(at_most, np.inf, np.maximum(by_row, 0))),
-            np.where(at_upper, -np.inf, pull + np.minimum(by_bound, 0) * at_lower),
-            np.where(at_lower, np.inf, pull + np.maximum(by_bound, 0) * at_upper),
+            np.where(at_upper, -np.inf, of_rows + np.minimum(by_bound, 0) * at_lower),
+            np.where(at_lower, np.inf, of_rows + np.maximum(by_bound, 0) * at_upper),
         )
         return Face(
             limits,
             lambda multipliers: times(columns, multipliers),
-            lambda own: self.answer._replace(by_row=own, by_bound=by_bound + pull - columns @ own),
+            lambda own: self.answer._replace(
+                by_row=own, by_bound=by_bound + of_rows - columns @ own
+            ),
         )
 
 

@@ -1,13 +1,12 @@
 """A small program that is solved many times, for changing inputs: a follower's own problem."""
 
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 from scipy.sparse import vstack
 
-from ...models.arrays import Flags, Floats
+from ...models.arrays import Fields, Flags, Floats
 from ..highs import LinearProgram
 from ..ipopt import Ipopt
 from ..programs import Answer, Limits, checked
@@ -33,7 +32,7 @@ class ParametricProgram:
 
     def __init__(
         self,
-        function: Any,
+        function: ca.Function,
         limits: Limits,
         is_integer: Flags,
         is_convex: bool,
@@ -55,8 +54,12 @@ class ParametricProgram:
         else:
             self.algorithm, self.work = "its program, globally by SCIP", 30_000.0 + 1000 * size
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: it for name, it in vars(self).items() if name not in ("_ipopt", "calculus")}
+    def __getstate__(self) -> Fields:
+        return {
+            name: attribute
+            for name, attribute in vars(self).items()
+            if name not in ("_ipopt", "calculus")
+        }
 
     @cached_property
     def calculus(self) -> Calculus:
@@ -144,7 +147,7 @@ class ParametricProgram:
         local = self.at(inputs)._convex(inputs, best.values)
         if local.outcome != "solved":
             return best
-        own, least = (self.calculus.figures(it.values, inputs)[0] for it in (local, best))
+        own, least = (self.calculus.figures(answer.values, inputs)[0] for answer in (local, best))
         return local if own <= least + _ROUGH * max(abs(least), 1) else best
 
     def _linear(self, inputs: Floats, has_objective: bool = True) -> Answer:

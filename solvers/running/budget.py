@@ -4,10 +4,14 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from ...models.errors import InputError
 from . import interrupts
-from .checkpoint import Checkpoint, State
+
+# The command line imports this file before it has set up NumPy.
+if TYPE_CHECKING:
+    from .checkpoint import Checkpoint, State
 
 # A search that may never finish gets this many seconds, unless the user says otherwise.
 DEFAULT_SECONDS = 300.0
@@ -24,7 +28,7 @@ class Budget:
     reserve: float = 0.0
     # The moment past which even a follower's own solve is cut short.
     deadline: float = math.inf
-    checkpoint: Checkpoint | None = None
+    checkpoint: "Checkpoint | None" = None
     was_stopped: bool = False
 
     @classmethod
@@ -68,6 +72,6 @@ class Budget:
             self.checkpoint.save_if_due()
         return self.was_stopped
 
-    def keep(self, part: str, state: Callable[[], State]) -> State:
+    def keep(self, part: str, state: Callable[[], "State"]) -> "State":
         """Have checkpoints hold `state()`. Returns the state to resume from, which may be empty."""
         return {} if self.checkpoint is None else self.checkpoint.attach(part, state)

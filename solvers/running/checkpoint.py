@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ...models.arrays import Fields
 from ...models.errors import InputError
 from ...models.files import replacing
 
@@ -59,7 +60,7 @@ class Checkpoint:
         if not self._parts:
             return
         began = time.monotonic()
-        arrays: dict[str, Any] = self._saved | self._header
+        arrays: Fields = self._saved | self._header
         for part, state in self._parts.items():
             arrays |= {f"{part}.{name}": array for name, array in state().items()}
         try:
@@ -71,7 +72,7 @@ class Checkpoint:
         now = time.monotonic()
         self._due = now + max(_SECONDS_BETWEEN_SAVES, (now - began) / _MOST_OVERHEAD)
 
-    def _read(self, search: str, fingerprint: str) -> dict[str, Any]:
+    def _read(self, search: str, fingerprint: str) -> Fields:
         try:
             with np.load(self.path, allow_pickle=False) as file:
                 saved = dict(file)

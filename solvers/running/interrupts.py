@@ -4,7 +4,6 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 requested = threading.Event()
 _KINDS = signal.SIGINT, signal.SIGTERM
@@ -14,7 +13,7 @@ class Stopped(Exception):
     """The time is up, or the user interrupted."""
 
 
-def _request_stop(number: int, frame: Any) -> None:
+def _request_stop(number: int, frame: object) -> None:
     if requested.is_set():
         raise KeyboardInterrupt
     requested.set()
@@ -28,7 +27,7 @@ def deferred() -> Iterator[None]:
         yield
         return
     # A handler that a host program set outside Python reads as None, and could not be put back.
-    kinds = [it for it in _KINDS if signal.getsignal(it) is not None]
+    kinds = [kind for kind in _KINDS if signal.getsignal(kind) is not None]
     previous = [signal.signal(kind, _request_stop) for kind in kinds]
     try:
         yield

@@ -20,6 +20,8 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ...algebra.pyomo_internals.unwritten import Unwritten
+from ...algebra.pyomo_types import Component, Node
+from .compiled import Symbolic
 
 # An array of floats, or a casadi.SX column.
 Column: TypeAlias = Any
@@ -43,20 +45,20 @@ class Columns:
 
     def __init__(
         self,
-        symbols: Any,
+        symbols: Symbolic,
         position: dict[int, int],
-        values: dict[int, Any],
-        one: Callable[[Any], Any],
+        values: dict[int, Symbolic],
+        one: Callable[[Symbolic], Symbolic],
     ) -> None:
         self._symbols, self._position, self._values, self._one = symbols, position, values, one
-        self._seen: dict[tuple[int, ...], tuple[Sequence[Any], Column]] = {}
+        self._seen: dict[tuple[int, ...], tuple[Sequence[Node], Column]] = {}
 
-    def __call__(self, nodes: Sequence[Any], are_terms: bool = False) -> Column:
+    def __call__(self, nodes: Sequence[Node], are_terms: bool = False) -> Column:
         """Among the terms of a sum, one with a weight of 0 is 0 even if it has no value."""
         with np.errstate(all="ignore"):
             return self._column(nodes, 0, are_terms)
 
-    def _column(self, nodes: Sequence[Any], depth: int, are_terms: bool = False) -> Column:
+    def _column(self, nodes: Sequence[Node], depth: int, are_terms: bool = False) -> Column:
         """Sums with different weights often share a whole column."""
         if len(nodes) < _WORTH_KEEPING:
             return self._translate(nodes, depth, are_terms)
@@ -65,7 +67,7 @@ class Columns:
             self._seen[key] = nodes, self._translate(nodes, depth, are_terms)
         return self._seen[key][1]
 
-    def _translate(self, nodes: Sequence[Any], depth: int, are_terms: bool) -> Column:
+    def _translate(self, nodes: Sequence[Node], depth: int, are_terms: bool) -> Column:
         kinds = set(map(type, nodes))
         if kinds <= {float, int}:
             return np.array(nodes, dtype=float)
@@ -91,10 +93,10 @@ class Columns:
             return _in_groups(nodes, kind.nargs, lambda own: self._sums(own, depth))
         return self._operations(nodes, kind, depth)
 
-    def _singly(self, nodes: Sequence[Any]) -> Column:
-        return _assembled([it if type(it) is float else self._one(it) for it in nodes])
+    def _singly(self, nodes: Sequence[Node]) -> Column:
+        return _assembled([node if type(node) is float else self._one(node) for node in nodes])
 
-    def _leaves(self, nodes: Sequence[Any], kind: type) -> Column:
+    def _leaves(self, nodes: Sequence[Node], kind: type) -> Column:
         keys = list(map(id, nodes))
         if not self._position.keys().isdisjoint(keys):
             places = list(map(self._position.get, keys))
@@ -105,7 +107,7 @@ class Columns:
         is_plain = set(map(type, found)) <= {float, int}
         return np.array(found, dtype=float) if is_plain else self._singly(nodes)
 
-    def _named(self, nodes: Sequence[Any], depth: int) -> Column:
+    def _named(self, nodes: Sequence[Node], depth: int) -> Column:
         """Each is translated once, as other algebra may share it."""
         keys = list(map(id, nodes))
         new = dict(zip(keys, nodes, strict=True))
@@ -121,13 +123,15 @@ class Columns:
                 return column
         return _assembled(list(map(self._values.__getitem__, keys)))
 
-    def _sums(self, nodes: Sequence[Any], depth: int) -> Column:
+    def _sums(self, nodes: Sequence[Node], depth: int) -> Column:
         if not 0 < nodes[0].nargs() <= _MOST_ADDED:
             return self._singly(nodes)
-        terms = [self._column(it, depth + 1, are_terms=True) for it in _arguments(nodes)]
+        terms = [
+            self._column(arguments, depth + 1, are_terms=True) for arguments in _arguments(nodes)
+        ]
         return reduce(operator.add, _alike(terms))
 
-    def _weighted(self, nodes: Sequence[Any], depth: int) -> Column:
+    def _weighted(self, nodes: Sequence[Node], depth: int) -> Column:
         firsts, seconds = _arguments(nodes)
         weights = self._column(firsts, depth + 1)
         if isinstance(weights, ca.SX) or weights.all():
@@ -136,11 +140,13 @@ class Columns:
         kept = self._column([seconds[at] for at in places], depth + 1)
         return _placed(len(nodes), [(places, operator.mul(*_alike([weights[places], kept])))])
 
-    def _operations(self, nodes: Sequence[Any], kind: Any, depth: int) -> Column:
-        operation = next((it for base, it in _ARITHMETIC.items() if issubclass(kind, base)), None)
+    def _operations(self, nodes: Sequence[Node], kind: Any, depth: int) -> Column:
+        operation = next(
+            (operation for base, operation in _ARITHMETIC.items() if issubclass(kind, base)), None
+        )
         is_extreme = issubclass(kind, MaxExpression | MinExpression)
         if is_extreme and set(map(kind.nargs, nodes)) == {2}:
-            both = _alike([self._column(it, depth + 1) for it in _arguments(nodes)])
+            both = _alike([self._column(arguments, depth + 1) for arguments in _arguments(nodes)])
             return _EXTREMES[issubclass(kind, MaxExpression)][isinstance(both[0], ca.SX)](*both)
         if issubclass(kind, ex.UnaryFunctionExpression):
             name, *others = set(map(kind.getname, nodes))
@@ -149,16 +155,20 @@ class Columns:
                 return _FUNCTIONS[name][isinstance(inner, ca.SX)](inner)
         if operation is None:
             return self._singly(nodes)
-        return operation(*_alike([self._column(it, depth + 1) for it in _arguments(nodes)]))
+        return operation(
+            *_alike([self._column(arguments, depth + 1) for arguments in _arguments(nodes)])
+        )
 
 
-def _arguments(nodes: Sequence[Any]) -> list[list[Any]]:
+def _arguments(nodes: Sequence[Node]) -> list[list[Node]]:
     rows = list(map(attrgetter("args"), nodes))
     return [list(map(operator.itemgetter(at), rows)) for at in range(len(rows[0]))]
 
 
 def _in_groups(
-    nodes: Sequence[Any], key: Callable[[Any], object], translate: Callable[[Sequence[Any]], Column]
+    nodes: Sequence[Node],
+    key: Callable[[Node], object],
+    translate: Callable[[Sequence[Node]], Column],
 ) -> Column:
     keys = list(map(key, nodes))
     if len(set(keys)) == 1:
@@ -183,28 +193,28 @@ def _placed(size: int, parts: list[tuple[list[int], Column]]) -> Column:
     return column
 
 
-def _assembled(entries: list[Any]) -> Column:
+def _assembled(entries: list[Symbolic]) -> Column:
     if set(map(type, entries)) <= {float}:
         return np.array(entries, dtype=float)
-    places = [at for at, it in enumerate(entries) if not isinstance(it, float)]
-    numbers = np.array([it if isinstance(it, float) else 0.0 for it in entries])
+    places = [at for at, entry in enumerate(entries) if not isinstance(entry, float)]
+    numbers = np.array([entry if isinstance(entry, float) else 0.0 for entry in entries])
     column = as_symbols(numbers)
     column[places, 0] = ca.vertcat(*(entries[at] for at in places))
     return column
 
 
-def _entries(column: Column) -> list[Any]:
+def _entries(column: Column) -> list[Component]:
     if not isinstance(column, ca.SX):
         return list(column.tolist())
-    return [float(it) if it.is_constant() else it for it in ca.vertsplit(column)]
+    return [float(entry) if entry.is_constant() else entry for entry in ca.vertsplit(column)]
 
 
 def _alike(columns: list[Column]) -> list[Column]:
-    is_symbolic = any(isinstance(it, ca.SX) for it in columns)
+    is_symbolic = any(isinstance(column, ca.SX) for column in columns)
     return list(map(as_symbols, columns)) if is_symbolic else columns
 
 
-def as_symbols(column: Column) -> Any:
+def as_symbols(column: Column) -> Symbolic:
     return (
         column
         if isinstance(column, ca.SX)

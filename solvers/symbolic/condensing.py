@@ -13,7 +13,7 @@ import numpy as np
 
 from ...models.arrays import Flags, Floats, Ints
 from ...models.ranks import excesses, excesses_adjoint
-from .compiled import Compiled, Jacobian, dependence, has_steps
+from .compiled import Compiled, Jacobian, Symbolic, dependence, has_steps
 from .instructions import ON_ARRAYS, replayed
 
 
@@ -45,31 +45,33 @@ class Column(NamedTuple):
 class ArraySum:
     """Σ `term` over `size` pairs, where `term` has one scalar input for each column."""
 
-    def __init__(self, term: Any, columns: list[Column], size: int) -> None:
+    def __init__(self, term: Symbolic, columns: list[Column], size: int) -> None:
         self._term, self._columns, self._size = term, columns, size
-        self._moving = [at for at, it in enumerate(columns) if it.numbers is None]
+        self._moving = [at for at, column in enumerate(columns) if column.numbers is None]
 
     @property
     def has_steps(self) -> bool:
         inputs = self._term.sx_in()
-        still = [it for at, it in enumerate(inputs) if at not in self._moving]
+        still = [argument for at, argument in enumerate(inputs) if at not in self._moving]
         return has_steps(self._term(*inputs), ca.vertcat(*inputs), ca.vertcat(ca.SX(0, 1), *still))
 
     @cached_property
-    def _gradients(self) -> Any:
+    def _gradients(self) -> ca.Function:
         inputs = self._term.sx_in()
         moving = ca.vertcat(*(inputs[at] for at in self._moving))
         gradient = ca.gradient(self._term(*inputs), moving)
         return ca.Function("gradient", inputs, [ca.densify(gradient)])
 
-    def _on_arrays(self, function: Any, point: Floats, arguments: Floats) -> list[Floats]:
+    def _on_arrays(self, function: ca.Function, point: Floats, arguments: Floats) -> list[Floats]:
         inputs = [
             [(numbers if numbers is not None else arguments if is_argument else point)[places]]
             for places, numbers, is_argument in self._columns
         ]
         with np.errstate(all="ignore"):
-            outputs = replayed(function, inputs, lambda it, args: ON_ARRAYS[it](*args))
-        return [np.broadcast_to(it, self._size) for it in outputs]
+            outputs = replayed(
+                function, inputs, lambda operation, args: ON_ARRAYS[operation](*args)
+            )
+        return [np.broadcast_to(output, self._size) for output in outputs]
 
     def __call__(self, point: Floats, arguments: Floats) -> float:
         return float(self._on_arrays(self._term, point, arguments)[0].sum())
@@ -117,7 +119,7 @@ class Stage(NamedTuple):
 
     step: Step
     span: slice
-    arguments: Any
+    arguments: Symbolic
 
 
 class Condenser:
@@ -126,7 +128,7 @@ class Condenser:
     `plain` has two rows: the symbols that stand for one number, and that number's place.
     """
 
-    def __init__(self, symbols: Any, size: int, plain: Ints, stages: Sequence[Stage]) -> None:
+    def __init__(self, symbols: Symbolic, size: int, plain: Ints, stages: Sequence[Stage]) -> None:
         self.size, self._count, (self._plain, self._places) = size, symbols.numel(), plain
         self._stages = [
             (step, span, Compiled(symbols, arguments) if arguments.numel() else None)
@@ -147,7 +149,7 @@ class Condenser:
 
     @cached_property
     def _jacobians(self) -> list[Callable[[Floats], Any] | None]:
-        return [it and Jacobian(*it.algebra()) for *_, it in self._stages]
+        return [compiled and Jacobian(*compiled.algebra()) for *_, compiled in self._stages]
 
     def adjoint(self, point: Floats, values: Floats, weights: Floats) -> Floats:
         """From weights on the symbols to those on the point. There is a column for each figure."""

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from .compiled import Symbolic
+
 _ALIKE = (
     "sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
     "cosh", "tanh", "asinh", "acosh", "atanh", "ceil", "floor", "fabs", "sign", "fmin", "fmax",
@@ -21,12 +23,12 @@ ON_ARRAYS: dict[int, Callable[..., Any]] = {
     ca.OP_SQ: np.square,
     ca.OP_INV: np.reciprocal,
     ca.OP_CONSTPOW: np.power,
-    ca.OP_TWICE: lambda it: 2 * it,
+    ca.OP_TWICE: lambda operand: 2 * operand,
     ca.OP_LT: lambda one, other: 1.0 * (one < other),
     ca.OP_LE: lambda one, other: 1.0 * (one <= other),
     ca.OP_EQ: lambda one, other: 1.0 * (one == other),
     ca.OP_NE: lambda one, other: 1.0 * (one != other),
-    ca.OP_NOT: lambda it: 1.0 * (it == 0),
+    ca.OP_NOT: lambda operand: 1.0 * (operand == 0),
     ca.OP_IF_ELSE_ZERO: lambda holds, then: np.where(holds != 0, then, 0.0),
 }
 
@@ -40,7 +42,7 @@ class Instruction(NamedTuple):
     constant: float
 
 
-def instructions(function: Any) -> Iterator[Instruction]:
+def instructions(function: ca.Function) -> Iterator[Instruction]:
     for at in range(function.n_instructions()):
         operation = function.instruction_id(at)
         constant = function.instruction_constant(at) if operation == ca.OP_CONST else 0.0
@@ -49,11 +51,11 @@ def instructions(function: Any) -> Iterator[Instruction]:
 
 
 def replayed(
-    function: Any, arguments: list[Any], apply: Callable[[int, list[Any]], Any]
+    function: ca.Function, arguments: list[Any], apply: Callable[[int, list[Any]], Any]
 ) -> list[Any]:
     """Its outputs for arguments of any kind, on which `apply` does each operation."""
     work: dict[int, Any] = {}
-    outputs: list[Any] = [0.0] * function.numel_out(0)
+    outputs: list[Symbolic] = [0.0] * function.numel_out(0)
     for operation, reads, target, constant in instructions(function):
         if operation == ca.OP_OUTPUT:
             outputs[target] = work[reads[0]]
@@ -61,5 +63,7 @@ def replayed(
             work[target] = arguments[reads[0]][reads[1]]
         else:
             is_constant = operation == ca.OP_CONST
-            work[target] = constant if is_constant else apply(operation, [work[it] for it in reads])
+            work[target] = (
+                constant if is_constant else apply(operation, [work[place] for place in reads])
+            )
     return outputs

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from ...algebra.arrays import starts_of, touched
 from ...algebra.pyomo_internals.indexed import ArrayVar
+from ...algebra.pyomo_types import Variable
 from ...models.arrays import Ints
-from .compiled import column
+from .compiled import Symbolic, column
 from .condensing import ArraySum, Column, Condenser, Stage, Step
 
 # An array of more pairs gets no symbols, and a longer sum is not written in them.
@@ -20,7 +20,7 @@ MOST_SYMBOLS = 200_000
 class Layout:
     """The `plain` symbols come first, in the variables' order. Others are added as they are met."""
 
-    def __init__(self, variables: Sequence[Any]) -> None:
+    def __init__(self, variables: Sequence[Variable]) -> None:
         # By `id`: a variable's place among the symbols, and an array's first there and in a point.
         self.position: dict[int, int] = {}
         self._arrays: dict[int, tuple[int | None, int]] = {}
@@ -34,16 +34,16 @@ class Layout:
                 self._arrays[id(part)] = None, start
             else:
                 self._arrays[id(part)] = len(places), start
-                self.position |= {id(it): len(places) + it.place for it in touched(part)}
+                self.position |= {id(entry): len(places) + entry.place for entry in touched(part)}
                 places += range(start, start + len(part))
         self._size, self._count = starts[-1], len(places)
         self.plain = ca.SX.sym("x", len(places))
         self._gathered, self._places = list(range(len(places))), places
-        self._added: list[Any] = []
+        self._added: list[Symbolic] = []
         self._stages: list[Stage] = []
 
     @cached_property
-    def symbols(self) -> Any:
+    def symbols(self) -> Symbolic:
         return ca.vertcat(self.plain, *self._added) if self._added else self.plain
 
     @cached_property
@@ -53,12 +53,12 @@ class Layout:
         plain = np.array([self._gathered, self._places], dtype=int)
         return Condenser(self.symbols, self._size, plain, self._stages)
 
-    def of(self, array: ArrayVar) -> Any:
+    def of(self, array: ArrayVar) -> Symbolic:
         """Its symbols, or if it has none its first place in a point. None if it is not here."""
         first, start = self._arrays.get(id(array), (None, None))
         return start if first is None else _Stretch(self.plain, first)
 
-    def entry(self, variable: Any) -> Any:
+    def entry(self, variable: Variable) -> Symbolic:
         first, start = self._arrays[id(variable.parent_component())]
         if first is not None:
             return self.plain[first + variable.place]
@@ -66,18 +66,20 @@ class Layout:
         self._places.append(start + variable.place)
         return self._new(1)
 
-    def add(self, step: Step, count: int, arguments: Any) -> Any:
+    def add(self, step: Step, count: int, arguments: Symbolic) -> Symbolic:
         self._stages.append(Stage(step, slice(self._count, self._count + count), arguments))
         return self._new(count)
 
-    def _new(self, count: int) -> Any:
+    def _new(self, count: int) -> Symbolic:
         self._added.append(ca.SX.sym("condensed", count))
         self._count += count
         for name in ("symbols", "condenser"):
             vars(self).pop(name, None)
         return self._added[-1]
 
-    def summed(self, term: Any, columns: list[tuple[Any, Any]], size: int) -> Any:
+    def summed(
+        self, term: Symbolic, columns: list[tuple[Symbolic, Symbolic]], size: int
+    ) -> Symbolic:
         """Σ `term` over `size` pairs. Each column is numbers, symbols or `of`, and places in it."""
         if size <= MOST_SYMBOLS and not any(isinstance(vector, int) for vector, _ in columns):
             rows = [_row(vector, places, size) for vector, places in columns]
@@ -100,7 +102,7 @@ class Layout:
 class _Stretch:
     """The symbols from the place `first` on."""
 
-    def __init__(self, symbols: Any, first: int) -> None:
+    def __init__(self, symbols: Symbolic, first: int) -> None:
         self.symbols, self.first = symbols, first
 
 
@@ -110,7 +112,7 @@ def _shifted(places: Ints | slice | int, by: int, size: int) -> Ints | slice | i
     return places + by
 
 
-def _row(vector: Any, places: Ints | slice | int, size: int) -> Any:
+def _row(vector: Symbolic, places: Ints | slice | int, size: int) -> Symbolic:
     if isinstance(vector, np.ndarray):
         return ca.DM(vector[places].tolist()).T
     symbols, first = (vector.symbols, vector.first) if isinstance(vector, _Stretch) else (vector, 0)

@@ -17,10 +17,10 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ...algebra.inequality import Excess
 from ...algebra.pyomo_internals.indexed import ArrayVar, VarEntry
+from ...algebra.pyomo_types import Algebra, Component, Node, Variable
 from ...algebra.sums import Reader, Total, weight_of
 from ...algebra.terms import flattened, function_name, is_unwritten
 from ...algebra.tracing import with_swaps
-from ...models.delay import Algebra
 from ...models.errors import InputError
 from ...models.pairs import PairList
 from .columns import LEAST, PRODUCTS, Column, Columns
@@ -50,10 +50,12 @@ class Translator:
     hold whole arrays. A large array has no symbols: what is read of it is added to them, as met.
     """
 
-    def __init__(self, variables: Sequence[Any], known: Mapping[int, Any] | None = None) -> None:
+    def __init__(
+        self, variables: Sequence[Variable], known: Mapping[int, Any] | None = None
+    ) -> None:
         self._layout = Layout(variables)
         self._position = self._layout.position
-        self._held: list[Any] = []
+        self._held: list[Node] = []
         self._is_partial: dict[int, bool] = {}
         # In a sum's term, by `id`: the columns of numbers that are safe to divide by.
         self._divisors: set[int] = set()
@@ -65,7 +67,7 @@ class Translator:
         self._reader = Reader(self._shared, self._values)
 
     @property
-    def symbols(self) -> Any:
+    def symbols(self) -> Symbolic:
         return self._layout.symbols
 
     @property
@@ -73,14 +75,14 @@ class Translator:
         """From the variables' values to the symbols', if those differ."""
         return self._layout.condenser
 
-    def __call__(self, expression: Algebra, owner: Any = "an expression") -> Symbolic:
+    def __call__(self, expression: Algebra, owner: Component = "an expression") -> Symbolic:
         """Translate one expression. `owner` is the component that errors will name."""
         try:
             return self._walk(expression)
         except (NotImplementedError, ValueError, TypeError) as error:
             raise InputError(f"{owner} cannot be compiled: {error}") from error
 
-    def each(self, expressions: Sequence[Algebra], owners: Sequence[Any] = ()) -> Column:
+    def each(self, expressions: Sequence[Algebra], owners: Sequence[Component] = ()) -> Column:
         """Translate many: as an array if all are numbers, and else as a symbolic column."""
         try:
             return self._columns(expressions)
@@ -89,7 +91,7 @@ class Translator:
                 self(expression, owner)
             raise
 
-    def _walk(self, node: Any) -> Symbolic:
+    def _walk(self, node: Node) -> Symbolic:
         kind: type = type(node)
         if kind in native_types:
             return float(node)
@@ -97,7 +99,7 @@ class Translator:
             return found
         return _walker(kind)(self, node)
 
-    def _leaf(self, node: Any) -> Symbolic:
+    def _leaf(self, node: Node) -> Symbolic:
         if (place := self._position.get(id(node))) is not None:
             found = self._values[id(node)] = self._layout.plain[place]
             return found
@@ -115,7 +117,7 @@ class Translator:
             raise ValueError(f"{node} has no value")
         return math.nan if isinstance(number, complex) else float(number)
 
-    def _named(self, node: Any) -> Symbolic:
+    def _named(self, node: Node) -> Symbolic:
         if node.expr is None:
             raise ValueError(f"{node.name} is empty")
         found = self._values[id(node)] = self._walk(node.expr)
@@ -150,7 +152,10 @@ class Translator:
         if node.is_replaced:
             return self._named(node)
         pairs, template, edited = node.split()
-        if any(self._vector(it.source) is None for it in self._reader.operands(template, pairs)):
+        if any(
+            self._vector(operand.source) is None
+            for operand in self._reader.operands(template, pairs)
+        ):
             return self._named(node)
         with np.errstate(all="ignore"):
             found, is_partial = self._sum_over(pairs, template)
@@ -160,7 +165,7 @@ class Translator:
 
     def _is_data(self, template: Algebra, pairs: PairList) -> bool:
         operands = self._reader.operands(template, pairs)
-        return all(isinstance(self._vector(it.source), np.ndarray) for it in operands)
+        return all(isinstance(self._vector(operand.source), np.ndarray) for operand in operands)
 
     def _sum_over(self, pairs: PairList, template: Algebra) -> tuple[Symbolic, bool]:
         """The sum, and whether it may be undefined."""
@@ -192,12 +197,12 @@ class Translator:
         term = ca.Function("term", inputs, [ca.densify(ca.SX(one._walk(template)))])
         return self._layout.summed(term, columns, len(pairs)), one._may_be_undefined(template)
 
-    def _operation(self, node: Any) -> Symbolic:
+    def _operation(self, node: Node) -> Symbolic:
         operation = _arithmetic(node.__class__) or _function(node)
         result = operation(*map(self._walk, node.args))
         return result if type(result) is float else _plain(result)
 
-    def _hiding(self, node: Any) -> Symbolic:
+    def _hiding(self, node: Node) -> Symbolic:
         operation = _arithmetic(node.__class__) or _function(node)
         result = _plain(operation(*map(self._shared, node.args)))
         compared = node.args
@@ -211,7 +216,7 @@ class Translator:
                 result += ca.if_else(term <= math.inf, 0, math.nan)
         return result
 
-    def _may_be_undefined(self, node: Any) -> bool:
+    def _may_be_undefined(self, node: Node) -> bool:
         if type(node) in native_types or not node.is_expression_type():
             return self._is_partial.get(id(node), False)
         if is_unwritten(node) and id(node) not in self._is_partial:
@@ -230,7 +235,7 @@ class Translator:
             self._is_partial[id(node)] = is_partial or any(map(self._may_be_undefined, node.args))
         return self._is_partial[id(node)]
 
-    def _shared(self, term: Any) -> Symbolic:
+    def _shared(self, term: Symbolic) -> Symbolic:
         """Sums with different weights often share their terms."""
         if (found := self._values.get(id(term))) is None:
             found = self._values[id(term)] = self._walk(term)
@@ -238,7 +243,7 @@ class Translator:
             self._held.append(term)
         return found
 
-    def _sum(self, node: Any) -> Symbolic:
+    def _sum(self, node: Node) -> Symbolic:
         """Terms go over together: a call into CasADi costs more than the rest."""
         if len(terms := flattened(node.args)) >= LEAST:
             found = self._columns(terms, are_terms=True)
@@ -277,7 +282,7 @@ class Translator:
 
 
 @cache
-def _walker(kind: type) -> Callable[[Translator, Any], Symbolic]:
+def _walker(kind: type) -> Callable[[Translator, Node], Symbolic]:
     if kind in (Total, Excess):
         return Translator._total if kind is Total else Translator._excess
     if issubclass(kind, NamedExpressionData):
@@ -289,7 +294,9 @@ def _walker(kind: type) -> Callable[[Translator, Any], Symbolic]:
     return Translator._operation if issubclass(kind, ExpressionBase) else Translator._leaf
 
 
-def _quickly(on_numbers: Callable[..., float], general: Any, one: Any, other: Any) -> Symbolic:
+def _quickly(
+    on_numbers: Callable[..., float], general: Any, one: Symbolic, other: Symbolic
+) -> Symbolic:
     """Python is faster on plain numbers, but raises where CasADi gives inf or NaN."""
     try:
         return on_numbers(one, other) if type(one) is type(other) is float else general(one, other)
@@ -303,10 +310,12 @@ def _plain(result: Symbolic) -> Symbolic:
 
 @cache
 def _arithmetic(kind: type) -> Callable[..., Symbolic] | None:
-    return next((it for base, it in _OPERATIONS.items() if issubclass(kind, base)), None)
+    return next(
+        (operation for base, operation in _OPERATIONS.items() if issubclass(kind, base)), None
+    )
 
 
-def _function(node: Any) -> Callable[..., Symbolic]:
+def _function(node: Node) -> Callable[..., Symbolic]:
     if isinstance(node, ex.UnaryFunctionExpression):
         name = node.getname()
         function: Callable[..., Symbolic] = getattr(ca, "fabs" if name == "abs" else name)

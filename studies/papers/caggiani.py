@@ -129,8 +129,8 @@ def _random_start(case: Case, random: np.random.Generator) -> Case:
             if (greens <= [phases[key].most for key in own]).all():
                 break
         phases |= {
-            key: replace(phases[key], start=it)
-            for key, it in zip(own, greens.tolist(), strict=True)
+            key: replace(phases[key], start=green)
+            for key, green in zip(own, greens.tolist(), strict=True)
         }
     return replace(case, data=replace(case.data, phases=phases))
 
@@ -150,8 +150,8 @@ def _three_modes(lab: Lab, starts: list[Case]) -> pd.DataFrame:
         for case, result in zip(starts, crisp, strict=True)
     ]
     caps = [
-        (1 - starts[0].parameters.ratio_cut) * (it.metrics.get("worst_ratio") or np.nan)
-        for it in crisp
+        (1 - starts[0].parameters.ratio_cut) * (result.metrics.get("worst_ratio") or np.nan)
+        for result in crisp
     ]
     for mode, floor in (("equity", 0), ("fuzzy", starts[0].parameters.min_ratio)):
         cases = {

@@ -49,22 +49,24 @@ def sioux_falls(lab: Lab) -> Reproduction:
 
     phases = case.data.phases
     greens = pd.DataFrame(
-        [(*key, it.start) for key, it in phases.items()], columns=["node", "phase", "start"]
+        [(*key, phase.start) for key, phase in phases.items()], columns=["node", "phase", "start"]
     )
     for mode, result in results.items():
         greens[f"{mode}_published"] = list(map(float, _GREENS[mode].split()))
         greens[mode] = [result.design.get("green", {}).get(",".join(key)) for key in phases]
-    ours = {"start": _figures(crisp, "_before")} | {it: _figures(results[it]) for it in results}
+    ours = {"start": _figures(crisp, "_before")} | {
+        result: _figures(results[result]) for result in results
+    }
     table = pd.DataFrame(
         [(name, *figures, *_TABLE_6.get(name, [None] * 3)) for name, figures in ours.items()],
         columns=[
             "design",
-            *(it + by for by in ("", "_published") for it in ("cost", "ratio", "flow")),
+            *(figure + by for by in ("", "_published") for figure in ("cost", "ratio", "flow")),
         ],
     )
 
     cycles = greens.groupby("node")[["crisp_published", "crisp"]].sum().astype(float)
-    spans = (f"{cycles[it].min():.0f} to {cycles[it].max():.0f} s" for it in cycles)
+    spans = (f"{cycles[cycle].min():.0f} to {cycles[cycle].max():.0f} s" for cycle in cycles)
     claims = [
         Claim("Table 5, cycles of the crisp design", next(spans), next(spans), NOT_PUBLISHED, _WHY)
     ]
@@ -72,12 +74,12 @@ def sioux_falls(lab: Lab) -> Reproduction:
     claims += [
         Claim(
             f"Table 6, {name}: cost, worst ratio, flow on 14-15",
-            shown(*it),
+            shown(*published),
             shown(*ours[name]),
             NOT_PUBLISHED,
             _WHY,
         )
-        for name, it in _TABLE_6.items()
+        for name, published in _TABLE_6.items()
     ]
     (cost, ratio, _), (fuzzy_cost, fuzzy_ratio, _) = ours["equity"], ours["fuzzy"]
     claims.append(

@@ -10,6 +10,7 @@ from ...evaluation.result import Result
 from ...evaluation.workers import Workers
 from ...methods.building import build
 from ...methods.solving import solve
+from ...models.arrays import Fields
 from ...models.case import Case
 from ...reports.study import Chart
 from ...solvers.running.progress import Progress
@@ -68,5 +69,5 @@ class Lab:
         return results
 
 
-def _solve(options: dict[str, Any], case: Case) -> Result:
+def _solve(options: Fields, case: Case) -> Result:
     return solve(build(case), **options)

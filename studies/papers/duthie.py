@@ -32,7 +32,7 @@ _NOISE = 1e-3
 def run(lab: Lab) -> Reproduction:
     assumed, fitted = (_Figures(lab, name).all() for name in _CASES)
     claims = [claim for both in zip(assumed.claims, fitted.claims, strict=True) for claim in both]
-    tables = assumed.tables | {f"fitted_{name}": it for name, it in fitted.tables.items()}
+    tables = assumed.tables | {f"fitted_{name}": table for name, table in fitted.tables.items()}
     return Reproduction(claims, tables, assumed.charts + fitted.charts)
 
 
@@ -60,7 +60,10 @@ class _Figures:
         surcharge = {name: data.toll * (name == data.toll_link) for name in links}
 
         def flow(feeder: float, toll: float) -> float:
-            capacity = {name: it.capacity for name, it in links.items()} | {"2": feeder, "3": toll}
+            capacity = {name: link.capacity for name, link in links.items()} | {
+                "2": feeder,
+                "3": toll,
+            }
             return float(pyo.value(toll_flow(1000, capacity, surcharge)))
 
         starts = {"toll road": (500, 1000), "feeder": (1000, 100), "both": (1000, 1000)}
@@ -85,7 +88,7 @@ class _Figures:
         self._show("2.3", "capacity by toll", table, ("Toll", "Capacity"), series)
         low, built = table.filter(like="low").to_numpy().max(), table["built now"]
         feeder, tolled = (
-            table[[f"medium, link {it}", f"high, link {it}"]].to_numpy().mean() for it in "23"
+            table[[f"medium, link {link}", f"high, link {link}"]].to_numpy().mean() for link in "23"
         )
         self._claim("low demand brings no expansion", low < _NOISE, f"at most {low:.1f}")
         self._claim("a higher toll lowers the first investment", _falls(built), _span(built))
@@ -156,9 +159,12 @@ class _Figures:
 
     def _plans(self, doing: str, cases: list[Case]) -> pd.DataFrame:
         rows = [
-            {"profit": it.objective, "built now": it.design["capacity"]}
-            | {key.replace(",", ", link "): added for key, added in it.design["expansion"].items()}
-            for it in self.lab.solve_all(f"Toll road, {doing}", cases, method="ipopt", starts=6)
+            {"profit": result.objective, "built now": result.design["capacity"]}
+            | {
+                key.replace(",", ", link "): added
+                for key, added in result.design["expansion"].items()
+            }
+            for result in self.lab.solve_all(f"Toll road, {doing}", cases, method="ipopt", starts=6)
         ]
         return pd.DataFrame(rows).round(4)
 
@@ -187,13 +193,18 @@ def _changed(
     **settings: Any,
 ) -> Case:
     data, capacity = base.data, capacity or {}
-    links = [replace(it, capacity=capacity.get(it.name, it.capacity)) for it in data.network.links]
+    links = [
+        replace(link, capacity=capacity.get(link.name, link.capacity))
+        for link in data.network.links
+    ]
     network = replace(data.network, links=tuple(links))
     data = replace(data, network=network, toll=settings.get("toll", data.toll))
     if variance is not None:
         tail = variance / (2 * _SPREAD**2)
         chances = zip(data.scenarios.items(), (tail, 1 - 2 * tail, tail), strict=True)
-        scenarios = {name: Scenario(chance, it.demand) for (name, it), chance in chances}
+        scenarios = {
+            name: Scenario(chance, scenario.demand) for (name, scenario), chance in chances
+        }
         data = replace(data, scenarios=scenarios)
     return with_parameters(replace(base, data=data), **settings)
 

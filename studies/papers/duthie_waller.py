@@ -48,7 +48,9 @@ def run(lab: Lab) -> Reproduction:
             **_PUBLISHED,
         }
     )
-    tradeoffs = pd.DataFrame([{name: it.metrics[name] for name in _OBJECTIVES} for it in results])
+    tradeoffs = pd.DataFrame(
+        [{name: result.metrics[name] for name in _OBJECTIVES} for result in results]
+    )
     z8, z6 = tradeoffs["z8"], tradeoffs["z6"]
     tradeoffs.insert(0, "minimized", _OBJECTIVES)
 

@@ -18,7 +18,9 @@ _SECONDS_FOR_A_PROOF = 60.0
 
 def run(lab: Lab) -> Reproduction:
     levels = [0.0, 0.15, 0.75] if lab.quick else [0.0, 0.05, 0.15, 0.25, 0.35, 0.5, 0.65, 0.75]
-    city, other = (load(it, realizations=2 if lab.quick else 20) for it in (_CASE, _UNCORRELATED))
+    city, other = (
+        load(case, realizations=2 if lab.quick else 20) for case in (_CASE, _UNCORRELATED)
+    )
     changes = {
         "a larger α raises the objective": {"alpha": 1.2},
         "a larger β raises the objective": {"beta": 1.7},
@@ -52,9 +54,9 @@ def run(lab: Lab) -> Reproduction:
 def _figure_2(by_level: dict[float, Result]) -> Reproduction:
     table = pd.DataFrame(
         [
-            (100 * level, *it)
+            (100 * level, *item)
             for level, result in by_level.items()
-            for it in result.design["frequency"].items()
+            for item in result.design["frequency"].items()
         ],
         columns=["uncertainty", "route", "frequency"],
     )
@@ -79,7 +81,7 @@ def _figure_2(by_level: dict[float, Result]) -> Reproduction:
 
 def _table_2(city: Case, usual: Result, contrast: Result) -> list[Claim]:
     def access(result: Result, where: str, why: str) -> Claim:
-        before, after = (result.metrics[f"protected_access{it}"] or 0 for it in ("_before", ""))
+        before, after = (result.metrics[f"protected_access{when}"] or 0 for when in ("_before", ""))
         claim = f"Table 2: the plan improves access for protected people{where}"
         return trend(claim, after > before, f"{before:,.0f} to {after:,.0f}", why)
 
@@ -124,7 +126,7 @@ def _most_protected(result: Result) -> pd.DataFrame:
 
 def _add_methods(lab: Lab, city: Case, done: Reproduction) -> None:
     """The paper's GA, with its own settings and coding, beside the exact method."""
-    cases = [with_parameters(city, count_routes=it) for it in ("running", "listed")]
+    cases = [with_parameters(city, count_routes=reading) for reading in ("running", "listed")]
     limit = 2.0 if lab.quick else _SECONDS_FOR_A_PROOF
     papers = lab.solve_all("Transit, the paper's GA", cases, method="ga", preset="paper")
     exact = lab.solve_all("Transit, exact", cases, method="exact", time_limit=limit, tolerance=1e-4)
@@ -132,8 +134,8 @@ def _add_methods(lab: Lab, city: Case, done: Reproduction) -> None:
     for case, ga, best in zip(cases, papers, exact, strict=True):
         reading = case.parameters.count_routes
         rows += [
-            (reading, name, it.status, it.objective, it.bound, it.evaluations)
-            for name, it in (("the paper's GA", ga), ("exact", best))
+            (reading, name, result.status, result.objective, result.bound, result.evaluations)
+            for name, result in (("the paper's GA", ga), ("exact", best))
         ]
         excess = (ga.objective or 0) / (best.objective or 1) - 1
         done.claims.append(

@@ -25,7 +25,10 @@ def run(lab: Lab) -> Reproduction:
             plan = published.pop("plan")
             design: object = {} if plan == "today" else BUNDLED / name / f"published-{plan}.json"
             result = evaluate(build(cases.get(plan, cases["none"])), design)
-            rows += [(name, plan, it, published[it], ours) for it, ours in _figures(result).items()]
+            rows += [
+                (name, plan, figure, published[figure], ours)
+                for figure, ours in _figures(result).items()
+            ]
             if plan != "today":
                 spending.append((result.metrics["spent"] or 0) / cases["none"].parameters.budget)
             if (best := solved.get(plan)) is not None:
@@ -34,9 +37,9 @@ def run(lab: Lab) -> Reproduction:
                 both = f"{result.objective:.3f}", f"{best.objective:.3f}"
                 claims.append(Claim(f"{name}, best {goal}", *both, FITTED, why))
                 plans += [
-                    {"network": name, "equity": plan, "plan": whose, "objective": it.objective}
-                    | _figures(it)
-                    for whose, it in (("published", result), ("ours", best))
+                    {"network": name, "equity": plan, "plan": whose, "objective": solved.objective}
+                    | _figures(solved)
+                    for whose, solved in (("published", result), ("ours", best))
                 ]
     table = pd.DataFrame(rows, columns=["network", "plan", "figure", "published", "ours"])
     table["difference"] = table["ours"] / table["published"] - 1
@@ -53,11 +56,11 @@ def run(lab: Lab) -> Reproduction:
         ),
         Claim(
             "Table 4, standard deviations of today's networks",
-            ", ".join(f"{it:.3f}" for it in today["published"]),
-            ", ".join(f"{it:.3f}" for it in today["ours"]),
+            ", ".join(f"{figure:.3f}" for figure in today["published"]),
+            ", ".join(f"{figure:.3f}" for figure in today["ours"]),
             DIFFERS,
             "The printed figures are the regions' sums of squared deviations: on our figures, "
-            + ", ".join(f"{4 * it**2:.3f}" for it in today["ours"])
+            + ", ".join(f"{4 * figure**2:.3f}" for figure in today["ours"])
             + ". The other rows print the standard deviation.",
         ),
         Claim(
@@ -86,7 +89,7 @@ def _with_each_equity(name: str, is_quick: bool) -> dict[str, Case]:
     """The scales of equation 1 are solved for once, and shared."""
     measures = ["gini"] if is_quick else ["lowest", "gini", "theil"]
     scales = build(load(name, equity=",".join(measures))).case.parameters.scales
-    return {it: load(name, equity=it, scales=scales) for it in ("none", *measures)}
+    return {measure: load(name, equity=measure, scales=scales) for measure in ("none", *measures)}
 
 
 def _figures(result: Result) -> dict[str, float]:

@@ -42,7 +42,7 @@ def test_a_named_expression_reads_its_body_from_where_we_put_it():
     class Stated(NamedExpressionData):
         _arg = 7
 
-    assert list(Stated().args) == [7]
+    assert list(Stated.__new__(Stated).args) == [7]
 
 
 def test_private_attributes_mean_what_we_take_them_to():

@@ -17,6 +17,7 @@ import pyscipopt
 import equilane as el
 from equilane.evaluation.single_level.form import NoSingleLevel
 from equilane.exact import proof as proofs
+from equilane.exact.group_cuts import proof as group_cuts
 from equilane.heuristics.descent import multistart
 from equilane.heuristics.local_search import reduced_problem
 from equilane.models import limits
@@ -170,7 +171,7 @@ class Trial:
         large = 0 if self.seed % 20 < 10 else multistart._LARGE
         with (
             patch.object(proofs, "TRIFLING", 0),
-            patch.object(proofs, "expected_work", lambda *_: 0),
+            patch.object(group_cuts, "expected_work", lambda *_: 0),
             patch.object(multistart, "_LARGE", large),
             patch.object(reduced_problem, "_CHEAP", large),
         ):

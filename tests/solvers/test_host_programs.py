@@ -14,6 +14,7 @@ import equilane as el
 from equilane.evaluation import workers
 from equilane.solvers import ipopt, quiet
 from equilane.solvers.running import deadline
+from equilane.solvers.running.threads import threads_allowed
 from equilane.solvers.scip import Scip
 
 
@@ -94,7 +95,7 @@ def test_scip_tells_infeasible_from_unbounded(least, expected):
 def _threads_or_timeout(shared, task):
     if task:
         raise TimeoutError("the task's own")
-    return workers.threads_allowed()
+    return threads_allowed()
 
 
 def test_a_worker_has_one_thread_and_passes_on_its_own_timeout():

@@ -50,8 +50,8 @@ def fill_by_type(
 
 
 def fill_lanes(links: list[Row]) -> None:
-    blank = [it for it in links if "lanes" in it.cells and not it.has("lanes")]
-    blank = [it for it in blank if not it.has("vdf_cap") and not is_connector(it)]
+    blank = [link for link in links if "lanes" in link.cells and not link.has("lanes")]
+    blank = [row for row in blank if not row.has("vdf_cap") and not is_connector(row)]
     if left := fill_by_type(links, blank, "lanes"):
         _estimated(left, None, "have no `lanes`, nor has any of their type", "1")
 
@@ -66,24 +66,24 @@ def total_capacities(links: list[Row], options: NetworkParameters) -> None:
 
 
 def _capacity_per(links: list[Row]) -> str:
-    figures = [(it, it.number("capacity"), it.number("lanes", 1.0)) for it in links]
+    figures = [(link, link.number("capacity"), link.number("lanes", 1.0)) for link in links]
     roads = [
-        (it, capacity, lanes)
-        for it, capacity, lanes in figures
-        if capacity and lanes and not is_connector(it)
+        (row, capacity, lanes)
+        for row, capacity, lanes in figures
+        if capacity and lanes and not is_connector(row)
     ]
     wide = [(link, capacity) for link, capacity, lanes in roads if lanes > 1]
     by_type = defaultdict(set)
     for link, capacity, lanes in roads:
         by_type[type_of(link)].add((lanes, round(capacity / lanes)))
-    mixed = [it for it in by_type.values() if len({lanes for lanes, _ in it}) > 1]
-    grows_with_lanes = bool(mixed) and all(len({each for _, each in it}) == 1 for it in mixed)
+    mixed = [sizes for sizes in by_type.values() if len({lanes for lanes, _ in sizes}) > 1]
+    grows_with_lanes = bool(mixed) and all(len({each for _, each in sizes}) == 1 for sizes in mixed)
     is_too_much = any(capacity > _FULLEST_LANE for _, capacity in wide) and all(
         capacity / lanes <= _FULLEST_LANE for _, capacity, lanes in roads
     )
     if not (grows_with_lanes or is_too_much):
         return "lane"
-    link, capacity = max(wide, key=lambda it: it[1])
+    link, capacity = max(wide, key=lambda count: count[1])
     cause = (
         f"{capacity:g} on {link.number('lanes'):g} lanes looks like the whole link's capacity, "
         "where GMNS asks for a lane's."
@@ -126,7 +126,7 @@ def fill_speeds(links: list[Row], options: NetworkParameters) -> None:
 
 def fill_lengths(links: list[Row], spans: Floats, unit: float | None) -> None:
     """`unit` is the span of a straight link of length 1, if it is known."""
-    is_blank = np.array([not (it.has("length") or it.has("vdf_fftt")) for it in links])
+    is_blank = np.array([not (link.has("length") or link.has("vdf_fftt")) for link in links])
     if not is_blank.any():
         return
     lengths = np.array([link.number("length", 0.0) for link in links])

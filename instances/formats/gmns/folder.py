@@ -33,7 +33,7 @@ class Folder:
 
     def note_files(self) -> None:
         self.sources.seen += [
-            self.path / it for it in self.sources.listing(self.path) if it.endswith(".csv")
+            self.path / name for name in self.sources.listing(self.path) if name.endswith(".csv")
         ]
 
     def _has_rows(self, name: str) -> bool:

@@ -104,7 +104,9 @@ class Period:
             return ""
         own = self._sets[name]
         days = "".join(str(int(own.cell(day).lower() in YES)) for day in _DAYS)
-        start, end = (":".join(own.text(it).split(":")[:2]).zfill(5) for it in _SETS.required[-2:])
+        start, end = (
+            ":".join(own.text(column).split(":")[:2]).zfill(5) for column in _SETS.required[-2:]
+        )
         return f"{days}0_{start}_{end}"
 
 

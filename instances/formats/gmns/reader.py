@@ -68,7 +68,7 @@ class Gmns:
                 if row.id_in(end, nodes) not in nodes:
                     row.report(f"unknown node '{row.text(end)}': it is not in node.csv.", end)
         self._uses = Uses(folder, self.rows)
-        roads = self._uses.open_to_cars([it for it in self.rows if not is_closed_now(it)])
+        roads = self._uses.open_to_cars([row for row in self.rows if not is_closed_now(row)])
         stated = points(nodes, "x_coord", "y_coord")
         self.places, is_on_globe = _placed(folder, config, stated)
         stated_unit = options.speed_unit or (config and config.cell("speed").lower())
@@ -91,7 +91,9 @@ class Gmns:
 
         roads = with_segments(folder, self._period, roads, config, self.units, self._uses)
         two_way = _two_way(roads, options)
-        self.links = [it for row in roads for it in _links(row, self.units, row.line in two_way)]
+        self.links = [
+            link for row in roads for link in _links(row, self.units, row.line in two_way)
+        ]
         self.zoning = Zoning(folder, nodes, roads, stated)
 
     def completed(self, network: Network) -> Network:

@@ -47,7 +47,7 @@ def with_segments(
         link
         for link in links
         if (own := by_link.get(link.cell("link_id")))
-        and not _apply(link, [_stretch(it, link, ratio) for it in own], units, uses)
+        and not _apply(link, [_stretch(segment, link, ratio) for segment in own], units, uses)
     ]
     if closed:
         closed[0].warn(
@@ -62,7 +62,7 @@ def _stretch(segment: Row, link: Row, ratio: float | None) -> Stretch:
     if ratio is None or not link.number("length", 0.0):
         segment.report("needs its link's length, and the units in config.csv.", "start_lr")
     length = link.number("length", 0.0) * (ratio or 0) or math.inf
-    start, end = sorted(segment.number(it) / length for it in ("start_lr", "end_lr"))
+    start, end = sorted(segment.number(column) / length for column in ("start_lr", "end_lr"))
     ends = link.text("from_node_id"), link.text("to_node_id")
     if (origin := segment.choice("ref_node_id", "end of its link", ends)) and origin != ends[0]:
         start, end = 1 - end, 1 - start
@@ -71,14 +71,18 @@ def _stretch(segment: Row, link: Row, ratio: float | None) -> Stretch:
 
 def _apply(link: Row, stretches: list[Stretch], units: Units, uses: Uses) -> bool:
     """Returns whether cars can still pass. A segment within another prevails."""
-    stretches.sort(key=lambda it: it.end - it.start)
+    stretches.sort(key=lambda stretch: stretch.end - stretch.start)
     lanes, minutes = link.number("lanes", 1.0) or 1.0, units.minutes(link)
     capacities, time, tolled = [], 0.0, {}
-    for start, end in pairwise(sorted({0.0, 1.0, *(at for it in stretches for at in it[:2])})):
-        over = [it.row for it in stretches if it.start <= start and end <= it.end]
+    for start, end in pairwise(
+        sorted({0.0, 1.0, *(at for stretch in stretches for at in stretch[:2])})
+    ):
+        over = [
+            stretch.row for stretch in stretches if stretch.start <= start and end <= stretch.end
+        ]
 
         def giving(*columns: str, over: list[Row] = over) -> Row | None:
-            return next((it for it in over if any(map(it.has, columns))), None)
+            return next((stretch for stretch in over if any(map(stretch.has, columns))), None)
 
         own = lanes
         if row := giving("lanes", "l_lanes_added", "r_lanes_added"):

@@ -44,8 +44,8 @@ def read_turn_times(
 def _link_at(row: Row, column: str, node: str, network: Network, ids: set[str]) -> Link | None:
     """The direction of the link that enters or leaves the node. None if it was left out."""
     name, enters = row.id_in(column, ids), column == "ib_link_id"
-    links = [network.by_name[it] for it in (name, f"{name}_reverse") if it in network.by_name]
-    found = next((it for it in links if (it.head if enters else it.tail) == node), None)
+    links = [network.by_name[link] for link in (name, f"{name}_reverse") if link in network.by_name]
+    found = next((link for link in links if (link.head if enters else link.tail) == node), None)
     if name not in ids or (links and found is None):
         fault = (
             f"does not {'enter' if enters else 'leave'} node {node}"

@@ -59,7 +59,7 @@ def read_units(
     length = options.length_unit or _stated(config, "long_length", _LENGTH_UNITS)
     length = length and _LENGTH_UNITS[length]
     speed = options.speed_unit or _stated(config, "speed", _METRES_PER_HOUR)
-    timed = [it for it in links if not it.has("vdf_fftt") and it.number("length", 0.0)]
+    timed = [link for link in links if not link.has("vdf_fftt") and link.number("length", 0.0)]
     ratios = spans(timed, places, is_on_globe) / [link.number("length") for link in timed]
     ratios = ratios[ratios > 0]
     if options.length_unit is None and len(ratios):
@@ -119,7 +119,7 @@ def _checked(link: Row, stated: str | None, speed: str | None, shown: str | None
 
 def _check_against_a_projection(link: Row, ratios: Floats, places: Places) -> None:
     """Coordinates this large are metres or feet."""
-    is_large = max(abs(it) for place in places.values() for it in place) > 20_000
+    is_large = max(abs(coordinate) for place in places.values() for coordinate in place) > 20_000
     if is_large and 0.2 < np.median(ratios) < 3.5:
         link.ask(
             "the lengths are of the size of the steps between the nodes' coordinates, so they "
@@ -131,7 +131,7 @@ def _check_against_a_projection(link: Row, ratios: Floats, places: Places) -> No
 
 def check_times(folder: Folder, links: list[Row], units: Units) -> None:
     """For networks whose coordinates cannot tell."""
-    timed = [(it, units.minutes(it)) for it in links if not it.has("vdf_fftt")]
+    timed = [(link, units.minutes(link)) for link in links if not link.has("vdf_fftt")]
     finite = [minutes for _, minutes in timed if minutes < math.inf]
     if folder.options.length_unit is None and finite and median(finite) > _PLAUSIBLE_MINUTES:
         slow = [link for link, minutes in timed if minutes > _PLAUSIBLE_MINUTES]
@@ -140,8 +140,8 @@ def check_times(folder: Folder, links: list[Row], units: Units) -> None:
             f"({lines_of(slow)}), so the length unit looks wrong.",
             "length",
             {
-                f"length_unit={it}": "if that is true"
-                for it in ("foot", "meter", units.length)
-                if it
+                f"length_unit={unit}": "if that is true"
+                for unit in ("foot", "meter", units.length)
+                if unit
             },
         )

@@ -41,7 +41,7 @@ class Uses:
         self._is_stated = given is not None
         self._cars = {"all", "any", *(_CARS if given is None else map(str.lower, given))}
         words = {
-            word for cell in {it.cell("allowed_uses") for it in links} for word in _words(cell)
+            word for cell in {link.cell("allowed_uses") for link in links} for word in _words(cell)
         }
         self._is_in_letters = bool(words) and all(
             len(word) == len(set(word) & _LETTERS) and word not in self._groups for word in words
@@ -61,10 +61,10 @@ class Uses:
                 f"{closed[0].path}: {len(closed):,} link(s) do not allow cars, and were left out "
                 f"({lines_of(closed)}). They allow {cells}.{how}"
             )
-        doubtful = [it for it in links if self._unknown(self._uses(it))]
+        doubtful = [link for link in links if self._unknown(self._uses(link))]
         if doubtful:
             counts = Counter(
-                use for it in doubtful for use in sorted(self._unknown(self._uses(it)))
+                use for row in doubtful for use in sorted(self._unknown(self._uses(row)))
             )
             known = sorted(self._cars & set().union(*self._opened.values())) or ["auto"]
             doubtful[0].ask(
@@ -90,7 +90,7 @@ class Uses:
             uses = {cell.lower()} if cell.lower() in self._groups else _words(cell)
             if self._is_in_letters:
                 uses |= set("".join(uses))
-            while more := {it for use in uses for it in self._groups.get(use, ())} - uses:
+            while more := {member for use in uses for member in self._groups.get(use, ())} - uses:
                 uses |= more
             self._opened[cell] = uses
         return self._opened[cell]

@@ -29,7 +29,10 @@ class Zoning:
         self._folder, self._nodes = folder, nodes
         self._path = folder.path / "node.csv"
         self._marked = {node for node, row in nodes.items() if _is_marked(row)}
-        ends = [(it.text("from_node_id"), it.text("to_node_id"), is_connector(it)) for it in links]
+        ends = [
+            (link.text("from_node_id"), link.text("to_node_id"), is_connector(link))
+            for link in links
+        ]
         on_roads = {end for *pair, connects in ends if not connects for end in pair}
         self._off_road = {end for *pair, _ in ends for end in pair} - on_roads
         # A node within a chain of connectors must stay open.
@@ -95,7 +98,9 @@ class Zoning:
         sure = frozenset(self._marked | (self._off_road - self._chained))
         if not _keeps_routes(replace(network, centroids=frozenset(self._marked)), sure, starts):
             sure = frozenset(self._marked)
-        has_spoken = self._marked or any("is_centroid" in it.cells for it in self._nodes.values())
+        has_spoken = self._marked or any(
+            "is_centroid" in node.cells for node in self._nodes.values()
+        )
         crossed = _crossable(network, starts - sure)
         if has_spoken or not crossed or len(starts) < 3 or len(starts) == len(network.nodes):
             return sure
@@ -134,14 +139,16 @@ def _crossable(network: Network, nodes: set[str]) -> list[str]:
     return [
         node
         for node in network.nodes
-        if node in nodes and any(entering[node] - {it.head} for it in network.leaving[node])
+        if node in nodes and any(entering[node] - {link.head} for link in network.leaving[node])
     ]
 
 
 def _keeps_routes(network: Network, centroids: frozenset[str], zones: set[str]) -> bool:
     if centroids == network.centroids:
         return True
-    before, after = (reach(it, zones) for it in (network, replace(network, centroids=centroids)))
+    before, after = (
+        reach(roads, zones) for roads in (network, replace(network, centroids=centroids))
+    )
     return all((before[zone] ^ after[zone]) & ~(1 << at) == 0 for at, zone in enumerate(zones))
 
 
@@ -157,7 +164,11 @@ def _inside(zone: Row, places: Places) -> list[str]:
             "the demand's ids as node ids with --set demand_ids=nodes."
         ) from error
     x, y = np.array(list(places.values())).reshape(-1, 2).T
-    return [node for node, it in zip(places, shapely.intersects_xy(shape, x, y), strict=True) if it]
+    return [
+        node
+        for node, is_inside in zip(places, shapely.intersects_xy(shape, x, y), strict=True)
+        if is_inside
+    ]
 
 
 def _middle(nodes: list[str], places: Places) -> str:
