@@ -151,6 +151,16 @@ class Result(Stored):
     text_columns: dict[str, list[str]] = {}
     tables: Fields = Field(default={}, exclude=True)
 
+    def list_tables(self) -> None:
+        """Set `table_names` and `text_columns` from the `tables` as they stand."""
+        from pandas.api.types import infer_dtype
+
+        self.table_names = list(self.tables)
+        self.text_columns = {
+            name: [str(column) for column, cells in table.items() if infer_dtype(cells) == "string"]
+            for name, table in self.tables.items()
+        }
+
     def to_dict(self) -> Fields:
         """JSON has no infinity, so an infinite objective is null, beside `is_infinite`."""
         if self.objective is None or math.isfinite(self.objective):

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pandas.api.types import infer_dtype
 
 from ..evaluation.result import Result, read_json
 from ..followers.equilibrium.assignment import Assignment
@@ -59,8 +58,7 @@ def save(
     if isinstance(answer, Assignment):
         answer = as_study(answer)
     elif isinstance(answer, Result):
-        answer.table_names = list(answer.tables)
-        answer.text_columns = {name: _text_columns(table) for name, table in answer.tables.items()}
+        answer.list_tables()
     earlier, kept = _files_of(folder), set[Path]()
     read = set(getattr(answer, "input_hashes", {}).values())
 
@@ -103,10 +101,6 @@ def _write(answer: Result | Study, folder: Path, drawn: Map) -> None:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _text_columns(table: pd.DataFrame) -> list[str]:
-    return [str(name) for name, cells in table.items() if infer_dtype(cells) == "string"]
 
 
 def _map_of(answer: Result | Study | Assignment) -> Map:

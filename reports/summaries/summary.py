@@ -104,7 +104,7 @@ def attach(result: Result, summary: Summary) -> None:
     result.warnings += summary.warnings
     result.metrics |= summary.metrics
     result.tables = {"design": _design_table(result), **summary.tables}
-    result.table_names = list(result.tables)
+    result.list_tables()
     result.review = review = Review(
         summary=summary.sentence,
         places=dict(summary.places),
