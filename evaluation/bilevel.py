@@ -148,10 +148,14 @@ class Bilevel:
     def _read_by(self, symbols: Ints) -> Flags:
         return places_read(self.translate.condenser, self.symbols.numel(), symbols)
 
-    def reads(self, *expressions: Symbolic) -> Flags:
-        """What of a point the leader's own algebra depends on, or these further expressions."""
+    def reads(self, *expressions: Symbolic, but_for: Sequence[int] = ()) -> Flags:
+        """What of a point the leader's own algebra depends on, or these further expressions.
+
+        The rows `but_for` do not count.
+        """
         others = dependence(ca.vertcat(self.objective, *expressions), self.symbols)
-        return self._read_by(np.append(others.indices, self.row_reads.indices))
+        rows = self.row_reads[np.delete(np.arange(len(self.rows)), list(but_for)), :]
+        return self._read_by(np.append(others.indices, rows.indices))
 
     def read_within_sums(self) -> Flags:
         """The design's variables that stand inside a condensed sum."""

@@ -74,7 +74,7 @@ class Evaluator:
         self._slow: dict[tuple[bytes, bool], Evaluation] = {}
 
         # A rough cost of one evaluation, in microseconds, that is the same on every machine.
-        self.work = 30 + 0.003 * self._leader.function.n_instructions() + self.followers.work
+        self.work: float = 30 + 0.003 * self._leader.function.n_instructions() + self.followers.work
         self.work += 0 if self._program is None else 1000 + 30 * len(solved)
 
     def _compile_helpers(self, bilevel: Bilevel, goals: Sequence[Symbolic]) -> Ints:

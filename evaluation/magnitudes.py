@@ -9,6 +9,8 @@ from ..models.arrays import Floats
 from ..solvers.symbolic.compiled import Jacobian, Symbolic
 
 _MOST_SPLITS = 500
+_NEVER_NEGATIVE = ca.OP_SQ, ca.OP_SQRT, ca.OP_FABS
+_KEEPS_THE_SIGN = ca.OP_ADD, ca.OP_MUL, ca.OP_DIV, ca.OP_TWICE, ca.OP_FMAX, ca.OP_FMIN
 
 
 def row_sizes(
@@ -58,3 +60,20 @@ def constant_and_terms(expression: Symbolic) -> tuple[float, Sequence[Symbolic]]
         else:
             terms.append(weight * node)
     return constant, [*terms, *(weight * node for weight, node in waiting)]
+
+
+def is_never_negative(terms: Sequence[Symbolic]) -> bool:
+    """Whether each is built of squares, roots, absolute values and constants of at least 0."""
+    waiting, seen = list(terms), set[int]()
+    while waiting:
+        if (node := waiting.pop()).element_hash() in seen or node.op() in _NEVER_NEGATIVE:
+            continue
+        seen.add(node.element_hash())
+        if node.op() in (ca.OP_POW, ca.OP_CONSTPOW):
+            is_even = node.dep(1).is_constant() and float(node.dep(1)) % 2 == 0
+            waiting += [] if is_even else [node.dep(0)]
+        elif node.op() in _KEEPS_THE_SIGN:
+            waiting += map(node.dep, range(node.n_dep()))
+        elif not (node.is_constant() and float(node) >= 0):
+            return False
+    return True

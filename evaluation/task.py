@@ -17,6 +17,7 @@ from ..solvers.symbolic.compiled import Compiled, column
 from .bilevel import Bilevel
 from .evaluator import VALUE, Evaluation, Evaluator
 from .gradients import Gradients
+from .magnitudes import is_never_negative
 from .reported import compile_model
 from .route_rules import RouteRules, route_rules
 from .settings import Settings
@@ -43,6 +44,8 @@ class Task:
     inherited: Sequence[Floats] = ()
     # A bound that is known before the search, at which it may end.
     lower_bound: float | None = None
+    # A proof that cannot foresee its work settles for its bound after this much `Evaluator.work`.
+    most_work: float = math.inf
     workers: Workers = field(default_factory=Workers)
     settings: Settings = field(default_factory=Settings)
 
@@ -175,6 +178,17 @@ class Task:
     def space(self) -> Space:
         return Space(self.bilevel, self.evaluator.helpers)
 
+    @cached_property
+    def floor(self) -> float:
+        """The objective's constant, if the rest is a sum of squares or the like. Else −∞."""
+        return self.bilevel.offset if is_never_negative(self.bilevel.terms) else -math.inf
+
+    def is_at_floor(self, value: float) -> bool:
+        """Whether only rounding sets a value above the least that the objective can ever be."""
+        return value - self.floor < math.inf and value - self.floor <= _ROUNDING**2 * self.typical
+
     def cutoff(self, best: float) -> float:
         """A bound at or above this leaves nothing to gain on `best`, within the tolerance."""
+        if self.is_at_floor(best):
+            return -math.inf
         return best - 0.9 * self.tolerance * self.magnitude(best) if best < math.inf else best

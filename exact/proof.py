@@ -1,6 +1,7 @@
 """What all proofs share: each says what work it expects, so that `auto` can choose."""
 
 import math
+from functools import cached_property
 from typing import ClassVar
 
 from ..evaluation.log import Log
@@ -12,12 +13,11 @@ from ..solvers.running.budget import Budget
 # In microseconds of `Evaluator.work`: what `auto` will spend on a proof, and what is so little
 # that no bound is worth setting up.
 AFFORDABLE, TRIFLING = 30e6, 0.05e6
+TOO_LONG = "it would take long. Ask for it with the method `exact`"
 
 
 class Proof(Method):
     may_prove = True
-    # In microseconds of `Evaluator.work`.
-    expected_work: float
     # Whether it reads the leader's algebra in each pair's own symbol.
     reads_each_pair: ClassVar[bool] = True
 
@@ -25,7 +25,11 @@ class Proof(Method):
         super().__init__(task, budget, log)
         if self.reads_each_pair:
             task.require_each_pair()
-        self.expected_work = listing_work(task)
+
+    @cached_property
+    def expected_work(self) -> float:
+        """In microseconds of `Evaluator.work`."""
+        return listing_work(self.task)
 
 
 def listing_work(task: Task) -> float:

@@ -11,10 +11,12 @@ from ..evaluation.task import Task
 from ..heuristics.genetic.search import GeneticAlgorithm
 from ..solvers.running.budget import Budget
 from ..solvers.shortcuts import Refuted
+from .access_tangents.proof import AccessTangents
 from .bus_routes.proof import PathChoice
 from .enumeration.proof import Enumeration
 from .frequency_ranges.proof import FrequencyRanges
 from .group_cuts.proof import GroupCuts
+from .idle_projects.proof import IdleProjects
 from .proof import AFFORDABLE, Proof, listing_work
 from .route_intervals.proof import RouteIntervals
 from .scip.proof import Scip
@@ -24,6 +26,8 @@ from .tolls.proof import TollRanges
 PROOFS: list[type[Proof]] = [
     SystemOptimumCuts,
     GroupCuts,
+    IdleProjects,
+    AccessTangents,
     RouteIntervals,
     FrequencyRanges,
     PathChoice,

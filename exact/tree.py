@@ -17,6 +17,8 @@ from ..solvers.running.interrupts import Stopped
 
 # A bound, and an array that says which designs it covers.
 Part: TypeAlias = tuple[float, Any]
+# The relative gap under which a search ends soon.
+_LAST_GAP = 1e-4
 
 
 class Node(NamedTuple):
@@ -81,9 +83,9 @@ class Tree:
         budget = self.budget
         with suppress(Stopped):
             while self.open and not self.prunes(self.open[0].bound):
-                if self.open[0].bound > -math.inf and (
-                    budget.is_over() or self.nodes >= most_nodes
-                ):
+                # A root with no bound is taken up even when the time is over.
+                has_begun = self.nodes or self.open[0].bound > -math.inf
+                if has_begun and (budget.is_over() or self.nodes >= most_nodes):
                     raise Stopped
                 while self.open and len(self.in_hand) < at_once:
                     self.in_hand.append(heapq.heappop(self.open))
@@ -97,6 +99,23 @@ class Tree:
         if self.bound > -math.inf:
             claim_bound(found, self.incumbents, self.bound)
         return found
+
+    def nodes_to_end(self, explore: Callable[[float], object], trial: float) -> float:
+        """From a `trial` of so many nodes, as if the gap went on falling with a power of them."""
+        bounds, nodes = [], []
+        for share in (0.25, 1):
+            explore(share * trial)
+            if not self.open:
+                return self.nodes
+            bounds.append(self.bound)
+            nodes.append(self.nodes)
+        best = self.incumbents.best
+        if not (-math.inf < bounds[0] < bounds[1] < best < math.inf and nodes[0] < nodes[1]):
+            return math.inf
+        power = math.log((best - bounds[0]) / (best - bounds[1])) / math.log(nodes[1] / nodes[0])
+        last_gap = max(self.task.tolerance, _LAST_GAP) * self.task.magnitude(best) or 1
+        rest = math.log((best - bounds[1]) / last_gap)
+        return nodes[1] * math.exp(min(max(rest / power, 1), 500))
 
     def say(self) -> None:
         doing = f"Branch and bound: {self.nodes:,} nodes, {self.log.evaluations:,} plans"

@@ -92,6 +92,8 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
     fill_in(result, task, best, today)
     value = float(best.score[VALUE])
     bound = None if found.bound is None else min(found.bound, value)
+    if task.is_at_floor(value):
+        bound = value
     if doubts := record_of(bilevel.model).unproven:
         bound = None
         result.warnings.append(f"Nothing is proven, as {examples(doubts, 3)}.")

@@ -3,13 +3,13 @@
 from ..evaluation.method import Found, Method
 from ..evaluation.single_level.form import NoSingleLevel, single_level_size
 from ..exact.method import Exact
+from ..exact.proof import AFFORDABLE, TOO_LONG
 from ..heuristics.genetic.search import GeneticAlgorithm
 from ..heuristics.ranking import Ranking
 from .ipopt import Ipopt
 
 # Past this many flow variables, a continuous design is left to the GA.
 _MOST_FOR_IPOPT = 6000
-_ASK = "Ask for it with the method `exact`"
 
 
 class Auto(Method):
@@ -17,17 +17,17 @@ class Auto(Method):
 
     def choose(self) -> Method:
         task, budget, log = self.task, self.budget, self.log
-        space, exact = task.space, Exact(task, budget, log)
+        space, exact = task.space, Exact(task.changed(most_work=AFFORDABLE), budget, log)
         is_discrete = not len(space.reals)
         if task.has_loose_equilibria:
             if is_discrete:
-                log.declined["a proof"] = f"each equilibrium takes long. {_ASK}"
+                log.declined["a proof"] = f"each equilibrium is slow, so {TOO_LONG}"
                 return Ranking(task, budget, log)
         # The proof for routes has the same search as the GA, and adds a bound.
         elif exact.is_affordable or (task.route_rules and is_discrete):
             return exact
         if is_discrete:
-            log.declined["a proof"] = f"it would take long. {_ASK}"
+            log.declined["a proof"] = TOO_LONG
             return GeneticAlgorithm(task, budget, log)
         size = single_level_size(task.bilevel)
         is_continuous = not space.genes and not space.is_rounded.any()

@@ -14,9 +14,9 @@ from ...evaluation.method import Found
 from ...evaluation.scoring import Incumbents
 from ...evaluation.task import Task
 from ...evaluation.workers import Workers
-from ...models.arrays import Flags, Floats, Ints
-from ...solvers.kernel.plans import Options, next_plans, start_odometer
+from ...models.arrays import Floats, Ints
 from ...solvers.running.budget import Budget
+from ..allowed_options import halves, narrowed, rounded
 from ..capacity_roads import Cut
 from ..tree import Node, Part, Tree
 from .bound import Bounded, GroupBound, Region
@@ -28,8 +28,7 @@ _POOLED = 32
 _BATCH_WORK, _MOST_AT_ONCE = 100_000, 16
 # A node costs these microseconds, and about so many scores.
 _NODE_OVERHEAD, _NODE_SOLVES = 2000, 4
-# A trial's most nodes, and the relative gap under which a search ends soon.
-_TRIAL_NODES, _LAST_GAP = 256, 1e-4
+_TRIAL_NODES = 256
 
 
 def search_groups(
@@ -43,7 +42,7 @@ def search_groups(
 
 
 def expected_work(task: Task, budget: Budget, bounds: GroupBound, most_work: float) -> float | None:
-    """From a short trial, as if the gap went on falling with the same power of the nodes."""
+    """From a short trial. None if too few nodes fit in one."""
     node_work: float = (
         _NODE_OVERHEAD + _NODE_SOLVES * task.evaluator.work
     ) * bounds.tangents.effort
@@ -53,21 +52,7 @@ def expected_work(task: Task, budget: Budget, bounds: GroupBound, most_work: flo
     task, budget = task.changed(workers=Workers()), replace(budget.share(1 / 4), checkpoint=None)
     own_log = Log(task, budget)
     search = _Search(task, budget, own_log, bounds, Incumbents(task, own_log))
-    leasts, nodes = [], []
-    for share in (0.25, 1):
-        search.explore(share * most_nodes)
-        if not search.tree.open:
-            return search.tree.nodes * node_work
-        leasts.append(search.tree.bound)
-        nodes.append(search.tree.nodes)
-    best = search.tree.incumbents.best
-    if not (leasts[0] < leasts[1] < best < math.inf and nodes[0] < nodes[1]):
-        return math.inf
-    power = math.log((best - leasts[0]) / (best - leasts[1])) / math.log(nodes[1] / nodes[0])
-    rest = math.log(
-        (best - leasts[1]) / (max(task.tolerance, _LAST_GAP) * task.magnitude(best) or 1)
-    )
-    return nodes[1] * math.exp(min(max(rest / power, 1), 500)) * node_work
+    return search.tree.nodes_to_end(search.explore, most_nodes) * node_work
 
 
 def _bounded(tools: Tools, node: tuple[Region, float, float]) -> Bounded:
@@ -108,7 +93,7 @@ class _Search:
             if tree.prunes(known):
                 continue
             if region.allowed.sum() == len(bounds.first):
-                plans += self._rounded(region)
+                plans += rounded(bounds.options, region.allowed, region.shares)
             else:
                 to_bound.append((region, max(known, -1e300), tree.cutoff()))
         parts: list[Part] = []
@@ -118,7 +103,7 @@ class _Search:
             self.pool.append(found.cut)
             children = list(self._children(found, region_and_limits[1]))
             if children and not parts:
-                plans += self._rounded(found.region)
+                plans += rounded(bounds.options, found.region.allowed, found.region.shares)
             parts += children
         self._score(plans)
         return parts
@@ -145,24 +130,9 @@ class _Search:
         # With no loss anywhere, the gene that the cut is least sure of goes first.
         doubt = -np.maximum.reduceat(np.where(allowed, with_option, -np.inf), bounds.first)
         order = np.lexsort((np.nan_to_num(doubt), losses, is_open))
-        for half in _halves(allowed, gene_of == order[-1], region.shares):
-            if _can_start(_restricted(bounds.options, half)):
+        for half in halves(allowed, gene_of == order[-1], region.shares):
+            if narrowed(bounds.options, half) is not None:
                 yield max(bounds.least(cut, half), known), _packed(region._replace(allowed=half))
-
-    def _rounded(self, region: Region) -> list[Ints]:
-        """The first plan in the order of the shares, the surest genes first, if there is one."""
-        bounds = self.bounds
-        sureness = np.maximum.reduceat(
-            region.shares * (bounds.options.usage.any(axis=1) + 1e-3), bounds.first
-        )
-        rank = np.argsort(np.argsort(-sureness, kind="stable"))
-        order = np.lexsort((-region.shares, rank[bounds.gene_of]))
-        order = order[region.allowed[order]]
-        first = np.append(0, np.cumsum(np.bincount(rank[bounds.gene_of[order]])))
-        options = bounds.options._replace(first=first, usage=bounds.options.usage[order])
-        plans = np.empty((1, len(rank)))
-        count = next_plans(options, start_odometer(options), plans)
-        return [np.sort(order[first[:-1] + plan.astype(int)]) for plan in plans[:count]]
 
     def _score(self, plans: list[Ints]) -> None:
         task, log = self.task, self.log
@@ -187,25 +157,3 @@ def _packed(region: Region) -> Floats:
     """As one short row, for the heap and the checkpoint. An option that is not allowed has −1."""
     shares = np.where(region.allowed, np.nan_to_num(region.shares), -1.0)
     return np.append(shares, region.tunings).astype(np.float32)
-
-
-def _halves(allowed: Flags, is_of_gene: Flags, shares: Floats) -> list[Flags]:
-    own = np.flatnonzero(allowed & is_of_gene)
-    if len(own) == 1:
-        return [allowed]
-    middle = np.clip(np.searchsorted(np.cumsum(shares[own]), 0.5), 0, len(own) - 2)
-    is_lower = np.arange(len(allowed)) <= own[middle]
-    return [allowed & (~is_of_gene | side) for side in (is_lower, ~is_lower)]
-
-
-def _restricted(options: Options, allowed: Flags) -> Options:
-    first = np.append(0, np.cumsum(allowed))[options.first]
-    return options._replace(first=first, usage=options.usage[allowed])
-
-
-def _can_start(options: Options) -> bool:
-    least, most = (
-        extreme.reduceat(options.usage, options.first[:-1]).sum(0)
-        for extreme in (np.minimum, np.maximum)
-    )
-    return bool((least <= options.upper).all() and (most >= options.lower).all())

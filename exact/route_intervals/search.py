@@ -17,8 +17,8 @@ from ...solvers.kernel.route_tree import RouteTree, bound_node, decide, walk
 from ...solvers.running.budget import Budget
 from ...solvers.running.interrupts import Stopped
 from ..intervals import leaders_tape
+from ..link_choices import RouteDesign
 from ..tree import claim_bound
-from .design import RouteDesign
 
 _STEPS_BETWEEN_CHECKS = 3e7
 
@@ -29,9 +29,8 @@ def search_routes(
     log: Log,
     design: RouteDesign,
     incumbents: Incumbents,
-    explore: bool = True,
 ) -> Found:
-    """`incumbents` holds the plans to beat. Without `explore`, only the root is bounded."""
+    """`incumbents` holds the plans to beat."""
     order = _influential_first(task, design)
     tree = _tree(task, design, order)
     odometer = start_odometer(tree.options)
@@ -53,7 +52,7 @@ def search_routes(
     plans, is_whole = np.empty((64, len(order))), False
     most_nodes = max(int(_STEPS_BETWEEN_CHECKS / (len(tree.tape.steps) + tree.worst.size)), 1)
     with suppress(Stopped):
-        while explore and odometer.depth[0] >= 0 and not budget.is_over():
+        while odometer.depth[0] >= 0 and not budget.is_over():
             place = [array.copy() for array in odometer[:3]]
             count, visited, least = walk(
                 tree, odometer, task.cutoff(incumbents.best), most_nodes, plans

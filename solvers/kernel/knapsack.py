@@ -96,3 +96,31 @@ def _respond(
         for option in range(start, stop):
             used += shares[option] * usage[option]
     return used
+
+
+@compiled
+def relaxed_knapsack(
+    options: Options, allowed: Flags, cost: Floats, prices: Floats
+) -> tuple[Floats, Floats]:
+    """For each option, a bound on the cost of the plans that hold it. Then the best shares."""
+    first, usage, lower, upper = options
+    flat = np.zeros(len(cost))
+    shares = cheapest_shares(options, allowed, cost, flat, flat, prices)
+    charge, least = np.zeros(len(cost)), 0.0
+    for row in np.flatnonzero(prices):
+        charge += prices[row] * usage[:, row]
+        least -= prices[row] * (upper[row] if prices[row] > 0 else lower[row])
+    with_option = np.where(allowed, cost + charge, np.inf)
+    for gene in range(len(first) - 1):
+        own = with_option[first[gene] : first[gene + 1]]
+        least += own.min()
+        own -= own.min()
+
+    # Those shares are whole, and leave room. A little of the plan at lower prices fills it.
+    richer, part = np.zeros(len(cost)), 1.0
+    _respond(first, allowed, cost, charge, 1 - 1e-3, flat, flat, richer)
+    for row in np.flatnonzero(prices):
+        used, more = (shares * usage[:, row]).sum(), ((richer - shares) * usage[:, row]).sum()
+        if more * prices[row] > 0:
+            part = min(part, ((upper[row] if prices[row] > 0 else lower[row]) - used) / more)
+    return with_option + least, shares + max(part, 0.0) * (richer - shares)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Flags, Floats, Ints
 from .jit import compiled, inlined
 
 
@@ -29,13 +29,15 @@ class Odometer(NamedTuple):
     most: Floats
 
 
+@compiled
 def start_odometer(options: Options) -> Odometer:
     genes, rows = len(options.first) - 1, options.usage.shape[1]
     least, most = np.zeros((genes + 1, rows)), np.zeros((genes + 1, rows))
-    for gene in reversed(range(genes)):
-        usage = options.usage[options.first[gene] : options.first[gene + 1]]
-        least[gene] = least[gene + 1] + usage.min(axis=0)
-        most[gene] = most[gene + 1] + usage.max(axis=0)
+    for gene in range(genes - 1, -1, -1):
+        for row in range(rows):
+            usage = options.usage[options.first[gene] : options.first[gene + 1], row]
+            least[gene, row] = least[gene + 1, row] + usage.min()
+            most[gene, row] = most[gene + 1, row] + usage.max()
     can_start = (least[0] <= options.upper).all() and (most[0] >= options.lower).all()
     depth = np.array([0 if can_start else -1])
     return Odometer(depth, np.full(genes + 1, -1), np.zeros((genes + 1, rows)), least, most)
@@ -77,6 +79,31 @@ def next_plans(options: Options, odometer: Odometer, plans: Floats) -> int:
             count += 1
         advance(options, odometer)
     return count
+
+
+@compiled
+def first_plan(options: Options, plan: Ints, may_change: Flags) -> Ints:
+    """A plan that meets the rows and changes only these genes, in a table of one row or none."""
+    first, usage, lower, upper = options
+    genes = np.flatnonzero(may_change)
+    kept, own_first = np.zeros(len(lower)), np.zeros(len(genes) + 1, np.int64)
+    for gene in np.flatnonzero(~may_change):
+        kept += usage[first[gene] + plan[gene]]
+    own_first[1:] = np.cumsum(first[genes + 1] - first[genes])
+    # Each gene's options are turned so that the plan's own comes first.
+    own_usage = np.empty((own_first[-1], len(lower)))
+    for at, gene in enumerate(genes):
+        size = first[gene + 1] - first[gene]
+        for turn in range(size):
+            own_usage[own_first[at] + turn] = usage[first[gene] + (plan[gene] + turn) % size]
+    own = Options(own_first, own_usage, lower - kept, upper - kept)
+    odometer, turns, count = start_odometer(own), np.empty((1, len(genes))), 0
+    while odometer.depth[0] >= 0 and not count:
+        count = next_plans(own, odometer, turns)
+    found = plan.copy().reshape(1, -1)
+    for at, gene in enumerate(genes[: count * len(genes)]):
+        found[0, gene] = (plan[gene] + int(turns[0, at])) % (first[gene + 1] - first[gene])
+    return found[:count]
 
 
 @inlined

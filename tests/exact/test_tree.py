@@ -14,6 +14,7 @@ TREES = {
     "cuts": lambda: el.build(random_case(3, {"projects": 12}, count=5)),
     "group cuts": lambda: el.build(el.load("sioux-falls-ej", count=10)),
     "frequencies": lambda: el.build(el.load("harbour-buses")),
+    "access": lambda: el.build("regional-3"),
     "tolls": lambda: nine_nodes(count=1),
 }
 

@@ -7,14 +7,12 @@ import pytest
 import equilane as el
 from equilane.evaluation.scoring import Incumbents
 from equilane.evaluation.task import Task
-from equilane.exact.route_intervals.chords import chord_bound
-from equilane.exact.route_intervals.design import route_design
+from equilane.exact.link_choices import route_design
 from equilane.exact.route_intervals.search import search_routes
 from equilane.exact.verdict import conclude
 from equilane.instances.case_file import BUNDLED
 from equilane.instances.synthetic import synthetic_region
 from equilane.solvers.kernel.intervals import enclose, tape_of
-from equilane.solvers.shortcuts import Declined
 from support import started, table
 
 CHECKS = {
@@ -58,11 +56,6 @@ def test_the_published_plans_score_their_check_values():
     assert Task.of(el.build("regional-1")).space.count() == (4_205_910, True)
 
 
-def test_network_3_gets_a_bound_within_five_percent():
-    result = el.solve(el.build("regional-3"), "exact")
-    assert 6720.359 <= result.objective <= result.bound <= 1.05 * result.objective
-
-
 def no_centre_falls_behind(m):
     m.level = pyo.Var()
     m.floor = pyo.Constraint(m.centres, rule=lambda m, centre: m.level <= m.places.access[centre])
@@ -94,17 +87,6 @@ def test_the_pruned_search_equals_enumeration(region, seed, settings, edit):
     exact = conclude(*search, search_routes(*search, route_design(task), Incumbents(task, log)))
     listed = el.solve(model, "enumerate")
     assert (exact.status, exact.objective) == ("optimal", pytest.approx(listed.objective, rel=1e-6))
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_chord_bound_is_valid_and_close(region, seed):
-    model = el.build(region(seed))
-    best, search = el.solve(model, "enumerate").objective, started(model)
-    assert best <= -chord_bound(*search, route_design(search[0]))[0] <= 1.1 * best
-    model.objective.set_value(model.accessibility - model.gini)
-    search = started(model)
-    with pytest.raises(Declined):
-        chord_bound(*search, route_design(search[0]))
 
 
 def test_intervals_hold_every_value_of_a_function():

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from ...evaluation.do_nothing import Solved
-from ...evaluation.task import Task
-from ...followers.capabilities import LeastCosts
-from ...models.arrays import Floats, Ints
-from ...models.network import shortest_paths
-from ...solvers.shortcuts import Declined
-from ...solvers.symbolic.compiled import dependence
-from ..intervals import require_formulas
+from ..evaluation.do_nothing import Solved
+from ..evaluation.task import Task
+from ..followers.capabilities import LeastCosts
+from ..models.arrays import Floats, Ints
+from ..models.network import shortest_paths
+from ..solvers.shortcuts import Declined
+from ..solvers.symbolic.compiled import dependence
+from .intervals import require_formulas
 
 # The walk keeps a matrix of all least costs for each gene.
 _MOST_ENTRIES = 50_000_000
