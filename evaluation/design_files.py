@@ -1,6 +1,5 @@
 """Read a plan: a saved result, a JSON design, a table, or an outside solver's solution."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
@@ -21,28 +20,15 @@ from ..models.errors import InputError, examples
 from ..solvers.solver_files import Labels
 from .design import DesignVariables
 from .result import Result, read_json
+from .solution_files import Solution, objective_factor, solution_in, solution_of_gurobi
 from .space import Space
 
 _TABLE = Columns(("variable", "index", "value"))
 # A solver's whole numbers are off by up to its integrality tolerance.
 _NEARLY_WHOLE = 1e-5
-# How SCIP, CBC and HiGHS open a sparse solution, which may name no variable of the design at all.
-_OMITS_ZEROS = re.compile(
-    r"\s*(objective value:|solution status:|.* - objective value|(?s:.{,300})# Columns -)"
-)
-_HIGHS_TABLE = re.compile(r"Columns\s*?\n( +Index +Status +Lower +Upper +Primal)")
-# GLPK's raw form, which HiGHS can write too, gives its values by number alone.
-_UNNAMED = re.compile(r"(?m)^s (mip|bas|ipt) \d+ \d+")
 # What a single-level form adds to a model, outside its followers.
 _ADDED = ("lifted", "scaled", "relaxation", "ONE_VAR_CONSTANT", "objconstant", "nlobjvar")
 _SOLVERS_WORDS = ("Objective", "Objective_bound", "MIP_rel_gap")
-# How CBC, GLPK, HiGHS and SCIP say that the values below are no solution.
-_NO_SOLUTION = re.compile(
-    r"\A((Integer i|I)nfeasible|Unbounded|.*no integer solution).* - objective value"
-    r"|^Status: +(INTEGER )?(EMPTY|UNDEFINED|INFEASIBLE|UNBOUNDED)"
-    r"|^Model status:?\s+Infeasible|^no solution available",
-    re.MULTILINE,
-)
 
 
 def read_design(given: Any, variables: DesignVariables, space: Space) -> Floats:
@@ -87,18 +73,13 @@ def _from_result(
 
 
 def _from_file(path: Path, variables: DesignVariables, space: Space) -> Floats:
-    if path.is_dir():
-        path /= "result.json"
-    is_json = Sources().raw(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
-    if is_json or path.suffix.lower() == ".json":
-        return _from_result(read_json(path), variables, space, path)
-    text = Sources().text(path)
+    content = _content(path := path / "result.json" if path.is_dir() else path)
+    if isinstance(content, Solution):
+        return _as_decided(_from_solver(path, content, variables), space)
+    if not isinstance(text := content, str):
+        return _from_result(text, variables, space, path)
     if _has_columns(path, text, ROUTES):
         return _from_routes(path, text, variables)
-    if not _has_columns(path, text, _TABLE):
-        is_ampl = re.search(r"(?m)^Options\s*$", text)
-        values = _ampl_values(path, text) if is_ampl else _named_values(text)
-        return _as_decided(_from_solver(path, text, values, variables), space)
     design: Fields = {}
     with reading() as sources:
         rows = parse_table(path, text, sources, _TABLE)
@@ -108,6 +89,28 @@ def _from_file(path: Path, variables: DesignVariables, space: Space) -> Floats:
             index = row.cells["index"] or None
             design.setdefault(row.text("variable"), {})[index] = row.number("value", least=-np.inf)
     return variables.read(design, path)
+
+
+def _content(path: Path) -> Solution | Fields | str:
+    """A solver's solution, or JSON of ours, or the text of a table."""
+    is_json = Sources().raw(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+    if is_json or path.suffix.lower() == ".json":
+        content = read_json(path)
+        return solution_of_gurobi(path, content) if "SolutionInfo" in content else content
+    text = Sources().text(path)
+    is_table = _has_columns(path, text, ROUTES) or _has_columns(path, text, _TABLE)
+    return text if is_table else solution_in(path, text)
+
+
+def claimed_objective(given: object) -> tuple[float, bool] | None:
+    """What a solver's solution claims, and whether that is known to be in the model's units."""
+    if not isinstance(given, str | PathLike) or Path(given).is_dir():
+        return None
+    solution = _content(Path(given))
+    if not isinstance(solution, Solution) or solution.objective is None:
+        return None
+    factor = objective_factor(Path(given))
+    return solution.objective * (factor or 1), factor is not None
 
 
 def _has_columns(path: Path, text: str, columns: Columns) -> bool:
@@ -138,64 +141,13 @@ def _from_routes(path: Path, text: str, variables: DesignVariables) -> Floats:
     return values
 
 
-def _named_values(text: str) -> dict[str, float]:
-    """Lines that hold a name and then a number. A later section, such as duals, does not count."""
-    if "Column name" in text:
-        # GLPK breaks the line after a long name, and puts a mark before the value.
-        text = re.sub(
-            r"(?m)^(\s*\d+ \S+)\s+(?:\*|B|N[LUFS])?\s+", r"\1 ", text.partition("Column name")[2]
-        )
-    if header := _HIGHS_TABLE.match(text):
-        # Its columns have fixed widths, and some may be blank.
-        lines, end = text.partition("\nRows")[0].splitlines()[2:], len(header[1].rstrip())
-        text = "\n".join(
-            f"{line.split()[-1]} {line[:end].split()[-1]}" for line in lines if line.strip()
-        )
-    values: dict[str, float] = {}
-    for line in text.splitlines():
-        if found := re.match(
-            r"[\s*]*(?:\d+\s+)?\"?([A-Za-z](?:[^\s,=\"\[]|\[.*\])*)\"?[\s,;=]+([^\s,;]+)", line
-        ):
-            with suppress(ValueError):
-                values.setdefault(found[1], float(found[2]))
-    return values
-
-
-def _ampl_values(path: Path, text: str) -> dict[str, float]:
-    """An AMPL solution has values alone. The .col file of the export gives their names."""
-    if not path.with_suffix(".col").exists():
-        raise InputError(f"{path}: needs the export's {path.with_suffix('.col').name} beside it.")
-    names = Sources().text(path.with_suffix(".col")).split()
-    try:
-        numbers = re.split(r"(?m)^Options\s*$", text)[-1].partition("objno")[0].split()
-        options = int(numbers[0])
-        # A count above 4 stands for two fewer options, and a tolerance after the four sizes.
-        start = 1 + (options - 2 if options > 4 else options)
-        _, duals, _, primals = map(int, numbers[start : start + 4])
-        start += 4 + (options > 4) + duals
-        return dict(zip(names, map(float, numbers[start : start + primals]), strict=True))
-    except (ValueError, IndexError) as error:
-        raise InputError(
-            f"{path}: does not hold a value for each of the {len(names)} columns."
-        ) from error
-
-
-def _from_solver(
-    path: Path, text: str, values: dict[str, float], variables: DesignVariables
-) -> Floats:
+def _from_solver(path: Path, solution: Solution, variables: DesignVariables) -> Floats:
     """Solvers leave zeros out, so a free variable that is not named is zero."""
-    labels = Labels(variables.variables)
+    labels, values = Labels(variables.variables), solution.values
     named = [
         values.get(labels(variable), values.get(variable.name)) for variable in variables.variables
     ]
-    if failure := _NO_SOLUTION.search(text[:2000] + text[-500:]):
-        raise InputError(f"{path}: holds no solution. Its solver says: {failure[0].strip()}")
-    if _UNNAMED.search(text[:2000]):
-        raise InputError(
-            f"{path}: is in GLPK's raw format, which holds no names. Write the solution in the "
-            "solver's usual or printable format."
-        )
-    if all(number is None for number in named) and _OMITS_ZEROS.match(text) and values:
+    if all(number is None for number in named) and solution.omits_zeros and values:
         _require_own_names(path, values, variables)
     elif all(number is None for number in named):
         raise InputError(

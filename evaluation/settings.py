@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..followers.network.piecewise import DEFAULT_SEGMENTS
+from ..followers.network.duality import DEFAULT_SEGMENTS
 from ..models.ga_settings import GASettings
 from ..solvers.options import SolverOptions
 

@@ -11,7 +11,7 @@ class Form(NamedTuple):
 
     # How far complementarity may be missed. Zero is exact.
     relaxation: Algebra
-    # With this many pieces in each curve, the form is mixed-integer linear.
+    # With this many steps in each curve, the form is mixed-integer linear.
     segments: int | None = None
     # For a solver that branches, and whose bound must cover every true response.
     is_global: bool = False

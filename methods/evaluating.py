@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..algebra.pyomo_types import Model
-from ..evaluation.design_files import read_design
+from ..evaluation.design_files import claimed_objective, read_design
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.log import Log
-from ..evaluation.result import Result
+from ..evaluation.result import Result, finite
 from ..evaluation.task import Task
 from ..exact.settling import settled
 from ..exact.verdict import blank_result, fill_in, why_infeasible
@@ -41,7 +41,21 @@ def score_plan(model: Model, design: object) -> Result:
     if is_broken:
         result.warnings.append(f"The plan fails: {why_infeasible(task.bilevel, evaluation)}.")
     result.warnings += notes
+    if claim := claimed_objective(design):
+        _add_claim(result, *claim)
     return result
+
+
+def _add_claim(result: Result, claimed: float, is_in_our_units: bool) -> None:
+    result.details["claimed_objective"] = finite(claimed)
+    if (true := result.objective) is None:
+        return
+    said = f"Its solver values this plan at {claimed:.7g}, and the true objective is {true:.7g}"
+    if not is_in_our_units:
+        said += ". The solver's figure has the sign and scale of the file that it solved"
+    elif true:
+        said += f": a difference of {abs(claimed / true - 1):.2%}"
+    result.warnings.append(said + ".")
 
 
 def _on_stated_helpers(task: Task, stated: Evaluation, completed: Evaluation) -> list[str]:

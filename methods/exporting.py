@@ -10,13 +10,13 @@ from ..evaluation.design_files import read_design
 from ..evaluation.single_level.export import export as write
 from ..evaluation.single_level.export import for_others, say
 from ..evaluation.task import Task
-from ..followers.network.piecewise import DEFAULT_SEGMENTS
+from ..followers.network.duality import DEFAULT_SEGMENTS
 
 
 def single_level(model: Model, linear: bool = False, *, segments: int = DEFAULT_SEGMENTS) -> Model:
     """An ordinary Pyomo model of the whole problem, with the followers written as constraints.
 
-    It is a copy, with the same component names. If `linear`, it is a MILP with `segments` pieces
+    It is a copy, with the same component names. If `linear`, it is a MILP with `segments` steps
     in each delay curve. Else it is exact, and starts at the design that the variables hold.
     """
     task = Task.of(model)
@@ -36,9 +36,10 @@ def export(
     """Write the model as one level, and return the files written.
 
     - `path`: ends in .nl or .gms for the exact program, or in .lp or .mps for a linear one.
-    - `segments`: the straight pieces in each delay curve of a linear program.
-    - `follower`: write the travellers' own program instead, at the plan `design`, or else at the
-      variables' values.
+    - `segments`: the steps in each delay curve of a linear program.
+    - `design`: the plan of the starting solution, which is written beside the model. By default
+      it is the one that the variables hold.
+    - `follower`: write the travellers' own program instead, at that plan.
 
     An .mps file always minimizes, so a maximized objective has its sign turned there.
     """

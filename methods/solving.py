@@ -15,7 +15,7 @@ from ..evaluation.result import Result
 from ..evaluation.settings import Settings
 from ..evaluation.task import DEFAULT_TOLERANCE, Task
 from ..evaluation.workers import Workers
-from ..followers.network.piecewise import DEFAULT_SEGMENTS
+from ..followers.network.duality import DEFAULT_SEGMENTS
 from ..followers.responder import proving
 from ..models.errors import InputError, unknown
 from ..models.ga_settings import DUTHIE_WALLER, GASettings
@@ -62,7 +62,7 @@ def solve(
     - `tolerance`: the relative gap between plan and bound that counts as optimal.
     - `workers`: the number of local processes. `scheduler` is a Dask address, in their place.
     - `preset`: the GA's settings: "default", "paper" or a `GASettings`.
-    - `segments`: for "milp", the straight pieces in each delay curve.
+    - `segments`: for "milp", the steps in each delay curve.
     - `starts`: for "ipopt", the number of starting designs.
     - `checkpoint`: a file to which the search is saved as it runs. `resume` goes on from there.
     - `progress`: a function of one line of text, such as `print`. A notebook shows that unasked.

@@ -33,6 +33,8 @@ _RESERVED = """
 """
 # Readers take these openings for a number, even in `inflow` and `nanny`.
 _LIKE_A_NUMBER = re.compile("[0-9]|$|e([0-9]|$)|inf|nan", re.IGNORECASE)
+# Pyomo writes an objective's constant as a multiple of this variable, which is 1.
+CONSTANT = "ONE_VAR_CONSTANT"
 SIGN_NOTE = "The model maximizes. This file minimizes the objective with its sign turned."
 
 

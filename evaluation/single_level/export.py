@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...algebra.pyomo_types import Model
 from ...algebra.rewrites.scaling import Scaling
 from ...followers.follower import leaders_own, outputs_of
 from ...followers.guard import drop_guards
-from ...followers.network.piecewise import DEFAULT_SEGMENTS
+from ...followers.network.duality import DEFAULT_SEGMENTS
 from ...followers.responder import store_outputs
 from ...followers.response import TIGHT_GAP
 from ...models.arrays import Floats
@@ -23,6 +24,7 @@ from ..bilevel import Bilevel
 from ..evaluator import Evaluator
 from ..task import Task
 from .form import SingleLevel
+from .start import starting_solution
 
 # A network's equations get a fifth of solvers' usual tolerance. With none, SCIP's presolving fixes
 # flows at rounded values, and then cuts off the true optimum of about one small case in 25.
@@ -36,7 +38,7 @@ def export(
     follower_only: bool,
     segments: int | None,
 ) -> list[Path]:
-    """`design` is the followers' given design, or else a nonlinear file's starting point."""
+    """`design` is the followers' given design, or else that of the starting solution."""
     suffix = path.suffix.lower()
     if suffix not in FORMATS:
         raise InputError(f"{path}: {unknown('format', suffix, FORMATS)}")
@@ -46,12 +48,14 @@ def export(
         model, labels = _followers_alone(task.bilevel, design, segments), Labels()
         scaling = Scaling(model, (), {})
         scaling.rewrite(is_for_others=True, is_for_a_file=True)
-        notes = scaling.notes
+        notes, start = scaling.notes, None
     else:
         single = for_others(task, design, segments, is_for_a_file=True)
         assert single.scaling is not None
         model, labels, scaling = single.model, Labels(single.variables), single.scaling
         notes = single.notes
+        # A nonlinear file holds its start itself.
+        start = starting_solution(task, single, design) if suffix in LINEAR_FORMATS else None
 
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
     sign = -1 if suffix == ".mps" and not goal.is_minimizing() else 1
@@ -64,12 +68,15 @@ def export(
     for variable, (unit, twin) in scaling.twins.items():
         if id(variable) not in written and id(twin) in written:
             names[labels(twin)], divisors[labels(twin)] = variable.name, unit
-    about = {"objective_sign": sign, "notes": notes, "divided_by": divisors, "names": names}
-    listing = json.dumps({"format": 1, **about}, indent=1)
+    about = {"objective": labels(goal), "objective_sign": sign, "notes": notes}
+    listing = json.dumps({"format": 1, **about, "divided_by": divisors, "names": names}, indent=1)
     side_files = {path.with_name(f"{path.name}.names.json"): listing}
     if suffix == ".nl":
         side_files[path.with_suffix(".col")] = "\n".join(columns)
         side_files[path.with_suffix(".row")] = "\n".join(rows)
+    if start is not None:
+        in_file = set(re.findall(r"\w+", path.read_text("utf-8")))
+        side_files[path.with_name(f"{path.name}.start.sol")] = start.text(labels, in_file, sign)
     for side_file, text in side_files.items():
         write_text(side_file, text + "\n")
     return [path, *side_files]

@@ -20,7 +20,6 @@ from ...algebra.terms import row_of
 from ...followers.conditions import Conditions, Form
 from ...followers.follower import is_follower, outputs_of
 from ...followers.guard import drop_guards
-from ...followers.network.piecewise import Pieces
 from ...followers.responder import store_outputs
 from ...models import limits
 from ...models.arrays import Floats
@@ -156,7 +155,7 @@ class SingleLevel:
     def _measured(self, evaluations: Sequence[Evaluation]) -> Scaling:
         variables, seen = list(self.model.component_data_objects(pyo.Var)), []
         for evaluation in evaluations:
-            self.start_from(evaluation, draws_pieces=False)
+            self.start_from(evaluation)
             if all(response.exists for response in evaluation.responses):
                 seen.append([variable.value for variable in variables])
         values = np.nan_to_num(np.array(seen, float), nan=0.0, posinf=0.0, neginf=0.0)
@@ -250,15 +249,13 @@ class SingleLevel:
     def objective_divisor(self) -> float:
         return 1.0 if self.scaling is None else float(self.scaling.divisors.get(self.goal, 1.0))
 
-    def start_from(self, evaluation: Evaluation, draws_pieces: bool = True) -> None:
+    def start_from(self, evaluation: Evaluation) -> None:
         """Put the form at a design and the responses to it, as far as each follower can."""
         self._set_design(evaluation.design)
         for follower, response in zip(self.bilevel.dependent, evaluation.responses, strict=True):
             if id(follower) in self._conditions and response.exists:
                 store_outputs(self._outputs(follower), response)
-                conditions = self._conditions[id(follower)]
-                if draws_pieces or not isinstance(conditions, Pieces):
-                    follower.responder.start(conditions, response)
+                follower.responder.start(self._conditions[id(follower)], response)
         self._lifting.start()
         if self.scaling is not None:
             self.scaling.pass_on_values()

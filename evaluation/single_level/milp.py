@@ -1,7 +1,7 @@
 """The mixed-integer linear form, solved by HiGHS. It approximates, so it proves nothing."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -147,9 +147,9 @@ def _by_highs(
 
 
 def as_matrices(
-    goal: Component, constraints: list[Constraint]
+    goal: Component, constraints: list[Constraint], held: Mapping[int, float] | None = None
 ) -> tuple[LinearProgram, list[Variable], float]:
-    """The program, its variables, and the objective's constant."""
+    """The program, its variables, and the objective's constant. Some are `held`, by `id`."""
     rows = list(map(row_of, constraints))
     lines = [
         generate_standard_repn(algebra, quadratic=False)
@@ -169,6 +169,9 @@ def as_matrices(
     )
     constants = np.array([line.constant for line in lines], float)
     bounds = np.array(list(map(bounds_of_variable, variables))).reshape(-1, 2).T
+    for key, number in (held or {}).items():
+        if key in place:
+            bounds[:, place[key]] = number
     limits = np.array([(row.lower, row.upper) for row in rows]).reshape(-1, 2).T - constants[1:]
     is_integer = np.array([variable.is_integer() for variable in variables], bool)
     program = LinearProgram(

@@ -19,10 +19,9 @@ from ...solvers.symbolic.translator import Translator
 from ..capabilities import Differentiable, WardropEquilibrium
 from ..conditions import Conditions
 from ..network.conditions import RouteConditions
-from ..network.piecewise import Pieces
 from ..network.responder import CongestedResponder
 from ..responder import REGIONAL_GAP, is_proving
-from ..response import NONE, TIGHT_GAP, UNKNOWN, Response
+from ..response import NONE, UNKNOWN, Response
 
 # How near to a pole, as a share of its flow, the curve is followed before it goes on straight.
 _APPROACHES = (1e-2, 1e-4, 1e-6, 1e-8)
@@ -166,12 +165,4 @@ class EquilibriumResponder(CongestedResponder, WardropEquilibrium, Differentiabl
         if isinstance(conditions, RouteConditions):
             conditions.routes.set_flows(self.router.flows_by_origin(response.start))
             conditions.start()
-        elif isinstance(conditions, Pieces) and self.volumes is not None:
-            # The linear form has an equilibrium of its own, on its straight pieces.
-            curve, inputs, surcharge = conditions.as_curve()
-            compiled = compile_curve(curve)
-            flows = self.router.equilibrium(self.volumes, compiled, inputs, surcharge, TIGHT_GAP)
-            if flows.start is not None:
-                conditions.routes.set_flows(self.router.flows_by_origin(flows.start))
-                conditions.set_binaries(flows.flow)
         return isinstance(conditions, RouteConditions)

@@ -26,8 +26,8 @@ from ..network.block import (
 )
 from ..network.conditions import add_nonlinear_conditions
 from ..network.delays import FixedCosts
+from ..network.duality import add_linear_conditions
 from ..network.flows import Routes
-from ..network.piecewise import add_linear_conditions
 
 _UNCONGESTED = DelayCurve(lambda flow, cost: cost, lambda flow, cost: cost * flow)
 

@@ -56,7 +56,7 @@ def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> R
     routes.add_flows()
     costs.add_equations()
     detours = add_detours(routes, costs.cost)
-    usual = _usual_cost(block)
+    usual = usual_cost(block)
     sizes = {origin: routes.most_trips(origin) or 1.0 for origin in routes.usable}
 
     def complementarity(_: Block, origin: str, arc: str) -> Algebra:
@@ -89,7 +89,7 @@ def add_nonlinear_conditions(routes: Routes, form: Form, costs: FixedCosts) -> R
     )
 
 
-def _usual_cost(block: Block) -> float:
+def usual_cost(block: Block) -> float:
     costs = [cost.value for cost in block.time_before.values() if 0 < cost.value < math.inf]
     return sum(costs) / len(costs) if costs else 1.0
 

@@ -69,9 +69,9 @@ def test_highs_alone_gets_the_linear_forms_objective_and_its_solution_reads_back
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_more_pieces_bring_the_linear_form_to_the_true_optimum(seed):
+def test_more_steps_bring_the_linear_form_to_the_true_optimum(seed):
     model = el.build(random_case(seed, SMALL, budget=6))
-    true, fine = el.solve(model, "enumerate"), el.solve(model, "milp", segments=24)
+    true, fine = el.solve(model, "enumerate"), el.solve(model, "milp", segments=400)
     assert fine.details["linear_objective"] == pytest.approx(true.objective, rel=3e-3)
     assert fine.objective == pytest.approx(true.objective, rel=3e-3)
 
@@ -188,3 +188,74 @@ def test_kinks_keep_their_meaning_whichever_way_they_are_pushed(sense, tmp_path)
     assert by_scip(tmp_path / "kinks.nl").getObjVal() == pytest.approx(
         el.solve(m, "enumerate").objective, abs=1e-5
     )
+
+
+def maximizing_in_millions(seed=1):
+    model = el.build(random_case(seed, SMALL, count=2, objective="z5"))
+    model.objective.deactivate()
+    model.mine = pyo.Objective(expr=1e-7 * (3 - model.z5), sense=pyo.maximize)
+    return model
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_highs_and_scip_accept_the_starting_solution_and_its_claim_reads_back(suffix, tmp_path):
+    model = maximizing_in_millions()
+    held = el.solve(model, "ga")
+    path, _, start = el.export(model, tmp_path / f"plan.{suffix}")
+    scip, highs = pyscipopt.Model(), highspy.Highs()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    assert scip.checkSol(read := scip.readSolFile(str(start)), original=True)
+    highs.silent()
+    highs.readModel(str(path))
+    assert highs.readSolution(str(start), 0) == highspy.HighsStatus.kOk
+    assert highs.getLp().col_cost_ @ highs.getSolution().col_value == pytest.approx(
+        scip.getSolObjVal(read)
+    )
+
+    by_highs(path).writeSolution(str(tmp_path / "plan.sol"), 0)
+    by_highs(path).writeSolution(str(tmp_path / "plan.pretty.sol"), 1)
+    by_scip(path).writeBestSol(str(tmp_path / "plan.scip.sol"))
+    assert built(el.evaluate(model, start)) == built(held)
+    for solution in tmp_path.glob("*.sol"):
+        result = el.evaluate(model, solution)
+        assert result.details["claimed_objective"] == pytest.approx(result.objective, rel=0.01)
+        assert any("a difference of" in warning for warning in result.warnings)
+
+
+CPLEX = """<?xml version="1.0" encoding="UTF-8" standalone="yes"?>
+<CPLEXSolutions><CPLEXSolution version="1.2">
+ <header objectiveValue="550.5" solutionStatusString="integer optimal solution"/>
+ <variables><variable name="build_bridge" index="0" value="1"/></variables>
+</CPLEXSolution><CPLEXSolution><header objectiveValue="9"/></CPLEXSolution></CPLEXSolutions>"""
+GUROBI = {"SolutionInfo": {"ObjVal": "5.505e+02"}, "Vars": [{"VarName": "build_bridge", "X": 1}]}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("cplex.sol", CPLEX),
+        ("gurobi.json", json.dumps(GUROBI)),
+        ("gurobi.sol", "# Solution for model m\n# Objective value = 5.505e+02\nbuild_bridge 1\n"),
+    ],
+)
+def test_cplexs_and_gurobis_solutions_are_read_and_refused_if_cut_short(tmp_path, name, text):
+    (tmp_path / name).write_text(text, "utf-8")
+    result = el.evaluate(model := el.build(braess()), tmp_path / name)
+    assert (built(result), result.details["claimed_objective"]) == (["bridge"], 550.5)
+    assert any("550.5, and the true objective is 552" in warning for warning in result.warnings)
+    (tmp_path / name).write_text(text[: text.index("bridge")], "utf-8")
+    with pytest.raises(el.InputError, match=name):
+        el.evaluate(model, tmp_path / name)
+
+
+@pytest.mark.slow
+def test_highs_solves_the_readmes_export_with_no_binary_but_the_designs(tmp_path):
+    model = el.build(el.load("sioux-falls-ej", count=2))
+    model.build["2-6"].fix(0)
+    highs = by_highs(el.export(model, tmp_path / "plan.mps")[0])
+    assert highs.getLp().integrality_.count(highspy.HighsVarType.kInteger) == 75
+    highs.writeSolution(str(tmp_path / "plan.sol"), 0)
+    found = el.evaluate(model, tmp_path / "plan.sol")
+    assert found.objective == pytest.approx(el.solve(model, "enumerate").objective, rel=2e-3)
+    assert found.details["claimed_objective"] == pytest.approx(found.objective, rel=0.01)

@@ -17,7 +17,11 @@ import pyscipopt
 import equilane as el
 from equilane.evaluation.single_level.form import NoSingleLevel
 from equilane.exact import proof as proofs
+from equilane.exact import proofs as proof_list
 from equilane.exact.group_cuts import proof as group_cuts
+from equilane.exact.idle_projects import proof as idle_projects
+from equilane.exact.idle_projects.proof import IdleProjects
+from equilane.exact.route_intervals.proof import RouteIntervals
 from equilane.heuristics.descent import multistart
 from equilane.heuristics.local_search import reduced_problem
 from equilane.models import limits
@@ -168,10 +172,16 @@ class Trial:
         limit = None if is_listed and method in ("enumerate", "exact") else SECONDS
         # On so few plans, the bounds would otherwise never be set up.
         # On so small a network, neither would derivatives.
+        # Each proof that stands behind another is first in some of the rounds.
+        order = list(proof_list.PROOFS)
+        if (self.seed + len(self.story)) % 3 == 0:
+            order = [IdleProjects, RouteIntervals, *order]
         large = 0 if self.seed % 20 < 10 else multistart._LARGE
         with (
             patch.object(proofs, "TRIFLING", 0),
             patch.object(group_cuts, "expected_work", lambda *_: 0),
+            patch.object(proof_list, "PROOFS", order),
+            patch.object(idle_projects, "listing_work", lambda _: math.inf),
             patch.object(multistart, "_LARGE", large),
             patch.object(reduced_problem, "_CHEAP", large),
         ):
