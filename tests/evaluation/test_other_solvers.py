@@ -77,7 +77,7 @@ def awkward_maximization():
 def test_each_reaches_the_same_optimum_and_its_solution_reads_back(solver, build, suffix, tmp_path):
     model = build()
     ours = el.solve(model, "milp")
-    path, names = el.export(model, tmp_path / f"model.{suffix}")
+    path, names, _ = el.export(model, tmp_path / f"model.{suffix}")
     sign = json.loads(names.read_text("utf-8"))["objective_sign"]
     assert "OBJSENSE" not in path.read_text("utf-8")
     assert (

@@ -201,7 +201,7 @@ def test_a_bound_that_a_plan_beats_is_dropped_for_a_safe_route(monkeypatch):
     monkeypatch.setattr(relaxation.Relaxation, "cut", false_cut)
     result = el.solve(model, "exact")
     assert (result.status, result.objective) == ("optimal", pytest.approx(truth.objective))
-    assert result.details["route"] == "enumeration"
+    assert result.details["route"] == "enumeration up to idle projects"
     assert any("The bound from cuts was dropped" in warning for warning in result.warnings)
 
 
@@ -209,5 +209,5 @@ def test_the_terminal_and_the_report_name_the_route_and_what_stepped_aside(cli, 
     edit = write("square.py", "def edit(m):\n    m.objective.set_value((m.z6 - 21) ** 2)\n")
     ran = cli("solve", "sioux-falls-ej", "--set", "count=2", "--edit", edit, "--out", "out")
     for text in (ran.out, (edit.parent / "out" / "report.html").read_text("utf-8")):
-        assert "Route: enumeration." in text
+        assert "Route: enumeration up to idle projects." in text
         assert "Not used, cuts: " in text
