@@ -48,13 +48,21 @@ def bounds_of_variable(variable: Variable) -> tuple[float, float]:
     """Its stated bounds and those of its domain, whether or not it is fixed."""
     if not (variable.is_continuous() or variable.is_integer()):
         raise InputError(
-            f"{variable.name} must be binary, integer or continuous. For a choice among listed "
-            "values, use binary variables that sum to 1."
+            f"{variable.name} must be binary, integer or continuous. Only the leader's variables "
+            "may have a finite Set of values."
         )
     try:
         return _limits(*variable.bounds)
     except (ArithmeticError, TypeError, ValueError) as error:
         raise InputError(f"a bound of {variable.name} cannot be read: {error}") from error
+
+
+def listed_values(variable: Variable) -> list[float] | None:
+    """Those within its bounds, if its domain is a finite Set that is no range of whole numbers."""
+    if variable.is_continuous() or variable.is_integer() or not variable.domain.isfinite():
+        return None
+    lower, upper = _limits(*variable.bounds)
+    return sorted(float(number) for number in variable.domain if lower <= number <= upper)
 
 
 def _limits(lower: float | None, upper: float | None) -> tuple[float, float]:

@@ -197,9 +197,15 @@ def import_gtfs(
         else:
             case = network.import_network(request, transfer_radius)
         path = case.write(out, force)
-        print(plain("\n".join(case.notes)), file=sys.stderr)
+        notes = [*case.assumptions, *case.warnings]
+        if problem == "transit-network":
+            from ..methods.problems import load
+            from ..reports.summaries.timetable import fit_in_words
+
+            notes.append(fit_in_words(load(path)))
+        print(plain("\n".join(notes)), file=sys.stderr)
         sizes = {name: len(table) - 1 for name, table in case.tables.items()}
-        said = {"notes": case.notes, "warnings": case.warnings}
+        said = {"notes": notes, "warnings": case.warnings}
         ui.json({"case": str(path), "rows": sizes, "parameters": case.parameters, **said})
         ui.say(f"Wrote {path}: {case.description}. Run: equilane solve {out}")
 
@@ -216,7 +222,9 @@ def import_routes(
     case: o.Case,
     routes: Annotated[Path, Argument(metavar="FILE", help="A table of route, order and stop.")],
     out: Folder,
-    frequency: Annotated[int, Option(metavar="N", help="Buses an hour to start from.")] = 2,
+    frequency: Annotated[
+        int, Option(metavar="N", help="Buses an hour to start from, with no feed.")
+    ] = 2,
     settings: o.Settings = None,
     force: o.Force = False,
     as_json: o.Json = False,
@@ -228,5 +236,5 @@ def import_routes(
     with terminal(as_json) as ui:
         new = frequency_case(load(case, **o.read_settings(settings)), routes, frequency)
         path = new.write(out, force)
-        ui.json({"case": str(path), "notes": new.notes})
-        ui.say(*new.notes, f"Wrote {path}.")
+        ui.json({"case": str(path), "notes": new.assumptions})
+        ui.say(*new.assumptions, f"Wrote {path}.")

@@ -82,7 +82,7 @@ def solve(
     preset: o.Preset = "default",
     segments: Annotated[
         int, Option(max=_MOST_SEGMENTS, help="For milp: the steps of each delay curve.")
-    ] = 48,
+    ] = 64,
     starts: Annotated[int | None, Option(help="For ipopt: the number of starts.")] = None,
     solver: Annotated[
         str | None, Option(metavar="NAME", help="highs, scip, ipopt, or any that Pyomo finds.")
@@ -218,7 +218,7 @@ def export(
     ] = None,
     segments: Annotated[
         int | None,
-        Option(max=_MOST_SEGMENTS, help="The steps of each delay curve: 48 in .lp and .mps."),
+        Option(max=_MOST_SEGMENTS, help="The steps of each delay curve: 64 in .lp and .mps."),
     ] = None,
     settings: o.Settings = None,
     edits: o.Edits = None,

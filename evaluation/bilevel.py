@@ -214,6 +214,10 @@ class Bilevel:
             slack = FEASIBILITY_TOLERANCE * max(abs(number), 1e-3 * self.design.sizes[place])
             if not lower - slack <= number <= upper + slack:
                 broken.append(_outside(variable, lower, number, upper))
+            elif (menu := self.design.menus.get(place)) is not None:
+                if number not in menu:
+                    listed = examples((f"{value:.7g}" for value in menu), 20)
+                    broken.append(f"{variable.name} is {number:.7g}, and must be one of {listed}")
             elif self.design.is_integer[place] and number != round(number):
                 broken.append(f"{variable.name} is {number:.7g}, and must be a whole number")
         is_met = (bodies >= self.lower - self.slack) & (bodies <= self.upper + self.slack)

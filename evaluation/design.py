@@ -12,7 +12,7 @@ from ..algebra.pyomo_types import Index, Model, Variable
 from ..algebra.ranges import bounds_now
 from ..algebra.record import model_and_scenarios, record_of
 from ..algebra.sizes import Sizes
-from ..algebra.terms import Row, bounds_of_variable, misfixed, suffix_of
+from ..algebra.terms import Row, bounds_of_variable, listed_values, misfixed, suffix_of
 from ..followers.follower import followers, output_parts
 from ..models.arrays import Flags, Floats
 from ..models.errors import InputError, unknown
@@ -43,7 +43,14 @@ class DesignVariables:
             for key, entry in entries.items()
             if key not in outputs and id(entry.parent_component()) not in outputs
         ]
+        # By place: the values of a variable whose domain lists them. It counts as an integer.
+        self.menus = {
+            place: np.array(listed)
+            for place, listed in enumerate(map(listed_values, self.variables))
+            if listed is not None
+        }
         self.is_integer = np.array([variable.is_integer() for variable in self.variables], bool)
+        self.is_integer[list(self.menus)] = True
         stated = suffix_of(model, "do_nothing")
         projects = {
             id(project)
@@ -89,7 +96,15 @@ class DesignVariables:
 
     def rounded(self, values: Floats) -> Floats:
         """Without the crumbs that a solver leaves on whole numbers and at bounds."""
-        return self.snapped(np.where(self.is_integer, np.round(values), values))
+        return self.snapped(self.nearest(values))
+
+    def nearest(self, values: Floats) -> Floats:
+        """With each integer at its nearest whole or listed value."""
+        nearest = np.where(self.is_integer, np.round(values), values)
+        for place, menu in self.menus.items():
+            if len(menu) and not np.isnan(values[place]):
+                nearest[place] = menu[np.abs(menu - values[place]).argmin()]
+        return nearest
 
     def snapped(self, values: Floats) -> Floats:
         """What lies beyond a bound, or a crumb inside it, is put on it."""
@@ -99,8 +114,8 @@ class DesignVariables:
 
     def describe(self, values: Floats) -> Design:
         design: Design = {}
-        for variable, number in zip(self.variables, values.tolist(), strict=True):
-            shown = int(number) if variable.is_integer() and number.is_integer() else number
+        for at, (variable, number) in enumerate(zip(self.variables, values.tolist(), strict=True)):
+            shown = int(number) if self.is_integer[at] and number.is_integer() else number
             name, index = _name_and_index(variable)
             if index is None:
                 design[name] = shown
@@ -162,6 +177,8 @@ def _today(variable: Variable, stated: Any, projects: set[int]) -> float:
 def _bounds(variable: Variable) -> tuple[float, float]:
     if variable.fixed:
         return variable.value, variable.value
+    if (listed := listed_values(variable)) is not None:
+        return (listed[0], listed[-1]) if listed else (1.0, 0.0)
     lower, upper = bounds_of_variable(variable)
     if variable.is_integer():
         return float(np.ceil(lower - 1e-9)), float(np.floor(upper + 1e-9))

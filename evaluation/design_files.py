@@ -45,7 +45,7 @@ def read_design(given: Any, variables: DesignVariables, space: Space) -> Floats:
         raise InputError(
             f"a plan is a mapping, a result, a solved model or a path, not {type(given).__name__}."
         )
-    whole = np.round(values)
+    whole = variables.nearest(values)
     values = np.where(variables.is_integer & (abs(values - whole) < _NEARLY_WHOLE), whole, values)
     for gene in space.genes:
         if not gene.is_ordered and np.nansum(values[gene.variables]):

@@ -111,6 +111,7 @@ def linear_helpers(
         return []
     holds_real = (bilevel.row_reads @ is_real).astype(bool)
     is_beside_reals = (holds_real @ bilevel.row_reads) & ~(~holds_real @ bilevel.row_reads)
+    is_unread[list(design.menus)] = False
     whole = np.flatnonzero(is_unread & design.is_integer & is_beside_reals[: len(design)])
     # One that a metric reads is part of the plan, which doing nothing must leave as it is today.
     metrics = bilevel.model.component_data_objects(pyo.Expression, descend_into=False)

@@ -95,6 +95,8 @@ class Review(Stored):
     # At shares of the plan's tolls: the share, welfare, and the loss of the group `poorest`.
     trade_off: list[tuple[float, float, float]] = []
     poorest: str = ""
+    # By bus route: the stops of each stretch that it runs.
+    courses: dict[str, list[list[str]]] = {}
 
 
 class Result(Stored):
@@ -110,6 +112,7 @@ class Result(Stored):
     - `metrics`: the model's Expressions at the plan, by name.
     - `tables`: DataFrames by name, stored as CSV files. `table_names` lists them in the JSON,
       and `text_columns` their columns of text, which may look like numbers.
+    - `feed`: for a case that came from GTFS, the plan as the bytes of `gtfs.zip`.
     - `review`: what the report shows, such as each group's figures before and after.
     - `warnings`: what to know before you trust it. `interrupted` is true after Ctrl-C.
     - `method`, `seconds` and `evaluations`: what ran, for how long, and how many plans it scored.
@@ -150,6 +153,7 @@ class Result(Stored):
     table_names: list[str] = []
     text_columns: dict[str, list[str]] = {}
     tables: Fields = Field(default={}, exclude=True)
+    feed: bytes = Field(default=b"", exclude=True, repr=False)
 
     def list_tables(self) -> None:
         """Set `table_names` and `text_columns` from the `tables` as they stand."""

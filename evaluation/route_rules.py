@@ -83,7 +83,7 @@ def _rules(bilevel: Bilevel, at: int, responder: RidesRoutes, uses: list[Variabl
             most[r] = min(most[r], math.floor(min(upper, count) + 1e-6))
         elif read <= of_uses and upper < 0.5 and lower <= 0:
             is_allowed[[design.position[variable_id] for variable_id in read]] = False
-        else:
+        elif not (read <= of_length and upper == math.inf):
             may_extend = False
             budget = min(budget, upper) if read == of_length else budget
 

@@ -58,11 +58,15 @@ class Space:
 
         self.linear_rows = linear = self._linear_rows(bilevel, own_rows, is_free)
         lower, upper = _implied_bounds(linear, design.lower, design.upper, is_free)
-        lower = np.where(design.is_integer, np.ceil(lower - 1e-9), lower)
-        upper = np.where(design.is_integer, np.floor(upper + 1e-9), upper)
-        is_listed = is_free & design.is_integer & (upper - lower < _MOST_OPTIONS)
+        has_menu = np.isin(np.arange(len(design)), list(design.menus))
+        lower = np.where(design.is_integer & ~has_menu, np.ceil(lower - 1e-9), lower)
+        upper = np.where(design.is_integer & ~has_menu, np.floor(upper + 1e-9), upper)
+        is_listed = is_free & design.is_integer & (has_menu | (upper - lower < _MOST_OPTIONS))
         self.is_empty |= bool((lower > upper).any())
-        self.genes = _genes(linear, is_listed, lower, np.maximum(lower, upper))
+        self.genes = _genes(linear, is_listed & ~has_menu, lower, np.maximum(lower, upper))
+        menus = ((place, menu) for place, menu in design.menus.items() if is_listed[place])
+        self.genes += [Gene([place] * len(menu), menu.tolist()) for place, menu in menus]
+        self.genes.sort()
         self.options = self._tabulate(bilevel, own_rows)
         self._drop_impossible_options()
         odometer = start_odometer(self.options)
@@ -296,4 +300,4 @@ def _genes(rows: LinearRows, is_listed: Flags, lower: Floats, upper: Floats) -> 
     for place in np.flatnonzero(is_single).tolist():
         values = np.arange(lower[place], upper[place] + 1).tolist()
         genes.append(Gene([place] * len(values), values))
-    return sorted(genes)
+    return genes

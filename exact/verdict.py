@@ -71,6 +71,8 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
                 log.note_refuted(found.algorithm or found.method, reason)
                 found.bound = None
                 evaluations.append(witness)
+    # However short the search, its plan is no worse than doing nothing, where that is allowed.
+    given += [today] * bool(evaluations or budget.was_stopped)
     evaluations += [evaluation for evaluation in given if _is_feasible(bilevel, evaluation)]
     best = min(evaluations, key=lambda evaluation: evaluation.rank, default=None)
     if best is not None and found.local_value is not None:

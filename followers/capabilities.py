@@ -80,8 +80,13 @@ class MonotoneInFrequencies(OffersBound):
     """Its first inputs are the routes' frequencies."""
 
     routes: Sequence[str]
-    # As frequencies rise, each output falls (−1), rises (1) or may do either (0).
+    # From the corner of fewest buses to that of most, each output falls (−1), rises (1) or may do
+    # either (0).
     trends: Ints
+
+    @abstractmethod
+    def at_a_corner(self, inputs: Floats, opposite: Floats) -> Floats:
+        """Those at the two corners of a box of frequencies bracket each output that has a trend."""
 
 
 class RidesRoutes(OffersBound):

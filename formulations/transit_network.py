@@ -19,6 +19,8 @@ DATA = {
 }  # fmt: skip
 # Gini and Palma take a term for each two zones. Past this many, they are built only as objectives.
 MOST_FOR_INEQUALITY = 250
+# Frequencies that differ by less than this are the same.
+SAME = 1e-3
 
 
 def formulate(data: em.TransitCity, parameters: em.TransitNetworkParameters) -> Model:
@@ -31,11 +33,16 @@ def formulate(data: em.TransitCity, parameters: em.TransitNetworkParameters) -> 
         **parameters.model_dump(include=DATA),
     )
     limits = {name: (line.least, line.most) for name, line in lines.items()}
+    menus = {k: line.menu for k, line in lines.items() if line.menu}
+    m.menu = pyo.Set(list(menus), initialize=menus)
     m.frequency = pyo.Var(
-        m.routes, within=pyo.Integers, bounds=limits, initialize=lambda _, k: limits[k][0]
+        m.routes,
+        within=lambda m, k: m.menu[k] if k in menus else pyo.Integers,
+        bounds=limits,
+        initialize=lambda _, k: limits[k][0],
     )
     em.set_do_nothing(m.frequency, {k: line.existing_frequency for k, line in lines.items()})
-    add_budgets(m)
+    add_budgets(m, data)
 
     has_access = data.zones is not None and data.zones.amenities is not None
     if data.zones is not None:
@@ -54,11 +61,20 @@ def formulate(data: em.TransitCity, parameters: em.TransitNetworkParameters) -> 
     return m
 
 
-def add_budgets(m: Model) -> None:
+def add_budgets(m: Model, data: em.TransitCity) -> None:
     def in_service(k: str) -> Algebra:
         return m.data.cycle_minutes[k] / 60 * m.frequency[k]
 
-    m.buses = em.Quantity(m.routes, rule=lambda _, k: pyo.ceil(in_service(k) - em.BUS_ROUNDING))
+    def buses(_: Model, k: str) -> Algebra:
+        """At today's frequency a route keeps its timetable, and takes the buses that this does."""
+        line, evenly = data.routes[k], pyo.ceil(in_service(k) - em.BUS_ROUNDING)
+        if line.existing_buses is None:
+            return evenly
+        is_today = em.largest([0, 1 - abs(m.frequency[k] - line.existing_frequency) / SAME])
+        by_cycle = line._replace(existing_buses=None).buses_at(line.existing_frequency)
+        return evenly + (line.existing_buses - by_cycle) * is_today
+
+    m.buses = em.Quantity(m.routes, rule=buses)
     m.fleet = pyo.Expression(expr=sum(m.buses.values()))
     m.capital_cost = pyo.Expression(expr=m.data.bus_cost * m.fleet)
     weekly = m.data.hourly_cost * m.data.weekly_hours

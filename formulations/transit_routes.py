@@ -17,7 +17,14 @@ import pyomo.environ as pyo
 from equilane import modeling as em
 from equilane.modeling import Algebra, Model, total
 
-DATA = {"min_stops", "max_stops", "transfer_penalty", "max_route_minutes", "max_loss"}
+DATA = {
+    "min_stops",
+    "max_stops",
+    "transfer_penalty",
+    "min_route_minutes",
+    "max_route_minutes",
+    "max_loss",
+}
 # Gini and Palma take a term for each two zones. Past this many, they are built only as objectives.
 MOST_FOR_INEQUALITY = 250
 
@@ -32,9 +39,11 @@ def formulate(data: em.RouteCity, parameters: em.TransitRoutesParameters) -> Mod
     m.uses = pyo.Var(m.routes, m.links, within=pyo.Binary, initialize=0)
     em.mark_projects(m.uses)
     em.set_do_nothing(m.uses, {(r, a): 1 for r, links in data.today.items() for a in links})
-    planned, closed = data.routes[: data.count], data.routes[data.count :]
-    for r in closed:
-        m.uses[r, :].fix(0)
+    kept = data.kept(parameters.keep_routes)
+    planned = tuple(r for r in data.routes[: data.count] if r not in kept)
+    for r, a in m.uses:
+        if r not in planned:
+            m.uses[r, a].fix(int(r in kept and a in data.today[r]))
 
     has_access = data.zones is not None and data.zones.amenities is not None
     trips = (
@@ -50,10 +59,16 @@ def formulate(data: em.RouteCity, parameters: em.TransitRoutesParameters) -> Mod
     m.min_stops = pyo.Constraint(planned, rule=lambda _, r: riders.stops[r] >= m.data.min_stops)
     if parameters.max_stops is not None:
         m.max_stops = pyo.Constraint(planned, rule=lambda _, r: riders.stops[r] <= m.data.max_stops)
+    if parameters.min_route_minutes is not None:
+        m.min_route_minutes = pyo.Constraint(
+            planned, rule=lambda _, r: riders.length[r] >= m.data.min_route_minutes
+        )
     if data.through_stops:
         end_at_terminals(m, data, planned)
     m.all_joined = pyo.Constraint(expr=riders.pieces <= 1)
-    m.route_minutes = pyo.Expression(expr=total(m.routes, lambda r: riders.length[r]))
+    # A link counts once for a route, however many of its branches run on it.
+    twice = sum(m.data.minutes[a] * m.uses[r, a] for r in data.branches for a in data.shared(r))
+    m.route_minutes = pyo.Expression(expr=total(m.routes, lambda r: riders.length[r]) - twice)
     if parameters.max_route_minutes is not None:
         m.max_route_minutes = pyo.Constraint(expr=m.route_minutes <= m.data.max_route_minutes)
 

@@ -17,7 +17,16 @@ from .tables.sources import Sources, split_part
 
 FORMAT = 1
 BUNDLED = Path(__file__).parent / "data"
-_KEYS = ("format", "problem", "description", "warnings", "data", "columns", "parameters")
+_KEYS = (
+    "format",
+    "problem",
+    "description",
+    "assumptions",
+    "warnings",
+    "data",
+    "columns",
+    "parameters",
+)
 
 Checked = TypeVar("Checked", bound=Parameters)
 
@@ -54,6 +63,7 @@ class CaseFile:
     settings: Fields = field(default_factory=dict)
     overridden: set[str] = field(default_factory=set)
     text: str = ""
+    assumptions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         self.sources.headers.tables = self.tables
@@ -74,8 +84,10 @@ class CaseFile:
                 file.refuse(key, f"must be a table, under a line [{key}].")
         if not isinstance(content.get("problem"), str):
             file.refuse("problem", 'needs a line such as problem = "road-design".')
-        if not isinstance(content.setdefault("warnings", []), list):
-            file.refuse("warnings", "must be a list of sentences.")
+        for key in ("assumptions", "warnings"):
+            if not isinstance(content.setdefault(key, []), list):
+                file.refuse(key, "must be a list of sentences.")
+        file.assumptions = tuple(map(str, content["assumptions"]))
         sources.warnings += map(str, content["warnings"])
         for key, name in content["data"].items():
             if not isinstance(name, str) or "\0" in name:

@@ -28,10 +28,15 @@ class NewCase:
     notes: list[str] = field(default_factory=list)
     # Faults of the data, which every result of the case repeats.
     warnings: list[str] = field(default_factory=list)
+    # What every report of the case repeats.
+    assumptions: list[str] = field(default_factory=list)
+    # The zip of the feeds that it comes from.
+    feed: bytes = b""
 
     def write(self, folder: Path, force: bool = False) -> Path:
         """All of it is written, or nothing."""
         names = {key: f"{key}.csv" for key in self.tables}
+        names |= {"feed": "feed.zip"} if self.feed else {}
         for name in ("case.toml", *names.values()):
             refuse_to_replace(folder / name, force)
         with replacing_together(folder) as drafts:
@@ -45,6 +50,8 @@ class NewCase:
                 [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in table
             )
             write_text(folder / names[key], text.getvalue())
+        if self.feed:
+            (folder / names["feed"]).write_bytes(self.feed)
         printable = (
             "".join(char if char.isprintable() else " " for char in note) for note in self.notes
         )
@@ -56,6 +63,7 @@ class NewCase:
             "format": FORMAT,
             "problem": self.problem,
             "description": self.description,
+            **({"assumptions": self.assumptions} if self.assumptions else {}),
             **({"warnings": self.warnings} if self.warnings else {}),
             "data": names,
             "parameters": dict(self.parameters),

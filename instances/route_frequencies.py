@@ -1,5 +1,6 @@
 """A set of routes as a `transit-network` case, which then chooses their frequencies."""
 
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from ..models.errors import InputError
 from ..models.transit_network import Line, TransitNetworkParameters
 from ..models.transit_routes import RouteCity, links_between, stops_along
 from ..models.zones import EVERYONE, Zones
+from .gtfs.drawn_routes import drawn_case
 from .new_case import NewCase, Table
 from .tables.sources import reading
 from .tables.table import read_table
@@ -16,13 +18,24 @@ from .transit_routes import ROUTES, routes_in
 
 
 def frequency_case(case: Case, path: Path, frequency: int) -> NewCase:
-    """Each route starts at `frequency` buses an hour, and the fleet is what that takes."""
+    """With no feed, each route starts at `frequency` buses an hour, and the fleet is that."""
     if not isinstance(data := getattr(case, "data", None), RouteCity):
         raise InputError(f"{case.name}: is not a case of transit-routes.")
     if not 1 <= frequency <= 250:
         raise InputError(f"--frequency must be from 1 to 250 buses an hour, not {frequency}.")
     with reading() as sources:
         routes = routes_in(read_table(path, sources, ROUTES), data.streets)
+    if data.feed and data.zones is not None:
+        drawn = drawn_case(data, routes, _zone_table(data.zones))
+        is_of_access = data.objective.startswith("access")
+        own_parameters = case.parameters.model_dump(include={"decay", "amenities_label"})
+        own_parameters |= {"objective": data.objective} if is_of_access else {}
+        return replace(
+            drawn,
+            parameters={**drawn.parameters, **own_parameters},
+            warnings=list(case.warnings),
+            assumptions=[*case.assumptions[:1], *drawn.assumptions],
+        )
     streets, between = data.streets, links_between(data.streets)
     minutes = {name: link.free_flow_time for name, link in streets.by_name.items()}
     stops = {r: stops_along(streets, links) for r, links in routes.items()}
@@ -79,7 +92,7 @@ def frequency_case(case: Case, path: Path, frequency: int) -> NewCase:
                 (frequency, Line(cycle, frequency, 1, 1)) for cycle in cycles.values()
             ),
         },
-        [
+        assumptions=[
             f"“Today” is these routes at {frequency} buses an hour each, and `max_fleet` is "
             "what that takes, with no layover. Waits take the place of the transfer penalty."
         ],

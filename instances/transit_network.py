@@ -9,8 +9,8 @@ from ..models.case import NetworkParameters
 from ..models.demand import Demand
 from ..models.errors import as_meant, examples, unknown
 from ..models.globe import are_on_globe
-from ..models.transit import BUS_ROUNDING
 from ..models.transit_network import (
+    Connection,
     Line,
     Ride,
     TransitCity,
@@ -34,7 +34,19 @@ COLUMNS = {
     ),
     "routes": Columns(
         ("route", "cycle_minutes"),
-        ("existing_frequency", "min_frequency", "max_frequency", "fixed"),
+        ("existing_frequency", "min_frequency", "max_frequency", "fixed", "name", "existing_buses"),
+    ),
+    "connections": Columns(
+        (
+            "from_route",
+            "from_pattern",
+            "from_segment",
+            "to_route",
+            "to_pattern",
+            "to_segment",
+            "minutes",
+        ),
+        ("seated",),
     ),
     "access": Columns(("zone", "stop", "minutes")),
     "transfers": Columns(("from", "to", "minutes")),
@@ -44,7 +56,7 @@ COLUMNS = {
         aliases={"stop_id": "stop", "x": "lon", "y": "lat", "stop_lon": "lon", "stop_lat": "lat"},
     ),
 }
-TABLES = (*COLUMNS, "demand", "zones", "census")
+TABLES = (*COLUMNS, "demand", "zones", "census", "feed")
 _YES, _NO = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
 
@@ -79,8 +91,9 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
         # A walk between two zones leads by a stop of its own, which no vehicle serves.
         way = f"on foot from {(start := row.text('from'))} to {(end := row.text('to'))}"
         access += [Walk(start, way, row.number("minutes")), Walk(end, way, 0.0)]
+    connections = _connections(rows.get("connections", ()), rides)
     file.sources.stop_if_problems()
-    network = TransitNetwork(tuple(rides), tuple(access), tuple(transfers))
+    network = TransitNetwork(tuple(rides), tuple(access), tuple(transfers), connections)
     zones = _zones(file, network)
     demand = _demand(file, parameters, network, zones)
     _check_fleet(file, parameters, routes.values())
@@ -95,15 +108,13 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
             f"({examples(unplaced)}). Check their spelling. The map leaves them out."
         )
     objective = _objective(file, parameters, demand, zones)
-    return TransitCity(network, routes, demand, zones, objective, places)
+    feed = file.sources.raw(file.tables["feed"]) if "feed" in file.tables else b""
+    return TransitCity(network, routes, demand, zones, objective, places, feed)
 
 
 def fleet_for(frequencies: Iterable[tuple[float, Line]]) -> int:
-    return sum(
-        math.ceil(frequency * line.cycle_minutes / 60 - BUS_ROUNDING)
-        for frequency, line in frequencies
-        if not line.is_fixed
-    )
+    buses = (line.buses_at(frequency) for frequency, line in frequencies if not line.is_fixed)
+    return math.ceil(sum(buses))
 
 
 def _is_yes(row: Row, column: str, default: bool) -> bool:
@@ -113,15 +124,27 @@ def _is_yes(row: Row, column: str, default: bool) -> bool:
 
 
 def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
-    least = math.ceil(row.number("min_frequency", parameters.min_frequency))
-    most = math.floor(row.number("max_frequency", parameters.max_frequency, most=500))
+    least = row.number("min_frequency", parameters.min_frequency)
+    most = row.number("max_frequency", parameters.max_frequency, most=500)
     is_fixed = _is_yes(row, "fixed", False)
-    if least > most and not is_fixed:
-        row.report(f"no whole frequency lies from {least} to {most}.")
     if row.cells.get("existing_frequency") == "" and not is_fixed:
         ask_about_blanks([row], "existing_frequency")
-    today = row.number("existing_frequency", None if is_fixed else 0.0)
-    return Line(row.number("cycle_minutes", positive=True), today, least, most, is_fixed)
+    today, menu = row.number("existing_frequency", None if is_fixed else 0.0), []
+    if parameters.headways is None:
+        if (least := math.ceil(least)) > (most := math.floor(most)) and not is_fixed:
+            row.report(f"no whole frequency lies from {least} to {most}.")
+    else:
+        others = (round(60 / minutes, 6) for minutes in parameters.headways)
+        listed = {0.0, today, *(other for other in others if abs(other - today) > 1e-3)}
+        if menu := sorted(frequency for frequency in listed if least <= frequency <= most):
+            least, most = menu[0], menu[-1]
+        elif not is_fixed:
+            row.report(f"none of the `headways` makes from {least:g} to {most:g} buses an hour.")
+    return Line(
+        row.number("cycle_minutes", positive=True), today, least, most, is_fixed,
+        row.text("name") if row.has("name") else "",
+        row.number("existing_buses") if row.has("existing_buses") else None, tuple(menu),
+    )  # fmt: skip
 
 
 def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
@@ -162,6 +185,27 @@ def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
                 )
             )
     return rides
+
+
+def _connections(rows: Iterable[Row], rides: list[Ride]) -> tuple[Connection, ...]:
+    places = {ride[:3]: at for at, ride in enumerate(rides)}
+
+    def segment(row: Row, end: str) -> int:
+        key = row.text(f"{end}_route"), row.text(f"{end}_pattern"), row.number(f"{end}_segment")
+        if key not in places:
+            cause = "the pattern '{1}' of the route '{0}' has no segment {2:g}.".format(*key)
+            row.report(cause, f"{end}_segment")
+        return places.get((*key[:2], int(key[2])), 0)
+
+    return tuple(
+        Connection(
+            segment(row, "from"),
+            segment(row, "to"),
+            row.number("minutes"),
+            _is_yes(row, "seated", False),
+        )
+        for row in rows
+    )
 
 
 def read_zones_at_stops(file: CaseFile, path: Path, linked: Collection[str], needed: str) -> Zones:
@@ -212,7 +256,7 @@ def _demand(
 def _check_fleet(
     file: CaseFile, parameters: TransitNetworkParameters, routes: Iterable[Line]
 ) -> None:
-    needed = fleet_for((line.least, line) for line in routes)
+    needed = fleet_for((min(line.menu or [line.least], key=line.buses_at), line) for line in routes)
     if parameters.max_fleet is not None and needed > parameters.max_fleet:
         file.report(
             "max_fleet",

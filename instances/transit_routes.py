@@ -14,7 +14,12 @@ from ..models.demand import Demand
 from ..models.errors import examples, unknown
 from ..models.globe import are_on_globe
 from ..models.network import Link, Network
-from ..models.transit_routes import RouteCity, TransitRoutesParameters, links_between
+from ..models.transit_routes import (
+    RouteCity,
+    TransitRoutesParameters,
+    covering_paths,
+    links_between,
+)
 from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
 from .demand import TripEnds, read_demand
@@ -25,8 +30,8 @@ from .transit_network import read_zones_at_stops
 from .zones import with_zones
 
 PARAMETERS = TransitRoutesParameters
-TABLES = ("links", "demand", "zones", "census", "access", "nodes", "routes")
-ROUTES = Columns(("route", "order", "stop"))
+TABLES = ("links", "demand", "zones", "census", "access", "nodes", "routes", "feed")
+ROUTES = Columns(("route", "order", "stop"), ("pattern",))
 _LINKS = Columns(("from", "to", "minutes"), aliases={"travel_time": "minutes"})
 _NODES = Columns(
     ("node", "lon", "lat"), ("terminal",), {"id": "node", "stop": "node", "x": "lon", "y": "lat"}
@@ -37,41 +42,86 @@ _ACCESS = Columns(("zone", "stop", "minutes"))
 def read(file: CaseFile, parameters: TransitRoutesParameters) -> RouteCity:
     streets, through = _streets(file, parameters)
     listed = file.tables.get("routes")
-    today = routes_in(read_table(listed, file.sources, ROUTES), streets) if listed else {}
+    today, branches = _today(read_table(listed, file.sources, ROUTES) if listed else (), streets)
     file.sources.stop_if_problems()
-    if (count := parameters.count or len(today)) == 0:
+    own = [route for route in today if route not in branches]
+    for name in (name for name in parameters.keep_routes if name not in own):
+        file.report("keep_routes", unknown("route of today", name, own))
+    if (count := parameters.count or len(own)) == 0:
         file.refuse("count", "say how many routes to draw, as with --set count=6.")
+    if count < len({*parameters.keep_routes}):
+        file.report("count", f"is {count}, and `keep_routes` names more routes.")
     if parameters.max_loss is not None and not today:
         file.report(
             "max_loss", "a loss is measured from today's `routes` table, and there is none."
         )
-    _check_limits(file, parameters, streets, count)
-    names = tuple(str(number + 1) for number in range(max(count, len(today))))
+    kept = [route for route in branches if branches[route] in parameters.keep_routes]
+    _check_limits(file, parameters, streets, count + len(kept))
+    # With fewer routes than today, the last ones close.
+    own.sort(key=lambda route: count < len(own) and route not in parameters.keep_routes)
+    numbers = [name for name in map(str, range(1, count + len(today) + 1)) if name not in today]
+    names = *own, *numbers[: max(count - len(own), 0)], *branches
     zones, walks = _zones(file, streets)
     demand = _demand(file, parameters, streets, zones)
     objective = _objective(file, parameters, demand, zones)
+    feed = file.sources.raw(file.tables["feed"]) if "feed" in file.tables else b""
     return RouteCity(
-        streets, names, count, in_places(today, names), demand, zones, walks, objective, through
+        streets, names, count, today, demand, zones, walks, objective, through, branches, feed
     )
 
 
-def routes_in(rows: Sequence[Row], streets: Network) -> dict[str, list[str]]:
-    """Each route's links."""
-    by_route, between, found = defaultdict(list), links_between(streets), {}
-    for row in by_id(rows, "route", "order").values():
-        by_route[row.text("route")].append(row)
-    for route, own in by_route.items():
+def _runs(rows: Sequence[Row], streets: Network) -> dict[str, list[list[Row]]]:
+    """Each route's patterns, as their rows in order."""
+    patterns, between, found = defaultdict(list), links_between(streets), defaultdict(list)
+    for row in rows:
+        row.cells["pattern"] = row.cells.get("pattern") or "1"
+    for row in by_id(rows, "route", "pattern", "order").values():
+        patterns[row.text("route"), row.text("pattern")].append(row)
+    for (route, _), own in patterns.items():
         own.sort(key=lambda row: row.number("order"))
         stops = [row.choice("stop", "stop", streets.nodes) or "" for row in own]
         if len(stops) < 2:
             own[0].report(f"the route '{route}' has only one stop.", "route")
-        for at, (row, ends) in enumerate(zip(own[1:], pairwise(stops), strict=True)):
-            if ends[1] and ends[1] in stops[: at + 1]:
-                row.report(f"the route '{route}' comes back to {ends[1]}. Split it there.", "stop")
-            elif all(ends) and ends not in between:
+        for row, ends in zip(own[1:], pairwise(stops), strict=True):
+            if all(ends) and ends not in between:
                 cause = f"no link joins {ends[0]} and {ends[1]}"
                 row.report(f"the route '{route}' leaves the links: {cause}.", "stop")
-        found[route] = [between[pair] for pair in pairwise(stops) if pair in between]
+        found[route].append(own)
+    return found
+
+
+def _links(stops: Sequence[str], streets: Network) -> list[str]:
+    between = links_between(streets)
+    return [between[ends] for ends in pairwise(stops) if ends in between]
+
+
+def _today(rows: Sequence[Row], streets: Network) -> tuple[dict[str, list[str]], dict[str, str]]:
+    """The links of each simple path, and for the further paths of a route, that route."""
+    today, branches, runs = {}, dict[str, str](), _runs(rows, streets)
+    for route, own in runs.items():
+        stops = [[row.text("stop") for row in pattern] for pattern in own]
+        is_simple = len(stops) == 1 and len({*stops[0]}) == len(stops[0])
+        for number, path in enumerate(stops if is_simple else covering_paths(stops), 1):
+            name = route if number == 1 else f"{route} ({number})"
+            if number > 1 and name in runs:
+                runs[name][0][0].report(f"is the name of a branch of '{route}'.", "route")
+            today[name] = _links(path, streets)
+            branches |= {name: route} if number > 1 else {}
+    return today, branches
+
+
+def routes_in(rows: Sequence[Row], streets: Network) -> dict[str, list[str]]:
+    """The links of each route of a plan, which is a simple path."""
+    found = {}
+    for route, (own, *others) in _runs(rows, streets).items():
+        stops = [row.text("stop") for row in own]
+        for at in (at for at, stop in enumerate(stops) if stop in stops[:at]):
+            own[at].report(
+                f"the route '{route}' comes back to {stops[at]}. Split it there.", "stop"
+            )
+        for other in others:
+            other[0].report(f"the route '{route}' of a plan can have only one.", "pattern")
+        found[route] = _links(stops, streets)
     return found
 
 

@@ -111,7 +111,7 @@ def load(case: str | Path, /, **settings: Any) -> Any:
     beside = file.path.with_name("model.py")
     model_file = str(beside) if file.path.is_file() and beside.is_file() else ""
     files = sources.headers.account(sources.opened, sources.seen)
-    about = sources.hashes, warnings, file.description, model_file, files
+    about = sources.hashes, warnings, file.description, model_file, files, file.assumptions
     return Case(name, file.problem, data, parameters, *about)
 
 

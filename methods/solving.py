@@ -28,7 +28,7 @@ from .choice import checked_solver, method_named
 from .problems import PROBLEMS
 from .resuming import with_checkpoint
 from .searching import resolver, search_and_conclude
-from .summing_up import add_summary, evaluated
+from .summing_up import add_summary, evaluated, seconds_to_sum_up
 
 
 def solve(
@@ -89,6 +89,8 @@ def solve(
         with preparing():
             task = Task.of(model, seed, tolerance).changed(workers=pool, settings=settings)
         budget.reserve, log = deadline.reserve(budget), Log(task, budget, listener)
+        if time_limit is not None:
+            budget.reserve = min(budget.reserve + seconds_to_sum_up(model), 0.75 * time_limit)
         if solver is None or isinstance(solver, str):
             settings.options.check()
         if start is not None:

@@ -24,7 +24,16 @@ def add_summary(model: Model, result: Result, resolve: Resolve | None = None) ->
     elif has_plan:
         attach(result, summary := _summary_of(model, result, resolve))
     if has_plan:
+        if (case := record_of(model).case) is not None:
+            result.review.assumptions = [*case.assumptions, *result.review.assumptions]
         add_cautions(model, result, summary)
+
+
+def seconds_to_sum_up(model: Model) -> float:
+    """Where a problem knows that its summary takes long."""
+    problem = PROBLEMS.get(problem_of(model))
+    estimate = getattr(problem and problem.summarizer, "seconds_for", None)
+    return float(estimate(model)) if estimate else 0.0
 
 
 def _summary_of(model: Model, result: Result, resolve: Resolve | None) -> Summary:

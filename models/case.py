@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from .frozen import Frozen
 
 
-def _as_names(given: Any) -> Any:
+def as_names(given: Any) -> Any:
     """Names may come as a list or as one text with commas, and may look like numbers."""
     if isinstance(given, str):
         return [name.strip() for name in given.split(",") if name.strip()]
@@ -20,7 +20,7 @@ def _as_names(given: Any) -> Any:
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_names)]
 
 
 class Parameters(BaseModel):
@@ -188,6 +188,8 @@ class Case(Frozen):
     # A `model.py` that lies beside the case. A case runs no code, so it is used only by name.
     model_file: str = ""
     files: tuple[FileRead, ...] = ()
+    # What its data rests on, which every report repeats.
+    assumptions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, problem={self.problem!r})"

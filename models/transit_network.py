@@ -8,14 +8,15 @@ from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from .case import NonNegative, Parameters, Positive, Share
+from .case import NonNegative, Parameters, Positive, Share, as_names
 from .demand import Demand
 from .frozen import Frozen
 from .pairs import Pair
+from .transit import BUS_ROUNDING
 from .zones import Zones
 
 
@@ -33,6 +34,9 @@ class TransitNetworkParameters(Parameters):
     """The fewest buses an hour, for routes that state none."""
     max_frequency: Annotated[int, Field(ge=0, le=500)] = 12
     """The most buses an hour, for routes that state none."""
+    headways: Annotated[tuple[Positive, ...], BeforeValidator(as_names)] | None = None
+    """The minutes between buses that a route may have, beside today's. By default, any that make
+    a whole number of buses an hour."""
     max_fleet: NonNegative | None = None
     """The most buses in all."""
     max_loss: Share | None = None
@@ -70,10 +74,21 @@ class Line(NamedTuple):
 
     cycle_minutes: float
     existing_frequency: float
-    least: int
-    most: int
+    least: float
+    most: float
     # A fixed route keeps today's frequency, and takes no bus of the fleet.
     is_fixed: bool = False
+    # What riders call it, if not its id.
+    name: str = ""
+    # The buses that today's timetable takes, if not those of its cycle.
+    existing_buses: float | None = None
+    # The frequencies that it may have, in order. If empty, any whole number in its range.
+    menu: tuple[float, ...] = ()
+
+    def buses_at(self, frequency: float) -> float:
+        if frequency == self.existing_frequency and self.existing_buses is not None:
+            return self.existing_buses
+        return math.ceil(frequency * self.cycle_minutes / 60 - BUS_ROUNDING)
 
 
 class Ride(NamedTuple):
@@ -100,6 +115,19 @@ class Ride(NamedTuple):
         return self.exit or self.head
 
 
+class Connection(NamedTuple):
+    """From the end of one segment straight to the start of another, by their places among all.
+
+    It runs as often as the rarer of the two. If that is the second, riders wait the difference.
+    """
+
+    arriving: int
+    leaving: int
+    minutes: float
+    # Whether the same vehicle goes on.
+    is_seated: bool = False
+
+
 class Walk(NamedTuple):
     """Between two stops, or between a zone and a stop."""
 
@@ -115,7 +143,7 @@ Node = tuple[str, str | int]
 class Step(NamedTuple):
     """An arc of the riders' graph. `ride` is the segment that it boards or rides to its end."""
 
-    kind: Literal["walk", "board", "stay", "alight"]
+    kind: Literal["walk", "board", "stay", "alight", "change", "sit"]
     tail: Node
     head: Node
     minutes: float = 0.0
@@ -129,6 +157,7 @@ class TransitNetwork(Frozen):
     rides: tuple[Ride, ...]
     access: tuple[Walk, ...]
     transfers: tuple[Walk, ...] = ()
+    connections: tuple[Connection, ...] = ()
 
     @cached_property
     def routes(self) -> list[str]:
@@ -155,6 +184,10 @@ class TransitNetwork(Frozen):
                 yield Step("alight", ("ride", at), ("stop", ride.way_out), ride=at)
             if ride.number > 1:
                 yield Step("stay", ("ride", at - 1), ("ride", at), ride.hold, at - 1)
+        for arriving, leaving, minutes, is_seated in self.connections:
+            if running is None or self.rides[leaving].route in running:
+                ends: tuple[Node, Node] = ("ride", arriving), ("ride", leaving)
+                yield Step("sit" if is_seated else "change", *ends, minutes, arriving)
 
     def served(self, pairs: Iterable[Pair], running: Collection[str] | None = None) -> list[Pair]:
         """The pairs that have some way, on foot or by those routes."""
@@ -173,11 +206,12 @@ class TransitNetwork(Frozen):
 class TransitCity:
     """The data of `transit-network`.
 
-    - `network`: the `rides`, and the walks of `access` and `transfers`.
+    - `network`: the `rides`, and the walks of `access` and `transfers`, and the `connections`.
     - `routes`: each one's `cycle_minutes`, `existing_frequency`, `least`, `most` and `is_fixed`.
     - `demand` and `zones`: the trips, and the persons and amenities. Either may be None.
     - `objective`: the name of the metric to optimize.
     - `stop_places`: coordinates, for the map.
+    - `feed`: the zip of the feeds that it was imported from, if any.
     """
 
     network: TransitNetwork
@@ -186,3 +220,4 @@ class TransitCity:
     zones: Zones | None
     objective: str
     stop_places: dict[str, tuple[float, float]]
+    feed: bytes = b""

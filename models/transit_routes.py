@@ -1,13 +1,13 @@
 """The inputs of `transit-routes`."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .case import NonNegative, Parameters, Positive, Share
+from .case import Names, NonNegative, Parameters, Positive, Share
 from .demand import Demand
 from .frozen import Frozen
 from .network import Network
@@ -28,6 +28,10 @@ class TransitRoutesParameters(Parameters):
     """The most stops on a route."""
     transfer_penalty: NonNegative = 5.0
     """The minutes that each change of routes adds."""
+    min_route_minutes: Positive | None = None
+    """The least that each drawn route may take, one way."""
+    keep_routes: Names = ()
+    """Today's routes that stay as they are, with their loops and branches."""
     max_route_minutes: Positive | None = None
     """The most that all routes together may take, one way."""
     max_loss: Share | None = None
@@ -59,6 +63,9 @@ class RouteCity(Frozen):
     - `walks`: for each zone that has a stop, that stop and the minutes on foot.
     - `objective`: the name of the metric to optimize.
     - `through_stops`: those at which no route may end.
+    - `branches`: a route that loops or branches is several simple paths. For each but its first,
+      that route. They run today, and in a plan only if the route is kept.
+    - `feed`: the zip of the feeds that it was imported from, if any.
     """
 
     streets: Network
@@ -70,6 +77,18 @@ class RouteCity(Frozen):
     walks: dict[str, tuple[str, float]]
     objective: str
     through_stops: tuple[str, ...] = ()
+    branches: dict[str, str] = field(default_factory=dict)
+    feed: bytes = b""
+
+    def kept(self, names: Collection[str]) -> list[str]:
+        """These routes, and their branches."""
+        return [route for route in self.today if self.branches.get(route, route) in names]
+
+    def shared(self, branch: str) -> list[str]:
+        """A branch's links that its route already runs by an earlier path."""
+        own = self.kept([self.branches[branch]])
+        earlier = {link for path in own[: own.index(branch)] for link in self.today[path]}
+        return [link for link in self.today[branch] if link in earlier]
 
 
 def links_between(streets: Network) -> dict[tuple[str, str], str]:
@@ -79,6 +98,38 @@ def links_between(streets: Network) -> dict[tuple[str, str], str]:
         for link in streets.links
         for ends in ((link.tail, link.head), (link.head, link.tail))
     }
+
+
+def covering_paths(runs: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Simple paths on which any two stops of one run are a direct ride. The best comes first."""
+    paths = {
+        min(path, path[::-1]): None
+        for run in runs
+        for way in (run, run[::-1])
+        for start in range(len(way) - 1)
+        for path in _without_loops(way[start:])
+    }
+    joins = {path: set(map(frozenset, combinations(path, 2))) for path in sorted(paths)}
+    # Each link must be run too, which a blank beside its ends stands for.
+    for path, own in joins.items():
+        own |= {frozenset((*ends, "")) for ends in pairwise(path)}
+    needed, chosen = set().union(*joins.values()), []
+    while needed:
+        best = max(joins, key=lambda path: len(joins[path] & needed))
+        needed -= joins[best]
+        chosen.append(list(best))
+    return chosen
+
+
+def _without_loops(run: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    """The way so far, with each loop left out as it closes: before each loop, and at the end."""
+    path: list[str] = []
+    for stop in run:
+        if stop in path:
+            yield tuple(path)
+            del path[path.index(stop) :]
+        path.append(stop)
+    yield tuple(path)
 
 
 def links_along(streets: Network, stops: Sequence[str]) -> list[str]:

@@ -1,8 +1,9 @@
-"""A result's links and zones as GIS files."""
+"""A result's links, zones and bus routes as GIS files."""
 
 import json
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ class Map(NamedTuple):
     # By link: the points between its ends.
     bends: Mapping[str, Sequence[Point]]
     areas: Sequence[Area] = ()
+    # By bus route: the stops of each stretch that it runs.
+    courses: Mapping[str, Sequence[Sequence[str]]] = {}
 
     def line(self, link: str, tail: str, head: str) -> list[Point] | None:
         if tail not in self.places or head not in self.places:
@@ -33,7 +36,7 @@ class Map(NamedTuple):
 
 
 def save_layers(folder: Path, tables: Mapping[str, pd.DataFrame], drawn: Map) -> None:
-    """links.geojson, and layers.gpkg with the layers `links` and `zones`."""
+    """links.geojson, and layers.gpkg with the layers `links`, `zones`, `routes` and `stops`."""
     import shapely
 
     layers = {}
@@ -51,6 +54,16 @@ def save_layers(folder: Path, tables: Mapping[str, pd.DataFrame], drawn: Map) ->
             for area in drawn.areas
         }
         layers["zones"] = zones, list(map(shapes.get, zones["zone"]))
+    routes = tables.get("lines", tables.get("routes", pd.DataFrame()))
+    if drawn.courses and "route" in routes:
+        ways = (drawn.courses.get(route, ()) for route in routes["route"])
+        points = ([[drawn.places[stop] for stop in way] for way in own] for own in ways)
+        layers["routes"] = routes, [shapely.MultiLineString(own) if own else None for own in points]
+        stops = list(dict.fromkeys(chain(*chain(*drawn.courses.values()))))
+        layers["stops"] = (
+            pd.DataFrame({"stop": stops}),
+            [shapely.Point(drawn.places[s]) for s in stops],
+        )
     if layers:
         with replacing(folder / "layers.gpkg") as draft:
             for name, (table, own) in layers.items():

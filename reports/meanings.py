@@ -37,6 +37,9 @@ _MEANINGS = {
     "pairs_out_of_reach": "pairs of a zone and a zone with amenities that no service joins",
     "unserved_pairs": "pairs of the demand that no service joins",
     "fleet": "buses needed",
+    "timetable_fleet": "most buses in service at once, by the timetable",
+    "timetable_error": "minutes by which the model misses today's timetable, on average",
+    "timetable_bias": "the same with its sign: above 0, the model is too slow",
     "operating_cost": "cost of a week's service",
     "welfare": "money that all gain, with the revenue",
     "revenue": "money paid in tolls",
@@ -53,6 +56,11 @@ _BY_GROUP = {
     "time_": "time spent per trip today: ",
     "money_": "money paid per trip today: ",
     "gain_": "money gained per trip today, with any rebate: ",
+    "access_without_buses_": "access if no bus ran: ",
+    "timetable_access_": "access by the timetable: ",
+    **{
+        f"within_{most}_": f"amenities within {most} minutes, per person: " for most in (30, 45, 60)
+    },
     "access_": "amenities within reach, per person: ",
     "exposure_": "vehicle distance near home, per person: ",
 }

@@ -95,6 +95,8 @@ def _write(answer: Result | Study, folder: Path, drawn: Map) -> None:
     save_layers(folder, answer.tables, drawn)
     if isinstance(answer, Study):
         _save_pictures(answer, folder)
+    elif answer.feed:
+        (folder / "gtfs.zip").write_bytes(answer.feed)
     write_text(folder / "report.html", report_html(answer))
 
 
@@ -114,7 +116,8 @@ def _map_of(answer: Result | Study | Assignment) -> Map:
     review = answer.review
     places = review.places or {area.name: area.place for area in review.areas}
     bends = {segment.name: segment.bends for segment in review.segments}
-    return Map(review.places, review.is_on_globe or look_like_degrees(places), bends, review.areas)
+    are_degrees = review.is_on_globe or look_like_degrees(places)
+    return Map(review.places, are_degrees, bends, review.areas, review.courses)
 
 
 def warn_of_saving(answer: Result | Study | Assignment) -> None:
@@ -133,6 +136,8 @@ def load_result(path: str | Path) -> Result | Study:
     path = Path(path, "result.json") if Path(path).is_dir() else Path(path)
     if isinstance(result := _restored(path), Study):
         return result
+    if "timetable_fleet" in result.metrics and path.with_name("gtfs.zip").is_file():
+        result.feed = path.with_name("gtfs.zip").read_bytes()
     for name in filter(str.isidentifier, result.table_names):
         if (table := path.with_name(f"{name}.omx")).exists():
             result.tables[name] = read_matrices(table)
@@ -164,6 +169,7 @@ def _files_of(folder: Path) -> set[Path] | None:
     tables = old.tables if isinstance(old, Study) else old.table_names
     names = [name + end for name in tables if name.isidentifier() for end in (".csv", ".omx")]
     pictures = len(old.charts) + bool(old.map) if isinstance(old, Study) else 0
+    names += ["gtfs.zip"] * (isinstance(old, Result) and "timetable_fleet" in old.metrics)
     names += [f"chart_{number + 1}.png" for number in range(pictures)]
     return {
         folder / name

@@ -1,12 +1,17 @@
-"""The special ordered sets of `pyo.Piecewise`, stated with binary variables."""
+"""Listed values, and the ordered sets of `pyo.Piecewise`, stated with binary variables."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.core.base.piecewise import PiecewiseData
 
 from ..components import add_under_free_name
-from ..pyomo_types import Algebra, Component, Model
+from ..pyomo_types import Algebra, Component, Model, Variable
+from ..terms import dot, listed_values
+
+# A variable, one of its values, and the binary that is 1 if it has that value.
+Choice: TypeAlias = tuple[Variable, float, Variable]
 
 
 def piecewise_sets(model: Model) -> list[Component]:
@@ -35,3 +40,19 @@ def replace_piecewise_sets(model: Model) -> None:
         for term in neighbours_only(weights, list(pieces.values())):
             rows.add(term <= 0)
         block.del_component(ordered.parent_component())
+
+
+def replace_listed_values(model: Model, variables: Sequence[Variable]) -> list[Choice]:
+    """A variable with a finite Set of values becomes continuous, and a binary picks its value."""
+    choices: list[Choice] = []
+    for variable in variables:
+        if (listed := listed_values(variable)) is not None:
+            variable.domain, variable.bounds = pyo.Reals, variable.bounds
+            if not variable.fixed:
+                picks = pyo.Var(range(len(listed)), within=pyo.Binary)
+                add_under_free_name(model, "lifted_value", picks)
+                rows = add_under_free_name(model, "lifted_choice", pyo.ConstraintList())
+                rows.add(sum(picks.values()) == 1 if listed else pyo.Constraint.Infeasible)
+                rows.add(variable == dot(listed, picks.values()))
+                choices += zip([variable] * len(listed), listed, picks.values(), strict=True)
+    return choices

@@ -14,7 +14,7 @@ from ...algebra.components import add_under_free_name, copy_model
 from ...algebra.pyomo_types import Block, Component, Constraint, Model, Variable
 from ...algebra.record import RESERVED, BuiltModel
 from ...algebra.rewrites.lifting import Lifting
-from ...algebra.rewrites.ordered_sets import replace_piecewise_sets
+from ...algebra.rewrites.ordered_sets import replace_listed_values, replace_piecewise_sets
 from ...algebra.rewrites.scaling import Scaling
 from ...algebra.terms import row_of
 from ...followers.conditions import Conditions, Form
@@ -80,6 +80,7 @@ class SingleLevel:
             drop_guards(self.model)
             replace_piecewise_sets(self.model)
             self.variables = [self.twin(variable) for variable in bilevel.design.variables]
+            self._choices = replace_listed_values(self.model, self.variables)
             self.goal = self.twin(bilevel.goal)
             self._state_output_limits()
             self.relaxation = add_under_free_name(self.model, "relaxation", pyo.Var(initialize=0))
@@ -285,6 +286,8 @@ class SingleLevel:
         for variable, number in zip(self.variables, design.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
+        for variable, number, pick in self._choices:
+            pick.set_value(int(variable.value == number))
 
     def _state_output_limits(self) -> None:
         """A modeler's bounds on a follower's outputs become rows, apart from the derived ones."""

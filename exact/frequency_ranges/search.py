@@ -16,7 +16,7 @@ from ...evaluation.method import Found
 from ...evaluation.scoring import Incumbents
 from ...evaluation.task import Task
 from ...followers.capabilities import MonotoneInFrequencies
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Ints
 from ...solvers.kernel.intervals import enclose, tape_of
 from ...solvers.running.budget import Budget
 from ...solvers.shortcuts import Declined
@@ -54,10 +54,6 @@ class Boxes:
         self._usage = usage[np.minimum(first[:-1, None] + self._choices, first[1:, None] - 1)]
         self.whole = np.array([0 * self.space.sizes, self.space.sizes - 1])
 
-    def _outputs(self, frequencies: Floats) -> Floats:
-        inputs = np.append(frequencies, self._given)
-        return self._riders.respond(inputs, 0.0, None).outputs
-
     def narrowed(self, box: Ints) -> Ints | None:
         """Without the options that the tabled rows rule out. None if they leave no plan."""
         _, _, lower, upper = self.space.options
@@ -77,7 +73,8 @@ class Boxes:
         trends = self._riders.trends
         ranges = np.tile([0.0, np.inf], (len(trends), 1))
         if np.isfinite(frequencies).all():
-            few, many = map(self._outputs, np.maximum(frequencies.T, 0))
+            corners = [np.append(ends, self._given) for ends in np.maximum(frequencies.T, 0)]
+            few, many = map(self._riders.at_a_corner, corners, corners[::-1])
             ranges[trends < 0] = np.column_stack([many, few])[trends < 0]
             ranges[trends > 0] = np.column_stack([few, many])[trends > 0]
         figures = np.empty((len(self._limits) + 1, 2))

@@ -19,7 +19,7 @@ from .conditions import add_potentials, usual_cost
 from .flows import Routes
 from .link_states import State, draw_steps, states_of
 
-DEFAULT_SEGMENTS = 48
+DEFAULT_SEGMENTS = 64
 # The share by which the flows' value may exceed the potentials', so that rounding loses no plan.
 _ROOM = 1e-9
 

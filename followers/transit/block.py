@@ -90,10 +90,12 @@ class Strategies(Follower):
     def structure(self, block: Block) -> object:
         # The block's own `minutes` stand in place of the rides'.
         rides = {ride._replace(minutes=0.0) for ride in self.network.rides}
-        return ["strategies", rides, set(self.network.access), set(self.network.walks)]
+        keys = [ride[:3] for ride in self.network.rides]
+        timed = {(keys[i], keys[j], *rest) for i, j, *rest in self.network.connections}
+        return ["strategies", rides, set(self.network.access), set(self.network.walks), timed]
 
     def size(self, block: Block) -> int:
-        arcs = 3 * len(self.network.rides) + len(self.network.walks)
+        arcs = 3 * len(self.network.rides) + len(self.network.walks) + len(self.network.connections)
         return (len(block.pairs) + len(block.zones) ** 2) * arcs
 
     def add_program(self, block: Block) -> None:

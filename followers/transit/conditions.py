@@ -47,30 +47,44 @@ def add_strategy_program(block: Block) -> dict[Pair, Algebra]:
     def minutes(step: Step) -> Algebra:
         if step.kind in ("walk", "board"):
             return block.boarding_penalty if step.kind == "board" else step.minutes
-        return block.minutes[network.rides[step.ride][:3]] + step.minutes
+        ride = block.minutes[network.rides[step.ride][:3]] + step.minutes
+        return ride + block.boarding_penalty if step.kind == "change" else ride
 
-    times, carried = {}, defaultdict(list)
+    def buses(place: object) -> Algebra:
+        assert isinstance(place, int)
+        return network.rides[place].share * block.frequency[network.rides[place].route]
+
+    # In hours: by how much a connection is rarer than the buses that come to it.
+    block.missed = pyo.VarList(domain=pyo.NonNegativeReals)
+
+    times, carried = {}, defaultdict[object, list[Algebra]](list)
     for pair in pairs:
         flows = [(steps[at], block.flow[*pair, at]) for at in used[pair]]
         net: dict[Node, Algebra] = {("from", pair[0]): -1, ("to", pair[1]): 1}
+        hours = [block.headway[*pair, stop] for stop in stops]
         for step, flow in flows:
             net[step.tail] = net.get(step.tail, 0) + flow
             net[step.head] = net.get(step.head, 0) - flow
             if step.kind == "board":
-                ride = network.rides[step.ride]
-                buses = ride.share * block.frequency[ride.route]
-                block.first_bus.add(flow <= buses * block.headway[*pair, ride.tail])
+                block.first_bus.add(flow <= buses(step.ride) * block.headway[*pair, step.tail[1]])
+            elif step.kind in ("change", "sit"):
+                hours.append(missed := block.missed.add())
+                coming, going = buses(step.ride), buses(step.head[1])
+                block.first_bus.add(flow * (coming - going) <= coming * going * missed)
+            if step.kind == "change" and pair in block.pairs:
+                carried[True, step.head[1]].append(block.trips[pair] * flow)
             if step.kind != "walk" and pair in block.pairs:
                 carried[step.kind == "board", step.ride].append(block.trips[pair] * flow)
         del net["to", pair[1]]
         for balance in net.values():
             block.conservation.add(balance == 0)
-        wait = 60 * block.wait_factor * sum(block.headway[*pair, stop] for stop in stops)
+        wait = 60 * block.wait_factor * sum(hours)
         times[pair] = wait + sum(minutes(step) * flow for step, flow in flows)
         if pair in block.pairs:
             block.totals.add(block.time[pair] == times[pair])
+            wait += sum(step.minutes * flow for step, flow in flows if step.kind == "change")
             block.totals.add(block.wait[pair] == wait)
-            boarded = sum(flow for step, flow in flows if step.kind == "board")
+            boarded = sum(flow for step, flow in flows if step.kind in ("board", "change"))
             block.totals.add(block.boardings[pair] == boarded)
     for at, segment in enumerate(block.segments):
         block.totals.add(block.boarding[segment] == sum(carried[True, at]))

@@ -1,33 +1,25 @@
 """Optimal strategies, from their kernel."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Flags, Floats, Ints
-from ...solvers.kernel.strategies import Lines, Lists, Service, ride_to
-from ...solvers.running.threads import threads_allowed
+from ...solvers.kernel.strategies import Service, ride_to
 from ...solvers.shortcuts import Declined
 from ..alternatives import Alternatives, Held
 from ..capabilities import Differentiable, MonotoneInFrequencies
 from ..response import Response
+from .graph import Graph, in_parts
 from .ties import Choices, StrategyTies
 
-# Past this many microseconds the destinations are shared out, in parts that no thread count alters.
-_WORTH_THREADS, _PARTS = 5_000, 16
+# Past this many microseconds the destinations are shared out among threads.
+_WORTH_THREADS = 5_000
 # Recent responses are kept, as a search comes back to its best plans and to its boxes' corners.
 _KEPT_NUMBERS = 20_000_000
-
-
-def _lists(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
-    table = np.array(list(entries), dtype=float).reshape(-1, 3)
-    owner, item, minutes = table[np.argsort(table[:, 0], kind="stable")].T
-    first = np.searchsorted(owner, np.arange(size + 1))
-    return Lists(first.astype(np.int64), item.astype(np.int64), minutes.copy())
 
 
 class StrategyResponder(MonotoneInFrequencies, Differentiable):
@@ -39,33 +31,8 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         network = block.follower.network
         rides, self.routes = network.rides, network.routes
         self.compile_inputs(block.follower.inputs(block), sources)
-        served = (stop for ride in rides for stop in (ride.tail, ride.head, ride.way_out))
-        stops = _numbered([*served, *(walk.end for walk in network.access)])
-        zones = _numbered(
-            [
-                *block.zones,
-                *(zone for pair in block.pairs for zone in pair),
-                *(walk.start for walk in network.access),
-            ]
-        )
-        walks_to = [(stops[j], stops[i], minutes) for i, j, minutes in network.walks]
-        self._lines = Lines(
-            np.array([stops[ride.tail] for ride in rides], np.int64),
-            np.array([ride.number > 1 for ride in rides]),
-            np.array([ride.hold for ride in rides], float),
-            _lists(
-                len(stops),
-                ((stops[ride.way_out], at, 0) for at, ride in enumerate(rides) if ride.may_alight),
-            ),
-            _lists(len(stops), ((stops[ride.tail], at, 0) for at, ride in enumerate(rides))),
-            _lists(len(stops), walks_to),
-            _lists(len(zones), ((zones[i], stops[j], minutes) for i, j, minutes in network.access)),
-            _lists(len(zones), ((zones[j], at, 0) for at, (_, j) in enumerate(block.pairs))),
-            np.array([zones[i] for i, _ in block.pairs], np.int64),
-        )
-        places = _numbered(self.routes)
-        self._route = np.array([places[ride.route] for ride in rides])
-        self._share = np.array([ride.share * ride.may_board for ride in rides])
+        self._graph = Graph(network, block.zones, list(block.pairs))
+        self._lines, zones = self._graph.lines, self._graph.zones
         self._kept: OrderedDict[bytes, Floats] = OrderedDict()
         pairs, with_access = len(block.pairs), len(block.zones)
         self._input_ends = np.cumsum([len(self.routes), len(rides), pairs, with_access])
@@ -74,40 +41,47 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         self.trends = np.repeat([-1, 0, 0, 0, 0, 1, -1], sizes)
         ends = {*range(with_access), *(zones[j] for _, j in block.pairs)}
         self._destinations = np.array(sorted(ends), np.int64)
-        self.work = 60 + len(ends) * (0.12 * (len(rides) + len(stops)) + 0.005 * len(walks_to))
+        stops, walks = len(self._lines.ride_of), len(self._lines.is_seated)
+        self.work = 60 + len(ends) * (0.12 * (len(rides) + stops) + 0.005 * walks)
 
     def _service(self, inputs: Floats) -> tuple[Service, Floats]:
         """With the pairs' trips."""
         frequency, minutes, trips, amenities, rest = np.split(inputs, self._input_ends)
-        wait_factor, *others = rest.tolist()
-        buses = frequency[self._route] * self._share
-        return Service(buses, minutes, amenities, 60 * wait_factor, *others), trips
+        return self._graph.service(frequency, minutes, amenities, *rest.tolist()), trips
 
     def _ride(
-        self, inputs: Floats, trips: Floats | None, on_access: Floats
+        self, service: Service, trips: Floats, on_access: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The rows by pair, by segment and by zone."""
-        service, own_trips = self._service(inputs)
-        by_pair, trips = np.zeros((3, len(own_trips))), own_trips if trips is None else trips
+        by_pair = np.zeros((3, len(trips)))
 
         def ride(destinations: Ints) -> tuple[Floats, Floats]:
             return ride_to(self._lines, service, destinations, trips, on_access, by_pair)
 
         if self.work < _WORTH_THREADS:
             return by_pair, *ride(self._destinations)
-        with ThreadPoolExecutor(min(threads_allowed(), _PARTS)) as threads:
-            parts = list(threads.map(ride, np.array_split(self._destinations, _PARTS)))
+        parts = in_parts(ride, self._destinations)
         by_ride, by_zone = (np.sum(of_one_kind, axis=0) for of_one_kind in zip(*parts, strict=True))
         return by_pair, by_ride, by_zone
+
+    def _outputs(self, service: Service, trips: Floats) -> Floats:
+        by_pair, by_ride, by_zone = self._ride(service, trips, np.empty(0))
+        by_pair[:, np.isinf(by_pair[0])] = np.inf
+        return np.concatenate([*by_pair, *by_ride[:2], *by_zone])
+
+    def at_a_corner(self, inputs: Floats, opposite: Floats) -> Floats:
+        """A busier route has more buses that meet no connection, so that takes the other corner."""
+        if self._lines.gate.max() < 0:
+            return self.respond(inputs, 0.0, None).outputs
+        service, trips = self._service(inputs)
+        return self._outputs(service._replace(feeding=self._service(opposite)[0].feeding), trips)
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
         if not inputs.min() >= 0:
             place = int(np.argmin(inputs >= 0))
             return self.failure(inputs, f"{self.input_name(place)} is negative or undefined")
         if (outputs := self._kept.pop(key := inputs.tobytes(), None)) is None:
-            by_pair, by_ride, by_zone = self._ride(inputs, None, np.empty(0))
-            by_pair[:, np.isinf(by_pair[0])] = np.inf
-            outputs = np.concatenate([*by_pair, *by_ride[:2], *by_zone])
+            outputs = self._outputs(*self._service(inputs))
         self._kept[key] = outputs
         if len(self._kept) * (len(inputs) + len(outputs) + 50) > _KEPT_NUMBERS:
             self._kept.popitem(last=False)
@@ -129,7 +103,7 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         others = trips.copy()
         others[np.concatenate([choices.pairs for choices in tied])] = 0
         outputs = response.outputs.copy()
-        by_ride = self._ride(response.inputs, others, np.empty(0))[1]
+        by_ride = self._ride(service, others, np.empty(0))[1]
         outputs[self._output_ends[2] : self._output_ends[4]] = by_ride[:2].ravel()
         for choices in tied:
             self._ties.add_even_riders(choices, service.wait, trips, outputs)
@@ -160,9 +134,9 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         is_running = response.inputs[: len(self.routes)] > 0
         for at in range(weights.shape[1]):
             _, by_ride, _ = self._ride(
-                response.inputs, on_time[:, at].copy(), on_access[:, at].copy()
+                self._service(response.inputs)[0], on_time[:, at].copy(), on_access[:, at].copy()
             )
-            slopes = np.bincount(self._route, by_ride[2] * self._share)
+            slopes = np.bincount(self._graph.route, by_ride[2] * self._graph.share)
             by_input[: len(self.routes), at] = np.where(is_running, slopes, np.nan)
         return by_input
 
@@ -173,7 +147,3 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
             if is_route
             else super().input_name(place)
         )
-
-
-def _numbered(names: Iterable[str]) -> dict[str, int]:
-    return {name: at for at, name in enumerate(dict.fromkeys(names))}

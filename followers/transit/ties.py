@@ -24,7 +24,7 @@ from ..response import Response
 # Times that differ by this share are equal but for rounding.
 _ROUNDING = 1e-12
 _MOST_FLOWS = 20_000
-_WALK, _WAIT, _BOARD, _RIDE = range(4)
+_WALK, _WAIT, _BOARD, _RIDE, _CHANGE = range(5)
 
 
 class Choices(NamedTuple):
@@ -40,6 +40,8 @@ class Choices(NamedTuple):
     # Of a boarding: the buses an hour, and whether riders could as well let them pass.
     frequency: Floats
     is_optional: Flags
+    # Of a connection: the minutes that count as a wait.
+    waited: Floats
 
     @property
     def size(self) -> int:
@@ -76,23 +78,38 @@ class StrategyTies:
         self._first_zone = 2 * (self._stops + len(rides))
         staying, leaving = np.flatnonzero(lines.follows), lines.arriving.item
         zones = self._first_zone + _owners(lines.stops)
+        onto = lines.ride_of[walked_to := _owners(lines.walks)]
+        walking = np.where((onto >= 0) & ~lines.is_seated, _CHANGE, _WALK)
         # Each part has its tails, heads, kind, segments and any minutes that never change.
-        parts: list[tuple[Ints, Ints, int, Ints | int, Floats | float]] = [
+        parts: list[tuple[Ints, Ints, Ints | int, Ints | int, Floats | float]] = [
             (stops, self._stops + stops, _WAIT, 0, 0.0),
             (self._stops + lines.tail, start, _BOARD, rides, 0.0),
             (start, end, _RIDE, rides, 0.0),
             (end[leaving], _owners(lines.arriving), _WALK, 0, 0.0),
             (end[staying - 1], start[staying], _WALK, 0, lines.hold[staying]),
-            (lines.walks.item, _owners(lines.walks), _WALK, 0, lines.walks.minutes),
+            (lines.walks.item, walked_to, walking, np.maximum(onto, 0), lines.walks.minutes),
             (zones, lines.stops.item, _WALK, 0, lines.stops.minutes),
+            (lines.gate[lines.gate >= 0], start[lines.gate >= 0], _WALK, 0, 0.0),
         ]
         self._arcs = np.hstack([np.broadcast_arrays(*part) for part in parts])
-        self._alights = self._stops + 2 * len(rides) + np.arange(len(leaving))
+        places = np.split(
+            np.arange(self._arcs.shape[1]), np.cumsum([len(part[0]) for part in parts])
+        )
+        self._alights = places[3][lines.ride_of[_owners(lines.arriving)] < 0]
+        self._connections = places[5][onto >= 0]
 
     def choices(self, service: Service) -> Iterator[Choices]:
         """For each destination at which some rider has a choice."""
         lines = self._lines
-        arcs = self._arcs.copy()
+        # A last row holds the minutes that count as a wait.
+        arcs = np.vstack([self._arcs, 0 * self._arcs[4]])
+        coming, going = lines.ride_of[arcs[:2, self._connections].astype(int)]
+        with np.errstate(all="ignore"):
+            rarer_by = np.maximum(1 / service.leading[going] - 1 / service.feeding[coming], 0)
+            missed = np.where(service.leading[going] > 0, service.wait * rarer_by, np.inf)
+        is_change = arcs[2, self._connections] == _CHANGE
+        arcs[5, self._connections] = missed + is_change * arcs[4, self._connections]
+        arcs[4, self._connections] += missed + is_change * service.penalty
         arcs[4, arcs[2] == _RIDE], arcs[4, self._alights] = service.minutes, service.penalty
         for zone in np.flatnonzero(np.diff(lines.pairs.first)).tolist():
             if (found := self._to(zone, service, arcs)) and found.is_a_choice.any():
@@ -102,9 +119,9 @@ class StrategyTies:
         lines, last = self._lines, self._first_zone + len(self._lines.stops.first) - 1
         near = slice(*lines.stops.first[zone : zone + 2])
         arrivals = np.broadcast_arrays(
-            lines.stops.item[near], last, _WALK, 0, lines.stops.minutes[near]
+            lines.stops.item[near], last, _WALK, 0, lines.stops.minutes[near], 0.0
         )
-        *whole, minutes = np.hstack([arcs, arrivals])
+        *whole, minutes, waited = np.hstack([arcs, arrivals])
         tail, head, kind, ride = np.array(whole, dtype=int)
         time = self._times(zone, service)
         frequency = np.where(kind == _BOARD, service.frequency[ride], 0.0)
@@ -124,7 +141,7 @@ class StrategyTies:
             np.searchsorted(nodes, numbers)
             for numbers in (starts, tail[is_optimal], head[is_optimal])
         )
-        own = (column[is_optimal] for column in (kind, ride, frequency, loss >= -noise))
+        own = (column[is_optimal] for column in (kind, ride, frequency, loss >= -noise, waited))
         return Choices(pairs, starts, tail, head, *own)
 
     def _times(self, zone: int, service: Service) -> Floats:
@@ -151,13 +168,16 @@ class StrategyTies:
         """Set these pairs' waits and boardings, and add their trips to the segments."""
         shares, joint = choices.even_shares(), choices.joint_frequency
         onward = _onward(choices, shares)
-        expected = onward.solve(np.column_stack([wait / np.where(joint, joint, np.inf), joint > 0]))
+        own = np.column_stack([wait / np.where(joint, joint, np.inf), joint > 0])
+        by_arc = np.column_stack([choices.waited, choices.kind == _CHANGE])
+        np.add.at(own, choices.tail, shares[:, None] * by_arc)
+        expected = onward.solve(own)
         outputs[self._first[:2] + choices.pairs[:, None]] = expected[choices.starts]
         starting = np.bincount(choices.starts, trips[choices.pairs], choices.size)
         flows = onward.solve(starting, trans="T")[choices.tail] * shares
-        for first, kind in zip(self._first[2:], (_RIDE, _BOARD), strict=True):
-            is_kind = choices.kind == kind
-            outputs[first + choices.ride[is_kind]] += flows[is_kind]
+        for first, kinds in zip(self._first[2:], ([_RIDE], [_BOARD, _CHANGE]), strict=True):
+            is_kind = np.isin(choices.kind, kinds)
+            np.add.at(outputs, first + choices.ride[is_kind], flows[is_kind])
 
     def alternatives(
         self, even: Response, tied: list[Choices], wait: float, trips: Floats, is_read: Flags
@@ -221,11 +241,15 @@ class _Program:
     def counted(self, first: Ints, pair: int, wait: float, trips: float, outputs: int) -> csr_array:
         """What each variable adds to each of the follower's outputs."""
         kind, ride = self._choices.kind[self._arcs], self._choices.ride[self._arcs]
-        boards, rides = np.flatnonzero(kind == _BOARD), np.flatnonzero(kind == _RIDE)
-        minutes = wait / self._choices.joint_frequency[self._platforms]
+        boards, rides = (
+            np.flatnonzero(np.isin(kind, [_BOARD, _CHANGE])),
+            np.flatnonzero(kind == _RIDE),
+        )
+        at_platforms = wait / self._choices.joint_frequency[self._platforms]
+        minutes = np.append(self._choices.waited[self._arcs], at_platforms)
         shape = outputs, len(self.even)
         return csr_array(
-            _matrix(minutes, first[0] + pair, len(kind) + np.arange(len(minutes)), shape)
+            _matrix(minutes, first[0] + pair, np.arange(len(minutes)), shape)
             + _matrix(1.0, first[1] + pair, boards, shape)
             + _matrix(trips, first[2] + ride[rides], rides, shape)
             + _matrix(trips, first[3] + ride[boards], boards, shape)

@@ -117,6 +117,7 @@ class RouteMoves:
             step = self.random.normal() * (upper - lower) * 10 ** self.random.uniform(-3, 0)
             step = np.sign(step) * np.ceil(abs(step)) if is_integer[at] else step
             design[at] = np.clip(design[at] + step, lower, upper)
+        design[:] = self.task.bilevel.design.nearest(design)
         return bool((design[self._others] != before).any())
 
     def learn_from(self, evaluation: Evaluation, with_slopes: bool) -> None:

@@ -61,6 +61,14 @@ class Feed:
     def unread(self) -> list[str]:
         return sorted(name for name in self._members.keys() - self._read if name.endswith(".txt"))
 
+    def texts(self) -> dict[str, str]:
+        """Each file of the feed, by its name in lower case."""
+        return {
+            name: self.sources.plain(self.path / member) + "\n"
+            for name, member in self._members.items()
+            if name.endswith(".txt") or name == "locations.geojson"
+        }
+
     def table(
         self, name: str, required: Sequence[str], optional: Sequence[str] = ()
     ) -> pd.DataFrame:

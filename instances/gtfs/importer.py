@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
-from zoneinfo import available_timezones
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import field_validator
 
 from ...models.arrays import Floats
 from ...models.case import NetworkParameters
@@ -19,13 +16,11 @@ from ..case_file import CaseFile
 from ..new_case import NewCase
 from ..tables.sources import Sources, reading
 from ..transit_frequency import transit_tables
-from . import joining, service
 from . import routes as routing
 from . import zones as zoning
-from .calendar import Calendar
-from .feed import Feed, feeds_in
-from .mending import Remarks
-from .timetable import Trip, read_trips
+from .feed import Feed
+from .running import FeedParameters, running_trips
+from .timetable import Trip
 from .zones import Zone, places_of
 
 # A feed says nothing of these, so the case states the paper's values for the user to change.
@@ -33,22 +28,6 @@ _ASSUMED = {
     "objective", "alpha", "beta", "departures", "uncertainty", "bus_cost", "fuel_cost", "wage",
     "weekly_hours",
 }  # fmt: skip
-
-
-class FeedParameters(NetworkParameters):
-    """How to read GTFS feeds, and the tables that come with them."""
-
-    broken_trips: Literal["mend"] | None = None
-    """With `mend`, trips in the window that break the rules of GTFS are mended or left out."""
-    time_zone: str | None = None
-    """The city's time zone, such as `America/Chicago`, where the feeds keep different clocks."""
-
-    @field_validator("time_zone")
-    @classmethod
-    def _is_a_time_zone(cls, given: str | None) -> str | None:
-        if given is not None and given not in available_timezones():
-            raise ValueError("is not a time zone such as Europe/Berlin")
-        return given
 
 
 class Request(NamedTuple):
@@ -84,7 +63,10 @@ def import_gtfs(
         all_zones, options = zones_of(
             request, sources, notes, car_times=car_times, network=car_network
         )
-        feed, when, running, files, *_ = running_trips(request, sources, notes)
+        feed, when, running, files, *_ = running_trips(
+            request.feeds, request.date, request.window, sources, notes
+        )
+        running = routing.with_mirrors_joined(running, sources.warnings)
         note_unread(files, notes)
 
         near = _near_stops(all_zones, running, walk_radius)
@@ -138,8 +120,8 @@ def import_gtfs(
             service=[row[:-1] for row in joined] if is_even else joined,
         ),
         _parameters(list(useful.values())),
-        [*notes, *_conventions(walk_radius), *sources.warnings],
-        sources.warnings,
+        warnings=sources.warnings,
+        assumptions=[*notes, *_conventions(walk_radius)],
     )
 
 
@@ -161,65 +143,6 @@ def none_within(walk_radius: float) -> InputError:
         f"no zone lies within {walk_radius:g} m of a stop in service. Are `lon` and `lat` the "
         "right way round? Or raise --walk-radius."
     )
-
-
-class Running(NamedTuple):
-    # What stands for all the feeds in messages.
-    path: Path
-    window: service.Window
-    # Each route's trips in the window.
-    by_route: dict[str, list[Trip]]
-    feeds: list[Feed]
-    # Every trip of the feeds, and the services of that day.
-    trips: list[Trip]
-    services: set[str]
-
-
-def running_trips(
-    request: Request,
-    sources: Sources,
-    notes: list[str],
-    as_network: bool = False,
-    mirrors_by_name: bool = True,
-) -> Running:
-    paths, date, window = request.feeds, request.date, request.window
-    feeds = feeds_in(paths, sources)
-    path = paths[0] if len(paths) == 1 else Path(" and ".join(path.name for path in paths))
-    calendar, remarks = Calendar(feeds), {feed: Remarks(feed) for feed in feeds}
-    trips = [trip for feed in feeds for trip in read_trips(feed, notes, remarks[feed], as_network)]
-    if not trips:
-        for own in remarks.values():
-            own.tell(lambda *_: False)
-        raise InputError(" ".join([f"{path}: has no bus trips with times.", *sources.warnings]))
-    day = service.choose_day(trips, calendar, date)
-    shifts = joining.clock_shifts(feeds, day, sources, notes)
-    trips = [
-        trip.later_by(shifts[trip.prefix]) if shifts.get(trip.prefix) else trip for trip in trips
-    ]
-    when = service.choose_window(trips, calendar, day, window)
-    for feed, own in remarks.items():
-        own.tell(partial(service.may_run, calendar, when, shifts.get(feed.prefix, 0.0)))
-    picked = " and ".join(["date"] * (not date) + ["window"] * (not window))
-    how = f" The busiest {picked} was picked." if picked else ""
-    notes.insert(0, f"Service of {path.name} on {when}.{how}")
-    running = service.departures(trips, calendar, when)
-    if len(feeds) > 1:
-        notes.append(
-            f"Ids begin with their feed's name: {examples((feed.prefix for feed in feeds), 50)}"
-        )
-    idle = {trip.prefix for trip in trips} - {own[0].prefix for own in running.values()}
-    for feed in (feed for feed in feeds if feed.prefix in idle):
-        cause = f"has no service on {when}"
-        if not date and not any(
-            trip.service in calendar.services(day) for trip in trips if trip.prefix == feed.prefix
-        ):
-            sources.ask(
-                feed.path, f"{cause}, the busiest date. Name a --date, or leave it out.", {}
-            )
-        sources.warnings.append(f"{feed.path.name}: {cause}.")
-    running = joining.without_twins(running, day, sources.warnings)
-    running = routing.with_mirrors_joined(running, sources.warnings, mirrors_by_name)
-    return Running(path, when, running, feeds, trips, calendar.services(when.day))
 
 
 def note_unread(feeds: Sequence[Feed], notes: list[str]) -> None:

@@ -1,164 +1,152 @@
 """Put a feed and a zone table together as a `transit-network` case."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ...models.errors import InputError, examples
-from ...models.transit_network import Line, TransitNetworkParameters
+from ...models.globe import Places
+from ...models.transit_network import Line, Ride, TransitNetworkParameters
 from ..new_case import NewCase, Table
 from ..tables.sources import reading
 from ..transit_network import COLUMNS, fleet_for
-from . import routes as routing
-from .importer import Request, none_within, note_unread, running_trips, zones_of
-from .through import Sequel, sequels
-from .timetable import Trip
-from .transfers import Transfers, walks
-from .zones import Zone, places_of
+from .connections import Meeting, meetings
+from .day import Day
+from .importer import Request, none_within, note_unread, zones_of
+from .lines import FeedLine, lines_in
+from .packing import files_of, settings_of, zipped
+from .routes import WALK_METRES_PER_MINUTE
+from .running import running_trips
+from .transfers import walks
+from .zones import NO_INTERSECTIONS, Zone
 
-_TRANSFER_METRES = 250.0
-_ASSUMED = {"wait_factor", "boarding_penalty", "decay"}
+TRANSFER_METRES = 250.0
+# A place that is 30 minutes away counts half.
+DECAY = round(math.log(2) / 30, 6)
+# They divide the hour, so that buses which meet today still do.
+_HEADWAYS = [60, 30, 20, 15, 12, 10, 7.5, 6, 5, 4, 3, 2]
 
 
 def import_network(request: Request, transfer_radius: float | None) -> NewCase:
     walk_radius = request.walk_radius
-    between = min(_TRANSFER_METRES, walk_radius) if transfer_radius is None else transfer_radius
+    between = min(TRANSFER_METRES, walk_radius) if transfer_radius is None else transfer_radius
     if not (0 < walk_radius < math.inf and 0 <= between < math.inf):
         raise InputError("--walk-radius must be above 0, and --transfer-radius at least 0.")
     notes: list[str] = []
     with reading() as sources:
-        all_zones, _ = zones_of(request, sources, notes)
-        feed, when, running, files, *_ = read = running_trips(
-            request, sources, notes, as_network=True
+        zones, _ = zones_of(request, sources, notes)
+        read = running_trips(request.feeds, request.date, request.window, sources, notes, True)
+    day = Day(read, walk_radius, between)
+    homes = {zone.name: zone.place for zone in zones}
+    case = network_case(day, homes, {"zones": zone_table(request.zones, zones, notes)})
+    note_unread(read.feeds, notes)
+    return replace(
+        case,
+        warnings=sources.warnings,
+        assumptions=[*notes, *case.assumptions],
+        feed=zipped(files_of(day), settings_of(day)),
+    )
+
+
+def network_case(
+    day: Day,
+    zones: Places,
+    tables: Mapping[str, Table],
+    lines: Mapping[str, Line] | None = None,
+    rides: Sequence[Ride] = (),
+) -> NewCase:
+    """Today's service. `lines` replace or join today's, and `rides` are those of the new ones."""
+    today = lines_in(day)
+    if not any(line.is_bus for line in today.values()):
+        raise InputError(
+            f"{day.read.path}: no bus runs on {day.window}, so there is no frequency to choose."
         )
-    onward = sequels(files, read.trips, read.services)
-    onward = {
-        trip.name: onward[trip.name]
-        for own in running.values()
-        for trip in own
-        if trip.name in onward
-    }
-    if onward:
-        notes.append(
-            f"On {len(onward):,} trip(s), riders may stay seated into the vehicle's next trip. "
-            "Those rides go at the first route's frequency, and count among its segments."
-        )
-    lines = {name: _line(trips, when.hours) for name, trips in running.items()}
-    if all(line.is_fixed for line in lines.values()):
-        raise InputError(f"{feed}: no bus runs on {when}, so there is no frequency to choose.")
-    if fixed := [name for name, line in lines.items() if line.is_fixed]:
-        notes.append(
-            f"{len(fixed)} route(s) are not buses, and stay as they are: {examples(fixed)}."
-        )
-    ridden = [
-        *(trip for own in running.values() for trip in own),
-        *(sequel.trip for sequel in onward.values()),
-    ]
-    places = {
-        stop: place
-        for trip in dict.fromkeys(ridden)
-        for stop, place in zip(trip.stops, trip.places.tolist(), strict=True)
-    }
-    stops, at = list(places), np.array(list(places.values()))
-    reached = {stop for trip in ridden for stop in trip.stops[1:]}
-    transfers, homes = Transfers(files, places, reached, between), places_of(all_zones)
-    note_unread(files, notes)
-    access = [
-        (all_zones[i].name, stop, minutes)
-        for i, j, minutes in walks(homes, at, walk_radius)
-        for stop in dict.fromkeys([stops[j], transfers.exits.get(stops[j], stops[j])])
-    ]
-    if not access:
-        raise none_within(walk_radius)
+    patterns = [pattern for line in today.values() for pattern in line.patterns]
+    rides, timed = (
+        [*(ride for own in patterns for ride in own.rides), *rides],
+        meetings(day, patterns),
+    )
+    planned = {name: as_planned(line) for name, line in today.items()}
+    fleet = fleet_for((line.existing_frequency, line) for line in planned.values())
     rows: dict[str, Table] = {
         "segments": [
-            row
-            for name, trips in running.items()
-            for row in _segments(
-                trips, lines[name].existing_frequency * when.hours, onward, transfers.exits
-            )
+            (*ride[:2], *ride[3:7], int(ride.may_board), int(ride.may_alight), *ride[9:])
+            for ride in rides
         ],
-        "routes": [(name, *line[:4], int(line.is_fixed)) for name, line in lines.items()],
-        "access": access,
-        "transfers": list(transfers.rows()),
-        "walks": [
-            (all_zones[i].name, all_zones[j].name, minutes)
-            for i, j, minutes in walks(homes, homes, walk_radius)
-            if i < j
+        "routes": [
+            (name, *line[:4], int(line.is_fixed), line.name, line.existing_buses)
+            for name, line in (planned | dict(lines or {})).items()
         ],
-        "stops": [(stop, *place) for stop, place in places.items()],
+        "connections": [
+            (first.line, first.name, off, then.line, then.name, on + 1, minutes, int(is_seated))
+            for first, off, then, on, minutes, is_seated in timed
+        ],
+        **_walking(day, zones, rides),
     }
-    tables: dict[str, Table] = {
-        key: [[*COLUMNS[key].required, *COLUMNS[key].optional], *own]
-        for key, own in rows.items()
-        if own
-    }
-    fleet = fleet_for((line.existing_frequency, line) for line in lines.values())
-    usual = TransitNetworkParameters().model_dump(include=_ASSUMED)
+    usual = TransitNetworkParameters().model_dump(include={"wait_factor", "boarding_penalty"})
+    buses = sum(line.is_bus for line in today.values())
     return NewCase(
         "transit-network",
-        f"Frequencies on {len(lines) - len(fixed)} bus routes of {feed.name}",
-        tables | {"zones": zone_table(request.zones, all_zones, notes)},
-        {"objective": "access_protected", "max_fleet": fleet, **usual},
-        [*notes, *_conventions(walk_radius, between), *sources.warnings],
-        sources.warnings,
+        f"Frequencies on {buses} bus routes of {day.read.path.name}",
+        {
+            key: [[*COLUMNS[key].required, *COLUMNS[key].optional], *own]
+            for key, own in rows.items()
+            if own
+        }
+        | dict(tables),
+        {"objective": "access_protected", "max_fleet": fleet, "headways": _HEADWAYS, "decay": DECAY}
+        | usual,
+        assumptions=_conventions(day, list(today.values()), timed, fleet),
     )
 
 
-def _line(trips: list[Trip], hours: float) -> Line:
-    """A route that runs hourly today must stay open, and any may double."""
-    route = routing.summarize(routing.directions(trips), hours)
-    today = route.existing_frequency
+def as_planned(line: FeedLine) -> Line:
+    """A line that runs hourly today must stay open, and any may double."""
+    today = line.frequency
     most = min(max(TransitNetworkParameters().max_frequency, math.ceil(2 * today)), 500)
-    return Line(round(120 * route.hours, 2), today, int(today >= 1), most, not trips[0].is_bus)
+    evenly = Line(line.cycle_minutes, today, int(today >= 1), most, not line.is_bus, line.name)
+    is_alike = line.buses == evenly.buses_at(today) or not line.is_bus
+    return evenly if is_alike else evenly._replace(existing_buses=line.buses)
 
 
-def _segments(
-    trips: list[Trip], departures: float, onward: Mapping[str, Sequel], exits: Mapping[str, str]
-) -> Iterator[tuple[object, ...]]:
-    """A pattern's share is its trips over the route's `departures` in a mean direction."""
-    patterns = defaultdict(list)
-    for trip in trips:
-        patterns[trip.pattern, trip.name in onward and onward[trip.name].trip.pattern].append(trip)
-    for number, alike in enumerate(patterns.values(), 1):
-        runs = [_run(trip, onward.get(trip.name)) for trip in alike]
-        first, share = runs[0], round(routing.count(alike) / departures, 6)
-        times = np.median(
-            [np.column_stack([run.arrivals, run.departures]).ravel() for run in runs], axis=0
-        )
-        # From the first departure on: a ride, a hold at its end, the next ride, and so on.
-        minutes = (
-            np.diff(np.maximum.accumulate(np.maximum(times, 0) / 60).round(3)).round(3).tolist()
-        )
-        for at, (tail, head) in enumerate(pairwise(first.stops)):
-            is_open = int(first.can_board[at]), int(first.can_alight[at + 1])
-            ride, hold = minutes[2 * at + 1], minutes[2 * at]
-            yield first.route, number, tail, head, ride, share, *is_open, hold, exits.get(head, "")
-
-
-def _run(trip: Trip, sequel: Sequel | None) -> Trip:
-    """With the vehicle's next trip as a tail, on which nobody boards."""
-    if sequel is None:
-        return trip
-    then, later = sequel.trip, trip.arrivals[-1] + sequel.layover
-    return replace(
-        trip,
-        stops=(*trip.stops, *then.stops[1:]),
-        arrivals=np.append(trip.arrivals, later + then.arrivals[1:]),
-        departures=np.append(trip.departures[:-1], later + then.departures),
-        can_board=np.append(trip.can_board[:-1], np.zeros(len(then.stops), bool)),
-        can_alight=np.append(trip.can_alight, then.can_alight[1:]),
-    )
+def _walking(day: Day, zones: Places, rides: Sequence[Ride]) -> dict[str, Table]:
+    """Riders get off at a stop's twin, and walk from there to board. So no walk follows another."""
+    stops = list(dict.fromkeys(stop for ride in rides for stop in (ride.tail, ride.head)))
+    exits, places = {ride.head: ride.exit for ride in rides}, day.transfers.places
+    names, homes = list(zones), np.array(list(zones.values()))
+    access = [
+        (names[i], stop, minutes)
+        for i, j, minutes in walks(homes, np.array([places[s] for s in stops]), day.walk_radius)
+        for stop in dict.fromkeys([stops[j], exits.get(stops[j], stops[j])])
+    ]
+    if not access:
+        raise none_within(day.walk_radius)
+    served = set(stops)
+    return {
+        "access": access,
+        "transfers": [
+            row
+            for (one, other), minutes in day.transfers.changes.items()
+            if one in exits and other in served
+            for row in ((exits[one], other, minutes), (other, exits[one], math.inf))
+        ],
+        "walks": [
+            (names[i], names[j], minutes)
+            for i, j, minutes in walks(homes, homes, day.walk_radius)
+            if i < j
+        ],
+        "stops": [(stop, *places[stop]) for stop in stops],
+    }
 
 
 def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
     if not any(zone.protected for zone in zones) or not any(zone.amenities for zone in zones):
         raise InputError(f"{path}: its protected persons or its amenities are 0 in every zone.")
+    # Only transit-frequency reads those.
+    notes[:] = [note for note in notes if note != NO_INTERSECTIONS]
     if zones[0].persons is None:
         notes.append(
             f"{path.name} has no `persons` or `population`, so everyone counts as protected."
@@ -183,14 +171,25 @@ def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
     ]
 
 
-def _conventions(walk_radius: float, between: float) -> list[str]:
-    return [
-        f"Riders walk up to {walk_radius:g} m from a zone to a stop or another zone, and up to "
-        f"{between:g} m from stop to stop, at {routing.WALK_METRES_PER_MINUTE:g} m a minute in a "
-        "straight line. They board only at stops. A station joins its stops, and the feed's "
+def _conventions(day: Day, lines: list[FeedLine], timed: list[Meeting], fleet: int) -> list[str]:
+    joined = [line.name for line in lines if len(line.routes) > 1]
+    fixed = [line.name for line in lines if not line.is_bus]
+    seated = sum(meeting.is_seated for meeting in timed)
+    notes = [
+        f"Riders walk up to {day.walk_radius:g} m from a zone to a stop or another zone, and up to "
+        f"{day.transfer_radius:g} m from stop to stop, at {WALK_METRES_PER_MINUTE:g} m a minute "
+        "in a straight line. They board only at stops. A station joins its stops, and the feed's "
         "transfers and pathways override these walks.",
         "A frequency is the trips that set out in the window, per hour and direction. Each pattern "
         "keeps today's share of it, and its median times.",
-        "A cycle is twice a route's mean run, with no layover, or one run of a one-way loop. "
-        "`max_fleet` is what today's frequencies take on those cycles, not the agency's count.",
+        f"One-way routes that the same buses run are one line: {examples(joined, 30)}."
+        * bool(joined),
+        f"Routes that are not buses stay as they are: {examples(fixed)}." * bool(fixed),
+        f"Riders can stay seated at {seated:,} places, and change on time at "
+        f"{len(timed) - seated:,}. Those take the timetable's wait, and run as often as the rarer "
+        "of their two lines. Where one trip ends and another begins nearby, the second is taken "
+        "to wait for riders." * bool(timed),
+        f"Each line has buses of its own, for its runs and layovers. Today's take {fleet:,}, "
+        f"which is `max_fleet`. The feed has at most {day.fleet:,} in service at once.",
     ]
+    return list(filter(None, notes))

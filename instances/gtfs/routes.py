@@ -27,21 +27,52 @@ def count(trips: Sequence[Trip]) -> float:
     return sum(trip.weight for trip in trips)
 
 
-def with_mirrors_joined(
-    running: dict[str, list[Trip]], warnings: list[str], by_name: bool = True
-) -> dict[str, list[Trip]]:
-    """Some feeds have a route for each direction. Those of one name are one route here."""
-    ends = {
+def _one_way_ends(running: dict[str, list[Trip]]) -> dict[str, Floats]:
+    return {
         route: longest.places[[0, -1]]
         for route, own in running.items()
         if not is_loop(longest := max(own, key=lambda trip: trip.metres))
         and len(directions(own)) == 1
     }
+
+
+def lines_of(running: dict[str, list[Trip]]) -> list[list[str]]:
+    """The routes that vehicles run together. One-way ones join their mirror, or their block."""
+    ends = _one_way_ends(running)
+    blocks = {route: {trip.block for trip in running[route]} - {""} for route in ends}
+    pairs = sorted(
+        (
+            not blocks[one] & blocks[other],
+            running[one][0].label != running[other][0].label,
+            float(metres_between(ends[one], ends[other][::-1]).max()),
+            one,
+            other,
+        )
+        for one, other in combinations(sorted(ends), 2)
+    )
+    line = {route: [route] for route in sorted(running)}
+    mirrored = set[str]()
+    for *_, apart, one, other in pairs:
+        if apart <= LOOP_METRES and not {one, other} & mirrored:
+            line[one] = line[other] = [one, other]
+            mirrored |= {one, other}
+    for are_apart, *_, one, other in pairs:
+        if not (are_apart or {one, other} & mirrored):
+            joined = sorted({*line[one], *line[other]})
+            line |= dict.fromkeys(joined, joined)
+    return list({line[route][0]: line[route] for route in running}.values())
+
+
+def with_mirrors_joined(
+    running: dict[str, list[Trip]], warnings: list[str]
+) -> dict[str, list[Trip]]:
+    """Some feeds have a route for each direction. Those of one name are one route here."""
+    ends = _one_way_ends(running)
     joined, taken, apart = dict(running), dict[str, str](), []
     for one, other in combinations(ends, 2):
         is_mirror = metres_between(ends[one], ends[other][::-1]).max() <= LOOP_METRES
         if is_mirror and not {one, other} & {*taken, *taken.values()}:
-            if not by_name or "" != running[one][0].label == running[other][0].label:
+            if "" != running[one][0].label == running[other][0].label:
                 twins = {trip: replace(trip, route=one) for trip in running[other]}
                 joined[one], taken[one] = (
                     [*running[one], *map(twins.__getitem__, joined.pop(other))],
@@ -50,9 +81,8 @@ def with_mirrors_joined(
             else:
                 apart.append((one, other))
     if taken:
-        named = " under one name" * by_name
         warnings.append(
-            f"{len(taken)} pair(s) of one-way routes mirror each other{named} "
+            f"{len(taken)} pair(s) of one-way routes mirror each other under one name "
             f"({examples(map(' and '.join, taken.items()))}). Each pair is one route here."
         )
     if apart := [pair for pair in apart if not {*pair} & {*taken, *taken.values()}]:

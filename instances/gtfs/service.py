@@ -28,6 +28,10 @@ class Window(NamedTuple):
     def hours(self) -> float:
         return (self.end - self.start) / 3600
 
+    @property
+    def span(self) -> str:
+        return f"{_clock(self.start)}-{_clock(self.end)}"
+
     def __str__(self) -> str:
         return f"{self.day:%A} {self.day}, {_clock(self.start)} to {_clock(self.end)}"
 

@@ -45,6 +45,10 @@ class Trip:
     prefix: str = ""
     # In a window: what each of its departures counts for, as a headway may not divide the window.
     weight: float = 1.0
+    # The route's short name, or else its long one.
+    title: str = ""
+    # The feed's ids of its stops, where some have names of their own for a rule's sake.
+    listed_stops: tuple[str, ...] = ()
 
     @property
     def pattern(self) -> tuple[object, ...]:
@@ -61,7 +65,9 @@ class Trip:
 
 def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool) -> list[Trip]:
     """`as_network` keeps every mode that has fixed stops, and lets riders on only at those."""
-    routes = feed.table("routes.txt", ("route_id", "route_type"), (*_CONTINUOUS, *_NAMES))
+    routes = feed.table(
+        "routes.txt", ("route_id", "route_type"), (*_CONTINUOUS, *_NAMES, "route_long_name")
+    )
     kind = feed.numbers(routes, "route_type")
     # Buses and trolleybuses, and coaches too in the extended route types.
     is_bus = np.isin(kind, (3, 11)) | (np.isin(kind // 100, (2, 7, 8)) & (kind != _ON_DEMAND_BUS))
@@ -89,6 +95,8 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
     shapes, (repeats, periods) = Shapes(feed), _repeats(feed, remarks)
     named = zip(*(routes[column] for column in ("route_id", *_NAMES)), strict=True)
     labels = {route: name and f"{feed.prefix}{agency} {name}" for route, agency, name in named}
+    shown = routes["route_short_name"].mask(lambda short: short == "", routes["route_long_name"])
+    titles = dict(zip(routes["route_id"], shown.str.strip(), strict=True))
     ends_of, read = defaultdict(set), []
     for name, shape in zip(buses["trip_id"], buses["shape_id"], strict=True):
         if name in calls_of:
@@ -113,7 +121,7 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
             name, route, service, direction, tuple(calls.stops), calls.places, arrivals - start,
             departures - start, calls.is_open[:, 1], calls.is_open[:, 0], metres,
             repeats.get(name, np.array([start])), route not in others, block, labels[route],
-            tuple(periods.get(name, ())), feed.prefix,
+            tuple(periods.get(name, ())), feed.prefix, title=titles[route],
         )  # fmt: skip
         is_hailed = (
             np.where(np.isnan(calls.continuous), continuous[route], calls.continuous) != NEVER

@@ -2,8 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,12 +15,12 @@ from ...models.network import shortest_paths
 from ..tables.trip_columns import Numbering
 from .feed import Feed
 from .routes import WALK_METRES_PER_MINUTE
+from .timetable import Trip
 
 # Minutes, from one stop to another.
 Changes: TypeAlias = dict[tuple[str, str], float]
 
 _TIMED, _LEAST_TIME, _FORBIDDEN = 1, 2, 3
-_NARROWING = ("from_route_id", "to_route_id", "from_trip_id", "to_trip_id")
 
 
 def walks(starts: Floats, ends: Floats, radius: float) -> Iterator[tuple[int, int, float]]:
@@ -28,90 +30,130 @@ def walks(starts: Floats, ends: Floats, radius: float) -> Iterator[tuple[int, in
             yield at, near, round(metres.item(near) / WALK_METRES_PER_MINUTE, 2)
 
 
+class Rule(NamedTuple):
+    """A row of `transfers.txt`. Each end is a stop or station, a route and a trip, or blanks."""
+
+    start: tuple[str, str, str]
+    end: tuple[str, str, str]
+    kind: float
+    minutes: float
+
+
+def _rules(feed: Feed) -> list[Rule]:
+    if not feed.has("transfers.txt"):
+        return []
+    starts, ends = (
+        [f"{side}_{of}_id" for of in ("stop", "route", "trip")] for side in ("from", "to")
+    )
+    table = feed.table("transfers.txt", (), (*starts, *ends, "transfer_type", "min_transfer_time"))
+    rules = map(
+        Rule,
+        table[starts].itertuples(index=False, name=None),
+        table[ends].itertuples(index=False, name=None),
+        feed.numbers(table, "transfer_type", 0, 5, blank=0),
+        feed.numbers(table, "min_transfer_time", blank=math.nan) / 60,
+    )
+    # What only allows a change holds for the whole stop.
+    return [
+        rule._replace(start=(rule.start[0], "", ""), end=(rule.end[0], "", ""))
+        if rule.kind <= _TIMED
+        else rule
+        for rule in rules
+        if rule.kind <= _FORBIDDEN
+    ]
+
+
+def with_ruled_stops(feed: Feed, trips: list[Trip]) -> list[Trip]:
+    """Where a rule names a route or a trip, that calls at a twin of the stop."""
+    named = {end for rule in _rules(feed) for end in rule[:2] if any(end[1:])}
+    by_trip = {(stop, trip) for stop, _, trip in named if trip}
+    by_route = {(stop, route) for stop, route, trip in named if not trip}
+    parents = _parents(feed) if named else {}
+
+    def twin(stop: str, trip: Trip) -> str:
+        for kind, name, listed in (("trip", trip.name, by_trip), ("route", trip.route, by_route)):
+            if (stop, name) in listed or (parents.get(stop), name) in listed:
+                return f"{stop} ({kind} {name})"
+        return stop
+
+    return (
+        [
+            replace(
+                trip, stops=tuple(twin(stop, trip) for stop in trip.stops), listed_stops=trip.stops
+            )
+            for trip in trips
+        ]
+        if named
+        else trips
+    )
+
+
 class Transfers:
-    """Riders get off at a stop's `exits` twin, if it has one, and walk from there to board.
+    """The minutes of each change among the stops of some trips. It is one walk, and no chain."""
 
-    Only so can a rule hold within one stop, and against a chain of walks around it.
-    """
-
-    def __init__(
-        self,
-        feeds: Sequence[Feed],
-        places: Mapping[str, list[float]],
-        reached: Container[str],
-        radius: float,
-    ) -> None:
-        self._places, stops, at = places, list(places), np.array(list(places.values()))
-        self._changes = {(stops[i], stops[j]): minutes for i, j, minutes in walks(at, at, radius)}
-        self._ruled: set[str] = set()
+    def __init__(self, feeds: Sequence[Feed], trips: Collection[Trip], radius: float) -> None:
+        self.places: dict[str, list[float]] = {}
+        # For each stop: its id in the feed, and the route and trip that it is a twin for.
+        self.callers: dict[str, tuple[str, str, str]] = {}
+        for trip in {trip.pattern: trip for trip in trips}.values():
+            self.places |= dict(zip(trip.stops, trip.places.tolist(), strict=True))
+            for stop, listed in zip(trip.stops, trip.listed_stops or trip.stops, strict=True):
+                own = trip.name * stop.startswith(f"{listed} (trip ")
+                self.callers[stop] = listed, trip.route * (stop != listed), own
+        stops, at = list(self.places), np.array(list(self.places.values()))
+        self.changes = {(stops[i], stops[j]): minutes for i, j, minutes in walks(at, at, radius)}
+        # Where vehicles wait for each other, and where a rule says how long a change takes.
+        self.timed, self.stated = set[tuple[str, str]](), set[tuple[str, str]]()
         for feed in feeds:
-            within = _stops_within(feed, places)
-            for own in within.values():
-                self._changes |= {
-                    (one, other): self._walk(one, other) for one in own for other in own
-                }
-            self._changes |= _by_pathways(feed, within)
-            self._follow_rules(feed, within)
-        near = {other for one, other in self._changes if one in self._ruled}
-        self._split = self._ruled | near
-        self.exits = {
-            stop: f"{stop} (off)" for stop in stops if stop in self._split and stop in reached
-        }
+            within = _stops_within(feed, self.callers)
+            for own_stops in within.values():
+                self.changes |= {ends: self._walk(*ends) for ends in product(own_stops, own_stops)}
+            for (one, other), minutes in _by_pathways(feed, self.callers).items():
+                self.changes |= dict.fromkeys(product(within[one], within[other]), minutes)
+            self._follow(_rules(feed), within)
+        self.changes = {ends: time for ends, time in self.changes.items() if time < math.inf}
 
     def _walk(self, one: str, other: str) -> float:
-        metres = float(metres_between(np.array(self._places[one]), np.array(self._places[other])))
+        metres = float(metres_between(np.array(self.places[one]), np.array(self.places[other])))
         return round(metres / WALK_METRES_PER_MINUTE, 2)
 
-    def _follow_rules(self, feed: Feed, within: Mapping[str, list[str]]) -> None:
-        if not feed.has("transfers.txt"):
-            return
-        ends = "from_stop_id", "to_stop_id"
-        table = feed.table(
-            "transfers.txt", (), (*ends, "transfer_type", "min_transfer_time", *_NARROWING)
-        )
-        kinds = feed.numbers(table, "transfer_type", 0, 5, blank=0)
-        minutes = feed.numbers(table, "min_transfer_time", blank=math.nan) / 60
-        is_narrow = (table[list(_NARROWING)] != "").any(axis=1).to_numpy()
-        for is_left, cause in (
-            (
-                is_narrow & np.isin(kinds, (_LEAST_TIME, _FORBIDDEN)),
-                "rules for single routes or trips are not applied. Those for whole stops are.",
-            ),
-            (kinds == _TIMED, "a timed transfer counts as any other, with the usual wait."),
-        ):
-            if is_left.any():
-                feed.warn("transfers.txt", table.index[is_left].tolist(), cause)
-        is_kept = (kinds <= _TIMED) | ((kinds <= _FORBIDDEN) & ~is_narrow)
-        rules = zip(
-            *(table[end][is_kept] for end in ends), kinds[is_kept], minutes[is_kept], strict=True
-        )
+    def _follow(self, rules: list[Rule], within: Mapping[str, list[str]]) -> None:
+        listed = {stop for stop, _, _ in self.callers.values()}
 
-        def breadth(rule: tuple[str, str, float, float]) -> tuple[int, bool]:
-            """A stop's own rule overrides its station's."""
-            return (rule[0] in self._places) + (rule[1] in self._places), rule[2] > _TIMED
+        def precedence(rule: Rule) -> tuple[int, ...]:
+            """A trip's rule overrides a route's, that a stop's, and that its station's."""
+            stops, routes, trips = zip(rule.start, rule.end, strict=True)
+            of_routes = sum(
+                bool(route and not trip) for route, trip in zip(routes, trips, strict=True)
+            )
+            return (
+                sum(map(bool, trips)),
+                of_routes,
+                sum(map(listed.__contains__, stops)),
+                rule.kind > _TIMED,
+            )
 
-        for start, end, kind, least in sorted(rules, key=breadth):
-            for one, other in ((i, j) for i in within.get(start, ()) for j in within.get(end, ())):
-                walk = self._changes.get((one, other), math.inf)
-                walk = walk if walk < math.inf else self._walk(one, other)
+        def stops_at(stop: str, route: str, trip: str) -> list[str]:
+            return [
+                own
+                for own in within.get(stop, ())
+                if route in ("", self.callers[own][1]) and trip in ("", self.callers[own][2])
+            ]
+
+        for start, end, kind, least in sorted(rules, key=precedence):
+            for ends in product(stops_at(*start), stops_at(*end)):
+                walk = self.changes.get(ends, math.inf)
+                walk = walk if walk < math.inf else self._walk(*ends)
                 is_stated = kind == _LEAST_TIME and not math.isnan(least)
                 time = math.inf if kind == _FORBIDDEN else round(least, 2) if is_stated else walk
-                self._changes[one, other] = float(time)
-                if time > walk:
-                    self._ruled.add(one)
+                self.changes[ends] = float(time)
+                (self.timed.add if kind == _TIMED else self.timed.discard)(ends)
+                (self.stated.add if is_stated else self.stated.discard)(ends)
 
-    def rows(self) -> Iterator[tuple[str, str, float]]:
-        """As the table `transfers` has them, where a way back takes as long unless it is listed."""
-        ways = {
-            (self.exits.get(one, one), other): minutes
-            for (one, other), minutes in self._changes.items()
-            if minutes < math.inf and (one in self.exits if one in self._split else one != other)
-        }
-        for (one, other), minutes in ways.items():
-            if one < other or ways.get((other, one)) != minutes:
-                yield one, other, minutes
-            if (other, one) not in ways:
-                yield other, one, math.inf
+    def least_minutes(self, ends: tuple[str, str], are_termini: bool) -> float:
+        """Vehicles wait at a timed transfer, and where one trip ends as another begins."""
+        waits = ends in self.timed or (are_termini and ends not in self.stated)
+        return 0.0 if waits else self.changes[ends]
 
 
 def _parents(feed: Feed) -> dict[str, str]:
@@ -119,16 +161,16 @@ def _parents(feed: Feed) -> dict[str, str]:
     return {stop: parent for stop, parent in stops.itertuples(index=False) if parent}
 
 
-def _stops_within(feed: Feed, served: Mapping[str, object]) -> dict[str, list[str]]:
+def _stops_within(feed: Feed, callers: Mapping[str, tuple[str, ...]]) -> dict[str, list[str]]:
     """For each stop in service and each station: the stops in service that it stands for."""
     within, parents = defaultdict(list), _parents(feed)
-    for stop in (stop for stop in served if stop.startswith(feed.prefix)):
-        for name in {stop, parents.get(stop, stop)}:
+    for stop, (listed, *_) in callers.items():
+        for name in {listed, parents.get(listed, listed)} if stop.startswith(feed.prefix) else ():
             within[name].append(stop)
     return dict(within)
 
 
-def _by_pathways(feed: Feed, within: Mapping[str, list[str]]) -> Changes:
+def _by_pathways(feed: Feed, callers: Mapping[str, tuple[str, ...]]) -> Changes:
     """The quickest way between two platforms. A boarding area counts as its platform."""
     if not feed.has("pathways.txt"):
         return {}
@@ -140,7 +182,8 @@ def _by_pathways(feed: Feed, within: Mapping[str, list[str]]) -> Changes:
         cause = "pathways with no `traversal_time` or `length` were taken as half a minute each."
         feed.warn("pathways.txt", table.index[is_open].tolist(), cause)
     parents, numbers = _parents(feed), Numbering()
-    platforms = {stop: own for stop, own in parents.items() if within.get(own) == [own]}
+    served = {listed for listed, *_ in callers.values()}
+    platforms = {stop: own for stop, own in parents.items() if own in served}
     tail, head = (
         np.array([numbers[platforms.get(stop, stop)] for stop in table[end]], int) for end in ends
     )
@@ -150,7 +193,7 @@ def _by_pathways(feed: Feed, within: Mapping[str, list[str]]) -> Changes:
         np.append(*halves)
         for halves in ((tail, head[is_both]), (head, tail[is_both]), (minutes, minutes[is_both]))
     )
-    stops = [number for number in numbers if within.get(number) == [number]]
+    stops = [number for number in numbers if number in served]
     places = np.array([numbers[stop] for stop in stops], int)
     least = shortest_paths(next(arcs), next(arcs), next(arcs), len(numbers), places)[:, places]
     return {

@@ -40,6 +40,7 @@ _USUAL = {
 }
 _CENSUS = replace(_ZONES, required=())
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "-")
+NO_INTERSECTIONS = "The zone table has no `intersections` column, so every origin counts 1."
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def read_zones(
         f"amenities '{jobs}'."
     )
     if "intersections" not in header:
-        notes.append("The zone table has no `intersections` column, so every origin counts 1.")
+        notes.append(NO_INTERSECTIONS)
     roles = {
         "lon": "at all",
         "lat": "at all",

@@ -62,6 +62,8 @@ class Summary:
     poorest: str = ""
     # How each zone's access fares, whether or not that is the main outcome.
     access: Outcomes | None = None
+    courses: dict[str, list[list[str]]] = field(default_factory=dict)
+    feed: bytes = b""
     # By link: its `flow` and `load`, as a segment holds them.
     traffic: dict[str, Fields] = field(default_factory=dict)
 
@@ -105,6 +107,7 @@ def attach(result: Result, summary: Summary) -> None:
     result.metrics |= summary.metrics
     result.tables = {"design": _design_table(result), **summary.tables}
     result.list_tables()
+    result.feed = summary.feed
     result.review = review = Review(
         summary=summary.sentence,
         places=dict(summary.places),
@@ -119,6 +122,7 @@ def attach(result: Result, summary: Summary) -> None:
         counted=summary.counted,
         trade_off=summary.trade_off,
         poorest=summary.poorest,
+        courses=summary.courses,
     )
     if (outcomes := summary.outcomes) is None:
         return

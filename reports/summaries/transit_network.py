@@ -10,8 +10,9 @@ from ...models.arrays import Floats
 from ...models.errors import examples
 from ...models.transit_network import TransitCity
 from ...models.zones import EVERYONE
-from .summary import Outcomes, Resolve, Summary
+from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import values
+from .transit_reach import add_reach
 from .wording import changes_in_words
 from .zones import add_zone_summary
 
@@ -29,7 +30,9 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         "less often."
     )
     summary.tables["routes"] = routes
-    if closed := list(routes["route"][(planned == 0) & (today > 0)]):
+    summary.headlines += _changes(routes)
+    may_run = np.array([data.routes[route].most > 0 for route in routes["route"]])
+    if closed := list(routes["name"][(planned == 0) & (today > 0) & may_run]):
         summary.warnings.append(
             f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps "
             "them open."
@@ -39,11 +42,12 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     if data.zones is not None and len(riders.zones):
         add_zone_summary(summary, model, result, data.zones)
         _add_access(summary, result)
+        add_reach(summary, model, result)
     summary.assumptions += [
         f"The case: {case_of(model).description.rstrip('.')}." * bool(case_of(model).description),
-        "Riders know the frequencies and not the timetable. They take the first vehicle of those "
-        f"that suit them, and wait {result.parameters['wait_factor']:g} of their joint headway. "
-        "Vehicles never fill up.",
+        "In the model, riders know the frequencies and not the timetable. They take the first "
+        f"vehicle of those that suit them, and wait {result.parameters['wait_factor']:g} of their "
+        "joint headway. Vehicles never fill up.",
     ]
     summary.assumptions = list(filter(None, summary.assumptions))
     _draw(summary, data, dict(zip(routes["route"], planned - today, strict=True)))
@@ -53,6 +57,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
 def _routes(model: Model, result: Result) -> pd.DataFrame:
     names, lines = list(model.routes), case_of(model).data.routes
     return pd.DataFrame({"route": names}).assign(
+        name=[lines[name].name or name for name in names],
         frequency_before=[lines[name].existing_frequency for name in names],
         frequency=[result.design["frequency"][name] for name in names],
         **{
@@ -60,6 +65,28 @@ def _routes(model: Model, result: Result) -> pd.DataFrame:
             for when in ("_before", "")
         },
     )
+
+
+def _changes(routes: pd.DataFrame) -> list[str]:
+    def every(frequency: float) -> str:
+        return f"every {60 / frequency:.3g} minutes" if frequency else "no service"
+
+    sentences = []
+    for words, is_so in (("More", np.greater), ("Less", np.less)):
+        own = routes[is_so(routes["frequency"], routes["frequency_before"])]
+        named = [
+            f"{name} ({every(now)}; today {every(then)})"
+            for name, then, now in own[["name", "frequency_before", "frequency"]].to_numpy()
+        ]
+        sentences += [f"{words} often: {in_words(named, 8)}."] * bool(named)
+    return sentences
+
+
+def seconds_for(model: Model) -> float:
+    """Roughly what `summarize` takes. Most of it is reading two feeds and scanning them."""
+    data: TransitCity = case_of(model).data
+    zones = 0 if data.zones is None else len(data.zones.nodes)
+    return (1e-6 if data.feed else 3e-7) * zones * len(data.network.rides) + 6e-6 * len(data.feed)
 
 
 def _both(riders: Model, *names: str) -> dict[str, Floats]:
@@ -134,6 +161,11 @@ def _draw(summary: Summary, data: TransitCity, change: dict[str, float]) -> None
             ends = min(ride.tail, ride.head), max(ride.tail, ride.head)
             stretches[ends] = stretches.get(ends, 0.0) + ride.share * change.get(ride.route, 0.0)
     summary.places = {stop: places[stop] for ends in stretches for stop in ends}
+    for ride in (ride for ride in data.network.rides if {ride.tail, ride.head} <= places.keys()):
+        courses = summary.courses.setdefault(ride.route, [])
+        if not courses or courses[-1][-1] != ride.tail:
+            courses.append([ride.tail])
+        courses[-1].append(ride.head)
     summary.segments = [
         Segment(
             name=f"{one} to {other}",

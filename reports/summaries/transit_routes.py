@@ -32,8 +32,11 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         r: [a for a in riders.links if pyo.value(riders.uses[r, a]) > 0.5] for r in riders.routes
     }
     routes = {r: stops_along(data.streets, own) for r, own in links.items() if own}
-    minutes = amount(sum(length.value for length in riders.length.values()))
-    summary = Summary(f"Run {len(routes)} route(s), which take {minutes} minutes one way in all.")
+    minutes = result.metrics.get("route_minutes") or sum(values(riders.length.values()))
+    count = len(routes.keys() - data.branches.keys())
+    summary = Summary(f"Run {count} route(s), which take {amount(minutes)} minutes one way in all.")
+    if data.streets.coordinates.keys() >= data.streets.nodes.keys():
+        summary.courses = {r: [stops] for r, stops in routes.items()}
     summary.tables["routes"] = pd.DataFrame(
         [(r, at, stop) for r, stops in routes.items() for at, stop in enumerate(stops, 1)],
         columns=["route", "order", "stop"],

@@ -32,7 +32,7 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
     for group in zones.persons:
         name = "persons" if group == EVERYONE else f"{group}_persons"
         table[name] = [data["data.persons"][group, zone].value for zone in zones.nodes]
-    for suffix, evaluate in zip(("_before", ""), _then_and_now(model), strict=True):
+    for suffix, evaluate in zip(("_before", ""), then_and_now(model), strict=True):
         for name in ("access", "exposure"):
             if (measure := model.zones.component(name)) is not None:
                 table[name + suffix] = [evaluate(measure[zone]) for zone in zones.nodes]
@@ -94,7 +94,7 @@ def _access_outcomes(zones: pd.DataFrame, measure: str) -> Outcomes:
     )
 
 
-def _then_and_now(model: Model) -> tuple[Translator, Translator]:
+def then_and_now(model: Model) -> tuple[Translator, Translator]:
     design = DesignVariables(model)
     then: dict[int, Any] = dict(
         zip(map(id, design.variables), design.do_nothing.tolist(), strict=True)

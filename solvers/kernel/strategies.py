@@ -1,8 +1,11 @@
 """Optimal strategies to each destination, by label setting over stops and segments.
 
 The nodes are the stops, and then the segments: to be at one is to be on board at its start.
+A connection is a walk between two stops of its own: the end of one segment, and a gate that leads
+on board another with no wait.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +13,8 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Ints
 from .jit import compiled, inlined, lean
 
-# In place of the next stop: the rider has arrived, or waits for the first useful vehicle.
-_ARRIVED, _WAITS = -1, -2
+# In place of the next stop: the rider has arrived, waits for a useful vehicle, or is at a gate.
+_ARRIVED, _WAITS, _GATE = -1, -2, -3
 # In place of a node's place in the heap.
 _UNSEEN, _DONE = -1, -2
 
@@ -22,6 +25,14 @@ class Lists(NamedTuple):
     first: Ints
     item: Ints
     minutes: Floats
+
+
+def lists_of(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
+    """Each entry has its owner, its item and its minutes."""
+    table = np.array(list(entries), dtype=float).reshape(-1, 3)
+    owner, item, minutes = table[np.argsort(table[:, 0], kind="stable")].T
+    first = np.searchsorted(owner, np.arange(size + 1))
+    return Lists(first.astype(np.int64), item.astype(np.int64), minutes.copy())
 
 
 class Lines(NamedTuple):
@@ -38,12 +49,20 @@ class Lines(NamedTuple):
     stops: Lists
     pairs: Lists
     origin: Ints
+    # By segment: its gate, or −1. By stop: the segment whose end or gate it is, or −1.
+    gate: Ints
+    ride_of: Ints
+    # By walk: whether it is a connection in the same vehicle.
+    is_seated: Flags
 
 
 class Service(NamedTuple):
     # By segment. The frequency is 0 where nobody may board.
     frequency: Floats
     minutes: Floats
+    # By segment: the vehicles an hour that a connection comes from, and that it leads to.
+    feeding: Floats
+    leading: Floats
     # By zone, for the first zones: those that have an access.
     amenities: Floats
     # The wait at one vehicle an hour.
@@ -56,8 +75,11 @@ class Service(NamedTuple):
 class _Strategy(NamedTuple):
     # By node.
     time: Floats
-    # By stop: the next stop, the expected wait and boardings, and the sums over its useful rides.
+    # By stop: the next stop.
     onward: Ints
+    # By stop: the walk that leads there.
+    walk: Ints
+    # By stop: the expected wait and boardings, and the sums over its useful rides.
     expected: Floats
     joint_frequency: Floats
     sums: Floats
@@ -102,11 +124,21 @@ def _drop_first(heap: Ints, keys: Floats, place: Ints, size: int) -> None:
     place[first] = _DONE
 
 
+@inlined
+def _missed(service: Service, arriving: int, leaving: int) -> float:
+    """The further wait for a connection, where some of the arriving vehicles meet none."""
+    if service.leading[leaving] == 0:
+        return np.inf
+    rarer_by = 1 / service.leading[leaving] - 1 / service.feeding[arriving]
+    return float(service.wait * max(rarer_by, 0.0))
+
+
 @lean
 def _find(lines: Lines, service: Service, destination: int, strategy: _Strategy) -> int:
     """Returns how many stops reach the destination."""
-    time, onward, expected, joint, sums, is_boarded, last, exit, order, heap, keys, place = strategy
-    tail, follows, hold, arriving, _, walks, stops, _, _ = lines
+    time, onward, walk, expected, joint, sums, is_boarded, last, exit = strategy[:9]
+    order, heap, keys, place = strategy[9:]
+    tail, follows, hold, arriving, _, walks, stops, _, _, gate, ride_of, is_seated = lines
     stop_count, size, count = len(joint), 0, 0
     time[:], is_boarded[:], joint[:], place[:] = np.inf, False, 0.0, _UNSEEN
     for at in range(stops.first[destination], stops.first[destination + 1]):
@@ -138,22 +170,35 @@ def _find(lines: Lines, service: Service, destination: int, strategy: _Strategy)
         for column in range(2):
             if then == _WAITS:
                 expected[node, column] = sums[node, column + 1] / joint[node]
+            elif then == _GATE:
+                expected[node, column] = expected[exit[ride_of[node]], column]
             else:
                 expected[node, column] = 0.0 if then == _ARRIVED else expected[then, column]
+        if ride_of[node] >= 0 and then >= 0:
+            changes = not is_seated[walk[node]]
+            expected[node, 0] += _missed(service, ride_of[node], ride_of[then])
+            expected[node, 0] += walks.minutes[walk[node]] * changes
+            expected[node, 1] += changes
         for at in range(walks.first[node], walks.first[node + 1]):
-            stop = walks.item[at]
-            if here + walks.minutes[at] < time[stop] and place[stop] != _DONE:
-                time[stop], onward[stop] = here + walks.minutes[at], node
+            stop, minutes = walks.item[at], here + walks.minutes[at]
+            if then == _GATE:
+                minutes += _missed(service, ride_of[stop], ride_of[node])
+                minutes += 0.0 if is_seated[at] else service.penalty
+            if minutes < time[stop] and place[stop] != _DONE:
+                time[stop], onward[stop], walk[stop] = minutes, node, at
                 size = _lower(heap, keys, place, size, stop, time[stop])
         for at in range(arriving.first[node], arriving.first[node + 1]):
             # Each boarding has its alighting. Charged there, the penalty keeps labels in order.
             ride = final = arriving.item[at]
-            minutes = here + service.penalty + service.minutes[ride]
+            minutes = here + service.penalty * (ride_of[node] < 0) + service.minutes[ride]
             # Back along the pattern. Only a ride that its stop may still want joins the heap.
             while minutes < time[stop_count + ride] and place[stop_count + ride] != _DONE:
                 time[stop_count + ride], last[ride], exit[ride] = minutes, final, node
                 if service.frequency[ride] > 0 and minutes < time[tail[ride]]:
                     size = _lower(heap, keys, place, size, stop_count + ride, minutes)
+                if gate[ride] >= 0:
+                    time[gate[ride]], onward[gate[ride]] = minutes, _GATE
+                    size = _lower(heap, keys, place, size, gate[ride], minutes)
                 if not follows[ride]:
                     break
                 minutes += hold[ride] + service.minutes[ride - 1]
@@ -171,6 +216,17 @@ def _load(
         stop = strategy.order[rank]
         if strategy.onward[stop] >= 0:
             riders[strategy.onward[stop]] += riders[stop]
+            ride, then = lines.ride_of[stop], lines.ride_of[strategy.onward[stop]]
+            if ride >= 0 and riders[stop] != 0:
+                by_ride[1, then] += 0.0 if lines.is_seated[strategy.walk[stop]] else riders[stop]
+                if service.leading[then] < service.feeding[ride]:
+                    by_ride[2, then] -= riders[stop] * service.wait / service.leading[then] ** 2
+                    by_ride[2, ride] += riders[stop] * service.wait / service.feeding[ride] ** 2
+        elif strategy.onward[stop] == _GATE:
+            ride = lines.ride_of[stop]
+            riders[strategy.exit[ride]] += riders[stop]
+            for ridden in range(ride, strategy.last[ride] + 1):
+                by_ride[0, ridden] += riders[stop]
         elif strategy.onward[stop] == _WAITS and riders[stop] != 0:
             each = riders[stop] / strategy.joint_frequency[stop]
             for at in range(leaving.first[stop], leaving.first[stop + 1]):
@@ -199,7 +255,8 @@ def _first_stops(stops: Lists, time: Floats, least: Floats, best: Ints) -> None:
 def _blank(stop_count: int, ride_count: int) -> _Strategy:
     size = stop_count + ride_count
     return _Strategy(
-        np.empty(size), np.empty(stop_count, np.int64), np.empty((stop_count, 2)),
+        np.empty(size), np.empty(stop_count, np.int64), np.empty(stop_count, np.int64),
+        np.empty((stop_count, 2)),
         np.empty(stop_count), np.empty((stop_count, 3)), np.empty(ride_count, np.bool_),
         np.empty(ride_count, np.int64), np.empty(ride_count, np.int64),
         np.empty(stop_count, np.int64), np.empty(size, np.int64), np.empty(size),
@@ -213,6 +270,21 @@ def times_to(lines: Lines, service: Service, destination: int) -> Floats:
     strategy = _blank(len(lines.walks.first) - 1, len(lines.tail))
     _find(lines, service, destination, strategy)
     return strategy.time
+
+
+@compiled
+def times_by_zone(lines: Lines, service: Service, destinations: Ints) -> Floats:
+    """The expected time to each of these zones, as a row, from every zone."""
+    strategy, count = (
+        _blank(len(lines.walks.first) - 1, len(lines.tail)),
+        len(lines.stops.first) - 1,
+    )
+    times, best = np.empty((len(destinations), count)), np.empty(count, np.int64)
+    for row, end in enumerate(destinations):
+        _find(lines, service, end, strategy)
+        _first_stops(lines.stops, strategy.time, times[row], best)
+        times[row, end] = 0.0
+    return times
 
 
 @compiled
