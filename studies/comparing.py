@@ -14,6 +14,7 @@ from ..evaluation.loading import answering, store_duals
 from ..evaluation.log import Log
 from ..evaluation.result import Result, finite
 from ..evaluation.settings import Settings
+from ..evaluation.single_level.form import single_level_size
 from ..evaluation.task import DEFAULT_TOLERANCE, Task
 from ..evaluation.workers import Workers
 from ..followers.response import TIGHT_GAP
@@ -32,6 +33,8 @@ from ..solvers.running.progress import Progress, shown_to
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.
 _SECONDS_FOR_A_LONG_PROOF = 60.0
+# On a small continuous design, SCIP closes most of the gap in this time, and the rest very slowly.
+_SECONDS_FOR_A_BOUND, _MOST_FLOWS_FOR_SCIP = 25.0, 100
 # A run has found the best plan if it is this close. A continuous design is never hit exactly.
 _SAME_CONTINUOUS = 1e-4
 _FIGURES = ("objective", "bound", "gap_to_best", "seeds_found", "gain_share")
@@ -117,7 +120,8 @@ def run_comparison(
     for method in dict.fromkeys(methods or _rivals(task, automatic)):
         method_named(method)
         is_long = method == "exact" and automatic != "exact"
-        limit = budget.limit or (_SECONDS_FOR_A_LONG_PROOF if is_long else None)
+        usual = _SECONDS_FOR_A_BOUND if len(task.space.reals) else _SECONDS_FOR_A_LONG_PROOF
+        limit = budget.limit or (usual if is_long else None)
         attempts += [
             (method, task.seed + extra, limit) for extra in range(seeds if method == "ga" else 1)
         ]
@@ -179,11 +183,11 @@ def _timeline(result: Result) -> list[tuple[float, float]]:
 
 
 def _rivals(task: Task, automatic: str) -> list[str]:
-    """SCIP has little hope against equilibrium conditions, so IPOPT alone stands in there."""
+    """SCIP has little hope against many equilibrium conditions, so IPOPT alone stands in there."""
     space = task.space
     if not len(space.reals):
         return ["exact", "ga"]
-    has_proof = automatic == "exact" or not task.bilevel.dependent
+    has_proof = automatic == "exact" or single_level_size(task.bilevel) <= _MOST_FLOWS_FOR_SCIP
     is_smooth = not (
         space.genes
         or space.is_rounded.any()

@@ -105,4 +105,6 @@ def _wait(day: Day, meeting: Meeting, walk: float, is_stated: bool) -> float | N
     if not len(waits) or (usual := float(waits[(len(waits) - 1) // 2])) == np.inf:
         return None
     is_regular = (np.abs(waits - usual) <= _REGULAR).sum() >= max(2, len(waits) - 1)
-    return usual if is_stated or (is_regular and usual <= _LONGEST_WAIT) else None
+    # Half a headway is what chance would give.
+    is_short = usual <= _LONGEST_WAIT and usual < _headway(day, then) / 2
+    return usual if is_stated or (is_regular and is_short) else None

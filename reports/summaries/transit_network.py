@@ -86,7 +86,7 @@ def seconds_for(model: Model) -> float:
     """Roughly what `summarize` takes. Most of it is reading two feeds and scanning them."""
     data: TransitCity = case_of(model).data
     zones = 0 if data.zones is None else len(data.zones.nodes)
-    return (1e-6 if data.feed else 3e-7) * zones * len(data.network.rides) + 6e-6 * len(data.feed)
+    return (2.5e-6 if data.feed else 3e-7) * zones * len(data.network.rides) + 8e-6 * len(data.feed)
 
 
 def _both(riders: Model, *names: str) -> dict[str, Floats]:

@@ -192,3 +192,14 @@ def test_sensitivity_where_a_route_is_about_to_be_used():
     m = el.build(el.load("road-design", network=links, demand=trips, added_capacity=1, count=1))
     by_link = el.sensitivity(m, "z6").tables["links"].set_index("link")
     assert by_link["toll"][["a", "b"]].tolist() == pytest.approx([2 / 3, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["exact", "enumerate", "ga", "milp", "ipopt"])
+def test_a_variable_may_list_its_values(method):
+    m = pyo.ConcreteModel()
+    m.sizes = pyo.Set(initialize=[0, 0.5, 1, 3.25, 9])
+    m.x, m.y = pyo.Var(within=m.sizes, bounds=(0, 5)), pyo.Var(within=m.sizes, bounds=(0, 1))
+    m.most = pyo.Constraint(expr=m.x + m.y <= 4)
+    m.objective = pyo.Objective(expr=2 * m.x + m.y, sense=pyo.maximize)
+    assert el.solve(m, method).design == {"x": 3.25, "y": 0.5}
+    assert el.evaluate(m, {"x": 2}).status == "infeasible"

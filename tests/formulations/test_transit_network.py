@@ -24,6 +24,7 @@ from synthetic_feed import FEED, ZONES
 
 SEGMENTS, ROUTES = "route pattern from to minutes", "route cycle_minutes existing_frequency"
 MANDL = ("1-2-3-6-8-10-11-12", "2-5-4-6-8-10-13-11", "9-15-7-10-8-6-4-12", "4-2-3-6-15-7-10-14")
+CONNECTED = "from_route from_pattern from_segment to_route to_pattern to_segment"
 
 
 def spiess_and_florian(**settings):
@@ -66,12 +67,25 @@ def random_city(seed, **settings):
             )
     segments = table(SEGMENTS + " share board alight", *rows)
     stops = sorted({*segments["from"], *segments["to"]})
+    keys = segments[["route", "pattern"]].assign(
+        number=segments.groupby(["route", "pattern"]).cumcount() + 1
+    )
+    other = np.random.default_rng([seed, 1])
+    timed = [
+        (
+            *keys.iloc[other.choice(len(keys), 2, replace=False)].to_numpy().ravel(),
+            other.uniform(0, 2),
+            at % 2,
+        )
+        for at in range(12)
+    ]
     case = el.load(
         "transit-network",
         segments=segments,
         routes=table(
             ROUTES, *((it, random.uniform(20, 60), random.integers(1, 5)) for it in range(4))
         ),
+        connections=table(f"{CONNECTED} minutes seated", *timed) if seed % 3 else None,
         access=table(
             "zone stop minutes",
             *((it, random.choice(stops), random.uniform(0, 9)) for it in "aabbc"),
@@ -138,6 +152,18 @@ def test_the_kernel_agrees_with_the_linear_program(seed, monkeypatch):
     assert sum(it.value for it in riders.boarding.values()) == pytest.approx(boarded)
     strategies(riders)
     assert found == pytest.approx([it.value for it in outputs], rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4, 5, 7])
+def test_waits_boardings_and_loads_through_connections_equal_the_programs(seed):
+    found = []
+    for is_opened in (False, True):
+        model = random_city(seed, zones=None, no_route="drop")
+        el.as_program(model.transit) if is_opened else None
+        today(model)
+        parts = map(model.transit.component, ("time", "wait", "boardings", "load", "boarding"))
+        found.append([it.value for part in parts for it in part.values()])
+    assert found[0] == pytest.approx(found[1], rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -188,7 +188,9 @@ def test_from_a_feed_to_routes_and_their_frequencies(cli):
     assert cli("import-routes", "city", "plan/routes.csv", "--out", "next").code == 0
     solved = cli("solve", "next", "--json").json
     assert solved["status"] == "optimal"
-    assert len(solved["design"]["frequency"]) == len(pd.read_csv("plan/lines.csv"))
+    assert sum(map(bool, solved["design"]["frequency"].values())) == len(
+        pd.read_csv("plan/lines.csv")
+    )
 
 
 def test_a_census_download_is_read_with_its_ids_in_any_column(tmp_path):

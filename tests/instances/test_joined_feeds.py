@@ -64,7 +64,8 @@ def test_trips_that_two_feeds_repeat_count_once(feed, frequencies, order):
     feed("spring", routes)
     feed("summer", routes, "20250616,20251212")
     assert frequencies(f"{order} {NETWORK}") == {"spring:red": 4, "spring:blue": 2}
-    assert el.load("out").parameters.max_fleet == 3
+    # Blue sets out from both ends at once, so it takes two buses.
+    assert el.load("out").parameters.max_fleet == 4
 
 
 def test_two_timetables_of_one_route_are_refused(feed, frequencies):
@@ -106,7 +107,7 @@ def test_transfers_with_no_type(feed, frequencies):
     routes = {"red": ("ABC", QUARTERS), "blue": ("BD", HALVES)}
     feed("f", routes, transfers="from_stop_id,to_stop_id\nC,D\n")
     frequencies(f"f {NETWORK}")
-    assert ["C", "D"] in pd.read_csv("out/transfers.csv")[["from", "to"]].to_numpy().tolist()
+    assert ["C (off)", "D"] in pd.read_csv("out/transfers.csv")[["from", "to"]].to_numpy().tolist()
 
 
 def test_a_broken_trip_matters_only_within_the_window(feed, frequencies):

@@ -184,7 +184,7 @@ def trip_of(minutes):
 def access_today(run, folder, feeds="feed", more="--protected poor"):
     made = run(folder, f"import-gtfs {feeds} {IMPORT} {more} --force")
     assert isinstance(made, dict), made
-    model = el.build("out")
+    model = el.build(el.load("out", decay=0.1))
     return pyo.value(model.access_before["protected"]), made
 
 
@@ -271,8 +271,8 @@ def test_a_change_within_one_stop_and_by_pathways(run, tmp_path):
 
 def test_a_route_for_each_direction_is_one_route(run):
     _, made = access_today(run, "gtfs-route-per-direction")
-    assert (made["rows"]["routes"], made["parameters"]["max_fleet"]) == (1, 3)
-    assert "mirror each other" in made["warnings"][0]
+    assert (made["rows"]["routes"], made["parameters"]["max_fleet"]) == (1, 4)
+    assert any("are one line" in note for note in made["notes"])
 
 
 @pytest.mark.parametrize(("exact_times", "an_hour"), [(0, 2.4), (1, 3)])

@@ -138,6 +138,15 @@ def strategies(block):
         arcs += [(ride.tail, start, value(block.boarding_penalty), buses)]
         arcs += [(start, end, value(block.minutes[ride[:3]]), None)]
         arcs += [(end, ride.head, 0, None)] * ride.may_alight
+    for *places, minutes, is_seated in network.connections:
+        one, other = (network.rides[at] for at in places)
+        coming, going = (it.share * value(block.frequency[it.route]) for it in (one, other))
+        if coming and going:
+            minutes += 60 * value(block.wait_factor) * (1 / min(coming, going) - 1 / coming)
+            minutes += 0 if is_seated else value(block.boarding_penalty)
+            # From a node of its own, as one who has only boarded there has not arrived.
+            arcs += [(one[:3], ("came", *places), value(block.minutes[one[:3]]), None)]
+            arcs += [(("came", *places), other[:3], minutes, None)]
     nodes = list(dict.fromkeys(node for arc in arcs for node in arc[:2]))
     balance, limits = np.zeros((len(nodes), len(arcs) + len(nodes))), []
     for at, (tail, head, _, buses) in enumerate(arcs):
@@ -340,6 +349,8 @@ def respond(block, is_today=False):
 def values_of(variable):
     if variable.fixed:
         return [variable.value]
+    if variable.domain.isfinite():
+        return [it for it in variable.domain if variable.lb <= it <= variable.ub]
     if variable.is_integer():
         return list(range(math.ceil(variable.lb), math.floor(variable.ub) + 1))
     return np.unique(np.linspace(variable.lb, variable.ub, GRID)).tolist()

@@ -277,6 +277,11 @@ def transit_network(random):
         tables["zones"] = table("zone persons amenities", *people)
         settings["objective"] = "access_everyone"
         metrics.append("access_gini")
+    if random.random() < 0.6:
+        ends = "from_route from_pattern from_segment to_route to_pattern to_segment"
+        timed = "k", 1, 1, "n", 1, 1, random.uniform(0, 4), random.randint(0, 1)
+        tables["connections"] = table(f"{ends} minutes seated", timed)
+        settings["headways"] = [40, 30]
     today = {f"frequency[{k}]": 1 for k in "kln"}
     return Draft("transit-network", tables, settings, today, metrics, figures)
 

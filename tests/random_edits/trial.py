@@ -92,7 +92,7 @@ class Trial:
         """A checkpoint serves the model that wrote it. After an edit it is refused, or harmless."""
         with tempfile.TemporaryDirectory() as folder:
             path, method = Path(folder, "checkpoint.npz"), self.random.choice(["exact", "ga"])
-            is_listed = all(it.fixed or it.is_integer() for it in self._truth().design)
+            is_listed = all(it.fixed or not it.is_continuous() for it in self._truth().design)
             method = method if is_listed else "ga"
             self._solve(method, is_listed, checkpoint=path, progress=interrupting(self.random))
             if not path.exists():
@@ -103,7 +103,7 @@ class Trial:
                 if edit is not None:
                     self._change_data() if edit == "data" else self._edit(edit)
                 truth = self._truth()
-                is_listed = all(it.fixed or it.is_integer() for it in truth.design)
+                is_listed = all(it.fixed or not it.is_continuous() for it in truth.design)
                 try:
                     result = self._solve(method, is_listed, checkpoint=path, resume=True)
                 except el.InputError as error:
@@ -151,7 +151,7 @@ class Trial:
     def _check(self, further=None):
         truth = self._truth()
         best = truth.best()
-        is_listed = all(it.fixed or it.is_integer() for it in truth.design)
+        is_listed = all(it.fixed or not it.is_continuous() for it in truth.design)
         self.room = 1e-5 * max(self.scene.sizes["objective"], abs(best) if best < math.inf else 0)
         methods = ["enumerate", "rank"] * is_listed + ["exact", "ga"] + [further] * bool(further)
         for method in (it for it in methods if it != "rank" or not hasattr(self.model, "uses")):
