@@ -34,7 +34,8 @@ def main() -> None:
         _prove(name)
     _prove("synthetic-transit", max_loss=0.2)
     for equity in ("none", "lowest", "gini", "theil"):
-        _prove("regional-3", equity=equity)
+        for network in (1, 2, 3):
+            _prove(f"regional-{network}", equity=equity)
 
 
 if __name__ == "__main__":

@@ -58,13 +58,26 @@ def _imported(data: Path, city: str, folder: str, problem: str = "transit-networ
 
 def cities(options: argparse.Namespace) -> None:
     """From the feed to a plan, as whole processes, with `--time-limit 120`."""
-    header("City", "Import, s", "Solve, s", "MB", "Access today", "In the plan")
-    for city in CITIES:
+    header(
+        "City",
+        "Import, s",
+        "Solve, s",
+        "MB",
+        "Fit, minutes",
+        "Buses",
+        "By the timetable",
+        "Access",
+        "By the timetable",
+    )
+    for city, more in (("Roanoke", ("--set", "max_fleet=32")), ("Porto Alegre", ())):
         with tempfile.TemporaryDirectory() as folder:
             seconds = _imported(options.data, city, folder)
-            run = equilane("solve", folder, "--time-limit", 120, "--json")
-        access = (f"{run.json['metrics'][f'access_protected{it}']:,.1f}" for it in ("_before", ""))
-        row(city, f"{seconds:.1f}", f"{run.seconds:.0f}", f"{run.megabytes:.0f}", *access)
+            run = equilane("solve", folder, "--time-limit", 120, "--json", *more)
+        metrics = run.json["metrics"]
+        names = "fleet", "timetable_fleet", "access_protected", "timetable_access_protected"
+        changes = (f"{metrics[f'{it}_before']:,.0f} → {metrics[it]:,.0f}" for it in names)
+        effort = (f"{it:.0f}" for it in (seconds, run.seconds, run.megabytes))
+        row(city, *effort, f"{metrics['timetable_error']:.1f}", *changes)
 
 
 def routes(options: argparse.Namespace) -> None:
@@ -86,7 +99,7 @@ def times(options: argparse.Namespace) -> None:
     for city in CITIES:
         with tempfile.TemporaryDirectory() as folder:
             _imported(options.data, city, folder)
-            data = el.load(folder).data
+            data = el.load(folder, connections=None).data
         zones = list(dict.fromkeys(walk.start for walk in data.network.access))
         frequency = {name: line.existing_frequency for name, line in data.routes.items()}
         model = pyo.ConcreteModel()

@@ -97,11 +97,14 @@ def random_city(seed, **settings):
             "origin destination trips",
             *((*it, random.uniform(1, 99)) for it in permutations("abc", 2)),
         ),
-        zones=table(
-            "zone persons protected_persons amenities",
-            *((it, 99, *random.uniform(1, 99, 2)) for it in "abc"),
-        ),
-        **{"boarding_penalty": seed % 3, "max_frequency": 4, "max_fleet": 7} | settings,
+        **{
+            "zones": table(
+                "zone persons protected_persons amenities",
+                *((it, 99, *random.uniform(1, 99, 2)) for it in "abc"),
+            )
+        }
+        | {"boarding_penalty": seed % 3, "max_frequency": 4, "max_fleet": 7}
+        | settings,
     )
     return el.build(case)
 

@@ -125,7 +125,7 @@ def equilibrium(block, is_today):
 
 
 def strategies(block):
-    """Each pair's linear program, with a node for each call of a pattern at a stop."""
+    """Each pair's linear program, with a node for each end of each segment."""
     network, value = block.follower.network, pyo.value
     walks = {(b, a): it for a, b, it in network.transfers}
     walks |= {(a, b): it for a, b, it in network.transfers}
@@ -133,7 +133,8 @@ def strategies(block):
     for zone, stop, minutes in network.access:
         arcs += [(("from", zone), stop, minutes, None), (stop, ("to", zone), minutes, None)]
     for ride in network.rides:
-        start, end = ((*ride[:2], ride.number + it) for it in (0, 1))
+        start, end = ("start", *ride[:3]), ("end", *ride[:3])
+        arcs += [(end, ("start", *ride[:2], ride.number + 1), 0, None)]
         buses = ride.share * ride.may_board * value(block.frequency[ride.route])
         arcs += [(ride.tail, start, value(block.boarding_penalty), buses)]
         arcs += [(start, end, value(block.minutes[ride[:3]]), None)]
@@ -144,9 +145,7 @@ def strategies(block):
         if coming and going:
             minutes += 60 * value(block.wait_factor) * (1 / min(coming, going) - 1 / coming)
             minutes += 0 if is_seated else value(block.boarding_penalty)
-            # From a node of its own, as one who has only boarded there has not arrived.
-            arcs += [(one[:3], ("came", *places), value(block.minutes[one[:3]]), None)]
-            arcs += [(("came", *places), other[:3], minutes, None)]
+            arcs += [(("end", *one[:3]), ("start", *other[:3]), minutes, None)]
     nodes = list(dict.fromkeys(node for arc in arcs for node in arc[:2]))
     balance, limits = np.zeros((len(nodes), len(arcs) + len(nodes))), []
     for at, (tail, head, _, buses) in enumerate(arcs):

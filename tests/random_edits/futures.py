@@ -42,7 +42,7 @@ def scenario_trial(seed, drawn=None, is_wide=False):
         trial._change_data()
 
     truth = first._truth()
-    is_listed = all(it.fixed or it.is_integer() for it in truth.design)
+    is_listed = all(it.fixed or not it.is_continuous() for it in truth.design)
     risk = random.choice(["expected", "worst", "cvar", *["regret"] * is_listed])
     free = [at for at, it in enumerate(truth.design) if not it.fixed]
     later = random.choice([[], [], free[:1], free])
