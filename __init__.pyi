@@ -8,7 +8,9 @@ from .followers.program.block import add_follower as add_follower
 from .followers.program.block import as_program as as_program
 from .followers.program.block import dual_of as dual_of
 from .followers.transit.block import add_transit as add_transit
+from .heuristics.own.problem import SearchProblem as SearchProblem
 from .methods.building import build as build
+from .methods.contenders import search_problem as search_problem
 from .methods.exporting import export as export
 from .methods.exporting import single_level as single_level
 from .methods.problems import load as load
@@ -22,12 +24,15 @@ from .models.delay import DelayCurve as DelayCurve
 from .models.errors import InputError as InputError
 from .models.errors import SolverError as SolverError
 from .models.ga_settings import GASettings as GASettings
+from .reports.benchmark import Benchmark as Benchmark
+from .reports.latex.document import to_latex as to_latex
 from .reports.plots import plot as plot
 from .reports.saving import load_result as load_result
 from .reports.saving import save as save
 from .reports.study import Study as Study
 from .studies.assigning import assign as assign
 from .studies.assigning import read_traffic as read_traffic
+from .studies.benchmarking import benchmark as benchmark
 from .studies.comparing import compare as compare
 from .studies.pareto import pareto as pareto
 from .studies.sensitivity import sensitivity as sensitivity

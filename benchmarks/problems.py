@@ -31,9 +31,6 @@ def road_design(options: argparse.Namespace) -> None:
     """Road design."""
     header(*_COLUMNS)
     _solve("sioux-falls-ej", "enumerate")
-    _solve("sioux-falls-ej", "ga")
-    _solve("sioux-falls-ej", "ga", {"preset": "paper"}, count=20)
-    _solve("sioux-falls-ej", "ga", count=20)
 
 
 def signals(options: argparse.Namespace) -> None:
@@ -75,7 +72,7 @@ def accessibility(options: argparse.Namespace) -> None:
     for name in ("regional-1", "regional-2", "regional-3"):
         for equity in ("none", "lowest", "gini", "theil"):
             model, building = timed(el.build, el.load(name, equity=equity))
-            best, solving = timed(el.solve, model, "auto" if name == "regional-3" else "exact")
+            best, solving = timed(el.solve, model, "exact")
             published = el.evaluate(model, BUNDLED / name / f"published-{equity}.json")
             found = [el.solve(model, "ga", seed=seed).objective or 0.0 for seed in range(10)]
             top = max(best.objective or 0.0, *found)
@@ -84,7 +81,6 @@ def accessibility(options: argparse.Namespace) -> None:
             row(name, equity, best.status, *figures, f"{min(found):.7g}", hits)
     print()
     header(*_COLUMNS)
-    _solve("regional-3", "exact", {"time_limit": 300})
     with tempfile.TemporaryDirectory() as folder:
         equilane("generate", "road-accessibility", "--links", 200, "--out", f"{folder}/200-links")
         _solve(f"{folder}/200-links", "ga")
@@ -92,10 +88,6 @@ def accessibility(options: argparse.Namespace) -> None:
 
 def transit(options: argparse.Namespace) -> None:
     """Bus frequencies."""
-    header(*_COLUMNS)
-    _solve("synthetic-transit", "exact", {"tolerance": 1e-4}, count_routes="listed")
-    _solve("synthetic-transit", "ga")
-    _solve("synthetic-transit", "ga", {"preset": "paper"})
     roanoke, porto = options.data / "transit/roanoke", options.data / "transit/porto_alegre"
     makers = {
         "Roanoke": [

@@ -25,11 +25,16 @@ Edits = Annotated[
     list[Path] | None,
     Option("--edit", metavar="FILE.py", help="Call this file's edit(model) after the build."),
 ]
-Method = Annotated[str, Option(help="auto, exact, enumerate, milp, ipopt, ga or rank.")]
+Method = Annotated[
+    str, Option(help="auto, exact, enumerate, milp, ipopt, ga, rank, or your FILE.py:NAME.")
+]
 Preset = Annotated[str, Option(help="The GA's settings: default or paper.")]
 Seed = Annotated[int, Option(help="The seed of every random choice in the search.")]
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop a search then, with its best plan.")
+]
+MaxEvaluations = Annotated[
+    int | None, Option(metavar="N", help="Stop a search after scoring N plans.")
 ]
 Tolerance = Annotated[float, Option(help="The relative gap that counts as optimal.")]
 Workers = Annotated[int, Option(metavar="N", help="Spread the work over N local cores.")]

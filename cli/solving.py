@@ -78,6 +78,7 @@ def solve(
     recourse: over.Recourse = None,
     seed: o.Seed = 0,
     time_limit: o.TimeLimit = None,
+    max_evaluations: o.MaxEvaluations = None,
     tolerance: o.Tolerance = 1e-6,
     preset: o.Preset = "default",
     segments: Annotated[
@@ -113,15 +114,16 @@ def solve(
     with terminal(as_json, out, force or (resume and (can_resume or _was_interrupted(out)))) as ui:
         from ..evaluation.workers import Workers
         from ..methods import solving
-        from ..methods.choice import method_named
+        from ..methods.contenders import Contender
         from ..solvers.running.deadline import limited_to
 
-        method_named(method)
+        contender = Contender.of(method)
         if resume and not can_resume:
             ui.warn([f"{out} holds no checkpoint, so the search starts from the beginning."])
         with Workers(workers, scheduler) as pool, limited_to(time_limit):
             result = solving.solve(
-                ui.model(case, settings, edits, asked), method, seed=seed, time_limit=time_limit,
+                ui.model(case, settings, edits, asked), contender, seed=seed,
+                time_limit=time_limit, max_evaluations=max_evaluations,
                 tolerance=tolerance, workers=pool, preset=preset, segments=segments, starts=starts,
                 checkpoint=checkpoint, resume=resume, progress=ui.progress, solver=solver,
                 options=o.read_options(options), tee=tee, start=start,
@@ -170,7 +172,7 @@ def compare(
     methods: Annotated[
         str | None, Option(metavar="A,B", help="By default, those that suit the model.")
     ] = None,
-    seeds: Annotated[int, Option(metavar="N", help="How many seeds the GA runs on.")] = 10,
+    seeds: Annotated[int, Option(metavar="N", help="How many seeds each heuristic runs on.")] = 10,
     settings: o.Settings = None,
     edits: o.Edits = None,
     scenarios: over.File = None,
@@ -179,6 +181,7 @@ def compare(
     recourse: over.Recourse = None,
     seed: o.Seed = 0,
     time_limit: o.TimeLimit = None,
+    max_evaluations: o.MaxEvaluations = None,
     tolerance: o.Tolerance = 1e-6,
     preset: o.Preset = "default",
     workers: o.Workers = 1,
@@ -202,14 +205,16 @@ def compare(
         log = Log(task, budget, ui.progress)
         with Workers(workers, scheduler) as pool:
             table, best = run_comparison(
-                task, budget, log, pool, methods.split(",") if methods else None, seeds, preset
+                task, budget, log, pool, methods, seeds, preset, max_evaluations
             )
         raise Exit(ui.result(best, show_frame(table, len(table))))
 
 
 def export(
     case: o.Case,
-    file: Annotated[Path, Argument(metavar="FILE", help="Ends in .nl, .gms, .lp or .mps.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="Ends in .nl, .gms, .lp or .mps, or .tex.")
+    ],
     follower: Annotated[
         bool, Option("--follower", help="Write the travellers' own program instead.")
     ] = False,
@@ -241,12 +246,12 @@ def export(
         model = ui.model(case, settings, edits, asked)
         paths = exporting.export(model, file, follower=follower, design=design, segments=segments)
         files = list(map(str, paths))
-        listing = read_json(paths[1])
-        sign = listing["objective_sign"]
+        listing = read_json(paths[1]) if paths[1:] else {}
+        sign, notes = listing.get("objective_sign", 1), listing.get("notes", [])
         warnings = [
             *warnings_of(model),
             *[SIGN_NOTE] * (sign < 0),
         ]
         ui.warn(warnings)
-        ui.json({"files": files, "objective_sign": sign, "warnings": warnings + listing["notes"]})
+        ui.json({"files": files, "objective_sign": sign, "warnings": warnings + notes})
         ui.say(f"Wrote {', '.join(files)}.")

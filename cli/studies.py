@@ -87,6 +87,39 @@ def sweep(
         raise Exit(ui.study(study, [shown], bool(has_answer)))
 
 
+def benchmark(
+    cases: Annotated[
+        list[str], Argument(metavar="CASE...", help="Bundled names, folders or model files.")
+    ],
+    methods: Annotated[
+        str, Option(metavar="A,B", help="Names, paper for the paper's GA, or your FILE.py:NAME.")
+    ] = "ga,paper",
+    seeds: Annotated[int, Option(metavar="N", help="How many seeds each method runs on.")] = 10,
+    settings: o.Settings = None,
+    edits: o.Edits = None,
+    seed: o.Seed = 0,
+    time_limit: o.TimeLimit = None,
+    max_evaluations: o.MaxEvaluations = None,
+    tolerance: o.Tolerance = 1e-6,
+    workers: o.Workers = 1,
+    scheduler: o.Scheduler = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the runs in --out.")] = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Run methods on cases over many seeds. The limits are for each run."""
+    with terminal(as_json) as ui:
+        from ..studies import benchmarking
+
+        study = benchmarking.benchmark(
+            {case: ui.model(case, settings, edits) for case in cases}, methods, seeds, out, resume,
+            seed=seed, time_limit=time_limit, max_evaluations=max_evaluations, tolerance=tolerance,
+            workers=workers, scheduler=scheduler, progress=ui.progress, force=force,
+        )  # fmt: skip
+        raise Exit(ui.study(study, [study.summary], bool(study.summary["feasible"].any())))
+
+
 def sensitivity(
     case: o.Case,
     metrics: Annotated[

@@ -1,7 +1,7 @@
 """The planner's variables as one vector, and as the `design` of a result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -99,11 +99,12 @@ class DesignVariables:
         return self.snapped(self.nearest(values))
 
     def nearest(self, values: Floats) -> Floats:
-        """With each integer at its nearest whole or listed value."""
+        """With each integer at its nearest whole or listed value. It may be a row of designs."""
         nearest = np.where(self.is_integer, np.round(values), values)
         for place, menu in self.menus.items():
-            if len(menu) and not np.isnan(values[place]):
-                nearest[place] = menu[np.abs(menu - values[place]).argmin()]
+            if len(menu):
+                listed = menu[np.abs(menu - values[..., place, None]).argmin(axis=-1)]
+                nearest[..., place] = np.where(np.isnan(values[..., place]), np.nan, listed)
         return nearest
 
     def snapped(self, values: Floats) -> Floats:
@@ -112,9 +113,10 @@ class DesignVariables:
         snapped = np.where(values < self.lower + crumb, self.lower, values)
         return np.asarray(np.where(snapped > self.upper - crumb, self.upper, snapped) + 0.0)
 
-    def describe(self, values: Floats) -> Design:
+    def describe(self, values: Floats, places: Iterable[int] | None = None) -> Design:
         design: Design = {}
-        for at, (variable, number) in enumerate(zip(self.variables, values.tolist(), strict=True)):
+        for at in range(len(self)) if places is None else places:
+            variable, number = self.variables[at], values.item(at)
             shown = int(number) if self.is_integer[at] and number.is_integer() else number
             name, index = _name_and_index(variable)
             if index is None:

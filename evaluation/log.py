@@ -13,6 +13,8 @@ class Log:
     def __init__(self, task: Task, budget: Budget, progress: Progress | None = None) -> None:
         self._task, self._budget, self.progress = task, budget, progress
         self.evaluations = 0
+        if budget.evaluations is int:
+            budget.evaluations = lambda: self.evaluations
         # Equilibria that were solved without the evaluator, less those of earlier searches.
         self.side_solves = -task.evaluator.followers.solved
         # Evaluations, seconds and the best feasible value, each time that it improved.

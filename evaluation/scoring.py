@@ -1,6 +1,6 @@
 """Scoring many plans: on the workers, against the clock, and keeping the best few."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -63,6 +63,11 @@ class Incumbents:
     def offer(self, designs: Floats, scores: Floats, gap: float = SEARCH_GAP) -> None:
         if scores[:, VALUE].min(initial=0) == -np.inf:
             raise Unbeatable(designs[scores[:, VALUE].argmin()])
+        # One plan that ranks below all that are kept is the usual case of a local search.
+        if len(scores) == 1 and scores[0, GAP] <= gap and len(self.scores) == _KEPT:
+            own, last = scores[0], self.scores[-1]
+            if (own[VIOLATION], own[VALUE]) > (last[VIOLATION], last[VALUE]):
+                return
         self.unconverged += int(((scores[:, GAP] > gap) & (scores[:, GAP] < np.inf)).sum())
         for mark in (
             (NONE, UNKNOWN, UNSETTLED) if scores[:, GAP].max(initial=0) >= UNSETTLED else ()
@@ -104,9 +109,21 @@ class Scorer:
     A checkpoint holds the scores. A resumed search runs again from its seed, and meets them.
     """
 
-    def __init__(self, task: Task, budget: Budget, log: Log, gap: float = SEARCH_GAP) -> None:
+    def __init__(
+        self,
+        task: Task,
+        budget: Budget,
+        log: Log,
+        gap: float = SEARCH_GAP,
+        of_designs: bool = False,
+    ) -> None:
+        """With `of_designs`, its plans are whole designs, and not rows of genes."""
         self.task, self.budget, self.log = task, budget, log
-        self.gap = gap
+        self.gap, space = gap, task.space
+        self._decode: Callable[[Floats], Floats] = np.asarray if of_designs else space.decode
+        self._width = (
+            len(task.bilevel.design) if of_designs else len(space.genes) + len(space.reals)
+        )
         self.incumbents = Incumbents(task, log)
         self.known: dict[bytes, Floats] = {}
         saved = budget.keep("scores", self._state)
@@ -122,7 +139,7 @@ class Scorer:
         if met := [key for key in new if key in self._saved]:
             self.known |= {key: self._saved.pop(key) for key in met}
             self.log.evaluations += len(met)
-            designs = self.task.space.decode(plans[[new.pop(key) for key in met]])
+            designs = self._decode(plans[[new.pop(key) for key in met]])
             self.incumbents.offer(designs, np.array([self.known[key] for key in met]), self.gap)
         if new:
             self._evaluate(list(new), plans[list(new.values())], near)
@@ -131,21 +148,25 @@ class Scorer:
 
     def _evaluate(self, keys: list[bytes], plans: Floats, near: Floats) -> None:
         task, budget = self.task, self.budget
-        designs, anchor = task.space.decode(plans), task.space.decode(near[None])[0]
-        size = min(batch_size(task.evaluator), -(-len(plans) // task.workers.count))
+        if is_cut := len(plans) > budget.evaluations_left:
+            plans = plans[: int(budget.evaluations_left)]
+        designs, anchor = self._decode(plans), self._decode(near[None])[0]
+        size = min(batch_size(task.evaluator), -(-len(plans) // task.workers.count) or 1)
         batches = ((designs[at : at + size], self.gap, anchor) for at in range(0, len(plans), size))
         waiting = iter(keys)
         for scores in self.incumbents.score(batches, self.gap):
             self.known |= {next(waiting): score for score in scores}
             if budget.is_over():
                 raise Stopped
+        if is_cut and budget.is_over():
+            raise Stopped
 
     def all_scored(self) -> tuple[Floats, Floats]:
         """Every plan met so far, and its score."""
-        scored, space = self.known | self._saved, self.task.space
+        scored = self.known | self._saved
         plans = np.frombuffer(b"".join(scored))
         return (
-            plans.reshape(len(scored), len(space.genes) + len(space.reals)),
+            plans.reshape(len(scored), self._width),
             np.array(list(scored.values())).reshape(len(scored), self.task.evaluator.score_width),
         )
 

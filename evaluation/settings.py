@@ -11,6 +11,8 @@ from ..solvers.options import SolverOptions
 @dataclass(frozen=True)
 class Settings:
     ga: GASettings = field(default_factory=GASettings)
+    # A modeler's own, as a function of a `SearchProblem` and a seed.
+    heuristic: Any = None
     segments: int = DEFAULT_SEGMENTS
     starts: int | None = None
     # For the single-level form: highs, scip, ipopt, or a Pyomo solver.

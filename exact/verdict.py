@@ -221,7 +221,11 @@ def blank_result(task: Task, budget: Budget, log: Log, method: str) -> Result:
     }
     result.details = {"followers": routes, "declined": {**task.declined, **log.declined}}
     result.details["was_stopped"] = budget.was_stopped
-    if budget.was_stopped and not result.interrupted:
+    if budget.was_stopped and budget.evaluations_left == 0:
+        result.warnings.append(
+            f"The search stopped at its limit of {budget.most_evaluations:,} plans."
+        )
+    elif budget.was_stopped and not result.interrupted:
         result.warnings.append(f"The search stopped at its time limit of {budget.limit:g} s.")
     return result
 

@@ -19,6 +19,7 @@ from ..exact.scip.proof import Scip
 from ..exact.tolls.first_best import first_best
 from ..followers.capabilities import TolledGroups
 from ..heuristics.genetic.search import GeneticAlgorithm
+from ..heuristics.own.method import OwnHeuristic
 from ..heuristics.ranking import Ranking
 from ..models.errors import InputError, unknown
 from ..solvers.running.budget import Budget
@@ -34,6 +35,8 @@ _FIRST_BEST = "the first best"
 
 
 def method_named(name: str) -> type[Method]:
+    if name == OwnHeuristic.name:
+        return OwnHeuristic
     by_name = {method.name: method for method in METHODS}
     if name not in by_name:
         raise InputError(unknown("method", name, by_name))

@@ -11,6 +11,8 @@ from ..evaluation.single_level.export import export as write
 from ..evaluation.single_level.export import for_others, say
 from ..evaluation.task import Task
 from ..followers.network.duality import DEFAULT_SEGMENTS
+from ..models.files import write_text
+from ..reports.latex.document import to_latex
 
 
 def single_level(model: Model, linear: bool = False, *, segments: int = DEFAULT_SEGMENTS) -> Model:
@@ -36,6 +38,7 @@ def export(
     """Write the model as one level, and return the files written.
 
     - `path`: ends in .nl or .gms for the exact program, or in .lp or .mps for a linear one.
+      With .tex it is the mathematics of `to_latex`, as a document.
     - `segments`: the steps in each delay curve of a linear program.
     - `design`: the plan of the starting solution, which is written beside the model. By default
       it is the one that the variables hold.
@@ -43,6 +46,9 @@ def export(
 
     An .mps file always minimizes, so a maximized objective has its sign turned there.
     """
+    if Path(path).suffix.lower() == ".tex":
+        write_text(Path(path), to_latex(model).as_document())
+        return [Path(path)]
     task = Task.of(model)
     variables = task.bilevel.design
     at = variables.current() if design is None else read_design(design, variables, task.space)

@@ -1,4 +1,4 @@
-"""A modeler's Python files, which are the only files that run as code: edits, and whole models."""
+"""A modeler's Python files, the only files that run as code: edits, models and heuristics."""
 
 import hashlib
 import inspect
@@ -8,7 +8,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar, Self
@@ -28,7 +28,9 @@ class Script(Frozen):
     source: bytes
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
-    entry: ClassVar[str]
+    entry: str = ""
+    # Those of its function.
+    arguments: ClassVar[str]
     warnings: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
@@ -63,7 +65,7 @@ class Script(Frozen):
         return InputError(f"{self.path}, line {lines[-1]}: {said}") if lines else None
 
     @contextmanager
-    def _function(self) -> Iterator[Callable[..., Any]]:
+    def _function(self) -> Iterator[Any]:
         """The file's one function. While it runs, it can import the files beside it."""
         from pyomo.common.log import LoggingIntercept
 
@@ -77,10 +79,9 @@ class Script(Frozen):
             with LoggingIntercept(module="pyomo.core", level=logging.ERROR):
                 exec(compile(self.source, self.path, "exec"), vars(module))
                 function = getattr(module, self.entry, None)
-                if not callable(function):
-                    arguments = "model" if self.entry == "edit" else "**parameters"
+                if function is None:
                     raise InputError(
-                        f"{self.path}: defines no function `{self.entry}({arguments})`."
+                        f"{self.path}: defines no function `{self.entry}({self.arguments})`."
                     )
                 yield function
         except (Exception, SystemExit) as error:
@@ -97,8 +98,10 @@ class Script(Frozen):
         record_of(model).scripts.append(self)
 
 
+@dataclass(frozen=True)
 class EditFile(Script):
-    entry = "edit"
+    entry: str = "edit"
+    arguments = "model"
 
     def __call__(self, model: Any) -> None:
         with self._function() as edit:
@@ -108,10 +111,29 @@ class EditFile(Script):
         self._sign(model)
 
 
+class HeuristicFile(Script):
+    arguments = "problem, seed"
+
+    @classmethod
+    def named(cls, path: Path, name: str) -> Self:
+        return replace(cls.read(path), entry=name)
+
+    def found(self) -> Any:
+        """For a function, itself: so it runs within its file, and errors name their line."""
+        with self._function() as found:
+            return self if inspect.isfunction(found) else found
+
+    def __call__(self, problem: object, seed: int) -> None:
+        with self._function() as search:
+            search(problem, seed)
+
+
+@dataclass(frozen=True)
 class ModelFile(Script):
     """A case whose `build(**parameters)` returns the model."""
 
-    entry = "build"
+    entry: str = "build"
+    arguments = "**parameters"
 
     @property
     def name(self) -> str:

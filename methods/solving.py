@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..algebra.pyomo_types import Model
-from ..algebra.record import problem_of
 from ..evaluation.design_files import read_design
 from ..evaluation.loading import answering
 from ..evaluation.log import Log
@@ -17,15 +16,15 @@ from ..evaluation.task import DEFAULT_TOLERANCE, Task
 from ..evaluation.workers import Workers
 from ..followers.network.duality import DEFAULT_SEGMENTS
 from ..followers.responder import proving
-from ..models.errors import InputError, unknown
-from ..models.ga_settings import DUTHIE_WALLER, GASettings
+from ..models.errors import InputError
+from ..models.ga_settings import GASettings
 from ..solvers.options import SolverOptions
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.budget import Budget
 from ..solvers.running.progress import PrintedProgress, Progress, shown_to
 from ..solvers.running.watchdog import preparing
 from .choice import checked_solver, method_named
-from .problems import PROBLEMS
+from .contenders import Contender, ga_settings
 from .resuming import with_checkpoint
 from .searching import resolver, search_and_conclude
 from .summing_up import add_summary, evaluated, seconds_to_sum_up
@@ -33,10 +32,11 @@ from .summing_up import add_summary, evaluated, seconds_to_sum_up
 
 def solve(
     model: Model,
-    method: str = "auto",
+    method: Any = "auto",
     *,
     seed: int = 0,
     time_limit: float | None = None,
+    max_evaluations: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     workers: int | Workers = 1,
     scheduler: str | None = None,
@@ -56,9 +56,10 @@ def solve(
     Returns a `Result`, whose `status` says what was proved. Ctrl-C ends the search, and the result
     holds the best plan so far.
 
-    - `method`: "auto", "exact", "enumerate", "milp", "ipopt", "ga" or "rank".
+    - `method`: "auto", "exact", "enumerate", "milp", "ipopt", "ga" or "rank". Or a `GASettings`,
+      a function of a `search_problem` and a seed, or a pymoo algorithm.
     - `seed`: fixes every random choice.
-    - `time_limit`: seconds for the whole call.
+    - `time_limit`: seconds for the whole call. `max_evaluations` limits the plans that are scored.
     - `tolerance`: the relative gap between plan and bound that counts as optimal.
     - `workers`: the number of local processes. `scheduler` is a Dask address, in their place.
     - `preset`: the GA's settings: "default", "paper" or a `GASettings`.
@@ -70,11 +71,15 @@ def solve(
     - `options`: go to the solver that runs, and `tee` shows its log.
     - `start`: a first plan, in any form that `evaluate` takes.
     """
+    contender = Contender.of(method)
+    method, preset = contender.method, contender.preset or preset
     may_prove = method_named(method).may_prove
     if starts is not None and starts < 1:
         raise InputError(f"`starts` must be at least 1, not {starts}.")
     ga, solver = ga_settings(model, preset), checked_solver(solver, method)
-    settings = Settings(ga, segments, starts, solver, SolverOptions(options), tee)
+    settings = Settings(
+        ga, contender.heuristic, segments, starts, solver, SolverOptions(options), tee
+    )
     if resume and checkpoint is None:
         raise InputError("`resume` needs the `checkpoint` to resume from.")
     progress = progress or (PrintedProgress() if tee else None)
@@ -85,7 +90,7 @@ def solve(
         shown_to(progress) as listener,
         proving(may_prove),
     ):
-        budget = Budget.of(time_limit)
+        budget = Budget.of(time_limit, max_evaluations)
         with preparing():
             task = Task.of(model, seed, tolerance).changed(workers=pool, settings=settings)
         budget.reserve, log = deadline.reserve(budget), Log(task, budget, listener)
@@ -97,24 +102,18 @@ def solve(
             given = np.nan_to_num(read_design(start, task.bilevel.design, task.space))
             task = task.changed(start=task.bilevel.design.rounded(given))
         if checkpoint is not None:
-            name = f"{method}, seed {seed}" + ("" if preset == "default" else f", {preset}")
+            name = f"{contender.identity if contender.heuristic else method}, seed {seed}" + (
+                "" if preset == "default" else f", {preset}"
+            )
             task = with_checkpoint(task, budget, log, Path(checkpoint), name, resume)
         with interrupts.deferred():
             result = search_and_conclude(task, budget, log, method)
-            again = resolver(task, budget, log, method if solver else result.method)
+            again = resolver(
+                task, budget, log, method if solver or contender.heuristic else result.method
+            )
             add_summary(model, result, None if budget.was_stopped else again)
             result.interrupted = interrupts.requested.is_set()
     return result
-
-
-def ga_settings(model: Model, preset: str | GASettings) -> GASettings:
-    if isinstance(preset, GASettings):
-        return preset
-    problem = PROBLEMS.get(problem_of(model))
-    presets = {"default": GASettings(), "paper": problem.paper_ga if problem else DUTHIE_WALLER}
-    if preset not in presets:
-        raise InputError(unknown("preset", preset, presets))
-    return presets[preset]
 
 
 def evaluate(model: Model, design: Any) -> Result:

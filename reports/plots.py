@@ -142,6 +142,13 @@ def _chart(chart: Chart) -> Figure:
             x, y, label = np.array(series.x), np.array(series.y, dtype=float), f" {series.label}"
             if series.style == "bars":
                 axes.bar(x, y, color=COLOURS[1], label=label)
+            elif series.style == "steps":
+                axes.step(x, y, where="post", color=colour, label=label)
+                if series.band:
+                    low, high = np.array(series.band, dtype=float).T
+                    axes.fill_between(
+                        x, low, high, step="post", color=colour, alpha=0.15, linewidth=0
+                    )
             elif series.style == "rings":
                 axes.plot(
                     x, y, "o", color=COLOURS[1], markerfacecolor="none", markersize=10, label=label
@@ -149,6 +156,10 @@ def _chart(chart: Chart) -> Figure:
             else:
                 line = "-" if series.style == "line" else ""
                 axes.plot(x, y, marker + line, color=colour, markersize=4, label=label)
+        if chart.is_logarithmic:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter("{x:,.7g}")
+            axes.xaxis.set_minor_formatter("")
         axes.set_xlabel(chart.x_label)
         axes.set_ylabel(wrapped(chart.y_label, 3.6, 10))
         if 1 < len(chart.series) <= 12:

@@ -25,6 +25,7 @@ from ..models.files import (
 )
 from ..models.globe import are_on_globe, look_like_degrees
 from .answers import answer_in, as_study
+from .benchmark import Benchmark
 from .layers import Map, save_layers
 from .matrices import is_for_matrices, read_matrices, write_matrices
 from .study import Study
@@ -148,7 +149,9 @@ def load_result(path: str | Path) -> Result | Study:
 
 def _restored(path: Path) -> Result | Study:
     stored = read_json(path)
-    return Study.restore(stored, path) if "kind" in stored else Result.restore(stored, path)
+    if "kind" not in stored:
+        return Result.restore(stored, path)
+    return (Benchmark if stored["kind"] == "benchmark" else Study).restore(stored, path)
 
 
 def to_json(content: Mapping[str, Any]) -> str:

@@ -14,12 +14,19 @@ class Series(Stored):
     label: str
     x: list[float | str]
     y: list[float | None]
-    style: Literal["line", "points", "rings", "bars"] = "line"
+    style: Literal["line", "points", "rings", "bars", "steps"] = "line"
+    # For each x, the two ends of a range around y.
+    band: list[tuple[float | None, float | None]] = []
 
     @field_validator("y", mode="before")
     @classmethod
     def _gaps_are_none(cls, figures: Any) -> list[float | None]:
         return [finite(figure) for figure in figures]
+
+    @field_validator("band", mode="before")
+    @classmethod
+    def _open_ends_are_none(cls, ranges: Any) -> list[tuple[float | None, ...]]:
+        return [tuple(map(finite, ends)) for ends in ranges]
 
 
 class Chart(Stored):
@@ -27,6 +34,8 @@ class Chart(Stored):
     x_label: str
     y_label: str
     series: list[Series]
+    # Whether x has a logarithmic scale.
+    is_logarithmic: bool = False
 
 
 class Study(Stored):

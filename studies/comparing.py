@@ -1,10 +1,7 @@
 """Exact beside heuristic, on one model."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,9 +16,8 @@ from ..evaluation.task import DEFAULT_TOLERANCE, Task
 from ..evaluation.workers import Workers
 from ..followers.response import TIGHT_GAP
 from ..methods.auto import Auto
-from ..methods.choice import method_named
-from ..methods.searching import resolver, search_and_conclude
-from ..methods.solving import ga_settings
+from ..methods.contenders import ga_settings
+from ..methods.searching import resolver
 from ..methods.summing_up import add_summary
 from ..models.errors import InputError
 from ..models.ga_settings import GASettings
@@ -30,13 +26,20 @@ from ..reports.study import records
 from ..solvers.running import deadline, interrupts
 from ..solvers.running.budget import Budget
 from ..solvers.running.progress import Progress, shown_to
+from .runs import (
+    Attempt,
+    Bench,
+    contenders_in,
+    drop_refuted_bounds,
+    is_level,
+    same_within,
+    value_of,
+)
 
 # The exact method's time where it is not expected to finish, unless the user says otherwise.
 _SECONDS_FOR_A_LONG_PROOF = 60.0
 # On a small continuous design, SCIP closes most of the gap in this time, and the rest very slowly.
 _SECONDS_FOR_A_BOUND, _MOST_FLOWS_FOR_SCIP = 25.0, 100
-# A run has found the best plan if it is this close. A continuous design is never hit exactly.
-_SAME_CONTINUOUS = 1e-4
 _FIGURES = ("objective", "bound", "gap_to_best", "seeds_found", "gain_share")
 
 
@@ -46,33 +49,14 @@ class Comparison(NamedTuple):
     best: Result
 
 
-@dataclass
-class _Bench:
-    """What each worker needs. It compiles the model on first use."""
-
-    model: Model
-    settings: Settings
-    tolerance: float
-    # Only a run in this process has these from the start.
-    progress: Progress | None = None
-    task: Task | None = None
-
-
-def _attempt(bench: _Bench, attempt: tuple[str, int, float | None]) -> Result:
-    method, seed, time_limit = attempt
-    bench.task = bench.task or Task.of(bench.model, tolerance=bench.tolerance)
-    task, budget = replace(bench.task, seed=seed, settings=bench.settings), Budget(time_limit)
-    with deadline.limited_to(time_limit):
-        return search_and_conclude(task, budget, Log(task, budget, bench.progress), method)
-
-
 def compare(
     model: Model,
-    methods: str | Sequence[str] | None = None,
+    methods: Any = None,
     *,
     seeds: int = 10,
     seed: int = 0,
     time_limit: float | None = None,
+    max_evaluations: int | None = None,
     tolerance: float = DEFAULT_TOLERANCE,
     workers: int = 1,
     scheduler: str | None = None,
@@ -81,8 +65,9 @@ def compare(
 ) -> pd.DataFrame:
     """Solve one model by several methods, and return a DataFrame with a row for each.
 
-    `methods` are by default the exact one, or IPOPT for a continuous design, and the GA. The GA
-    runs `seeds` times, from `seed` upwards. `time_limit` is for each run. `tolerance`, `workers`,
+    `methods` are any that `solve` takes, as a list or by name. By default they are the exact one,
+    or IPOPT for a continuous design, and the GA. Each heuristic runs `seeds` times, from `seed`
+    upwards. `time_limit` and `max_evaluations` are for each run. `tolerance`, `workers`,
     `scheduler`, `preset` and `progress` are as in `solve`. The model then holds the best plan.
 
     The columns are:
@@ -92,15 +77,18 @@ def compare(
     - `seeds_found`: the share of its runs that reached that best.
     - `gain_share`: its gain on doing nothing, over the most that any method's bound allows.
     - `evaluations` and `seconds`: means over its runs.
+    - `message`: only if some method raised an error. Its `status` is then `error`.
 
     `plot` and `save` take the table, and show its best plan beside it.
     """
     with Workers(workers, scheduler) as pool, shown_to(progress) as listener:
-        budget = Budget.of(time_limit)
+        budget = Budget.of(time_limit, max_evaluations)
         with deadline.limited_to(time_limit):
             task = Task.of(model, seed, tolerance)
         log = Log(task, budget, listener)
-        return ComparisonTable.of(*run_comparison(task, budget, log, pool, methods, seeds, preset))
+        return ComparisonTable.of(
+            *run_comparison(task, budget, log, pool, methods, seeds, preset, max_evaluations)
+        )
 
 
 def run_comparison(
@@ -108,38 +96,29 @@ def run_comparison(
     budget: Budget,
     log: Log,
     pool: Workers,
-    methods: Sequence[str] | None,
+    methods: Any,
     seeds: int,
     preset: str | GASettings,
+    max_evaluations: int | None = None,
 ) -> Comparison:
     if seeds < 1:
         raise InputError(f"`seeds` must be at least 1, not {seeds}.")
     model, automatic = task.bilevel.model, Auto(task, budget, log).choose().name
-    attempts = []
-    methods = [name.strip() for name in methods.split(",")] if isinstance(methods, str) else methods
-    for method in dict.fromkeys(methods or _rivals(task, automatic)):
-        method_named(method)
-        is_long = method == "exact" and automatic != "exact"
+    contenders, attempts = contenders_in(methods or _rivals(task, automatic)), []
+    for name, contender in contenders.items():
+        is_long = contender.method == "exact" and automatic != "exact"
         usual = _SECONDS_FOR_A_BOUND if len(task.space.reals) else _SECONDS_FOR_A_LONG_PROOF
-        limit = budget.limit or (usual if is_long else None)
-        attempts += [
-            (method, task.seed + extra, limit) for extra in range(seeds if method == "ga" else 1)
-        ]
-
+        limits = budget.limit or (usual if is_long else None), max_evaluations
+        count = seeds if contender.method == "ga" or contender.heuristic else 1
+        attempts += [Attempt("", name, task.seed + extra, *limits) for extra in range(count)]
     settings = Settings(ga_settings(model, preset))
-    bench = _Bench(model, settings, task.tolerance)
-    if pool.count == 1:
-        bench.progress = log.progress
-    results: list[Result] = []
+    bench = Bench({"": model}, contenders, task.tolerance, {"": settings}, log.progress)
     with interrupts.deferred(), answering(model):
-        with suppress(interrupts.Stopped):
-            for result in pool.map(_attempt, bench, attempts):
-                results.append(result)
-                if interrupts.requested.is_set():
-                    break
+        runs = list(bench.runs(pool, attempts))
+        results = [run.result for run in runs]
         if not results:
             raise KeyboardInterrupt
-        _drop_refuted_bounds(results, task)
+        drop_refuted_bounds(results, task)
         best = min(results, key=lambda result: _rank(result, results, task.tolerance))
         if best.is_feasible:
             design = task.bilevel.design.read(best.design, "the best plan")
@@ -148,23 +127,28 @@ def run_comparison(
             best.warnings = [warning for warning in best.warnings if "Suffix `dual`" not in warning]
             best.warnings += store_duals(task.bilevel, evaluation.responses, None, "a comparison")
         is_stopped = interrupts.requested.is_set()
-        again = resolver(task.changed(settings=settings), Budget(budget.limit), log, best.method)
+        winner = contenders[next(run.attempt.method for run in runs if run.result is best)]
+        further = task.changed(settings=winner.settings(model, settings))
+        method = winner.method if winner.heuristic else best.method
+        again = resolver(further, Budget.of(budget.limit, max_evaluations), log, method)
         add_summary(model, best, None if is_stopped else again)
         best.interrupted = interrupts.requested.is_set()
-    same = max(task.tolerance, _SAME_CONTINUOUS if len(task.space.reals) else 0)
-    sign = task.bilevel.sign
+    sign, least = task.bilevel.sign, min(map(value_of, results))
     by_method: dict[str, list[Result]] = {}
-    for (method, _, _), result in zip(attempts, results, strict=False):
-        by_method.setdefault(method, []).append(result)
-    rows = [
-        _row(method, runs, min(map(_value, results)), same) for method, runs in by_method.items()
-    ]
+    for run in runs:
+        by_method.setdefault(run.attempt.method, []).append(run.result)
+    rows = [_row(name, own, least, same_within(task)) for name, own in by_method.items()]
+    errors = {run.attempt.method: run.error for run in runs[::-1] if run.error}
+    for row in rows * bool(errors):
+        row["message"] = errors.get(str(row["method"]), "")
+        row["status"] = "error" if row["message"] else row["status"]
+    best.warnings += [f"`{name}` raised an error: {error}" for name, error in errors.items()]
     closest = max(
         results, key=lambda result: -math.inf if result.bound is None else sign * result.bound
     )
     before = float(task.evaluator(task.bilevel.design.do_nothing, TIGHT_GAP).score[VALUE])
-    for row, runs in zip(rows, by_method.values(), strict=True):
-        value = min(map(_value, runs))
+    for row, own in zip(rows, by_method.values(), strict=True):
+        value = min(map(value_of, own))
         is_gain = closest.bound is not None and -math.inf < value < before < math.inf
         most = before - min(sign * (closest.bound or 0), value)
         row["gain_share"] = (before - value) / most if is_gain else None
@@ -196,51 +180,24 @@ def _rivals(task: Task, automatic: str) -> list[str]:
     return [*["exact"] * has_proof, *["ipopt"] * (is_smooth and automatic != "ga"), "ga"]
 
 
-def _value(result: Result) -> float:
-    if not result.is_feasible or result.objective is None:
-        return math.inf
-    return result.objective if result.sense == "minimize" else -result.objective
-
-
-def _drop_refuted_bounds(results: list[Result], task: Task) -> None:
-    """One method's plan audits another's bound."""
-    best = min(map(_value, results))
-    for result in results:
-        sign = 1 if result.sense == "minimize" else -1
-        claimed = math.inf if result.status == "infeasible" else -math.inf
-        claimed = claimed if result.bound is None else sign * result.bound
-        if claimed > best and claimed - best > 10 * max(task.tolerance, 1e-6) * task.size_of(best):
-            result.status = "feasible" if result.is_feasible else "no_solution"
-            result.bound = result.gap = result.gain_share = None
-            result.bound_history = []
-            for each in results:
-                each.warnings.append(
-                    f"The bound of `{result.method}` was dropped, as a plan beats it."
-                )
-
-
 def _rank(result: Result, results: list[Result], tolerance: float) -> tuple[bool, bool, float]:
     """Among results that are level with the best, one with a proof comes first."""
-    best = min(map(_value, results))
-    is_level = _is_level(_value(result), best, tolerance)
-    is_proven = is_level and result.status in ("optimal", "infeasible")
-    return not is_level, not is_proven, _value(result)
-
-
-def _is_level(value: float, best: float, tolerance: float) -> bool:
-    return value == best or value <= best + tolerance * abs(best)
+    best = min(map(value_of, results))
+    is_as_good = is_level(value_of(result), best, tolerance)
+    is_proven = is_as_good and result.status in ("optimal", "infeasible")
+    return not is_as_good, not is_proven, value_of(result)
 
 
 def _row(method: str, runs: list[Result], best: float, same: float) -> dict[str, object]:
-    own = min(runs, key=_value)
-    is_known = math.isfinite(_value(own) - best)
-    hits = [_is_level(_value(result), best, same) for result in runs]
+    own = min(runs, key=value_of)
+    is_known = math.isfinite(value_of(own) - best)
+    hits = [is_level(value_of(result), best, same) for result in runs]
     return {
         "method": method,
         "status": own.status,
         "objective": own.objective,
         "bound": own.bound,
-        "gap_to_best": (_value(own) - best) / (abs(best) or 1.0) if is_known else None,
+        "gap_to_best": (value_of(own) - best) / (abs(best) or 1.0) if is_known else None,
         "seeds_found": sum(hits) / len(runs) if best < math.inf else None,
         "gain_share": None,  # Set once every method's bound is known.
         "evaluations": round(sum(result.evaluations for result in runs) / len(runs)),

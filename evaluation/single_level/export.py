@@ -41,7 +41,7 @@ def export(
     """`design` is the followers' given design, or else that of the starting solution."""
     suffix = path.suffix.lower()
     if suffix not in FORMATS:
-        raise InputError(f"{path}: {unknown('format', suffix, FORMATS)}")
+        raise InputError(f"{path}: {unknown('format', suffix, (*FORMATS, '.tex'))}")
     if segments is None and suffix in LINEAR_FORMATS:
         segments = DEFAULT_SEGMENTS
     if follower_only:

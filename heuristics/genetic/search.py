@@ -48,7 +48,8 @@ def _genetic_algorithm(task: Task, budget: Budget, log: Log, settings: GASetting
     if task.route_rules:
         designs = list(anneal(task, budget, log, settings).designs)
         return Found("ga", designs, algorithm="simulated annealing on the routes")
-    most_work = _WORK_FOR_RESTARTS if budget.limit is None else np.inf
+    is_limited = budget.limit is not None or budget.most_evaluations < np.inf
+    most_work = np.inf if is_limited else _WORK_FOR_RESTARTS
     search, sign = _searched(task, budget, log, settings, most_work), task.bilevel.sign
     feasible = [score[VALUE] for score in search.scorer.known.values() if score[VIOLATION] == 0]
     details = {

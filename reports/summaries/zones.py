@@ -99,7 +99,8 @@ def then_and_now(model: Model) -> tuple[Translator, Translator]:
     then: dict[int, Any] = dict(
         zip(map(id, design.variables), design.do_nothing.tolist(), strict=True)
     )
-    now = {id(variable): variable.value for variable in design.variables}
+    held = np.array([variable.value for variable in design.variables], dtype=float)
+    now: dict[int, Any] = dict(zip(then, held.tolist(), strict=True))
     for part in (output for block in followers(model) for output in output_parts(block)):
         before = before_of(part.parent_component())
         if is_array(part):

@@ -30,13 +30,22 @@ class Budget:
     deadline: float = math.inf
     checkpoint: "Checkpoint | None" = None
     was_stopped: bool = False
+    # The most plans that may be scored, and how many have been. The search's log keeps that count.
+    most_evaluations: float = math.inf
+    evaluations: Callable[[], int] = int
 
     @classmethod
-    def of(cls, time_limit: float | None) -> "Budget":
-        """For a limit as the user gave it."""
+    def of(cls, time_limit: float | None, max_evaluations: int | None = None) -> "Budget":
+        """For limits as the user gave them."""
         if time_limit is not None and not 0 < time_limit < math.inf:
             raise InputError(f"`time_limit` must be a number of seconds above 0, not {time_limit}.")
-        return cls(time_limit)
+        if max_evaluations is not None and max_evaluations < 1:
+            raise InputError(f"`max_evaluations` must be at least 1, not {max_evaluations}.")
+        return cls(time_limit, most_evaluations=max_evaluations or math.inf)
+
+    @property
+    def evaluations_left(self) -> float:
+        return max(self.most_evaluations - self.evaluations(), 0)
 
     @property
     def seconds(self) -> float:
@@ -56,7 +65,9 @@ class Budget:
 
     def rest(self) -> "Budget":
         """What is left, on a new clock, for a further solve."""
-        return Budget(self.limit and max(self.seconds_left, 0.01))
+        return Budget(
+            self.limit and max(self.seconds_left, 0.01), most_evaluations=self.most_evaluations
+        )
 
     def allow(self, seconds: float | None) -> None:
         """So many seconds from now."""
@@ -68,6 +79,7 @@ class Budget:
     def is_over(self) -> bool:
         """Searches call this often, at points where their state can be saved."""
         self.was_stopped |= self.seconds_left == 0 or interrupts.requested.is_set()
+        self.was_stopped |= self.evaluations_left == 0
         if self.checkpoint is not None:
             self.checkpoint.save_if_due()
         return self.was_stopped

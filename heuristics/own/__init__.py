@@ -1,0 +1,1 @@
+"""A researcher's own heuristic, or one of pymoo's, on the evaluator that our GA uses."""
