@@ -34,6 +34,7 @@ from .studies.assigning import assign as assign
 from .studies.assigning import read_traffic as read_traffic
 from .studies.benchmarking import benchmark as benchmark
 from .studies.comparing import compare as compare
+from .studies.feeds import compare_feeds as compare_feeds
 from .studies.pareto import pareto as pareto
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.sweeping import sweep as sweep

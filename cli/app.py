@@ -25,7 +25,8 @@ app.command("list")(cases.list_cases)
 for _command in (
     cases.new, cases.check, solving.assign, solving.solve, solving.evaluate, solving.compare,
     solving.export, studies.benchmark, studies.sweep, studies.pareto, studies.sensitivity,
-    studies.report, studies.reproduce, cases.import_gtfs, cases.import_routes, cases.generate,
+    studies.report, studies.reproduce, studies.compare_feeds, cases.import_gtfs,
+    cases.import_routes, cases.generate,
 ):  # fmt: skip
     app.command()(_command)
 

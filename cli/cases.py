@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from ..models.errors import InputError, examples, unknown
+from ..models.errors import InputError, counted, examples, unknown
 from ..models.files import refuse_to_replace
 from . import options as o
 from . import scenarios as over
@@ -75,7 +75,9 @@ def check(
         ui.json({"ok": not problems, "problems": problems, "warnings": warnings, "files": account})
         ui.warn(warnings)
         ui.say(*map(str, files))
-        ui.say(*problems, f"{len(problems):,} problem(s)." if problems else "No problems found.")
+        ui.say(
+            *problems, f"{counted(len(problems), 'problem')}." if problems else "No problems found."
+        )
     raise Exit(BAD_INPUT if problems else 0)
 
 
@@ -123,27 +125,17 @@ def import_gtfs(
     feeds: Annotated[
         list[Path], Argument(metavar="FEED...", help="GTFS zips or folders, which make one city.")
     ],
-    zones: Annotated[
-        Path, Option(metavar="FILE", help="Zones with an id, lon and lat, or a GIS layer.")
-    ],
+    zones: o.Zones,
     out: Folder,
     problem: Annotated[
         str, Option(help="transit-frequency, transit-network or transit-routes.")
     ] = "transit-frequency",
-    date: Annotated[str | None, Option(help="As 2024-09-17. By default the busiest.")] = None,
-    window: Annotated[
-        str | None, Option(help="As 07:00-09:00. By default the busiest two hours.")
-    ] = None,
-    walk_radius: Annotated[
-        float, Option(metavar="METRES", help="The longest walk to a stop.")
-    ] = 400.0,
-    protected: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="The protected persons, or their share.")
-    ] = None,
-    persons: Annotated[str | None, Option(metavar="COLUMN", help="All persons.")] = None,
-    census: Annotated[
-        Path | None, Option(metavar="FILE", help="A layer of people, to share out by area.")
-    ] = None,
+    date: o.Date = None,
+    window: o.Window = None,
+    walk_radius: o.WalkRadius = 400.0,
+    protected: o.Protected = None,
+    persons: o.Persons = None,
+    census: o.Census = None,
     transfer_radius: Annotated[
         float | None, Option(metavar="METRES", help="The longest walk between stops: 250.")
     ] = None,

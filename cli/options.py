@@ -36,6 +36,22 @@ TimeLimit = Annotated[
 MaxEvaluations = Annotated[
     int | None, Option(metavar="N", help="Stop a search after scoring N plans.")
 ]
+Contributions = Annotated[
+    bool | None, Option(help="Weigh each change in the plan. By default, if that is quick.")
+]
+Zones = Annotated[
+    Path, Option(metavar="FILE", help="Zones with an id, lon and lat, or a GIS layer.")
+]
+Date = Annotated[str | None, Option(help="As 2024-09-17. By default the busiest.")]
+Window = Annotated[str | None, Option(help="As 07:00-09:00. By default the busiest two hours.")]
+WalkRadius = Annotated[float, Option(metavar="METRES", help="The longest walk to a stop.")]
+Protected = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="The protected persons, or their share.")
+]
+Persons = Annotated[str | None, Option(metavar="COLUMN", help="All persons.")]
+Census = Annotated[
+    Path | None, Option(metavar="FILE", help="A layer of people, to share out by area.")
+]
 Tolerance = Annotated[float, Option(help="The relative gap that counts as optimal.")]
 Workers = Annotated[int, Option(metavar="N", help="Spread the work over N local cores.")]
 Scheduler = Annotated[

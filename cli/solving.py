@@ -94,6 +94,8 @@ def solve(
     ] = None,
     tee: Annotated[bool, Option("--tee", help="Show the solver's log, on standard error.")] = False,
     start: Annotated[Path | None, Option(metavar="FILE", help=f"Search from it. {_DESIGN}")] = None,
+    alternatives: Annotated[int, Option(metavar="K", help="List the K best plans.")] = 0,
+    contributions: o.Contributions = None,
     workers: o.Workers = 1,
     scheduler: o.Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
@@ -127,6 +129,7 @@ def solve(
                 tolerance=tolerance, workers=pool, preset=preset, segments=segments, starts=starts,
                 checkpoint=checkpoint, resume=resume, progress=ui.progress, solver=solver,
                 options=o.read_options(options), tee=tee, start=start,
+                alternatives=alternatives, contributions=contributions,
             )  # fmt: skip
         raise Exit(ui.result(result))
 
@@ -146,6 +149,7 @@ def evaluate(
     design: Annotated[Path, Option(metavar="FILE", help=_DESIGN)],
     settings: o.Settings = None,
     edits: o.Edits = None,
+    contributions: o.Contributions = None,
     scenarios: over.File = None,
     risk: over.Risk = None,
     level: over.Level = None,
@@ -164,7 +168,8 @@ def evaluate(
         home = Path(case) if is_model_file(case) else open_case(case).path
         beside = home.parent / design
         design = beside if beside.exists() and not design.exists() else design
-        raise Exit(ui.result(solving.evaluate(ui.model(case, settings, edits, asked), design)))
+        model = ui.model(case, settings, edits, asked)
+        raise Exit(ui.result(solving.evaluate(model, design, contributions=contributions)))
 
 
 def compare(

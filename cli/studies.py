@@ -1,7 +1,7 @@
 """Commands that take many solves, and the report."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -118,6 +118,39 @@ def benchmark(
             workers=workers, scheduler=scheduler, progress=ui.progress, force=force,
         )  # fmt: skip
         raise Exit(ui.study(study, [study.summary], bool(study.summary["feasible"].any())))
+
+
+def compare_feeds(
+    today: Annotated[Path, Argument(metavar="TODAY", help="A GTFS zip or folder.")],
+    proposed: Annotated[Path, Argument(metavar="PROPOSED", help="Another.")],
+    zones: o.Zones,
+    date: o.Date = None,
+    proposed_date: Annotated[str | None, Option(help="By default the same.")] = None,
+    window: o.Window = None,
+    walk_radius: o.WalkRadius = 400.0,
+    protected: o.Protected = None,
+    persons: o.Persons = None,
+    amenities: Annotated[
+        str | None, Option(metavar="COLUMN", help="The zones' jobs or other amenities.")
+    ] = None,
+    census: o.Census = None,
+    settings: o.Settings = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+    force: o.Force = False,
+) -> None:
+    """Say who gains and loses by a proposed feed. Repeat --protected for several groups."""
+    with terminal(as_json, out, force) as ui:
+        from ..studies import feeds
+
+        given: dict[str, Any] = {"protected": protected or (), "persons": persons}
+        given |= o.read_settings(settings)
+        with ui.busy("Scanning both timetables"):
+            result = feeds.compare_feeds(
+                today, proposed, zones, date=date, proposed_date=proposed_date, window=window,
+                walk_radius=walk_radius, amenities=amenities, census=census, **given,
+            )  # fmt: skip
+        raise Exit(ui.result(result))
 
 
 def sensitivity(

@@ -172,7 +172,7 @@ class Terminal:
 
     def result(self, result: "Result", comparison: "Shown | None" = None) -> int:
         from ..evaluation.result import route_in_words
-        from ..reports.figures import show_changes, show_metrics
+        from ..reports.figures import show_changes, show_frame, show_metrics
 
         self.warn_of(result)
         self.json(result.to_dict())
@@ -183,7 +183,11 @@ class Terminal:
         if comparison is not None:
             self.table(comparison)
         else:
+            for name in ("disparity", "alternatives"):
+                if name in result.tables:
+                    self.table(show_frame(result.tables[name], _MOST_ROWS))
             self.table(show_metrics(result, 24))
+        if comparison is None and result.problem != "feeds":
             effort = f"{result.evaluations:,} evaluations in {result.seconds:.1f} s"
             self.say("", f"Status {result.status}, by {result.method}: {effort}.")
             self.say(*route_in_words(result))

@@ -1,7 +1,6 @@
 """Read a plan: a saved result, a JSON design, a table, or an outside solver's solution."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,21 +8,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..followers.bus_routes.block import RouteRiders
 from ..followers.follower import followers
-from ..instances.tables.rows import by_id
-from ..instances.tables.sources import Sources, reading
-from ..instances.tables.table import Columns, find_header, parse_table
-from ..instances.transit_routes import ROUTES, in_places, routes_in
+from ..instances.tables.sources import Sources
 from ..models.arrays import Fields, Floats
 from ..models.errors import InputError, examples
 from ..solvers.solver_files import Labels
 from .design import DesignVariables
+from .plan_tables import columns_of_a_plan, from_table
 from .result import Result, read_json
 from .solution_files import Solution, objective_factor, solution_in, solution_of_gurobi
 from .space import Space
 
-_TABLE = Columns(("variable", "index", "value"))
 # A solver's whole numbers are off by up to its integrality tolerance.
 _NEARLY_WHOLE = 1e-5
 # What a single-level form adds to a model, outside its followers.
@@ -78,17 +73,7 @@ def _from_file(path: Path, variables: DesignVariables, space: Space) -> Floats:
         return _as_decided(_from_solver(path, content, variables), space)
     if not isinstance(text := content, str):
         return _from_result(text, variables, space, path)
-    if _has_columns(path, text, ROUTES):
-        return _from_routes(path, text, variables)
-    design: Fields = {}
-    with reading() as sources:
-        rows = parse_table(path, text, sources, _TABLE)
-        for row in rows:
-            row.cells["entry"] = f"{row.text('variable')}[{row.cells['index']}]"
-        for row in by_id(rows, "entry").values():
-            index = row.cells["index"] or None
-            design.setdefault(row.text("variable"), {})[index] = row.number("value", least=-np.inf)
-    return variables.read(design, path)
+    return from_table(path, text, variables)
 
 
 def _content(path: Path) -> Solution | Fields | str:
@@ -98,8 +83,7 @@ def _content(path: Path) -> Solution | Fields | str:
         content = read_json(path)
         return solution_of_gurobi(path, content) if "SolutionInfo" in content else content
     text = Sources().text(path)
-    is_table = _has_columns(path, text, ROUTES) or _has_columns(path, text, _TABLE)
-    return text if is_table else solution_in(path, text)
+    return text if columns_of_a_plan(path, text) else solution_in(path, text)
 
 
 def claimed_objective(given: object) -> tuple[float, bool] | None:
@@ -111,34 +95,6 @@ def claimed_objective(given: object) -> tuple[float, bool] | None:
         return None
     factor = objective_factor(Path(given))
     return solution.objective * (factor or 1), factor is not None
-
-
-def _has_columns(path: Path, text: str, columns: Columns) -> bool:
-    with suppress(InputError):
-        find_header(path, text, columns, Sources())
-        return True
-    return False
-
-
-def _from_routes(path: Path, text: str, variables: DesignVariables) -> Floats:
-    """A table of route, order and stop. The routes that it leaves out do not run."""
-    blocks = followers(variables.variables[0].model()) if len(variables) else []
-    if not (riders := [block for block in blocks if isinstance(block.follower, RouteRiders)]):
-        raise InputError(f"{path}: lists routes, and this model draws none.")
-    values = np.full(len(variables), np.nan)
-    for block in riders:
-        with reading() as sources:
-            routes = routes_in(parse_table(path, text, sources, ROUTES), block.follower.streets)
-        if len(routes) > len(block.routes):
-            raise InputError(
-                f"{path}: has {len(routes)} routes, and the model {len(block.routes)}. Add "
-                f"--set count={len(routes)}."
-            )
-        routes = in_places(routes, list(block.routes))
-        for (route, link), uses in block.uses.items():
-            if id(uses.expr) in variables.position:
-                values[variables.position[id(uses.expr)]] = link in routes.get(route, ())
-    return values
 
 
 def _from_solver(path: Path, solution: Solution, variables: DesignVariables) -> Floats:

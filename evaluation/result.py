@@ -13,6 +13,8 @@ from ..models.arrays import Fields
 from ..models.errors import InputError
 
 FORMAT = 1
+# The method of a comparison of feeds.
+BY_TIMETABLE = "timetable"
 
 Status = Literal["optimal", "local_optimum", "feasible", "infeasible", "no_solution"]
 
@@ -54,6 +56,8 @@ class Segment(Stored):
     # Before and after: the flow, and the flow as a share of the capacity.
     flow: tuple[float | None, float | None] | None = None
     load: tuple[float | None, float | None] | None = None
+    # Its figures in words, where those are not flows.
+    note: str = ""
     # The points between its ends.
     bends: list[tuple[float, float]] = []
 
@@ -63,6 +67,14 @@ class Area(Change):
 
     place: tuple[float, float]
     outlines: list[list[tuple[float, float]]] = []
+
+
+class RouteNote(Stored):
+    """What riders call a route, and its figures in words."""
+
+    name: str
+    figures: str
+    runs: bool = True
 
 
 class Review(Stored):
@@ -84,10 +96,18 @@ class Review(Stored):
     segments: list[Segment] = []
     # The kinds of segment to set off in colour, in the legend's order. The rest are grey.
     highlights: list[str] = []
-    # In plain words: the cost and who gains and loses, and then what the figures rest on.
+    # In plain words: the plan in detail, its cost, each protected group's share, what else
+    # changes, and what the figures rest on.
+    actions: list[str] = []
+    cost: str = ""
+    fairness: list[str] = []
     headlines: list[str] = []
     assumptions: list[str] = []
-    # Each zone's access, which `area_measure` names.
+    # What the table `disparity` measures, with its rule. Then the outcome in the tables on why.
+    disparity: str = ""
+    outcome: str = ""
+    # Each zone's outcome, which `area_measure` names.
+    areas_hold_costs: bool = False
     areas: list[Area] = []
     area_measure: str = ""
     # For each link that was counted: the count, and the flow if nothing is done.
@@ -97,6 +117,7 @@ class Review(Stored):
     poorest: str = ""
     # By bus route: the stops of each stretch that it runs.
     courses: dict[str, list[list[str]]] = {}
+    route_notes: dict[str, RouteNote] = {}
 
 
 class Result(Stored):
@@ -188,6 +209,8 @@ class Result(Stored):
     @property
     def verdict(self) -> str:
         """What was proved, in words."""
+        if self.method == BY_TIMETABLE:
+            return "Both feeds are scored by their timetables. No other plan was tried."
         if not self.is_feasible:
             if self.status == "no_solution":
                 return "No feasible plan was found. That does not prove that there is none."

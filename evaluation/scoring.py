@@ -46,7 +46,7 @@ class Incumbents:
         self.task, self.log = task, log
         self.designs = np.empty((0, len(task.bilevel.design)))
         self.scores = np.empty((0, task.evaluator.score_width))
-        self.unconverged = 0
+        self.unconverged, self._kept = 0, max(_KEPT, task.settings.alternatives)
 
     @property
     def best(self) -> float:
@@ -57,14 +57,14 @@ class Incumbents:
     @property
     def rest(self) -> float:
         """No feasible design that was seen and not kept is better than this."""
-        is_full = len(self.scores) == _KEPT and self.scores[-1, VIOLATION] == 0
+        is_full = len(self.scores) == self._kept and self.scores[-1, VIOLATION] == 0
         return float(self.scores[-1, VALUE]) if is_full else np.inf
 
     def offer(self, designs: Floats, scores: Floats, gap: float = SEARCH_GAP) -> None:
         if scores[:, VALUE].min(initial=0) == -np.inf:
             raise Unbeatable(designs[scores[:, VALUE].argmin()])
         # One plan that ranks below all that are kept is the usual case of a local search.
-        if len(scores) == 1 and scores[0, GAP] <= gap and len(self.scores) == _KEPT:
+        if len(scores) == 1 and scores[0, GAP] <= gap and len(self.scores) == self._kept:
             own, last = scores[0], self.scores[-1]
             if (own[VIOLATION], own[VALUE]) > (last[VIOLATION], last[VALUE]):
                 return
@@ -75,9 +75,9 @@ class Incumbents:
             for row in np.flatnonzero(scores[:, GAP] == mark)[:1].tolist():
                 self.log.unanswered.setdefault(mark, designs[row])
         designs, scores = np.vstack([self.designs, designs]), np.vstack([self.scores, scores])
-        distinct = {designs[row].tobytes(): row for row in ranked(scores)[: 2 * _KEPT][::-1]}
+        distinct = {designs[row].tobytes(): row for row in ranked(scores)[: 2 * self._kept][::-1]}
         rows = np.array(list(distinct.values()), dtype=int)
-        best = rows[ranked(scores[rows])][:_KEPT]
+        best = rows[ranked(scores[rows])][: self._kept]
         self.designs, self.scores = designs[best], scores[best]
         self.log.note_feasible(self.best)
         for design, score in zip(self.designs, self.scores, strict=True):

@@ -20,3 +20,5 @@ class Settings:
     options: SolverOptions = field(default_factory=SolverOptions)
     # Whether the solvers show their logs.
     tee: bool = False
+    # How many of the best plans to list.
+    alternatives: int = 0

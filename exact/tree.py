@@ -11,6 +11,7 @@ from ..evaluation.log import Log
 from ..evaluation.method import Found
 from ..evaluation.scoring import Incumbents
 from ..evaluation.task import Task
+from ..models.errors import counted
 from ..solvers.running.budget import Budget
 from ..solvers.running.checkpoint import State
 from ..solvers.running.interrupts import Stopped
@@ -142,7 +143,8 @@ def claim_bound(found: Found, incumbents: Incumbents, bound: float) -> None:
     """Claim `bound` for the plans that were not scored, if the scores can be trusted."""
     if incumbents.unconverged:
         found.warnings.append(
-            f"{incumbents.unconverged:,} plan(s) have no sure response, so nothing is proven."
+            f"{counted(incumbents.unconverged, 'plan', 'have')} no sure response, so nothing is "
+            "proven."
         )
     else:
         found.bound = min(bound, incumbents.rest)

@@ -195,7 +195,7 @@ def blank_result(task: Task, budget: Budget, log: Log, method: str) -> Result:
         sense="minimize" if sign > 0 else "maximize",
         seconds=budget.seconds,
         seed=task.seed,
-        versions=_versions(),
+        versions=versions(),
         evaluations=max(log.evaluations, log.equilibria * (method == "ipopt")),
         interrupted=interrupts.requested.is_set(),
         history=[(count, seconds, sign * value) for count, seconds, value in log.history],
@@ -338,9 +338,9 @@ def _metrics(
 
 
 @cache
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
     for name in _LIBRARIES:
         for installed in metadata.distributions(name=name):
-            versions[name] = installed.version
-    return versions
+            found[name] = installed.version
+    return found

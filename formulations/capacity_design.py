@@ -46,6 +46,8 @@ def formulate(data: em.CapacityDesign, parameters: em.CapacityParameters) -> Mod
     m.travel_cost = pyo.Expression(expr=total(roads.pairs, lambda w: d[w] * t[w]))
     m.total_cost = pyo.Expression(expr=m.travel_cost + m.data.investment_cost * m.spent)
     m.start_cost = pyo.Expression(expr=total(roads.pairs, lambda w: d[w] * t_before[w]))
+    if traffic.demand.shares:
+        em.add_shares(m, traffic.demand)
     em.add_zone_measures(m, traffic.demand.zones, parameters)
 
     caps = traffic.flow_caps

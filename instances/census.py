@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..models.arrays import Floats
-from ..models.errors import InputError, examples
+from ..models.errors import InputError, counted, examples
 from .tables.rows import Row
 
 _PERCENT = re.compile(r"(.*_)?(pct|percent|percentage)(_.*)?|.*%.*")
@@ -52,25 +52,25 @@ def whole_of(
     return _WHOLES[readings[0]]
 
 
-def census_areas(rows: Sequence[Row], counted: Sequence[str]) -> tuple[list[Row], list[object]]:
+def census_areas(rows: Sequence[Row], counts: Sequence[str]) -> tuple[list[Row], list[object]]:
     """Each area once, with its whole outline.
 
     An area in several pieces may have a feature for each, which all repeat its id and its figures.
-    One with no outline is passed over if it has nothing in the `counted` columns.
+    One with no outline is passed over if it has nothing in the `counts` columns.
     """
     import shapely
 
     pieces = defaultdict(list)
     for row in rows:
-        figures = tuple(row.cells.get(column, "") for column in counted)
+        figures = tuple(row.cells.get(column, "") for column in counts)
         if (row.shape is not None and row.shape.area) or any(
             figure.strip("0.,") for figure in figures
         ):
             pieces[row.cell("zone") or row.line, figures].append(row)
     if repeated := [own[0].text("zone") for own in pieces.values() if len(own) > 1]:
         rows[0].sources.warnings.append(
-            f"{rows[0].path}: {len(repeated):,} area(s) lie in several features with the same id "
-            f"and figures ({examples(repeated)}). Each counts once."
+            f"{rows[0].path}: {counted(len(repeated), 'area', 'lie')} in several features with "
+            f"the same id and figures ({examples(repeated)}). Each counts once."
         )
     shapes = [shapely.union_all(shapely.make_valid(_polygons(own))) for own in pieces.values()]
     if not shapes:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Container
 from pathlib import Path
 
-from ..models.errors import as_meant, examples
+from ..models.errors import as_meant, counted, examples
 from ..models.network import Network
 from .tables.rows import Row, lines_of
 from .tables.sources import Sources
@@ -26,7 +26,7 @@ def without_repeats(rows: list[Row]) -> list[Row]:
     if (stated := rows[0].sources.setting("repeated_rows")) is None:
         repeated[0].ask(
             f"repeats line {first[tuple(repeated[0].cells.values())].line}, as do "
-            f"{len(repeated):,} row(s) in all ({lines_of(repeated)}).",
+            f"{counted(len(repeated), 'row')} in all ({lines_of(repeated)}).",
             None,
             {
                 "repeated_rows=add": "they are parallel links",

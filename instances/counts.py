@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from ..models.case import NetworkParameters
-from ..models.errors import examples, unknown
+from ..models.errors import counted, examples, unknown
 from .case_file import CaseFile
 from .network import NetworkFile
 from .tables.headers import column_name
@@ -57,8 +57,8 @@ def _ask_about_directions(file: CaseFile, place: object, links: list[str]) -> No
     if links and not file.sources.setting("two_way_counts"):
         file.sources.ask(
             place,
-            f"{len(links):,} count(s) are on a two-way link ({examples(links)}), and name no "
-            "direction. A `counts` table can, by `from` and `to`.",
+            f"{counted(len(links), 'count', 'are')} on a two-way link ({examples(links)}), and "
+            "name no direction. A `counts` table can, by `from` and `to`.",
             {"two_way_counts=both": "each is their sum", "two_way_counts=each": "it is of each"},
         )
 

@@ -13,7 +13,7 @@ from ..models import limits
 from ..models.arrays import Floats
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand
-from ..models.errors import InputError, as_meant, examples
+from ..models.errors import InputError, as_meant, counted, examples
 from ..models.network import Network, has_route
 from ..models.pairs import PairList
 from .formats.omx import read_omx
@@ -72,14 +72,14 @@ def read_demand(path: Path, sources: Sources, ends: TripEnds, options: NetworkPa
     pairs = PairList(listed.ids, listed.origin, listed.destination)
     if ends.has_own_ids and (named := ends.stations.intersection(pairs.ends)):
         sources.warnings.append(
-            f"{path}: {len(named):,} id(s) are not zones, and were read as the nodes of "
+            f"{path}: {counted(len(named), 'id', 'are')} not zones, and were read as the nodes of "
             f"external stations: {examples(sorted(named))}."
         )
     limits.ZONES.check(len(pairs.ends), path)
     if ends.network and not (is_routed := has_route(ends.network, pairs)).all():
         stranded = list(pairs.only(np.flatnonzero(~is_routed)))
         summary = (
-            f"{len(stranded):,} pair(s) with {listed.trips[~is_routed].sum():,.10g} "
+            f"{counted(len(stranded), 'pair')} with {listed.trips[~is_routed].sum():,.10g} "
             f"trips have no route on the existing network ({examples(map(' to '.join, stranded))})"
         )
         if options.no_route == "drop":
@@ -108,7 +108,8 @@ def _summed(path: Path, sources: Sources, listed: TripColumns) -> TripColumns:
     if (stated := sources.setting("repeated_rows")) is None:
         sources.ask(
             path,
-            f"{len(repeats):,} row(s) repeat an earlier pair (lines {examples(repeats)}).",
+            f"{counted(len(repeats), 'row', 'repeat')} an earlier pair (lines "
+            f"{examples(repeats)}).",
             {"repeated_rows=add": "they are more trips", "repeated_rows=once": "they are slips"},
         )
     if stated == "once":

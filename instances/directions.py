@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..models import limits
+from ..models.errors import counted
 from .tables.records import check_length
 from .tables.rows import Row, lines_of
 from .tables.sources import Sources
@@ -58,7 +59,8 @@ def sides_of(
     # Rows that mostly have their reverse beside them are one direction each.
     are_one_way = 2 * len(with_reverse(blank)) >= len(blank)
     if stated is None and not are_one_way:
-        cause = f"is blank on {len(blank):,} link(s) ({lines_of(blank)}). Fill them in, or say so."
+        where = f"{counted(len(blank), 'link')} ({lines_of(blank)})"
+        cause = f"is blank on {where}. Fill them in, or say so."
         blank[0].ask(cause, column, _ONE_WAY | {"directed=false": "a blank is two-way"})
     sides = [codes.get(cell, AB if are_one_way or stated is None else BOTH) for cell in cells]
     both = [row for row, own in zip(rows, sides, strict=True) if own == BOTH]

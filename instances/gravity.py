@@ -6,7 +6,7 @@ import numpy as np
 
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import InputError, examples
+from ..models.errors import InputError, counted, examples
 from ..models.network import Network
 from ..models.pairs import PairList
 from ..models.zones import EVERYONE, Zones
@@ -42,7 +42,7 @@ def gravity_demand(
     )
     if stranded := np.array(nodes)[((totals == 0) & (made > 0)).ravel()].tolist():
         sources.warnings.append(
-            f"{path}: {len(stranded):,} zone(s) reach no destination, and make no trips "
+            f"{path}: {counted(len(stranded), 'zone', 'reach')} no destination, and make no trips "
             f"({examples(stranded)})."
         )
     pairs = PairList(nodes, *np.nonzero(trips > 0))

@@ -57,7 +57,7 @@ def with_values_of_time(
     # Beside a row that no group has, one that is lacking is likely that row, misspelled.
     needs_all = usual is None or listed - {*names, OTHER}
     if needs_all and (lacking := [name for name in names if name not in listed]):
-        cause = f"the group(s) {examples(map(repr, lacking))} make trips, and have no value of time"
+        cause = f"the groups {examples(map(repr, lacking))} make trips, and have no value of time"
         file.sources.report(path, f"{cause}. Add a row for each.")
     is_hourly = column_name(file.sources.headers.found[path].written["value_of_time"]) in _HOURLY
     values = {name: values.get(name, usual or 1.0) for name in names}

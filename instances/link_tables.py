@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..models.case import NetworkParameters
-from ..models.errors import InputError
+from ..models.errors import InputError, counted
 from ..models.globe import METRES
 from . import directions
 from .directions import AB, BOTH, Sides, check_link_count, sides_of
@@ -142,8 +142,8 @@ def _time_by_speed(rows: list[Row], types: LinkTypes | None, options: NetworkPar
     blank = [row for row in rows if not row.has("free_flow_time") and row.has("length")]
     if blank and not (options.length_unit and options.speed_unit):
         blank[0].report(
-            f"{len(blank):,} link(s) have a length and a speed, but no time. State their units, as "
-            "with --set length_unit=meter --set speed_unit=kph.",
+            f"{counted(len(blank), 'link', 'have')} a length and a speed, but no time. State "
+            "their units, as with --set length_unit=meter --set speed_unit=kph.",
             "free_flow_time",
         )
     per_hour = _PER_HOUR[options.speed_unit or "kph"] / METRES[options.length_unit or "meter"]

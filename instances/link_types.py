@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..models.case import NetworkParameters
-from ..models.errors import examples
+from ..models.errors import counted, examples
 from .tables.ids import spelled_as_in
 from .tables.rows import Row, by_id, lines_of
 from .tables.sources import Sources
@@ -75,9 +75,9 @@ class LinkTypes:
                     kept.append(link)
         if kept and options.own_figures is None:
             kept[0].warn(
-                f"{len(set(map(id, kept))):,} link(s) keep figures of their own that differ from "
-                f"those in {self.path.name} ({lines_of(kept)}). To use the types' figures, add "
-                "--set own_figures=replace."
+                f"{counted(len(set(map(id, kept))), 'link', 'keep')} figures of their own that "
+                f"differ from those in {self.path.name} ({lines_of(kept)}). To use the types' "
+                "figures, add --set own_figures=replace."
             )
         dropped = set(map(id, self._without_figures(unknown, columns["capacity"], options)))
         return [link for link in links if id(link) not in dropped]
@@ -91,8 +91,8 @@ class LinkTypes:
             counts = Counter(type_of(link) for link in links)
             types = examples(f"'{name}' on {count:,}" for name, count in counts.items())
             return (
-                f"{len(links):,} link(s) have a facility type that {self.path.name} lacks "
-                f"({types}; {lines_of(links)})"
+                f"{counted(len(links), 'link', 'have')} a facility type that {self.path.name} "
+                f"lacks ({types}; {lines_of(links)})"
             )
 
         own = [link for link in unknown if link.number(capacity, 0.0)]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..models import limits
 from ..models.case import NetworkParameters
-from ..models.errors import InputError
+from ..models.errors import InputError, counted
 from ..models.globe import Point
 from ..models.network import Link, Network, free_link_name
 from .checks import ask_about_twins, note_if_nothing_congests, without_repeats
@@ -233,7 +233,7 @@ def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> 
         if not found:
             return rows
         action = getattr(options, parameter)
-        summary = f"{len(found):,} link(s) have {fault} ({lines_of(found)})"
+        summary = f"{counted(len(found), 'link', 'have')} {fault} ({lines_of(found)})"
         if action == "refuse":
             found[0].report(f"{summary}. Correct them, or {remedy}.", _COLUMN_OF[parameter])
         else:
@@ -257,7 +257,7 @@ def _passable(rows: list[Row], sources: Sources, options: NetworkParameters) -> 
     empty = [row for row in rows if row.number("capacity") == 0 and row.number("b", 0.15) > 0]
     if connectors := list(filter(is_connector, empty)):
         sources.warnings.append(
-            f"{connectors[0].path}: {len(connectors):,} connector(s) have zero capacity "
+            f"{connectors[0].path}: {counted(len(connectors), 'connector', 'have')} zero capacity "
             f"({lines_of(connectors)}). They never congest."
         )
         for row in connectors:

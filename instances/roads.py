@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import InputError, examples
+from ..models.errors import InputError, counted, examples
 from ..models.memory import check_fit
 from ..models.pairs import PairList
 from .case_file import CaseFile
@@ -52,7 +52,8 @@ def _ask_about_idle_tolls(file: CaseFile, options: NetworkParameters, roads: Net
     if tolled and not (are_weighed or is_stated):
         file.sources.ask(
             file.table("network"),
-            f"{len(tolled):,} link(s) have a toll ({examples(tolled)}). What time is it worth?",
+            f"{counted(len(tolled), 'link', 'have')} a toll ({examples(tolled)}). What time is it "
+            "worth?",
             {
                 "toll_factor=2": "or any time for a unit of toll",
                 "toll_factor=0": "it does not count",

@@ -60,7 +60,7 @@ def read_scenarios(
         cell for cell in next(iter(rows.values())).cells if cell not in ("scenario", "probability")
     ]
     if unread := list(filter(holds_notes, names)):
-        sources.warnings.append(f"{path}: the column(s) {examples(unread)} were not read.")
+        sources.warnings.append(f"{path}: the columns {examples(unread)} were not read.")
     return {
         name: Scenario(
             row.place(),

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ..models.continuous import Phase, SignalParameters, SignalTiming
-from ..models.errors import examples
+from ..models.errors import counted, examples
 from ..models.network import Network
 from .case_file import CaseFile
 from .roads import read_roads
@@ -91,9 +91,9 @@ def _phases_at(
     )
     if is_fixed and not least - 1e-9 <= available <= most + 1e-9:
         first.report(
-            f"the greens of node {node} cannot fill the cycle: its {len(phases)} phase(s) take "
-            f"from {least:g} to {most:g} s (`min_green`, `max_green`), and the `cycle` leaves "
-            f"{available:g} s.",
+            f"the greens of node {node} cannot fill the cycle: its "
+            f"{counted(len(phases), 'phase', 'take')} from {least:g} to {most:g} s (`min_green`, "
+            f"`max_green`), and the `cycle` leaves {available:g} s.",
             "node",
         )
     left = available - sum(phase.start for phase in phases.values())

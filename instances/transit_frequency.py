@@ -6,7 +6,7 @@ import numpy as np
 
 from ..models import limits
 from ..models.arrays import Floats
-from ..models.errors import examples
+from ..models.errors import counted, examples
 from ..models.transit import Route, Transit, TransitParameters
 from .case_file import CaseFile
 from .new_case import Table
@@ -64,12 +64,12 @@ def read(file: CaseFile, parameters: TransitParameters) -> Transit:
         f"{list(origins)[i]} to {list(destinations)[j]}"
         for i, j in np.argwhere(np.isnan(car[..., 0]))
     ]:
-        cause = f"lacks {len(missing):,} pair(s): {examples(missing)}"
+        cause = f"lacks {counted(len(missing), 'pair')}: {examples(missing)}"
         file.sources.report(file.table("car"), f"{cause}. Where no car can go, give 0 routes.")
     if idle := [name for name, at in places[2].items() if np.isinf(bus_hours[..., at]).all()]:
         file.sources.warnings.append(
-            f"{file.table('service')}: {len(idle)} route(s) join no origin to a destination "
-            f"({examples(idle)}), so the objective sees no use in them."
+            f"{file.table('service')}: {counted(len(idle), 'route', 'join')} no origin to a "
+            f"destination ({examples(idle)}), so the objective sees no use in them."
         )
     if parameters.max_loss is not None and not any(
         route.existing_frequency for route in routes.values()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import as_meant, examples, unknown
+from ..models.errors import as_meant, counted, examples, unknown
 from ..models.globe import are_on_globe
 from ..models.transit_network import (
     Connection,
@@ -104,7 +104,7 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
         places = dict(on_globe(places, file.table("stops"), file.sources) or places)
     if places and (unplaced := [stop for stop in stops if stop not in places]):
         file.sources.warnings.append(
-            f"{file.table('stops')}: lacks {len(unplaced):,} stop(s) that the segments name "
+            f"{file.table('stops')}: lacks {counted(len(unplaced), 'stop')} that the segments name "
             f"({examples(unplaced)}). Check their spelling. The map leaves them out."
         )
     objective = _objective(file, parameters, demand, zones)
@@ -212,7 +212,7 @@ def read_zones_at_stops(file: CaseFile, path: Path, linked: Collection[str], nee
     """`linked` are the zones that have a stop. `needed` is what `access` gives each, in words."""
     zones = read_residents(path, file.sources, linked, file.tables.get("census"))
     if apart := [zone for zone in zones.nodes if zone not in linked]:
-        cause = f"{len(apart):,} zone(s) have no stop ({examples(apart)})"
+        cause = f"{counted(len(apart), 'zone', 'have')} no stop ({examples(apart)})"
         if len(apart) == len(zones.nodes):
             file.sources.report(path, f"{cause}. Name each zone's {needed} in an `access` table.")
         file.sources.warnings.append(f"{path}: {cause}. They reach only their own amenities.")
@@ -220,7 +220,7 @@ def read_zones_at_stops(file: CaseFile, path: Path, linked: Collection[str], nee
         strange := [zone for zone in linked if zone not in zones.nodes]
     ):
         file.sources.warnings.append(
-            f"{file.table('access')}: {len(strange):,} zone(s) are not in {path.name} "
+            f"{file.table('access')}: {counted(len(strange), 'zone', 'are')} not in {path.name} "
             f"({examples(strange)}). They count as having no persons or amenities."
         )
     return zones

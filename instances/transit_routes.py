@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from ..models import limits
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import examples, unknown
+from ..models.errors import counted, examples, unknown
 from ..models.globe import are_on_globe
 from ..models.network import Link, Network
 from ..models.transit_routes import (
@@ -152,8 +152,8 @@ def _streets(
     if uneven and parameters.uneven_links is None:
         file.sources.ask(
             path,
-            f"{len(uneven):,} link(s) take longer one way than the other ({examples(uneven)}), "
-            "and routes take as long both ways. Make them agree, or say so.",
+            f"{counted(len(uneven), 'link', 'take')} longer one way than the other "
+            f"({examples(uneven)}), and routes take as long both ways. Make them agree, or say so.",
             {"uneven_links=mean": "each takes the mean"},
         )
     if not links:
@@ -223,8 +223,8 @@ def _check_limits(
     if (reached := count * (most - 1) + 1) < stops:
         file.report(
             "count",
-            f"{count} route(s) of up to {most} stops can join {reached} of the {stops} stops. "
-            "Raise `count` or `max_stops`.",
+            f"{counted(count, 'route')} of up to {most} stops can join {reached} of the {stops} "
+            "stops. Raise `count` or `max_stops`.",
         )
     ends = [
         node for node, degree in zip(streets.nodes, _degrees(streets), strict=True) if degree == 1
@@ -233,7 +233,7 @@ def _check_limits(
         file.report(
             "count",
             f"a route must end at each of {len(ends)} dead ends ({examples(ends)}), and {count} "
-            f"route(s) have {2 * count} ends. Raise `count`.",
+            f"routes have {2 * count} ends. Raise `count`.",
         )
     least = float(minimum_spanning_tree(_graph(streets)).sum())
     if (parameters.max_route_minutes or least) < least * (1 - 1e-9):

@@ -1,5 +1,6 @@
 """A table of zones as rows, with the outlines that a GIS layer gives them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ ZONE_ALIASES = {
     **dict.fromkeys(("latitude", "y", "y_coord"), "lat"),
     **dict.fromkeys(("population", "pop"), "persons"),
 }
+GROUP_COLUMN = re.compile(r"(.+)_(persons|share|percent|pct)")
 # An outline is kept to this share of its zone's width, which a map cannot tell from the whole.
 _ROUGHNESS = 0.01
 

@@ -1,6 +1,5 @@
 """Read the `zones` table: who lives where, and what there is to reach."""
 
-import re
 from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from ..models import limits
 from ..models.arrays import Floats
 from ..models.case import NetworkParameters
 from ..models.demand import OTHER, Demand
-from ..models.errors import InputError, examples
+from ..models.errors import InputError, counted, examples
 from ..models.globe import are_on_globe
 from ..models.pairs import PairList
 from ..models.zones import EVERYONE, Ring, Zones
@@ -25,7 +24,7 @@ from .tables.places import on_globe
 from .tables.rows import Row, ask_about_blanks, by_id, points
 from .tables.sources import Sources
 from .tables.table import SHAPEFILE_LETTERS, Columns, read_table
-from .zone_table import ZONE_ALIASES, zone_rows
+from .zone_table import GROUP_COLUMN, ZONE_ALIASES, zone_rows
 
 _COLUMNS = Columns(
     ("zone", "persons"),
@@ -39,7 +38,6 @@ _COLUMNS = Columns(
 )
 _WITH_A_CENSUS = replace(_COLUMNS, required=("zone",), optional=("persons", *_COLUMNS.optional))
 _CENSUS = replace(_COLUMNS, required=("persons",), most_rows=None)
-_GROUP = re.compile(r"(.+)_(persons|share|percent|pct)")
 _ROUNDING = 1e-9
 
 
@@ -62,7 +60,7 @@ def read_zones(
     if absent := [zone for zone in rows if ids.get(zone) not in network.nodes]:
         people = sum(rows[zone].number("persons", 0.0) for zone in absent)
         summary = (
-            f"{len(absent):,} zone(s) with {people:,.10g} persons are not in the network "
+            f"{counted(len(absent), 'zone')} with {people:,.10g} persons are not in the network "
             f"({examples(absent)})"
         )
         if padded and options.missing_zones != "pad":
@@ -138,7 +136,7 @@ def _amounts(rows: dict[str, Row], column: str) -> Floats:
     if column != "amenities":
         ask_about_blanks([row for row in blank if row.number("persons", 1.0)], column)
     elif blank:
-        blank[0].warn(f"is blank in {len(blank):,} zone(s), which have none.", column)
+        blank[0].warn(f"is blank in {counted(len(blank), 'zone')}, which have none.", column)
     return np.array([row.number(column, 0.0) for row in rows.values()])
 
 
@@ -183,7 +181,11 @@ def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Fl
     _complete_cut_names(list(rows.values()))
     # A count comes before a share of the same group.
     for column in sorted(first.cells, key=lambda name: not name.endswith("_persons")):
-        if not (named := _GROUP.fullmatch(column)) or named[1] in (EVERYONE, "total", *groups):
+        if not (named := GROUP_COLUMN.fullmatch(column)) or named[1] in (
+            EVERYONE,
+            "total",
+            *groups,
+        ):
             continue
         group, persons = named[1], _amounts(rows, column)
         if whole := whole_of(list(rows.values()), column, persons, everyone):
@@ -195,14 +197,20 @@ def _persons(path: Path, sources: Sources, rows: dict[str, Row]) -> dict[str, Fl
             first.warn(f"was read as the group '{group}'. If it is no group, add {remedy}.", column)
         if over := np.array(list(rows))[persons > everyone * (1 + _ROUNDING)].tolist():
             rows[over[0]].report(
-                f"the group is larger than `persons` in {len(over):,} zone(s) ({examples(over)}). "
-                "A group is a part of its zone's persons: lower it, or raise `persons`.",
+                f"the group is larger than `persons` in {counted(len(over), 'zone')} "
+                f"({examples(over)}). A group is a part of its zone's persons: lower it, or raise "
+                "`persons`.",
                 column,
             )
         if persons.any():
             groups[group] = np.minimum(persons, everyone)
         else:
             sources.warnings.append(f"{path}: '{column}' is 0 in every zone, and was left out.")
+    return with_the_rest(groups, everyone)
+
+
+def with_the_rest(groups: dict[str, Floats], everyone: Floats) -> dict[str, Floats]:
+    """With `other` and `everyone`. Where groups overlap, the others are those not in the first."""
     if groups and OTHER not in groups:
         rest = everyone - sum(groups.values())
         if (rest < -_ROUNDING * everyone).any():
@@ -230,13 +238,13 @@ def with_zones(demand: Demand, zones: Zones, path: Path, sources: Sources) -> De
             shares[group], rest = share, rest - share
     if overlapping:
         sources.warnings.append(
-            f"{path}: the group(s) {examples(overlapping)} overlap the others, so they have "
+            f"{path}: the groups {examples(overlapping)} overlap the others, so they have "
             "measures of access and exposure, but no share of the trips."
         )
     if unlisted := [end for end in pairs.ends if end not in place]:
         trips = demand.trips[origins < 0].sum()
         sources.warnings.append(
-            f"{path}: lacks {len(unlisted):,} place(s) where trips start or end "
+            f"{path}: lacks {counted(len(unlisted), 'place')} where trips start or end "
             f"({examples(unlisted)}), from which {trips:,.0f} trips set out. They count as having "
             "no persons or amenities. Add a row for each, with 0 if that is so."
         )

@@ -13,6 +13,7 @@ from ..algebra.pyomo_types import Model
 from ..algebra.record import BuiltModel, case_of, record_of
 from ..evaluation.do_nothing import fill_befores
 from ..evaluation.result import Result
+from ..modeling.disparity import limit_disparity
 from ..models.case import Case
 from ..models.errors import InputError
 from ..solvers.running.progress import Progress, shown_to
@@ -76,6 +77,10 @@ def _formulated(case: Case, formulate: Formulate) -> Model:
         record_of(model).case = case
         forget_rules(model)
         fill_befores(model)
+        if (ratio := case.parameters.min_gain_ratio) is not None:
+            limit_disparity(model, ratio, case.parameters.protected)
+            forget_rules(model)
+            fill_befores(model)
     return model
 
 

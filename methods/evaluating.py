@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..algebra.pyomo_types import Model
 from ..evaluation.design_files import claimed_objective, read_design
 from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.log import Log
@@ -15,9 +14,8 @@ from ..models.errors import examples
 from ..solvers.running.budget import Budget
 
 
-def score_plan(model: Model, design: object) -> Result:
+def score_plan(task: Task, design: object) -> Result:
     budget = Budget()
-    task = Task.of(model, is_given=True)
     log = Log(task, budget)
     given = read_design(design, task.bilevel.design, task.space)
     completed = task.evaluator(np.nan_to_num(given), TIGHT_GAP)

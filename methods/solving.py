@@ -25,9 +25,16 @@ from ..solvers.running.progress import PrintedProgress, Progress, shown_to
 from ..solvers.running.watchdog import preparing
 from .choice import checked_solver, method_named
 from .contenders import Contender, ga_settings
+from .evaluating import score_plan
+from .explaining.explain import explain
+from .explaining.price import fair_share_rules
 from .resuming import with_checkpoint
 from .searching import resolver, search_and_conclude
-from .summing_up import add_summary, evaluated, seconds_to_sum_up
+from .summing_up import add_summary, seconds_to_sum_up
+
+_MOST_ALTERNATIVES = 1000
+# Of the time limit: for the solve without `min_gain_ratio`.
+_SHARE_FOR_A_PRICE = 0.4
 
 
 def solve(
@@ -50,6 +57,8 @@ def solve(
     options: Mapping[str, Any] | None = None,
     tee: bool = False,
     start: Any = None,
+    alternatives: int = 0,
+    contributions: bool | None = None,
 ) -> Result:
     """Find the best design. The model's variables then hold it, with the travellers' response.
 
@@ -70,15 +79,22 @@ def solve(
     - `solver`: a name or a Pyomo solver, for the single-level form.
     - `options`: go to the solver that runs, and `tee` shows its log.
     - `start`: a first plan, in any form that `evaluate` takes.
+    - `alternatives`: list this many of the best plans, in the table of that name.
+    - `contributions`: whether to weigh each change, in the table of that name. By default, if
+      that takes a few seconds or a tenth of the run.
     """
     contender = Contender.of(method)
     method, preset = contender.method, contender.preset or preset
     may_prove = method_named(method).may_prove
     if starts is not None and starts < 1:
         raise InputError(f"`starts` must be at least 1, not {starts}.")
+    if not 0 <= alternatives <= _MOST_ALTERNATIVES:
+        raise InputError(
+            f"`alternatives` must be from 0 to {_MOST_ALTERNATIVES}, not {alternatives}."
+        )
     ga, solver = ga_settings(model, preset), checked_solver(solver, method)
     settings = Settings(
-        ga, contender.heuristic, segments, starts, solver, SolverOptions(options), tee
+        ga, contender.heuristic, segments, starts, solver, SolverOptions(options), tee, alternatives
     )
     if resume and checkpoint is None:
         raise InputError("`resume` needs the `checkpoint` to resume from.")
@@ -96,6 +112,12 @@ def solve(
         budget.reserve, log = deadline.reserve(budget), Log(task, budget, listener)
         if time_limit is not None:
             budget.reserve = min(budget.reserve + seconds_to_sum_up(model), 0.75 * time_limit)
+        for_the_price = (
+            _SHARE_FOR_A_PRICE * budget.seconds_left
+            if time_limit and fair_share_rules(model)
+            else 0
+        )
+        budget.reserve += for_the_price
         if solver is None or isinstance(solver, str):
             settings.options.check()
         if start is not None:
@@ -112,16 +134,22 @@ def solve(
                 task, budget, log, method if solver or contender.heuristic else result.method
             )
             add_summary(model, result, None if budget.was_stopped else again)
+            budget.reserve -= for_the_price
+            explain(task, result, contributions, (log, resolver(task, budget, log, method)))
             result.interrupted = interrupts.requested.is_set()
     return result
 
 
-def evaluate(model: Model, design: Any) -> Result:
+def evaluate(model: Model, design: Any, *, contributions: bool | None = None) -> Result:
     """Score a plan: a `design` mapping, a `Result`, a solved `single_level`, or a file's path.
 
     What the plan leaves out stays as it is today. A plan that breaks a constraint is scored too,
     with the status `infeasible` and a warning that names the constraint. A solution's helper
     variables are worked out again where they follow from a response. Those of a mapping stay.
+    `contributions` is as in `solve`.
     """
     with answering(model), shown_to(None):
-        return evaluated(model, design)
+        task = Task.of(model, is_given=True)
+        add_summary(model, result := score_plan(task, design))
+        explain(task, result, contributions)
+    return result

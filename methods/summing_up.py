@@ -3,9 +3,12 @@
 from ..algebra.pyomo_types import Model
 from ..algebra.record import problem_of, record_of
 from ..evaluation.result import Result
+from ..evaluation.task import Task
 from ..models.errors import examples
 from ..reports.summaries import traffic
 from ..reports.summaries.cautions import add_cautions
+from ..reports.summaries.costs import cost_in_words
+from ..reports.summaries.disparity import add_disparity
 from ..reports.summaries.summary import Resolve, Summary, attach
 from .evaluating import score_plan
 from .problems import PROBLEMS
@@ -13,7 +16,7 @@ from .scenarios.summary import add_scenario_summary
 
 
 def evaluated(model: Model, design: object) -> Result:
-    add_summary(model, result := score_plan(model, design))
+    add_summary(model, result := score_plan(Task.of(model, is_given=True), design))
     return result
 
 
@@ -22,7 +25,11 @@ def add_summary(model: Model, result: Result, resolve: Resolve | None = None) ->
     if record_of(model).joined is not None:
         add_scenario_summary(model, result, resolve, evaluated)
     elif has_plan:
-        attach(result, summary := _summary_of(model, result, resolve))
+        summary = _summary_of(model, result, resolve)
+        summary.cost = summary.cost or cost_in_words(result)
+        if problem_of(model) != "custom":
+            add_disparity(summary, result.parameters)
+        attach(result, summary)
     if has_plan:
         if (case := record_of(model).case) is not None:
             result.review.assumptions = [*case.assumptions, *result.review.assumptions]

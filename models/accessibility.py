@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field, field_validator
 
-from .case import Names, NonNegative, Parameters, Positive, Share
+from .case import DisparityParameters, Names, NonNegative, Positive, Share
 from .errors import unknown
 from .network import Network
 from .pairs import Pair
@@ -16,7 +16,7 @@ MEASURES = {"accessibility": 1, "lowest": 1, "gini": -1, "theil": -1}
 NO_ROAD = "none"
 
 
-class AccessibilityParameters(Parameters):
+class AccessibilityParameters(DisparityParameters):
     """The parameters of `road-accessibility`."""
 
     equity: str = "none"

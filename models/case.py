@@ -82,7 +82,20 @@ class Parameters(BaseModel):
         return None if is_optional and isinstance(given, str) and given == "none" else given
 
 
-class NetworkParameters(Parameters):
+class DisparityParameters(Parameters):
+    """How a plan's gains and losses are compared between groups."""
+
+    min_gain_ratio: Positive | None = None
+    """Each protected group's relative gain must be at least this times that of the persons outside
+    it. If those lose, its loss may be at most theirs divided by this."""
+    protected: Names | None = None
+    """The groups that `min_gain_ratio` protects. By default all named ones, or where groups have
+    values of time, the one with the lowest."""
+    notable_change: NonNegative = 0.01
+    """A person gains or loses if their zone's outcome moves by more than this share."""
+
+
+class NetworkParameters(DisparityParameters):
     """How to read a road network and its trips."""
 
     toll_factor: NonNegative | None = None

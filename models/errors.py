@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_SINGULAR = {"": "", "are": "is", "have": "has", "do": "does", "reach": "reaches"}
+
 
 class InputError(ValueError):
     """A file, parameter or edit cannot be used. Each problem names its place and cause."""
@@ -42,3 +44,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if nearest := get_close_matches(as_meant(str(name)), choices, n=1):
         return f"unknown {kind} '{name}'. Did you mean '{choices[nearest[0]]}'?"
     return f"unknown {kind} '{name}'. Choose from: {examples(choices.values(), 20)}."
+
+
+def counted(count: float, noun: str, verb: str = "") -> str:
+    """As `1 zone has`, or `2 zones have`. Give the verb in the plural."""
+    if count != 1:
+        return f"{count:,.0f} {noun}s {verb}".strip()
+    return f"1 {noun} {_SINGULAR.get(verb, verb + 's')}".strip()

@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field
 
 from .arrays import Floats
-from .case import NonNegative, Parameters, Positive, Share
+from .case import DisparityParameters, NonNegative, Positive, Share
 
 
-class TransitParameters(Parameters):
+class TransitParameters(DisparityParameters):
     """The parameters of `transit-frequency`."""
 
     objective: Literal["variation", "protected_access"] = "variation"

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from .case import NonNegative, Parameters, Positive, Share, as_names
+from .case import DisparityParameters, NonNegative, Positive, Share, as_names
 from .demand import Demand
 from .frozen import Frozen
 from .pairs import Pair
@@ -20,7 +20,7 @@ from .transit import BUS_ROUNDING
 from .zones import Zones
 
 
-class TransitNetworkParameters(Parameters):
+class TransitNetworkParameters(DisparityParameters):
     """The parameters of `transit-network`."""
 
     objective: str | None = None

@@ -7,14 +7,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .case import Names, NonNegative, Parameters, Positive, Share
+from .case import DisparityParameters, Names, NonNegative, Positive, Share
 from .demand import Demand
 from .frozen import Frozen
 from .network import Network
 from .zones import Zones
 
 
-class TransitRoutesParameters(Parameters):
+class TransitRoutesParameters(DisparityParameters):
     """The parameters of `transit-routes`."""
 
     objective: str | None = None

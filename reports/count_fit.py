@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.arrays import Floats
+from ..models.errors import counted
 from ..models.network import Network
 from .study import Chart, Series
 
@@ -50,9 +51,8 @@ class CountFit:
             for name, text in (("r_squared", "R² is {:.3f}"), ("rmse_percent", "RMSE is {:.0f}%"))
             if np.isfinite(figures[name])
         ]
-        return (
-            f"Against {len(self.links):,} count(s), {' and '.join(shown) or 'no fit is defined'}."
-        )
+        fit = " and ".join(shown) or "no fit is defined"
+        return f"Against {counted(len(self.links), 'count')}, {fit}."
 
     @property
     def warnings(self) -> list[str]:

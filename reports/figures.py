@@ -16,6 +16,10 @@ _PERCENTAGES = (
     "gain_share",
     "price_of_fairness",
     "change",
+    "change_of_others",
+    "share_of_persons",
+    "share_of_gainers",
+    "share_of_losers",
     "difference",
 )
 
@@ -44,10 +48,10 @@ def _cell_text(column: str, cell: object) -> str:
     if not isinstance(cell, float) or math.isnan(cell):
         return figure_text(cell)
     if column in _PERCENTAGES:
-        return f"{round(100 * cell, 4) + 0.0:{'+' * (column == 'change')}.3g}%"
+        return f"{round(100 * cell, 4) + 0.0:{'+' * column.startswith('change')}.3g}%"
     if column == "seconds":
         return f"{cell:.1f}"
-    return figure_text(cell, 8 if column in ("objective", "bound") else 5)
+    return figure_text(cell, 8 if column.startswith(("objective", "bound")) else 5)
 
 
 def _shown(columns: list[str], rows: list[list[object]], hidden: int = 0) -> Shown:

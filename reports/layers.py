@@ -39,6 +39,10 @@ def save_layers(folder: Path, tables: Mapping[str, pd.DataFrame], drawn: Map) ->
     """links.geojson, and layers.gpkg with the layers `links`, `zones`, `routes` and `stops`."""
     import shapely
 
+    # Over scenarios, a feature stands once for each.
+    tables = {name.removeprefix("scenario_"): table for name, table in tables.items()} | dict(
+        tables
+    )
     layers = {}
     if drawn.places and {"from", "to"} <= set(links := tables.get("links", pd.DataFrame())):
         names = links["link"] if "link" in links else links["from"]

@@ -1,122 +1,172 @@
-"""A plan on its network, its traffic before and after, and the change in each zone."""
+"""A plan on its network, its routes, its traffic before and after, and the change in each zone."""
 
 import math
-from collections import Counter
-from typing import Any
+from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
-from ..evaluation.result import Review
-from ..models.arrays import Fields, Floats
+from ..evaluation.result import Review, RouteNote
+from ..models.arrays import Floats
 from .figures import figure_text
-from .style import COLOURS, GREY, PALE, figure_of, new_axes
+from .map_sheet import Sheet, new_sheet
+from .pointing import Spot
+from .style import GAIN, GREY, LOSS, NEUTRAL, PALE, figure_of
 
-_MOST_LABELS = 40
-_SIZE = 6.4, 5.6
+_MOST_NAMED_ROUTES = 40
+# On a map of traffic, so many of the widest lines can be pointed at.
+_MOST_BUSY = 1000
 # Each class of flow over capacity, by its upper limit.
 _LOADS = (
-    (0.5, "under 50%", "#A8A8A8"),
-    (0.8, "50 to 80%", COLOURS[5]),
-    (1.0, "80 to 100%", COLOURS[4]),
-    (math.inf, "over 100%", "#A01A00"),
+    (0.5, "under 50%", PALE),
+    (0.8, "50 to 80%", GREY),
+    (1.0, "80 to 100%", "#F0A868"),
+    (math.inf, "over 100%", LOSS),
 )
-_LOSS_TO_GAIN = LinearSegmentedColormap.from_list("change", [COLOURS[0], "#F7F7F7", COLOURS[1]])
-_BOX = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.6}
+_LOSS_TO_GAIN = LinearSegmentedColormap.from_list("change", [LOSS, "#F7F7F7", GAIN])
+_COLOUR_OF = {
+    **dict.fromkeys(("widened", "more often", "more green", "newly served", "better by bus"), GAIN),
+    **dict.fromkeys(("less often", "less green", "no longer served", "worse by bus"), LOSS),
+    "new": "#003F66",
+    "served": GREY,
+}
 
 
 def plan_map(review: Review, title: str = "The plan") -> Figure:
-    """Where links share their ends, each is drawn to its own right."""
-    lines, stretch = _lines(review)
     kinds = np.array([segment.kind for segment in review.segments], dtype=object)
-
-    with new_axes(title, _SIZE) as axes:
+    thickness, spare = 1.0 if len(kinds) < 200 else 0.5, cycle(NEUTRAL)
+    with new_sheet(review, title) as sheet:
+        sheet.draw_backdrop()
         for rank, kind in enumerate(dict.fromkeys([*review.highlights, *kinds])):
-            style = _style(kind, rank if kind in review.highlights else None, len(lines))
-            if own := list(lines[kinds == kind]):
-                axes.add_collection(LineCollection(own, label=f" {kind}", **style))
-        if len(review.places) <= _MOST_LABELS:
-            _label(axes, review, stretch)
-        _frame(axes)
-        figure_of(axes).legend(loc="outside lower center", ncols=4)
-    return figure_of(axes)
+            own, label = sheet.lines[kinds == kind], f" {kind}"
+            if kind == "not built":
+                sheet.draw(own, GREY, 1.2 * thickness, 0, label=label, linestyles=":")
+            elif kind in review.highlights:
+                width = max(
+                    thickness * (3.6 - 0.9 * rank), 1.4 if review.courses or rank > 1 else 3
+                )
+                sheet.draw(
+                    own, _COLOUR_OF.get(kind) or next(spare), width, 9 - rank / 10, label=label
+                )
+            else:
+                sheet.draw(own, PALE, 1.2 * thickness, 0, label=label)
+        if review.courses:
+            sheet.spots += _route_spots(sheet)
+        else:
+            flows = np.nan_to_num(_traffic(review, "flow")[:, 1])
+            sheet.point_at_segments(np.lexsort((flows, np.isin(kinds, review.highlights))))
+        sheet.label_places()
+        figure_of(sheet.axes).legend(loc="outside lower center", ncols=4)
+    return figure_of(sheet.axes)
+
+
+def _note(review: Review, route: str) -> RouteNote:
+    return review.route_notes.get(route) or RouteNote(name=route, figures="")
+
+
+def _route_spots(sheet: Sheet) -> list[Spot]:
+    """A few routes lie a little apart, so that each shows where they share a street."""
+    review, spots = sheet.review, []
+    step = sheet.extent * (0.007 if len(review.courses) <= 8 else 0.0)
+    for at, (route, courses) in enumerate(review.courses.items()):
+        shift = step * (at - (len(review.courses) - 1) / 2) * np.array([0.8, 1.0])
+        parts = [
+            np.array([review.places[stop] for stop in own]) * sheet.stretch + shift
+            for own in courses
+        ]
+        note = _note(review, route)
+        spots.append(Spot("line", parts, f"Route {note.name}", note.figures))
+    return spots
+
+
+def route_map(review: Review) -> Figure:
+    """A route's name stands where it is farthest from the names so far, and from the centre."""
+    with new_sheet(review, "The routes") as sheet:
+        sheet.draw_backdrop()
+        sheet.draw(sheet.lines, PALE, 0.6, 0)
+        sheet.spots += (spots := _route_spots(sheet))
+        taken = [np.median(np.vstack([part for spot in spots for part in spot.parts]), axis=0)]
+        notes = [_note(review, route) for route in review.courses]
+        width = 2.4 if len(spots) <= 8 else 1.5 if len(spots) <= _MOST_NAMED_ROUTES else 0.7
+        for spot, note, own in zip(spots, notes, cycle(NEUTRAL)):
+            colour, dashes = (own, "-") if note.runs else (LOSS, "--")
+            sheet.draw(spot.parts, colour, width, 2 - note.runs, linestyles=dashes)
+            points = np.vstack([*spot.parts, *((part[1:] + part[:-1]) / 2 for part in spot.parts)])
+            if len(review.places) <= 40:
+                points = points[sum(map(len, spot.parts)) :]
+            points = points[((points >= sheet.corners[0]) & (points <= sheet.corners[1])).all(1)]
+            if len(points) and (len(spots) <= _MOST_NAMED_ROUTES or not note.runs):
+                room = np.linalg.norm(points[:, None] - np.array(taken), axis=2).min(axis=1)
+                taken.append(points[room.argmax()])
+                box = {"boxstyle": "round,pad=0.2", "facecolor": colour, "linewidth": 0}
+                sheet.axes.text(
+                    taken[-1][0], taken[-1][1], note.name[:16], color="white", fontsize=7.5,
+                    weight="bold", ha="center", va="center", bbox=box, zorder=5, clip_on=True,
+                )  # fmt: skip
+        if not all(note.runs for note in notes):
+            sheet.axes.plot([], [], "--", color=LOSS, label="no longer runs")
+            figure_of(sheet.axes).legend(loc="outside lower center")
+        sheet.label_places()
+    return figure_of(sheet.axes)
 
 
 def traffic_map(review: Review, is_after: bool) -> Figure:
     """Both maps share their scales: width for the flow, and colour for how full the road is."""
-    lines, _ = _lines(review)
     flows, loads = _traffic(review, "flow"), _traffic(review, "load")[:, int(is_after)]
     most = np.nanmax(flows) or 1.0
     widths = 0.3 + _widest(review) * flows[:, int(is_after)] / most
     classes = np.digitize(loads, [limit for limit, _, _ in _LOADS])
-    with new_axes(f"Traffic {'after' if is_after else 'before'}", _SIZE) as axes:
+    with new_sheet(review, f"Traffic {'after' if is_after else 'before'}") as sheet:
         for at, (_, label, colour) in enumerate(_LOADS):
             own = (classes == at) & np.isfinite(widths)
-            _draw(axes, lines[own], colour, widths[own], at)
-            axes.plot([], [], color=colour, linewidth=3, label=label)
-        _frame(axes)
+            sheet.draw(sheet.lines[own], colour, widths[own], at)
+            sheet.axes.plot([], [], color=colour, linewidth=3, label=label)
+        sheet.point_at_segments(np.argsort(np.nan_to_num(widths))[-_MOST_BUSY:])
         title = (
             f"Flow as a share of capacity. The widest line is {figure_text(float(most))} vehicles."
         )
-        figure_of(axes).legend(loc="outside lower center", ncols=4, title=title)
-    return figure_of(axes)
+        figure_of(sheet.axes).legend(loc="outside lower center", ncols=4, title=title)
+    return figure_of(sheet.axes)
 
 
 def flow_change_map(review: Review) -> Figure:
-    lines, _ = _lines(review)
     change = np.nan_to_num(np.diff(_traffic(review, "flow"))[:, 0])
     most = np.abs(change).max() or 1.0
-    with new_axes("Change in traffic", _SIZE) as axes:
-        _draw(axes, lines, PALE, 0.3, 0)
-        for sign, label, colour in ((1, "more", COLOURS[0]), (-1, "less", COLOURS[1])):
+    with new_sheet(review, "Change in traffic") as sheet:
+        sheet.draw(sheet.lines, PALE, 0.3, 0)
+        for sign, label, colour in ((1, "more", LOSS), (-1, "less", GAIN)):
             own = sign * change > 0.01 * most
-            _draw(axes, lines[own], colour, 0.3 + _widest(review) * np.abs(change[own]) / most, 1)
-            axes.plot([], [], color=colour, linewidth=3, label=label)
-        _frame(axes)
+            sheet.draw(
+                sheet.lines[own], colour, 0.3 + _widest(review) * np.abs(change[own]) / most, 1
+            )
+            sheet.axes.plot([], [], color=colour, linewidth=3, label=label)
+        sheet.point_at_segments(np.argsort(np.abs(change))[-_MOST_BUSY:])
         title = f"The widest line is a change of {figure_text(float(most))} vehicles."
-        figure_of(axes).legend(loc="outside lower center", ncols=2, title=title)
-    return figure_of(axes)
+        figure_of(sheet.axes).legend(loc="outside lower center", ncols=2, title=title)
+    return figure_of(sheet.axes)
 
 
 def access_map(review: Review) -> Figure:
-    """A zone with no outline is a disc, whose area goes with its persons."""
     areas = review.areas
     before, after = np.array([(area.before, area.after) for area in areas], dtype=float).T
     change = np.nan_to_num(100 * (after - before) / np.where(before > 0, before, after + 1e-300))
-    reach = max(np.abs(change).max(), 0.01)
-    colours = ScalarMappable(Normalize(-reach, reach), _LOSS_TO_GAIN)
-    places = np.array([area.place for area in areas])
-    lines, stretch = _lines(review) if review.segments else (np.empty((0, 2, 2)), _stretch(places))
-    with new_axes("Change in access, by zone", _SIZE) as axes:
-        _draw(axes, lines, PALE, 0.3, 1)
-        rings = [
-            (np.array(ring) * stretch, at)
-            for at, area in enumerate(areas)
-            for ring in area.outlines
-        ]
-        if rings:
-            fills = colours.to_rgba(change[[at for _, at in rings]])
-            outlines = [ring for ring, _ in rings]
-            axes.add_collection(
-                PolyCollection(outlines, facecolors=fills, edgecolors=GREY, linewidths=0.3)
-            )
-        is_disc = np.array([not area.outlines for area in areas])
-        persons = np.array([area.weight for area in areas])
-        sizes = 6 + min(400, 40_000 / len(areas)) * persons / (persons.max() or 1)
-        x, y = (places * stretch)[is_disc].T
-        fills = colours.to_rgba(change[is_disc])
-        axes.scatter(x, y, sizes[is_disc], fills, edgecolors=GREY, linewidths=0.4, zorder=3)
-        _frame(axes)
-        note = ". Larger discs have more people" * bool(is_disc.any())
-        label = f"Change in {review.area_measure} (%){note}"
-        figure_of(axes).colorbar(
-            colours, ax=axes, location="bottom", shrink=0.8, aspect=35, label=label
-        )
-    return figure_of(axes)
+    # A few zones may change far more than the rest, which would then all look alike.
+    moved = np.abs(change[np.abs(change) > 0.01])
+    reach = np.quantile(moved, 0.95 if len(moved) > 40 else 1) if len(moved) else 0.01
+    scale = _LOSS_TO_GAIN.reversed() if review.areas_hold_costs else _LOSS_TO_GAIN
+    colours = ScalarMappable(Normalize(-reach, reach), scale)
+    with new_sheet(review, "Who gains and who loses, by zone", is_of_zones=True) as sheet:
+        sheet.draw(sheet.lines, PALE, 0.3, 1)
+        sheet.draw_zones(colours.to_rgba(change), GREY, 3)
+        note = ". Larger discs have more people" * (not all(area.outlines for area in areas))
+        figure_of(sheet.axes).colorbar(
+            colours, ax=sheet.axes, location="bottom", shrink=0.8, aspect=35,
+            label=f"Change in {review.area_measure} (%){note}",
+            extend="both" if np.abs(change).max() > reach else "neither",
+        )  # fmt: skip
+    return figure_of(sheet.axes)
 
 
 def _traffic(review: Review, name: str) -> Floats:
@@ -127,70 +177,3 @@ def _traffic(review: Review, name: str) -> Floats:
 
 def _widest(review: Review) -> float:
     return 5.0 if len(review.segments) < 500 else 3.0
-
-
-def _draw(axes: Axes, lines: Floats, colour: str, widths: Any, level: int) -> None:
-    if len(lines):
-        style: Fields = {"colors": colour, "linewidths": widths, "capstyle": "round"}
-        axes.add_collection(LineCollection(list(lines), zorder=2 + level / 10, **style))
-
-
-def _frame(axes: Axes) -> None:
-    axes.autoscale()
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set_axis_off()
-
-
-def _lines(review: Review) -> tuple[Floats, Floats]:
-    """Each segment's line on the page, and the factors that took them there."""
-    ends = [end for segment in review.segments for end in (segment.start, segment.end)]
-    places = np.array([*review.places.values(), *ends])
-    stretch = _stretch(places)
-    extent = float(np.ptp(places * stretch, axis=0).max()) or 1.0
-    gap = extent * (0.008 if len(review.segments) < 500 else 0.001)
-    return _side_by_side(review, stretch, gap), stretch
-
-
-def _stretch(places: Floats) -> Floats:
-    """In degrees, a step east is shorter than a step north."""
-    extent = np.ptp(places, axis=0).max()
-    is_in_degrees = (np.abs(places) <= [180, 85]).all() and 0 < extent < 0.2 * np.abs(places).max()
-    return np.array([math.cos(math.radians(places[:, 1].mean())) if is_in_degrees else 1, 1])
-
-
-def _style(kind: str, rank: int | None, count: int) -> Fields:
-    """`rank` is the kind's place among those that are set off in colour."""
-    thickness = 1.0 if count < 200 else 0.5
-    if kind == "not built":
-        return {"colors": GREY, "linewidths": 1.2 * thickness, "linestyles": ":", "zorder": 1}
-    if rank is None:
-        return {"colors": PALE, "linewidths": 1.2 * thickness, "zorder": 1}
-    width = thickness * max(3.6 - 0.9 * rank, 1.4)
-    return {"colors": COLOURS[rank % len(COLOURS)], "linewidths": width, "zorder": 3 - rank / 100}
-
-
-def _side_by_side(review: Review, stretch: Floats, gap: float) -> Floats:
-    sharing = Counter(frozenset((segment.start, segment.end)) for segment in review.segments)
-    drawn: Counter[object] = Counter()
-    shifts = []
-    for segment in review.segments:
-        is_shared = sharing[frozenset((segment.start, segment.end))] > 1
-        shifts.append(gap * is_shared * (1 + 2 * drawn[segment.start, segment.end]))
-        drawn[segment.start, segment.end] += 1
-    ends = np.array([(segment.start, segment.end) for segment in review.segments]) * stretch
-    along = ends[:, 1] - ends[:, 0]
-    right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
-    offsets = right * np.array(shifts)[:, None]
-    if not any(segment.bends for segment in review.segments):
-        return np.asarray(ends + offsets[:, None])
-    lines = np.empty(len(ends), dtype=object)
-    for at, segment in enumerate(review.segments):
-        lines[at] = np.array([segment.start, *segment.bends, segment.end]) * stretch + offsets[at]
-    return lines
-
-
-def _label(axes: Axes, review: Review, stretch: Floats) -> None:
-    for name, place in review.places.items():
-        x, y = np.array(place) * stretch
-        shown = name if len(name) <= 12 else f"…{name[-9:]}"
-        axes.text(x, y, shown, ha="center", va="center", fontsize=7.5, bbox=_BOX, zorder=4)

@@ -38,6 +38,8 @@ _MEANINGS = {
     "unserved_pairs": "pairs of the demand that no service joins",
     "fleet": "buses needed",
     "timetable_fleet": "most buses in service at once, by the timetable",
+    "service_hours": "hours that vehicles run in a day",
+    "price_of_min_gain_ratio": "what the rule of a fair share gives up in the objective",
     "timetable_error": "minutes by which the model misses today's timetable, on average",
     "timetable_bias": "the same with its sign: above 0, the model is too slow",
     "operating_cost": "cost of a week's service",
@@ -56,6 +58,8 @@ _BY_GROUP = {
     "time_": "time spent per trip today: ",
     "money_": "money paid per trip today: ",
     "gain_": "money gained per trip today, with any rebate: ",
+    "trips_within_walk_": "trips a day within a walk, per person: ",
+    "summed_outcome_": "the outcome in `min_gain_ratio`, summed: ",
     "access_without_buses_": "access if no bus ran: ",
     "timetable_access_": "access by the timetable: ",
     **{

@@ -9,9 +9,9 @@ from ..followers.equilibrium.assignment import Assignment
 from .answers import answer_in, as_study
 from .count_fit import fit_chart
 from .figures import figure_text
-from .maps import access_map, flow_change_map, plan_map, traffic_map
+from .maps import access_map, flow_change_map, plan_map, route_map, traffic_map
 from .study import Chart, Study
-from .style import COLOURS, GREY, MARKERS, PALE, figure_of, new_axes, wrapped
+from .style import COLOURS, GREY, INK, MARKERS, NEUTRAL, PALE, figure_of, new_axes, wrapped
 
 _MOST_GROUPS = 14
 
@@ -19,8 +19,8 @@ _MOST_GROUPS = 14
 def plot(answer: Result | Study | Assignment | pd.DataFrame) -> dict[str, Figure]:
     """The Matplotlib figures that an `answer` has, by name. A study's go by their titles.
 
-    A result's are among `map`, `access`, `traffic_before`, `traffic`, `traffic_change`, `groups`,
-    `trade_off`, `lorenz`, `counts`, `progress` and, for a comparison, `timeline`.
+    A result's are among `map`, `routes`, `access`, `traffic_before`, `traffic`, `traffic_change`,
+    `groups`, `trade_off`, `lorenz`, `counts`, `progress` and a comparison's `timeline`.
     """
     answer = answer_in(answer)
     answer = as_study(answer) if isinstance(answer, Assignment) else answer
@@ -30,6 +30,8 @@ def plot(answer: Result | Study | Assignment | pd.DataFrame) -> dict[str, Figure
     review, figures = answer.review, {}
     if review.segments:
         figures["map"] = plan_map(review)
+    if review.courses:
+        figures["routes"] = route_map(review)
     if review.areas:
         figures["access"] = access_map(review)
     if any(segment.flow and None not in segment.flow for segment in review.segments):
@@ -55,7 +57,7 @@ def _groups(review: Review) -> Figure:
     groups = review.groups[-_MOST_GROUPS:]
     with new_axes("Before and after", (6.4, 1.8 + 0.55 * len(groups))) as axes:
         rows = np.arange(len(groups))
-        for when, shift, colour in (("before", -0.19, PALE), ("after", 0.19, COLOURS[1])):
+        for when, shift, colour in (("before", -0.19, PALE), ("after", 0.19, INK)):
             figures = np.array([getattr(group, when) for group in groups], dtype=float)
             bars = axes.barh(rows + shift, figures, 0.36, color=colour, label=when)
             axes.bar_label(bars, [figure_text(figure) for figure in figures], padding=3, fontsize=9)
@@ -72,12 +74,12 @@ def _groups(review: Review) -> Figure:
 def _trade_off(review: Review) -> Figure:
     shares, welfare, loss = np.array(review.trade_off).T
     with new_axes("Welfare against the poorest group's loss") as axes:
-        axes.plot(loss, welfare, "o-", color=COLOURS[1], markersize=4, label="its tolls, scaled")
+        axes.plot(loss, welfare, "o-", color=GREY, markersize=4, label="its tolls, scaled")
         for share, place in list(zip(shares, zip(loss, welfare, strict=True), strict=True))[::2]:
             label = f"{share:.0%}"
             axes.annotate(label, place, xytext=(0, -16), textcoords="offset points", fontsize=8)
         plan = loss[shares == 1], welfare[shares == 1]
-        axes.plot(*plan, "o", color=COLOURS[0], markersize=9, label="the plan")
+        axes.plot(*plan, "o", color=INK, markersize=9, label="the plan")
         axes.legend(reverse=True)
         axes.margins(0.12)
         axes.set_xlabel(f"Loss of the group {review.poorest}, in money for each trip today")
@@ -86,10 +88,10 @@ def _trade_off(review: Review) -> Figure:
 
 
 def _lorenz(review: Review) -> Figure:
-    with new_axes("Lorenz curve") as axes:
+    with new_axes("How evenly it is shared (Lorenz curve)") as axes:
         axes.plot([0, 100], [0, 100], color=PALE, label="equal for all")
         for when, shares in review.lorenz.items():
-            colour, dashes = (GREY, "--") if when == "before" else (COLOURS[1], "-")
+            colour, dashes = (GREY, "--") if when == "before" else (INK, "-")
             people = np.linspace(0, 100, len(shares))
             axes.plot(people, 100 * np.array(shares), dashes, color=colour, label=when)
         axes.set_xlabel("People, from the lowest value up (%)")
@@ -107,12 +109,12 @@ def _progress(result: Result) -> Figure:
             [*evaluations, last],
             [*values, values[-1]],
             where="post",
-            color=COLOURS[1],
+            color=INK,
             label="the GA's best" if is_rival else "best plan so far",
         )
-        axes.plot(evaluations, values, "o", color=COLOURS[1], markersize=4)
+        axes.plot(evaluations, values, "o", color=INK, markersize=4)
         if result.bound is not None:
-            axes.axhline(result.bound, color=COLOURS[0], linestyle="--", label="proven bound")
+            axes.axhline(result.bound, color=GREY, linestyle="--", label="proven bound")
         axes.set_xlim(left=0)
         axes.set_xlabel("Plans evaluated")
         axes.set_ylabel(f"Objective, to {result.sense}")
@@ -124,11 +126,11 @@ def _timeline(result: Result) -> Figure:
     with new_axes("Each method's best plan, and the bound") as axes:
         lines = {name: timeline for name, timeline in result.timelines.items() if timeline}
         for rank, (name, line) in enumerate(lines.items()):
-            colour, marker = COLOURS[(rank + 1) % len(COLOURS)], MARKERS[rank % len(MARKERS)]
+            colour, marker = NEUTRAL[rank % len(NEUTRAL)], MARKERS[rank % len(MARKERS)]
             axes.step(*np.array(line).T, marker + "-", where="post", color=colour, label=name)
         if result.bound_history:
             seconds, bounds = np.array(result.bound_history).T
-            axes.step(seconds, bounds, ".--", where="post", color=COLOURS[0], label="proven bound")
+            axes.step(seconds, bounds, ".--", where="post", color=GREY, label="proven bound")
         axes.set_xlabel("Seconds")
         axes.set_ylabel(f"Objective, to {result.sense}")
         axes.legend()

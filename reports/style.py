@@ -16,7 +16,14 @@ from matplotlib.figure import Figure
 # Okabe and Ito's palette. Markers differ too, so that colour is never the only cue.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-GREY, PALE = "#767676", "#C8C8C8"
+GREY, PALE, INK = "#767676", "#C8C8C8", "#222222"
+# In a plan's report, blue is always better or more service, and red worse or less.
+LOSS, GAIN = COLOURS[:2]
+# So what only needs telling apart, such as routes, has neither.
+NEUTRAL = (
+    "#117733", "#AA4499", "#B8860B", "#44AA99", "#5B2C83", "#7F7F19", "#E377C2", "#6B4226",
+    "#66A61E", "#882255", "#00665E", "#9E7BD8",
+)  # fmt: skip
 
 _NOT_IN_XML = re.compile("[\\x00-\\x08\\x0b-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
 _SETTINGS: dict[Any, Any] = {

@@ -17,6 +17,7 @@ from ..evaluation.workers import Workers
 from ..followers.response import TIGHT_GAP
 from ..methods.auto import Auto
 from ..methods.contenders import ga_settings
+from ..methods.explaining.explain import explain
 from ..methods.searching import resolver
 from ..methods.summing_up import add_summary
 from ..models.errors import InputError
@@ -132,6 +133,7 @@ def run_comparison(
         method = winner.method if winner.heuristic else best.method
         again = resolver(further, Budget.of(budget.limit, max_evaluations), log, method)
         add_summary(model, best, None if is_stopped else again)
+        explain(task, best, None, (log, again))
         best.interrupted = interrupts.requested.is_set()
     sign, least = task.bilevel.sign, min(map(value_of, results))
     by_method: dict[str, list[Result]] = {}

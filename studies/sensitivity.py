@@ -25,7 +25,7 @@ from ..followers.equilibrium.block import Equilibrium
 from ..followers.follower import followers, output_parts
 from ..followers.response import TIGHT_GAP, UNKNOWN
 from ..models.arrays import Floats
-from ..models.errors import InputError, unknown
+from ..models.errors import InputError, counted, unknown
 from ..models.network import Network
 from ..reports.study import Study
 from ..reports.summaries.summary import Summary
@@ -158,7 +158,9 @@ def _table(
         found, why = effects.of(figure)
         if np.isnan(found).any():
             cause = why or "its derivative is not finite there"
-            warnings.append(f"{np.isnan(found).sum():,} figure(s) of {name} are blank: {cause}.")
+            warnings.append(
+                f"{counted(np.isnan(found).sum(), 'figure')} of {name} are blank: {cause}."
+            )
         part = pd.Series(found, pd.MultiIndex.from_tuples(list(raises), names=[None, "link"]))
         table = part.unstack(0).reindex(columns=list(_INPUTS))
         rank = (sign * table["capacity"]).rank(method="first", na_option="bottom").astype(int)

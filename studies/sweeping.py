@@ -137,7 +137,7 @@ def _solve_point(shared: tuple[Edit | None, Fields], case: Case | InputError) ->
                 model = build(case)
                 if edit is not None:
                     edit(model)
-            result = solve(model, **options)
+            result = solve(model, **options, contributions=False)
     except (InputError, SolverError) as error:
         return {"status": "error", "objective": None, "message": str(error)}
     row = {name: getattr(result, name) for name in _REPORTED}

@@ -114,7 +114,9 @@ def test_the_limits_and_network_parameters_are_stated():
     text = (ROOT / "docs" / "files.md").read_text("utf-8")
     sizes = [it.most for it in vars(limits).values() if isinstance(it, limits.Limit)]
     assert [size for size in sizes if f"| {size:,} |" not in text] == []
-    text += (ROOT / "docs" / "city.md").read_text("utf-8")
+    text += "".join(
+        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("city", "judging")
+    )
     names = [*NetworkParameters.model_fields, *ROAD_TABLES]
     assert [name for name in names if not re.search(f"`{name}[`=]", text)] == []
 

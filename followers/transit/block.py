@@ -50,7 +50,7 @@ def add_transit(
     """
     trips, amenities = trips or {}, amenities or {}
     if lacking := [route for route in network.routes if route not in frequency]:
-        raise InputError(f"`frequency` lacks the route(s) {examples(lacking)}.")
+        raise InputError(f"`frequency` lacks the routes {examples(lacking)}.")
     if within := [origin for origin, destination in trips if origin == destination]:
         raise InputError(f"`trips` has pairs within one zone: {examples(within)}.")
     mark(block, Strategies(network))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...models import limits
 from ...models.arrays import Fields
-from ...models.errors import InputError, examples, unknown
+from ...models.errors import InputError, counted, examples, unknown
 from ..tables.ids import spelled_as_in
 from ..tables.sources import Sources, split_part
 from ..tables.trip_columns import TripColumns
@@ -87,8 +87,8 @@ def _matrix(file: Path, matrices: Fields, name: str, sources: Sources) -> Any:
         is_missing = np.isnan(trips) if np.isnan(mark) else trips == alike
         if mark and is_missing.any():
             sources.warnings.append(
-                f"{file}: {is_missing.sum():,} cell(s) hold {mark:g}, the matrix's `NA` mark of a "
-                "missing value. They were read as no trips."
+                f"{file}: {counted(is_missing.sum(), 'cell', 'hold')} {mark:g}, the matrix's `NA` "
+                "mark of a missing value. They were read as no trips."
             )
         trips = np.where(is_missing, 0, trips)
     return trips.astype(float)

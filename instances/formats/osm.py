@@ -3,6 +3,7 @@
 import re
 from statistics import mean
 
+from ...models.errors import counted
 from ...models.globe import METRES
 from ..tables.rows import Row, lines_of
 
@@ -31,8 +32,8 @@ def read_osm_values(rows: list[Row], speed: str, unit: str) -> None:
                 listed += [row] * (len(figures) > 1)
         if listed:
             listed[0].warn(
-                f"{len(listed):,} link(s) list several values ({lines_of(listed)}), as ways that "
-                f"were merged do. The {word} was taken.",
+                f"{counted(len(listed), 'link', 'list')} several values ({lines_of(listed)}), as "
+                f"ways that were merged do. The {word} was taken.",
                 column,
             )
 

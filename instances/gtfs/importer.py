@@ -9,7 +9,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.case import NetworkParameters
-from ...models.errors import InputError, examples
+from ...models.errors import InputError, counted, examples
 from ...models.globe import metres_between
 from ...models.transit import Route, TransitParameters, todays_budgets
 from ..case_file import CaseFile
@@ -44,6 +44,8 @@ class Request(NamedTuple):
     census: Path | None
     # How to read the files, as a case's network parameters say.
     settings: Mapping[str, Any]
+    # The columns of further groups.
+    groups: Sequence[str] = ()
 
 
 def import_gtfs(
@@ -99,8 +101,8 @@ def import_gtfs(
     if len(useful) < len(routes):
         idle = [name for name in routes if name not in useful]
         notes.append(
-            f"{len(idle)} route(s) join none of these pairs. They are left out, with their cost: "
-            f"{examples(idle, 200)}."
+            f"{counted(len(idle), 'route', 'join')} none of these pairs. They are left out, with "
+            f"their cost: {examples(idle, 200)}."
         )
     _remark_on_routes(feed, {name: sides[name] for name in useful}, joined, notes, sources)
     is_even = all(share == 1 for *_, share in joined)
@@ -135,7 +137,10 @@ def zones_of(
     arguments.override(request.settings, (), ())
     options = arguments.parameters(FeedParameters)
     columns = request.protected, request.amenities
-    return zoning.read_zones(request.zones, sources, *columns, notes, request.census), options
+    zones = zoning.read_zones(
+        request.zones, sources, *columns, notes, request.census, request.groups
+    )
+    return zones, options
 
 
 def none_within(walk_radius: float) -> InputError:
@@ -160,7 +165,7 @@ def _remark_on_routes(
 ) -> None:
     if uneven := dict.fromkeys(route for route, *_, share in joined if share != 1):
         notes.append(
-            f"{len(uneven)} route(s) have short turns, branches or uneven directions "
+            f"{counted(len(uneven), 'route', 'have')} short turns, branches or uneven directions "
             f"({examples(uneven)}). `share` in service.csv gives each pair its own frequency, as a "
             "share of the route's."
         )
@@ -248,7 +253,7 @@ def _car_minutes(
         minutes = zoning.driven_minutes(source, sources, options, homes, jobs)
     if missing := [f"{homes[i].name} to {jobs[j].name}" for i, j in np.argwhere(np.isnan(minutes))]:
         raise InputError(
-            f"{source}: gives no car time for {len(missing):,} pair(s): {examples(missing)}."
+            f"{source}: gives no car time for {counted(len(missing), 'pair')}: {examples(missing)}."
         )
     notes.append(f"Car times are {'those in' if table else 'free-flow minutes on'} {source.name}.")
     return minutes

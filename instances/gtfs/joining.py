@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo, available_timezones
 
-from ...models.errors import InputError, examples
+from ...models.errors import InputError, counted, examples
 from ..tables.sources import Sources
 from .feed import Feed
 from .timetable import Trip
@@ -75,8 +75,8 @@ def without_twins(
     kept = {trip for trip in trips if is_first(trip)}
     if twins := dict.fromkeys(trip.name for trip in trips if trip not in kept):
         warnings.append(
-            f"{len(twins):,} trip(s) stand twice on this date, with the same stops and times "
-            f"({examples(twins)}). Each was counted once."
+            f"{counted(len(twins), 'trip', 'stand')} twice on this date, with the same stops and "
+            f"times ({examples(twins)}). Each was counted once."
         )
     _refuse_two_timetables([trip for trip in trips if trip in kept], day)
     left = {route: [trip for trip in own if trip in kept] for route, own in running.items()}

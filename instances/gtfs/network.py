@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...models.errors import InputError, examples
+from ...models.errors import InputError, counted, examples
 from ...models.globe import Places
 from ...models.transit_network import Line, Ride, TransitNetworkParameters
 from ..new_case import NewCase, Table
@@ -153,11 +153,12 @@ def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
         )
     elif over := [zone.name for zone in zones if zone.protected > (zone.persons or 0)]:
         notes.append(
-            f"{len(over)} zone(s) have more protected persons than persons, which were raised "
-            f"to match: {examples(over)}."
+            f"{counted(len(over), 'zone', 'have')} more protected persons than persons, which "
+            f"were raised to match: {examples(over)}."
         )
+    further = [f"{group}_persons" for group in zones[0].groups]
     return [
-        ("zone", "persons", "protected_persons", "amenities", "lon", "lat"),
+        ("zone", "persons", "protected_persons", "amenities", "lon", "lat", *further),
         *(
             (
                 zone.name,
@@ -165,6 +166,7 @@ def zone_table(path: Path, zones: list[Zone], notes: list[str]) -> Table:
                 zone.protected,
                 zone.amenities,
                 *zone.place,
+                *zone.groups.values(),
             )
             for zone in zones
         ),

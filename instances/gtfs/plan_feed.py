@@ -41,7 +41,7 @@ def plan_feed(
     for ride in rides:
         by_line[ride.route].append(ride)
     if strange := {s for ride in rides for s in (ride.tail, ride.head)} - {*day.transfers.places}:
-        raise InputError(f"the feed lacks the stop(s) {examples(sorted(strange))}.")
+        raise InputError(f"the feed lacks the stops {examples(sorted(strange))}.")
     timed = meetings(day, [pattern for line in today.values() for pattern in line.patterns])
     writers = {prefix: _Writer(day, prefix, own) for prefix, own in files.items()}
     removed, blocks = set[Run](), list[list[Run]]()

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.errors import examples
+from ...models.errors import counted, examples
 from ...models.globe import METRES, metres_between
 from ...models.transit import Route
 from .timetable import Trip
@@ -82,12 +82,12 @@ def with_mirrors_joined(
                 apart.append((one, other))
     if taken:
         warnings.append(
-            f"{len(taken)} pair(s) of one-way routes mirror each other under one name "
+            f"{counted(len(taken), 'pair')} of one-way routes mirror each other under one name "
             f"({examples(map(' and '.join, taken.items()))}). Each pair is one route here."
         )
     if apart := [pair for pair in apart if not {*pair} & {*taken, *taken.values()}]:
         warnings.append(
-            f"{len(apart)} pair(s) of one-way routes mirror each other "
+            f"{counted(len(apart), 'pair')} of one-way routes mirror each other "
             f"({examples(map(' and '.join, apart))}), and each is costed as out and back. If a "
             "pair is one route, give both the same `route_short_name`."
         )

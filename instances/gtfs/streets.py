@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ...models.arrays import Floats
-from ...models.errors import InputError, examples
+from ...models.errors import InputError, counted, examples
 from ...models.globe import metres_between
 from ...models.transit_routes import covering_paths
 from ..new_case import NewCase
@@ -162,8 +162,8 @@ def _limits(streets: Streets, runs: Paths, paths: Paths, notes: list[str]) -> di
     added = sorted(streets.length(pairwise(path)) for path in branches)[:more]
     if more:
         notes.append(
-            f"To serve every dead end, the plan gets {more} more route(s) than today, and their "
-            "minutes."
+            f"To serve every dead end, the plan gets {counted(more, 'more route')} than today, "
+            "and their minutes."
         )
     spent = sum(streets.length(chain(*map(pairwise, own))) for own in runs.values())
     return {
@@ -220,7 +220,9 @@ def _in_one_piece(
     is_kept = piece == np.bincount(piece).argmax()
     if not is_kept.all():
         apart = hubs[~is_kept].tolist()
-        notes.append(f"No bus joins {len(apart)} stop(s) to the rest. Left out: {examples(apart)}.")
+        notes.append(
+            f"No bus joins {counted(len(apart), 'stop')} to the rest. Left out: {examples(apart)}."
+        )
     return {
         key: ride
         for (key, ride), at in zip(minutes.items(), ends[:, 0], strict=True)

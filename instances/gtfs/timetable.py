@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import Flags, Floats
-from ...models.errors import examples
+from ...models.errors import counted, examples
 from .calls import NEVER, Calls, read_calls
 from .feed import Feed
 from .mending import DAY, Remarks, filled, is_possible, mended
@@ -75,7 +75,7 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
     others = set(routes["route_id"][~is_bus])
     if not is_kept.all():
         notes.append(
-            f"Left out {(~is_kept).sum()} route(s) that are "
+            f"Left out {counted((~is_kept).sum(), 'route')} that are "
             f"{'on demand' if as_network else 'not buses'}: "
             f"{examples(routes['route_id'][~is_kept])}."
         )
@@ -140,9 +140,9 @@ def read_trips(feed: Feed, notes: list[str], remarks: Remarks, as_network: bool)
 def _note_gaps(trips: pd.DataFrame, calls_of: dict[str, Calls], notes: list[str]) -> None:
     if bare := [name for name in trips["trip_id"] if name not in calls_of]:
         idle = set(trips["route_id"]) - set(trips["route_id"][~trips["trip_id"].isin(bare)])
-        routes = f" That leaves out the route(s) {examples(sorted(idle))}." if idle else ""
+        routes = f" That leaves out the routes {examples(sorted(idle))}." if idle else ""
         notes.append(
-            f"Left out {len(bare):,} trip(s) with no fixed stops: {examples(bare)}.{routes}"
+            f"Left out {counted(len(bare), 'trip')} with no fixed stops: {examples(bare)}.{routes}"
         )
     if blank := sum(int(np.isnan(calls.times[:, 0]).sum()) for calls in calls_of.values()):
         total = sum(len(calls.lines) for calls in calls_of.values())

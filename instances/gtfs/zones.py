@@ -1,14 +1,16 @@
 """A planner's zone table, and car times between its zones."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ...models.arrays import Floats
 from ...models.case import NetworkParameters
-from ...models.errors import InputError, examples, unknown
+from ...models.errors import InputError, counted, examples, unknown
 from ...models.globe import Places, are_on_globe, metres_between
+from ...models.zones import EVERYONE, Ring
 from ..census import census_areas, shares_by_area, tell_of_sharing, whole_of
 from ..free_flow import free_flow_times
 from ..network import read_network
@@ -17,7 +19,7 @@ from ..tables.places import on_globe
 from ..tables.rows import Row, ask_about_blanks, by_id, lines_of, points
 from ..tables.sources import Sources
 from ..tables.table import Columns, parse_list_or_matrix, read_table, table_text
-from ..zone_table import ZONE_ALIASES, zone_rows
+from ..zone_table import GROUP_COLUMN, ZONE_ALIASES, zone_rows
 
 DETOUR, CAR_KMH = 1.3, 30.0
 _ZONES = Columns(
@@ -53,6 +55,9 @@ class Zone:
     intersections: float
     # None if the table has no such column.
     persons: float | None = None
+    # The persons of any further groups, which may overlap.
+    groups: Mapping[str, float] = field(default_factory=dict)
+    outlines: Sequence[Ring] = ()
 
 
 def read_zones(
@@ -62,8 +67,14 @@ def read_zones(
     amenities: str | None,
     notes: list[str],
     census: Path | None = None,
+    groups: Sequence[str] = (),
 ) -> list[Zone]:
-    rows = by_id(zone_rows(path, sources, _ZONES)[0], "zone")
+    """`groups` are columns beside those that bear a group's name, as `low_income_share` does."""
+    listed, rings = zone_rows(path, sources, _ZONES)
+    rows, outlines = (
+        by_id(listed, "zone"),
+        {row.line: own for row, own in zip(listed, rings, strict=True)},
+    )
     sources.stop_if_problems()
     areas = read_table(census, sources, _CENSUS) if census else list(rows.values())
     header = list(next(iter(rows.values())).cells)
@@ -87,18 +98,20 @@ def read_zones(
         if lacking := [name for name, row in rows.items() if _is_missing(row, column)]:
             shown = column_name(written) if column == people else column
             notes.append(
-                f"{len(lacking)} zone(s) have no '{shown}' and are not used {role}: "
+                f"{counted(len(lacking), 'zone', 'have')} no '{shown}' and are not used {role}: "
                 f"{examples(lacking, 30)}."
             )
     _ask_about_gaps(list(rows.values()), areas, people, jobs)
     areas, shapes = census_areas(areas, ("persons", people)) if census else (areas, [])
     counts, everyone = _people(areas, people)
+    further = _groups(areas, people, groups) if everyone is not None or groups else {}
     if census:
         shares = shares_by_area(census, shapes, list(rows.values()))
         sources.warnings.append(
             tell_of_sharing(census, shares, counts if everyone is None else everyone)
         )
         counts, everyone = shares @ counts, None if everyone is None else shares @ everyone
+        further = {group: shares @ persons for group, persons in further.items()}
     places = _places(
         {
             n: row
@@ -116,9 +129,27 @@ def read_zones(
             0.0 if _is_missing(row, jobs) else row.number(jobs),
             row.number("intersections", 1.0, positive=True) if is_home else 1.0,
             None if everyone is None else float(everyone[at]),
+            {group: float(persons[at]) for group, persons in further.items()},
+            outlines[row.line],
         )
 
     return [zone(at, name, row) for at, (name, row) in enumerate(rows.items()) if name in places]
+
+
+def _groups(areas: list[Row], protected: str, given: Sequence[str]) -> dict[str, Floats]:
+    named = [cell for cell in areas[0].cells if GROUP_COLUMN.fullmatch(cell) and cell != protected]
+    groups: dict[str, Floats] = {}
+    for column in (*(_column(areas[0], "--protected", name) for name in given), *named):
+        group = found[1] if (found := GROUP_COLUMN.fullmatch(column)) else column
+        if group not in (EVERYONE, "total", "protected", *groups):
+            _ask_about_gaps([], areas, column, column)
+            groups[group], everyone = _people(areas, column)
+            if everyone is None:
+                raise InputError(f"{areas[0].path}: name the column of all persons with --persons.")
+            if (groups[group] > everyone * (1 + 1e-9) + 1e-6).any():
+                row = areas[int((groups[group] - everyone).argmax())]
+                row.report("is larger than `persons`, of which a group is a part.", column)
+    return groups
 
 
 def _ask_about_gaps(zones: list[Row], areas: list[Row], people: str, jobs: str) -> None:
@@ -138,7 +169,9 @@ def _ask_about_gaps(zones: list[Row], areas: list[Row], people: str, jobs: str) 
     nowhere = [zone for zone in zones if _is_missing(zone, "lon") or _is_missing(zone, "lat")]
     nowhere = [zone for zone in nowhere if not is_empty(zone, people, jobs)]
     if nowhere and nowhere[0].sources.setting("missing_zones") != "drop":
-        cause = f"{len(nowhere):,} zone(s) have no place ({lines_of(nowhere)}). Fill them in."
+        cause = (
+            f"{counted(len(nowhere), 'zone', 'have')} no place ({lines_of(nowhere)}). Fill them in."
+        )
         nowhere[0].ask(cause, "lon", {"missing_zones=drop": "they are left out"})
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import examples, unknown
+from ...models.errors import counted, examples, unknown
 from .headers import column_name
 from .ids import spelled_as_in
 from .numbers import AmbiguousError, Decimal, Typed, parse_number
@@ -135,7 +135,9 @@ def lines_of(rows: Iterable[Row]) -> str:
 def ask_about_blanks(rows: Sequence[Row], column: str) -> None:
     """These rows leave a count blank, which may mean none or not known."""
     if rows and rows[0].sources.setting("blanks") is None:
-        cause = f"is blank on {len(rows):,} row(s) ({lines_of(rows)}). Fill them in, or say so."
+        cause = (
+            f"is blank on {counted(len(rows), 'row')} ({lines_of(rows)}). Fill them in, or say so."
+        )
         rows[0].ask(cause, column, {"blanks=zero": "a blank means none"})
 
 

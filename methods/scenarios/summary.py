@@ -26,7 +26,7 @@ Evaluate: TypeAlias = Callable[[Model, object], Result]
 _RISKS = {
     "expected": "the expected value",
     "worst": "the worst case",
-    "cvar": "the mean of the worst cases (CVaR)",
+    "cvar": "the mean of the worst cases",
     "regret": "the largest regret",
 }
 
@@ -52,7 +52,9 @@ def add_scenario_summary(
             result.metrics.get(f"scenario_objective_{s}{when}") for s in chance
         ]
     summary = Summary(_sentence(parts, len(chance)), tables={"scenarios": table})
-    summary.headlines = [f"The objective is {_RISKS[joined.risk]} over {len(chance)} scenarios."]
+    summary.headlines = [
+        f"The plan is judged by {_RISKS[joined.risk]} over {len(chance)} scenarios."
+    ]
     if resolve is not None:
         ScenarioValues(whole, result, parts, resolve, summary).add()
     summary.tables |= _side_by_side(parts)
@@ -169,7 +171,12 @@ def _review(result: Result, parts: ByIndex[Result], shown_scenario: Index) -> No
     result.review = shown.model_copy(
         update={
             "summary": own.summary,
-            "headlines": own.headlines,
+            "headlines": [
+                own.headlines[0],
+                *(f"In the likeliest, {shown_scenario}: {line}" for line in shown.headlines[:2]),
+                *own.headlines[1:],
+            ],
+            "fairness": [f"In {shown_scenario}: {line}" for line in shown.fairness],
             "groups": [
                 group.model_copy(update={"name": f"{s}: {group.name}"})
                 for s, part in parts.items()

@@ -24,5 +24,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     ]
     action = f"Add capacity of {in_words(parts, 6)}." if added else "Add no capacity."
     summary = mode_summary(model, result, data.traffic, action)
+    table = summary.tables["links"]
+    table["added_capacity"] = table["link"].map(result.design["added_capacity"])
     summary.draw(data.traffic.network, dict.fromkeys(added, "widened"), ["widened"])
     return summary

@@ -70,8 +70,8 @@ def _worse_than_today(result: Result) -> tuple[str, str] | None:
     figures = f"{result.objective:,.7g}, against {today['objective']:,.7g} if nothing is done"
     cause = f" The model rules that out: {'; '.join(today['breaks'])}." * bool(today["breaks"])
     return (
-        "By its objective, this plan is worse than today.",
-        f"This plan is worse than today: its objective is {figures}.{cause}",
+        "By its own goal, this plan is worse than today.",
+        f"This plan is worse than today: it scores {figures}.{cause}",
     )
 
 
@@ -86,7 +86,7 @@ def _levels_down(model: Model, result: Result, summary: Summary | None) -> tuple
     }
     nodes = nodes_of([active_objective(model).expr], briefly=True) if metrics else ()
     read = {metrics[id(node)] for node in nodes if id(node) in metrics}
-    outcomes = summary.access if any("access" in name for name in read) else summary.outcomes
+    outcomes = summary.by_zone if any("access" in name for name in read) else summary.outcomes
     if outcomes is None or not (outcomes.loss[outcomes.weights > 0] > NOISE).any():
         return None
     if read & _AMONG_GROUPS:

@@ -66,8 +66,9 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         {link: "tolled" for gate in charged for link in data.gates[gate].links},
         ["tolled"],
     )
+    summary.protected = [groups.sort_values("value_of_time", kind="stable")["group"].iloc[0]]
     if charged and resolve is not None:
-        _add_trade_off(summary, model, groups.sort_values("value_of_time")["group"].iloc[0])
+        _add_trade_off(summary, model, *summary.protected)
     return summary
 
 

@@ -1,5 +1,6 @@
 """What a problem has to say about a plan, and how that becomes part of a result."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...algebra.pyomo_types import Model
-from ...evaluation.result import Area, Change, Result, Review, Segment, finite
+from ...evaluation.result import Area, Change, Result, Review, RouteNote, Segment, finite
 from ...models import equity
 from ...models.arrays import Fields, Floats
 from ...models.network import Network
@@ -31,6 +32,11 @@ class Outcomes:
     groups: Mapping[str, Floats] = field(default_factory=dict)
     # False where the entries are futures, which the weights then give the chances of.
     are_people: bool = True
+
+    @property
+    def subject(self) -> str:
+        """The measure within a sentence, as `travel time per trip`."""
+        return re.split(r" \(|,", self.measure)[0].lower()
 
     @property
     def loss(self) -> Floats:
@@ -60,8 +66,18 @@ class Summary:
     counted: list[tuple[float, float]] = field(default_factory=list)
     trade_off: list[tuple[float, float, float]] = field(default_factory=list)
     poorest: str = ""
-    # How each zone's access fares, whether or not that is the main outcome.
-    access: Outcomes | None = None
+    # How each zone's persons fare, whether or not that is the main outcome: by their access, or
+    # else by the time of their trips.
+    by_zone: Outcomes | None = None
+    # In words: the plan in detail, its cost, how each protected group fares, and what
+    # `disparity` measures.
+    actions: list[str] = field(default_factory=list)
+    cost: str = ""
+    fairness: list[str] = field(default_factory=list)
+    disparity: str = ""
+    # The groups that are protected by default, if not all named ones are.
+    protected: Sequence[str] = ()
+    route_notes: dict[str, RouteNote] = field(default_factory=dict)
     courses: dict[str, list[list[str]]] = field(default_factory=dict)
     feed: bytes = b""
     # By link: its `flow` and `load`, as a segment holds them.
@@ -123,6 +139,12 @@ def attach(result: Result, summary: Summary) -> None:
         trade_off=summary.trade_off,
         poorest=summary.poorest,
         courses=summary.courses,
+        route_notes=summary.route_notes,
+        actions=summary.actions,
+        cost=summary.cost,
+        fairness=summary.fairness,
+        disparity=summary.disparity,
+        areas_hold_costs=summary.by_zone is not None and not summary.by_zone.higher_is_better,
     )
     if (outcomes := summary.outcomes) is None:
         return

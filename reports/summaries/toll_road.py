@@ -14,6 +14,7 @@ from ...followers.response import TIGHT_GAP
 from ...models.toll_road import TollRoad
 from .summary import Outcomes, Resolve, Summary, in_words
 from .toll_values import add_values
+from .wording import amount
 
 # A link's role is read from a rise of this share of the typical capacity.
 _NUDGE = 1e-3
@@ -66,6 +67,10 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     summary = Summary(
         f"Build {capacity:,.1f} of capacity on link {data.toll_link} now.{''.join(later[:5])}"
     )
+    if (unit_cost := model.find_component("data.unit_cost")) is not None:
+        summary.cost = (
+            f"Building costs {amount(capacity * unit_cost.value)} now, in the case's unit of money."
+        )
     if model.component("roads") is None:
         result.details["followers"]["traffic"] = "the corridor's closed form"
     roles = _link_roles(model, data)

@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 
 from ...algebra.arrays import ArrayParam, numbers_of
 from ...algebra.pyomo_types import Block, Component, Model
-from ...algebra.record import case_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result, finite
 from ...followers.before import before_of
@@ -24,8 +23,9 @@ from ...models.errors import InputError
 from ...models.pairs import PairList
 from ...solvers.symbolic.translator import Translator
 from ..count_fit import CountFit
+from .disparity import rule_in
 from .summary import Outcomes, Resolve, Summary, in_words
-from .wording import amount, changes_in_words
+from .wording import changes_in_words
 from .zones import add_zone_summary
 
 
@@ -68,7 +68,9 @@ def pair_table(pairs: PairList) -> pd.DataFrame:
     return pd.DataFrame({end: np.array(pairs.names, dtype=object)[at] for end, at in ends.items()})
 
 
-def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -> Summary:
+def traffic_summary(
+    block: Block, sentence: str, shares: Mapping[str, Floats], notable: float = 0.01
+) -> Summary:
     network, pairs = block.follower.network, PairList.of(block.follower.pairs)
     links = link_table(block)
     is_data = isinstance(block.trips, ArrayParam)
@@ -89,7 +91,9 @@ def traffic_summary(block: Block, sentence: str, shares: Mapping[str, Floats]) -
     )
     tables = {"links": network.shown(links), "trips": table}
     summary = Summary(sentence, outcomes, tables, time_is_cost=is_cost)
-    summary.headlines = _trips_in_words(outcomes, network.time_unit or "units of time", is_cost)
+    summary.headlines = _trips_in_words(
+        outcomes, network.time_unit or "units of time", is_cost, notable
+    )
     with_traffic(summary, block, links)
     return summary
 
@@ -121,20 +125,18 @@ def with_traffic(summary: Summary, block: Block, links: pd.DataFrame) -> None:
 
 def road_summary(model: Model, result: Result, sentence: str, demand: Demand) -> Summary:
     """For a built-in problem, whose equilibrium is `model.roads`."""
-    summary = traffic_summary(model.roads, sentence, shares_now(model, demand))
+    summary = traffic_summary(
+        model.roads, sentence, shares_now(model, demand), rule_in(result.parameters)[1]
+    )
     if demand.zones is not None:
         add_zone_summary(summary, model, result, demand.zones)
     if demand.is_synthetic:
         for name in ("links", "trips", "zones"):
             summary.tables[name] = summary.tables[name].assign(demand="synthetic")
-    if (spent := result.metrics.get("spent")) is not None:
-        label = case_of(model).parameters.cost_label
-        unit = f" {label}" if label else ", in the unit of the projects' costs"
-        summary.headlines.insert(0, f"The plan costs {amount(spent)}{unit}.")
     return summary
 
 
-def _trips_in_words(outcomes: Outcomes, unit: str, is_cost: bool) -> list[str]:
+def _trips_in_words(outcomes: Outcomes, unit: str, is_cost: bool, notable: float) -> list[str]:
     if not np.isfinite(outcomes.before + outcomes.after).all():
         return []
     subject = "The mean trip, with tolls and distance," if is_cost else "The mean trip's time"
@@ -144,10 +146,10 @@ def _trips_in_words(outcomes: Outcomes, unit: str, is_cost: bool) -> list[str]:
         if weights.any()
     }
     sentences = [changes_in_words(subject, unit, means)] if means else []
-    better, worse = (outcomes.weights[sign * outcomes.loss > 0.01].sum() for sign in (-1, 1))
+    better, worse = (outcomes.weights[sign * outcomes.loss > notable].sum() for sign in (-1, 1))
     sentences.append(
-        f"Of {outcomes.weights.sum():,.0f} trips, {better:,.0f} get better by more than 1%, and "
-        f"{worse:,.0f} get worse by as much."
+        f"Of {outcomes.weights.sum():,.0f} trips, {better:,.0f} get better by more than "
+        f"{100 * notable:g}%, and {worse:,.0f} get worse by as much."
     )
     return sentences
 

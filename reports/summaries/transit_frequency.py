@@ -11,7 +11,7 @@ from ...algebra.record import case_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result, Segment, finite
 from ...models.arrays import Floats
-from ...models.errors import examples
+from ...models.errors import counted, examples
 from ...models.transit import Transit, TransitParameters
 from ...solvers.symbolic.translator import Translator
 from .summary import NOISE, Outcomes, Resolve, Summary
@@ -121,13 +121,13 @@ def _warnings(result: Result, closed: list[str], losers: list[str]) -> list[str]
     warnings = []
     if closed:
         warnings.append(
-            f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps "
-            "them open."
+            f"This plan closes {counted(len(closed), 'route')}: {examples(closed)}. "
+            "`min_frequency` keeps them open."
         )
     if losers:
         warnings.append(
-            f"{len(losers)} origin(s) lose access by bus: {examples(losers)}. `max_loss` limits "
-            "that."
+            f"{counted(len(losers), 'origin', 'lose')} access by bus: {examples(losers)}. "
+            "`max_loss` limits that."
         )
     if gap > max(gap_before, 0) * (1 + NOISE):
         warnings.append(

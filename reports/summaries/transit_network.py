@@ -1,22 +1,24 @@
 """A `transit-network` plan, for people."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
-from ...evaluation.result import Result, Segment
+from ...evaluation.result import Result, RouteNote
 from ...models.arrays import Floats
-from ...models.errors import examples
+from ...models.errors import counted, examples
 from ...models.transit_network import TransitCity
 from ...models.zones import EVERYONE
+from .stretches import draw_stretches
 from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import values
 from .transit_reach import add_reach
 from .wording import changes_in_words
 from .zones import add_zone_summary
 
-_CHANGES = ("more often", "less often")
 READS = ("frequency", "routes", "transit.trips")
 
 
@@ -30,12 +32,12 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         "less often."
     )
     summary.tables["routes"] = routes
-    summary.headlines += _changes(routes)
+    summary.actions = _changes(routes)
     may_run = np.array([data.routes[route].most > 0 for route in routes["route"]])
     if closed := list(routes["name"][(planned == 0) & (today > 0) & may_run]):
         summary.warnings.append(
-            f"This plan closes {len(closed)} route(s): {examples(closed)}. `min_frequency` keeps "
-            "them open."
+            f"This plan closes {counted(len(closed), 'route')}: {examples(closed)}. "
+            "`min_frequency` keeps them open."
         )
     if data.demand is not None:
         _add_trips(summary, model, result)
@@ -50,7 +52,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         "joint headway. Vehicles never fill up.",
     ]
     summary.assumptions = list(filter(None, summary.assumptions))
-    _draw(summary, data, dict(zip(routes["route"], planned - today, strict=True)))
+    _draw(summary, data, routes)
     return summary
 
 
@@ -67,15 +69,16 @@ def _routes(model: Model, result: Result) -> pd.DataFrame:
     )
 
 
-def _changes(routes: pd.DataFrame) -> list[str]:
-    def every(frequency: float) -> str:
-        return f"every {60 / frequency:.3g} minutes" if frequency else "no service"
+def _every(frequency: float) -> str:
+    return f"every {60 / frequency:.3g} minutes" if frequency > 1e-9 else "no service"
 
+
+def _changes(routes: pd.DataFrame) -> list[str]:
     sentences = []
     for words, is_so in (("More", np.greater), ("Less", np.less)):
         own = routes[is_so(routes["frequency"], routes["frequency_before"])]
         named = [
-            f"{name} ({every(now)}; today {every(then)})"
+            f"{name} ({_every(now)}; today {_every(then)})"
             for name, then, now in own[["name", "frequency_before", "frequency"]].to_numpy()
         ]
         sentences += [f"{words} often: {in_words(named, 8)}."] * bool(named)
@@ -116,9 +119,9 @@ def _add_trips(summary: Summary, model: Model, result: Result) -> None:
     names = (trips["origin"] + " to " + trips["destination"]).to_numpy()
     if np.isinf(after).any():
         summary.warnings.append(
-            f"{np.isinf(after).sum():,} pair(s) with {weights[np.isinf(after)].sum():,.10g} trips "
-            f"have no service ({examples(names[np.isinf(after)])}). "
-            f"Today {np.isinf(before).sum():,} have none."
+            f"{counted(np.isinf(after).sum(), 'pair')} with "
+            f"{weights[np.isinf(after)].sum():,.10g} trips have no service "
+            f"({examples(names[np.isinf(after)])}). Today {np.isinf(before).sum():,} have none."
         )
     if (kept := np.isfinite(before + after)).any():
         summary.outcomes = Outcomes(
@@ -149,32 +152,24 @@ def _add_access(summary: Summary, result: Result) -> None:
             f"{now:,.0f} pairs of a zone and a zone with amenities have no service, and so give no "
             f"access. Today {then:,.0f} have none."
         )
-    summary.outcomes = summary.outcomes or summary.access
+    summary.outcomes = summary.outcomes or summary.by_zone
 
 
-def _draw(summary: Summary, data: TransitCity, change: dict[str, float]) -> None:
-    """Each stretch between two stops, by the change in all the buses that run on it."""
-    places = data.stop_places
-    stretches: dict[tuple[str, str], float] = {}
-    for ride in data.network.rides:
-        if ride.tail in places and ride.head in places:
-            ends = min(ride.tail, ride.head), max(ride.tail, ride.head)
-            stretches[ends] = stretches.get(ends, 0.0) + ride.share * change.get(ride.route, 0.0)
-    summary.places = {stop: places[stop] for ends in stretches for stop in ends}
+def _draw(summary: Summary, data: TransitCity, routes: pd.DataFrame) -> None:
+    places, stretches = data.stop_places, defaultdict[tuple[str, str], float](float)
+    change = dict(
+        zip(routes["route"], routes["frequency"] - routes["frequency_before"], strict=True)
+    )
     for ride in (ride for ride in data.network.rides if {ride.tail, ride.head} <= places.keys()):
+        stretches[ride.tail, ride.head] += ride.share * change.get(ride.route, 0.0)
         courses = summary.courses.setdefault(ride.route, [])
         if not courses or courses[-1][-1] != ride.tail:
             courses.append([ride.tail])
         courses[-1].append(ride.head)
-    summary.segments = [
-        Segment(
-            name=f"{one} to {other}",
-            kind=_CHANGES[int(more < 0)] if abs(more) > 1e-9 else "unchanged",
-            start=places[one],
-            end=places[other],
+    draw_stretches(summary, places, stretches, "buses an hour")
+    for route, line in data.routes.items():
+        then, now = line.existing_frequency, line.existing_frequency + change.get(route, 0.0)
+        figures = f"{_every(now)}; today {_every(then)}"
+        summary.route_notes[route] = RouteNote(
+            name=line.name or route, figures=figures, runs=now > 1e-9
         )
-        for (one, other), more in stretches.items()
-    ]
-    summary.highlights = [
-        change for change in _CHANGES if change in {own.kind for own in summary.segments}
-    ]

@@ -1,6 +1,8 @@
 """What transit adds to each group's reach, and the same plan as a feed, scored by its timetable."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -26,17 +28,26 @@ WITHIN_MINUTES = 30, 45, 60
 _WHEN = "_before", ""
 
 
+@dataclass
 class Reach:
-    """Access from the times between zones, with the model's persons, amenities and decay."""
+    """Access from the times between zones."""
 
-    def __init__(self, summary: Summary, model: Model) -> None:
-        self._summary, riders, data = summary, model.transit, declared_params(model)
-        self._amenities = np.array([pyo.value(count) for count in riders.amenities.values()])
-        self._decay, self._cutoff = pyo.value(riders.decay), pyo.value(riders.cutoff)
-        self._persons = {
+    _summary: Summary
+    _amenities: Floats
+    _persons: Mapping[str, Floats]
+    _decay: float
+    _cutoff: float
+
+    @classmethod
+    def of(cls, summary: Summary, model: Model) -> "Reach":
+        """With the model's persons, amenities and decay."""
+        riders, data = model.transit, declared_params(model)
+        persons = {
             group: np.array([data["data.persons"][group, zone].value for zone in riders.zones])
             for group in model.zones.groups
         }
+        amenities = np.array([pyo.value(count) for count in riders.amenities.values()])
+        return cls(summary, amenities, persons, pyo.value(riders.decay), pyo.value(riders.cutoff))
 
     def access(self, minutes: Floats, share: Floats | float = 1.0) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -44,10 +55,10 @@ class Reach:
         np.fill_diagonal(weights, 1)
         return np.asarray(weights @ self._amenities)
 
-    def within(self, minutes: Floats, most: float) -> Floats:
-        return np.asarray((minutes <= most) @ self._amenities)
+    def within(self, minutes: Floats, most: float, share: Floats | float = 1.0) -> Floats:
+        return np.asarray(((minutes <= most) * share) @ self._amenities)
 
-    def add(self, name: str, by_zone: Mapping[str, Floats]) -> dict[str, tuple[float, ...]]:
+    def add(self, name: str, by_zone: Mapping[str, Floats]) -> dict[str, Any]:
         """As columns of `zones`, and as each group's metrics. `by_zone` is by suffix."""
         table, means = self._summary.tables["zones"], {}
         for when, figures in by_zone.items():
@@ -68,7 +79,7 @@ def add_reach(summary: Summary, model: Model, result: Result) -> None:
     assert data.zones is not None
     if list(riders.zones) != list(data.zones.nodes) or "zones" not in summary.tables:
         return
-    network, reach = riders.follower.network, Reach(summary, model)
+    network, reach = riders.follower.network, Reach.of(summary, model)
     graph, label = Graph(network, riders.zones, ()), case.parameters.amenities_label
     parts = riders.frequency, riders.minutes, {0: riders.wait_factor, 1: riders.boarding_penalty}
     services = [

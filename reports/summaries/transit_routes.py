@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
-from ...evaluation.result import Result
+from ...evaluation.result import Result, RouteNote
 from ...modeling.groups import shares_now
 from ...models.arrays import Floats
+from ...models.errors import counted
 from ...models.transit_routes import RouteCity, links_along, stops_along
 from ...models.zones import EVERYONE
 from .summary import Outcomes, Resolve, Summary
@@ -20,8 +21,7 @@ from .wording import amount, changes_in_words
 from .zones import add_zone_summary
 
 _SHARES = ("share_direct", "share_one_change", "share_two_changes", "share_more_changes")
-# Up to this many routes get a colour each.
-_MOST_COLOURED = 7
+_MOST_TOLD = 6
 READS = ("riders.uses",)
 
 
@@ -32,9 +32,13 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         r: [a for a in riders.links if pyo.value(riders.uses[r, a]) > 0.5] for r in riders.routes
     }
     routes = {r: stops_along(data.streets, own) for r, own in links.items() if own}
-    minutes = result.metrics.get("route_minutes") or sum(values(riders.length.values()))
     count = len(routes.keys() - data.branches.keys())
-    summary = Summary(f"Run {count} route(s), which take {amount(minutes)} minutes one way in all.")
+    summary = Summary(f"Run {counted(count, 'route')}.")
+    summary.actions = [
+        f"Route {route}: from {stops[0]} to {stops[-1]}, with {len(stops)} stops."
+        for route, stops in routes.items()
+        if len(routes) <= _MOST_TOLD
+    ]
     if data.streets.coordinates.keys() >= data.streets.nodes.keys():
         summary.courses = {r: [stops] for r, stops in routes.items()}
     summary.tables["routes"] = pd.DataFrame(
@@ -49,7 +53,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
         _add_trips(summary, model, result, routes)
     if data.zones is not None and data.zones.amenities is not None:
         add_zone_summary(summary, model, result, data.zones)
-        summary.outcomes = summary.outcomes or summary.access
+        summary.outcomes = summary.outcomes or summary.by_zone
     summary.assumptions.append(
         "Each route runs both ways. Riders take their quickest way, with "
         f"{pyo.value(riders.transfer_penalty):g} minutes for each change and no wait."
@@ -123,18 +127,11 @@ def _changes(model: Model, routes: Mapping[str, list[str]], pairs: list[tuple[st
 
 
 def _draw(summary: Summary, data: RouteCity, links: Mapping[str, list[str]]) -> None:
-    """A few routes get a colour each. Many show as what is new and what is gone."""
-    streets, running = data.streets, {r: own for r, own in links.items() if own}
-    served, today = ({a for own in links.values() for a in own} for links in (running, data.today))
-    kinds = dict.fromkeys(streets.by_name, "street") | dict.fromkeys(today, "no longer served")
-    kinds |= {a: "served" if a in today or not today else "newly served" for a in served}
-    if len(running) > _MOST_COLOURED or not streets.coordinates:
-        summary.draw(streets, kinds, ["newly served", "served", "no longer served"])
-        return
-    summary.draw(streets, dict.fromkeys(streets.by_name, "street"), [])
-    summary.segments = [
-        segment.model_copy(update={"kind": kind})
-        for segment in summary.segments
-        for kind in [f"route {r}" for r in running if segment.name in running[r]] or ["street"]
-    ]
-    summary.highlights = [f"route {r}" for r in running]
+    served, today = ({a for own in each.values() for a in own} for each in (links, data.today))
+    kinds = dict.fromkeys(data.streets.by_name, "street") | dict.fromkeys(today, "no longer served")
+    kinds |= {a: "served" if a in today else "newly served" for a in served}
+    summary.draw(data.streets, kinds, ["newly served", "served", "no longer served"])
+    summary.route_notes = {
+        route: RouteNote(name=route, figures=f"{stops:,} stops, {amount(minutes)} minutes one way")
+        for route, stops, minutes, _ in summary.tables["lines"].to_numpy()
+    }

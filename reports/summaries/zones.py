@@ -14,13 +14,13 @@ from ...evaluation.design import DesignVariables
 from ...evaluation.result import Area, Result, finite
 from ...followers.before import before_of
 from ...followers.follower import followers, output_parts
+from ...models.arrays import Fields
+from ...models.errors import counted
 from ...models.zones import EVERYONE, Zones
 from ...solvers.symbolic.translator import Translator
+from .disparity import rule_in
 from .summary import Outcomes, Summary, in_words
-from .wording import amount, changes_in_words
-
-# A change in a zone's access below this share is none that its people would notice.
-_NOTICEABLE = 1e-3
+from .wording import changes_in_words
 
 
 def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zones) -> None:
@@ -55,19 +55,20 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
             ("transit and on foot", "minutes") if network is None else ("car", network.time_unit)
         )
         tell("access", "The mean person's access", f"{label} within reach")
-        summary.headlines.append(" ".join(_gainers_and_losers(table)))
-        summary.assumptions.append(_access_rule(model, label, mode, unit, summary))
-        summary.area_measure = f"{label} within reach"
-        summary.access = _access_outcomes(table.query("persons > 0"), summary.area_measure)
-        shown = table[["zone", "persons", "access_before", "access"]]
-        summary.areas = [
-            Area(
-                name=zone, weight=persons, before=finite(before), after=finite(after),
-                place=zones.places[zone], outlines=zones.outlines.get(zone, []),
-            )
-            for zone, persons, before, after in shown.to_numpy()
-            if zone in zones.places
-        ]  # fmt: skip
+        decay, cutoff = (pyo.value(data.get(f"data.{name}")) for name in ("decay", "cutoff"))
+        summary.assumptions.append(
+            access_rule(decay, cutoff, label, mode, unit or "units of time")
+            + " Time here includes tolls and distance." * summary.time_is_cost
+        )
+        add_by_zone(summary, zones, "access", f"{label} within reach", result.parameters)
+    elif {"time_before", "time"} <= set(trips := summary.tables.get("trips", pd.DataFrame())):
+        trips = trips[np.isfinite(trips["time_before"].to_numpy(float))]
+        counts = trips.groupby("origin", observed=True)["trips"].sum()
+        for when in ("_before", ""):
+            spent = trips["trips"] * trips[f"time{when}"].fillna(np.inf)
+            means = (spent.groupby(trips["origin"], observed=True).sum() / counts).to_dict()
+            table[f"time{when}"] = [means.get(node, np.nan) for node in zones.nodes.values()]
+        add_by_zone(summary, zones, "time", "mean time of the zone's trips", result.parameters)
     if network is None:
         return
     unit = f"vehicle-{network.length_unit}" if network.length_unit else "units of vehicle distance"
@@ -78,16 +79,34 @@ def add_zone_summary(summary: Summary, model: Model, result: Result, zones: Zone
     )
 
 
-def _access_outcomes(zones: pd.DataFrame, measure: str) -> Outcomes:
+def add_by_zone(summary: Summary, zones: Zones, column: str, unit: str, parameters: Fields) -> None:
+    """Make a `column` of the table `zones` the outcome of each zone's persons."""
+    table = summary.tables["zones"]
+    summary.by_zone, summary.area_measure = zone_outcomes(table, column, unit), unit
+    if np.isfinite(summary.by_zone.before).any():
+        summary.headlines.append(_gainers_and_losers(summary.by_zone, rule_in(parameters)[1]))
+    shown = table[["zone", "persons", f"{column}_before", column]]
+    summary.areas = [
+        Area(
+            name=zone, weight=persons, before=finite(before), after=finite(after),
+            place=zones.places[zone], outlines=zones.outlines.get(zone, []),
+        )
+        for zone, persons, before, after in shown.to_numpy()
+        if zone in zones.places
+    ]  # fmt: skip
+
+
+def zone_outcomes(table: pd.DataFrame, column: str, unit: str) -> Outcomes:
+    zones = table.query("persons > 0")
     return Outcomes(
-        f"Access per person ({measure})",
-        higher_is_better=True,
+        f"Access per person ({unit})" if column == "access" else unit.capitalize(),
+        higher_is_better=column != "time",
         names=[f"zone {zone}" for zone in zones["zone"]],
-        weights=zones["persons"].to_numpy(),
-        before=zones["access_before"].to_numpy(),
-        after=zones["access"].to_numpy(),
+        weights=zones["persons"].to_numpy(float),
+        before=zones[f"{column}_before"].to_numpy(float),
+        after=zones[column].to_numpy(float),
         groups={
-            name.removesuffix("_persons"): zones[name].to_numpy()
+            name.removesuffix("_persons"): zones[name].to_numpy(float)
             for name in zones.columns
             if name.endswith("_persons")
         },
@@ -112,35 +131,29 @@ def then_and_now(model: Model) -> tuple[Translator, Translator]:
     return Translator([], then), Translator([], now)
 
 
-def _gainers_and_losers(table: pd.DataFrame) -> list[str]:
-    table = table[table["persons"] > 0]
-    change = (table["access"] - table["access_before"]) / table["access_before"]
+def _gainers_and_losers(outcomes: Outcomes, notable: float) -> str:
     sentences = []
-    for verb, sign in (("gain", 1), ("lose", -1)):
-        own = table[sign * change > _NOTICEABLE]
-        if own.empty:
-            sentences.append(f"No zone {verb}s more than {_NOTICEABLE:.1%} of its access.")
+    what = "of their access" if outcomes.higher_is_better else "in travel time"
+    for verb, side in (("gain", -1), ("lose", 1)):
+        size = side * outcomes.loss
+        if not (is_so := size > notable).any():
+            sentences.append(f"No zone {verb}s more than {100 * notable:g}%.")
             continue
-        most = (sign * change[own.index]).nlargest(3)
         named = [
-            f"zone {table['zone'][at]}" + (f" ({share:.1%})" if np.isfinite(share) else "")
-            for at, share in zip(most.index, most, strict=True)
+            outcomes.names[at] + f" ({size[at]:.1%})" * bool(size[at] < 1e6)
+            for at in np.argsort(-size, kind="stable")[: min(is_so.sum(), 3)]
         ]
         sentences.append(
-            f"{amount(own['persons'].sum())} people in {len(own):,} zone(s) {verb} more than "
-            f"{_NOTICEABLE:.1%} of their access, most of all in {in_words(named)}."
+            f"{outcomes.weights[is_so].sum():,.0f} people in {counted(is_so.sum(), 'zone')} {verb} "
+            f"more than {100 * notable:g}% {what}, most of all in {in_words(named)}."
         )
-    return sentences
+    return " ".join(sentences)
 
 
-def _access_rule(model: Model, label: str, mode: str, unit: str, summary: Summary) -> str:
-    data, unit = declared_params(model), unit or "units of time"
-    if (cutoff := data.get("data.cutoff")) is not None:
-        rule = f"within {pyo.value(cutoff):g} {unit}"
+def access_rule(decay: float, cutoff: float | None, label: str, mode: str, unit: str) -> str:
+    if cutoff is not None:
+        rule = f"within {cutoff:g} {unit}"
     else:
-        decay = pyo.value(data["data.decay"])
         half = f", so that those {np.log(2) / decay:.3g} {unit} away count half" if decay else ""
         rule = f"each weighed by exp(-{decay:g} × time){half}"
-    cost = " Time here includes tolls and distance." * summary.time_is_cost
-    counted = f"Access counts the {label} of all zones by {mode}, {rule}."
-    return f"{counted} A zone's own count in full.{cost}"
+    return f"Access counts the {label} of all zones by {mode}, {rule}. A zone's own count in full."

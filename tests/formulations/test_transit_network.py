@@ -281,7 +281,7 @@ def test_a_blank_frequency_is_a_question_and_a_stop_with_no_place_gets_a_notice(
         spiess_and_florian(**tables)
     model = spiess_and_florian(**tables, blanks="zero")
     assert model.case.data.routes["1"].existing_frequency == 0
-    assert "lacks 3 stop(s)" in model.case.warnings[-1]
+    assert "lacks 3 stops" in model.case.warnings[-1]
 
 
 def test_an_imported_feed_solves_as_written_and_other_modes_stay_fixed(cli):

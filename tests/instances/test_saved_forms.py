@@ -96,7 +96,7 @@ def test_an_omx_cell_marked_as_missing_is_no_trips(write, tmp_path, mark):
         omx["lookup/rows"], omx["lookup/columns"] = [1, 2], [1, 2, 3]
     solved = el.assign(write("n.csv", chain("123")[0]), tmp_path / "t.omx")
     assert solved.flow.tolist() == [5, 0]
-    assert "2 cell(s)" in solved.warnings[0]
+    assert "2 cells" in solved.warnings[0]
 
 
 def test_omx_lookups_that_both_fit_must_be_named(write, tmp_path):

@@ -111,16 +111,14 @@ def test_the_origins_share_stands_in_where_the_demand_has_none():
 
 
 def test_bad_zones_are_named_with_counts_and_a_remedy():
-    with pytest.raises(el.InputError, match=r"larger than `persons` in 1 zone\(s\) \(c\)"):
+    with pytest.raises(el.InputError, match=r"larger than `persons` in 1 zone \(c\)"):
         line(zones=ZONES.assign(persons=[100, 0, 49]))
     extra = pd.concat([ZONES, table(list(ZONES), ("d", 7, 0, 1))])
-    with pytest.raises(
-        el.InputError, match=r"1 zone\(s\) with 7 persons.*--set missing_zones=drop"
-    ):
+    with pytest.raises(el.InputError, match=r"1 zone with 7 persons.*--set missing_zones=drop"):
         line(zones=extra)
     assert "left out" in line(zones=extra, missing_zones="drop").warnings[0]
     short = line(zones=ZONES[1:])
-    assert "lacks 1 place(s)" in short.warnings[0]
+    assert "lacks 1 place" in short.warnings[0]
     assert None not in el.evaluate(el.build(short), {"build": []}).metrics.values()
     with pytest.raises(el.InputError, match="Did you mean 'access_protected'"):
         line(objective="access_protectd")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....models.arrays import Floats
 from ....models.case import NetworkParameters
-from ....models.errors import examples
+from ....models.errors import counted, examples
 from ...link_types import is_connector, type_of
 from ...tables.rows import Row, lines_of
 
@@ -17,7 +17,7 @@ _FULLEST_LANE = 2600
 
 
 def _estimated(links: list[Row], column: str | None, lack: str, estimate: str) -> None:
-    cause = f"{len(links):,} link(s) {lack} ({lines_of(links)})."
+    cause = f"{counted(len(links), 'link')} {lack} ({lines_of(links)})."
     if links[0].sources.setting("blank_links"):
         links[0].warn(f"{cause} They were given {estimate}.", column)
     else:
@@ -109,7 +109,7 @@ def fill_speeds(links: list[Row], options: NetworkParameters) -> None:
         return
     kinds = examples(dict.fromkeys(type_of(link) or "no type" for link in left))
     summary = (
-        f"{len(left):,} link(s) have no speed, nor has any of their type "
+        f"{counted(len(left), 'link', 'have')} no speed, nor has any of their type "
         f"({kinds}; {lines_of(left)})"
     )
     if options.blank_speed is None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ....models import limits
 from ....models.case import NetworkParameters
+from ....models.errors import counted
 from ....models.globe import METRES, Places, are_on_globe, look_like_degrees
 from ....models.network import Network
 from ...directions import BOTH, sides_of
@@ -133,8 +134,8 @@ def _two_way(rows: list[Row], options: NetworkParameters) -> set[int]:
     ]
     if flagged and options.directed is None:
         flagged[0].ask(
-            f"some programs read this as two-way, on {len(flagged):,} link(s), and the file has no "
-            "`directed` column.",
+            f"some programs read this as two-way, on {counted(len(flagged), 'link')}, and the "
+            "file has no `directed` column.",
             "dir_flag",
             {"directed=true": "they are one-way", "directed=false": "they are two-way"},
         )

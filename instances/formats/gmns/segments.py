@@ -8,6 +8,7 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
+from ....models.errors import counted
 from ....models.globe import METRES
 from ...tables.rows import Row, lines_of
 from ...tables.table import Columns
@@ -51,8 +52,8 @@ def with_segments(
     ]
     if closed:
         closed[0].warn(
-            f"{len(closed):,} link(s) have a segment that is closed to cars ({lines_of(closed)}), "
-            "and were left out."
+            f"{counted(len(closed), 'link', 'have')} a segment that is closed to cars "
+            f"({lines_of(closed)}), and were left out."
         )
     dropped = set(map(id, closed))
     return [link for link in links if id(link) not in dropped]

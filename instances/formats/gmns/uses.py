@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from ....models.errors import examples
+from ....models.errors import counted, examples
 from ...tables.rows import Row, lines_of
 from ...tables.table import Columns
 from .folder import Folder
@@ -58,8 +58,8 @@ class Uses:
             cells = examples(dict.fromkeys(repr(row.cells["allowed_uses"]) for row in closed))
             how = " Each letter was read as a mode, with c or a for cars." * self._is_in_letters
             closed[0].sources.warnings.append(
-                f"{closed[0].path}: {len(closed):,} link(s) do not allow cars, and were left out "
-                f"({lines_of(closed)}). They allow {cells}.{how}"
+                f"{closed[0].path}: {counted(len(closed), 'link', 'do')} not allow cars, and were "
+                f"left out ({lines_of(closed)}). They allow {cells}.{how}"
             )
         doubtful = [link for link in links if self._unknown(self._uses(link))]
         if doubtful:
@@ -68,7 +68,7 @@ class Uses:
             )
             known = sorted(self._cars & set().union(*self._opened.values())) or ["auto"]
             doubtful[0].ask(
-                f"{len(doubtful):,} link(s) allow only uses that are not known "
+                f"{counted(len(doubtful), 'link', 'allow')} only uses that are not known "
                 f"({examples(map(repr, counts))}; {lines_of(doubtful)}).",
                 "allowed_uses",
                 {

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....models.errors import InputError, examples
+from ....models.errors import InputError, counted, examples
 from ....models.globe import Places
 from ....models.network import Network, reach
 from ...link_types import is_connector
@@ -48,7 +48,7 @@ class Zoning:
             goes_by_nodes = True
             # Where each zone starts from the node of its own id, both readings are one.
             if any(self._own.get(zone) != zone for zone in chosen):
-                cause = f"{len(shared):,} zone(s) have several nodes and no centroid"
+                cause = f"{counted(len(shared), 'zone', 'have')} several nodes and no centroid"
                 folder.sources.ask(self._path, f"{cause} ({examples(shared)}).", _DEMAND_IDS)
         elif not goes_by_nodes:
             self._own = {zone: _middle(chosen[zone], places) for zone in shared} | self._own
@@ -107,7 +107,7 @@ class Zoning:
         is_custom = self.zones and all(
             spelled_as_in({node}, zone) == node for zone, node in self.zones.items()
         )
-        named = f"the nodes of {len(crossed):,} zone(s) ({examples(crossed)})"
+        named = f"the nodes of {counted(len(crossed), 'zone')} ({examples(crossed)})"
         if is_custom and _keeps_routes(replace(network, centroids=sure), sure | starts, starts):
             self._folder.sources.warnings.append(
                 f"{self._path}: each zone's node bears the zone's id, so it was read as a "

@@ -1,0 +1,32 @@
+"""Each stretch between two stops, by the change in all the service that runs on it."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from ...evaluation.result import Segment
+from ...models.globe import Places
+from .summary import Summary
+
+_CHANGES = ("more often", "less often")
+
+
+def draw_stretches(
+    summary: Summary, places: Places, change: Mapping[tuple[str, str], float], unit: str
+) -> None:
+    """`change` is by direction."""
+    both_ways: dict[tuple[str, str], float] = defaultdict(float)
+    for ends, more in change.items():
+        both_ways[min(ends), max(ends)] += more
+    summary.places = {stop: places[stop] for ends in both_ways for stop in ends}
+    summary.segments = [
+        Segment(
+            name=f"{one} to {other}",
+            kind=_CHANGES[int(more < 0)] if abs(more) > 1e-9 else "unchanged",
+            start=places[one],
+            end=places[other],
+            note=f"{more:+.3g} {unit}" * bool(abs(more) > 1e-9),
+        )
+        for (one, other), more in both_ways.items()
+    ]
+    kinds = {segment.kind for segment in summary.segments}
+    summary.highlights = [kind for kind in _CHANGES if kind in kinds]
