@@ -4,6 +4,7 @@ from .algebra.terms import smallest as smallest
 from .evaluation.result import Result as Result
 from .followers.equilibrium.block import add_equilibrium as add_equilibrium
 from .followers.least_cost.block import add_least_cost_routes as add_least_cost_routes
+from .followers.mode_choice.block import add_mode_choice as add_mode_choice
 from .followers.program.block import add_follower as add_follower
 from .followers.program.block import as_program as as_program
 from .followers.program.block import dual_of as dual_of

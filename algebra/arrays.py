@@ -26,10 +26,13 @@ class ArrayParam(ParamOverArray, DataParam):
     """Data for many pairs, in one array."""
 
 
-def var_over(pairs: Component) -> Component:
-    """A variable that is at least 0."""
-    is_many = isinstance(pairs, PairSet)
-    return ArrayVar(pairs) if is_many else pyo.Var(pairs, within=pyo.NonNegativeReals)
+def var_over(pairs: Component, within: Component = pyo.NonNegativeReals) -> Component:
+    return ArrayVar(pairs, within) if isinstance(pairs, PairSet) else pyo.Var(pairs, within=within)
+
+
+def parts_of(variable: Component) -> list[Component]:
+    """An array whole, and any other entry by entry."""
+    return [variable] if is_array(variable) else list(variable.values())
 
 
 def param_over(

@@ -11,7 +11,7 @@ from .data_params import require_data
 from .pyomo_types import Algebra, ByIndex, Component, Index, Model, Variable
 from .record import record_of
 
-_SIGNED = ("discount_rate", "growth_constant", "scales")
+_SIGNED = ("discount_rate", "growth_constant", "scales", "budget")
 # A bound that binds along with the budget would take a share of the budget's dual.
 _ROOM = 1.01
 
@@ -59,10 +59,17 @@ def mark_goods(*metrics: Component) -> None:
 def objective_named(model: Model, name: str) -> Component:
     """An Objective on the metric `name`, as `z5` or `access_protected`. It maximizes a good."""
     if (metric := model.component(name)) is None:
-        family, _, group = name.partition("_")
-        metric = getattr(model, family)[group]
+        families = [name[:at] for at, letter in enumerate(name) if letter == "_"] or [name]
+        indexed = (own for own in families if name[len(own) + 1 :] in _keys_of(model, own))
+        family = next(indexed, families[0])
+        metric = getattr(model, family)[name[len(family) + 1 :]]
     is_good = metric.parent_component().name in record_of(model).goods
     return pyo.Objective(expr=metric, sense=pyo.maximize if is_good else pyo.minimize)
+
+
+def _keys_of(model: Model, name: str) -> Any:
+    component = model.component(name)
+    return component if component is not None and component.is_indexed() else ()
 
 
 def keep_before(*metrics: Component) -> None:

@@ -26,7 +26,7 @@ for _command in (
     cases.new, cases.check, solving.assign, solving.solve, solving.evaluate, solving.compare,
     solving.export, studies.benchmark, studies.sweep, studies.pareto, studies.sensitivity,
     studies.report, studies.reproduce, studies.compare_feeds, cases.import_gtfs,
-    cases.import_routes, cases.generate,
+    cases.import_routes, cases.import_modes, cases.generate,
 ):  # fmt: skip
     app.command()(_command)
 

@@ -81,6 +81,31 @@ def check(
     raise Exit(BAD_INPUT if problems else 0)
 
 
+def import_modes(
+    roads: Annotated[str, Argument(metavar="ROADS", help="A road-design case.")],
+    buses: Annotated[str, Argument(metavar="BUSES", help="A transit-network case of its zones.")],
+    out: Folder,
+    bus_share: Annotated[float, Option(help="The synthetic share of all trips by bus.")] = 0.02,
+    hours: Annotated[float, Option(help="The period that the roads' trips are for.")] = 1.0,
+    cost_scale: Annotated[
+        float | None, Option(help="The money in that period for a unit of the projects' costs.")
+    ] = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write a multimodal case, with each bus segment matched to the road links."""
+    refuse_to_replace(out / "case.toml", force)
+    with terminal(as_json) as ui:
+        from ..methods.problems import load
+        from ..studies.mode_case import mode_case
+
+        new = mode_case(load(roads), load(buses), bus_share, hours, cost_scale)
+        path = new.write(out, force)
+        ui.warn(new.warnings)
+        ui.json({"case": str(path), "notes": new.assumptions, "warnings": new.warnings})
+        ui.say(*new.assumptions, f"Wrote {path}. Run: equilane solve {out}")
+
+
 def generate(
     problem: Annotated[
         str, Argument(metavar="PROBLEM", help="road-accessibility or transit-frequency.")

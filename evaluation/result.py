@@ -108,6 +108,7 @@ class Review(Stored):
     outcome: str = ""
     # Each zone's outcome, which `area_measure` names.
     areas_hold_costs: bool = False
+    areas_weigh: str = "people"
     areas: list[Area] = []
     area_measure: str = ""
     # For each link that was counted: the count, and the flow if nothing is done.
@@ -118,6 +119,11 @@ class Review(Stored):
     # By bus route: the stops of each stretch that it runs.
     courses: dict[str, list[list[str]]] = {}
     route_notes: dict[str, RouteNote] = {}
+
+    @property
+    def has_roads(self) -> bool:
+        """Whether its segments are roads, and not stretches of routes."""
+        return not self.courses or any(segment.flow for segment in self.segments)
 
 
 class Result(Stored):

@@ -96,6 +96,8 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
     bound = None if found.bound is None else min(found.bound, value)
     if task.is_at_floor(value):
         bound = value
+    if result.details.get("other_equilibria"):
+        bound = None
     if doubts := record_of(bilevel.model).unproven:
         bound = None
         result.warnings.append(f"Nothing is proven, as {examples(doubts, 3)}.")
@@ -122,7 +124,8 @@ def conclude(task: Task, budget: Budget, log: Log, found: Found) -> Result:
             found.unit if is_zero else task.magnitude(value)
         )
     result.status = "optimal" if is_proven else _status(task, found, best is evaluations[0], value)
-    result.status = "feasible" if best.score[GAP] > UNSETTLED else result.status
+    if best.score[GAP] > UNSETTLED or result.details.get("other_equilibria"):
+        result.status = "feasible"
     is_its_own = best is evaluations[0] and (
         found.local_value is None or result.status != "feasible"
     )
@@ -271,6 +274,16 @@ def fill_in(result: Result, task: Task, evaluation: Evaluation, today: Evaluatio
                 f"Where {block.name} is indifferent, the figures that the model does not read are "
                 f"those of one response among several: {response.why_uneven}."
             )
+    responses = zip(bilevel.followers, bilevel.all_responses(evaluation.responses), strict=True)
+    others = (
+        own.responder.other_equilibrium(found) for own, (_, found) in responses if found.exists
+    )
+    if several := list(filter(None, others)):
+        result.details["other_equilibria"] = several
+        result.warnings.append(
+            "This plan has several equilibria, so nothing is proven. The figures are of the one "
+            f"that is reached from today. From another start, travellers settle at {several[0]}."
+        )
     result.details["doing_nothing"] = {
         "objective": finite(bilevel.sign * today.score[VALUE]),
         "breaks": bilevel.broken_rules(today.design, today.bodies)[:3],

@@ -139,6 +139,10 @@ class Responder(ABC):
         except Declined:
             return True
 
+    def other_equilibrium(self, response: Response) -> str:
+        """In words, one that it finds from another start, where it may have several."""
+        return ""
+
     def is_at_a_kink(self, response: Response) -> bool:
         """Whether its derivative holds on one side only, as where a route is about to be used."""
         return False

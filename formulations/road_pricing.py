@@ -69,9 +69,10 @@ def add_measures(m: Model, data: em.RoadPricing) -> None:
         )
 
     each = m.each = pyo.Block()
-    each.trips, each.made, each.surplus = map(
-        summed, (roads.trips, roads.trips_made, roads.surplus)
-    )
+    m.trips_made, each.surplus = summed(roads.trips_made), summed(roads.surplus)
+    em.keep_before(m.trips_made)
+    each.trips = em.Quantity(groups, rule=lambda _, g: m.trips_made_before[g])
+    each.made = em.Quantity(groups, rule=lambda _, g: m.trips_made[g])
     m.total_time = pyo.Expression(expr=roads.total_time)
     m.revenue = pyo.Expression(expr=roads.revenue)
     em.keep_before(m.revenue)

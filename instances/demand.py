@@ -72,8 +72,8 @@ def read_demand(path: Path, sources: Sources, ends: TripEnds, options: NetworkPa
     pairs = PairList(listed.ids, listed.origin, listed.destination)
     if ends.has_own_ids and (named := ends.stations.intersection(pairs.ends)):
         sources.warnings.append(
-            f"{path}: {counted(len(named), 'id', 'are')} not zones, and were read as the nodes of "
-            f"external stations: {examples(sorted(named))}."
+            f"{path}: {counted(len(named), 'id', 'are')} not among the zones, and so read as the "
+            f"nodes of external stations: {examples(sorted(named))}."
         )
     limits.ZONES.check(len(pairs.ends), path)
     if ends.network and not (is_routed := has_route(ends.network, pairs)).all():

@@ -12,11 +12,11 @@ from .tables.headers import column_name
 from .tables.rows import by_id
 from .tables.table import Columns, read_table
 
-_HOURLY = "value_of_time_per_hour", "vot_per_hour"
-_COLUMNS = Columns(
+HOURLY = "value_of_time_per_hour", "vot_per_hour"
+GROUPS = Columns(
     ("group", "value_of_time"),
     ("pce",),
-    {**dict.fromkeys(("vot", *_HOURLY), "value_of_time"), "pcu": "pce"},
+    {**dict.fromkeys(("vot", *HOURLY), "value_of_time"), "pcu": "pce"},
 )
 _MINUTES = {"second": 1 / 60, "minute": 1.0, "hour": 60.0}
 # In money a minute: few people's time is worth this much, and most people's is by the hour. A
@@ -38,9 +38,9 @@ def with_values_of_time(
     if (path := file.tables.get("groups")) is None:
         values = dict.fromkeys(names, usual or 1.0)
         return replace(
-            demand, values_of_time=_by_time_unit(file, values, network, options.value_of_time_per)
+            demand, values_of_time=by_time_unit(file, values, network, options.value_of_time_per)
         )
-    rows = read_table(path, file.sources, _COLUMNS)
+    rows = read_table(path, file.sources, GROUPS)
     for row in rows:
         row.cells["group"] = column_name(row.text("group"))
     for name, row in by_id(rows, "group").items():
@@ -59,24 +59,26 @@ def with_values_of_time(
     if needs_all and (lacking := [name for name in names if name not in listed]):
         cause = f"the groups {examples(map(repr, lacking))} make trips, and have no value of time"
         file.sources.report(path, f"{cause}. Add a row for each.")
-    is_hourly = column_name(file.sources.headers.found[path].written["value_of_time"]) in _HOURLY
+    is_hourly = column_name(file.sources.headers.found[path].written["value_of_time"]) in HOURLY
     values = {name: values.get(name, usual or 1.0) for name in names}
-    values = _by_time_unit(
-        file, values, network, "hour" if is_hourly else options.value_of_time_per
-    )
+    values = by_time_unit(file, values, network, "hour" if is_hourly else options.value_of_time_per)
     pce = {row.text("group"): row.number("pce", 1.0, positive=True) for row in rows}
     pce = {name: pce.get(name, 1.0) for name in names}
     return replace(demand, values_of_time=values, pce=pce if set(pce.values()) != {1.0} else {})
 
 
-def _by_time_unit(
+def by_time_unit(
     file: CaseFile, values: dict[str, float], network: Network, per: str | None
 ) -> dict[str, float]:
     place = file.tables.get("groups") or file.place("value_of_time")
     minutes = _MINUTES.get(network.time_unit.lower().removesuffix("s"))
     most, has_tolls = max(values.values()), any(link.toll for link in network.links)
     is_doubtful = most >= _PLAUSIBLE.get(minutes, math.inf)
-    if per is None and is_doubtful and (has_tolls or file.problem == "road-pricing"):
+    if (
+        per is None
+        and is_doubtful
+        and (has_tolls or file.problem in ("road-pricing", "multimodal"))
+    ):
         readings = {"value_of_time_per=hour": f"{most:g} an hour"}
         readings[f"value_of_time_per={'minute' if minutes else 'time_unit'}"] = (
             f"{60 * most:,g} an hour, if the network's times are minutes"

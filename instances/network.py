@@ -95,7 +95,9 @@ def read_network(
         raise InputError(f"{path}: has no usable links.")
     network = replace(network, links=links).scaled(options.capacity_scale)
     ask_about_twins(path, network, sources)
-    factors = options.model_dump(include={"toll_factor", "distance_factor"}, exclude_none=True)
+    factors = options.model_dump(
+        include={"toll_factor", "distance_factor", "logit"}, exclude_none=True
+    )
     network = replace(gmns.completed(network) if gmns else _as_drawn(network, row_of), **factors)
     if nodes is not None:
         network = _with_nodes(nodes, network, sources, options)

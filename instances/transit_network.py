@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from ..models.case import NetworkParameters
@@ -68,8 +68,22 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
     }
     listed = by_id(rows["routes"], "route")
     routes = {name: _line(row, parameters) for name, row in listed.items()}
-    rides = _rides(rows["segments"], routes)
-    for name in routes.keys() - {ride.route for ride in rides}:
+    network = network_in(file, rows, listed)
+    zones = _zones(file, network)
+    demand = _demand(file, parameters, network, zones)
+    _check_fleet(file, parameters, routes.values())
+    places = stop_places(file, rows, network, parameters.crs)
+    objective = _objective(file, parameters, demand, zones)
+    feed = file.sources.raw(file.tables["feed"]) if "feed" in file.tables else b""
+    return TransitCity(network, routes, demand, zones, objective, places, feed)
+
+
+def network_in(
+    file: CaseFile, rows: Mapping[str, list[Row]], listed: Mapping[str, Row]
+) -> TransitNetwork:
+    """From the rows of its tables. `listed` are those of `routes`, by name."""
+    rides = _rides(rows["segments"], listed)
+    for name in listed.keys() - {ride.route for ride in rides}:
         listed[name].report(f"the route '{name}' has no segments.", "route")
     stops = dict.fromkeys(stop for ride in rides for stop in (ride.tail, ride.head))
 
@@ -93,23 +107,24 @@ def read(file: CaseFile, parameters: TransitNetworkParameters) -> TransitCity:
         access += [Walk(start, way, row.number("minutes")), Walk(end, way, 0.0)]
     connections = _connections(rows.get("connections", ()), rides)
     file.sources.stop_if_problems()
-    network = TransitNetwork(tuple(rides), tuple(access), tuple(transfers), connections)
-    zones = _zones(file, network)
-    demand = _demand(file, parameters, network, zones)
-    _check_fleet(file, parameters, routes.values())
+    return TransitNetwork(tuple(rides), tuple(access), tuple(transfers), connections)
+
+
+def stop_places(
+    file: CaseFile, rows: Mapping[str, list[Row]], network: TransitNetwork, crs: str | None
+) -> dict[str, tuple[float, float]]:
+    stops = dict.fromkeys(stop for ride in network.rides for stop in (ride.tail, ride.head))
     for row in rows.get("stops", ()):
         row.id_in("stop", stops)
     places = points(by_id(rows.get("stops", ()), "stop"), "lon", "lat")
-    if parameters.crs and not are_on_globe(places):
+    if crs and not are_on_globe(places):
         places = dict(on_globe(places, file.table("stops"), file.sources) or places)
     if places and (unplaced := [stop for stop in stops if stop not in places]):
         file.sources.warnings.append(
             f"{file.table('stops')}: lacks {counted(len(unplaced), 'stop')} that the segments name "
             f"({examples(unplaced)}). Check their spelling. The map leaves them out."
         )
-    objective = _objective(file, parameters, demand, zones)
-    feed = file.sources.raw(file.tables["feed"]) if "feed" in file.tables else b""
-    return TransitCity(network, routes, demand, zones, objective, places, feed)
+    return places
 
 
 def fleet_for(frequencies: Iterable[tuple[float, Line]]) -> int:
@@ -117,7 +132,7 @@ def fleet_for(frequencies: Iterable[tuple[float, Line]]) -> int:
     return math.ceil(sum(buses))
 
 
-def _is_yes(row: Row, column: str, default: bool) -> bool:
+def is_yes(row: Row, column: str, default: bool) -> bool:
     if row.has(column) and row.cells[column].lower() not in (*_YES, *_NO):
         row.report(f"must be 1 or 0, not '{row.cells[column]}'.", column)
     return row.cells[column].lower() in _YES if row.has(column) else default
@@ -126,7 +141,7 @@ def _is_yes(row: Row, column: str, default: bool) -> bool:
 def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
     least = row.number("min_frequency", parameters.min_frequency)
     most = row.number("max_frequency", parameters.max_frequency, most=500)
-    is_fixed = _is_yes(row, "fixed", False)
+    is_fixed = is_yes(row, "fixed", False)
     if row.cells.get("existing_frequency") == "" and not is_fixed:
         ask_about_blanks([row], "existing_frequency")
     today, menu = row.number("existing_frequency", None if is_fixed else 0.0), []
@@ -147,7 +162,7 @@ def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
     )  # fmt: skip
 
 
-def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
+def _rides(rows: list[Row], routes: Collection[str]) -> list[Ride]:
     patterns = defaultdict(list)
     for row in rows:
         patterns[row.choice("route", "route", routes) or "", row.text("pattern")].append(row)
@@ -169,7 +184,7 @@ def _rides(rows: list[Row], routes: dict[str, Line]) -> list[Ride]:
                     f"{rides[-1].head}, and goes on from {tail}. List its segments in order.",
                     "from",
                 )
-            is_open = _is_yes(row, "board", True), _is_yes(row, "alight", True)
+            is_open = is_yes(row, "board", True), is_yes(row, "alight", True)
             figures = row.number("minutes"), min(shares, default=1.0)
             rides.append(
                 Ride(
@@ -202,7 +217,7 @@ def _connections(rows: Iterable[Row], rides: list[Ride]) -> tuple[Connection, ..
             segment(row, "from"),
             segment(row, "to"),
             row.number("minutes"),
-            _is_yes(row, "seated", False),
+            is_yes(row, "seated", False),
         )
         for row in rows
     )

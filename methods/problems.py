@@ -68,6 +68,7 @@ PROBLEMS = {
     "transit-frequency": Problem("transit_frequency", paper_ga=FERGUSON),
     "transit-network": Problem("transit_network"),
     "transit-routes": Problem("transit_routes"),
+    "multimodal": Problem("multimodal"),
 }
 
 _BUILD = '''

@@ -27,11 +27,13 @@ from ..followers.equilibrium.block import add_equilibrium
 from ..followers.equilibrium.corridor import closed_form_flow
 from ..followers.groups.block import add_group_equilibrium
 from ..followers.least_cost.block import add_least_cost_routes
+from ..followers.mode_choice.block import add_mode_choice
 from ..followers.program.block import add_follower, dual_of
 from ..followers.transit.block import add_transit
 from ..models.accessibility import NO_ROAD, Accessibility, AccessibilityParameters
 from ..models.continuous import CapacityDesign, CapacityParameters, SignalParameters, SignalTiming
 from ..models.delay import BPR_WITH_SIGNAL
+from ..models.multimodal import MODES, MultimodalParameters, ObservedTrips, Town, classes_of
 from ..models.road_design import RoadDesign, RoadDesignParameters
 from ..models.road_pricing import PricingParameters, RoadPricing
 from ..models.toll_road import TollParameters, TollRoad
@@ -46,6 +48,7 @@ from .zones import add_access, add_residents, add_zone_measures
 __all__ = [
     "BPR_WITH_SIGNAL",
     "BUS_ROUNDING",
+    "MODES",
     "NO_ROAD",
     "Accessibility",
     "AccessibilityParameters",
@@ -56,6 +59,8 @@ __all__ = [
     "Component",
     "Measure",
     "Model",
+    "MultimodalParameters",
+    "ObservedTrips",
     "PricingParameters",
     "Quantity",
     "RoadDesign",
@@ -67,6 +72,7 @@ __all__ = [
     "SignalTiming",
     "TollParameters",
     "TollRoad",
+    "Town",
     "Transit",
     "TransitCity",
     "TransitNetworkParameters",
@@ -78,12 +84,14 @@ __all__ = [
     "add_follower",
     "add_group_equilibrium",
     "add_least_cost_routes",
+    "add_mode_choice",
     "add_residents",
     "add_route_riders",
     "add_shares",
     "add_transit",
     "add_zone_measures",
     "calibrate",
+    "classes_of",
     "closed_form_flow",
     "dual_of",
     "expression_over",

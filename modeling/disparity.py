@@ -17,9 +17,12 @@ from ..algebra.terms import largest, smallest
 from ..models.case import Case
 from ..models.demand import OTHER, Demand
 from ..models.errors import InputError, unknown
+from ..models.multimodal import MODES, classes_of
 from ..models.pairs import Pair, PairList
 from ..models.zones import EVERYONE, Zones
 
+# In a choice among modes: the group of all who have no car.
+NO_CAR = "no_car"
 # So that a group which has nothing today, and gets nothing, has no change.
 _TINY = 1e-300
 
@@ -139,6 +142,27 @@ def _of_priced_trips(m: Model, case: Case) -> GroupOutcomes:
     return found._replace(poorest=[min(roads.groups, key=lambda g: roads.value_of_time[g]())])
 
 
+def _of_classes(m: Model, case: Case) -> GroupOutcomes:
+    travel, classes = m.travel, classes_of(case.data.demand.no_car)
+    members = {g: [c for c, (own, _) in classes.items() if own == g] for g in travel.groups}
+    members |= {
+        NO_CAR: [c for c, (_, has_none) in classes.items() if has_none],
+        EVERYONE: [*classes],
+    }
+    members = {group: own for group, own in members.items() if own}
+    poorest = min(travel.groups, key=lambda group: travel.value_of_time[group]())
+    return GroupOutcomes(
+        "cost per trip",
+        False,
+        {group: sum(travel.class_cost[c] for c in own) for group, own in members.items()},
+        {
+            group: sum(travel.class_trips_before[c, mode] for c in own for mode in MODES)
+            for group, own in members.items()
+        },
+        [group for group in (poorest, NO_CAR) if group in members],
+    )
+
+
 def _of_trips(m: Model, case: Case) -> GroupOutcomes | None:
     """With zones, a person's outcome is the mean time of the trips from their zone."""
     demand: Demand | None = getattr(case.data, "traffic", case.data).demand
@@ -151,6 +175,8 @@ def _of_trips(m: Model, case: Case) -> GroupOutcomes | None:
     if block.local_name != "roads":
         # Trips with no service today have no relative change.
         pairs = tuple(pair for pair in pairs if block.time_before[pair].value < math.inf)
+    if not len(pairs):
+        return None
     zones: Zones | None = getattr(case.data, "zones", demand.zones)
     if zones is not None and m.find_component("zones.groups") is not None:
         listed = PairList.of(pairs)
@@ -181,6 +207,7 @@ _READERS: dict[tuple[str, ...], Callable[[Model, Case], GroupOutcomes | None]] =
     ("zones.access", "zones.groups", "zones.names", "data.persons"): _of_access,
     ("places.access", "data.population"): _of_centres,
     ("zones.bus_access", "origins", "data.protected_persons"): _of_origins,
+    ("travel.class_cost",): _of_classes,
     ("roads.groups", "roads.cost"): _of_priced_trips,
     ("roads.time", "roads.trips"): _of_trips,
     ("transit.time", "transit.trips"): _of_trips,

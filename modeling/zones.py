@@ -128,7 +128,8 @@ def _times_between(m: Model, nodes: list[str]) -> list[tuple[Component, PairList
     roads, network = m.roads, m.roads.follower.network
     own = PairList.of(roads.follower.pairs)
     origin, destination = own.numbered({node: at for at, node in enumerate(nodes)})
-    between = np.flatnonzero((origin >= 0) & (destination >= 0))
+    # Under a logit, the equilibrium's times are means, and access takes the least.
+    between = np.flatnonzero((origin >= 0) & (destination >= 0) & (not hasattr(roads, "logit")))
     sources = [(roads.time, own.only(between) if len(between) < len(own) else own)]
     is_other = ~np.eye(len(nodes), dtype=bool)
     is_other[origin[between], destination[between]] = False

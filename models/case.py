@@ -102,6 +102,9 @@ class NetworkParameters(DisparityParameters):
     """The time that a unit of toll is worth. By default a TNTP header's, or else 0."""
     distance_factor: NonNegative | None = None
     """The time that a unit of length is worth. By default a TNTP header's, or else 0."""
+    logit: Positive | None = None
+    """Drivers spread over all routes by a logit with this θ, per unit of time. By default they take
+    only the cheapest."""
     capacity_scale: Positive = 1.0
     """A factor on all links' capacities."""
     demand_scale: Positive = 1.0

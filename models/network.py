@@ -42,6 +42,8 @@ class Network(Frozen):
     # The time that travellers would give to save one unit of toll, or of length.
     toll_factor: float = 0.0
     distance_factor: float = 0.0
+    # θ, where drivers choose their routes by a logit.
+    logit: float | None = None
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     # The time of a turn from one link into another: infinite if it is banned. The rest are free.
     turn_times: dict[tuple[str, str], float] = field(default_factory=dict)

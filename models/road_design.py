@@ -27,8 +27,8 @@ class RoadDesignParameters(NetworkParameters):
     added_capacity: Positive | None = None
     """What a widening adds, if it does not say. `capacity_scale` does not scale it."""
     protected: Names | None = None
-    """The groups of `z1` and `z5`: by default the group `protected`, or else all named ones. If
-    given, also those of `min_gain_ratio`."""
+    """The groups of `z1` and `z5`, and if given of `min_gain_ratio`. By default the group
+    `protected`, or else all named ones."""
     min_gain: Share | None = None
     """The least share by which everyone's mean time must fall."""
     weights: Annotated[tuple[NonNegative, ...], Field(min_length=8, max_length=8)] = (0.125,) * 8

@@ -48,7 +48,7 @@ class Sheet:
             rings = [np.array(ring) * self.stretch for ring in area.outlines]
             shapes, owners = shapes + rings, owners + [at] * len(rings)
             parts = rings or [np.array([area.place]) * self.stretch]
-            figures = _zone_in_words(area, self.review.area_measure)
+            figures = _zone_in_words(area, self.review.areas_weigh, self.review.area_measure)
             self.spots.append(
                 Spot("area" if rings else "disc", parts, f"Zone {area.name}", figures)
             )
@@ -122,17 +122,16 @@ def _city(review: Review, with_zones: bool) -> Floats:
             else np.inf
         )
         kept.append(points[((points >= low - reach) & (points <= high + reach)).all(axis=1)])
-    changed = [
-        own for own in review.segments if own.kind in review.highlights and not review.courses
-    ]
+    has_roads = review.has_roads
+    changed = [own for own in review.segments if own.kind in review.highlights and has_roads]
     return np.vstack([*kept, *([own.start, own.end] for own in changed)])
 
 
-def _zone_in_words(area: Area, measure: str) -> str:
+def _zone_in_words(area: Area, weighed: str, measure: str) -> str:
     moved = f"{figure_text(area.before)} → {figure_text(area.after)}"
     if area.before and area.after is not None:
         moved += f" ({round(area.after / area.before - 1, 3) + 0.0:+.1%})"
-    return f"{area.weight:,.0f} people. {measure[:1].upper()}{measure[1:]}: {moved}"
+    return f"{area.weight:,.0f} {weighed}. {measure[:1].upper()}{measure[1:]}: {moved}"
 
 
 def _segment_in_words(segment: Segment) -> str:

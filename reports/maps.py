@@ -36,7 +36,8 @@ _COLOUR_OF = {
 
 def plan_map(review: Review, title: str = "The plan") -> Figure:
     kinds = np.array([segment.kind for segment in review.segments], dtype=object)
-    thickness, spare = 1.0 if len(kinds) < 200 else 0.5, cycle(NEUTRAL)
+    thickness, spare = 1.0 if len(kinds) < 200 else 0.5, cycle(NEUTRAL[::-1])
+    has_roads = review.has_roads
     with new_sheet(review, title) as sheet:
         sheet.draw_backdrop()
         for rank, kind in enumerate(dict.fromkeys([*review.highlights, *kinds])):
@@ -44,15 +45,13 @@ def plan_map(review: Review, title: str = "The plan") -> Figure:
             if kind == "not built":
                 sheet.draw(own, GREY, 1.2 * thickness, 0, label=label, linestyles=":")
             elif kind in review.highlights:
-                width = max(
-                    thickness * (3.6 - 0.9 * rank), 1.4 if review.courses or rank > 1 else 3
-                )
+                width = max(thickness * (3.6 - 0.9 * rank), 3 if has_roads and rank < 3 else 1.4)
                 sheet.draw(
                     own, _COLOUR_OF.get(kind) or next(spare), width, 9 - rank / 10, label=label
                 )
             else:
                 sheet.draw(own, PALE, 1.2 * thickness, 0, label=label)
-        if review.courses:
+        if not has_roads:
             sheet.spots += _route_spots(sheet)
         else:
             flows = np.nan_to_num(_traffic(review, "flow")[:, 1])
@@ -160,7 +159,9 @@ def access_map(review: Review) -> Figure:
     with new_sheet(review, "Who gains and who loses, by zone", is_of_zones=True) as sheet:
         sheet.draw(sheet.lines, PALE, 0.3, 1)
         sheet.draw_zones(colours.to_rgba(change), GREY, 3)
-        note = ". Larger discs have more people" * (not all(area.outlines for area in areas))
+        note = f". Larger discs have more {review.areas_weigh}" * (
+            not all(area.outlines for area in areas)
+        )
         figure_of(sheet.axes).colorbar(
             colours, ax=sheet.axes, location="bottom", shrink=0.8, aspect=35,
             label=f"Change in {review.area_measure} (%){note}",

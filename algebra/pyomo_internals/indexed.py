@@ -116,9 +116,9 @@ class Numbers(ByPair):
 class ArrayVar(Numbers, IndexedVar):  # type: ignore[misc]
     _ComponentDataClass = VarEntry
 
-    def __init__(self, pairs: PairSet) -> None:
+    def __init__(self, pairs: PairSet, within: Component) -> None:
         self.pairs, self._numbers = pairs.members, np.full(len(pairs), np.nan)
-        super().__init__(pairs, within=pyo.NonNegativeReals, dense=False)
+        super().__init__(pairs, within=within, dense=False)
 
     def _getitem_when_not_present(self, index: Pair) -> Component:
         return self._placed(super()._getitem_when_not_present(index), index)

@@ -33,6 +33,7 @@ _CONSTANTS = {
     "BPR": "The `DelayCurve` free_flow_time × (1 + b × (flow / capacity)^power).",
     "BPR_WITH_SIGNAL": "`BPR`, plus Doherty's delay at a signal, as in `signal-timing`.",
     "BUS_ROUNDING": "Taken off a number of buses before it is rounded up, for rounding error.",
+    "MODES": "The modes of `add_mode_choice`: car, bus and other.",
     "NO_ROAD": "The road type of a link that is not built.",
     "Algebra": "In annotations: a number, or a Pyomo expression.",
     "Component": "In annotations: a Pyomo component, whole or as one entry.",

@@ -10,7 +10,7 @@ from ...evaluation.method import Found
 from ...evaluation.scoring import Incumbents
 from ...evaluation.single_level.form import SingleLevel, needed_followers, single_level_size
 from ...evaluation.task import Task
-from ...followers.capabilities import OffersBound
+from ...followers.capabilities import OffersBound, OnLinks
 from ...heuristics.descent.repair import beside, to_the_edge
 from ...heuristics.genetic.search import first_plans
 from ...heuristics.local_search.polish import polish
@@ -40,7 +40,11 @@ class Scip(Proof):
     def _is_small(task: Task) -> bool:
         responders = [follower.responder for follower in needed_followers(task.bilevel)]
         are_programs = all(
-            not (responder.offers(OffersBound) or responder.why_not_convex)
+            not (
+                responder.offers(OffersBound)
+                or responder.offers(OnLinks)
+                or responder.why_not_convex
+            )
             for responder in responders
         )
         is_small = single_level_size(task.bilevel) <= _MOST_FOR_SCIP

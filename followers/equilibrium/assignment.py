@@ -1,8 +1,9 @@
 """Traffic assignment on a fixed network, three ways."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...models.delay import BPR
 from ...models.demand import Demand
 from ...models.errors import InputError, unknown
 from ...models.network import Network
-from ...models.pairs import PairList
+from ...models.pairs import Pair, PairList
 from ...solvers.kernel.curves import compile_curve
 from ...solvers.kernel.links import priced_links
 from ...solvers.kernel.router import MOST_ITERATIONS, Router, Tastes
@@ -22,13 +23,20 @@ from ...solvers.running.deadline import is_late
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..logit.equilibrium import Spread
+
 DEFAULT_GAPS = {"fast": 1e-10, "ipopt": 1e-8, "frank-wolfe": 1e-4}
 _MOST_FRANK_WOLFE_ITERATIONS = 20_000
+# The charges of one class of drivers.
+_FREE = np.zeros((1, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """`beckmann` counts tolls and distance at their factors. `total_time` is time alone."""
+    """`beckmann` counts tolls and distance at their factors. `total_time` is time alone.
+
+    Under `logit`, `beckmann` has that program's entropy too, and `iterations` are loadings.
+    """
 
     method: str
     beckmann: float
@@ -85,6 +93,10 @@ def assign(
         raise InputError(f"`gap` must be above 0, not {gap}.")
     if demand.values_of_time and (system_optimum or method != "fast"):
         raise InputError("with `groups`, `assign` takes the method fast, and no system optimum.")
+    if network.logit is not None and (system_optimum or method == "frank-wolfe"):
+        raise InputError(
+            "with `logit`, `assign` takes the method fast or ipopt, and no system optimum."
+        )
     roads = (_Groups if demand.values_of_time else _Roads)(network, demand, system_optimum, threads)
     solve = {"fast": roads.by_paths, "ipopt": roads.by_ipopt, "frank-wolfe": roads.by_frank_wolfe}
     began = time.perf_counter()
@@ -95,7 +107,7 @@ def assign(
     if not np.isfinite(reached + area.sum()):
         raise InputError("the link times overflow. Check the capacities, powers and trips.")
     warnings = [] if reached <= gap else [f"The gap stopped at {reached:.3g}, above {gap:.3g}."]
-    beckmann = float(area.sum() + flow @ roads.surcharge + roads.tolls_in_time)
+    beckmann = float(area.sum() + flow @ roads.surcharge + roads.beside_areas)
     figures = beckmann, roads.total_time(flow, link_time), float(reached), iterations, seconds
     solved = Assignment(method, *figures, not warnings, warnings, network, flow, link_time)
     roads.describe(solved)
@@ -109,7 +121,7 @@ class _Roads:
         self, network: Network, demand: Demand, system_optimum: bool, threads: int
     ) -> None:
         self.network, self.demand, self.system_optimum = network, demand, system_optimum
-        self.router, self.tolls_in_time = self._router(threads), 0.0
+        self.router, self.beside_areas = self._router(threads), 0.0
         self.curve = compile_curve(BPR, system_optimum)
         self.inputs = np.column_stack([network.column(name) for name in BPR.inputs])
         self.surcharge = np.array([network.surcharge(link) for link in network.links])
@@ -124,7 +136,38 @@ class _Roads:
     def describe(self, solved: Assignment) -> None:
         """Add any further figures."""
 
+    def _by_logit(
+        self,
+        pairs: Sequence[Pair],
+        groups: Any,
+        trips: Floats,
+        charges: Floats,
+        gap: float,
+        most: int | None,
+        start: Floats | None = None,
+    ) -> "Spread":
+        """Its program has the entropy of the drivers' choices beside the areas and the tolls."""
+        from ..logit.equilibrium import MOST_LOADINGS, NoSpread, spread
+        from ..logit.loading import Layers
+
+        assert self.network.logit is not None
+        layers, roads = (
+            Layers(self.network.routed, pairs, groups),
+            (self.curve, self.inputs, self.surcharge, gap),
+        )
+        try:
+            found = spread(
+                layers, trips, roads, charges, self.network.logit, start, most or MOST_LOADINGS
+            )
+        except NoSpread as error:
+            raise InputError(f"{error.args[0]}.") from error
+        self.beside_areas = float(trips @ found.logsums - found.flow @ found.cost)
+        return found
+
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
+        if self.network.logit is not None:
+            found = self._by_logit(self.demand.pairs, 0, self.demand.trips, _FREE, gap, most)
+            return found.flow, found.gap, found.loadings
         roads = self.demand.trips, self.curve, self.inputs, self.surcharge
         flows = self.router.equilibrium(*roads, gap, most_iterations=most or MOST_ITERATIONS)
         return flows.flow, flows.gap, flows.iterations
@@ -165,8 +208,15 @@ class _Roads:
         model = pyo.ConcreteModel()
         model.roads = pyo.Block()
         add_equilibrium(model.roads, self.network, self.demand)
-        model.objective = pyo.Objective(expr=add_beckmann(model.roads, self.system_optimum))
-        empty = np.zeros(len(self.surcharge))
+        empty, roads = np.zeros(len(self.surcharge)), model.roads
+        if is_logit := self.network.logit is not None:
+            self._gap_of(empty)  # It refuses a θ that is too small.
+        goal = (
+            roads.follower.add_standalone(roads, None)
+            if is_logit
+            else add_beckmann(roads, self.system_optimum)
+        )
+        model.objective = pyo.Objective(expr=goal)
         set_scale(model.objective, float(self._cost(empty) @ self._loaded(empty)) / 1000)
         program, iterations = NonlinearProgram(model), 0
         best: tuple[Floats, float] | None = None
@@ -181,7 +231,7 @@ class _Roads:
             # The gap means nothing for flows that do not carry the trips.
             if solution.outcome not in ("solved", "nearly"):
                 break
-            best = flow, self._gap(flow, self._loaded(flow))
+            best = flow, self._gap_of(flow)
             if best[1] <= gap:
                 break
         flow, reached = best or (flow, 1.0)
@@ -192,6 +242,11 @@ class _Roads:
 
     def _loaded(self, flow: Floats) -> Floats:
         return self.router.all_or_nothing(self.demand.trips, self._cost(flow))
+
+    def _gap_of(self, flow: Floats) -> float:
+        if self.network.logit is None:
+            return self._gap(flow, self._loaded(flow))
+        return self._by_logit(self.demand.pairs, 0, self.demand.trips, _FREE, np.inf, 1, flow).gap
 
     def _gap(self, flow: Floats, cheapest: Floats) -> float:
         cost = self._cost(flow)
@@ -207,18 +262,23 @@ class _Groups(_Roads):
         shares = np.array([*demand.shares.values()] or [np.ones(len(demand.pairs))])
         self._group, pair = np.nonzero(shares)
         self._trips = demand.trips[pair] * shares[self._group, pair]
-        pairs = PairList.of(demand.pairs).only(pair)
-        return Router(self.network, pairs, threads, self._group.tolist())
+        self._pairs = PairList.of(demand.pairs).only(pair)
+        return Router(self.network, self._pairs, threads, self._group.tolist())
 
     def by_paths(self, gap: float, most: int | None) -> tuple[Floats, float, int]:
         values = np.array(list(self.demand.values_of_time.values()))
         tastes = Tastes(self.network.column("toll") / values[:, None])
         pce = np.array([self.demand.pce.get(group, 1.0) for group in self.demand.values_of_time])
         roads = self._trips * pce[self._group], self.curve, self.inputs, self.surcharge
+        if self.network.logit is not None:
+            found = self._by_logit(self._pairs, self._group, roads[0], tastes.charges, gap, most)
+            own = (found.loading.flows(self._trips * (self._group == at)) for at in range(len(pce)))
+            self._least, self._flows = found.mean_costs, np.array(list(own))
+            return found.flow, found.gap, found.loadings
         flows = self.router.equilibrium(*roads, gap, None, most or MOST_ITERATIONS, tastes)
         assert flows.start is not None
         self._least, self._flows = flows.least, self.router.flows_by_group(flows.start, len(values))
-        self.tolls_in_time = float((tastes.charges * self._flows).sum())
+        self.beside_areas = float((tastes.charges * self._flows).sum())
         self._flows /= pce[:, None]
         return flows.flow, flows.gap, flows.iterations
 
@@ -252,7 +312,7 @@ class _Groups(_Roads):
             solved.notes.append(
                 "Link flows are in cars, by each group's `pce`. Trips are vehicles."
             )
-        if len(set(values.values())) < len(values):
+        if len(set(values.values())) < len(values) and self.network.logit is None:
             solved.warnings.append(
                 "Groups with the same value of time can swap tolled and free routes, so their own "
                 "time and tolls are not unique. Their costs are."

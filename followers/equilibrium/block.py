@@ -2,9 +2,11 @@
 
 import pyomo.environ as pyo
 
-from ...algebra.arrays import param_over
+from ...algebra.arrays import param_over, parts_of, var_over
+from ...algebra.components import declare
 from ...algebra.curves import traced
-from ...algebra.pyomo_types import Algebra, Block
+from ...algebra.data_params import one_figure
+from ...algebra.pyomo_types import Algebra, Block, Component
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import dot
 from ...models import limits
@@ -14,6 +16,7 @@ from ...models.errors import InputError
 from ...models.network import Network
 from ..before import add_before
 from ..conditions import Conditions, Form
+from ..logit.conditions import add_link_times, add_logit_choice, add_logit_program
 from ..network.beckmann import add_beckmann
 from ..network.block import (
     ByLink,
@@ -28,6 +31,7 @@ from ..network.conditions import add_nonlinear_conditions
 from ..network.delays import Delays
 from ..network.duality import add_linear_conditions
 from ..network.flows import Routes
+from ..network.trips import has_demand_curves
 
 
 def add_equilibrium(
@@ -36,6 +40,7 @@ def add_equilibrium(
     demand: Demand,
     curve: DelayCurve = BPR,
     trips: TripsRule | None = None,
+    logit: Algebra = None,
     **inputs: ByLink,
 ) -> None:
     """Make `block` a user equilibrium: no traveller can save by changing route (Wardrop).
@@ -43,6 +48,9 @@ def add_equilibrium(
     - `network` and `demand`: from a case's data, or from `read_traffic`.
     - `curve`: the `DelayCurve` of every link.
     - `trips`: `trips(origin, destination)` gives algebra in place of the demand's own figures.
+      It may read the design, and as a demand curve the pair's own `time`.
+    - `logit`: θ, for drivers who spread over all routes. By default the network's, if it has one.
+      `time` is then their mean cost, and `logsum` the least as they perceive it.
     - `inputs`: algebra by link, for each argument of the curve, `surcharge`, and `open` (1 or 0).
       Links that are left out keep the network's own figure.
 
@@ -52,7 +60,9 @@ def add_equilibrium(
         capacity = {"2-6": 490 + model.added}
         el.add_equilibrium(model.roads, network, demand, capacity=capacity)
     """
-    add_frame(block, Equilibrium(network, demand.pairs if trips is None else tuple(demand.pairs)))
+    logit = network.logit if logit is None else logit
+    kind = Equilibrium if logit is None else LogitEquilibrium
+    add_frame(block, kind(network, demand.pairs if trips is None else tuple(demand.pairs)))
     block.curve = curve
     names = (*curve.inputs, "surcharge", "open")
     add_inputs(block, names, inputs)
@@ -63,6 +73,10 @@ def add_equilibrium(
     block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
     block.link_time = pyo.Var(block.links)
     add_before(block.flow)
+    if logit is not None:
+        block.logit, block.logsum = one_figure("logit", logit), var_over(block.pairs, pyo.Reals)
+        add_before(block.logsum)
+        declare(block, [block.logit, block.logsum])
     declare_parts(block, names)
 
 
@@ -98,7 +112,11 @@ class Equilibrium(NetworkFollower):
         _check_pieces(block, form.segments)
         return add_linear_conditions(routes, form.segments)
 
+    def always_responds(self, block: Block) -> bool:
+        return not has_demand_curves(block) and super().always_responds(block)
+
     def add_program(self, block: Block) -> None:
+        _refuse_demand_curves(block)
         super().add_program(block)
         block.delay = pyo.Constraint(block.links)
         for link in block.links:
@@ -109,6 +127,7 @@ class Equilibrium(NetworkFollower):
             block.total_time.set_value(dot(block.flow.values(), block.link_time.values()))
 
     def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        _refuse_demand_curves(block)
         _check_pieces(block, segments or 0)
         return add_beckmann(block, segments=segments)
 
@@ -118,6 +137,55 @@ class Equilibrium(NetworkFollower):
         if block.component("trips") is None or block.component("surcharge") is None:
             raise InputError(f"{block.name} needs its `trips` and its `surcharge`. Put them back.")
         super().check(block)
+
+
+class LogitEquilibrium(Equilibrium):
+    def inputs(self, block: Block) -> list[Algebra]:
+        return [*super().inputs(block), block.logit]
+
+    def outputs(self, block: Block) -> list[Component]:
+        return [*super().outputs(block), *parts_of(block.logsum)]
+
+    def is_regional(self, block: Block) -> bool:
+        return False
+
+    def always_responds(self, block: Block) -> bool:
+        return False
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        add_link_times(block, form)
+        conditions, block.choice = Conditions(block), pyo.Block()
+        own, trips = block.choice, dict(zip(block.pairs, self.trips(block), strict=True))
+        cost = {link: self.cost(block, link) for link in block.links}
+        flows = add_logit_choice(own, block, trips, cost, conditions.caveats)
+        block.link_flow = pyo.Constraint(block.links, rule=lambda _, a: block.flow[a] == flows[a])
+        block.time_is, block.logsum_is = (
+            pyo.Constraint(list(trips), rule={w: output[w] == figure[w[::-1]] for w in trips})
+            for output, figure in ((block.time, own.mean_cost), (block.logsum, own.logsum))
+        )
+        return conditions
+
+    def add_program(self, block: Block) -> None:
+        raise InputError(
+            f"{block.name} has `logit`, and its mean costs are no prices of a program that could "
+            "be edited. State that program yourself, with `add_follower`."
+        )
+
+    def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        _refuse_demand_curves(block)
+        if segments is not None:
+            raise InputError(
+                f"{block.name} has `logit`, and no linear form. Export to .nl or .gms."
+            )
+        return add_logit_program(block)
+
+
+def _refuse_demand_curves(block: Block) -> None:
+    if has_demand_curves(block):
+        raise InputError(
+            f"{block.name}.trips is a demand curve, whose inverse a program would need. Every "
+            "method takes it as it is."
+        )
 
 
 def _check_pieces(block: Block, segments: int) -> None:

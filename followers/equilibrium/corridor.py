@@ -28,10 +28,12 @@ def closed_form_flow(data: TollRoad) -> Callable[..., Algebra] | None:
     """A function `flow(demand, capacity, surcharge)` that gives the toll link's equilibrium flow.
 
     `capacity` and `surcharge`, which is a toll in units of time, are algebra by link.
-    Returns None unless `data` is the four-link corridor, with linear, rising costs.
+    Returns None unless `data` is the four-link corridor, with linear, rising costs and no logit.
     """
     links, tolled = data.network.links, data.network.by_name[data.toll_link]
     if len(links) != 4 or len(data.demand.pairs) != 1 or tolled.tail in data.network.centroids:
+        return None
+    if data.network.logit is not None:
         return None
     (start, end), middle = data.demand.pairs[0], tolled.tail
     others = {(link.tail, link.head): link for link in links if link is not tolled}

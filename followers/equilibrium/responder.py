@@ -2,24 +2,22 @@
 
 from collections.abc import Sequence
 
-import casadi as ca
 import numpy as np
 
-from ...algebra.arrays import ArrayParam
 from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Floats
 from ...models.delay import BPR, STANDARD_CURVES
-from ...models.errors import InputError
 from ...solvers.kernel.curves import compile_curve
 from ...solvers.kernel.poles import find_poles
-from ...solvers.kernel.router import Flows, Start
+from ...solvers.kernel.router import ALIKE, Flows, Start, Tastes
 from ...solvers.kernel.tables import join_outputs, split_table
 from ...solvers.shortcuts import Declined
-from ...solvers.symbolic.translator import Translator
 from ..capabilities import Differentiable, WardropEquilibrium
 from ..conditions import Conditions
 from ..network.conditions import RouteConditions
+from ..network.demand_curves import DemandCurves
 from ..network.responder import CongestedResponder
+from ..network.trips import compile_trips
 from ..responder import REGIONAL_GAP, is_proving
 from ..response import NONE, UNKNOWN, Response
 
@@ -37,23 +35,32 @@ class EquilibriumResponder(CongestedResponder, WardropEquilibrium, Differentiabl
         self.work = 0.3 * self.searches
         if block.follower.is_regional(block) and not is_proving.get():
             self.finest_gap = REGIONAL_GAP
-        # Trips that no design changes are kept out of the inputs, which are computed each time.
-        stated, given = [], block.trips
-        if isinstance(given, ArrayParam) and given.pairs is block.follower.pairs:
-            self.volumes = given.numbers.copy()
-        else:
-            trips = Translator(sources).each(stated := block.follower.trips(block))
-            is_constant = isinstance(trips, np.ndarray) or trips.is_constant()
-            self.volumes = np.array(ca.DM(trips)).ravel() if is_constant else None
-        self.compile_inputs(
-            [*block.follower.table(block), *stated * (self.volumes is None)], sources
-        )
-        if self.volumes is not None and not 0 <= self.volumes.min() <= self.volumes.max() < np.inf:
-            at = int(np.argmin((self.volumes >= 0) & (self.volumes < np.inf)))
-            entry, number = block.follower.trips(block)[at], self.volumes[at]
-            raise InputError(f"{entry} is {number:g}. Trips must be finite, and at least 0.")
+        self.volumes, self._curves, read = compile_trips(block, sources)
+        if self._curves is not None:
+            self.withheld, self.work = (WardropEquilibrium, Differentiable), 10 * self.work
+        self.compile_inputs([*block.follower.table(block), *read], sources)
+
+    def _with_curves(self, inputs: Floats, curves: DemandCurves, gap: float) -> Response:
+        arguments, surcharge, _ = split_table(table := self.table(inputs))
+        if np.isnan(inputs).any() or (self._is_standard and arguments.min() < 0):
+            return self.failure(inputs, "an input is undefined or negative")
+        if not self._is_standard:
+            arguments = np.column_stack([arguments, np.full(self.link_count, np.inf)])
+        roads = self.curve, arguments, surcharge, gap
+
+        def assign(most: Floats, staying: Floats, start: Start | None) -> Flows:
+            why[0] = why[0] or self.pole_in(roads, most.sum())
+            return self.equilibrium(most, roads, start, Tastes(ALIKE.charges, staying))
+
+        why = [""]
+        flows = curves.from_free_flow(assign, inputs[table.size :], gap)
+        if isinstance(flows, str) or why[0]:
+            return self.failure(inputs, why[0] or str(flows), UNKNOWN)
+        return self._response(inputs, flows, surcharge)
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
+        if self._curves is not None:
+            return self._with_curves(inputs, self._curves, gap)
         table, trips = self.table(inputs), self.volumes
         start = None if near is None else near.start
         if trips is None:

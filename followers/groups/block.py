@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
@@ -22,7 +23,8 @@ from ..conditions import Conditions, Form
 from ..equilibrium.block import Equilibrium
 from ..follower import mark
 from ..network.block import ByLink, add_inputs
-from .conditions import add_group_conditions, add_group_program
+from ..network.demand_curves import variables_beside
+from .conditions import add_group_conditions, add_group_program, add_logit_conditions
 from .surplus import area_beside
 
 _OUTPUTS = ("cost", "flow", "link_time", "group_flow")
@@ -37,7 +39,8 @@ def add_group_equilibrium(
     `add_equilibrium`, with `toll` besides. With an `elasticity`, trips fall as their cost rises.
 
     The block's `pairs` hold (group, origin, destination). `trips` are those if nothing is done, and
-    `trips_made` is the demand curve: algebra of the same entry's `cost` and `cost_before`.
+    `trips_made` is the demand curve: algebra of the same entry's `cost`, and of the design. One
+    that reads `cost_before` must pass through `trips`. Under `logit`, a cost is a logsum.
     """
     if demand.shares and not demand.values_of_time:
         raise InputError(
@@ -51,7 +54,8 @@ def add_group_equilibrium(
         for pair, made in zip(demand.pairs, (demand.trips * share).tolist(), strict=True)
         if made > 0
     }
-    mark(block, GroupEquilibrium(network, tuple(trips), pce=demand.pce))  # type: ignore[arg-type]
+    kind = GroupEquilibrium if network.logit is None else LogitGroups
+    mark(block, kind(network, tuple(trips), pce=demand.pce))  # type: ignore[arg-type]
     block.links = pyo.Set(initialize=list(network.by_name))
     block.groups = pyo.Set(initialize=list(values_of_time))
     block.pairs = pyo.Set(initialize=list(trips), dimen=3)
@@ -62,7 +66,9 @@ def add_group_equilibrium(
     block.value_of_time = pyo.Param(block.groups, initialize=values_of_time, **positive)
     block.trips = pyo.Param(block.pairs, initialize=trips, **positive)
 
-    block.cost = pyo.Var(block.pairs, within=pyo.NonNegativeReals)
+    if network.logit is not None:
+        block.logit = pyo.Expression(expr=network.logit)
+    block.cost = pyo.Var(block.pairs, within=pyo.Reals if network.logit else pyo.NonNegativeReals)
     block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
     block.link_time = pyo.Var(block.links)
     block.group_flow = pyo.Var(block.groups, block.links, within=pyo.NonNegativeReals)
@@ -144,6 +150,13 @@ class GroupEquilibrium(Equilibrium):
         tolls = self._columns(block, ("toll",), list(block.links))[0]
         return [*super().table(block), *tolls, *block.value_of_time.values()]
 
+    def input_row(self, block: Block) -> list[Algebra]:
+        """The table, and then what the demand curves read beside their costs."""
+        return [*self.table(block), *variables_beside(entries_of(block.trips_made), block.cost)]
+
+    def inputs(self, block: Block) -> list[Algebra]:
+        return [*super().inputs(block), *self.input_row(block)]
+
     def outputs(self, block: Block) -> list[Component]:
         return [entry for name in _OUTPUTS for entry in entries_of(block.component(name))]
 
@@ -210,3 +223,22 @@ class GroupEquilibrium(Equilibrium):
                         "more than the link costs some group. A cycle through it could then have "
                         "a negative cost. Raise the toll's lower bound."
                     )
+
+
+@dataclass(frozen=True, eq=False)
+class LogitGroups(GroupEquilibrium):
+    def input_row(self, block: Block) -> list[Algebra]:
+        return [*super().input_row(block), block.logit]
+
+    def is_regional(self, block: Block) -> bool:
+        return False
+
+    def add_program(self, block: Block) -> NoReturn:
+        raise InputError(f"{block.name} has groups under `logit`, whose program is not written.")
+
+    def add_standalone(self, block: Block, segments: int | None) -> Algebra:
+        self.add_program(block)
+
+    def add_conditions(self, block: Block, form: Form) -> Conditions:
+        self._refuse_pce(block)
+        return add_logit_conditions(block, form)

@@ -2,18 +2,22 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 import pyomo.environ as pyo
 
-from ...algebra.pyomo_types import Algebra, Block
+from ...algebra.pyomo_types import Algebra, Block, Component
 from ...algebra.ranges import bounds_of
 from ...algebra.terms import is_constant, tighten
 from ...models import limits
 from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
+from ...models.pairs import Pair
+from ..before import before_of
 from ..conditions import Conditions, Form
 from ..guard import drop_guards
 from ..least_cost.block import add_least_cost_routes
+from ..logit.conditions import add_link_times, add_logit_choice
 
 
 def _cost_beside_time(block: Block, group: str, link: str) -> Algebra:
@@ -117,23 +121,57 @@ def add_group_conditions(block: Block, form: Form) -> Conditions:
     for group, own in block.choice.items():
         pairs = [key[1:] for key in follower.pairs if key[0] == group]
         cost = {a: block.link_time[a] + _cost_beside_time(block, group, a) for a in block.links}
-        add_least_cost_routes(
-            own, follower.network, pairs, cost, block.open,
-            trips=lambda *pair, group=group: block.trips_made[group, *pair],
-        )  # fmt: skip
-        drop_guards(own)
-        own.time_before.store_values(
-            {pair: block.cost_before[group, *pair].value for pair in pairs}
-        )
-        found = own.follower.add_conditions(own, form)
-        conditions.caveats += found.caveats
-        conditions.equations += found.equations
-        for flow in own.origin_flow.values():
-            tighten(flow, 0, most)
-        for pair in pairs:
-            block.ties.add(block.cost[group, *pair] == own.time[pair])
-            tighten(block.cost[group, *pair], *bounds_of(own.time[pair]))
+        trips = {pair: block.trips_made[group, *pair] for pair in pairs}
+        paid = {pair: block.cost[group, *pair] for pair in pairs}
+        add_route_choice(own, conditions, form, cost, trips, paid, most)
         for link in block.links:
             block.ties.add(block.group_flow[group, link] == own.flow[link])
             tighten(block.group_flow[group, link], 0, most)
+    return conditions
+
+
+def add_route_choice(
+    own: Block,
+    conditions: Conditions,
+    form: Form,
+    cost: Mapping[str, Algebra],
+    trips: Mapping[Pair, Algebra],
+    paid: Mapping[Pair, Component],
+    most: float,
+) -> None:
+    """One group takes least-cost routes, for at `most` so many trips. `paid` are its outputs."""
+    block = conditions.block
+    add_least_cost_routes(
+        own, block.follower.network, list(trips), cost, block.open, trips=lambda *pair: trips[pair]
+    )
+    drop_guards(own)
+    own.time_before.store_values(
+        {
+            pair: before_of(entry.parent_component())[entry.index()].value
+            for pair, entry in paid.items()
+        }
+    )
+    found = own.follower.add_conditions(own, form)
+    conditions.caveats += found.caveats
+    conditions.equations += found.equations
+    for flow in own.origin_flow.values():
+        tighten(flow, 0, most)
+    for pair, entry in paid.items():
+        block.ties.add(entry == own.time[pair])
+        tighten(entry, *bounds_of(own.time[pair]))
+
+
+def add_logit_conditions(block: Block, form: Form) -> Conditions:
+    add_link_times(block, form)
+    conditions = Conditions(block)
+    block.choice, block.ties = pyo.Block(block.groups), pyo.ConstraintList()
+    for group, own in block.choice.items():
+        trips = {key[1:]: block.trips_made[key] for key in block.pairs if key[0] == group}
+        cost = {a: block.link_time[a] + _cost_beside_time(block, group, a) for a in block.links}
+        for link, flow in add_logit_choice(own, block, trips, cost, conditions.caveats).items():
+            block.ties.add(block.group_flow[group, link] == flow)
+        for pair in trips:
+            block.ties.add(block.cost[group, *pair] == own.logsum[pair[::-1]])
+    for link in block.links:
+        block.ties.add(block.flow[link] == sum(block.group_flow[g, link] for g in block.groups))
     return conditions

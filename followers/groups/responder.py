@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -13,23 +12,17 @@ from ...models.arrays import Flags, Floats
 from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
 from ...solvers.kernel.curves import CompiledCurve, compile_curve
-from ...solvers.kernel.poles import find_poles
-from ...solvers.kernel.router import Flows, Router, Start, Tastes
+from ...solvers.kernel.router import ALIKE, Flows, Router, Start, Tastes
 from ...solvers.kernel.tables import join_outputs, split_table
 from ...solvers.shortcuts import Declined
-from ...solvers.symbolic.columns import as_symbols
-from ...solvers.symbolic.compiled import Compiled, dependence
 from ...solvers.symbolic.translator import Translator
 from ..capabilities import Differentiable, TolledGroups
-from ..network.responder import CongestedResponder, Roads
+from ..network.demand_curves import MOST_GROWTH, DemandCurves
+from ..network.responder import CongestedResponder
 from ..network.ties import RouteTies, counting
 from ..response import NONE, TIGHT_GAP, UNKNOWN, Response
 
-# However cheap travel gets, a pair's trips are followed only to this multiple of today's.
-_MOST_GROWTH = 10.0
-_MOST_TANGENTS = 100
-# A flat part of a demand curve is drawn with this elasticity, through the cost that it has reached.
-_NEARLY_FLAT = 1e-5
+_NO_OTHERS = np.empty(0)
 
 
 class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
@@ -42,7 +35,6 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         follower, self._is_standard = block.follower, block.curve in STANDARD_CURVES
         self.curve = compile_curve(block.curve, owner=block)
         self.work, self._group_count = 0.4 * self.searches, len(block.groups)
-        self.compile_inputs(follower.table(block), sources)
         self.group_names, self._keys = list(block.groups), follower.pairs
         self._groups = np.array([block.groups.ord(key[0]) - 1 for key in self._keys])
         # The kernel counts in cars, and so do `trips` and the demand curves here.
@@ -51,17 +43,13 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         self.trips = (
             np.asarray(Translator([]).each(follower.trips(block))) * self._pce[self._groups]
         )
-        costs = [*entries_of(block.cost), *entries_of(block.cost_before)]
-        translate, size = Translator(costs), len(self._keys)
-        made = as_symbols(translate.each([block.trips_made[key] for key in self._keys]))
-        made, now = made * ca.DM(self._pce[self._groups]), translate.symbols[:size, 0]
-        rows, columns = dependence(made, now).nonzero()
-        for at in rows[rows != columns][:1]:
-            raise InputError(f"{self._name(at)} may read no cost but its own.")
-        self._is_elastic = len(rows) > 0
-        gradients = ca.gradient(ca.sum1(made), now)
-        self._demand = Compiled(translate.symbols, ca.vertcat(made, gradients))
-        self._before = np.zeros(size)
+        made = [block.trips_made[key] for key in self._keys]
+        costs = entries_of(block.cost), entries_of(block.cost_before)
+        self._curves = curves = DemandCurves(made, *costs, self._pce[self._groups])
+        # Whether the curves pass through today's trips, and read nothing but their costs.
+        self._is_around_today = not curves.other_count
+        self.withheld += (TolledGroups, Differentiable) * bool(curves.other_count)
+        self.compile_inputs(follower.input_row(block), sources)
 
     @classmethod
     def new_router(cls, block: Block) -> Router:
@@ -74,29 +62,35 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
 
     def _parts(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
         """The links' table, their tolls, and the groups' values of time."""
-        tolls, values = np.split(inputs[self.link_count * self.width :], [self.link_count])
+        ends = np.cumsum([self.link_count, self._group_count])
+        tolls, values, _ = np.split(inputs[self.link_count * self.width :], ends)
         return self.table(inputs), tolls, values
 
-    def _made(self, cost: Floats) -> list[Floats]:
-        """The trips at these costs, and their gradients."""
-        return np.split(self._demand(np.append(cost, self._before)), 2)
+    def _others(self, inputs: Floats) -> Floats:
+        """What else the demand curves read."""
+        start = self.link_count * (self.width + 1) + self._group_count
+        return inputs[start : start + self._curves.other_count]
 
     def trips_at(self, cost: Floats) -> Floats:
-        return self._made(cost)[0]
+        return self._curves(cost, np.empty(0))[0]
 
     def do_nothing(self, sources: Floats) -> Response:
-        """Today's trips are given, and the demand curve must pass through them."""
-        is_elastic, self._is_elastic = self._is_elastic, False
+        """A curve that reads today's cost must pass through today's trips, which are given."""
+        curves, self._is_around_today = self._curves, False
+        curves.given = self.trips
         response = self(sources, TIGHT_GAP)
-        self._is_elastic = is_elastic
+        curves.given = np.empty(0)
         if response.exists:
-            self._before = response.outputs[: len(self.trips)]
-            made = self._made(self._before)[0]
-            for at in np.flatnonzero(~np.isclose(made, self.trips, rtol=1e-9, atol=0))[:1]:
+            curves.before = response.outputs[: len(self.trips)]
+            made = curves(curves.before, self._others(response.inputs))[0]
+            is_off = ~np.isclose(made, self.trips, rtol=1e-9, atol=0)
+            for at in np.flatnonzero(is_off & curves.pivots)[:1]:
                 raise InputError(
-                    f"{self._name(at)} is {made[at]:g} at today's cost of {self._before[at]:g}, "
+                    f"{self._name(at)} is {made[at]:g} at today's cost of {curves.before[at]:g}, "
                     f"and must then be its `trips`, {self.trips[at]:g}."
                 )
+            self._is_around_today = not (curves.other_count or is_off.any())
+            self.withheld += (TolledGroups,) * bool(is_off.any())
         return response
 
     def respond(self, inputs: Floats, gap: float, near: Response | None) -> Response:
@@ -104,7 +98,9 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         if np.isnan(inputs).any() or values.min() <= 0 or table[:, :-2].min() < 0:
             return self.failure(inputs, "an input is undefined or negative")
         charges = tolls / values[:, None]
-        flows = self.solve(self.curve, table, charges, gap, near and near.start)
+        flows = self.solve(
+            self.curve, table, charges, gap, near and near.start, self._others(inputs)
+        )
         if isinstance(flows, str):
             return self.failure(inputs, flows, UNKNOWN)
         if not flows.gap < NONE or flows.start is None:
@@ -119,56 +115,30 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         return Response(inputs, outputs, min(flows.gap, 1.0), flows.start)
 
     def solve(
-        self, curve: CompiledCurve, table: Floats, charges: Floats, gap: float, start: Start | None
-    ) -> Flows | str:
-        inputs, surcharge, _ = split_table(table)
-        roads = curve, inputs, surcharge, gap
-        if not self._is_standard:
-            arguments = np.column_stack([inputs, np.full(self.link_count, np.inf)])
-            poles = find_poles(
-                *curve.addresses, arguments, surcharge, _MOST_GROWTH * self.trips.sum()
-            )
-            for at in np.flatnonzero(poles != np.inf)[:1]:
-                return (
-                    f"groups take no delay curve that falls or has a pole, as on {self.links[at]}"
-                )
-        if not self._is_elastic:
-            return self.equilibrium(self.trips, roads, start, tastes=Tastes(charges))
-        return self._by_tangents(roads, charges, gap, start)
-
-    def _by_tangents(
         self,
-        roads: Roads,
+        curve: CompiledCurve,
+        table: Floats,
         charges: Floats,
         gap: float,
         start: Start | None,
+        others: Floats = _NO_OTHERS,
     ) -> Flows | str:
-        """Newton's method on the demand curves. A pair's step is halved when it turns back."""
-        touch, flattest = self._before, _NEARLY_FLAT * self.trips / np.maximum(self._before, 1e-300)
-        free = np.nan_to_num(self._made(0 * touch)[0], nan=np.inf, posinf=np.inf)
-        most = np.clip(free, self.trips, _MOST_GROWTH * self.trips)
-        is_fixed = (most == self.trips) & (self._made(1e6 * touch)[0] == self.trips)
-        stride, last = np.ones(len(touch)), np.zeros(len(touch))
-        for _ in range(_MOST_TANGENTS):
-            made, slope = self._made(touch)
-            slope = np.where(slope < 0, slope, np.where(is_fixed, 0.0, -flattest))
-            rate = np.divide(-1, slope, out=np.zeros(len(slope)), where=slope < 0)
-            staying = np.column_stack(
-                [np.where(is_fixed, np.inf, touch - (most - made) * rate), rate]
-            )
-            flows = self.equilibrium(most, roads, start, tastes=Tastes(charges, staying))
-            wanted, step = self._made(flows.least)[0], flows.least - touch
-            tangent = np.clip(made + slope * step, 0, most)
-            is_off = ~(np.abs(wanted - tangent) <= max(gap, 1e-11) * self.trips)
-            if not (flows.gap < NONE and is_off.any()):
-                return flows
-            stride = np.where(
-                step * last < -0.25 * last**2, stride / 2, np.minimum(1.5 * stride, 1)
-            )
-            touch, last, start = touch + is_off * stride * step, step * is_off, flows.start
-        return (
-            f"{self._name(int(is_off.argmax()))} could not be met. It must not rise with the cost"
-        )
+        inputs, surcharge, _ = split_table(table)
+        roads, curves = (curve, inputs, surcharge, gap), self._curves
+        if why := self.pole_in(roads, MOST_GROWTH * self.trips.sum()):
+            return why
+
+        def assign(most: Floats, staying: Floats, start: Start | None) -> Flows:
+            return self.equilibrium(most, roads, start, Tastes(charges, staying))
+
+        is_given = len(curves.given) and (curves(curves.before, others)[0] == self.trips).all()
+        if (self._is_around_today and not curves.is_elastic) or (
+            is_given and (curves.pivots.all() or not curves.is_elastic)
+        ):
+            return assign(self.trips, ALIKE.staying, start)
+        if self._is_around_today:
+            return curves.around_today(assign, self.trips, gap, start)
+        return curves.from_free_flow(assign, others, gap)
 
     @cached_property
     def route_ties(self) -> RouteTies:
@@ -198,7 +168,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         (cost, flow, time, _), on = np.split(response.outputs, ends), np.split(weights, ends)
         own_time, gradients = self.curve.time_and_gradient(flow, table[:, :-2])
         is_open = (table[:, -1] > 0.5) & np.isfinite(own_time + table[:, -2])
-        falls = self._made(cost)[1] if self._is_elastic else np.empty(0)
+        falls = self._curves(cost, np.empty(0))[1] if self._curves.is_elastic else np.empty(0)
         slope = np.append(
             np.where(flow > 0, gradients[:, 0], 0.0), -1 / np.where(falls < 0, falls, -1e-12)
         )

@@ -10,8 +10,9 @@ import numpy as np
 from ...algebra.pyomo_types import Block, Component
 from ...models import limits
 from ...models.arrays import Flags, Floats
-from ...models.delay import BPR
+from ...models.delay import BPR, BPR_WITH_SIGNAL
 from ...solvers.kernel.curves import CompiledCurve
+from ...solvers.kernel.poles import find_poles
 from ...solvers.kernel.router import ALIKE, Flows, Router, Start, Tastes
 from ...solvers.running.threads import threads_allowed
 from ..alternatives import Alternatives
@@ -83,6 +84,16 @@ class CongestedResponder(NetworkResponder):
             return self.router.equilibrium(trips, *roads, flows.start, tastes=tastes)
         return flows
 
+    def pole_in(self, roads: Roads, most_trips: float) -> str:
+        """Why a curve does not suit a solve that cannot keep clear of its poles, if it does not."""
+        curve, inputs, surcharge, _ = roads
+        if not self._is_standard:
+            arguments = np.column_stack([inputs, np.full(self.link_count, np.inf)])
+            poles = find_poles(*curve.addresses, arguments, surcharge, most_trips)
+            for at in np.flatnonzero(poles != np.inf)[:1]:
+                return f"it takes no delay curve that falls or has a pole, as on {self.links[at]}"
+        return ""
+
     def link_costs(self, response: Response) -> Floats:
         """A row for each group of travellers."""
         time = response.outputs[self._pair_count + self.link_count :][: self.link_count]
@@ -113,7 +124,7 @@ def _slack(curve: CompiledCurve, is_standard: bool, table: Floats, flow: Floats)
     inputs, is_open = table[:, :-2], table[:, -1] > 0.5
     if is_standard:
         is_flat = is_open & (inputs[:, _RISING].prod(axis=1) == 0)
-        if inputs.shape[1] > len(BPR.inputs):
+        if inputs.shape[1] == len(BPR_WITH_SIGNAL.inputs):
             is_flat &= inputs[:, len(BPR.inputs)] == 0
         return Slack(np.where(is_flat, np.inf, 0.0), np.where(is_flat, np.inf, 0.0), flow)
     time = curve.time_and_gradient(flow, inputs)[0]

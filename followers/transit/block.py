@@ -88,11 +88,7 @@ class Strategies(Follower):
         return [entry for name in OUTPUTS for entry in entries_of(block.component(name))]
 
     def structure(self, block: Block) -> object:
-        # The block's own `minutes` stand in place of the rides'.
-        rides = {ride._replace(minutes=0.0) for ride in self.network.rides}
-        keys = [ride[:3] for ride in self.network.rides]
-        timed = {(keys[i], keys[j], *rest) for i, j, *rest in self.network.connections}
-        return ["strategies", rides, set(self.network.access), set(self.network.walks), timed]
+        return structure_of(self.network)
 
     def size(self, block: Block) -> int:
         arcs = 3 * len(self.network.rides) + len(self.network.walks) + len(self.network.connections)
@@ -108,3 +104,11 @@ class Strategies(Follower):
 
     def add_conditions(self, block: Block, form: Form) -> Conditions:
         return add_strategy_conditions(block, form)
+
+
+def structure_of(network: TransitNetwork) -> object:
+    """A block's own `minutes` stand in place of the rides'."""
+    rides = {ride._replace(minutes=0.0) for ride in network.rides}
+    keys = [ride[:3] for ride in network.rides]
+    timed = {(keys[i], keys[j], *rest) for i, j, *rest in network.connections}
+    return ["strategies", rides, set(network.access), set(network.walks), timed]

@@ -63,7 +63,17 @@ def multistart(task: Task, budget: Budget, log: Log, hint: Floats | None = None)
         if size > _FITS and (found is not None or size > _FITS * 10):
             return _with_ga(task, budget, log, found or Found("ipopt", algorithm="no descent"), ga)
     count = count or (2 if size > _LARGE or task.space.genes else 12)
-    solver, descents = LocalSolver(task, budget, log), []
+    try:
+        solver, descents = LocalSolver(task, budget, log), []
+    except NoSingleLevel:
+        if not is_continuous or task.gradients is None:
+            raise
+        found = log.declined.attempt(
+            DERIVATIVES, lambda: _over_the_design(task, budget, log, count, hint)
+        )
+        if found is None or not _has_plan(task, found):
+            raise
+        return found
     is_large = size > _LARGE and not task.space.genes
     if task.start is not None:
         log.say("IPOPT: from the given start")

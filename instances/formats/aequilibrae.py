@@ -38,6 +38,6 @@ def open_to_cars(rows: list[Row]) -> list[Row]:
             row.cells["length"] = row.cells["distance"]
     if closed := [row for row in rows if row.has("modes") and _CAR not in row.text("modes")]:
         closed[0].warn(
-            f"{counted(len(closed), 'link', 'lack')} the mode '{_CAR}', and were left out.", "modes"
+            f"{counted(len(closed), 'link', 'lack')} the mode '{_CAR}': left out.", "modes"
         )
     return [row for row in rows if not row.has("modes") or _CAR in row.text("modes")]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ...algebra.pyomo_types import Algebra, Model
 from ...algebra.record import problem_of, record_of
@@ -95,7 +96,11 @@ def _means(model: Model) -> tuple[str, dict[str, Algebra]]:
     if record_of(model).joined is None:
         if (found := group_outcomes(model)) is None:
             return "", {}
-        return found.measure, {g: total / found.persons[g] for g, total in found.totals.items()}
+        return found.measure, {
+            group: total / found.persons[group]
+            for group, total in found.totals.items()
+            if pyo.value(found.persons[group]) > 0
+        }
     each = {s: _means(block) for s, block in model.scenario.items()}
     (measure, first), *_ = each.values()
     return measure, {

@@ -7,6 +7,7 @@ from ...evaluation.result import Result
 from ...evaluation.task import Task
 from ...reports.summaries.summary import Resolve
 from ...solvers.running import deadline, interrupts
+from ...solvers.running.threads import one_blas_thread
 from .alternatives import alternatives
 from .changes import Figures
 from .contributions import contributions
@@ -16,6 +17,7 @@ from .price import add_price, fair_share_rules
 _FEW_SECONDS, _SHARE_OF_THE_RUN, _SHARE_PAST_A_LIMIT = 3.0, 0.1, 0.03
 
 
+@one_blas_thread()
 def explain(
     task: Task,
     result: Result,

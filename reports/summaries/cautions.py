@@ -29,6 +29,14 @@ def add_cautions(model: Model, result: Result, summary: Summary | None) -> None:
     """Each opens the headlines, and has a short form in the plan's own sentence."""
     review = result.review
     cautions = [_worse_than_today(result), _levels_down(model, result, summary)]
+    if others := result.details.get("other_equilibria"):
+        cautions.append(
+            (
+                "Traffic could settle in several ways, so its effects are not sure.",
+                "These figures are for travellers who adjust from today. They could also settle "
+                f"at {others[0]}.",
+            )
+        )
     for short, in_full in filter(None, cautions):
         review.summary = f"{review.summary} {short}"
         review.headlines = [in_full, *review.headlines]

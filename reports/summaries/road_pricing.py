@@ -12,6 +12,7 @@ from ...models.road_pricing import RoadPricing
 from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import link_table, values, with_traffic
 from .wording import amount, changes_in_words
+from .zones import then_and_now
 
 _SCALES = np.linspace(0, 1.5, 13)
 # In microseconds: past this, the plan's tolls are not tried at other scales.
@@ -31,7 +32,8 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     ]
     summary = Summary(f"Charge {in_words(parts, 6)}." if charged else "Charge no new toll.")
 
-    keys, trips = list(roads.pairs), values(roads.trips.values())
+    keys = list(roads.pairs)
+    trips = np.asarray(then_and_now(model)[0].each(list(roads.trips_made.values())))
     before, after = values(roads.cost_before.values()), values(roads.cost.values())
     summary.outcomes = Outcomes(
         f"Travel cost per trip, with tolls at the time that they are worth ({time})",

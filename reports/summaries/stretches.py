@@ -1,10 +1,11 @@
 """Each stretch between two stops, by the change in all the service that runs on it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from ...evaluation.result import Segment
 from ...models.globe import Places
+from ...models.transit_network import Ride
 from .summary import Summary
 
 _CHANGES = ("more often", "less often")
@@ -30,3 +31,12 @@ def draw_stretches(
     ]
     kinds = {segment.kind for segment in summary.segments}
     summary.highlights = [kind for kind in _CHANGES if kind in kinds]
+
+
+def add_courses(summary: Summary, rides: Iterable[Ride], names: Mapping[str, str]) -> None:
+    """`names` has each stop that can be drawn, with its name among the places."""
+    for ride in (ride for ride in rides if {ride.tail, ride.head} <= names.keys()):
+        courses = summary.courses.setdefault(ride.route, [])
+        if not courses or courses[-1][-1] != names[ride.tail]:
+            courses.append([names[ride.tail]])
+        courses[-1].append(names[ride.head])

@@ -124,6 +124,7 @@ def attach(result: Result, summary: Summary) -> None:
     result.tables = {"design": _design_table(result), **summary.tables}
     result.list_tables()
     result.feed = summary.feed
+    shown = summary.by_zone or summary.outcomes
     result.review = review = Review(
         summary=summary.sentence,
         places=dict(summary.places),
@@ -144,7 +145,8 @@ def attach(result: Result, summary: Summary) -> None:
         cost=summary.cost,
         fairness=summary.fairness,
         disparity=summary.disparity,
-        areas_hold_costs=summary.by_zone is not None and not summary.by_zone.higher_is_better,
+        areas_hold_costs=shown is not None and not shown.higher_is_better,
+        areas_weigh="trips" if summary.by_zone is None else "people",
     )
     if (outcomes := summary.outcomes) is None:
         return

@@ -33,7 +33,7 @@ def values(components: Iterable[Component]) -> Floats:
     return np.array([pyo.value(component) for component in components], dtype=float)
 
 
-class _PairNames(Sequence[str]):
+class PairNames(Sequence[str]):
     def __init__(self, pairs: PairList) -> None:
         self._pairs = pairs
 
@@ -44,7 +44,7 @@ class _PairNames(Sequence[str]):
         return " to ".join(self._pairs[at])
 
 
-class _LabelledNames(Sequence[str]):
+class LabelledNames(Sequence[str]):
     def __init__(self, parts: Mapping[str, Sequence[str]]) -> None:
         self._parts = parts
 
@@ -83,7 +83,7 @@ def traffic_summary(
     outcomes = Outcomes(
         f"{measure} ({unit})",
         higher_is_better=False,
-        names=_PairNames(pairs),
+        names=PairNames(pairs),
         weights=trips,
         before=before,
         after=after,
@@ -112,10 +112,12 @@ def with_traffic(summary: Summary, block: Block, links: pd.DataFrame) -> None:
     """Add the flows for the maps, and their fit to any counts."""
     network = block.follower.network
     summary.traffic = _traffic(block, links)
-    summary.assumptions = [
-        "Drivers take their cheapest route, and nobody can save by changing it (user "
-        "equilibrium). “Before” is with nothing done."
-    ]
+    rule = (
+        f"Drivers spread over all routes by a logit with θ = {pyo.value(block.logit):g}"
+        if hasattr(block, "logit")
+        else "Drivers take their cheapest route, given the others' (user equilibrium)"
+    )
+    summary.assumptions = [f"{rule}. “Before” is with nothing done."]
     if network.counts and np.isfinite(links["flow_before"]).all():
         fit = CountFit.of(network, links["flow_before"].to_numpy())
         summary.tables |= fit.tables
@@ -213,7 +215,7 @@ def _together(parts: Mapping[str, Summary]) -> Summary:
     owner = np.repeat(list(each), [len(outcomes.weights) for outcomes in each.values()])
     outcomes = replace(
         each[shown],
-        names=_LabelledNames({name: outcomes.names for name, outcomes in each.items()}),
+        names=LabelledNames({name: outcomes.names for name, outcomes in each.items()}),
         weights=weights,
         before=before,
         after=after,

@@ -12,11 +12,11 @@ from ...models.arrays import Floats
 from ...models.errors import counted, examples
 from ...models.transit_network import TransitCity
 from ...models.zones import EVERYONE
-from .stretches import draw_stretches
+from .stretches import add_courses, draw_stretches
 from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import values
 from .transit_reach import add_reach
-from .wording import changes_in_words
+from .wording import changes_in_words, every
 from .zones import add_zone_summary
 
 READS = ("frequency", "routes", "transit.trips")
@@ -69,16 +69,12 @@ def _routes(model: Model, result: Result) -> pd.DataFrame:
     )
 
 
-def _every(frequency: float) -> str:
-    return f"every {60 / frequency:.3g} minutes" if frequency > 1e-9 else "no service"
-
-
 def _changes(routes: pd.DataFrame) -> list[str]:
     sentences = []
     for words, is_so in (("More", np.greater), ("Less", np.less)):
         own = routes[is_so(routes["frequency"], routes["frequency_before"])]
         named = [
-            f"{name} ({_every(now)}; today {_every(then)})"
+            f"{name} ({every(now)}; today {every(then)})"
             for name, then, now in own[["name", "frequency_before", "frequency"]].to_numpy()
         ]
         sentences += [f"{words} often: {in_words(named, 8)}."] * bool(named)
@@ -162,14 +158,11 @@ def _draw(summary: Summary, data: TransitCity, routes: pd.DataFrame) -> None:
     )
     for ride in (ride for ride in data.network.rides if {ride.tail, ride.head} <= places.keys()):
         stretches[ride.tail, ride.head] += ride.share * change.get(ride.route, 0.0)
-        courses = summary.courses.setdefault(ride.route, [])
-        if not courses or courses[-1][-1] != ride.tail:
-            courses.append([ride.tail])
-        courses[-1].append(ride.head)
+    add_courses(summary, data.network.rides, {stop: stop for stop in places})
     draw_stretches(summary, places, stretches, "buses an hour")
     for route, line in data.routes.items():
         then, now = line.existing_frequency, line.existing_frequency + change.get(route, 0.0)
-        figures = f"{_every(now)}; today {_every(then)}"
+        figures = f"{every(now)}; today {every(then)}"
         summary.route_notes[route] = RouteNote(
             name=line.name or route, figures=figures, runs=now > 1e-9
         )

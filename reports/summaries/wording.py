@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-_GROUPS = {"everyone": "everyone", "other": "the others"}
+_GROUPS = {"everyone": "everyone", "other": "the others", "no_car": "those with no car"}
 
 
 def amount(figure: float, unit: str = "") -> str:
@@ -43,3 +43,7 @@ def _change(before: float, after: float, unit: str) -> str:
         return f"stays at {amount(before, unit)}"
     moves = share_in_words((after - before) / abs(before) if before else after * math.inf)
     return f"{moves}{',' * bool(before)} from {amount(before)} to {amount(after, unit)}"
+
+
+def every(frequency: float) -> str:
+    return f"every {60 / frequency:.3g} minutes" if frequency > 1e-9 else "no service"

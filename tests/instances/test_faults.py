@@ -21,7 +21,7 @@ FAULTS = ROOT / "tests" / "faults"
         ("gmns-movements-ignored net", 500, None),
         ("gmns-projected-coordinates net", 100, None),
         ("gmns-through-centroids net", 1220, "read as a centroid"),
-        ("gmns-use-groups net", 1000, "do not allow cars"),
+        ("gmns-use-groups net", 1000, "not allow cars"),
         ("gmns-zone-read-as-node net", 700, "known by their boundaries"),
         ("osm2gmns-capacity-twice net", 6210, "the whole link's capacity"),
         ("missing-notices flat.csv demand.csv", 2000, "is 0 on every link"),

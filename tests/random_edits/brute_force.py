@@ -281,6 +281,7 @@ class BruteForce:
                 respond(block, is_today=True)
         if hasattr(model, "revenue_before"):
             model.revenue_before.set_value(pyo.value(model.revenue))
+            model.trips_made_before.store_values({g: it() for g, it in model.trips_made.items()})
         self.before = self.measure()
 
     def measure(self):

@@ -32,7 +32,7 @@ def test_levelling_down_is_named_with_the_constraint_that_prevents_it():
 
 def test_a_plan_that_is_worse_than_today_says_so_and_why():
     result = el.solve(el.build(braess(count=1)))
-    assert result.review.summary == "Build bridge. By its objective, this plan is worse than today."
+    assert result.review.summary == "Build bridge. By its own goal, this plan is worse than today."
     assert "552, against 498 if nothing is done" in result.review.headlines[0]
     assert "count is 0, and must be 1" in result.review.headlines[0]
     assert el.solve(el.build(braess())).review.summary == "Build nothing."

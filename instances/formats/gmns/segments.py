@@ -53,7 +53,7 @@ def with_segments(
     if closed:
         closed[0].warn(
             f"{counted(len(closed), 'link', 'have')} a segment that is closed to cars "
-            f"({lines_of(closed)}), and were left out."
+            f"({lines_of(closed)}): left out."
         )
     dropped = set(map(id, closed))
     return [link for link in links if id(link) not in dropped]

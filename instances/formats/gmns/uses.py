@@ -58,7 +58,7 @@ class Uses:
             cells = examples(dict.fromkeys(repr(row.cells["allowed_uses"]) for row in closed))
             how = " Each letter was read as a mode, with c or a for cars." * self._is_in_letters
             closed[0].sources.warnings.append(
-                f"{closed[0].path}: {counted(len(closed), 'link', 'do')} not allow cars, and were "
+                f"{closed[0].path}: {counted(len(closed), 'link', 'do')} not allow cars: "
                 f"left out ({lines_of(closed)}). They allow {cells}.{how}"
             )
         doubtful = [link for link in links if self._unknown(self._uses(link))]

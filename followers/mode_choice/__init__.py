@@ -1,0 +1,1 @@
+"""Travellers who choose car, bus or neither, while cars and buses share the streets."""
