@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..algebra.pyomo_types import Model
+from ..evaluation.bilevel import check_model
 from ..evaluation.design_files import read_design
 from ..evaluation.loading import answering
 from ..evaluation.log import Log
@@ -83,6 +84,7 @@ def solve(
     - `contributions`: whether to weigh each change, in the table of that name. By default, if
       that takes a few seconds or a tenth of the run.
     """
+    check_model(model)
     contender = Contender.of(method)
     method, preset = contender.method, contender.preset or preset
     may_prove = method_named(method).may_prove

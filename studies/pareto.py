@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..algebra.pyomo_types import Component, Model
 from ..algebra.record import goods_of, problem_of, warnings_of
+from ..evaluation.bilevel import check_model
 from ..evaluation.design import DesignVariables
 from ..evaluation.evaluator import GAP, SEARCH_GAP, WATCHED, Evaluator
 from ..evaluation.log import Log
@@ -121,6 +122,7 @@ def pareto(
 def _read_objectives(
     model: Model, objectives: Sequence[str]
 ) -> tuple[list[str], list[int], list[Component]]:
+    check_model(model)
     metrics = metric_expressions(model)
     maximized = (*goods_of(model), "membership")
     names, signs = [], []

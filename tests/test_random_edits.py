@@ -9,10 +9,12 @@ from random_edits.invariance import market_trial, road_trial
 from random_edits.orders import order_trial
 from random_edits.problems import (
     capacity_design,
+    multimodal,
     road_design,
     road_pricing,
     transit_network,
     transit_routes,
+    under_logit,
 )
 from random_edits.seeds import plain_trial, wide_trial
 from random_edits.trial import Trial
@@ -44,6 +46,17 @@ def test_the_edits_that_shortcuts_are_most_exposed_to(edits, seed):
 )
 def test_groups_strategies_and_routes_agree_with_brute_force(drawn, seed):
     assert Trial(seed, drawn).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("drawn", [multimodal, under_logit], ids=lambda it: it.__name__)
+def test_choices_of_mode_and_of_route_by_logit_agree_with_brute_force(drawn, seed):
+    assert Trial(seed, drawn).run()["solves"] >= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_plain_demand_curves_agree_with_brute_force(seed):
+    assert Trial(seed, road_pricing).run([grammar.state_a_demand_curve])["solves"] >= 6
 
 
 @pytest.mark.parametrize("seed", range(40, 46))

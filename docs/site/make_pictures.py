@@ -14,6 +14,7 @@ PICTURES = {
     "transit-frequency": ("synthetic-corridors", "lorenz"),
     "transit-network": ("harbour-buses", "map"),
     "transit-routes": ("lake-town", "map"),
+    "multimodal": ("bridge-town", "map"),
 }
 
 if __name__ == "__main__":

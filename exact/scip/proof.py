@@ -42,7 +42,7 @@ class Scip(Proof):
         are_programs = all(
             not (
                 responder.offers(OffersBound)
-                or responder.offers(OnLinks)
+                or isinstance(responder, OnLinks)
                 or responder.why_not_convex
             )
             for responder in responders

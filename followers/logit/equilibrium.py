@@ -13,7 +13,8 @@ from ...solvers.running.deadline import is_late
 from ..network.responder import Roads
 from .loading import Diverges, Layers, Loading
 
-MOST_LOADINGS = 400
+MOST_LOADINGS = 1000
+_SHORT_STEP, _BLUR, _ROUGH_GAP = 0.1, 4.0, 0.1
 
 
 class NoSpread(Exception):
@@ -48,7 +49,9 @@ class Spread(NamedTuple):
         root = np.sqrt(self.slope)
         system = LinearOperator((len(root),) * 2, lambda u: u + root * fall(root * u), dtype=float)
         scaled = cg(system, root * push, rtol=tolerance, maxiter=4 * len(root))[0]
-        return push - fall(root * scaled)
+        # Each form would magnify the solver's error on the other's links.
+        is_stiff = self.loading.theta * self.slope * self.flow > 1
+        return np.divide(scaled, root, out=push - fall(root * scaled), where=is_stiff)
 
 
 def spread(
@@ -61,15 +64,42 @@ def spread(
     most_loadings: int = MOST_LOADINGS,
 ) -> Spread:
     """`charges` is by group and link. Raises `NoSpread`."""
-    curve, inputs, surcharge, gap = roads
+    curve, inputs, surcharge, wanted_gap = roads
+    loadings = 0
 
-    def at(flow: Floats) -> Spread:
+    def at(flow: Floats, blur: float) -> Spread:
+        """With θ / `blur`, and then a charge on each link under which no loading diverges."""
+        nonlocal loadings
+        loadings += 1
         links = priced_links(curve.address, inputs, surcharge, flow)
-        loading, is_open = Loading(layers, links.cost + charges, theta), links.cost < np.inf
+        guard = (blur > 1) * math.log(layers.most_ways + 1) * blur / theta
+        loading = Loading(layers, links.cost + charges + guard, theta / blur)
+        is_open = links.cost < np.inf
         time, area = (own[is_open] for own in curve.time_and_area(flow, inputs))
         merit = (flow[is_open] * time - area).sum() - trips @ loading.logsum[loading.start]
         slope = np.where(is_open & (flow > 0), links.slope, 0.0)
         return Spread(flow, loading.flows(trips), links.cost, slope, loading, float(merit))
+
+    def by_newton(now: Spread, blur: float, gap: float) -> Spread:
+        """Where the steps get short, the choice is too sharp: a blurred one gives a start."""
+        may_blur = True
+        while now.gap > gap and loadings < most_loadings and not is_late():
+            miss, length = now.flow - now.priced_at, 1.0
+            step = now.settled(now.loading.yielding(trips), miss, min(0.01, now.gap))
+            while loadings < most_loadings:
+                tried = at(_moved(now.priced_at, length * step), blur)
+                # Near the end, the merit is lost in rounding.
+                is_level = abs(tried.merit - now.merit) <= 1e-12 * abs(now.merit)
+                if tried.merit < now.merit or is_level:
+                    break
+                length /= 2
+            if is_level and tried.gap >= now.gap and now.gap < 1e-9:
+                break
+            now = tried
+            if may_blur and length < _SHORT_STEP and now.gap > _ROUGH_GAP:
+                rough = by_newton(at(now.priced_at, _BLUR * blur), _BLUR * blur, _ROUGH_GAP)
+                now, may_blur = at(rough.priced_at, blur), False
+        return now
 
     nothing = np.zeros(len(surcharge))
     free = priced_links(curve.address, inputs, surcharge, nothing).cost + charges
@@ -78,26 +108,21 @@ def spread(
     try:
         # Congestion could make the sum finite, but only for drivers who go round in circles.
         with np.errstate(invalid="ignore"):
-            now = at(nothing)
+            first = at(nothing, 1.0)
     except Diverges:
         raise NoSpread(_too_small(layers.least_theta(free, theta), theta), False) from None
-    if not np.isfinite(now.logsums).all():
+    if not np.isfinite(first.logsums).all():
         raise NoSpread("some trips have no route", True)
-    now, count = (now, 1) if start is None else (at(np.where(free[0] < np.inf, start, 0.0)), 2)
-    while now.gap > gap and count < most_loadings and not is_late():
-        miss, length = now.flow - now.priced_at, 1.0
-        step = now.settled(now.loading.yielding(trips), miss, min(0.01, now.gap))
-        while count < most_loadings:
-            tried, count = at(np.maximum(now.priced_at + length * step, 0)), count + 1
-            # Near the end, the merit is lost in rounding.
-            is_level = abs(tried.merit - now.merit) <= 1e-12 * abs(now.merit)
-            if tried.merit < now.merit or is_level:
-                break
-            length /= 2
-        if is_level and tried.gap >= now.gap and now.gap < 1e-10:
-            break
-        now = tried
-    return now._replace(loadings=count)
+    if start is not None:
+        first = at(np.where(free[0] < np.inf, start, 0.0), 1.0)
+    return by_newton(first, 1.0, wanted_gap)._replace(loadings=loadings)
+
+
+def _moved(flow: Floats, step: Floats) -> Floats:
+    """A falling flow bends away from 0. Cut off there, the step might not lead downhill."""
+    with np.errstate(all="ignore"):
+        bent = np.nan_to_num(flow**2 / (-4 * step))
+    return np.where(step >= -flow / 2, flow + step, bent)
 
 
 def _too_small(least: float, theta: float) -> str:

@@ -34,6 +34,7 @@ class Layers:
         self.nodes = len(nodes) + int(is_centroid.sum())
         tail, head = np.array([(nodes[link.tail], nodes[link.head]) for link in network.links]).T
         self.tail, self.head = tail, entry[head]
+        self.most_ways = int(np.bincount(tail).max())
         self.origin, destination = PairList.of(pairs).numbered(nodes)
         keys, self.layer = np.unique(entry[destination] + self.nodes * groups, return_inverse=True)
         self.group, self.destination = np.divmod(keys, self.nodes)

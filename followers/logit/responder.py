@@ -17,8 +17,10 @@ from ..network.demand_curves import MOST_GROWTH, DemandCurves
 from ..network.responder import CongestedResponder
 from ..network.trips import compile_trips
 from ..response import NONE, UNKNOWN, Response
-from .equilibrium import NoSpread, Spread, spread
+from .equilibrium import MOST_LOADINGS, NoSpread, Spread, spread
 from .loading import Layers
+
+_WIDEST_GAP = 1e-4
 
 
 class OnAllWalks(CongestedResponder):
@@ -48,7 +50,12 @@ class OnAllWalks(CongestedResponder):
             raise NoSpread("an input is undefined or negative", True)
         if why := self.pole_in(roads, MOST_GROWTH * trips.sum()):
             raise NoSpread(why, False)
-        return spread(self.layers, trips, roads, charges, inputs[-1], start)
+        found = spread(self.layers, trips, roads, charges, inputs[-1], start)
+        if found.gap > max(gap, _WIDEST_GAP) and found.loadings >= MOST_LOADINGS:
+            raise NoSpread(
+                "the choice is too sharp to settle: lower `logit`, or leave it out", False
+            )
+        return found
 
     def with_curves(
         self,
@@ -134,6 +141,7 @@ class LogitResponder(OnAllWalks, Differentiable):
         table, loading, count = self.table(response.inputs), found.loading, self.link_count
         is_open, fall = found.cost < np.inf, loading.yielding(trips)
         gradients = self.curve.time_and_gradient(found.flow, table[:, :-2])[1]
+        gradients[~is_open] = 0.0
         cost, columns = np.where(is_open, found.cost, 0.0), []
         for column in weights.T:
             on_mean, on_flow, on_time, on_logsum = np.split(
@@ -142,7 +150,7 @@ class LogitResponder(OnAllWalks, Differentiable):
             on_cost = loading.flows(on_mean + on_logsum) - loading.yielding(on_mean)(cost)
             on_shift = found.settled(fall, on_cost + on_time * is_open - fall(on_flow), 1e-10)
             by_input = np.full(table.shape, np.nan)
-            by_input[:, :-2] = np.where(is_open[:, None], gradients[:, 1:] * on_shift[:, None], 0.0)
+            by_input[:, :-2] = gradients[:, 1:] * on_shift[:, None]
             by_input[:, -2] = on_shift - on_time * is_open
             # A trip more loads its pair's walks, as a flow that those costs then meet.
             on_load = on_flow + found.slope * on_shift

@@ -6,6 +6,7 @@ that very variable, so no equations are needed to keep the scenarios in step.
 
 from collections.abc import Callable, Iterable
 from copy import deepcopy
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.var import VarData
@@ -15,6 +16,7 @@ from ...algebra.pyomo_internals.attributes import adopt, make_a_reference, relea
 from ...algebra.pyomo_types import Algebra, Block, ByIndex, Component, Model, Variable
 from ...algebra.record import BuiltModel, Shared, record_of, records_in
 from ...algebra.terms import largest, smallest, suffix_of
+from ...models.errors import InputError
 
 _PYOMOS_OWN = set(vars(pyo.ConcreteModel()))
 
@@ -26,6 +28,11 @@ def join(whole: Model, parts: ByIndex[Model], shared: ByIndex[list[Variable]]) -
     whole.scenario = pyo.Block(whole.scenarios)
     for name, part in parts.items():
         twins = {id(own): one for own, one in zip(shared[name], decisions, strict=True)}
+        for own in (own for own in shared[name] if own.domain != twins[id(own)].domain):
+            raise InputError(
+                f"{own.name} has one domain in the scenario '{first}' and another in '{name}'. "
+                "A shared decision needs the same in all."
+            )
         _copy_into(whole.scenario[name], part, twins, shared[name])
     blocks = list(whole.scenario.values())
     for entries in zip(*(record_of(block).shared for block in blocks), strict=True):
@@ -49,9 +56,16 @@ def _add_decisions(whole: Model, variables: Iterable[Variable]) -> list[Variable
         )
         for variable in own:
             made[id(variable)] = entry = added[variable.index()]
-            entry.domain = variable.domain
+            entry.domain = _domain_of(variable)
             entry.set_value(variable.value, skip_validation=True)
     return [made[id(variable)] for variable in variables]
+
+
+def _domain_of(variable: Variable) -> Any:
+    """A list of values is copied, as its Set would not outlive the model that holds it."""
+    domain = variable.domain
+    is_a_list = domain.parent_block() is not None and domain.isfinite()
+    return sorted(domain) if is_a_list else domain
 
 
 def _place_of(whole: Model, block: Block) -> Block:
@@ -158,7 +172,7 @@ def alone(block: Block) -> tuple[Model, dict[int, Component]]:
             del vars(holder)[name]
             holder.add_component(name, own)
             own.construct()
-        own.domain, own.bounds = one.domain, (lower, upper)
+        own.domain, own.bounds = _domain_of(one), (lower, upper)
         own.set_value(one.value, skip_validation=True)
         if fixed_at is not None:
             own.fix(fixed_at, skip_validation=True)

@@ -17,6 +17,7 @@ FIXED = {
     "transit-network": ("frequency", "ring", 3),
     "transit-routes": ("uses", ("1", "centre-college"), 1),
     "road-pricing": ("toll", "ring road", 1),
+    "multimodal": ("toll", "cordon", 1),
 }
 # Smaller settings of the slow cases. They change the size of the search, and not its kind.
 SMALLER = {
@@ -83,8 +84,9 @@ def test_solve_compare_evaluate_edit_export_and_report(cli, browser, name):
         if row["bound"]
     )
 
+    convex = ["--set", "bus_delay=0"] * (problem == "multimodal")
     for file in ("plan.nl", "plan.gms"):
-        assert cli("export", *case, file).code == 0
+        assert cli("export", *case, *convex, file).code == 0
         assert Path(file).stat().st_size > 500
 
     assert cli("report", "out", "--out", "again.html").code == 0

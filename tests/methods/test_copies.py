@@ -23,6 +23,7 @@ CASES = {
     "transit-frequency": ("synthetic-corridors", {"realizations": 1}),
     "transit-network": ("harbour-buses", {}),
     "transit-routes": ("lake-town", {}),
+    "multimodal": ("bridge-town", {}),
 }
 
 

@@ -222,9 +222,16 @@ def test_bad_input_is_refused_by_name(edit, options, message):
         el.over_scenarios(models, **options)
 
 
+def test_a_shared_decision_with_other_values_in_one_scenario_is_refused():
+    models = {s: el.build(el.load("bridge-town", fares=[2, s])) for s in (0, 1)}
+    with pytest.raises(el.InputError, match="fare has one domain in the scenario '0' and another"):
+        el.over_scenarios(models, {0: 0.5, 1: 0.5})
+
+
 @pytest.mark.parametrize(
     ("case", "change"),
     [
+        ("bridge-town", {"sensitivity": 0.1}),
         ("cordon-town", {"demand_scale": 1.2}),
         ("grid-signals", {"demand_scale": 0.9}),
         ("harbour-buses", {"wait_factor": 1}),

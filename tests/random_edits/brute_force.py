@@ -8,24 +8,13 @@ import math
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.optimize import brentq, linprog, minimize
+from scipy.optimize import linprog, minimize
 
 from support import simple_paths
 
+from .traffic import equilibrium, mode_choice, paths_of, put
+
 GRID = 4
-PAST_A_POLE = 1e12
-
-
-def put(variables, numbers):
-    for variable, number in zip(variables, numbers, strict=True):
-        variable.set_value(float(number), skip_validation=True)
-
-
-def paths_of(block, is_open, pair):
-    links = [it for it in block.follower.network.links if is_open(it.name)]
-    arcs = [(it.tail, it.head, it.name) for it in links]
-    arcs += [(head, tail, name) for tail, head, name in arcs if block.follower.is_two_way]
-    return [[arcs[at][2] for at in path] for path in simple_paths(arcs, *pair)]
 
 
 def least_costs(block):
@@ -34,94 +23,6 @@ def least_costs(block):
         paths = paths_of(block, lambda link: pyo.value(block.open[link]) > 0.5, pair)
         put([block.time[pair]], [min((sum(map(cost.get, it)) for it in paths), default=math.inf)])
     return True
-
-
-def equilibrium(block, is_today):
-    """Shift trips from each dearer path to the cheapest, until none is dearer.
-
-    With groups, a pair begins with its group, and each path also gains or loses trips.
-    """
-    has_groups = hasattr(block, "groups")
-
-    def charge(pair, path):
-        if not has_groups:
-            return 0.0
-        return pyo.value(sum(block.toll[a] for a in path) / block.value_of_time[pair[0]])
-
-    names, curve = block.curve.inputs, block.curve.time
-    inputs = {a: [pyo.value(block.component(it)[a]) for it in names] for a in block.links}
-    extra = {a: pyo.value(block.surcharge[a]) for a in block.links}
-    flow, pole = dict.fromkeys(block.links, 0.0), getattr(curve, "pole", math.inf)
-
-    def is_open(a):
-        return pyo.value(block.open[a]) > 0.5 and pyo.value(block.capacity[a]) > 0
-
-    def cost(a, more=0.0):
-        load = max(flow[a] + more, 0.0)
-        if load >= pole * inputs[a][1]:
-            return PAST_A_POLE * (1 + load)
-        return pyo.value(curve(load, *inputs[a])) + extra[a]
-
-    def move(path, trips):
-        for a in path:
-            flow[a] += trips
-
-    def cars(pair):
-        """How many cars one of its vehicles counts as. All flows here are in cars."""
-        return block.follower.pce.get(pair[0], 1) if has_groups else 1
-
-    paths = {pair: paths_of(block, is_open, pair[-2:]) for pair in block.pairs}
-    if not all(paths.values()):
-        return False
-    used = {
-        pair: [cars(pair) * pyo.value(block.trips[pair]) / len(it)] * len(it)
-        for pair, it in paths.items()
-    }
-    for pair in paths:
-        for path, trips in zip(paths[pair], used[pair], strict=True):
-            move(path, trips)
-    charges = {pair: [charge(pair, path) for path in own] for pair, own in paths.items()}
-
-    def wanting(more, pair, at):
-        dearness = charges[pair][at] + sum(cost(a, more) for a in paths[pair][at])
-        put([block.cost[pair]], [dearness])
-        return cars(pair) * pyo.value(block.trips_made[pair]) - sum(used[pair]) - more
-
-    for _ in range(5000):
-        moved = 0.0
-        for pair, own in paths.items():
-            for one, other in itertools.permutations(range(len(own)), 2):
-                off, on = set(own[one]) - set(own[other]), set(own[other]) - set(own[one])
-                money = charges[pair][one] - charges[pair][other]
-
-                def saving(trips, off=sorted(off), on=sorted(on), money=money):  # noqa: B008
-                    time = sum(cost(a, -trips) for a in off) - sum(cost(a, trips) for a in on)
-                    return time + money
-
-                if (most := used[pair][one]) > 0 and saving(0) > 1e-11:
-                    trips = most if saving(most) >= 0 else brentq(saving, 0, most, xtol=1e-13)
-                    move(off, -trips), move(on, trips)
-                    used[pair][one] -= trips
-                    used[pair][other] += trips
-                    moved = max(moved, trips)
-            for at, path in enumerate(own if has_groups and not is_today else ()):
-                if wanting(more := -used[pair][at], pair, at) > 0:
-                    more = brentq(wanting, more, 1e4, (pair, at), xtol=1e-13)
-                move(path, more)
-                used[pair][at] += more
-                moved = max(moved, abs(more))
-        if moved < 1e-9:
-            break
-    put(block.flow.values(), flow.values())
-    put(block.link_time.values(), [cost(a) - extra[a] if is_open(a) else 0 for a in flow])
-    for pair, own in paths.items():
-        least = min(sum(map(cost, it)) + paid for it, paid in zip(own, charges[pair], strict=True))
-        put([(block.cost if has_groups else block.time)[pair]], [least])
-    for (group, a), variable in block.group_flow.items() if has_groups else ():
-        trips = (zip(paths[it], used[it], strict=True) for it in paths if it[0] == group)
-        in_cars = sum(made for path, made in itertools.chain(*trips) if a in path)
-        put([variable], [in_cars / cars((group,))])
-    return all(it.value < PAST_A_POLE for it in block.link_time.values())
 
 
 def strategies(block):
@@ -257,7 +158,7 @@ class BruteForce:
     def __init__(self, model, today):
         self.model = model
         self.blocks = [it for it in model.block_data_objects() if hasattr(it, "follower")]
-        inside = set(map(id, self.blocks))
+        inside = {id(own) for it in self.blocks for own in it.block_data_objects()}
 
         def outside(kind):
             found = model.component_data_objects(kind, active=True)
@@ -276,12 +177,14 @@ class BruteForce:
             for _ in range(2):
                 for before in block.component_objects(pyo.Param):
                     if before.local_name.endswith("_before"):
-                        outputs = block.component(before.local_name.removesuffix("_before"))
+                        outputs = model.find_component(before.name.removesuffix("_before"))
                         before.store_values({at: it.value or 0.0 for at, it in outputs.items()})
                 respond(block, is_today=True)
         if hasattr(model, "revenue_before"):
             model.revenue_before.set_value(pyo.value(model.revenue))
             model.trips_made_before.store_values({g: it() for g, it in model.trips_made.items()})
+        if hasattr(model, "outlay_before"):
+            model.outlay_before.set_value(pyo.value(model.outlay))
         self.before = self.measure()
 
     def measure(self):
@@ -339,6 +242,8 @@ class BruteForce:
 def respond(block, is_today=False):
     if hasattr(block, "uses"):
         return route_riders(block)
+    if hasattr(block, "classes"):
+        return mode_choice(block, is_today)
     if hasattr(block, "segments"):
         return strategies(block)
     if hasattr(block, "curve"):

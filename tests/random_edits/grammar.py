@@ -186,15 +186,27 @@ def change_the_curve(m, random, scene):
         return free_flow_time * (1 + b * flow / (8 * capacity - flow))
 
     with_pole.pole = 8
-    # Groups refuse a pole.
-    curves = [by_param, by_closure, with_pole][: 2 if hasattr(m.roads, "groups") else 3]
+    refuses_poles = any(hasattr(m.roads, it) for it in ("groups", "logit", "has_plain_curves"))
+    curves = [by_param, by_closure, with_pole][: 3 - refuses_poles]
     m.roads.curve = el.DelayCurve(random.choice(curves))
+
+
+def state_a_demand_curve(m, random, scene):
+    """It reads the design, and does not pass through today's trips."""
+    roads, share, decay = m.roads, scene.share(m, random), param(m, random.uniform(0.01, 0.05))
+    for key in roads.pairs:
+        most = roads.trips[key] * (1 + share / 4)
+        now, then = (most * pyo.exp(-decay * it[key]) for it in (roads.cost, roads.cost_before))
+        roads.trips_made[key] = now
+        if hasattr(m, "is_for_brute_force"):
+            roads.surplus[key] = (now - then) / decay
+    roads.has_plain_curves = True
 
 
 def open_the_program(m, random, scene):
     """It changes nothing, so the brute force leaves it out."""
-    is_plain = m.roads.curve == el.BPR and not hasattr(m.roads, "has_bounds")
-    is_plain = is_plain and not getattr(m.roads.follower, "pce", None)
+    is_plain = m.roads.curve == el.BPR and not getattr(m.roads.follower, "pce", None)
+    is_plain &= not any(hasattr(m.roads, it) for it in ("has_bounds", "logit", "has_plain_curves"))
     if is_plain and not hasattr(m.roads, "is_a_program"):
         m.roads.is_a_program = True
         if not hasattr(m, "is_for_brute_force"):

@@ -162,6 +162,65 @@ def road_pricing_with_trucks(random):
     return Draft("road-pricing", tables, settings, today, ["total_time", "-revenue"], figures)
 
 
+def under_logit(random):
+    draft = random.choice([capacity_design, road_pricing])(random)
+    draft.settings["logit"] = random.uniform(0.3, 3)
+    return draft
+
+
+def multimodal(random):
+    """Two routes from a, one of which shares the cars' way through c, and one from b."""
+    tables = town(random)
+    tables["network"]["length"] = [random.uniform(1, 4) for _ in range(5)]
+    rides = ["kac", "kcd", "nad", "lbd"]
+    tables |= {
+        "groups": table("group value_of_time no_car", ("low", 0.2, 0.2), ("high", 0.5, 0.05)),
+        "demand": table(
+            "origin destination group car bus other",
+            *(
+                (origin, "d", group, random.uniform(200, 300), random.uniform(100, 200), 70.0)
+                for origin in "ab"
+                for group in ("low", "high")
+            ),
+        ),
+        "segments": table(
+            "route pattern from to minutes links",
+            *((k, 1, i, j, random.uniform(5, 9), f"{i}-{j}") for k, i, j in rides),
+        ),
+        "routes": table(
+            "route layover existing_frequency frequencies",
+            *((k, 5.0, 2, "2 6" if k == "k" else "2") for k in "knl"),
+        ),
+        "projects": table(
+            "project link cost added_capacity bus_lane",
+            ("lane", "c-d", random.uniform(10, 90), -100, 1),
+            ("wider", "a-d", random.uniform(100, 400), 300, 0),
+        ),
+        "gates": table("gate link tolls", ("x", "b-d", "0 1")),
+    }
+    settings = {"budget": 200.0, "fare": 1, "car_cost": 0.1, "sensitivity": 0.08, "bus_pce": 2.5}
+    settings |= {"bus_delay": random.choice([0, 1.0]), "boarding_penalty": 2.0}
+    return Draft(
+        "multimodal",
+        tables,
+        settings | {"objective": random.choice(["welfare", "welfare", "worst_gain"])},
+        {"build[lane]": 0, "build[wider]": 0, "frequency[k]": 2, "toll[x]": 0, "fare": 1}
+        | {"frequency[n]": 2, "frequency[l]": 2},
+        ["share_car", "-share_bus", "bus_hours"],
+        [
+            ("groups", "value_of_time", lambda m, row: m.travel.value_of_time[row["group"]]),
+            ("groups", "no_car", lambda m, row: m.travel.no_car[row["group"]]),
+            (
+                "demand",
+                "bus",
+                lambda m, row: m.travel.group[row["group"]].observed["bus", *pair(row)],
+            ),
+            ("projects", "cost", lambda m, row: m.data.cost[row["project"]]),
+            *parameters("budget", "sensitivity", "car_cost", "bus_pce"),
+        ],
+    )
+
+
 def toll_road(random):
     ends = {"1": "AC", "2": "AB", "3": "BC", "4": "BC"}
     links = [(k, *it, random.uniform(300, 600) * (k != "3"), 1, 5, 1) for k, it in ends.items()]

@@ -2,12 +2,20 @@
 
 from .futures import scenario_trial
 from .orders import order_trial
-from .problems import road_pricing, road_pricing_with_trucks, transit_network, transit_routes
+from .problems import (
+    multimodal,
+    road_pricing,
+    road_pricing_with_trucks,
+    transit_network,
+    transit_routes,
+    under_logit,
+)
 from .trial import Trial
 
 
 def drawn_for(seed):
-    return {0: road_pricing, 1: transit_network, 2: transit_routes}.get(seed % 11)
+    rarer = {15: multimodal, 16: under_logit}.get(seed % 22)
+    return rarer or {0: road_pricing, 1: transit_network, 2: transit_routes}.get(seed % 11)
 
 
 def plain_trial(seed, is_wide=False, drawn=None):
