@@ -51,7 +51,9 @@ class Spread(NamedTuple):
         scaled = cg(system, root * push, rtol=tolerance, maxiter=4 * len(root))[0]
         # Each form would magnify the solver's error on the other's links.
         is_stiff = self.loading.theta * self.slope * self.flow > 1
-        return np.divide(scaled, root, out=push - fall(root * scaled), where=is_stiff)
+        solved = push - fall(root * scaled)
+        solved[is_stiff] = scaled[is_stiff] / root[is_stiff]
+        return solved
 
 
 def spread(
