@@ -11,15 +11,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..models.arrays import Floats
-from ..models.pairs import Pair, PairList
+from ..models.pairs import ManyPairs
 from .data_params import DataParam
 from .pyomo_internals.attributes import stored_entries
 from .pyomo_internals.indexed import ArrayVar, ByPair, Numbers, PairSet, ParamOverArray
-from .pyomo_types import Component, Model
+from .pyomo_types import Component, Index, Model
 
 
-def set_of(pairs: Sequence[Pair]) -> Component:
-    return PairSet(pairs) if isinstance(pairs, PairList) else pyo.Set(initialize=pairs, dimen=2)
+def set_of(pairs: Sequence[Index], dimen: int = 2) -> Component:
+    if isinstance(pairs, ManyPairs):
+        return PairSet(pairs)
+    return pyo.Set(initialize=pairs, dimen=dimen)
 
 
 class ArrayParam(ParamOverArray, DataParam):
@@ -55,6 +57,11 @@ def numbers_of(component: Component) -> Floats:
     return np.array(
         [pyo.value(entry, exception=False) for entry in component.values()], dtype=float
     )
+
+
+def is_data_over(component: Component, pairs: Sequence[Index]) -> bool:
+    """Whether it is an array of numbers, one for each of these very pairs."""
+    return isinstance(component, ArrayParam) and component.pairs is pairs
 
 
 def touched(component: Component) -> list[Component]:

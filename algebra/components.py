@@ -172,10 +172,11 @@ def _stand_in(model: Model, present: Component, former: Component) -> Component:
         if is_unwritten(node)
     )
     for owner in (*sums, *model.component_objects(pyo.Expression)):
-        if isinstance(owner, Total | ArrayExpression):
+        if isinstance(owner, Total):
             owner.template = with_swaps(owner.template, swaps)
-            if isinstance(owner, Total):
-                owner.forget_writing()
+            owner.forget_writing()
+        elif isinstance(owner, ArrayExpression):
+            owner.templates = {row: with_swaps(own, swaps) for row, own in owner.templates.items()}
     for entry in entries:
         if entry.expr is not None and (algebra := swapped(entry.expr)) is not entry.expr:
             entry.set_value(algebra)

@@ -15,14 +15,6 @@ from .pyomo_types import Algebra, Block, Component, Model, Variable
 RESERVED = "equilane"
 
 
-class DemandCurve(NamedTuple):
-    """The straight curve that a follower with groups was built with, entry by entry."""
-
-    elasticity: Algebra
-    trips_made: list[Algebra]
-    surplus: list[Algebra]
-
-
 class Shared(NamedTuple):
     """A decision that all scenarios share, as one of them had it."""
 
@@ -64,7 +56,8 @@ class Record:
     default_limits: list[tuple[Variable, Algebra]] = field(default_factory=list)
     # Of a follower: the duals that were asked for, each with its constraint, and its demand curve.
     duals: list[tuple[Component, Component]] = field(default_factory=list)
-    demand_curve: DemandCurve | None = None
+    # That of the straight demand curve that a follower with groups was built with.
+    elasticity: Algebra = None
     # Of a single-level form: how large its variables and rows tend to be.
     sizes: Any = field(default_factory=pyo.ComponentMap)
     # Of a model over scenarios.

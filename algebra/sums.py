@@ -13,13 +13,23 @@ from pyomo.core.expr.template_expr import GetItemExpression
 from pyomo.environ import quicksum
 
 from ..models.arrays import Floats, Ints
-from ..models.pairs import PairList
+from ..models.pairs import ManyPairs, PairList, rows_of
 from .pyomo_internals.attributes import apply_operation
 from .pyomo_internals.indexed import Numbers, PairSet
 from .pyomo_internals.unwritten import Unwritten
 from .pyomo_types import Algebra, Component, Index, Node
 from .terms import is_number, is_unwritten
-from .tracing import ArrayExpression, Rule, at_pair, inlined, key_of, leaves_of, sides_of, traced
+from .tracing import (
+    ArrayExpression,
+    Rule,
+    at_pair,
+    edited,
+    inlined,
+    key_of,
+    leaves_of,
+    sides_of,
+    traced,
+)
 
 
 def total(index: Iterable[Index], rule: Rule) -> Algebra:
@@ -30,12 +40,9 @@ def total(index: Iterable[Index], rule: Rule) -> Algebra:
     written out. A term whose first factor is 0 counts as 0, even if the rest has no value.
     """
     pairs = index.members if isinstance(index, PairSet) else index
-    if (
-        isinstance(pairs, PairList)
-        and pairs
-        and (template := traced(pairs, rule, total)) is not None
-    ):
-        return Total(pairs, template)
+    if isinstance(pairs, ManyPairs) and pairs and (templates := traced(pairs, rule, total)):
+        first, *rest = (Total(own, templates[row]) for row, (own, _) in rows_of(pairs).items())
+        return sum(rest, first)
     return quicksum([rule(member) for member in index])
 
 
@@ -44,8 +51,8 @@ def expression_over(pairs: Any, rule: Rule) -> Component:
 
     Over many pairs the rule is traced once, as in `total`.
     """
-    if isinstance(pairs, PairSet) and (template := traced(pairs.members, rule, total)) is not None:
-        return ArrayExpression(pairs, template)
+    if isinstance(pairs, PairSet) and (templates := traced(pairs.members, rule, total)):
+        return ArrayExpression(pairs, templates)
     return pyo.Expression(pairs, initialize={pair: rule(pair) for pair in pairs})
 
 
@@ -99,23 +106,29 @@ class Total(Unwritten):
         return quicksum([at_pair(self.template, pair) for pair in self.pairs])
 
     def samples(self) -> Iterator[Algebra]:
-        pairs, template, edited = self.split()
-        yield from edited
+        pairs, template, apart = self.split()
+        yield from apart
         for _, source, _ in Reader().operands(template, pairs):
             yield from source if isinstance(source, list) else [next(iter(source.values()))]
 
     def split(self) -> tuple[PairList, Algebra, list[Algebra]]:
         """The pairs that one plain template serves, that template, and the other pairs' terms."""
-        named: list[ArrayExpression] = []
-        template = inlined(self.template, named)
-        edited = sorted({self.pairs.place(pair) for own in named for pair in own.edited()} - {-1})
-        pairs = self.pairs.only(np.delete(np.arange(len(self.pairs)), edited)) if edited else None
-        terms = [at_pair(self.template, self.pairs[at]) for at in edited]
+        template, apart = _plain(self.template, self.pairs, [])
+        pairs = self.pairs.only(np.delete(np.arange(len(self.pairs)), apart)) if apart else None
+        terms = [at_pair(self.template, self.pairs[at]) for at in apart]
         return self.pairs if pairs is None else pairs, template, terms
 
     def evaluated(self, read: "Reader") -> float:
-        pairs, template, edited = self.split()
-        return read.total(template, pairs) + sum(map(read.number, edited))
+        pairs, template, apart = self.split()
+        return read.total(template, pairs) + sum(map(read.number, apart))
+
+
+def _plain(
+    template: Algebra, pairs: PairList, named: list[ArrayExpression]
+) -> tuple[Algebra, list[int]]:
+    """With no `ArrayExpression` in it, and the places at which one of those was edited."""
+    template = inlined(template, named)
+    return template, sorted({pairs.place(key[-2:]) for own in named for key in edited(own)} - {-1})
 
 
 def weight_of(template: Algebra) -> Algebra | None:
@@ -154,11 +167,11 @@ class Reader:
             asked = (
                 pairs if sides == (0, 1) else PairList(pairs.names, *(ends[side] for side in sides))
             )
-            places, start = component.pairs.places_of(asked), component.start_of(*leaf.args[1:-2])
-            if isinstance(places, slice):
-                return Operand(leaf, component, slice(start, start + len(pairs)))
+            own, span = rows_of(component.pairs)[tuple(leaf.args[1:-2])]
+            if isinstance(places := own.places_of(asked), slice):
+                return Operand(leaf, component, span)
             _refuse_missing(leaf, pairs, places < 0)
-            return Operand(leaf, component, start + places if start else places)
+            return Operand(leaf, component, span.start + places if span.start else places)
         try:
             if len(set(sides)) > 1:
                 return Operand(leaf, [component[key_of(leaf, pair)] for pair in pairs], slice(None))
@@ -182,6 +195,15 @@ class Reader:
         if not np.isfinite(found := terms.sum()) and (weight := weight_of(template)) is not None:
             found = terms[self.terms(weight, pairs) != 0].sum()
         return float(found)
+
+    def entries(self, expressions: ArrayExpression) -> Floats:
+        """The value of each."""
+        figures = np.empty(len(expressions))
+        for row, (pairs, span) in rows_of(expressions.pairs).items():
+            template, apart = _plain(expressions.templates[row], pairs, [expressions])
+            figures[span] = self.terms(template, pairs)
+            figures[span][apart] = [self.number(expressions[*row, *pairs[at]]) for at in apart]
+        return figures
 
     def terms(self, template: Algebra, pairs: PairList) -> Floats:
         """Its value at each pair."""

@@ -11,14 +11,16 @@ from pyomo.common.errors import TemplateExpressionError
 from pyomo.core.base.param import Param
 from pyomo.core.expr.template_expr import GetItemExpression, IndexTemplate
 
-from ..models.pairs import Pair, PairList
+from ..models.pairs import ManyPairs, Pair, rows_of
 from .pyomo_internals.attributes import stored_entries, stored_value
-from .pyomo_internals.indexed import LazyExpressions, Numbers, PairSet
+from .pyomo_internals.indexed import ByPair, LazyExpressions, Numbers, PairSet
 from .pyomo_types import Algebra, Component, Index, Node
 from .straight_rules import Untraceable, require_straight
 from .terms import is_number
 
 Rule = Callable[[Any], Algebra]
+# As in `rows_of`: one for each group, if the pairs have groups.
+Templates = dict[tuple[str, ...], Algebra]
 
 
 class End(IndexTemplate):  # type: ignore[misc]
@@ -43,17 +45,14 @@ class End(IndexTemplate):  # type: ignore[misc]
 _ANY_PAIR = End(0), End(1)
 
 
-def traced(pairs: PairList, rule: Rule, *understood: object) -> Algebra | None:
+def traced(pairs: ManyPairs, rule: Rule, *understood: object) -> Templates | None:
     """None, with a notice, if the rule does more than algebra on components that a pair indexes.
 
     It may call the functions that are `understood`.
     """
     try:
         require_straight(rule, also_understood=understood)
-        template = rule(_ANY_PAIR)
-        if is_number(template):
-            template = pyo.as_numeric(template)
-        _check(template)
+        templates = {row: _checked(rule((*row, *_ANY_PAIR))) for row in rows_of(pairs)}
     except Exception as reason:  # If the fault is the rule's own, writing it out raises it again.
         code = getattr(rule, "__code__", None)
         logging.getLogger("equilane").warning(
@@ -63,6 +62,11 @@ def traced(pairs: PairList, rule: Rule, *understood: object) -> Algebra | None:
             reason if isinstance(reason, TypeError | Untraceable) else repr(reason),
         )
         return None
+    return templates
+
+
+def _checked(template: Algebra) -> Algebra:
+    _check(template := pyo.as_numeric(template) if is_number(template) else template)
     return template
 
 
@@ -75,8 +79,10 @@ def _check(node: Algebra) -> None:
             raise Untraceable(f"it indexes {component.name} by an expression")
         if isinstance(component, ArrayExpression) and sides_of(node) != (0, 1):
             raise Untraceable(f"it reads {component.name} at another pair")
-        if isinstance(component, Numbers) and any(isinstance(key, End) for key in keys[:-2]):
+        if isinstance(component, ByPair) and any(isinstance(key, End) for key in keys[:-2]):
             raise Untraceable(f"it reads a row of {component} that a pair names")
+        if isinstance(component, ByPair) and tuple(keys[:-2]) not in rows_of(component.pairs):
+            raise Untraceable(f"{component} has no such entries")
         if not _holds_numbers(component):
             raise Untraceable(f"{component} holds more than numbers")
     elif _is_operation(node):
@@ -147,7 +153,7 @@ def inlined(template: Algebra, named: list["ArrayExpression"]) -> Algebra:
         if not isinstance(component := entry.args[0], ArrayExpression):
             return entry
         named.append(component)
-        return inlined(component.template, named)
+        return inlined(component.templates[tuple(entry.args[1:-2])], named)
 
     return _rebuilt(template, of_entry)
 
@@ -169,18 +175,18 @@ def _varies(node: Node) -> bool:
 class ArrayExpression(LazyExpressions):
     """An Expression for each pair, of which any may be changed in place."""
 
-    def __init__(self, pairs: PairSet, template: Algebra) -> None:
-        self.pairs, self.template = pairs.members, template
-        self._as_made: dict[Pair, Algebra] = {}
+    def __init__(self, pairs: PairSet, templates: Templates) -> None:
+        self.pairs, self.templates = pairs.members, templates
+        self.as_made: dict[Index, Algebra] = {}
         super().__init__(pairs)
 
-    def algebra_at(self, pair: Pair) -> Algebra:
-        self._as_made[pair] = at_pair(self.template, pair)
-        return self._as_made[pair]
+    def algebra_at(self, key: Any) -> Algebra:
+        self.as_made[key] = at_pair(self.templates[key[:-2]], key[-2:])
+        return self.as_made[key]
 
-    def edited(self) -> list[Pair]:
-        return [
-            at
-            for at, entry in stored_entries(self).items()
-            if entry.args[0] is not self._as_made.get(at)
-        ]
+
+def edited(expressions: Component) -> list[Any]:
+    """The keys whose algebra is not that in its `as_made`. Without one, that is all."""
+    as_made = getattr(expressions, "as_made", {})
+    entries = stored_entries(expressions).items()
+    return [key for key, entry in entries if entry.args[0] is not as_made.get(key)]

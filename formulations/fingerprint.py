@@ -24,11 +24,11 @@ from ..algebra.pyomo_types import Component, Model, Node
 from ..algebra.record import model_and_scenarios, record_of
 from ..algebra.sums import Total
 from ..algebra.terms import flattened, is_unwritten, suffix_of
-from ..algebra.tracing import ArrayExpression, End
+from ..algebra.tracing import ArrayExpression, End, edited
 from ..followers.before import before_of
 from ..followers.follower import followers, output_parts
 from ..models.arrays import Ints
-from ..models.pairs import PairList
+from ..models.pairs import GroupPairs, PairList, rows_of
 
 _KINDS = (pyo.Var, pyo.Param, pyo.Expression, pyo.Objective, pyo.Constraint, pyo.SOSConstraint)
 _UNORDERED = ex.SumExpression, MaxExpression, MinExpression
@@ -105,6 +105,8 @@ class _Digests:
     def _of_data(self, thing: object) -> bytes:
         if isinstance(thing, PairList):
             return _joined(repr(sorted(thing.names)), [self(np.sort(_keys(thing)))])
+        if isinstance(thing, GroupPairs):
+            return self(thing.by_group)
         if isinstance(thing, np.ndarray) and thing.dtype != object:
             return blake2b(np.ascontiguousarray(thing + 0.0).data, digest_size=16).digest()
         if isinstance(thing, Mapping):
@@ -148,12 +150,14 @@ class _Digests:
         if id(component) in self._is_filled_in:
             return self(component.name)
         if isinstance(component, ArrayParam):
-            rows = component.numbers.reshape(-1, len(component.pairs))
-            rows = rows[:, np.argsort(_keys(component.pairs))]
-            return self([component.pairs, dict(zip(component.rows or [""], rows, strict=True))])
+            rows = rows_of(component.pairs).items()
+            ordered = {
+                row: component.numbers[at][np.argsort(_keys(own))] for row, (own, at) in rows
+            }
+            return self([component.pairs, ordered])
         if isinstance(component, ArrayExpression):
-            edited = {pair: component[pair] for pair in component.edited()}
-            return self([component.pairs, component.template, edited])
+            apart = {key: component[key] for key in edited(component)}
+            return self([component.pairs, component.templates, apart])
         if isinstance(component, ByPair):
             states = {entry.index(): self._of_entry(entry) for entry in touched(component)}
             as_made = [str(list(pyo.NonNegativeReals.ranges())), 0, None, None]

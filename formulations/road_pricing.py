@@ -65,7 +65,7 @@ def add_measures(m: Model, data: em.RoadPricing) -> None:
 
     def summed(entries: em.Component) -> Algebra:
         return em.Quantity(
-            groups, rule=lambda _, g: pyo.quicksum(entries[w] for w in roads.pairs if w[0] == g)
+            groups, rule=lambda _, g: em.total(em.pairs_of(roads, g), lambda w: entries[w])
         )
 
     each = m.each = pyo.Block()

@@ -8,6 +8,8 @@ Riders follow optimal strategies: at a stop they take the first bus of an attrac
 (Spiess and Florian, 1989).
 """
 
+from collections.abc import Callable, Sequence
+
 import pyomo.environ as pyo
 
 from equilane import modeling as em
@@ -21,6 +23,10 @@ DATA = {
 MOST_FOR_INEQUALITY = 250
 # Frequencies that differ by less than this are the same.
 SAME = 1e-3
+# What rounding leaves to the group `other`.
+NO_SHARE = 1e-9
+
+Pair = tuple[str, str]
 
 
 def formulate(data: em.TransitCity, parameters: em.TransitNetworkParameters) -> Model:
@@ -92,7 +98,6 @@ def add_riders(
     m: Model, data: em.TransitCity, parameters: em.TransitNetworkParameters, has_access: bool
 ) -> None:
     frequency = {name: line.existing_frequency for name, line in data.routes.items()}
-    trips = data.demand and dict(zip(data.demand.pairs, data.demand.trips.tolist(), strict=True))
     reach: dict[str, Algebra] = {}
     if has_access and parameters.cutoff is None:
         em.add_data(m, decay=parameters.decay)
@@ -105,7 +110,7 @@ def add_riders(
         m.transit,
         data.network,
         frequency | dict(m.frequency.items()),
-        trips or None,
+        data.demand,
         dict(m.data.amenities.items()) if has_access else None,
         wait_factor=m.data.wait_factor,
         boarding_penalty=m.data.boarding_penalty,
@@ -115,7 +120,7 @@ def add_riders(
 
 def add_times(
     m: Model, data: em.TransitCity, parameters: em.TransitNetworkParameters
-) -> list[tuple[str, str]]:
+) -> Sequence[Pair]:
     """Means over the pairs that some plan can serve. To leave one unserved makes them infinite."""
     demand = data.demand
     assert demand is not None
@@ -125,33 +130,31 @@ def add_times(
     served = data.network.served(demand.pairs, running) or data.network.served(demand.pairs)
     riders = m.transit
 
-    def mean(figure: em.Component, weights: dict[tuple[str, str], Algebra]) -> Algebra:
-        return total(weights, lambda w: weights[w] * figure[w]) / total(
-            weights, lambda w: weights[w]
-        )
+    def mean(figure: em.Component, weight: Callable[[Pair], Algebra]) -> Algebra:
+        return total(served, lambda w: weight(w) * figure[w]) / total(served, weight)
 
-    trips = {pair: riders.trips[pair] for pair in served}
+    def trips(w: Pair) -> Algebra:
+        return riders.trips[w]
+
     m.mean_time = pyo.Expression(expr=mean(riders.time, trips))
     m.mean_wait = pyo.Expression(expr=mean(riders.wait, trips))
     m.mean_boardings = pyo.Expression(expr=mean(riders.boardings, trips))
     em.keep_before(m.mean_time)
-    shares = {
-        (group, *pair): share
-        for group, own in demand.shares.items()
-        for pair, share in zip(demand.pairs, own.tolist(), strict=True)
-        if pair in trips
-    }
-    if groups := list(dict.fromkeys(key[0] for key, share in shares.items() if share)):
-        em.add_data(m, share=shares)
+    if demand.shares:
+        share = em.add_shares(m, demand)
+
+        def is_served(g: str) -> bool:
+            return bool(pyo.value(total(served, lambda w: share(g, w))) > NO_SHARE)
+
+        groups = list(filter(is_served, demand.shares))
         m.time = em.Quantity(
-            groups,
-            rule=lambda _, g: mean(riders.time, {w: m.data.share[g, *w] * trips[w] for w in trips}),
+            groups, rule=lambda _, g: mean(riders.time, lambda w: share(g, w) * trips(w))
         )
         em.keep_before(m.time)
     return served
 
 
-def limit_losses(m: Model, served: list[tuple[str, str]]) -> None:
+def limit_losses(m: Model, served: Sequence[Pair]) -> None:
     """No zone loses more than this share of its access, and no trip grows longer by more."""
     riders, most = m.transit, m.data.max_loss
     m.max_loss = pyo.Constraint(

@@ -1,6 +1,6 @@
 """Read today's trips by mode, and the groups who make them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +31,7 @@ def read_observed_trips(
     file: CaseFile,
     parameters: MultimodalParameters,
     roads: NetworkFile,
-    served: Callable[[list[Pair]], list[Pair]],
+    served: Callable[[list[Pair]], Sequence[Pair]],
 ) -> ObservedTrips:
     """`served` gives those of some pairs that today's buses serve."""
     values, no_car = _groups(file, parameters, roads)

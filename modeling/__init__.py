@@ -25,7 +25,7 @@ from ..algebra.terms import largest, smallest
 from ..followers.bus_routes.block import add_route_riders
 from ..followers.equilibrium.block import add_equilibrium
 from ..followers.equilibrium.corridor import closed_form_flow
-from ..followers.groups.block import add_group_equilibrium
+from ..followers.groups.block import add_group_equilibrium, pairs_of
 from ..followers.least_cost.block import add_least_cost_routes
 from ..followers.mode_choice.block import add_mode_choice
 from ..followers.program.block import add_follower, dual_of
@@ -105,6 +105,7 @@ __all__ = [
     "mark_projects",
     "max_ratio_from_crisp_optimum",
     "objective_named",
+    "pairs_of",
     "set_default_limit",
     "set_do_nothing",
     "smallest",

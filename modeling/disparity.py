@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
-from ..algebra.arrays import is_array
+from ..algebra.arrays import is_array, numbers_of
 from ..algebra.components import declared_params
 from ..algebra.declarations import add_data, keep_before
 from ..algebra.pyomo_types import Algebra, Block, Component, Model
@@ -14,6 +15,7 @@ from ..algebra.quantity import Quantity
 from ..algebra.record import record_of
 from ..algebra.sums import total
 from ..algebra.terms import largest, smallest
+from ..followers.groups.block import pairs_of
 from ..models.case import Case
 from ..models.demand import OTHER, Demand
 from ..models.errors import InputError, unknown
@@ -133,13 +135,15 @@ def _of_origins(m: Model, case: Case) -> GroupOutcomes:
 
 def _of_priced_trips(m: Model, case: Case) -> GroupOutcomes:
     roads = m.roads
-
-    def of(group: str | None) -> Callable[[tuple[str, ...]], Algebra]:
-        return lambda key: roads.trips[key] * int(group in (None, key[0]))
-
-    weights = {group: of(group) for group in roads.groups} | {EVERYONE: of(None)}
-    found = _summed("cost per trip", False, list(roads.pairs), roads.cost.__getitem__, weights)
-    return found._replace(poorest=[min(roads.groups, key=lambda g: roads.value_of_time[g]())])
+    trips, cost = roads.trips, roads.cost
+    keys = {group: pairs_of(roads, group) for group in roads.groups} | {EVERYONE: roads.pairs}
+    return GroupOutcomes(
+        "cost per trip",
+        False,
+        {group: total(own, lambda w: trips[w] * cost[w]) for group, own in keys.items()},
+        {group: total(own, lambda w: trips[w]) for group, own in keys.items()},
+        [min(roads.groups, key=lambda group: roads.value_of_time[group]())],
+    )
 
 
 def _of_classes(m: Model, case: Case) -> GroupOutcomes:
@@ -174,7 +178,10 @@ def _of_trips(m: Model, case: Case) -> GroupOutcomes | None:
     trips, time, pairs = block.trips, block.time, demand.pairs
     if block.local_name != "roads":
         # Trips with no service today have no relative change.
-        pairs = tuple(pair for pair in pairs if block.time_before[pair].value < math.inf)
+        if is_array(time):
+            pairs = time.pairs.only(np.flatnonzero(numbers_of(block.time_before) < math.inf))
+        else:
+            pairs = tuple(pair for pair in pairs if block.time_before[pair].value < math.inf)
     if not len(pairs):
         return None
     zones: Zones | None = getattr(case.data, "zones", demand.zones)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from .arrays import Ints
 from .frozen import Frozen
 
 Pair: TypeAlias = tuple[str, str]
+GroupPair: TypeAlias = tuple[str, str, str]
 
 _AT_ONCE = 100_000
 
@@ -28,7 +30,7 @@ class PairList(Frozen, Sequence[Pair]):
         self._places: Ints | slice = slice(None)
 
     @classmethod
-    def of(cls, pairs: Iterable[Pair]) -> "PairList":
+    def of(cls, pairs: Iterable[Any]) -> "PairList":
         if isinstance(pairs, PairList):
             return pairs
         numbers: dict[str, int] = {}
@@ -63,9 +65,7 @@ class PairList(Frozen, Sequence[Pair]):
         return f"<{len(self):,} pairs>"
 
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
-        if (place := self.place(value)) not in range(len(self))[start:stop]:
-            raise ValueError(f"{value!r} is not among the pairs")
-        return place
+        return _index(self, value, start, stop)
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -131,6 +131,75 @@ class PairList(Frozen, Sequence[Pair]):
     def ends(self) -> list[str]:
         """Every origin and destination, once."""
         return [self.names[at] for at in sorted({*self.used[0], *self.used[1]})]
+
+
+class GroupPairs(Frozen, Sequence[GroupPair]):
+    """One group's pairs after another's. It reads as a tuple of (group, origin, destination).
+
+    All are taken from one list, so they share its `names`.
+    """
+
+    def __init__(self, by_group: Mapping[str, PairList]) -> None:
+        self.by_group = dict(by_group)
+        *starts, self._count = accumulate(map(len, by_group.values()), initial=0)
+        self.starts = dict(zip(by_group, starts, strict=True))
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(place := range(len(self))[at], range):
+            return tuple(map(self.__getitem__, place))
+        group = [group for group, start in self.starts.items() if start <= place][-1]
+        return group, *self.by_group[group][place - self.starts[group]]
+
+    def __iter__(self) -> Iterator[GroupPair]:
+        return ((group, *pair) for group, own in self.by_group.items() for pair in own)
+
+    def __contains__(self, key: object) -> bool:
+        return self.place(key) >= 0
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} pairs of {len(self.by_group)} groups>"
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        return _index(self, value, start, stop)
+
+    def place(self, key: object) -> int:
+        """−1 if it is not here."""
+        if not (isinstance(key, tuple) and key and key[0] in self.by_group):
+            return -1
+        place = self.by_group[key[0]].place(key[1:])
+        return place if place < 0 else self.starts[key[0]] + place
+
+
+ManyPairs: TypeAlias = PairList | GroupPairs
+
+
+def _index(pairs: ManyPairs, key: object, start: int, stop: int | None) -> int:
+    if (place := pairs.place(key)) not in range(len(pairs))[start:stop]:
+        raise ValueError(f"{key!r} is not among the pairs")
+    return place
+
+
+def rows_of(pairs: ManyPairs) -> dict[tuple[str, ...], tuple[PairList, slice]]:
+    """By what stands before the pair in a key, if anything: those pairs, and where they lie."""
+    if isinstance(pairs, PairList):
+        return {(): (pairs, slice(0, len(pairs)))}
+    return {
+        (group,): (own, slice(pairs.starts[group], pairs.starts[group] + len(own)))
+        for group, own in pairs.by_group.items()
+    }
+
+
+def split_keys(keys: Sequence[Any], groups: Sequence[str]) -> tuple[PairList, Ints]:
+    """Of (group, origin, destination): the pairs, and each one's place among the `groups`."""
+    if not isinstance(keys, GroupPairs):
+        return PairList.of(key[1:] for key in keys), np.array([groups.index(k[0]) for k in keys])
+    parts = list(keys.by_group.values())
+    ends = zip(*((own.origin, own.destination) for own in parts), strict=True)
+    numbers = np.repeat([*map(groups.index, keys.by_group)], [*map(len, parts)])
+    return PairList(parts[0].names, *map(np.concatenate, ends)), numbers
 
 
 def as_sized(pairs: Sequence[Pair]) -> Sequence[Pair]:

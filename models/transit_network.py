@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
@@ -12,10 +12,11 @@ from pydantic import BeforeValidator, Field
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from .arrays import Flags
 from .case import DisparityParameters, NonNegative, Positive, Share, as_names
 from .demand import Demand
 from .frozen import Frozen
-from .pairs import Pair
+from .pairs import Pair, PairList
 from .transit import BUS_ROUNDING
 from .zones import Zones
 
@@ -189,17 +190,24 @@ class TransitNetwork(Frozen):
                 ends: tuple[Node, Node] = ("ride", arriving), ("ride", leaving)
                 yield Step("sit" if is_seated else "change", *ends, minutes, arriving)
 
-    def served(self, pairs: Iterable[Pair], running: Collection[str] | None = None) -> list[Pair]:
+    def served(
+        self, pairs: Iterable[Pair], running: Collection[str] | None = None
+    ) -> Sequence[Pair]:
         """The pairs that have some way, on foot or by those routes."""
+        listed = PairList.of(pairs)
+        served = listed.only(np.flatnonzero(self._is_served(listed, running)))
+        return served if listed is pairs else list(served)
+
+    def _is_served(self, pairs: PairList, running: Collection[str] | None) -> Flags:
         nodes: dict[Node, int] = defaultdict(lambda: len(nodes))
         ends = [(nodes[step.tail], nodes[step.head]) for step in self.steps(running)]
-        places = {(i, j): (nodes["from", i], nodes["to", j]) for i, j in pairs}
+        starts, goals = ([nodes[end, name] for name in pairs.names] for end in ("from", "to"))
         graph = csr_array((np.ones(len(ends)), tuple(np.array(ends).T)), shape=(len(nodes),) * 2)
-        reached = {
-            start: set(breadth_first_order(graph, start, return_predecessors=False).tolist())
-            for start in {start for start, _ in places.values()}
-        }
-        return [pair for pair, (start, end) in places.items() if end in reached[start]]
+        is_reached = np.zeros((len(starts), len(goals)), bool)
+        for at in pairs.used[0]:
+            reached = breadth_first_order(graph, starts[at], return_predecessors=False)
+            is_reached[at] = np.isin(goals, reached)
+        return np.asarray(is_reached[pairs.origin, pairs.destination])
 
 
 @dataclass(frozen=True, eq=False)

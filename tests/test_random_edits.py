@@ -73,6 +73,14 @@ def test_arrays_agree_with_written_out_sums_after_entries_change_in_place(seed, 
     assert trial.run([grammar.charge_for_a_sum_over_pairs])["solves"] >= 6
 
 
+@pytest.mark.parametrize("pairs", ["arrays", "condensed"])
+@pytest.mark.parametrize("seed", range(6))
+def test_arrays_of_groups_and_of_riders_agree_with_brute_force(seed, pairs):
+    trial = Trial(seed, [road_pricing, road_pricing, transit_network][seed % 3], pairs=pairs)
+    assert any(isinstance(it, ArrayVar) for it in trial.model.component_objects())
+    assert trial.run([grammar.state_a_demand_curve] * (seed % 3 == 1))["solves"] >= 6
+
+
 @pytest.mark.parametrize("seed", [3045, 3054, 3117, 3204])
 def test_pieces_with_no_follower_and_rows_that_are_rescaled_twice(seed):
     assert Trial(seed, is_restated=True).run()["solves"] >= 6

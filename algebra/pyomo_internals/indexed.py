@@ -15,7 +15,7 @@ from pyomo.core.base.set import OrderedSetOf
 from pyomo.core.base.var import IndexedVar, VarData
 
 from ...models.arrays import Floats
-from ...models.pairs import Pair, PairList
+from ...models.pairs import GroupPairs, ManyPairs, PairList
 from ..pyomo_types import Algebra, Component, Index
 from .awaiting import fill_if_awaited
 
@@ -23,35 +23,31 @@ _SHOWN = 10
 
 
 class PairSet(OrderedSetOf):  # type: ignore[misc]
-    dimen = 2
+    @property
+    def dimen(self) -> int:
+        return 3 if isinstance(self._ref, GroupPairs) else 2
 
     @property
-    def members(self) -> PairList:
-        members: PairList = self._ref
+    def members(self) -> ManyPairs:
+        members: ManyPairs = self._ref
         return members
 
     def _pprint(self) -> tuple[object, ...]:
-        return [("Dimen", 2), ("Size", len(self))], [], (), None
+        return [("Dimen", self.dimen), ("Size", len(self))], [], (), None
 
 
 class ByPair:
     """Indexed by pairs, or by rows and pairs. `_data` holds only the entries that were touched."""
 
-    pairs: PairList
-    rows: tuple[str, ...] = ()
+    pairs: ManyPairs
     _data: dict[Index, Component]
     _index_set: Component
 
     def __len__(self) -> int:
-        return len(self.pairs) * (len(self.rows) or 1)
+        return len(self.pairs)
 
     def __contains__(self, index: Any) -> bool:
         return index in self._index_set
-
-    def start_of(self, *row: str) -> int:
-        if len(row) != bool(self.rows):
-            raise ValueError(f"{self} takes {2 + bool(self.rows)} indices")
-        return self.rows.index(row[0]) * len(self.pairs) if row else 0
 
     def _pprint(self) -> tuple[object, ...]:
         header = [("Size", len(self)), ("Index", self._index_set), ("Shown", f"the first {_SHOWN}")]
@@ -107,9 +103,9 @@ class Numbers(ByPair):
         fill_if_awaited(self)
         return self._numbers
 
-    def _placed(self, entry: Component, index: tuple[str, ...]) -> Component:
+    def _placed(self, entry: Component, index: Index) -> Component:
         entry._index, entry._numbers, self._data[index] = index, self._numbers, entry
-        entry.place = self.start_of(*index[:-2]) + self.pairs.place(index[-2:])
+        entry.place = self.pairs.place(index)
         return entry
 
 
@@ -120,7 +116,7 @@ class ArrayVar(Numbers, IndexedVar):  # type: ignore[misc]
         self.pairs, self._numbers = pairs.members, np.full(len(pairs), np.nan)
         super().__init__(pairs, within=within, dense=False)
 
-    def _getitem_when_not_present(self, index: Pair) -> Component:
+    def _getitem_when_not_present(self, index: Index) -> Component:
         return self._placed(super()._getitem_when_not_present(index), index)
 
 
@@ -130,7 +126,9 @@ class ParamOverArray(Numbers, IndexedParam):  # type: ignore[misc]
     def __init__(
         self, pairs: PairSet, numbers: Floats, within: Component, rows: Sequence[str]
     ) -> None:
-        self.pairs, self.rows, self._numbers = pairs.members, tuple(rows), numbers
+        self.pairs, self._numbers = pairs.members, numbers
+        if rows:
+            self.pairs = GroupPairs(dict.fromkeys(rows, PairList.of(pairs.members)))
         super().__init__(*([list(rows)] if rows else []), pairs, mutable=True, within=within)
 
     def _getitem_when_not_present(self, index: tuple[str, ...]) -> Component:
@@ -146,14 +144,14 @@ class ParamOverArray(Numbers, IndexedParam):  # type: ignore[misc]
 
 
 class LazyExpressions(ByPair, IndexedExpression):  # type: ignore[misc]
-    def algebra_at(self, pair: Pair) -> Algebra:
+    def algebra_at(self, key: Index) -> Algebra:
         """It is asked once for each pair that is touched."""
         raise NotImplementedError
 
     def _construct_from_rule_using_setitem(self) -> None:
         """Pyomo would make an empty entry for every pair."""
 
-    def _getitem_when_not_present(self, index: Pair) -> Component:
+    def _getitem_when_not_present(self, index: Index) -> Component:
         return self._setitem_when_not_present(index, self.algebra_at(index))
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...algebra.pyomo_types import Algebra, Block
-from ...algebra.record import record_of
+from ...algebra.sums import total
+from ...algebra.tracing import edited
 from ...evaluation.log import Log
 from ...evaluation.task import Task
 from ...followers.capabilities import TolledGroups
@@ -33,6 +34,7 @@ class TollDuals:
         found = list(bilevel.offering(TolledGroups).items())
         if len(found) != 1:
             raise Declined("it needs one equilibrium among groups, on BPR links")
+        task.require_each_pair()
         self.place, self.responder = found[0]
         block, responder, before, _, upstream, _ = bilevel.dependent[self.place]
         if upstream or block.curve != BPR:
@@ -54,7 +56,7 @@ class TollDuals:
         revenue = float(before.inputs[self.tolls] @ flow)
 
         self.is_time = bilevel.sign > 0 and _is_same(task, _time(block))
-        is_welfare = bilevel.sign < 0 and not np.ptp(self.values)
+        is_welfare = bilevel.sign < 0 and not np.ptp(self.values) and not edited(block.surplus)
         if self.is_time and self.elasticity == 0:
             self.scale, self.offset = 1.0, 0.0
         elif is_welfare and _is_same(task, _welfare(block, revenue, self.values[0])):
@@ -103,9 +105,8 @@ def _time(block: Block) -> Algebra:
 
 def _welfare(block: Block, revenue_before: float, value: float) -> Algebra:
     revenue = sum(block.toll[link] * block.flow[link] for link in block.links)
-    curve = record_of(block).demand_curve
-    assert curve is not None
-    return -(value * pyo.quicksum(curve.surplus) + revenue - revenue_before)
+    surplus = block.surplus
+    return -(value * total(block.pairs, lambda w: surplus[w]) + revenue - revenue_before)
 
 
 def _is_same(task: Task, algebra: Algebra) -> bool:

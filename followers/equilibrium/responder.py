@@ -18,7 +18,6 @@ from ..network.conditions import RouteConditions
 from ..network.demand_curves import DemandCurves
 from ..network.responder import CongestedResponder
 from ..network.trips import compile_trips
-from ..responder import REGIONAL_GAP, is_proving
 from ..response import NONE, UNKNOWN, Response
 
 # How near to a pole, as a share of its flow, the curve is followed before it goes on straight.
@@ -33,8 +32,6 @@ class EquilibriumResponder(CongestedResponder, WardropEquilibrium, Differentiabl
         self.is_bpr, self._is_standard = block.curve == BPR, block.curve in STANDARD_CURVES
         self.curve = compile_curve(block.curve, has_pole=not self._is_standard, owner=block)
         self.work = 0.3 * self.searches
-        if block.follower.is_regional(block) and not is_proving.get():
-            self.finest_gap = REGIONAL_GAP
         self.volumes, self._curves, read = compile_trips(block, sources)
         if self._curves is not None:
             self.withheld, self.work = (WardropEquilibrium, Differentiable), 10 * self.work

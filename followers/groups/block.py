@@ -1,29 +1,36 @@
 """User equilibrium among groups that value time differently, whose trips may respond to cost."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NoReturn
+from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ...algebra.components import declare, entries_of, on_each_solve
+from ...algebra.arrays import param_over, parts_of, set_of, var_over
+from ...algebra.components import declare, on_each_solve
+from ...algebra.pyomo_internals.indexed import PairSet
 from ...algebra.pyomo_types import Algebra, Block, Component
 from ...algebra.quantity import Quantity
 from ...algebra.ranges import bounds_of
-from ...algebra.record import DemandCurve, record_of
+from ...algebra.record import record_of
+from ...algebra.sums import expression_over
 from ...algebra.terms import dot, largest
+from ...algebra.tracing import Rule, edited
+from ...models.arrays import Floats, Ints
 from ...models.delay import BPR
 from ...models.demand import OTHER, Demand
 from ...models.errors import InputError
 from ...models.network import Network
+from ...models.pairs import GroupPair, GroupPairs, PairList, split_keys
 from ..before import add_before
 from ..conditions import Conditions, Form
 from ..equilibrium.block import Equilibrium
 from ..follower import mark
 from ..network.block import ByLink, add_inputs
-from ..network.demand_curves import variables_beside
+from .array_curves import variables_in_curves
 from .conditions import add_group_conditions, add_group_program, add_logit_conditions
 from .surplus import area_beside
 
@@ -48,27 +55,23 @@ def add_group_equilibrium(
             "`groups` of a road-pricing case."
         )
     values_of_time = demand.values_of_time or {OTHER: 1.0}
-    trips = {
-        (group, *pair): made
-        for group, share in (demand.shares or {OTHER: np.ones(1)}).items()
-        for pair, made in zip(demand.pairs, (demand.trips * share).tolist(), strict=True)
-        if made > 0
-    }
+    keys, trips = _by_group(demand)
     kind = GroupEquilibrium if network.logit is None else LogitGroups
-    mark(block, kind(network, tuple(trips), pce=demand.pce))  # type: ignore[arg-type]
+    mark(block, kind(network, keys, pce=demand.pce))
     block.links = pyo.Set(initialize=list(network.by_name))
     block.groups = pyo.Set(initialize=list(values_of_time))
-    block.pairs = pyo.Set(initialize=list(trips), dimen=3)
+    block.pairs = set_of(keys, dimen=3)
     block.curve = BPR
     names = (*BPR.inputs, "surcharge", "toll", "open")
     add_inputs(block, names, inputs)
-    positive = {"mutable": True, "within": pyo.PositiveReals}
-    block.value_of_time = pyo.Param(block.groups, initialize=values_of_time, **positive)
-    block.trips = pyo.Param(block.pairs, initialize=trips, **positive)
+    block.value_of_time = pyo.Param(
+        block.groups, initialize=values_of_time, mutable=True, within=pyo.PositiveReals
+    )
+    block.trips = param_over(block.pairs, trips, pyo.PositiveReals)
 
     if network.logit is not None:
         block.logit = pyo.Expression(expr=network.logit)
-    block.cost = pyo.Var(block.pairs, within=pyo.Reals if network.logit else pyo.NonNegativeReals)
+    block.cost = var_over(block.pairs, pyo.Reals if network.logit else pyo.NonNegativeReals)
     block.flow = pyo.Var(block.links, within=pyo.NonNegativeReals)
     block.link_time = pyo.Var(block.links)
     block.group_flow = pyo.Var(block.groups, block.links, within=pyo.NonNegativeReals)
@@ -85,36 +88,65 @@ def add_group_equilibrium(
     )
 
 
+def pairs_of(block: Block, group: str) -> Sequence[GroupPair]:
+    """One `group`'s part of the `pairs` of a group equilibrium's `block`, for `total`."""
+    if isinstance(keys := block.follower.pairs, GroupPairs) and group in keys.by_group:
+        return GroupPairs({group: keys.by_group[group]})
+    return [] if isinstance(keys, GroupPairs) else [key for key in keys if key[0] == group]
+
+
+def _by_group(demand: Demand) -> tuple[Sequence[Any], Floats]:
+    """Each (group, origin, destination) that has trips, and those trips."""
+    pairs, by_group, trips = PairList.of(demand.pairs), {}, []
+    for group, share in (demand.shares or {OTHER: np.ones(1)}).items():
+        if (has_trips := (made := demand.trips * share) > 0).any():
+            by_group[group] = pairs if has_trips.all() else pairs.only(np.flatnonzero(has_trips))
+            trips.append(made[has_trips])
+    keys = GroupPairs(by_group)
+    return keys if pairs is demand.pairs else tuple(keys), np.concatenate(trips)
+
+
 def _add_demand(block: Block, elasticity: Algebra) -> None:
     """trips × (1 − e × (cost / cost before − 1)), and the time that the change in cost is worth."""
-    made, surplus = {}, {}
-    for key in block.pairs:
-        trips, cost, before = block.trips[key], block.cost[key], block.cost_before[key]
-        if elasticity is None:
-            made[key], surplus[key] = trips, trips * (before - cost)
-            continue
-        fall = elasticity * (cost / before - 1)
-        made[key] = trips * largest([0, 1 - fall])
+    trips, cost, before = block.trips, block.cost, block.cost_before
+
+    def fall(w: GroupPair) -> Algebra:
+        return elasticity * (cost[w] / before[w] - 1)
+
+    def trapezoid(w: GroupPair) -> Algebra:
         # Once the last trip is given up, a further rise costs nothing.
-        surplus[key] = (trips + made[key]) / 2 * (before - cost) / largest([1, fall])
-    block.trips_made = Quantity(block.pairs, initialize=made)
-    block.surplus = Quantity(block.pairs, initialize=surplus)
-    built = [[entry.expr for entry in part.values()] for part in (block.trips_made, block.surplus)]
-    record_of(block).demand_curve = curve = DemandCurve(elasticity, *built)
-    on_each_solve(block, _follow_the_curve, block, curve, list(curve.surplus))
+        return (trips[w] + made[w]) / 2 * (before[w] - cost[w]) / largest([1, fall(w)])
+
+    if elasticity is None:
+        _add_by_key(block, "trips_made", lambda w: trips[w])
+        _add_by_key(block, "surplus", lambda w: trips[w] * (before[w] - cost[w]))
+    else:
+        made = _add_by_key(block, "trips_made", lambda w: trips[w] * largest([0, 1 - fall(w)]))
+        _add_by_key(block, "surplus", trapezoid)
+    record_of(block).elasticity = 0 if elasticity is None else elasticity
+    on_each_solve(block, _follow_the_curve, block, {})
 
 
-def _follow_the_curve(block: Block, curve: DemandCurve, written: list[Algebra]) -> None:
+def _add_by_key(block: Block, name: str, rule: Rule) -> Component:
+    """An Expression that can tell which of its entries were `edited`."""
+    if isinstance(block.pairs, PairSet):
+        block.add_component(name, added := expression_over(block.pairs, rule))
+        return added
+    algebra = {key: rule(key) for key in block.pairs}
+    block.add_component(name, added := Quantity(block.pairs, initialize=algebra))
+    added.as_made = {key: entry.expr for key, entry in added.items()}
+    return added
+
+
+def _follow_the_curve(block: Block, written: dict[GroupPair, Algebra]) -> None:
     """Under another demand curve, the surplus is the area beside it, unless that is stated too."""
-    for at, (key, made) in enumerate(block.trips_made.items()):
-        surplus = block.surplus[key]
-        if surplus.expr is written[at]:
-            is_as_built = made.expr is curve.trips_made[at]
-            area = curve.surplus[at]
-            if not is_as_built:
-                area = area_beside(made.expr, block.cost[key], block.cost_before[key])
-            surplus.set_value(area)
-            written[at] = surplus.expr
+    restated = dict.fromkeys(edited(block.trips_made))
+    as_made = getattr(block.surplus, "as_made", {})
+    for key in restated | written:
+        if (surplus := block.surplus[key]).expr is written.get(key, as_made.get(key)):
+            curve = block.trips_made[key].expr, block.cost[key], block.cost_before[key]
+            surplus.set_value(area_beside(*curve) if key in restated else as_made[key])
+            written[key] = surplus.expr
 
 
 def _add_totals(block: Block) -> None:
@@ -138,6 +170,16 @@ class GroupEquilibrium(Equilibrium):
 
     pce: Mapping[str, float] = field(default_factory=dict)
 
+    @cached_property
+    def _sources(self) -> int:
+        """An origin counts once for each group that has trips from it."""
+        if isinstance(self.pairs, GroupPairs):
+            return sum(len(own.used[0]) for own in self.pairs.by_group.values())
+        return len({key[:2] for key in self.pairs})
+
+    def split_keys(self, block: Block) -> tuple[PairList, Ints]:
+        return split_keys(self.pairs, list(block.groups))
+
     def _refuse_pce(self, block: Block) -> None:
         if self.pce:
             raise InputError(
@@ -152,31 +194,26 @@ class GroupEquilibrium(Equilibrium):
 
     def input_row(self, block: Block) -> list[Algebra]:
         """The table, and then what the demand curves read beside their costs."""
-        return [*self.table(block), *variables_beside(entries_of(block.trips_made), block.cost)]
+        return [*self.table(block), *variables_in_curves(block)]
 
     def inputs(self, block: Block) -> list[Algebra]:
         return [*super().inputs(block), *self.input_row(block)]
 
     def outputs(self, block: Block) -> list[Component]:
-        return [entry for name in _OUTPUTS for entry in entries_of(block.component(name))]
+        return [part for name in _OUTPUTS for part in parts_of(block.component(name))]
 
     def structure(self, block: Block) -> object:
         return [super().structure(block), self.pce]
 
     def size(self, block: Block) -> int:
-        return len({pair[:2] for pair in self.pairs}) * len(self.arcs.links)
+        return self._sources * len(self.arcs.links)
 
     def always_responds(self, block: Block) -> bool:
         return False
 
     def elasticity(self, block: Block) -> Algebra:
         """That of the straight demand curve, or 0. None if a modeler has stated another curve."""
-        curve = record_of(block).demand_curve
-        assert curve is not None
-        stated = zip(block.trips_made.values(), curve.trips_made, strict=True)
-        if not all(made.expr is built for made, built in stated):
-            return None
-        return 0 if curve.elasticity is None else curve.elasticity
+        return None if edited(block.trips_made) else record_of(block).elasticity
 
     def prices(self, block: Block) -> list[tuple[Component, Component]]:
         return [(block.cost[key], block.conservation[key]) for key in self.pairs]

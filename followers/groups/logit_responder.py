@@ -22,7 +22,7 @@ class LogitGroupResponder(OnAllWalks, GroupResponder):
     def __init__(self, block: Block, sources: Sequence[Component]) -> None:
         super().__init__(block, sources)
         self.withheld = TolledGroups, Differentiable
-        self.layers = Layers(block.follower.arcs, [key[1:] for key in self._keys], self._groups)
+        self.layers = Layers(block.follower.arcs, self._pairs, self._groups)
         self.work = (5_000 + 10 * len(self.layers.group) * self.link_count) * (
             1 + 5 * self._curves.is_elastic
         )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...algebra.components import entries_of
+from ...algebra.arrays import is_data_over
 from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Flags, Floats
 from ...models.delay import STANDARD_CURVES
@@ -17,10 +17,11 @@ from ...solvers.kernel.tables import join_outputs, split_table
 from ...solvers.shortcuts import Declined
 from ...solvers.symbolic.translator import Translator
 from ..capabilities import Differentiable, TolledGroups
-from ..network.demand_curves import MOST_GROWTH, DemandCurves
+from ..network.demand_curves import MOST_GROWTH
 from ..network.responder import CongestedResponder
 from ..network.ties import RouteTies, counting
 from ..response import NONE, TIGHT_GAP, UNKNOWN, Response
+from .array_curves import demand_curves_of
 
 _NO_OTHERS = np.empty(0)
 
@@ -35,17 +36,15 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         follower, self._is_standard = block.follower, block.curve in STANDARD_CURVES
         self.curve = compile_curve(block.curve, owner=block)
         self.work, self._group_count = 0.4 * self.searches, len(block.groups)
-        self.group_names, self._keys = list(block.groups), follower.pairs
-        self._groups = np.array([block.groups.ord(key[0]) - 1 for key in self._keys])
+        self.group_names = list(block.groups)
+        self._pairs, self._groups = follower.split_keys(block)
         # The kernel counts in cars, and so do `trips` and the demand curves here.
         self._pce = np.array([follower.pce.get(group_name, 1.0) for group_name in self.group_names])
         self.withheld = (TolledGroups,) if follower.pce else ()
-        self.trips = (
-            np.asarray(Translator([]).each(follower.trips(block))) * self._pce[self._groups]
-        )
-        made = [block.trips_made[key] for key in self._keys]
-        costs = entries_of(block.cost), entries_of(block.cost_before)
-        self._curves = curves = DemandCurves(made, *costs, self._pce[self._groups])
+        is_data, cars = is_data_over(block.trips, follower.pairs), self._pce[self._groups]
+        trips = block.trips.numbers if is_data else Translator([]).each(follower.trips(block))
+        self.trips = np.asarray(trips) * cars
+        self._curves = curves = demand_curves_of(block, cars)
         # Whether the curves pass through today's trips, and read nothing but their costs.
         self._is_around_today = not curves.other_count
         self.withheld += (TolledGroups, Differentiable) * bool(curves.other_count)
@@ -53,12 +52,8 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
 
     @classmethod
     def new_router(cls, block: Block) -> Router:
-        pairs = block.follower.pairs
-        groups = [block.groups.ord(key[0]) - 1 for key in pairs]
-        return Router(block.follower.arcs, [key[1:] for key in pairs], groups=groups)
-
-    def _name(self, at: int) -> str:
-        return f"{self.name}.trips_made[{', '.join(self._keys[at])}]"
+        pairs, groups = block.follower.split_keys(block)
+        return Router(block.follower.arcs, pairs, cls.threads_for(block), groups)
 
     def _parts(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:
         """The links' table, their tolls, and the groups' values of time."""
@@ -86,7 +81,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
             is_off = ~np.isclose(made, self.trips, rtol=1e-9, atol=0)
             for at in np.flatnonzero(is_off & curves.pivots)[:1]:
                 raise InputError(
-                    f"{self._name(at)} is {made[at]:g} at today's cost of {curves.before[at]:g}, "
+                    f"{curves.name(at)} is {made[at]:g} at today's cost of {curves.before[at]:g}, "
                     f"and must then be its `trips`, {self.trips[at]:g}."
                 )
             self._is_around_today = not (curves.other_count or is_off.any())
@@ -147,8 +142,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         counted_in = counting(self.output_count, [flows, by_group], len(columns))
         vehicles = np.append(np.ones(len(self.trips) + 2 * count), np.repeat(1 / self._pce, count))
         counted_in = csr_array(counted_in * vehicles[:, None])
-        pairs = [key[1:] for key in self._keys]
-        return RouteTies(self.name, self.follower.arcs, pairs, self._groups, counted_in)
+        return RouteTies(self.name, self.follower.arcs, self._pairs, self._groups, counted_in)
 
     def may_tie(self, is_read: Flags) -> bool:
         by_group = is_read[len(self.trips) + 2 * self.link_count :]

@@ -47,7 +47,7 @@ def add_least_cost_routes(
     Each of the `pairs` of nodes gets `time[origin, destination]`, which is infinite with no route.
     With `trips(origin, destination)`, which may depend on `time`, there is also `flow[link]`.
     """
-    pairs = pairs.members if isinstance(pairs, PairSet) else pairs
+    pairs = PairList.of(pairs.members) if isinstance(pairs, PairSet) else pairs
     are_arrays = isinstance(pairs, PairList) and trips is None
     add_frame(block, LeastCostRoutes(network, pairs if are_arrays else tuple(pairs), two_way))
     add_inputs(block, ("cost", "open"), {"cost": cost, "open": {} if open is None else open})

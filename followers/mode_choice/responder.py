@@ -85,7 +85,7 @@ class ModeResponder(CongestedResponder):
         sizes = [self.link_count * self.width, self.link_count, self.link_count, groups]
         ends = np.cumsum([*sizes, len(block.routes), len(rides)]).tolist()
         self._stretches = list(map(slice, ends, [*ends[1:], None]))
-        self._graph = Graph(follower.transit, (), list(follower.pairs))
+        self._graph = Graph(follower.transit, (), follower.pairs)
         self._ends = np.unique([self._graph.zones[end] for end in PairList.of(follower.pairs).ends])
         places = {link: at for at, link in enumerate(self.links)}
         uses = [(at, places[link]) for at, links in enumerate(follower.streets) for link in links]

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-from ...algebra.arrays import ArrayParam, is_array, set_of, var_over
+from ...algebra.arrays import is_array, is_data_over, set_of, var_over
 from ...algebra.components import declare, entries_of
 from ...algebra.curves import traced
 from ...algebra.pyomo_internals.indexed import PairSet
@@ -84,7 +84,7 @@ class NetworkFollower(Follower):
         return columns
 
     def inputs(self, block: Block) -> list[Algebra]:
-        is_data = isinstance(block.component("trips"), ArrayParam)
+        is_data = is_data_over(block.component("trips"), self.pairs)
         return [*self.table(block), *(() if is_data else self.trips(block))]
 
     def outputs(self, block: Block) -> list[Component]:

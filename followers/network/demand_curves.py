@@ -45,11 +45,11 @@ class DemandCurves:
         made: Sequence[Component],
         costs: Sequence[Component],
         befores: Sequence[Component],
+        others: Sequence[Component],
         cars: Floats,
     ) -> None:
         """A vehicle of each pair counts as so many `cars`, and all trips here are in cars."""
         self._names, size = [entry.name for entry in made], len(made)
-        others = variables_beside(made, costs[0].parent_component())
         translate = Translator([*costs, *befores, *others])
         trips = as_symbols(translate.each(list(made))) * ca.DM(cars)
         now, then = translate.symbols[:size, 0], translate.symbols[size : size + len(befores), 0]
@@ -65,20 +65,27 @@ class DemandCurves:
         # Today's costs, and while those are being found, the trips of the curves that pivot.
         self.before, self.given = np.ones(len(befores)), np.empty(0)
 
+    def as_stated(self, cost: Floats, before: Floats, others: Floats) -> Floats:
+        """A row of trips, and one of their slopes."""
+        return self._curves(np.concatenate([cost, before, others])).reshape(2, -1)
+
+    def name(self, at: int) -> str:
+        return str(self._names[at])
+
     def __call__(self, cost: Floats, others: Floats) -> tuple[Floats, Floats]:
         """The trips at these costs, and their slopes."""
-        made, slope = np.split(self._curves(np.concatenate([cost, self.before, others])), 2)
+        made, slope = self.as_stated(cost, self.before, others)
         if len(self.given):
             return np.where(self.pivots, self.given, made), np.where(self.pivots, 0.0, slope)
         return made, slope
 
     def _fault(self, made: Floats) -> str:
         for at in np.flatnonzero(~((made >= -1e-9 * np.abs(made).max()) & (made < np.inf)))[:1]:
-            return f"{self._names[at]} is {made[at]:g}. Keep it finite, and at least 0 by `largest`"
+            return f"{self.name(at)} is {made[at]:g}. Keep it finite, and at least 0 by `largest`"
         return ""
 
     def _unmet(self, at: int) -> str:
-        return f"{self._names[at]} could not be met. It must not rise with the cost"
+        return f"{self.name(at)} could not be met. It must not rise with the cost"
 
     def around_today(
         self, assign: Assign, trips: Floats, gap: float, start: Start | None

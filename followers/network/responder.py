@@ -18,6 +18,7 @@ from ...solvers.running.threads import threads_allowed
 from ..alternatives import Alternatives
 from ..capabilities import OnLinks
 from ..follower import Follower
+from ..responder import REGIONAL_GAP, is_proving
 from ..response import TIGHT_GAP, Response
 from .ties import RouteTies, Slack, counting
 
@@ -45,9 +46,11 @@ class NetworkResponder(OnLinks):
 
     @classmethod
     def new_router(cls, block: Block) -> Router:
-        is_regional = block.follower.size(block) >= limits.REGIONAL
-        threads = threads_allowed() if is_regional else 1
-        return Router(block.follower.arcs, block.follower.pairs, threads)
+        return Router(block.follower.arcs, block.follower.pairs, cls.threads_for(block))
+
+    @staticmethod
+    def threads_for(block: Block) -> int:
+        return threads_allowed() if block.follower.size(block) >= limits.REGIONAL else 1
 
     @cached_property
     def route_ties(self) -> RouteTies:
@@ -71,6 +74,11 @@ class CongestedResponder(NetworkResponder):
 
     curve: CompiledCurve
     _is_standard: bool
+
+    def __init__(self, block: Block, sources: Sequence[Component]) -> None:
+        super().__init__(block, sources)
+        if block.follower.is_regional(block) and not is_proving.get():
+            self.finest_gap = REGIONAL_GAP
 
     def equilibrium(
         self, trips: Floats, roads: Roads, start: Start | None, tastes: Tastes = ALIKE

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 
-from ...algebra.arrays import ArrayParam
+from ...algebra.arrays import is_data_over
 from ...algebra.pyomo_types import Algebra, Block, Component
 from ...models.arrays import Floats
 from ...models.errors import InputError
@@ -23,13 +23,12 @@ def compile_trips(
     block: Block, sources: Sequence[Component]
 ) -> tuple[Floats | None, DemandCurves | None, list[Algebra]]:
     """The trips if no design changes them, or else their curves if any, and the further inputs."""
-    given = block.trips
-    if isinstance(given, ArrayParam) and given.pairs is block.follower.pairs:
-        volumes = given.numbers.copy()
+    if is_data_over(block.trips, block.follower.pairs):
+        volumes = block.trips.numbers.copy()
     elif has_demand_curves(block):
         stated, costs = block.follower.trips(block), [block.time[pair] for pair in block.pairs]
-        curves = DemandCurves(stated, costs, (), np.ones(len(stated)))
-        return None, curves, variables_beside(stated, block.time)
+        others = variables_beside(stated, block.time)
+        return None, DemandCurves(stated, costs, (), others, np.ones(len(stated))), others
     else:
         trips = Translator(sources).each(stated := block.follower.trips(block))
         if not (isinstance(trips, np.ndarray) or trips.is_constant()):

@@ -3,16 +3,18 @@
 After Spiess and Florian (1989). Times are in minutes, and frequencies in vehicles an hour.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pyomo.environ as pyo
 
-from ...algebra.components import declare, entries_of
+from ...algebra.arrays import is_data_over, param_over, parts_of, set_of, var_over
+from ...algebra.components import declare
 from ...algebra.data_params import data_or_algebra, one_figure
 from ...algebra.pyomo_types import Algebra, Block, Component
+from ...models.demand import Demand
 from ...models.errors import InputError, examples
-from ...models.pairs import Pair
+from ...models.pairs import Pair, PairList
 from ...models.transit_network import TransitNetwork
 from ..before import add_before
 from ..conditions import Conditions, Form
@@ -30,7 +32,7 @@ def add_transit(
     block: Block,
     network: TransitNetwork,
     frequency: Mapping[str, Algebra],
-    trips: Mapping[Pair, Algebra] | None = None,
+    trips: Mapping[Pair, Algebra] | Demand | None = None,
     amenities: Mapping[str, Algebra] | None = None,
     *,
     wait_factor: Algebra = 0.5,
@@ -42,7 +44,7 @@ def add_transit(
 
     `frequency` is each route's buses an hour. The wait for a set of routes is `wait_factor` × 60 /
     their joint frequency, and each boarding adds `boarding_penalty` minutes. Any of these, and
-    each pair's `trips`, may be algebra of the design.
+    each pair's `trips`, may be algebra of the design. Give many `trips` as a case's `Demand`.
 
     Each pair of `trips` gets its expected `time`, `wait` and `boardings`, and each segment its
     `load` and `boarding`. A pair with no service has an infinite time. Each zone of `amenities`
@@ -51,12 +53,14 @@ def add_transit(
     trips, amenities = trips or {}, amenities or {}
     if lacking := [route for route in network.routes if route not in frequency]:
         raise InputError(f"`frequency` lacks the routes {examples(lacking)}.")
-    if within := [origin for origin, destination in trips if origin == destination]:
+    pairs = trips.pairs if isinstance(trips, Demand) else tuple(trips)
+    ends = PairList.of(pairs)
+    if within := [ends.names[at] for at in ends.origin[ends.origin == ends.destination]]:
         raise InputError(f"`trips` has pairs within one zone: {examples(within)}.")
-    mark(block, Strategies(network))
+    mark(block, Strategies(network, pairs))
     block.routes = pyo.Set(initialize=network.routes)
     block.segments = pyo.Set(initialize=[ride[:3] for ride in network.rides], dimen=3)
-    block.pairs = pyo.Set(initialize=list(trips), dimen=2)
+    block.pairs = set_of(pairs)
     block.zones = pyo.Set(initialize=list(amenities))
 
     block.frequency = pyo.Expression(
@@ -64,7 +68,10 @@ def add_transit(
     )
     minutes = {ride[:3]: ride.minutes for ride in network.rides}
     block.minutes = pyo.Expression(block.segments, initialize=minutes)
-    block.trips = data_or_algebra(block.pairs, trips)
+    if isinstance(trips, Demand):
+        block.trips = param_over(block.pairs, trips.trips, pyo.NonNegativeReals)
+    else:
+        block.trips = data_or_algebra(block.pairs, trips)
     block.amenities = pyo.Expression(block.zones, initialize=dict(amenities))
     block.wait_factor = one_figure("wait_factor", wait_factor)
     block.boarding_penalty = one_figure("boarding_penalty", boarding_penalty)
@@ -72,7 +79,7 @@ def add_transit(
 
     sets = *[block.pairs] * 3, *[block.segments] * 2, *[block.zones] * 2
     for name, index in zip(OUTPUTS, sets, strict=True):
-        block.add_component(name, pyo.Var(index, within=pyo.NonNegativeReals))
+        block.add_component(name, var_over(index))
         add_before(block.component(name))
     declare(block, [block.component(name) for name in (*_INPUTS, *OUTPUTS)])
 
@@ -80,12 +87,20 @@ def add_transit(
 @dataclass(frozen=True, eq=False)
 class Strategies(Follower):
     network: TransitNetwork
+    pairs: Sequence[Pair]
 
     def inputs(self, block: Block) -> list[Algebra]:
-        return [entry for name in _INPUTS for entry in block.component(name).values()]
+        """Trips that are an array of data are left out."""
+        pairs = () if is_data_over(block.trips, self.pairs) else block.pairs
+        sets = block.routes, block.segments, pairs, block.zones, *[[None]] * 4
+        return [
+            own[key if own.is_indexed() else None]
+            for own, keys in zip(map(block.component, _INPUTS), sets, strict=True)
+            for key in keys
+        ]
 
     def outputs(self, block: Block) -> list[Component]:
-        return [entry for name in OUTPUTS for entry in entries_of(block.component(name))]
+        return [part for name in OUTPUTS for part in parts_of(block.component(name))]
 
     def structure(self, block: Block) -> object:
         return structure_of(self.network)

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.pairs import Pair
+from ...models.pairs import Pair, PairList
 from ...models.transit_network import TransitNetwork
 from ...solvers.kernel.strategies import Lines, Service, lists_of, times_by_zone
 from ...solvers.running.threads import threads_allowed
@@ -45,9 +45,10 @@ class Graph:
                 *(("gate", ride) for ride in gates),
             ]
         )
-        self.zones = places = numbered(
-            [*zones, *(zone for pair in pairs for zone in pair), *(i for i, *_ in network.access)]
-        )
+        pairs = PairList.of(pairs)
+        self.zones = places = numbered([*zones, *pairs.ends, *(i for i, *_ in network.access)])
+        origin, destination = pairs.numbered(places)
+        ending = np.column_stack([destination, np.arange(len(pairs)), np.zeros(len(pairs))])
         walks = [(stops[j], stops[i], minutes, False) for i, j, minutes in network.walks]
         walks += [
             (stops["gate", j], stops["end", i], wait, sits) for i, j, wait, sits in connections
@@ -62,8 +63,8 @@ class Graph:
             lists_of(len(stops), ((stops[ride.tail], at, 0) for at, ride in enumerate(rides))),
             lists_of(len(stops), (walk[:3] for walk in walks)),
             lists_of(len(places), ((places[i], stops[j], walk) for i, j, walk in network.access)),
-            lists_of(len(places), ((places[j], at, 0) for at, (_, j) in enumerate(pairs))),
-            np.array([places[i] for i, _ in pairs], np.int64),
+            lists_of(len(places), ending),
+            origin,
             np.array([stops.get(("gate", at), -1) for at in range(len(rides))], np.int64),
             np.array([stop[1] if isinstance(stop, tuple) else -1 for stop in stops], np.int64),
             np.array([walk[3] for walk in walks], bool),

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...algebra.arrays import is_data_over
 from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Flags, Floats, Ints
 from ...solvers.kernel.strategies import Service, ride_to
@@ -31,23 +32,27 @@ class StrategyResponder(MonotoneInFrequencies, Differentiable):
         network = block.follower.network
         rides, self.routes = network.rides, network.routes
         self.compile_inputs(block.follower.inputs(block), sources)
-        self._graph = Graph(network, block.zones, list(block.pairs))
-        self._lines, zones = self._graph.lines, self._graph.zones
+        self._graph = Graph(network, block.zones, block.follower.pairs)
+        self._lines = self._graph.lines
         self._kept: OrderedDict[bytes, Floats] = OrderedDict()
         pairs, with_access = len(block.pairs), len(block.zones)
-        self._input_ends = np.cumsum([len(self.routes), len(rides), pairs, with_access])
+        is_data = is_data_over(block.trips, block.follower.pairs)
+        self._trips = block.trips.numbers.copy() if is_data else None
+        inputs = [len(self.routes), len(rides), 0 if is_data else pairs, with_access]
+        self._input_ends = np.cumsum(inputs)
         sizes = [pairs] * 3 + [len(rides)] * 2 + [with_access] * 2
         self._output_ends = np.cumsum(sizes)[:-1]
         self.trends = np.repeat([-1, 0, 0, 0, 0, 1, -1], sizes)
-        ends = {*range(with_access), *(zones[j] for _, j in block.pairs)}
-        self._destinations = np.array(sorted(ends), np.int64)
+        with_trips = np.flatnonzero(np.diff(self._lines.pairs.first))
+        self._destinations = ends = np.union1d(np.arange(with_access), with_trips).astype(np.int64)
         stops, walks = len(self._lines.ride_of), len(self._lines.is_seated)
         self.work = 60 + len(ends) * (0.12 * (len(rides) + stops) + 0.005 * walks)
 
     def _service(self, inputs: Floats) -> tuple[Service, Floats]:
         """With the pairs' trips."""
         frequency, minutes, trips, amenities, rest = np.split(inputs, self._input_ends)
-        return self._graph.service(frequency, minutes, amenities, *rest.tolist()), trips
+        service = self._graph.service(frequency, minutes, amenities, *rest.tolist())
+        return service, trips if self._trips is None else self._trips
 
     def _ride(
         self, service: Service, trips: Floats, on_access: Floats

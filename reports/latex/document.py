@@ -13,7 +13,7 @@ from ...algebra.arrays import numbers_of, touched
 from ...algebra.curves import traced
 from ...algebra.pyomo_types import Block, Component, Model
 from ...algebra.terms import figure, listed_values
-from ...algebra.tracing import ArrayExpression
+from ...algebra.tracing import ArrayExpression, edited
 from ...evaluation.bilevel import active_objective, check_model
 from ...followers.follower import followers
 from .patterns import Members, Overlay, Reader, Term, by_shape, family_of, few_of, key_of
@@ -158,12 +158,12 @@ class _Page:
         for expression in expressions:
             self._write.prefer(expression)
             if isinstance(expression, ArrayExpression):
-                edited, pairs = expression.edited(), expression.pairs
-                written += [expression[pair] for pair in edited]
+                apart, pairs = edited(expression), expression.pairs
+                written += [expression[pair] for pair in apart]
                 sampled += [
-                    expression[pairs[at]] for at in few_of(len(pairs)) if pairs[at] not in edited
+                    expression[pairs[at]] for at in few_of(len(pairs)) if pairs[at] not in apart
                 ]
-                count += len(pairs) - len(edited)
+                count += len(pairs) - len(apart)
             else:
                 written += touched(expression)
         return self._defined(sampled, count) + self._defined(written)

@@ -61,9 +61,9 @@ class Writer:
         columns = [frozenset((own,) for own in column) for column in members.columns]
         homes = list(map(self._smallest_holding, columns))
         letters = [home.local_name[0].lower() if home is not None else "i" for home in homes]
-        for own in self._large * (len(columns) == 2):
+        for own in self._large:
             if len(own) == members.size and all(row in own for row in rows):
-                return self.named(own), ["i", "j"]
+                return self.named(own), ["g", "i", "j"][-own.dimen :]
         if not (varies or members.size):
             if rows in self._sets:
                 return self.named(self._sets[rows]), letters

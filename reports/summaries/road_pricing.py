@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...algebra.arrays import numbers_of
 from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.evaluator import WATCHED, Evaluator
@@ -10,7 +11,7 @@ from ...evaluation.reported import compile_model
 from ...evaluation.result import Result
 from ...models.road_pricing import RoadPricing
 from .summary import Outcomes, Resolve, Summary, in_words
-from .traffic import link_table, values, with_traffic
+from .traffic import LabelledNames, PairNames, link_table, pair_table, values, with_traffic
 from .wording import amount, changes_in_words
 from .zones import then_and_now
 
@@ -32,28 +33,32 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     ]
     summary = Summary(f"Charge {in_words(parts, 6)}." if charged else "Charge no new toll.")
 
-    keys = list(roads.pairs)
-    trips = np.asarray(then_and_now(model)[0].each(list(roads.trips_made.values())))
-    before, after = values(roads.cost_before.values()), values(roads.cost.values())
+    names, (pairs, group_of) = list(roads.groups), roads.follower.split_keys(roads)
+    trips, trips_made = (when.entries(roads.trips_made) for when in then_and_now(model))
+    before, after = numbers_of(roads.cost_before).copy(), numbers_of(roads.cost).copy()
+    by_pair = pair_table(pairs)
+    by_pair.insert(0, "group", np.array(names, dtype=object)[group_of])
     summary.outcomes = Outcomes(
         f"Travel cost per trip, with tolls at the time that they are worth ({time})",
         higher_is_better=False,
-        names=[f"{group}: {origin} to {destination}" for group, origin, destination in keys],
+        names=LabelledNames(
+            {
+                names[at]: PairNames(pairs.only(np.flatnonzero(group_of == at)))
+                for at in pd.unique(group_of)
+            }
+        ),
         weights=trips,
         before=before,
         after=after,
-        groups={group: trips * [key[0] == group for key in keys] for group in roads.groups},
+        groups={group: trips * (group_of == at) for at, group in enumerate(names)},
     )
     links = link_table(roads).assign(toll=values(roads.toll.values()))
     summary.tables = {
         "groups": (groups := _groups(model, result)),
         "gates": pd.DataFrame({"gate": list(tolls), "toll": list(tolls.values())}),
         "links": data.network.shown(links),
-        "trips": pd.DataFrame(keys, columns=["group", "origin", "destination"]).assign(
-            trips_before=trips,
-            trips=values(roads.trips_made.values()),
-            cost_before=before,
-            cost=after,
+        "trips": by_pair.assign(
+            trips_before=trips, trips=trips_made, cost_before=before, cost=after
         ),
     }
     if data.demand.is_synthetic:

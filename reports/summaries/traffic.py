@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.arrays import ArrayParam, numbers_of
+from ...algebra.arrays import is_data_over, numbers_of
 from ...algebra.pyomo_types import Block, Component, Model
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result, finite
@@ -68,13 +68,18 @@ def pair_table(pairs: PairList) -> pd.DataFrame:
     return pd.DataFrame({end: np.array(pairs.names, dtype=object)[at] for end, at in ends.items()})
 
 
+def trips_of(block: Block) -> Floats:
+    if is_data_over(block.trips, pairs := block.follower.pairs):
+        return np.array(block.trips.numbers)
+    return values(block.trips[pair] for pair in pairs)
+
+
 def traffic_summary(
     block: Block, sentence: str, shares: Mapping[str, Floats], notable: float = 0.01
 ) -> Summary:
     network, pairs = block.follower.network, PairList.of(block.follower.pairs)
     links = link_table(block)
-    is_data = isinstance(block.trips, ArrayParam)
-    trips = block.trips.numbers.copy() if is_data else values(block.trips[pair] for pair in pairs)
+    trips = trips_of(block)
     before, after = numbers_of(block.time_before).copy(), numbers_of(block.time).copy()
     table = pair_table(pairs).assign(trips=trips, time_before=before, time=after)
     is_cost = hasattr(block, "surcharge") and bool(values(block.surcharge.values()).any())

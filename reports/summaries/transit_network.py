@@ -5,16 +5,19 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from ...algebra.arrays import numbers_of
 from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result, RouteNote
-from ...models.arrays import Floats
+from ...modeling.groups import shares_now
+from ...models.arrays import Flags, Floats
 from ...models.errors import counted, examples
+from ...models.pairs import PairList
 from ...models.transit_network import TransitCity
 from ...models.zones import EVERYONE
 from .stretches import add_courses, draw_stretches
 from .summary import Outcomes, Resolve, Summary, in_words
-from .traffic import values
+from .traffic import PairNames, pair_table, trips_of
 from .transit_reach import add_reach
 from .wording import changes_in_words, every
 from .zones import add_zone_summary
@@ -90,7 +93,7 @@ def seconds_for(model: Model) -> float:
 
 def _both(riders: Model, *names: str) -> dict[str, Floats]:
     return {
-        name + when: values(riders.component(name + when).values())
+        name + when: numbers_of(riders.component(name + when)).copy()
         for name in names
         for when in ("_before", "")
     }
@@ -98,9 +101,9 @@ def _both(riders: Model, *names: str) -> dict[str, Floats]:
 
 def _add_trips(summary: Summary, model: Model, result: Result) -> None:
     riders, data = model.transit, case_of(model).data
-    trips = pd.DataFrame(list(riders.pairs), columns=["origin", "destination"])
-    trips = trips.assign(
-        trips=values(riders.trips.values()), **_both(riders, "time", "wait", "boardings")
+    pairs = PairList.of(riders.follower.pairs)
+    trips = pair_table(pairs).assign(
+        trips=trips_of(riders), **_both(riders, "time", "wait", "boardings")
     )
     rides = [ride[:5] for ride in data.network.rides]
     segments = pd.DataFrame(rides, columns=["route", "pattern", "number", "from", "to"])
@@ -112,22 +115,28 @@ def _add_trips(summary: Summary, model: Model, result: Result) -> None:
     for when, time in (("_before", before), ("", after)):
         summary.metrics[f"unserved_pairs{when}"] = float(np.isinf(time).sum())
         summary.metrics[f"unserved_trips{when}"] = float(weights[np.isinf(time)].sum())
-    names = (trips["origin"] + " to " + trips["destination"]).to_numpy()
+
+    def names(is_so: Flags) -> PairNames:
+        return PairNames(pairs.only(np.flatnonzero(is_so)))
+
     if np.isinf(after).any():
         summary.warnings.append(
             f"{counted(np.isinf(after).sum(), 'pair')} with "
             f"{weights[np.isinf(after)].sum():,.10g} trips have no service "
-            f"({examples(names[np.isinf(after)])}). Today {np.isinf(before).sum():,} have none."
+            f"({examples(names(np.isinf(after)))}). Today {np.isinf(before).sum():,} have none."
         )
     if (kept := np.isfinite(before + after)).any():
         summary.outcomes = Outcomes(
             "Expected minutes per trip, with waits and walks",
             higher_is_better=False,
-            names=names[kept].tolist(),
+            names=names(kept),
             weights=weights[kept],
             before=before[kept],
             after=after[kept],
-            groups={name: (weights * share)[kept] for name, share in data.demand.shares.items()},
+            groups={
+                name: (weights * share)[kept]
+                for name, share in shares_now(model, data.demand).items()
+            },
         )
     for name, subject in (("mean_time", "The mean trip"), ("mean_wait", "Its wait")):
         then, now = result.metrics.get(f"{name}_before"), result.metrics.get(name)

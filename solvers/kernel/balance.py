@@ -5,15 +5,15 @@ import numpy as np
 from ...models.arrays import Floats
 from .jit import compiled, lean, signed
 from .newton import move_members, newton_step
-from .roads import Roads, put_flow
+from .roads import Roads, nudge_flow, reprice
 from .segments import SegmentPairs
 
 # Balancing stops at the first share of the last excess cost: by then new paths matter more. Once it
 # has taken longer than a round of trees, the second will do.
-_CLOSE, _ROUGH = 0.02, 0.15
+_CLOSE, _ROUGH = 0.02, 0.07
 _MOST_SWEEPS = 40
 # A sweep that leaves more than this share of the excess calls for a Newton step.
-_SLOW = 0.6
+_SLOW, _FIRST_CAUTION = 0.75, 2.0
 _MOST_RETREATS = 40
 
 
@@ -27,7 +27,7 @@ def balance(
     tree_work: int,
 ) -> None:
     """`excess` is the last that was found, and `floor` one that is small enough in any case."""
-    last, caution, work = np.inf, 0.1, 0
+    last, caution, work = np.inf, _FIRST_CAUTION, 0
     for _ in range(_MOST_SWEEPS):
         enough = max(floor, (_CLOSE if work < tree_work else _ROUGH) * excess)
         left = sweep(choices, path_flow, roads, enough)
@@ -35,8 +35,7 @@ def balance(
         if left <= enough:
             break
         if left > _SLOW * last:
-            length = newton_step(choices, path_flow, roads, caution)
-            caution *= 0.3 if length > 0.7 else 4.0 if length < 0.3 else 1.0
+            caution = newton_step(choices, path_flow, roads, caution)
             left, work = np.inf, work + 10 * signed(choices.first_arc[-1])
         last = left
 
@@ -45,7 +44,7 @@ def balance(
 def sweep(choices: SegmentPairs, path_flow: Floats, roads: Roads, enough: float) -> float:
     """Move flow to the cheaper side of each choice by a Newton step. Returns the excess met."""
     first_arc, arcs, first_member, members, _, offset, _ = choices
-    flow, cost, slope = roads.flow, roads.cost, roads.slope
+    cost, slope = roads.cost, roads.slope
     count, excess = len(first_member) - 1, 0.0
     negligible = 0.3 * enough / max(count, 1)
     for choice in range(count):
@@ -74,7 +73,7 @@ def sweep(choices: SegmentPairs, path_flow: Floats, roads: Roads, enough: float)
             remaining = sign * offset[choice]
             for step in range(start, stop):
                 arc, direction = arcs[step], sign if step < middle else -sign
-                put_flow(roads, arc, flow[arc] - direction * (shift - moved))
+                nudge_flow(roads, arc, -direction * (shift - moved))
                 remaining += direction * cost[arc]
             moved = shift
             # A step onto a steep curve can leave a larger imbalance than it found.
@@ -83,4 +82,5 @@ def sweep(choices: SegmentPairs, path_flow: Floats, roads: Roads, enough: float)
             shift *= saving / (saving - remaining) if remaining > -9 * saving else 0.1
         # Emptying each path exactly leaves no crumb of rounding.
         move_members(choices, path_flow, choice, costly, np.inf if moved == movable else moved)
+    reprice(roads)
     return excess

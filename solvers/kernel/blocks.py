@@ -4,9 +4,11 @@ Each block finds its own routes and their alternative segments. Those are then b
 The blocks follow from the network's size, so any number of threads gives the same digits.
 """
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,10 +22,14 @@ from .roads import Roads, excess_within, put_flows
 from .segments import SegmentPairs, find_segment_pairs
 from .trees import Graph, Pairs
 
-# In origins × arcs: the size of a block. Between these counts.
-_BLOCK, _FEWEST, _MOST = 2_000_000, 2, 16
-# From this many blocks on, a round is worth a word of progress.
-_LONG = 4
+Found = TypeVar("Found")
+
+# In origins × arcs: the size of a block. Between these counts, which take this many turns.
+_BLOCK, _FEWEST, _MOST, _TURNS = 40_000, 4, 32, 8
+# Blocks take turns while the gap is this many times its target. Above the second, they do no more.
+_FAR, _WIDE = 30, 0.1
+# From this much work on, a round is worth a word of progress.
+_LONG = 32_000_000
 _STATE = "flow", "cost", "slope"
 
 
@@ -60,11 +66,9 @@ class _Block:
         return arc_flows(self.paths, self.pairs, len(roads.flow))
 
     def renew(self, graph: Graph, roads: Roads) -> None:
-        """Trips with no open path are loaded on the way, so it works on a copy of the roads."""
-        links = roads.links._replace(**{name: getattr(roads.links, name).copy() for name in _STATE})
-        own = roads._replace(links=links, **{name: getattr(roads, name).copy() for name in _STATE})
+        """Trips with no open path are loaded on the way, so `roads` must be its own copy."""
         self.paths, excess = renew_paths(
-            graph, self.pairs, self.trips, own, self.paths, self.orders, self.least
+            graph, self.pairs, self.trips, roads, self.paths, self.orders, self.least
         )
         self.excess = float(excess.sum())
 
@@ -88,95 +92,128 @@ def equilibrate_in_blocks(
     count = np.clip(len(pairs.origins) * len(graph.tail) // _BLOCK, _FEWEST, _MOST)
     count = 1 if len(roads.staying) else count
     least = np.full(len(trips), np.inf)
-    with ThreadPoolExecutor(threads) as pool:
-        blocks = list(
-            pool.map(
-                lambda number: _Block(pairs, trips, start, orders, least, number),
-                pairs.stretches(count),
-            )
-        )
-        region = _Region(pool.map, blocks, graph, roads, len(pairs.origins))
+    with ThreadPoolExecutor(threads) if threads > 1 else _AtOnce() as pool:
+        new_block = partial(_Block, pairs, trips, start, orders, least)
+        blocks = list(pool.map(new_block, pairs.stretches(count)))
+        region = _Region(pool, blocks, graph, roads, len(pairs.origins))
         gap, iteration = region.solve(trips, least, target_gap, most_iterations)
     return _joined([block.paths for block in blocks]), least, gap, iteration
 
 
+class _AtOnce(Executor):
+    """With one thread, that is the caller's."""
+
+    def submit(self, work: Callable[..., Any], /, *given: Any, **named: Any) -> Future[Any]:
+        future = Future[Any]()
+        future.set_result(work(*given, **named))
+        return future
+
+
 class _Region:
     def __init__(
-        self,
-        spread: Callable[..., Any],
-        blocks: list[_Block],
-        graph: Graph,
-        roads: Roads,
-        origins: int,
+        self, pool: Executor, blocks: list[_Block], graph: Graph, roads: Roads, origins: int
     ) -> None:
-        self._spread, self._blocks, self._graph, self._roads = spread, blocks, graph, roads
+        self._pool, self._blocks, self._graph, self._roads = pool, blocks, graph, roads
         self._tree_work = 4 * origins * len(roads.first)
 
     def solve(
         self, trips: Floats, least: Floats, target_gap: float, most_iterations: int
     ) -> tuple[float, int]:
+        """Only a round in which all blocks meet the same costs measures the gap."""
         blocks, roads = self._blocks, self._roads
         self._load()
         if roads.links.cost.min() < 0:
             return np.inf, 0
         paid = _dot(*(figures[roads.flow > 0] for figures in (roads.flow, roads.cost)))
-        if (
-            is_warm := any(len(block.paths.flow) > len(block.trips) for block in blocks)
-            and paid < np.inf
-        ):
+        is_cold, gap, iteration = not 0 < paid < np.inf, 0.0, 0
+        if not is_cold and any(len(block.paths.flow) > len(block.trips) for block in blocks):
             # A warm start's own paths are balanced first: that often saves a round of trees.
-            self._balance(None, 1e-15 * paid)
-        iteration = 0
+            self._balance(self._choices(), None, 1e-15 * paid)
         while roads.links.cost.min() >= 0:
-            if iteration or is_warm or (0 < paid < np.inf):
-                self._load()
-                list(self._spread(lambda block: block.renew(self._graph, roads), blocks))
-            else:
+            is_last = iteration >= most_iterations or is_late()
+            is_measured = not is_cold and (is_last or gap <= _FAR * target_gap or not blocks[1:])
+            choices = []
+            if is_cold:
                 self._load_in_turns()
-            excess, total = (
-                sum(block.excess for block in blocks) + excess_within(roads),
-                _dot(trips, least),
-            )
+            elif is_measured:
+                self._load()
+                list(self._pool.map(lambda own: own.renew(self._graph, _copy(roads)), blocks))
+            else:
+                choices = self._renew_in_turns()
+            excess = sum(block.excess for block in blocks) + excess_within(roads)
             if least.max() == np.inf or (excess == np.inf and iteration >= most_iterations):
                 break
+            total = _dot(trips, least)
+            gap = (excess / total if total else np.inf) if excess > 0 else 0.0
             if excess < np.inf:
-                gap = (excess / total if total else np.inf) if excess > 0 else 0.0
-                if len(blocks) >= _LONG:
+                if self._tree_work >= _LONG:
                     progress.step(f"round {iteration}, gap {gap:.1e} of {target_gap:.0e}")
-                if gap <= target_gap or iteration >= most_iterations or is_late():
+                if is_measured and (gap <= target_gap or is_last or is_late()):
                     return gap, iteration
-                self._balance(excess, 0.2 * target_gap * total)
-            iteration += 1
+                if is_measured or gap < _WIDE:
+                    self._balance(choices or self._choices(), excess, 0.2 * target_gap * total)
+            elif not is_cold:
+                gap = 0.0
+            is_cold, iteration = False, iteration + 1
         return np.inf, iteration
 
     def _load(self) -> None:
         """Sum the arcs' flows afresh from the paths, so that rounding errors never build up."""
-        flows = self._spread(lambda block: block.flows(self._roads), self._blocks)
+        flows = self._pool.map(lambda block: block.flows(self._roads), self._blocks)
         put_flows(self._roads, sum(flows, np.zeros(len(self._roads.flow))))
 
-    def _load_in_turns(self) -> None:
-        """Two blocks at a time meet the costs that the earlier ones have left."""
-        roads, turns = self._roads, -(-len(self._blocks) // 2)
+    def _in_turns(self, work: Callable[[_Block, Roads], Found]) -> Iterator[tuple[_Block, Found]]:
+        """Each block works on a copy of the roads as they stood a fixed number of blocks before."""
+        under_way: deque[tuple[_Block, Future[Found]]] = deque()
+        lag = max(len(self._blocks) // _TURNS, 2)
+        for block in (*self._blocks, *[None] * lag):
+            if under_way and (block is None or len(under_way) == lag):
+                done, future = under_way.popleft()
+                yield done, future.result()
+            if block is not None:
+                under_way.append((block, self._pool.submit(work, block, _copy(self._roads))))
 
-        def added(block: _Block) -> Floats:
+    def _load_in_turns(self) -> None:
+        def added(block: _Block, roads: Roads) -> Floats:
             before = block.flows(roads)
             block.renew(self._graph, roads)
             return block.flows(roads) - before
 
-        for turn in range(turns):
-            flows = list(self._spread(added, self._blocks[turn::turns]))
-            put_flows(roads, sum(flows, roads.flow))
+        for _, flow in self._in_turns(added):
+            put_flows(self._roads, self._roads.flow + flow)
 
-    def _balance(self, excess: float | None, floor: float) -> None:
+    def _renew_in_turns(self) -> list[SegmentPairs]:
+        """Each block takes up its new paths at once, so the later ones find other paths."""
+
+        def renewed(block: _Block, roads: Roads) -> SegmentPairs:
+            block.renew(self._graph, roads)
+            return block.choices(roads)
+
+        found = []
+        for block, choices in self._in_turns(renewed):
+            sweep(choices, block.paths.flow, self._roads, 0.02 * block.excess)
+            found.append(choices)
+        return found
+
+    def _choices(self) -> list[SegmentPairs]:
+        return list(self._pool.map(lambda block: block.choices(self._roads), self._blocks))
+
+    def _balance(self, parts: list[SegmentPairs], excess: float | None, floor: float) -> None:
         """Without the `excess`, a first sweep finds it."""
         blocks = self._blocks
-        parts = list(self._spread(lambda block: block.choices(self._roads), blocks))
         ends = np.cumsum([0, *(len(block.paths.flow) for block in blocks)])
         choices, flow = _merged(parts, ends), np.concatenate([block.paths.flow for block in blocks])
+        parts.clear()
         for block, own in zip(blocks, np.split(flow, ends[1:-1]), strict=True):
             block.paths = block.paths._replace(flow=own)
         excess = sweep(choices, flow, self._roads, np.inf) if excess is None else excess
         balance(choices, flow, self._roads, excess, floor, self._tree_work)
+
+
+def _copy(roads: Roads) -> Roads:
+    links = roads.links._replace(**{name: getattr(roads.links, name).copy() for name in _STATE})
+    own = {name: getattr(roads, name).copy() for name in (*_STATE, "priced_at")}
+    return roads._replace(links=links, **own)
 
 
 def _dot(one: Floats, other: Floats) -> float:

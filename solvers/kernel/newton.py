@@ -110,13 +110,13 @@ def _apply(
 
 @compiled
 def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution: float) -> float:
-    """Returns the share of the step that was worth taking.
+    """Returns the caution for the next step: more if this one asked for too much.
 
     A choice with little flow on a side meets a drag, in proportion to `caution`. If shifts are
     still cut short at zero, the other choices are solved again to make up for them.
     """
     target, change, cost = path_flow.copy(), np.zeros(len(roads.flow)), roads.cost.copy()
-    usual_saving = tolls = 0.0
+    usual_saving = tolls = cut_short = 0.0
     for attempt in range(_MOST_SOLVES):
         free, room = free_pairs(choices, target, cost)
         savings, pull = np.empty(len(free)), 0.0
@@ -134,6 +134,7 @@ def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution:
             spread(choices, free[at], moved if shift < 0 else -moved, change)
             tolls += choices.offset[free[at]] * (moved if shift < 0 else -moved)
             lost, total = lost + abs(shift) - moved, total + moved
+        cut_short = cut_short if attempt else lost / (lost + total)
         if lost <= 1e-3 * total:
             break
         for arc in range(len(cost)):
@@ -141,7 +142,7 @@ def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution:
     length = _best_length(roads, roads.flow.copy(), change, tolls)
     for path in range(len(path_flow)):
         path_flow[path] = length * target[path] + (1 - length) * path_flow[path]
-    return length
+    return caution * (3.0 if length < 0.5 or cut_short > 0.2 else 0.4 if cut_short < 0.1 else 1.0)
 
 
 @compiled

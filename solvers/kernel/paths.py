@@ -10,7 +10,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from .jit import compiled, lean, signed
-from .roads import Roads, put_flow, put_flows
+from .roads import Roads, nudge_flow, put_flows, reprice
 from .trees import Graph, Pairs, Tree, empty_tree, grow_tree
 
 # A route is new only if it is cheaper by more than rounding error.
@@ -107,7 +107,7 @@ def renew_paths(
         np.empty(steps, np.uint32),
     )  # fmt: skip
     slot_cost, excess = np.empty(len(graph.tail)), np.empty(len(pairs.origins))
-    added, cost, priced_for = np.zeros(len(roads.flow)), np.empty(len(roads.flow)), -1
+    added, cost, priced_for = np.zeros(longest + 3 * nodes), np.empty(len(roads.flow)), -1
     for origin in range(len(pairs.origins)):
         used = signed(new.first_step[origin])
         if used + longest + 2 * nodes >= len(new.arc):
@@ -120,14 +120,19 @@ def renew_paths(
                 cost[link] = roads.cost[link] + roads.charge[priced_for, link]
             for slot, link in enumerate(graph.out_link):
                 slot_cost[slot] = max(cost[link], 0.0)
+        if origin and not longest:
+            # With no tree of its own yet, that of the zone before it is the best guess.
+            for place in range(nodes):
+                orders[origin, place] = orders[origin - 1, place]
         grow_tree(graph, slot_cost, pairs.origins[origin], orders[origin], tree)
         _keep_steps(graph, pairs, cost, origin, tree, old, new, room)
         excess[origin] = _renew_pairs(
             graph, pairs, trips, cost, origin, tree, old, new, room, least, added
         )
         if excess[origin] == np.inf:
-            _put_added(roads, added)
+            _put_added(roads, new, origin, added)
             priced_for = -1
+    reprice(roads)
     count, used = signed(new.first_path[-1]), signed(new.first_step[-1])
     return Paths(
         new.first_path, new.last_step[:count], new.flow[:count], new.first_step,
@@ -226,10 +231,7 @@ def _renew_pairs(
 def _add_trips(paths: Paths, origin: int, path: int, trips: float, added: Floats) -> float:
     """Returns the excess cost from then on, which is not known."""
     paths.flow[path] += trips
-    step = paths.last_step[path]
-    while step != paths.first_step[origin]:
-        added[paths.arc[step]] += trips
-        step = paths.previous[step]
+    added[paths.last_step[path] - paths.first_step[origin]] += trips
     return np.inf
 
 
@@ -249,11 +251,17 @@ def _trace(graph: Graph, tree: Tree, origin: int, destination: int, new: Paths, 
 
 
 @lean
-def _put_added(roads: Roads, added: Floats) -> None:
-    for arc in range(len(added)):
-        if added[arc] > 0:
-            put_flow(roads, arc, roads.flow[arc] + added[arc])
-            added[arc] = 0.0
+def _put_added(roads: Roads, paths: Paths, origin: int, added: Floats) -> None:
+    """`added` has the trips that end at each of the origin's steps, and is left empty."""
+    root = signed(paths.first_step[origin])
+    for step in range(signed(paths.first_step[origin + 1]) - 1, root, -1):
+        trips = added[step - root]
+        if trips > 0:
+            arc = paths.arc[step]
+            nudge_flow(roads, arc, trips)
+            added[np.uint32(paths.previous[step] - root)] += trips
+            added[step - root] = 0.0
+    added[0] = 0.0
 
 
 @compiled

@@ -10,6 +10,7 @@ from .jit import compiled, inlined, lean, signed
 from .links import Links, price
 
 _MOST_SHIFTS = 100
+_NEAR = 0.02
 
 
 class Roads(NamedTuple):
@@ -21,6 +22,8 @@ class Roads(NamedTuple):
     flow: Floats
     cost: Floats
     slope: Floats
+    # The flow at which the cost was last worked out in full.
+    priced_at: Floats
     # By group and arc: what a toll is worth in time.
     charge: Floats
     # By pair: the cost of staying when nobody does, and its rise with each who stays.
@@ -51,6 +54,7 @@ def empty_roads(
         np.zeros(count),
         np.empty(count),
         np.empty(count),
+        np.zeros(count),
         charge,
         staying,
     )
@@ -97,6 +101,25 @@ def put_flow(roads: Roads, arc: int, flow: float) -> None:
             cost, slope = cost + least, slope + rise
         place = stop
     roads.flow[arc], roads.cost[arc], roads.slope[arc] = flow, cost, slope
+    roads.priced_at[arc] = flow
+
+
+@inlined
+def nudge_flow(roads: Roads, arc: int, change: float) -> None:
+    """Near its last full price, a cost follows its tangent. `reprice` must come after."""
+    flow = roads.flow[arc] + change
+    if abs(flow - roads.priced_at[arc]) < _NEAR * roads.priced_at[arc]:
+        roads.flow[arc] = flow
+        roads.cost[arc] += roads.slope[arc] * change
+    else:
+        put_flow(roads, arc, flow)
+
+
+@lean
+def reprice(roads: Roads) -> None:
+    for arc in range(len(roads.flow)):
+        if roads.flow[arc] != roads.priced_at[arc]:
+            put_flow(roads, arc, roads.flow[arc])
 
 
 @lean

@@ -72,7 +72,11 @@ class Router:
     """`groups` gives each pair's group by number. A pair then stands once for each group."""
 
     def __init__(
-        self, network: Network, pairs: Sequence[Pair], threads: int = 1, groups: Sequence[int] = ()
+        self,
+        network: Network,
+        pairs: Sequence[Pair],
+        threads: int = 1,
+        groups: Sequence[int] | Ints = (),
     ) -> None:
         self._has_groups = len(groups) > 0
         self._threads = threads
@@ -90,7 +94,7 @@ class Router:
         for stranger in (node for node in numbered.ends if node not in nodes):
             raise KeyError(stranger)
         origin, destination = (numbers.astype(np.uint32) for numbers in numbered.numbered(nodes))
-        source = origin + len(nodes) * np.array(groups or 0, np.int64)
+        source = origin + len(nodes) * np.array(groups if len(groups) else 0, np.int64)
         self._grouped = np.argsort(source, kind="stable")
         self._ungrouped = np.argsort(self._grouped)
         sources, first_pair = np.unique(source[self._grouped], return_index=True)

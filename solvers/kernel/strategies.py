@@ -27,9 +27,10 @@ class Lists(NamedTuple):
     minutes: Floats
 
 
-def lists_of(size: int, entries: Iterable[tuple[int, int, float]]) -> Lists:
+def lists_of(size: int, entries: Iterable[tuple[int, int, float]] | Floats) -> Lists:
     """Each entry has its owner, its item and its minutes."""
-    table = np.array(list(entries), dtype=float).reshape(-1, 3)
+    rows = entries if isinstance(entries, np.ndarray) else list(entries)
+    table = np.array(rows, dtype=float).reshape(-1, 3)
     owner, item, minutes = table[np.argsort(table[:, 0], kind="stable")].T
     first = np.searchsorted(owner, np.arange(size + 1))
     return Lists(first.astype(np.int64), item.astype(np.int64), minutes.copy())

@@ -14,7 +14,7 @@ import numpy as np
 from ...models.arrays import Flags, Floats, Ints
 from ...models.ranks import excesses, excesses_adjoint
 from .compiled import Compiled, Jacobian, Symbolic, dependence, has_steps
-from .instructions import ON_ARRAYS, replayed
+from .instructions import on_arrays
 
 
 class Step(Protocol):
@@ -67,11 +67,7 @@ class ArraySum:
             [(numbers if numbers is not None else arguments if is_argument else point)[places]]
             for places, numbers, is_argument in self._columns
         ]
-        with np.errstate(all="ignore"):
-            outputs = replayed(
-                function, inputs, lambda operation, args: ON_ARRAYS[operation](*args)
-            )
-        return [np.broadcast_to(output, self._size) for output in outputs]
+        return [np.broadcast_to(output, self._size) for output in on_arrays(function, inputs)]
 
     def __call__(self, point: Floats, arguments: Floats) -> float:
         return float(self._on_arrays(self._term, point, arguments)[0].sum())

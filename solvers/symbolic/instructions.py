@@ -67,3 +67,9 @@ def replayed(
                 constant if is_constant else apply(operation, [work[place] for place in reads])
             )
     return outputs
+
+
+def on_arrays(function: ca.Function, arguments: list[Any]) -> list[Any]:
+    """A function of numbers, for arrays of them."""
+    with np.errstate(all="ignore"):
+        return replayed(function, arguments, lambda operation, args: ON_ARRAYS[operation](*args))

@@ -20,7 +20,8 @@ from ...algebra.pyomo_internals.indexed import ArrayVar, VarEntry
 from ...algebra.pyomo_types import Algebra, Component, Node, Variable
 from ...algebra.sums import Reader, Total, weight_of
 from ...algebra.terms import flattened, function_name, is_unwritten
-from ...algebra.tracing import with_swaps
+from ...algebra.tracing import ArrayExpression, with_swaps
+from ...models.arrays import Floats
 from ...models.errors import InputError
 from ...models.pairs import PairList
 from .columns import LEAST, PRODUCTS, Column, Columns
@@ -90,6 +91,13 @@ class Translator:
             for expression, owner in zip(expressions, owners or expressions, strict=True):
                 self(expression, owner)
             raise
+
+    def entries(self, expressions: Component) -> Floats:
+        """The values of an indexed Expression, which must read only what is `known`."""
+        if not isinstance(expressions, ArrayExpression):
+            return np.asarray(self.each(list(expressions.values())))
+        with np.errstate(all="ignore"):
+            return self._reader.entries(expressions)
 
     def _walk(self, node: Node) -> Symbolic:
         kind: type = type(node)

@@ -43,7 +43,7 @@ def remedy_in(message):
 @pytest.mark.parametrize(
     ("folder", "arguments", "total_time", "notice"),
     [
-        ("gmns-osm-values", "net", 245.17, "list several values"),
+        ("gmns-osm-values", "net", 245.17, "1 link lists several values"),
         ("link-table-two-way", "network.csv demand.csv", 500.01, None),
         ("tntp-node-files", "net.tntp demand.csv --set nodes=bare.tntp", 1000, None),
         ("tntp-node-files", "net.tntp demand.csv --set nodes=named.tntp", 1000, None),

@@ -29,7 +29,7 @@ BEST = {3: 21.692619, 5: 20.257856}
 def as_a_region(monkeypatch):
     for module, name in (
         (limits, "FEWEST_FOR_ARRAYS"), (limits, "REGIONAL"), (limits, "MOST_LISTED_PAIRS"),
-        (layout, "MOST_SYMBOLS"), (router, "_LARGE"), (blocks, "_BLOCK"),
+        (layout, "MOST_SYMBOLS"), (router, "_LARGE"), (blocks, "_BLOCK"), (blocks, "_LONG"),
     ):  # fmt: skip
         monkeypatch.setattr(module, name, 1)
 

@@ -242,7 +242,7 @@ def test_roanokes_best_plan_for_access_and_its_report(browser, tmp_path):
         page = browser.new_page()
         page.goto((tmp_path / "report.html").as_uri())
         headings = page.locator("h2").all_inner_texts()
-        assert headings.index("What was assumed") < headings.index("What was proved")
+        assert headings.index("What was proved") < headings.index("What was assumed")
         assert page.locator(".headlines li").first.inner_text().startswith("The plan costs 9.218")
         for name in ("change in access", "congestion before", "congestion after"):
             assert page.get_by_alt_text(name).evaluate("image => image.naturalWidth") > 500
