@@ -20,6 +20,7 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--networks", nargs="+", default=list(NETWORKS), choices=NETWORKS)
     arguments.add_argument("--seconds", type=float, default=120)
+    arguments.add_argument("--workers", type=int, default=2)
     arguments.add_argument("--out", type=Path, help="a folder for each network's routes")
     options = arguments.parse_args()
     header("Network", "Status", "Mean time", "Bound", "Route minutes", "Evaluations", "Seconds")
@@ -27,7 +28,7 @@ def main() -> None:
         stem, count, fewest, most = NETWORKS[name]
         tables = {it: options.data / f"{stem}_{it}.txt" for it in ("links", "demand")}
         case = el.load("transit-routes", **tables, count=count, min_stops=fewest, max_stops=most)
-        result = el.solve(el.build(case), time_limit=options.seconds)
+        result = el.solve(el.build(case), time_limit=options.seconds, workers=options.workers)
         figures = f"{result.objective:.4f}", f"{result.bound:.4f}", result.metrics["route_minutes"]
         row(name, result.status, *figures, f"{result.evaluations:,}", f"{result.seconds:.1f}")
         if options.out:

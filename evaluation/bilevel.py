@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from scipy.sparse import csr_array
 
 from ..algebra.arrays import entry_at, known_from, starts_of
 from ..algebra.components import take_steps
@@ -87,7 +88,7 @@ class Bilevel:
         )
         # Where each design-dependent follower's outputs lie in a point.
         self.spans = [slice(start, stop) for start, stop in pairwise(ends.tolist())]
-        self.row_reads = dependence(self.bodies, self.symbols)
+        self._row_reads = dependence(self.bodies, self.symbols)
         is_whole = np.zeros(self.symbols.numel(), bool)
         is_whole[: len(self.design)] = self.design.is_integer
         self.is_on_whole_numbers = ~(self.row_reads @ ~is_whole).astype(bool)
@@ -124,6 +125,12 @@ class Bilevel:
     def condensed(self, point: Floats) -> Floats:
         """The symbols' values."""
         return condensed(self.translate.condenser, point)
+
+    @property
+    def row_reads(self) -> csr_array:
+        """By row and symbol. Algebra that is translated later may add symbols, for its sums."""
+        self._row_reads.resize(self._row_reads.shape[0], self.symbols.numel())
+        return self._row_reads
 
     def variable_at(self, place: int) -> Variable:
         return entry_at(self.parts, self._starts, place)

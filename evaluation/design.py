@@ -26,6 +26,16 @@ Design: TypeAlias = dict[str, Any]
 _CRUMB = 1e-8
 
 
+def nearest_allowed(values: Floats, is_integer: Flags, menus: dict[int, Floats]) -> Floats:
+    """With each integer at its nearest whole or listed value. It may be a row of designs."""
+    nearest = np.where(is_integer, np.round(values), values)
+    for place, menu in menus.items():
+        if len(menu):
+            listed = menu[np.abs(menu - values[..., place, None]).argmin(axis=-1)]
+            nearest[..., place] = np.where(np.isnan(values[..., place]), np.nan, listed)
+    return nearest
+
+
 class DesignVariables:
     """Every variable that is not a follower's output. A fixed one has equal bounds."""
 
@@ -99,13 +109,7 @@ class DesignVariables:
         return self.snapped(self.nearest(values))
 
     def nearest(self, values: Floats) -> Floats:
-        """With each integer at its nearest whole or listed value. It may be a row of designs."""
-        nearest = np.where(self.is_integer, np.round(values), values)
-        for place, menu in self.menus.items():
-            if len(menu):
-                listed = menu[np.abs(menu - values[..., place, None]).argmin(axis=-1)]
-                nearest[..., place] = np.where(np.isnan(values[..., place]), np.nan, listed)
-        return nearest
+        return nearest_allowed(values, self.is_integer, self.menus)
 
     def snapped(self, values: Floats) -> Floats:
         """What lies beyond a bound, or a crumb inside it, is put on it."""

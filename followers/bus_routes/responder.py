@@ -7,12 +7,9 @@ import numpy as np
 
 from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Floats, Ints
-from ...solvers.kernel.rides import NO_WAY, quickest, read_out, trace_routes
+from ...solvers.kernel.rides import LANES, NO_WAY, quickest, read_out, trace_routes
 from ..capabilities import RidesRoutes
 from ..response import Response
-
-# Rows are padded to whole vectors.
-_LANES = 32
 
 
 class RouteRidersResponder(RidesRoutes):
@@ -47,7 +44,7 @@ class RouteRidersResponder(RidesRoutes):
             return self.failure(inputs, why)
         counted, unit = self._in_units(costs)
         none = np.inf if counted.dtype == float else float(NO_WAY)
-        times = np.full((self.stops, -(-self.stops // _LANES) * _LANES), none, counted.dtype)
+        times = np.full((self.stops, -(-self.stops // LANES) * LANES), none, counted.dtype)
         quickest(routes, legs, sizes, counted, float(counted[-1]), times)
         outputs = np.empty(self.output_count)
         outputs[-1] = read_out(times, unit, none, float(counted[-1]), self.pairs, outputs)

@@ -19,12 +19,12 @@ from ...algebra.record import record_of
 from ...algebra.sums import expression_over
 from ...algebra.terms import dot, largest
 from ...algebra.tracing import Rule, edited
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Floats
 from ...models.delay import BPR
 from ...models.demand import OTHER, Demand
 from ...models.errors import InputError
 from ...models.network import Network
-from ...models.pairs import GroupPair, GroupPairs, PairList, split_keys
+from ...models.pairs import GroupPair, GroupPairs, PairList
 from ..before import add_before
 from ..conditions import Conditions, Form
 from ..equilibrium.block import Equilibrium
@@ -176,9 +176,6 @@ class GroupEquilibrium(Equilibrium):
         if isinstance(self.pairs, GroupPairs):
             return sum(len(own.used[0]) for own in self.pairs.by_group.values())
         return len({key[:2] for key in self.pairs})
-
-    def split_keys(self, block: Block) -> tuple[PairList, Ints]:
-        return split_keys(self.pairs, list(block.groups))
 
     def _refuse_pce(self, block: Block) -> None:
         if self.pce:

@@ -11,6 +11,7 @@ from ...algebra.pyomo_types import Block, Component
 from ...models.arrays import Flags, Floats
 from ...models.delay import STANDARD_CURVES
 from ...models.errors import InputError
+from ...models.pairs import split_keys
 from ...solvers.kernel.curves import CompiledCurve, compile_curve
 from ...solvers.kernel.router import ALIKE, Flows, Router, Start, Tastes
 from ...solvers.kernel.tables import join_outputs, split_table
@@ -37,7 +38,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
         self.curve = compile_curve(block.curve, owner=block)
         self.work, self._group_count = 0.4 * self.searches, len(block.groups)
         self.group_names = list(block.groups)
-        self._pairs, self._groups = follower.split_keys(block)
+        self._pairs, self._groups = split_keys(follower.pairs, self.group_names)
         # The kernel counts in cars, and so do `trips` and the demand curves here.
         self._pce = np.array([follower.pce.get(group_name, 1.0) for group_name in self.group_names])
         self.withheld = (TolledGroups,) if follower.pce else ()
@@ -52,7 +53,7 @@ class GroupResponder(CongestedResponder, TolledGroups, Differentiable):
 
     @classmethod
     def new_router(cls, block: Block) -> Router:
-        pairs, groups = block.follower.split_keys(block)
+        pairs, groups = split_keys(block.follower.pairs, list(block.groups))
         return Router(block.follower.arcs, pairs, cls.threads_for(block), groups)
 
     def _parts(self, inputs: Floats) -> tuple[Floats, Floats, Floats]:

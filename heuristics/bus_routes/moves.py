@@ -1,20 +1,23 @@
 """Plans that are sets of routes, and the random moves between them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from ...evaluation.design import nearest_allowed
 from ...evaluation.evaluator import Evaluation
 from ...evaluation.route_rules import RouteRules
 from ...evaluation.task import Task
 from ...models.arrays import Floats, Ints
 from ...solvers.kernel import route_moves
+from ...solvers.kernel.route_refit import refit
 from ...solvers.running.checkpoint import State
-from ...solvers.symbolic.compiled import Jacobian
 
 # Each kind of move, with and without a refill of its route to the limit. Then any other variable.
-MOVES = 2 * route_moves.KINDS + 1
+MOVES = 2 * (route_moves.KINDS + 1) + 1
+_REFIT, _MOST_REFIT_STEPS = route_moves.KINDS, 200
 _PAIRS_DRAWN = 256
 
 
@@ -24,20 +27,41 @@ class RoutePlan(NamedTuple):
     sets: tuple[tuple[Ints, Ints], ...]
     # How far it is from the links and the stops that its routes must have.
     misses: int
+    # The rise in the objective that the move to it has already been tested for.
+    foreseen: float | None = None
 
     def state(self) -> State:
         stops = {f"stops_{at}": np.column_stack(own) for at, own in enumerate(self.sets)}
         return {"design": self.design, **stops}
 
 
+class Part(NamedTuple):
+    """One of several hands, among which the routes are dealt at random."""
+
+    hand: int
+    hands: int
+    seed: int
+
+    def of(self, routes: Ints) -> Ints:
+        if self.hands == 1:
+            return routes
+        return np.sort(
+            np.random.default_rng(self.seed).permutation(routes)[self.hand :: self.hands]
+        )
+
+
+WHOLE = Part(0, 1, 0)
+
+
 class RouteMoves:
+    """It holds nothing of Pyomo, so workers can have it."""
+
     def __init__(self, task: Task, random: np.random.Generator) -> None:
-        self.task = task
         self.random = random
         distinct = {rules.places.tobytes(): rules for rules in task.route_rules}
         self.rules = [rules for rules in distinct.values() if len(rules.streets.movable)]
         self._required = [rule.streets.required.sum(axis=1) for rule in self.rules]
-        self._guides = [_Guide(rule, random) for rule in self.rules]
+        self._guides = [_Guide(rule) for rule in self.rules]
         design = task.bilevel.design
         is_other = design.lower < design.upper
         is_other[
@@ -54,21 +78,44 @@ class RouteMoves:
                 task.space.real_upper,
             )
         self.is_possible = np.append(np.full(MOVES - 1, bool(self.rules)), len(self._others) > 0)
-        self._slopes: Jacobian | None = None
-        self.draw_afresh()
+        # So many cost about as much as a few evaluations.
+        self._refit_steps = int(min(task.evaluator.work / 3, _MOST_REFIT_STEPS))
+        self._is_integer, self._menus = design.is_integer, design.menus
+        self.draw_afresh(random)
 
-    def draw_afresh(self) -> None:
-        """From here on, the moves depend only on `random` and on what `state` holds."""
-        route_moves.seed(int(self.random.integers(2**31)))
+    def draw_afresh(self, random: np.random.Generator, part: Part = WHOLE) -> None:
+        """From here on, the moves depend only on these and on what `state` holds."""
+        self.random = random
+        route_moves.seed(int(random.integers(2**31)))
         for guide in self._guides:
             guide.drawn = []
+        self._streets = [
+            rule.streets._replace(movable=part.of(rule.streets.movable)) for rule in self.rules
+        ]
+
+    @property
+    def fewest_routes(self) -> int:
+        """That may change, in any one set."""
+        return min((len(rule.streets.movable) for rule in self.rules), default=0)
+
+    def merged(self, start: RoutePlan, plans: Sequence[RoutePlan]) -> RoutePlan:
+        """With all the changes that some `Part`s made to `start`."""
+        design, sets = start.design.copy(), [(a.copy(), b.copy()) for a, b in start.sets]
+        for plan in plans:
+            np.copyto(design, plan.design, where=plan.design != start.design)
+            for (routes, sizes), new, old in zip(sets, plan.sets, start.sets, strict=True):
+                is_new = (new[0] != old[0]).any(axis=1) | (new[1] != old[1])
+                routes[is_new], sizes[is_new] = new[0][is_new], new[1][is_new]
+        return RoutePlan(design, tuple(sets), self._misses(sets))
 
     def state(self) -> State:
-        return {f"guide_{at}": [guide.worth, guide.times] for at, guide in enumerate(self._guides)}
+        guides = {f"guide_{at}": [own.worth, own.times] for at, own in enumerate(self._guides)}
+        return guides | {"units": [guide.unit for guide in self._guides]}
 
     def restore(self, saved: State) -> None:
         for at, guide in enumerate(self._guides):
             guide.worth, guide.times = (array.copy() for array in saved[f"guide_{at}"])
+            guide.unit = float(saved["units"][at])
 
     def restored_plan(self, saved: State) -> RoutePlan:
         tables = [saved[f"stops_{at}"] for at in range(len(self.rules))]
@@ -92,74 +139,80 @@ class RouteMoves:
         parts = zip(self.rules, self._required, sets, strict=True)
         return sum(route_moves.misses(rules.streets, own, *route) for rules, own, route in parts)
 
-    def moved(self, plan: RoutePlan, move: int) -> RoutePlan | None:
+    def moved(self, plan: RoutePlan, move: int, temperature: float = 0.0) -> RoutePlan | None:
         """None if that move changed nothing."""
         design, sets = plan.design.copy(), list(plan.sets)
         if move == MOVES - 1:
-            return plan._replace(design=design) if self._move_another(design) else None
+            return (
+                plan._replace(design=design, foreseen=None) if self._move_another(design) else None
+            )
         at = int(self.random.integers(len(sets))) if len(sets) > 1 else 0
         rules, guide, (routes, sizes) = self.rules[at], self._guides[at], sets[at]
         sets[at] = new = routes.copy(), sizes.copy()
         kind, refills = divmod(move, 2)
-        if not route_moves.move(
-            rules.streets, *new, kind, bool(refills), guide.pair(), guide.worth, guide.times
+        streets, foreseen = self._streets[at], None
+        if kind == _REFIT:
+            costs = guide.worth, rules.penalty or 0.0, guide.never, temperature / guide.unit
+            saved = refit(streets, *new, bool(refills), *costs, self._refit_steps)
+            foreseen = -saved * guide.unit if guide.unit < np.inf else 0.0
+        elif not route_moves.move(
+            streets, *new, kind, bool(refills), guide.pair(self.random), guide.worth, guide.times
         ):
             return None
-        if not route_moves.write_design(rules.streets, rules.places, routes, sizes, *new, design):
+        if not route_moves.write_design(streets, rules.places, routes, sizes, *new, design):
             return None
-        return RoutePlan(design, tuple(sets), self._misses(sets))
+        return RoutePlan(design, tuple(sets), self._misses(sets), foreseen)
 
     def _move_another(self, design: Floats) -> bool:
         """One or two of the variables that a modeler has added, so that a count can stay met."""
-        before, is_integer = design[self._others], self.task.bilevel.design.is_integer
+        before, is_integer = design[self._others], self._is_integer
         for at in self.random.choice(self._others, self.random.integers(1, 3)):
             lower, upper = self._lower[at], self._upper[at]
             step = self.random.normal() * (upper - lower) * 10 ** self.random.uniform(-3, 0)
             step = np.sign(step) * np.ceil(abs(step)) if is_integer[at] else step
             design[at] = np.clip(design[at] + step, lower, upper)
-        design[:] = self.task.bilevel.design.nearest(design)
+        design[:] = nearest_allowed(design, is_integer, self._menus)
         return bool((design[self._others] != before).any())
 
-    def learn_from(self, evaluation: Evaluation, with_slopes: bool) -> None:
-        """Lead the next moves to the pairs that are served badly, and that matter."""
-        bilevel, slopes = self.task.bilevel, None
-        if with_slopes and not bilevel.is_condensed:
-            self._slopes = self._slopes or Jacobian(bilevel.objective, bilevel.symbols)
-            slopes = np.abs(self._slopes(np.nan_to_num(evaluation.point, posinf=1e9)).toarray()[0])
+    def learn_from(self, evaluation: Evaluation, slopes: Sequence[Floats] = ()) -> None:
+        """Lead the next moves to the pairs that are served badly, and that matter.
+
+        `slopes` are the objective's, in each follower's outputs.
+        """
         for rules, guide in zip(self.rules, self._guides, strict=True):
             if (response := evaluation.responses[rules.follower]).exists:
-                guide.learn(
-                    response.outputs,
-                    None if slopes is None else slopes[bilevel.spans[rules.follower]],
-                )
+                guide.learn(response.outputs, slopes[rules.follower] if slopes else None)
 
 
 class _Guide:
     """By two stops: what a minute is worth, and the time now."""
 
-    def __init__(self, rules: RouteRules, random: np.random.Generator) -> None:
-        streets, self._random = rules.streets, random
+    def __init__(self, rules: RouteRules) -> None:
+        streets = rules.streets
         minutes = np.where(streets.link >= 0, streets.minutes[streets.link], np.inf)
         self._least = shortest_path(minutes)
-        self._never = 3 * self._least[np.isfinite(self._least)].max()
+        self.never = 3 * self._least[np.isfinite(self._least)].max()
         self._pairs, count = rules.responder.pairs, len(minutes)
         self._at = self._pairs[:, 0] * count + self._pairs[:, 1]
-        self.worth, self.times = 1 - np.eye(count), np.full((count, count), self._never)
+        self.worth, self.times = 1 - np.eye(count), np.full((count, count), self.never)
+        # What a `worth` of 1 is in the objective. Until that is known, no refit goes uphill.
+        self.unit = np.inf
         self.drawn: list[Ints] = []
 
     def learn(self, outputs: Floats, slopes: Floats | None) -> None:
-        self.times.ravel()[self._at] = np.minimum(outputs[: len(self._at)], self._never)
+        self.times.ravel()[self._at] = np.minimum(outputs[: len(self._at)], self.never)
         if slopes is not None:
             own, self.worth = np.nan_to_num(slopes[: len(self._at)], posinf=0), 0 * self.worth
+            self.unit = float(own.mean()) or np.inf
             self.worth.ravel()[self._at] = own / (own.mean() or 1) + 0.02
             self.worth, self.drawn = self.worth + self.worth.T, []
 
-    def pair(self) -> Ints:
+    def pair(self, random: np.random.Generator) -> Ints:
         if not self.drawn:
             lost = np.maximum(self.times - self._least, 0)
             chances = (self.worth * lost).ravel()
             chances = chances / (chances.mean() or 1) + 0.05 * (1 - np.eye(len(lost))).ravel()
-            drawn = self._random.choice(len(chances), _PAIRS_DRAWN, p=chances / chances.sum())
+            drawn = random.choice(len(chances), _PAIRS_DRAWN, p=chances / chances.sum())
             self.drawn = list(np.column_stack(np.divmod(drawn, len(lost))))
         return self.drawn.pop()
 
@@ -169,10 +222,10 @@ class RouteOperators:
 
     def __init__(self, task: Task) -> None:
         self._space, self._random = task.space, np.random.default_rng(task.seed)
-        self._moves = RouteMoves(task, self._random)
+        self._moves, self._today = RouteMoves(task, self._random), task.bilevel.design.do_nothing
 
     def sample(self, count: int) -> Floats:
-        first = self._moves.plan_of(self._moves.task.bilevel.design.do_nothing)
+        first = self._moves.plan_of(self._today)
         steps = 4 * sum(len(sizes) for _, sizes in first.sets)
         return np.array([self._changed(first, steps) for _ in range(count)])
 

@@ -9,6 +9,7 @@ from ...algebra.record import case_of
 from ...evaluation.evaluator import WATCHED, Evaluator
 from ...evaluation.reported import compile_model
 from ...evaluation.result import Result
+from ...models.pairs import split_keys
 from ...models.road_pricing import RoadPricing
 from .summary import Outcomes, Resolve, Summary, in_words
 from .traffic import LabelledNames, PairNames, link_table, pair_table, values, with_traffic
@@ -33,7 +34,7 @@ def summarize(model: Model, result: Result, resolve: Resolve | None) -> Summary:
     ]
     summary = Summary(f"Charge {in_words(parts, 6)}." if charged else "Charge no new toll.")
 
-    names, (pairs, group_of) = list(roads.groups), roads.follower.split_keys(roads)
+    pairs, group_of = split_keys(roads.follower.pairs, names := list(roads.groups))
     trips, trips_made = (when.entries(roads.trips_made) for when in then_and_now(model))
     before, after = numbers_of(roads.cost_before).copy(), numbers_of(roads.cost).copy()
     by_pair = pair_table(pairs)

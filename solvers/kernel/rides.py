@@ -7,6 +7,8 @@ from .jit import compiled
 
 # No way, among 16-bit times. Twice this still fits.
 NO_WAY = 16_000
+# Rows are padded to whole vectors.
+LANES = 32
 
 
 @compiled

@@ -240,3 +240,23 @@ def test_a_checkpoint_of_format_1_gives_its_plans_and_none_of_its_bounds(tmp_pat
             model, "enumerate", checkpoint=tmp_path / "c.npz", resume=True, time_limit=1e-3
         )
         assert (resumed.status, resumed.bound, resumed.design) == ("feasible", None, best.design)
+
+
+def test_annealing_in_hands_takes_the_same_steps_on_any_workers():
+    cells = list(itertools.product(range(4), repeat=2))
+    ends = [((i, j), to) for i, j in cells for to in ((i + 1, j), (i, j + 1)) if to in cells]
+    links = table("from to minutes", *((str(a), str(b), 1 + (a[0] + b[1]) % 3) for a, b in ends))
+    trips = [(str(a), str(b), 1 + a[0] * b[1]) for a, b in itertools.permutations(cells, 2)]
+    demand = table("origin destination trips", *trips)
+    model = el.build(el.load("transit-routes", links=links, demand=demand, count=12, max_stops=4))
+    one, two = (el.solve(model, "ga", max_evaluations=1500, workers=count) for count in (1, 2))
+    assert one.is_feasible
+    assert (one.design, one.evaluations) == (two.design, two.evaluations)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_annealing_ends_once_a_small_case_has_settled(seed):
+    model = el.build(el.load("lake-town"))
+    annealed, proven = el.solve(model, "ga", seed=seed), el.solve(model, "exact")
+    assert annealed.objective == pytest.approx(proven.objective)
+    assert annealed.evaluations < 20_000
