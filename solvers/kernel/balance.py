@@ -8,12 +8,12 @@ from .newton import move_members, newton_step
 from .roads import Roads, nudge_flow, reprice
 from .segments import SegmentPairs
 
-# Balancing stops at the first share of the last excess cost: by then new paths matter more. Once it
-# has taken longer than a round of trees, the second will do.
-_CLOSE, _ROUGH = 0.02, 0.07
+# Balancing stops at the first share of the last excess cost: by then new paths matter more. The
+# share rises by the second for each round of trees' worth of work, up to the third.
+_CLOSE, _RISE, _ROUGH = 0.02, 0.01, 0.2
 _MOST_SWEEPS = 40
 # A sweep that leaves more than this share of the excess calls for a Newton step.
-_SLOW, _FIRST_CAUTION = 0.75, 2.0
+_SLOW, _FIRST_CAUTION = 0.7, 2.0
 _MOST_RETREATS = 40
 
 
@@ -27,16 +27,16 @@ def balance(
     tree_work: int,
 ) -> None:
     """`excess` is the last that was found, and `floor` one that is small enough in any case."""
-    last, caution, work = np.inf, _FIRST_CAUTION, 0
+    last, caution, work, steps = np.inf, _FIRST_CAUTION, 0, 0
     for _ in range(_MOST_SWEEPS):
-        enough = max(floor, (_CLOSE if work < tree_work else _ROUGH) * excess)
+        enough = max(floor, min(_CLOSE + _RISE * work / max(tree_work, 1), _ROUGH) * excess)
         left = sweep(choices, path_flow, roads, enough)
         work += 3 * signed(choices.first_arc[-1])
         if left <= enough:
             break
         if left > _SLOW * last:
-            caution = newton_step(choices, path_flow, roads, caution)
-            left, work = np.inf, work + 10 * signed(choices.first_arc[-1])
+            caution, spent = newton_step(choices, path_flow, roads, caution, steps)
+            left, work, steps = np.inf, work + spent, steps + 1
         last = left
 
 

@@ -5,7 +5,7 @@ The blocks follow from the network's size, so any number of threads gives the sa
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any, TypeVar
@@ -16,7 +16,7 @@ from ...models.arrays import Floats, Ints
 from ..running import progress
 from ..running.deadline import is_late
 from .balance import balance, sweep
-from .jit import compiled
+from .merging import joined_paths, merged_choices
 from .paths import Paths, arc_flows, renew_paths
 from .roads import Roads, excess_within, put_flows
 from .segments import SegmentPairs, find_segment_pairs
@@ -26,8 +26,12 @@ Found = TypeVar("Found")
 
 # In origins × arcs: the size of a block. Between these counts, which take this many turns.
 _BLOCK, _FEWEST, _MOST, _TURNS = 40_000, 4, 32, 8
-# Blocks take turns while the gap is this many times its target. Above the second, they do no more.
-_FAR, _WIDE = 30, 0.1
+# Blocks take turns while the gap is this many times its target.
+_FAR = 8
+# In so many first rounds, and above this gap, routes change too much for a joint balance to pay.
+_EARLY, _WIDE = 10, 0.02
+# A block's excess is little below this multiple of the mean.
+_LITTLE = 1.2
 # From this much work on, a round is worth a word of progress.
 _LONG = 32_000_000
 _STATE = "flow", "cost", "slope"
@@ -97,7 +101,7 @@ def equilibrate_in_blocks(
         blocks = list(pool.map(new_block, pairs.stretches(count)))
         region = _Region(pool, blocks, graph, roads, len(pairs.origins))
         gap, iteration = region.solve(trips, least, target_gap, most_iterations)
-    return _joined([block.paths for block in blocks]), least, gap, iteration
+    return joined_paths([block.paths for block in blocks]), least, gap, iteration
 
 
 class _AtOnce(Executor):
@@ -115,6 +119,8 @@ class _Region:
     ) -> None:
         self._pool, self._blocks, self._graph, self._roads = pool, blocks, graph, roads
         self._tree_work = 4 * origins * len(roads.first)
+        # By `id`: the choices of the blocks that the last round renewed in their turn.
+        self._fresh: dict[int, SegmentPairs] = {}
 
     def solve(
         self, trips: Floats, least: Floats, target_gap: float, most_iterations: int
@@ -137,6 +143,7 @@ class _Region:
                 self._load_in_turns()
             elif is_measured:
                 self._load()
+                self._fresh = {}
                 list(self._pool.map(lambda own: own.renew(self._graph, _copy(roads)), blocks))
             else:
                 choices = self._renew_in_turns()
@@ -150,7 +157,7 @@ class _Region:
                     progress.step(f"round {iteration}, gap {gap:.1e} of {target_gap:.0e}")
                 if is_measured and (gap <= target_gap or is_last or is_late()):
                     return gap, iteration
-                if is_measured or gap < _WIDE:
+                if is_measured or gap < _WIDE or iteration >= _EARLY:
                     self._balance(choices or self._choices(), excess, 0.2 * target_gap * total)
             elif not is_cold:
                 gap = 0.0
@@ -162,11 +169,13 @@ class _Region:
         flows = self._pool.map(lambda block: block.flows(self._roads), self._blocks)
         put_flows(self._roads, sum(flows, np.zeros(len(self._roads.flow))))
 
-    def _in_turns(self, work: Callable[[_Block, Roads], Found]) -> Iterator[tuple[_Block, Found]]:
+    def _in_turns(
+        self, blocks: list[_Block], work: Callable[[_Block, Roads], Found]
+    ) -> Iterator[tuple[_Block, Found]]:
         """Each block works on a copy of the roads as they stood a fixed number of blocks before."""
         under_way: deque[tuple[_Block, Future[Found]]] = deque()
-        lag = max(len(self._blocks) // _TURNS, 2)
-        for block in (*self._blocks, *[None] * lag):
+        lag = max(len(blocks) // _TURNS, 2)
+        for block in (*blocks, *[None] * lag):
             if under_way and (block is None or len(under_way) == lag):
                 done, future = under_way.popleft()
                 yield done, future.result()
@@ -179,21 +188,28 @@ class _Region:
             block.renew(self._graph, roads)
             return block.flows(roads) - before
 
-        for _, flow in self._in_turns(added):
+        for _, flow in self._in_turns(self._blocks, added):
             put_flows(self._roads, self._roads.flow + flow)
 
     def _renew_in_turns(self) -> list[SegmentPairs]:
-        """Each block takes up its new paths at once, so the later ones find other paths."""
+        """Each block takes up its new paths at once, so the later ones find other paths.
+
+        One with little of the excess sits out a round, and keeps its choices.
+        """
 
         def renewed(block: _Block, roads: Roads) -> SegmentPairs:
             block.renew(self._graph, roads)
             return block.choices(roads)
 
-        found = []
-        for block, choices in self._in_turns(renewed):
+        little = _LITTLE * float(np.mean([block.excess for block in self._blocks]))
+        resting = {id(own) for own in self._blocks if own.excess < little < np.inf}
+        found = {key: choices for key, choices in self._fresh.items() if key in resting}
+        self._fresh = {}
+        busy = [block for block in self._blocks if id(block) not in found]
+        for block, choices in self._in_turns(busy, renewed):
             sweep(choices, block.paths.flow, self._roads, 0.02 * block.excess)
-            found.append(choices)
-        return found
+            self._fresh[id(block)] = choices
+        return [(found | self._fresh)[id(block)] for block in self._blocks]
 
     def _choices(self) -> list[SegmentPairs]:
         return list(self._pool.map(lambda block: block.choices(self._roads), self._blocks))
@@ -202,8 +218,10 @@ class _Region:
         """Without the `excess`, a first sweep finds it."""
         blocks = self._blocks
         ends = np.cumsum([0, *(len(block.paths.flow) for block in blocks)])
-        choices, flow = _merged(parts, ends), np.concatenate([block.paths.flow for block in blocks])
-        parts.clear()
+        choices, flow = (
+            merged_choices(parts, ends),
+            np.concatenate([block.paths.flow for block in blocks]),
+        )
         for block, own in zip(blocks, np.split(flow, ends[1:-1]), strict=True):
             block.paths = block.paths._replace(flow=own)
         excess = sweep(choices, flow, self._roads, np.inf) if excess is None else excess
@@ -219,73 +237,3 @@ def _copy(roads: Roads) -> Roads:
 def _dot(one: Floats, other: Floats) -> float:
     """BLAS would add in an order that depends on its own threads."""
     return float((one * other).sum())
-
-
-def _merged(parts: Sequence[SegmentPairs], first_paths: Ints) -> SegmentPairs:
-    """Each choice once, with its members from all blocks, in the order of first mention."""
-
-    def chained(name: str) -> Any:
-        return np.concatenate([getattr(part, name) for part in parts])
-
-    marks, first, choice = np.unique(chained("fingerprint"), return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    first, choice = first[order], np.argsort(order)[choice]
-    sizes = np.concatenate([np.diff(part.first_member) for part in parts])
-    first_member = _starts(np.bincount(choice, sizes))
-    lengths = np.concatenate([np.diff(part.first_arc) for part in parts]).reshape(-1, 2)
-    first_arc = _starts(lengths[first].ravel())
-    merged = SegmentPairs(
-        first_arc,
-        np.empty(first_arc[-1], np.uint32),
-        first_member,
-        np.empty((first_member[-1], 2), np.uint32),
-        np.bincount(choice, chained("is_main")) > 0,
-        chained("offset")[first],
-        marks[order],
-    )
-    filled, ends = (
-        first_member[:-1].copy(),
-        np.cumsum([len(part.offset) for part in parts[:-1]], dtype=int),
-    )
-    for part, own, first_path in zip(parts, np.split(choice, ends), first_paths, strict=False):
-        _merge(part, own, first_path, merged, filled)
-    return merged
-
-
-def _starts(sizes: Any) -> Ints:
-    return np.append(0, np.cumsum(sizes)).astype(np.uint32)
-
-
-@compiled
-def _merge(
-    part: SegmentPairs, places: Ints, first_path: int, merged: SegmentPairs, filled: Ints
-) -> None:
-    for choice, place in enumerate(places):
-        if filled[place] == merged.first_member[place]:
-            start, target = part.first_arc[2 * choice], merged.first_arc[2 * place]
-            for step in range(part.first_arc[2 * choice + 2] - start):
-                merged.arcs[target + step] = part.arcs[start + step]
-        for row in range(part.first_member[choice], part.first_member[choice + 1]):
-            for side in range(2):
-                merged.members[filled[place], side] = part.members[row, side] + first_path
-            filled[place] += 1
-
-
-def _joined(parts: Sequence[Paths]) -> Paths:
-    paths, steps = (
-        np.cumsum([0, *(len(getattr(part, name)) for part in parts[:-1])], dtype=np.uint32)
-        for name in ("flow", "arc")
-    )
-
-    def chained(name: str, offsets: Any, skip: int = 0) -> Ints:
-        own = (getattr(part, name)[skip:] + by for part, by in zip(parts, offsets, strict=True))
-        return np.concatenate([np.zeros(skip, np.uint32), *own])
-
-    return Paths(
-        chained("first_path", paths, skip=1),
-        chained("last_step", steps),
-        np.concatenate([part.flow for part in parts]),
-        chained("first_step", steps, skip=1),
-        chained("previous", steps),
-        np.concatenate([part.arc for part in parts]),
-    )

@@ -6,11 +6,12 @@ Where many choices share steep arcs, each alone can move little, though together
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from .jit import compiled, lean
+from .jit import compiled, lean, signed
 from .roads import Roads, put_flow
 from .segments import SegmentPairs
+from .shifts import solve_shifts
 
-_MOST_SOLVES, _MOST_STEPS, _TOLERANCE = 3, 30, 0.15
+_MOST_SOLVES, _LEAST_CAUTION = 3, 0.01
 
 
 @lean
@@ -49,74 +50,18 @@ def spread(choices: SegmentPairs, choice: int, amount: float, by_arc: Floats) ->
 
 
 @compiled
-def solve_shifts(
-    choices: SegmentPairs,
-    free: Ints,
-    slope: Floats,
-    drag: Floats,
-    wanted: Floats,
-    tolerance: float,
-    most: int,
-) -> Floats:
-    """Solve (AᵀJA + drag) x = wanted, where A holds the free choices and J the arcs' slopes."""
-    size = len(free)
-    shifts, residual, scale = np.zeros(size), wanted.copy(), np.empty(size)
-    direction, image, by_arc = np.empty(size), np.empty(size), np.empty(len(slope))
-    fit = 0.0
-    for at, choice in enumerate(free):
-        steepness = drag[at]
-        for step in range(choices.first_arc[2 * choice], choices.first_arc[2 * choice + 2]):
-            steepness += slope[choices.arcs[step]]
-        scale[at] = 1 / steepness if steepness > 0 else 0.0
-        direction[at] = scale[at] * residual[at]
-        fit += direction[at] * residual[at]
-    enough = tolerance**2 * fit
-    for _ in range(most):
-        curvature = _apply(choices, free, slope, drag, direction, by_arc, image)
-        if not (fit > enough and 0 < curvature < np.inf):
-            break
-        length, last, fit = fit / curvature, fit, 0.0
-        for at in range(size):
-            shifts[at] += length * direction[at]
-            residual[at] -= length * image[at]
-            fit += scale[at] * residual[at] ** 2
-        for at in range(size):
-            direction[at] = scale[at] * residual[at] + fit / last * direction[at]
-    return shifts
-
-
-@lean
-def _apply(
-    choices: SegmentPairs,
-    free: Ints,
-    slope: Floats,
-    drag: Floats,
-    direction: Floats,
-    by_arc: Floats,
-    image: Floats,
-) -> float:
-    for arc in range(len(by_arc)):
-        by_arc[arc] = 0.0
-    for at in range(len(free)):
-        spread(choices, free[at], direction[at], by_arc)
-    for arc in range(len(by_arc)):
-        by_arc[arc] = by_arc[arc] * slope[arc] if by_arc[arc] else 0.0
-    curvature = 0.0
-    for at in range(len(free)):
-        image[at] = across(choices, free[at], by_arc) + drag[at] * direction[at]
-        curvature += image[at] * direction[at]
-    return curvature
-
-
-@compiled
-def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution: float) -> float:
-    """Returns the caution for the next step: more if this one asked for too much.
+def newton_step(
+    choices: SegmentPairs, path_flow: Floats, roads: Roads, caution: float, earlier: int
+) -> tuple[float, int]:
+    """Returns the caution for the next step, and the work done. `earlier` steps were not enough.
 
     A choice with little flow on a side meets a drag, in proportion to `caution`. If shifts are
     still cut short at zero, the other choices are solved again to make up for them.
     """
     target, change, cost = path_flow.copy(), np.zeros(len(roads.flow)), roads.cost.copy()
     usual_saving = tolls = cut_short = 0.0
+    # A rough solve leaves imbalances on steep arcs, and to repeat it would only stir them.
+    work, most, tolerance = 0, int(min(15 * 1.5**earlier, 500)), max(0.15 * 0.7**earlier, 0.02)
     for attempt in range(_MOST_SOLVES):
         free, room = free_pairs(choices, target, cost)
         savings, pull = np.empty(len(free)), 0.0
@@ -127,14 +72,15 @@ def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution:
             usual_saving = pull / room.sum()
         for at in range(len(free)):
             room[at] = caution * usual_saving / room[at]
-        shifts = solve_shifts(choices, free, roads.slope, room, savings, _TOLERANCE, _MOST_STEPS)
+        shifts, entries = solve_shifts(choices, free, roads.slope, room, savings, tolerance, most)
+        work += entries + 3 * signed(choices.first_arc[-1])
         lost, total = 0.0, 0.0
         for at, shift in enumerate(shifts):
             moved = move_members(choices, target, free[at], 1 if shift < 0 else 0, abs(shift))
             spread(choices, free[at], moved if shift < 0 else -moved, change)
             tolls += choices.offset[free[at]] * (moved if shift < 0 else -moved)
             lost, total = lost + abs(shift) - moved, total + moved
-        cut_short = cut_short if attempt else lost / (lost + total)
+        cut_short = cut_short if attempt else lost / max(lost + total, 1e-300)
         if lost <= 1e-3 * total:
             break
         for arc in range(len(cost)):
@@ -142,7 +88,8 @@ def newton_step(choices: SegmentPairs, path_flow: Floats, roads: Roads, caution:
     length = _best_length(roads, roads.flow.copy(), change, tolls)
     for path in range(len(path_flow)):
         path_flow[path] = length * target[path] + (1 - length) * path_flow[path]
-    return caution * (3.0 if length < 0.5 or cut_short > 0.2 else 0.4 if cut_short < 0.1 else 1.0)
+    caution *= 3.0 if length < 0.5 or cut_short > 0.2 else 0.4 if cut_short < 0.1 else 1.0
+    return max(caution, _LEAST_CAUTION), work
 
 
 @compiled
