@@ -6,7 +6,7 @@ The answer is unique, so it does not depend on the order of the variables or of 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ..models.arrays import Floats
 from .programs import Limits
@@ -14,12 +14,25 @@ from .programs import Limits
 _TOLERANCE, _MOST_STEPS, _MOST_ROUNDS = 1e-12, 300, 12
 # A row's own value is one more variable. It weighs this little, and is centred again each round.
 _ROW_WEIGHT = 1e-4
+_last: list[tuple[tuple[bytes, ...], Floats | None]] = [((), None)]
 
 
 def nearest_point(
     centre: Floats, weights: Floats, matrix: csr_array, limits: Limits
 ) -> Floats | None:
-    """Minimize Σ weight × (x − centre)² within `limits`. None if that was not reached."""
+    """Minimize Σ weight × (x − centre)² within `limits`. None if that was not reached.
+
+    The last answer is kept, as doing nothing is asked for both by the build and by each solve.
+    """
+    arrays = centre, weights, matrix.indptr, matrix.indices, matrix.data, *limits
+    key = tuple(np.asarray(array).tobytes() for array in arrays)
+    known, point = _last[0]
+    if known != key:
+        _last[0] = key, (point := _nearest(centre, weights, matrix, limits))
+    return None if point is None else point.copy()
+
+
+def _nearest(centre: Floats, weights: Floats, matrix: csr_array, limits: Limits) -> Floats | None:
     lower, upper, least, most = limits
     point, free = lower.copy(), np.flatnonzero(lower < upper)
     point[free], units = 0.0, 1 / np.sqrt(weights[free] / weights[free].mean())
@@ -31,6 +44,9 @@ def nearest_point(
 
     stretch = _ROW_WEIGHT**-0.5
     equations = csr_array(hstack([scaled, -stretch * eye_array(len(rows))]))
+    # Every step's matrix has part of one pattern, so one order of the rows serves all.
+    pattern = abs(equations) @ abs(equations).T + eye_array(len(rows))
+    equations = equations[np.argsort(_factored(pattern, "MMD_AT_PLUS_A").perm_c)]
     lower = np.append(lower[free] / units, least / stretch)
     upper = np.append(upper[free] / units, most / stretch)
     aim, prices = np.append(centre[free] / units, np.zeros(len(rows))), np.zeros(len(rows))
@@ -61,10 +77,14 @@ def _on_equations(
             :, np.flatnonzero((lower <= unbounded) & (unbounded <= upper) & (lower < upper))
         ]
         damping = np.clip(1e-3 * worst / size, 1e-11, 1e-5) * eye_array(len(miss))
-        factors = splu((inside @ inside.T + damping).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        step = -factors.solve(miss)
+        step = -_factored(inside @ inside.T + damping, "NATURAL").solve(miss)
         prices = prices + _length(unbounded, step @ matrix, lower, upper) * step
     return None
+
+
+def _factored(matrix: csr_array, order: str) -> SuperLU:
+    """The matrix is positive definite, so it needs no pivoting."""
+    return splu(matrix.tocsc(), order, diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def _length(start: Floats, direction: Floats, lower: Floats, upper: Floats) -> float:

@@ -15,11 +15,13 @@ from .screening import Batch, Screened, screen
 
 BLOCK = 64
 # In plans ruled out: the most credit, and what each plan adds so that cuts are tried again.
-_CREDIT, _CUT_INCOME = 100.0, 0.1
+_CREDIT, _CUT_INCOME = 100.0, 0.05
+# So many cuts are tried before any has paid.
+_FIRST_CUTS = 20.0
 # A cut costs one plan, these microseconds, and one more for each cut that is already in the pool.
 _CUT_OVERHEAD = 2000
 # The own bounds' weight follows the plans, so that this share of the worse ones needs a score.
-_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT, _MISSED = 16.0, 8.0, 512.0, 0.01
+_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT, _MISSED = 16.0, 8.0, 512.0, 0.04
 # A plan's own bound loses about this many times the cuts' gap, divided by its weight.
 _LOSS = 6.0
 # Own bounds that leave this share of the gap go about so many times as fast as a proof.
@@ -34,7 +36,7 @@ class Leaves:
         self.pool, self.report, self.space = (pool, report, pool.task.space)
         self.tree = pool.tree
         self.tools = self.task.evaluator, pool.relaxation
-        self.cut_credit = self.plan_bound_credit = _CREDIT
+        self.cut_credit, self.plan_bound_credit = _FIRST_CUTS, _CREDIT
         self.weight = _FIRST_WEIGHT
         self.settled: set[bytes] = set()
         # The seconds that each plan of the last block took.

@@ -1,5 +1,7 @@
 """When cuts from the system optimum prove a design."""
 
+from dataclasses import replace
+
 from ...evaluation.log import Log
 from ...evaluation.method import Found
 from ...evaluation.task import Task
@@ -8,7 +10,7 @@ from ...heuristics.genetic.search import first_plans
 from ...solvers.running.budget import Budget
 from ...solvers.shortcuts import Declined
 from ..capacity_roads import basis_of
-from ..proof import Proof, is_worth_a_bound
+from ..proof import Proof, is_worth_a_bound, listing_work
 from .relaxation import relaxed
 from .search import branch_and_bound
 
@@ -33,10 +35,9 @@ class SystemOptimumCuts(Proof):
         self.expected_work /= 50
 
     def run(self) -> Found:
-        return branch_and_bound(
-            self.task,
-            self.budget,
-            self.log,
-            self.relaxation,
-            first_plans(self.task, self.budget, self.log, share=1 / 6),
-        )
+        task, budget, log = self.task, self.budget, self.log
+        # A score costs more than a plan's own bound, so few plans get only a short search.
+        most = log.evaluations + max(listing_work(task) / task.evaluator.work / 16, 32)
+        short = replace(budget, most_evaluations=min(budget.most_evaluations, most))
+        incumbents = first_plans(task, short, log, share=1 / 6)
+        return branch_and_bound(task, budget, log, self.relaxation, incumbents)

@@ -10,6 +10,7 @@ design, however loosely the optimum was solved.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -25,6 +26,7 @@ from ...solvers.kernel.router import Start
 from ...solvers.shortcuts import Declined
 from ...solvers.symbolic.compiled import linear_form
 from ..capacity_roads import SLIVER, Basis, CapacityRoads, Cut, capacity_roads, design_and_fixed
+from .starts import Starts
 
 
 @dataclass
@@ -41,7 +43,13 @@ class Relaxation:
     # How many system optima it has solved.
     solves: int = field(default=0, init=False)
     _start: Start | None = field(default=None, init=False)
-    _plan_bound_start: Start | None = field(default=None, init=False)
+
+    @cached_property
+    def _starts(self) -> Starts:
+        return Starts(self.roads.router, self.roads.added)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: own for name, own in vars(self).items() if name != "_starts"}
 
     def cut(self, shares: Floats, gap: float) -> Cut:
         """The bound that is tightest near these shares of the options, which may be fractions."""
@@ -75,13 +83,14 @@ class Relaxation:
         """
         linear = self.linear.constant + shares @ self.linear.by_option
         capacities = self.roads.capacity + shares @ self.roads.added.T
-        bounds, self._plan_bound_start = self.roads.router.plan_bounds(
+        bounds, last = self.roads.router.plan_bounds(
             self.roads.volumes,
             self._blend(weight),
             capacities,
             cutoff - linear,
-            self._plan_bound_start,
+            self._starts.nearest(capacities[0]),
         )
+        self._starts.add(capacities[-1], last)
         return np.asarray(bounds + linear)
 
     def _blend(self, weight: float) -> Blend:

@@ -12,7 +12,7 @@ from .paths import Paths
 from .roads import empty_roads
 from .trees import Graph, Pairs
 
-_FIRST_GAP, _LEAST_GAP, _MOST_ITERATIONS = 4e-3, 1e-6, 200
+_FIRST_GAP, _TRUSTED_GAP, _LEAST_GAP, _MOST_ITERATIONS = 4e-3, 2e-4, 1e-6, 200
 
 
 class Blend(NamedTuple):
@@ -67,4 +67,6 @@ def plan_bounds(
             if bounds[plan] >= cutoff or per_gap == 0:
                 break
             gap = 0.7 * (estimate - cutoff) / per_gap
+            # At a wide gap, the estimate itself may still be too low.
+            gap = max(gap, reached / 30) if reached > _TRUSTED_GAP else gap
     return bounds, paths

@@ -216,7 +216,7 @@ class Router:
         bounds, paths = plan_bounds(
             arcs, graph, pairs, trips, blend, capacities, cutoffs, paths, orders
         )
-        return bounds, Start(paths, orders, np.empty(0))
+        return bounds, Start(paths, orders, np.ones(len(arcs.link)))
 
     def rescaled(self, start: Start, factors: Floats) -> Start:
         """The same routes, for trips that are each pair's factor times those of `start`."""
