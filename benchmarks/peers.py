@@ -39,6 +39,8 @@ class Network(NamedTuple):
     load: float = 1
 
     def files(self, data: Path) -> tuple[Path, Path]:
+        if Path(self.links).is_absolute():
+            return Path(self.links), Path(self.links).with_name("trips.txt")
         return data / "tntp" / self.links, data / "tntp" / self.links.replace("_net", "_trips")
 
 
@@ -109,7 +111,12 @@ def tap_b(options: argparse.Namespace) -> None:
         return
     columns = "Ours, s", "tap-b, s", "Ratio", "Ours, MB", "tap-b, MB"
     header("Network", "Trips", "Gap", "Threads", *columns)
-    for plain, load, threads in product(NETWORKS, options.loads, options.threads):
+    networks = NETWORKS.copy()
+    if options.barcelona is not None:
+        networks.insert(
+            -1, Network("Barcelona", str(options.barcelona.resolve() / "net.txt"), 1e-8)
+        )
+    for plain, load, threads in product(networks, options.loads, options.threads):
         # Austin keeps tap-b busy for minutes even at its own trips.
         if load > 1 and plain.name == "Austin":
             continue
@@ -225,6 +232,7 @@ def _biconjugate(
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--tap-b", type=Path, help="a tap-b binary that you have built")
+    arguments.add_argument("--barcelona", type=Path, help="the folder of Rey and Levin's files")
     arguments.add_argument("--threads", type=int, nargs="+", default=[1])
     arguments.add_argument("--loads", type=float, nargs="+", default=[1, 2, 4])
     run_parts([tap_b, aequilibrae, groups], arguments)

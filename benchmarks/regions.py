@@ -46,6 +46,24 @@ def _austin(data: Path, folder: Path) -> dict[str, object]:
     return {"network": files[0], "demand": files[1], **tables, "count": 5}
 
 
+def _with_three_groups(chicago: Path, zones: pd.DataFrame, folder: Path) -> dict[str, object]:
+    """Synthetic values of time, and a gate at each project."""
+    zones = zones.rename(columns={"protected_persons": "low_persons"})
+    gates = pd.read_csv(chicago / "projects.csv").rename(columns={"project": "gate"})
+    tables = {
+        "zones": zones.assign(high_persons=(zones["persons"] - zones["low_persons"]) // 3),
+        "gates": gates[["gate", "from", "to"]],
+        "groups": pd.DataFrame(
+            {"group": ["low", "other", "high"], "value_of_time": [0.15, 0.4, 1]}
+        ),
+    }
+    files = {name: folder / f"priced_{name}.csv" for name in tables}
+    for name, table in tables.items():
+        table.to_csv(files[name], index=False)
+    settings = {"max_toll": 5, "elasticity": 0.3, "distance_factor": 0.25, "trip_decay": 0.13}
+    return {"network": chicago / "ChicagoRegional_net.tntp", **files, **settings}
+
+
 def building(options: argparse.Namespace) -> None:
     """Whole processes that read a case and build its model, with access."""
     chicago = options.data / "chicago_regional"
@@ -55,9 +73,11 @@ def building(options: argparse.Namespace) -> None:
         zones.sample(frac=10**-0.5, random_state=0).to_csv(
             few := Path(name, "few.csv"), index=False
         )
+        priced = _with_three_groups(chicago, zones, Path(name))
         austin = _austin(options.data, Path(name))
         for shown, process in {
             "Chicago Regional": _built(chicago),
+            "as road-pricing, with three groups": _built("road-pricing", **priced),
             "with a tenth of its pairs": _built(chicago, zones=few),
             "Austin": _built("road-design", **austin, objective="access_protected"),
         }.items():

@@ -75,7 +75,8 @@ class Terminal:
         def tell() -> None:
             while not is_done.wait(_SECONDS_OF_SILENCE):
                 if time.monotonic() - self._shown_at >= _SECONDS_OF_SILENCE:
-                    progress.say(f"{task}: {time.monotonic() - began:.0f} s so far")
+                    seconds = time.monotonic() - began
+                    progress.say(f"{progress.waiting_for(task)}: {seconds:.0f} s so far")
 
         teller = threading.Thread(target=copy_context().run, args=(tell,), daemon=True)
         teller.start()

@@ -12,6 +12,7 @@ import numpy as np
 from numba.core import event
 
 from ..numba_internals import WITHOUT_REFERENCE_COUNTS, keep_machine_code_under
+from ..running import progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +24,7 @@ class _FirstRunNote(event.Listener):  # type: ignore[misc]
     later = "Later runs use the cache."
 
     def on_start(self, compilation: event.Event) -> None:
+        progress.delays.append("Compiling kernels")
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if module.startswith(str(__package__)) and not self.is_given:
             self.is_given = True
@@ -31,7 +33,7 @@ class _FirstRunNote(event.Listener):  # type: ignore[misc]
             )
 
     def on_end(self, compilation: event.Event) -> None:
-        pass
+        progress.delays.pop()
 
 
 event.register("numba:compile", _FirstRunNote())

@@ -13,7 +13,8 @@ Progress: TypeAlias = Callable[[str], None]
 
 _listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
 _task = ContextVar("task", default="Equilibrium")
-
+# What any step is really waiting for, from the outermost in.
+delays: list[str] = []
 
 # In a notebook, quick work shows nothing, and long work is redrawn this often.
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 1.0, 0.25
@@ -66,6 +67,10 @@ def doing(task: str) -> Iterator[None]:
         yield
     finally:
         _task.reset(token)
+
+
+def waiting_for(task: str) -> str:
+    return next(iter(delays), task)
 
 
 def step(state: str) -> None:

@@ -10,6 +10,7 @@ import pytest
 import equilane as el
 from equilane.evaluation import cluster
 from equilane.solvers.kernel import jit
+from equilane.solvers.running import progress
 
 
 def test_a_closed_pipe_loses_no_file(tmp_path):
@@ -47,3 +48,19 @@ def test_a_failing_cluster_gives_a_message_and_keeps_the_checkpoint(monkeypatch,
             el.solve(model, "ga", scheduler=own.scheduler_address, checkpoint=saved)
     resumed = el.solve(model, "ga", checkpoint=saved, resume=True)
     assert resumed.objective == pytest.approx(21.692619)
+
+
+def test_a_wait_is_put_down_to_compiling_while_that_lasts():
+    seen = []
+
+    def constant():
+        pass
+
+    @numba.extending.overload(constant)
+    def while_compiling():
+        seen.append(progress.waiting_for("Building the model"))
+        return lambda: 1
+
+    assert numba.njit(lambda: constant())() == 1
+    assert set(seen) == {"Compiling kernels"}
+    assert progress.waiting_for("Building the model") == "Building the model"
