@@ -24,6 +24,10 @@ def set_of(pairs: Sequence[Index], dimen: int = 2) -> Component:
     return pyo.Set(initialize=pairs, dimen=dimen)
 
 
+def members_of(pairs: Component) -> Sequence[Any]:
+    return pairs.members if isinstance(pairs, PairSet) else tuple(pairs)
+
+
 class ArrayParam(ParamOverArray, DataParam):
     """Data for many pairs, in one array."""
 

@@ -1,8 +1,9 @@
 """Signs of a slip in a network that is valid all the same."""
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 from ..models.errors import as_meant, counted, examples
@@ -35,6 +36,21 @@ def without_repeats(rows: list[Row]) -> list[Row]:
         )
     dropped = set(map(id, repeated)) if stated == "once" else ()
     return [row for row in rows if id(row) not in dropped]
+
+
+def rows_by_name(rows: Iterable[Row], column: str) -> dict[str, list[Row]]:
+    """Rows of one name make up one thing, which a slip of the keys would split in two."""
+    rows_of, spellings = defaultdict(list), dict[str, str]()
+    for row in rows:
+        rows_of[row.text(column)].append(row)
+    for name, (row, *_) in rows_of.items():
+        meant = " ".join(as_meant(unicodedata.normalize("NFKC", name)).rstrip(".").split())
+        if (twin := spellings.setdefault(meant, name)) != name and not row.sources.setting(
+            "similar_ids"
+        ):
+            cause = f"are '{name}' and '{twin}' one {column}? If so, spell them alike."
+            row.ask(cause, column, SIMILAR_IDS)
+    return rows_of
 
 
 def note_if_nothing_congests(rows: list[Row]) -> None:

@@ -8,6 +8,7 @@ from ..models.errors import unknown
 from ..models.multimodal import Charge, MultimodalParameters, Service, Town, Works, classes_of
 from ..models.network import Network
 from .case_file import CaseFile
+from .checks import rows_by_name
 from .observed_trips import read_observed_trips
 from .roads import read_roads
 from .tables.rows import Row, by_id
@@ -92,17 +93,10 @@ def _streets(rows: list[Row], network: Network) -> dict[tuple[str, str, int], tu
     return streets
 
 
-def _by_name(rows: list[Row], column: str) -> dict[str, list[Row]]:
-    rows_of = defaultdict(list)
-    for row in rows:
-        rows_of[row.text(column)].append(row)
-    return rows_of
-
-
 def _projects(rows: list[Row], network: Network) -> dict[str, Works]:
     """A project's rows add up."""
     projects = {}
-    for name, own in _by_name(rows, "project").items():
+    for name, own in rows_by_name(rows, "project").items():
         added, lanes = defaultdict[str, float](float), []
         for row in own:
             if link := row.choice("link", "link", network.by_name):
@@ -121,7 +115,7 @@ def _projects(rows: list[Row], network: Network) -> dict[str, Works]:
 
 def _gates(rows: list[Row], network: Network) -> dict[str, Charge]:
     gates = {}
-    for name, own in _by_name(rows, "gate").items():
+    for name, own in rows_by_name(rows, "gate").items():
         stated = {_listed(row, "tolls") for row in own if row.has("tolls")}
         if len(stated) != 1:
             own[-1].report(f"the gate '{name}' needs one list, the same on all its rows.", "tolls")

@@ -8,6 +8,7 @@ from ..models.errors import examples, unknown
 from ..models.network import Link, Network
 from ..models.road_design import Project, RoadDesign, RoadDesignParameters
 from .case_file import CaseFile
+from .checks import rows_by_name
 from .link_tables import LINK_COLUMNS
 from .network import NetworkFile, read_link
 from .roads import ROAD_TABLES, read_roads, read_trips
@@ -69,9 +70,9 @@ def _from_table(
     file: CaseFile, parameters: RoadDesignParameters, network: Network
 ) -> tuple[Network, dict[str, Project]]:
     """A project costs the sum of its rows' costs, or 1 if the table has no cost column."""
-    rows_of = defaultdict(list)
-    for row in read_table(file.table("projects"), file.sources, _PROJECTS):
-        rows_of[row.text("project")].append(row)
+    table = read_table(file.table("projects"), file.sources, _PROJECTS)
+    rows_of = rows_by_name(table, "project")
+    for row in table:
         for end in ("from", "to"):
             row.id_in(end, network.nodes)
     between = defaultdict(list)

@@ -1,12 +1,12 @@
 """Read a `road-pricing` case."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 from ..models.errors import unknown
 from ..models.network import Network
 from ..models.road_pricing import EVENLY, Gate, PricingParameters, RoadPricing
 from .case_file import CaseFile
+from .checks import rows_by_name
 from .groups import with_values_of_time
 from .roads import ROAD_TABLES, read_roads, read_trips
 from .tables.rows import Row
@@ -41,9 +41,7 @@ def _gates(file: CaseFile, parameters: PricingParameters, network: Network) -> d
         if parameters.max_toll is None:
             file.report("parameters", "set `max_toll`, or add a `gates` table that gives it.")
         return {link: Gate((link,), parameters.max_toll or 0.0) for link in roads.by_name}
-    rows_of = defaultdict(list)
-    for row in read_table(file.table("gates"), file.sources, _GATES):
-        rows_of[row.text("gate")].append(row)
+    rows_of = rows_by_name(read_table(file.table("gates"), file.sources, _GATES), "gate")
     gates = {}
     for gate, rows in rows_of.items():
         stated = [row.number("max_toll") for row in rows if row.has("max_toll")]

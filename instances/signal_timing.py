@@ -8,6 +8,7 @@ from ..models.continuous import Phase, SignalParameters, SignalTiming
 from ..models.errors import counted, examples
 from ..models.network import Network
 from .case_file import CaseFile
+from .checks import rows_by_name
 from .roads import read_roads
 from .tables.rows import Row
 from .tables.table import Columns, read_table
@@ -22,16 +23,16 @@ _USUAL_CYCLE = 90.0
 def read(file: CaseFile, parameters: SignalParameters) -> SignalTiming:
     traffic = read_traffic(file, parameters, read_roads(file, parameters))
     saturation = {link.name: link.capacity for link in traffic.network.links}
-    rows_of: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    rows_of = defaultdict(list)
     for row in read_table(file.table("phases"), file.sources, _PHASES):
-        rows_of[row.id_in("node", traffic.network.nodes)][row.text("phase")].append(row)
+        rows_of[row.id_in("node", traffic.network.nodes)].append(row)
         if _enters_its_node(row, traffic.network) and row.has("saturation_flow"):
             saturation[row.text("link")] = row.number("saturation_flow", positive=True)
 
     phases: dict[tuple[str, str], Phase] = {}
     roads = traffic.network.without(traffic.network.turns).links
-    for node, by_phase in rows_of.items():
-        own = _phases_at(node, by_phase, parameters)
+    for node, rows in rows_of.items():
+        own = _phases_at(node, rows_by_name(rows, "phase"), parameters)
         phases |= {(node, name): phase for name, phase in own.items()}
         served = {link for phase in own.values() for link in phase.links}
         entering = [link.name for link in roads if link.head == node]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..models.case import NetworkParameters
 from ..models.demand import Demand
-from ..models.errors import as_meant, counted, examples, unknown
+from ..models.errors import counted, examples, unknown
 from ..models.globe import are_on_globe
 from ..models.transit_network import (
     Connection,
@@ -20,7 +20,7 @@ from ..models.transit_network import (
 )
 from ..models.zones import EVERYONE, Zones
 from .case_file import CaseFile
-from .checks import SIMILAR_IDS
+from .checks import rows_by_name
 from .demand import TripEnds, read_demand
 from .tables.places import on_globe
 from .tables.rows import Row, ask_about_blanks, by_id, points
@@ -163,16 +163,16 @@ def _line(row: Row, parameters: TransitNetworkParameters) -> Line:
 
 
 def _rides(rows: list[Row], routes: Collection[str]) -> list[Ride]:
-    patterns = defaultdict(list)
+    rows_of = defaultdict(list)
     for row in rows:
-        patterns[row.choice("route", "route", routes) or "", row.text("pattern")].append(row)
+        rows_of[row.choice("route", "route", routes) or ""].append(row)
+    patterns = [
+        (route, *named)
+        for route, own in rows_of.items()
+        for named in rows_by_name(own, "pattern").items()
+    ]
     rides: list[Ride] = []
-    spellings: dict[tuple[str, str], str] = {}
-    for (route, pattern), own in patterns.items():
-        twin = spellings.setdefault((route, as_meant(pattern).rstrip(".")), pattern)
-        if twin != pattern and not own[0].sources.setting("similar_ids"):
-            cause = f"are '{pattern}' and '{twin}' one pattern? If so, spell them alike."
-            own[0].ask(cause, "pattern", SIMILAR_IDS)
+    for route, pattern, own in sorted(patterns, key=lambda pattern: pattern[2][0].line):
         shares = {row.number("share", positive=True) for row in own if row.has("share")}
         if len(shares) > 1:
             own[-1].report(f"the rows of the pattern '{pattern}' differ in it.", "share")

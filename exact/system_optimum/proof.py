@@ -37,7 +37,7 @@ class SystemOptimumCuts(Proof):
     def run(self) -> Found:
         task, budget, log = self.task, self.budget, self.log
         # A score costs more than a plan's own bound, so few plans get only a short search.
-        most = log.evaluations + max(listing_work(task) / task.evaluator.work / 16, 32)
+        most = log.evaluations + max(listing_work(task) // (16 * task.evaluator.work), 32)
         short = replace(budget, most_evaluations=min(budget.most_evaluations, most))
         incumbents = first_plans(task, short, log, share=1 / 6)
         return branch_and_bound(task, budget, log, self.relaxation, incumbents)

@@ -81,7 +81,7 @@ class _Rule:
         self, block: Block, template: Algebra, pairs: PairList, others: list[Component]
     ) -> None:
         cost, before, read = VarData(), VarData(), Reader()
-        swaps, data, self._data = {}, [], []
+        swaps, data, self._columns = {}, [], []
         for leaf, source, places in read.operands(template, pairs):
             if places is None:
                 continue
@@ -89,7 +89,7 @@ class _Rule:
                 swaps[id(leaf)] = cost if source is block.cost else before
             else:
                 data.append(swaps.setdefault(id(leaf), VarData()))
-                self._data.append(read.numbers(source)[places].copy())
+                self._columns.append(read.numbers(source)[places].copy())
         translate = Translator([cost, before, *data, *others])
         trips, symbols = ca.SX(translate(with_swaps(template, swaps))), translate.symbols
         self.is_elastic, self.pivots = (ca.depends_on(trips, symbols[at]) for at in (0, 1))
@@ -97,4 +97,4 @@ class _Rule:
         self._function = ca.Function("curve", [symbols], [ca.densify(both)])
 
     def __call__(self, cost: Floats, before: Floats, others: Floats) -> list[Floats]:
-        return on_arrays(self._function, [[cost, before, *self._data, *others]])
+        return on_arrays(self._function, [[cost, before, *self._columns, *others]])

@@ -8,10 +8,9 @@ from typing import Any, TypeAlias
 
 import pyomo.environ as pyo
 
-from ...algebra.arrays import is_array, is_data_over, set_of, var_over
+from ...algebra.arrays import is_array, is_data_over, members_of, set_of, var_over
 from ...algebra.components import declare, entries_of
 from ...algebra.curves import traced
-from ...algebra.pyomo_internals.indexed import PairSet
 from ...algebra.pyomo_types import Algebra, Block, Component
 from ...algebra.ranges import bounds_of
 from ...algebra.record import record_of
@@ -136,7 +135,7 @@ class NetworkFollower(Follower):
                     f"{block.name} takes the input `{name}`. Add {block.name}.{name}, as a Param "
                     f"or an Expression over {block.name}.links."
                 )
-        pairs = block.pairs.members if isinstance(block.pairs, PairSet) else tuple(block.pairs)
+        pairs = members_of(block.pairs)
         if list(block.links) != list(self.network.by_name) or pairs != self.pairs:
             raise InputError(
                 f"{block.name}.links and {block.name}.pairs cannot change. Set `open` to 0 on a "

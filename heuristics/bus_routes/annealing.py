@@ -35,8 +35,8 @@ _QUENCH = 0.2
 _STEPS, _MOST_WORK = 100, 60e6
 # A hand has at least this many routes. Without a time limit, there are at most so many hands.
 _ROUTES_IN_A_HAND, _MOST_HANDS = 6, 4
-# So many rounds that end at the best plan settle the search.
-_CONFIRMATIONS = 4
+# So many rounds must end at the best plan, and one more for each value at which any has ended.
+_CONFIRMATIONS = 2
 
 
 def anneal(task: Task, budget: Budget, log: Log, settings: GASettings) -> Incumbents:
@@ -61,7 +61,9 @@ def anneal(task: Task, budget: Budget, log: Log, settings: GASettings) -> Incumb
         for _ in range(count if count > 1 else 0):
             longer.append(search.cool(3 * steps, budget.seconds_left / (4 * count)))
             # Short rounds often end in the same poor valley, so only one of them counts.
-            if _confirmations([min(short), *longer], min(short + longer)) == _CONFIRMATIONS:
+            ends = short + longer
+            valleys = sum(not _confirmations(ends[:at], end) for at, end in enumerate(ends))
+            if _confirmations([min(short), *longer], min(ends)) >= _CONFIRMATIONS + valleys:
                 return search.incumbents
         if budget.limit is not None:
             search.cool(100 * steps, budget.seconds_left)

@@ -152,8 +152,8 @@ class RouteMoves:
         kind, refills = divmod(move, 2)
         streets, foreseen = self._streets[at], None
         if kind == _REFIT:
-            costs = guide.worth, rules.penalty or 0.0, guide.never, temperature / guide.unit
-            saved = refit(streets, *new, bool(refills), *costs, self._refit_steps)
+            minutes = rules.penalty or 0.0, float(guide.never), temperature / guide.unit
+            saved = refit(streets, *new, bool(refills), guide.worth, *minutes, self._refit_steps)
             foreseen = -saved * guide.unit if guide.unit < np.inf else 0.0
         elif not route_moves.move(
             streets, *new, kind, bool(refills), guide.pair(self.random), guide.worth, guide.times

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ...algebra.arrays import is_data_over, numbers_of
+from ...algebra.arrays import is_data_over, members_of, numbers_of
 from ...algebra.pyomo_types import Block, Component, Model
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result, finite
@@ -69,7 +69,7 @@ def pair_table(pairs: PairList) -> pd.DataFrame:
 
 
 def trips_of(block: Block) -> Floats:
-    if is_data_over(block.trips, pairs := block.follower.pairs):
+    if is_data_over(block.trips, pairs := members_of(block.pairs)):
         return np.array(block.trips.numbers)
     return values(block.trips[pair] for pair in pairs)
 

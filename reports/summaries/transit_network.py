@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from ...algebra.arrays import numbers_of
+from ...algebra.arrays import members_of, numbers_of
 from ...algebra.pyomo_types import Model
 from ...algebra.record import case_of
 from ...evaluation.result import Result, RouteNote
@@ -101,7 +101,7 @@ def _both(riders: Model, *names: str) -> dict[str, Floats]:
 
 def _add_trips(summary: Summary, model: Model, result: Result) -> None:
     riders, data = model.transit, case_of(model).data
-    pairs = PairList.of(riders.follower.pairs)
+    pairs = PairList.of(members_of(riders.pairs))
     trips = pair_table(pairs).assign(
         trips=trips_of(riders), **_both(riders, "time", "wait", "boardings")
     )

@@ -44,8 +44,8 @@ def _matrix(choices: SegmentPairs, free: Ints, arc_count: int) -> _Matrix:
     for four in range(len(first_row) - 1):
         first_row[four + 1] = first_row[four] + lengths[order[_ABREAST * four]]
     entries = np.full((signed(first_row[-1]), _ABREAST), 2 * arc_count, np.uint32)
-    for place, at in enumerate(order):
-        row, choice = np.uint64(first_row[place // _ABREAST]), free[at]
+    for place in range(len(order)):
+        row, choice = np.uint64(first_row[place // _ABREAST]), free[order[place]]
         start, middle, lane = first_arc[2 * choice], first_arc[2 * choice + 1], place % _ABREAST
         for step in range(start, first_arc[2 * choice + 2]):
             entries[row + (step - start), lane] = 2 * arcs[step] + (step >= middle)

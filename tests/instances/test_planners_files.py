@@ -321,3 +321,21 @@ def test_a_pattern_that_is_spelled_two_ways_is_asked_about(slip):
     segments.loc[0, "pattern"] = slip
     with pytest.raises(el.InputError, match=f"line 3, column 'pattern': are 'out' and '{slip}'"):
         el.load("harbour-buses", segments=segments)
+
+
+@pytest.mark.parametrize("slip", [str.upper, "{}.".format, lambda name: name[:-1] + "ｅ"])
+@pytest.mark.parametrize(
+    ("case", "name", "column"),
+    [
+        ("bridge-town", "gates", "gate"),
+        ("bridge-town", "projects", "project"),
+        ("cordon-town", "gates", "gate"),
+    ],
+)
+def test_a_slip_in_a_name_does_not_split_a_project_or_a_gate_unasked(case, name, column, slip):
+    rows = pd.read_csv(ROOT / "instances" / "data" / case / f"{name}.csv", dtype=str)
+    rows.loc[:1, column] = ["one", slip("one")]
+    with pytest.raises(el.InputError, match=f"and 'one' one {column}"):
+        el.load(case, **{name: rows})
+    data = el.load(case, **{name: rows}, similar_ids="distinct").data
+    assert {"one", slip("one")} <= set(getattr(data, name))

@@ -259,4 +259,4 @@ def test_annealing_ends_once_a_small_case_has_settled(seed):
     model = el.build(el.load("lake-town"))
     annealed, proven = el.solve(model, "ga", seed=seed), el.solve(model, "exact")
     assert annealed.objective == pytest.approx(proven.objective)
-    assert annealed.evaluations < 20_000
+    assert annealed.evaluations < 25_000

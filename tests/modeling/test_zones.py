@@ -243,6 +243,6 @@ def test_roanokes_best_plan_for_access_and_its_report(browser, tmp_path):
         page.goto((tmp_path / "report.html").as_uri())
         headings = page.locator("h2").all_inner_texts()
         assert headings.index("What was proved") < headings.index("What was assumed")
-        assert page.locator(".headlines li").first.inner_text().startswith("The plan costs 9.218")
-        for name in ("change in access", "congestion before", "congestion after"):
+        assert "The plan costs 9.218" in page.locator(".cards").inner_text()
+        for name in ("who loses, by zone", "congestion before", "congestion after"):
             assert page.get_by_alt_text(name).evaluate("image => image.naturalWidth") > 500
