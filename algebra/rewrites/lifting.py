@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import pyomo.core.expr as ex
@@ -14,6 +14,7 @@ from ..components import add_under_free_name
 from ..pyomo_types import Algebra, Component, Model, Node, Variable
 from ..quantity import QuantityData
 from ..ranges import bounds_of
+from ..sums import Total
 from ..terms import function_name, holds, is_constant, is_number, nodes_of, start_at, tighten
 from .norms import reduced_norm
 from .steps import most_rounded_up
@@ -226,6 +227,12 @@ def _is_kink(node: Algebra) -> bool:
 
 def has_kink(expression: Algebra) -> bool:
     return holds(expression, lambda node: _is_kink(node) and not is_constant(node))
+
+
+def kinks_in_sums(algebra: Iterable[Algebra]) -> int:
+    """How many terms of sums over many pairs have one, without writing those out."""
+    sums = (node for node in nodes_of(algebra, briefly=True) if isinstance(node, Total))
+    return sum(len(own.pairs) for own in sums if any(map(_is_kink, nodes_of([own.split()[1]]))))
 
 
 def _sign(expression: Algebra) -> int:

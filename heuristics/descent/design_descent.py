@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...algebra.components import copy_model
-from ...algebra.rewrites.lifting import Lifting, has_kink
+from ...algebra.rewrites.lifting import Lifting, has_kink, kinks_in_sums
 from ...evaluation.bilevel import Bilevel
 from ...evaluation.evaluator import SEARCH_GAP, VALUE, VIOLATION, Evaluator
 from ...evaluation.log import Log
@@ -26,6 +26,8 @@ from ..local_search.reduced_problem import ReducedProblem
 _MOST_STEPS, _MOST_CHECKS = 90, 40
 # No step within this share of each range may promise more than this share of the objective.
 _RADIUS, _NO_GAIN = 1e-3, 2e-7
+# A sum of so many kinks is nearly smooth, and a variable for each would swamp the descent.
+_MANY_KINKS = 2000
 
 
 class DesignSolver:
@@ -41,7 +43,8 @@ class DesignSolver:
         is_differentiable = len(bilevel.offering(Differentiable)) == len(bilevel.dependent)
         if not is_differentiable and task.gradients is None:
             raise Declined(task.declined[DERIVATIVES])
-        if any(map(has_kink, [bilevel.goal.expr, *(row.body for row in bilevel.rows)])):
+        algebra = [bilevel.goal.expr, *(row.body for row in bilevel.rows)]
+        if kinks_in_sums(algebra) < _MANY_KINKS and any(map(has_kink, algebra)):
             self._lift()
         if self._smooth.gradients is None:
             raise Declined(self._smooth.declined[DERIVATIVES])

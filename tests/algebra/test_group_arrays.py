@@ -8,6 +8,7 @@ import pytest
 
 import equilane as el
 from equilane.algebra.arrays import is_array, touched
+from equilane.heuristics.descent import design_descent, multistart
 from equilane.models import limits
 from equilane.solvers.symbolic import layout
 
@@ -75,6 +76,15 @@ def test_tolls_are_proven_on_arrays():
     on_arrays, written = (el.solve(model, "exact") for model in twins("cordon-town"))
     assert on_arrays.status == written.status == "optimal"
     assert on_arrays.objective == pytest.approx(written.objective, rel=1e-5)
+
+
+def test_a_descent_over_many_kinks_writes_no_sum_out(monkeypatch):
+    on_arrays, written = twins("cordon-town", elasticity=0.4)
+    lifted = el.solve(written, "ipopt")
+    monkeypatch.setattr(design_descent, "_MANY_KINKS", 1)
+    monkeypatch.setattr(multistart, "_FITS", 0)
+    assert el.solve(on_arrays, "ipopt").objective == pytest.approx(lifted.objective, rel=1e-4)
+    assert len(touched(on_arrays.roads.surplus)) <= 1
 
 
 def test_an_evaluation_of_tolls_makes_no_entry_for_each_pair():

@@ -65,7 +65,7 @@ def test_when_time_presses_every_bound_on_the_way_is_valid(seed, edit, monkeypat
     for module in (tree, leaves):
         monkeypatch.setattr(module, "BLOCK", 2)
     monkeypatch.setattr(Budget, "seconds_left", 1e-9 if seed % 3 else 1.0)
-    monkeypatch.setattr(leaves.Leaves, "_is_out_of_reach", lambda _, count: count > 2 * (seed < 3))
+    monkeypatch.setattr(leaves.Leaves, "_is_out_of_reach", lambda _, count: count > 2 or seed == 3)
     monkeypatch.setattr(cut_pool, "_LOOSE_GAP", 0.5)
     model = el.build(random_case(seed, {"projects": 9}, count=4))
     EDITS[edit](model)
