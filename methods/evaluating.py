@@ -7,8 +7,9 @@ from ..evaluation.evaluator import GAP, VALUE, VIOLATION, Evaluation
 from ..evaluation.log import Log
 from ..evaluation.result import Result, finite
 from ..evaluation.task import Task
+from ..exact.causes import why_infeasible
+from ..exact.result_fields import blank_result, fill_in
 from ..exact.settling import settled
-from ..exact.verdict import blank_result, fill_in, why_infeasible
 from ..followers.response import TIGHT_GAP, UNKNOWN
 from ..models.errors import examples
 from ..solvers.running.budget import Budget

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..evaluation.result import BY_TIMETABLE, Result
-from ..exact.verdict import versions
+from ..exact.result_fields import versions
 from ..instances.gtfs.importer import Request
 from ..instances.gtfs.pair import read_pair
 from ..reports.summaries.feeds import summarize

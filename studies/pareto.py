@@ -17,7 +17,7 @@ from ..evaluation.log import Log
 from ..evaluation.task import Task
 from ..evaluation.workers import Workers
 from ..exact.enumeration.listing import all_designs, count_plans
-from ..exact.verdict import metric_expressions
+from ..exact.result_fields import metric_expressions
 from ..followers.response import NONE, TIGHT_GAP
 from ..heuristics.genetic.nsga2 import is_usable, non_dominated, nsga2
 from ..models.arrays import Floats

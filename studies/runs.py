@@ -14,7 +14,7 @@ from ..evaluation.result import Result
 from ..evaluation.settings import Settings
 from ..evaluation.task import Task
 from ..evaluation.workers import Workers
-from ..exact.verdict import blank_result
+from ..exact.result_fields import blank_result
 from ..methods.contenders import Contender
 from ..methods.searching import search_and_conclude
 from ..models.errors import InputError, SolverError, examples

@@ -20,7 +20,8 @@ from ..evaluation.evaluator import GAP, Evaluation
 from ..evaluation.reported import compile_model
 from ..evaluation.result import Review
 from ..evaluation.task import Task
-from ..exact.verdict import metric_expressions, why_infeasible
+from ..exact.causes import why_infeasible
+from ..exact.result_fields import metric_expressions
 from ..followers.equilibrium.block import Equilibrium
 from ..followers.follower import followers, output_parts
 from ..followers.response import TIGHT_GAP, UNKNOWN

@@ -13,7 +13,7 @@ from ...algebra.record import record_of
 from ...evaluation.design import DesignVariables
 from ...evaluation.result import Result
 from ...evaluation.scenario_parts import likeliest, nearest_own_model
-from ...exact.verdict import parameters_now
+from ...exact.result_fields import parameters_now
 from ...formulations.scenarios.copying import alone
 from ...models import limits
 from ...models.errors import InputError
